@@ -1,0 +1,1 @@
+"""Long-run analyses, each written once for matrices and IPMs."""

@@ -1,0 +1,1 @@
+"""Environments: what supplies a model for each year."""

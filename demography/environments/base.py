@@ -1,0 +1,55 @@
+"""What every environment offers: an endless run of years, for a batch of independent trajectories."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from demography.checks import Array, Immutable
+from demography.markup import Summarised
+from demography.models.matrix import MatrixModel
+
+
+class Year:
+    """One year's matrices for each trajectory of a batch, from (matrix,) or (survival, fecundity).
+
+    Matrices have shape (chains, classes, classes) and vectors (chains, classes).
+    """
+
+    def __init__(self, *parts: Array) -> None:
+        self._parts = parts
+
+    @property
+    def parts(self) -> tuple[Array, ...]:
+        """(survival, fecundity), or (matrix,) where they are not known apart."""
+        return self._parts
+
+    @cached_property
+    def matrix(self) -> Array:
+        parts = self.parts
+        return parts[0] if len(parts) == 1 else parts[0] + parts[1]
+
+    def project(self, counts: Array) -> Array:
+        """K n for each trajectory."""
+        return np.matmul(self.matrix, counts[:, :, None])[:, :, 0]
+
+    def project_back(self, values: Array) -> Array:
+        """v K for each trajectory."""
+        return np.matmul(values[:, None, :], self.matrix)[:, 0, :]
+
+
+class Environment(Immutable, Summarised, ABC):
+    """A source of yearly models."""
+
+    @property
+    @abstractmethod
+    def typical_model(self) -> MatrixModel:
+        """A model near the middle of the environment's range. It has the stages and mesh of every year's."""
+
+    @abstractmethod
+    def years(self, chains: int, rng: np.random.Generator) -> Iterator[Year]:
+        """The years of `chains` independent trajectories, without end.
+
+        A random process starts from its stationary distribution; a given sequence starts at its beginning.
+        """

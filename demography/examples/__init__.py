@@ -1,0 +1,1 @@
+"""The published examples, built from the files in data/."""

@@ -1,0 +1,67 @@
+"""Numbers and text as HTML and plain text, free of matplotlib and Jupyter so that any object can show itself."""
+
+import html
+import math
+import numbers
+from collections.abc import Iterable, Sequence
+
+# MathJax would otherwise typeset a stage called $x$.
+NOT_MATH = "tex2jax_ignore mathjax_ignore"
+
+
+def format_value(value: object, digits: int = 4) -> str:
+    """A number to `digits` decimals (in scientific notation if that would hide it), or anything else as text."""
+    if value is None:
+        return "–"
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return str(value)
+    if isinstance(value, numbers.Integral):
+        return f"{int(value):,}" if abs(int(value)) >= 10_000 else str(value)
+    real = float(value)
+    if math.isnan(real):
+        return "–"
+    # Below this lies rounding noise, which differs between machines.
+    if abs(real) < 1e-12:
+        return "0"
+    if abs(real) >= 1e9 or (digits > 0 and abs(real) < 0.5 * 10.0**-digits):
+        return f"{real:.1e}"
+    return f"{real:,.{digits}f}"
+
+
+def html_table(header: Sequence[object], rows: Iterable[Sequence[object]], caption: str = "", digits: int = 4) -> str:
+    """A table with every cell escaped. The first cell of each row is its heading."""
+
+    def cell(tag: str, value: object) -> str:
+        text = format_value(value, digits)
+        align = "left" if isinstance(value, str) and any(map(str.isalpha, text.replace("e", ""))) else "right"
+        return f'<{tag} style="text-align:{align}">{html.escape(text)}</{tag}>'
+
+    head = "".join(cell("th", str(value)) for value in header)
+    body = "".join(f"<tr>{cell('th', row[0])}{''.join(cell('td', value) for value in row[1:])}</tr>\n" for row in rows)
+    title = f'<p class="caption">{html.escape(caption)}</p>' if caption else ""
+    heading = f"<thead><tr>{head}</tr></thead>" if header else ""
+    return f'<div class="demography-table {NOT_MATH}">{title}<table>{heading}\n<tbody>\n{body}</tbody></table></div>'
+
+
+def text_table(header: Sequence[object], rows: Iterable[Sequence[object]], caption: str = "", digits: int = 4) -> str:
+    """The same table in aligned plain text, never truncated."""
+    cells = [[format_value(value, digits) for value in row] for row in [header, *rows] if len(row)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    return "\n".join([caption, *lines] if caption else lines)
+
+
+class Summarised:
+    """Gives a result its text and HTML display from one `_summary` method."""
+
+    def _summary(self) -> tuple[str, dict[str, object]]:
+        """A title, and the values to show by their labels."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        title, values = self._summary()
+        return text_table((), values.items(), title)
+
+    def _repr_html_(self) -> str:
+        title, values = self._summary()
+        return html_table((), values.items(), title)

@@ -1,0 +1,1 @@
+"""Population models. Nothing here imports another subpackage."""

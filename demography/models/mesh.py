@@ -1,0 +1,85 @@
+"""Quadrature meshes: the sizes at which an IPM is evaluated, and the width that each stands for."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from demography import checks
+from demography.checks import Array, Immutable, locked
+from demography.markup import Summarised
+
+MOST_NODES = 10_000
+
+
+class Mesh(Immutable, Summarised):
+    """Nodes and weights on [lower, upper]. Build one with `Mesh.midpoint` or `Mesh.gauss_legendre`."""
+
+    lower: float
+    upper: float
+    nodes: Array
+    weights: Array
+    rule: str
+    breaks: tuple[float, ...]
+
+    def __init__(self, rule: str, lower: float, upper: float, nodes: int, breaks: Sequence[float] = ()) -> None:
+        rule = checks.choice("rule", rule, ("midpoint", "gauss_legendre"))
+        lower = checks.number("lower", lower)
+        upper = checks.number("upper", upper, lower, strict=True)
+        inner = sorted({checks.number("A break", point, lower, upper, strict=True) for point in np.ravel(breaks)})
+        count = checks.whole_number("nodes", nodes, len(inner) + 1, MOST_NODES)
+        limits = [lower, *inner, upper]
+        points, weights = [], []
+        for (start, end), share in zip(pairwise(limits), _share(count, np.diff(limits)), strict=True):
+            unit_points, unit_weights = _unit_rule(rule, share)
+            points.append(start + (end - start) * unit_points)
+            weights.append((end - start) * unit_weights)
+        vars(self).update(rule=rule, lower=lower, upper=upper, breaks=tuple(inner))
+        vars(self).update(nodes=locked(np.concatenate(points)), weights=locked(np.concatenate(weights)))
+
+    @classmethod
+    def midpoint(cls, lower: float, upper: float, nodes: int) -> "Mesh":
+        """Equal bins, with a node at the middle of each."""
+        return cls("midpoint", lower, upper, nodes)
+
+    @classmethod
+    def gauss_legendre(cls, lower: float, upper: float, nodes: int, breaks: Sequence[float] = ()) -> "Mesh":
+        """Gauss-Legendre rules between `breaks`, with `nodes` nodes in all. Put breaks where a vital rate jumps."""
+        return cls("gauss_legendre", lower, upper, nodes, breaks)
+
+    @cached_property
+    def edges(self) -> Array:
+        """The limits of the bins: each node lies in a bin as wide as its weight."""
+        return locked(np.concatenate([[self.lower], self.lower + np.cumsum(self.weights[:-1]), [self.upper]]))
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Mesh) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> tuple[object, ...]:
+        return self.rule, self.lower, self.upper, len(self), self.breaks
+
+    def _summary(self) -> tuple[str, dict[str, object]]:
+        breaks = ", ".join(f"{point:g}" for point in self.breaks) or None
+        return "Mesh", {"rule": self.rule, "from": self.lower, "to": self.upper, "nodes": len(self), "breaks": breaks}
+
+
+def _share(count: int, widths: Array) -> list[int]:
+    """One node for each piece; of the rest, half go equally and half by width, so that no narrow piece starves."""
+    wanted = (count - len(widths)) * (1 / len(widths) + widths / widths.sum()) / 2
+    return (1 + np.diff(np.rint(np.cumsum([0, *wanted])))).astype(int).tolist()
+
+
+def _unit_rule(rule: str, count: int) -> tuple[Array, Array]:
+    if rule == "midpoint":
+        return (np.arange(count) + 0.5) / count, np.full(count, 1 / count)
+    from scipy.special import roots_legendre
+
+    points, weights = roots_legendre(count)
+    return (points + 1) / 2, weights / 2

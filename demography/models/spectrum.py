@@ -1,0 +1,145 @@
+"""The dominant eigenvalue and eigenvectors of any non-negative matrix: reducible and periodic ones too."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from demography.checks import ROUNDING, Array
+
+# Above this many classes, Arnoldi iteration beats a full eigendecomposition.
+ITERATIVE_SIZE = 60
+
+
+def reachable(links: Array, sources: Array) -> Array:
+    """Which classes can be reached from those marked in `sources`, where `links[i, j]` leads from j to i."""
+    found, newest = sources.copy(), sources
+    while newest.any():
+        newest = links[:, newest].any(axis=1) & ~found
+        found |= newest
+    return found
+
+
+def communicating_classes(links: Array) -> list[Array]:
+    """The groups of indices that can all reach one another."""
+    first = np.arange(len(links)) == 0
+    if reachable(links, first).all() and reachable(links.T, first).all():
+        return [np.arange(len(links))]
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    count, membership = connected_components(csr_array(links), connection="strong")
+    return [np.flatnonzero(membership == index) for index in range(count)]
+
+
+def cycle_length(links: Array) -> int:
+    """The greatest common divisor of the lengths of the loops in an irreducible graph."""
+    if links.diagonal().any() or not links.any():
+        return 1
+    depth = np.where(np.arange(len(links)) == 0, 0, -1)
+    while (depth < 0).any():
+        depth[links[:, depth == depth.max()].any(axis=1) & (depth < 0)] = depth.max() + 1
+    to, origin = np.nonzero(links)
+    return int(np.gcd.reduce(depth[origin] + 1 - depth[to]))
+
+
+def _irreducible_root(block: Array) -> tuple[float, Array]:
+    """The Perron root and its right eigenvector. Others may match its modulus, but never its real part."""
+    if len(block) == 1:
+        return float(block[0, 0]), np.ones(1)
+    if len(block) > ITERATIVE_SIZE:
+        from scipy.sparse.linalg import ArpackError, eigs
+
+        try:
+            values, vectors = eigs(block, k=1, which="LR", v0=np.ones(len(block)), maxiter=30)
+        except ArpackError:
+            pass
+        else:
+            root, vector = float(values[0].real), np.abs(vectors[:, 0])
+            # A few products restore the relative accuracy of tiny entries. The ratios then bracket the root.
+            for _ in range(8):
+                vector = block @ vector / max(root, 1e-300)
+            if (np.abs(block @ vector - root * vector) <= 1e-9 * root * vector + 1e-300).all() and vector.any():
+                return root, vector
+    values, vectors = np.linalg.eig(block)
+    best = np.argmax(values.real)
+    return float(values[best].real), np.abs(vectors[:, best])
+
+
+class Spectrum:
+    """The Perron root `root`, with eigenvectors that are refused where they are not unique."""
+
+    def __init__(self, matrix: Array, stages: Sequence[str], symbol: str = "λ") -> None:
+        self._matrix, self._stages, self._symbol = matrix, stages, symbol
+        self._links = matrix > 0
+        groups = communicating_classes(self._links)
+        solved = [(group, *_irreducible_root(self._block(matrix, group))) for group in groups]
+        self.root = max(root for _, root, _ in solved)
+        self._leading = [(group, vector) for group, root, vector in solved if root >= self.root * (1 - ROUNDING)]
+
+    @staticmethod
+    def _block(matrix: Array, group: Array) -> Array:
+        return matrix if len(group) == len(matrix) else matrix[np.ix_(group, group)]
+
+    def _downstream(self, links: Array, group: Array) -> Array:
+        inside = np.isin(np.arange(len(links)), group)
+        return reachable(links, inside) & ~inside
+
+    def _refuse_zero_root(self) -> None:
+        if self.root == 0:
+            raise ValueError(
+                f"{self._symbol} is 0: no stage leads back to itself, so the population dies out and has no long-run "
+                "structure or reproductive value. Check that the births and the survival are both in the model."
+            )
+
+    def _tie(self, quantity: str) -> ValueError:
+        first, second = (self._stages[group[0]] for group, _ in self._leading[:2])
+        return ValueError(
+            f"There is no single {quantity}: stages {first!r} and {second!r} lie in separate parts of the life cycle "
+            f"that share {self._symbol} = {self.root:.6g}. Analyse each part alone, or project from your own start."
+        )
+
+    def _extend(self, matrix: Array, group: Array, vector: Array) -> Array:
+        """An eigenvector of one block, extended to the classes that the block feeds. The rest are exactly zero."""
+        result = np.zeros(len(matrix))
+        result[group] = vector
+        fed = np.flatnonzero(self._downstream(matrix > 0, group))
+        system = self.root * np.eye(len(fed)) - matrix[np.ix_(fed, fed)]
+        result[fed] = np.abs(np.linalg.solve(system, matrix[np.ix_(fed, group)] @ vector))
+        return result
+
+    @cached_property
+    def right(self) -> Array:
+        """The right eigenvector, summing to 1."""
+        self._refuse_zero_root()
+        leaders = np.concatenate([group for group, _ in self._leading])
+        last = [pair for pair in self._leading if not self._downstream(self._links, pair[0])[leaders].any()]
+        if len(last) > 1:
+            raise self._tie("long-run structure")
+        vector = self._extend(self._matrix, *last[0])
+        return vector / vector.sum()
+
+    @cached_property
+    def left(self) -> Array:
+        """The left eigenvector, with <left, right> = 1."""
+        self._refuse_zero_root()
+        if len(self._leading) > 1:
+            raise self._tie("reproductive value")
+        group = self._leading[0][0]
+        vector = self._extend(self._matrix.T, group, _irreducible_root(self._block(self._matrix, group).T)[1])
+        return vector / (vector @ self.right)
+
+    @cached_property
+    def period(self) -> int:
+        """The length of the cycle that the structure settles into; 1 when it converges."""
+        return int(np.lcm.reduce([cycle_length(self._block(self._links, group)) for group, _ in self._leading]))
+
+    @cached_property
+    def second_modulus(self) -> float:
+        """The modulus of the second eigenvalue."""
+        if self.period > 1 or len(self._leading) > 1:
+            return self.root
+        # Block by block, since rounding scatters the repeated eigenvalues of a triangular matrix.
+        blocks = (self._block(self._matrix, group) for group in communicating_classes(self._links))
+        moduli = np.sort(np.abs(np.concatenate([[0.0], *map(np.linalg.eigvals, blocks)])))
+        return float(moduli[-2]) if moduli[-2] > 1e-14 * self.root else 0.0

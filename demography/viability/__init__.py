@@ -1,0 +1,1 @@
+"""Projection of populations, and their risk of extinction."""
