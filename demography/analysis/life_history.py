@@ -1,0 +1,238 @@
+"""Life history in a varying environment, after Hernandez-Suarez, Rabinovich & Hernandez (2012).
+
+A state is a stage in an environment. The megamatrix moves individuals between states, so most quantities are those
+of an ordinary matrix model. Equation numbers are the paper's.
+"""
+
+import heapq
+from functools import cached_property
+
+import numpy as np
+
+from demography import checks
+from demography.checks import Array, Immutable, locked
+from demography.environments.base import Environment
+from demography.environments.kernel_selection import KernelSelection, as_environment
+from demography.markup import Summarised
+from demography.models.matrix import MatrixModel
+from demography.models.spectrum import Spectrum
+
+
+def life_history(environment: Environment | MatrixModel, *, census_offset: float = 1) -> "LifeHistory":
+    """Where individuals are born and die, how long they live, and when they breed.
+
+    `census_offset` is c in the generation times: 0 if births count at the start of an interval, 1 if at its end.
+    """
+    return LifeHistory(finite_environment(environment), checks.number("census_offset", census_offset, 0, 1))
+
+
+def finite_environment(source: Environment | MatrixModel) -> KernelSelection:
+    """The source as a finite set of models, each with survival and fecundity apart."""
+    environment = as_environment(source)
+    if not isinstance(environment, KernelSelection):
+        raise ValueError(
+            f"A life history needs a finite set of environments, not a {type(environment).__name__}. "
+            "Build a model for each of a sample of years, and pass KernelSelection(models)."
+        )
+    for name, model in zip(environment.names, environment.models, strict=True):
+        model._split(f"The life history in environment {name!r}")
+    return environment
+
+
+class LifeHistory(Immutable, Summarised):
+    """Each quantity is computed when first asked for. Those `_by_state` have shape (environments, stages)."""
+
+    environment: KernelSelection
+    census_offset: float
+
+    def __init__(self, environment: KernelSelection, census_offset: float) -> None:
+        vars(self).update(environment=environment, census_offset=census_offset)
+
+    @property
+    def megamatrix(self) -> MatrixModel:
+        """The model over states. Its survival is U (eq. 2) and its fecundity is E W, with E = P' ⊗ I."""
+        return self.environment.megamatrix
+
+    def _by_state(self, vector: Array) -> Array:
+        return locked(vector.reshape(len(self.environment.models), -1))
+
+    def _share_of_births(self, parents: Array) -> Array:
+        """W n, normalised: births by the environment in which they happen."""
+        births = np.einsum("eab,eb->ea", self.environment._stacks[1], self._by_state(parents))
+        if not births.any():
+            raise ValueError("The long-run population has no births to share out. Check the fecundity matrices.")
+        return locked(births / births.sum())
+
+    @property
+    def time_in_state_mean(self) -> Array:
+        """N (eq. 3): years spent in each state (rows) from each starting state (columns)."""
+        return self.megamatrix.fundamental_matrix
+
+    @cached_property
+    def time_in_state_variance(self) -> Array:
+        """(2 diag N - I) N - N ∘ N (eq. 4)."""
+        times = self.time_in_state_mean
+        return locked(np.maximum((2 * times.diagonal()[:, None] - 1 - times) * times, 0))
+
+    @cached_property
+    def longevity_mean_by_state(self) -> Array:
+        """1'N (eq. 5). A life counts the year in which it ends."""
+        return self._by_state(self.time_in_state_mean.sum(axis=0))
+
+    @cached_property
+    def longevity_variance_by_state(self) -> Array:
+        """1'N (2N - I) - (1'N)² (eq. 6)."""
+        mean = self.longevity_mean_by_state.ravel()
+        return self._by_state(np.maximum(2 * mean @ self.time_in_state_mean - mean - mean**2, 0))
+
+    @property
+    def net_reproductive_rate(self) -> float:
+        """R0, the Perron root of E W N (eq. 10)."""
+        return self.megamatrix.net_reproductive_rate
+
+    @cached_property
+    def starts_by_state(self) -> Array:
+        """φ (eq. 9): the state in which a newborn spends its first year."""
+        return self._by_state(self.megamatrix._generations.right)
+
+    @cached_property
+    def _years_lived(self) -> Array:
+        return self.time_in_state_mean @ self.starts_by_state.ravel()
+
+    @cached_property
+    def births_by_state(self) -> Array:
+        """θ, the normalised W N φ (eq. 11)."""
+        return self._share_of_births(self._years_lived)
+
+    @cached_property
+    def deaths_by_state(self) -> Array:
+        """ω = R N φ (section 3.2)."""
+        mortality = np.maximum(1 - self.environment._stacks[0].sum(axis=1), 0)
+        return locked(mortality * self._by_state(self._years_lived))
+
+    @cached_property
+    def stable_births_by_state(self) -> Array:
+        """Cochran and Ellner's b (eq. 1): the normalised W w, for the megamatrix's stable structure w."""
+        return self._share_of_births(self.megamatrix._spectrum.right)
+
+    @property
+    def starts(self) -> Array:
+        """φ*: the share of lives that start in each environment."""
+        return self.starts_by_state.sum(axis=1)
+
+    @property
+    def births(self) -> Array:
+        """θ*: the share of births in each environment."""
+        return self.births_by_state.sum(axis=1)
+
+    @property
+    def deaths(self) -> Array:
+        """ω*: the share of deaths in each environment."""
+        return self.deaths_by_state.sum(axis=1)
+
+    @property
+    def stable_births(self) -> Array:
+        """Cochran and Ellner's b by environment."""
+        return self.stable_births_by_state.sum(axis=1)
+
+    def _over_newborns(self, values: Array) -> float:
+        return float((values * self.starts_by_state).sum())
+
+    @property
+    def longevity_mean(self) -> float:
+        """E(T) (eq. 14)."""
+        return self._over_newborns(self.longevity_mean_by_state)
+
+    @property
+    def longevity_variance_within_states(self) -> float:
+        """Eq. 15 as printed, which leaves out the variance between starting states."""
+        return self._over_newborns(self.longevity_variance_by_state)
+
+    @property
+    def longevity_variance(self) -> float:
+        """V(T): the variance within starting states plus that between them."""
+        between = self._over_newborns((self.longevity_mean_by_state - self.longevity_mean) ** 2)
+        return self.longevity_variance_within_states + between
+
+    @cached_property
+    def cohort_generation_time(self) -> float:
+        """μ1 (eq. 16): the mean age at which a cohort has its offspring."""
+        return self.megamatrix.generation_time("cohort", census_offset=self.census_offset)
+
+    @cached_property
+    def mean_parent_age(self) -> float:
+        """Ā = 1'WMVMψ / 1'WMψ + c, with ψ the normalised E W w: eq. 17, with weights that sum to 1."""
+        return self.megamatrix.generation_time("parent_age", census_offset=self.census_offset)
+
+    @cached_property
+    def mean_parent_age_unnormalised(self) -> float:
+        """Eq. 17 as printed, 1'WMVMφ + c. Its weights do not sum to 1, so it is not a mean age."""
+        from scipy.linalg import lu_factor, lu_solve
+
+        self.mean_parent_age  # noqa: B018 (refuses the models for which M does not exist)
+        discounted = self.megamatrix.survival / self.megamatrix_growth_rate
+        factors = lu_factor(np.eye(len(discounted)) - discounted)
+        aged = lu_solve(factors, discounted @ lu_solve(factors, self.starts_by_state.ravel()))
+        return float((self.megamatrix.fecundity @ aged).sum()) + self.census_offset
+
+    @property
+    def mean_matrix_growth_rate(self) -> float:
+        """λ of the average matrix, which ignores the order of the years."""
+        return self.environment.mean_model.growth_rate
+
+    @property
+    def megamatrix_growth_rate(self) -> float:
+        """The growth rate of the mean population. A typical population grows at λs, which is never higher."""
+        return self.megamatrix.growth_rate
+
+    @cached_property
+    def fatal_sequence(self) -> tuple[str, ...] | None:
+        """A possible run of environments that leaves nobody alive, however many there were; or None."""
+        return _fatal_sequence(self.environment)
+
+    @property
+    def extinction_is_certain(self) -> bool:
+        """The condition of appendix A.2: a fatal sequence exists, so it comes sooner or later.
+
+        False does not mean safe: a population with λs below 1 also dies out.
+        """
+        return self.fatal_sequence is not None
+
+    def _summary(self) -> tuple[str, dict[str, object]]:
+        labels = {
+            "net reproductive rate, R0": "net_reproductive_rate",
+            "mean longevity": "longevity_mean",
+            "variance of longevity": "longevity_variance",
+            "cohort generation time, μ1": "cohort_generation_time",
+            "mean age of parents, Ā": "mean_parent_age",
+        }
+        values: dict[str, object] = {}
+        for label, name in labels.items():
+            try:
+                values[label] = getattr(self, name)
+            except ValueError as error:
+                values[label] = f"undefined: {error}"
+        return "Life history", values
+
+
+def _fatal_sequence(environment: KernelSelection) -> tuple[str, ...] | None:
+    """Search the sets of occupied stages that runs of years can leave, emptiest first."""
+    links = environment.matrices > 0
+    possible = np.flatnonzero(environment.probabilities).tolist()
+    everyone = np.ones(links.shape[1], dtype=bool)
+    if Spectrum(links[possible].all(axis=0).astype(float), environment.models[0].stages).root > 0:
+        return None  # one loop of the life cycle is open in every environment
+    queue: list[tuple[int, tuple[int, ...], Array]] = [(len(everyone), (first,), everyone) for first in possible]
+    seen = set()
+    while queue:
+        _, run, before = heapq.heappop(queue)
+        occupied = links[run[-1]][:, before].any(axis=1)
+        if not occupied.any():
+            return tuple(environment.names[index] for index in run)
+        if (run[-1], occupied.tobytes()) not in seen:
+            seen.add((run[-1], occupied.tobytes()))
+            for following in np.flatnonzero(environment.transition[run[-1]]).tolist():
+                heapq.heappush(queue, (int(occupied.sum()), (*run, following), occupied))
+        if len(seen) > 50_000:
+            raise ValueError("There are too many runs of years to search for a fatal one. Simulate with project().")
+    return None

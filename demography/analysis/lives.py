@@ -1,0 +1,183 @@
+"""An individual-based simulation of lives, which checks the formulas of `life_history` by using none of them."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from demography import checks
+from demography.analysis.life_history import finite_environment
+from demography.checks import Array, Seed
+from demography.environments.base import Environment
+from demography.environments.kernel_selection import KernelSelection, cumulative_chances
+from demography.markup import Summarised
+from demography.models.matrix import MatrixModel
+from demography.progress import progress
+
+# Independent lines of descent. The spread between them gives the standard errors.
+LINEAGES = 40
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SimulatedLives(Summarised):
+    """Estimates named as in `LifeHistory`. `standard_error` maps each name to its Monte Carlo error."""
+
+    births: Array
+    deaths: Array
+    starts: Array
+    net_reproductive_rate: float
+    longevity_mean: float
+    longevity_variance: float
+    cohort_generation_time: float
+    mean_parent_age: float
+    standard_error: dict[str, Any]
+
+    def _summary(self) -> tuple[str, dict[str, object]]:
+        errors = {name: error for name, error in self.standard_error.items() if np.ndim(error) == 0}
+        values: dict[str, object] = {name: f"{getattr(self, name):.4f} ± {error:.4f}" for name, error in errors.items()}
+        return "Simulated lives (± one standard error)", values
+
+
+class _Cohort(NamedTuple):
+    """What happened to one lineage's generation: a row for each life, then a row for each litter."""
+
+    start: Array
+    lifespan: Array
+    last_environment: Array
+    parent: Array
+    parent_age: Array
+    litter_size: Array
+    birth_environment: Array
+    newborn_start: Array
+
+
+class _Dice:
+    """Draws a column for each given row of a table of weights."""
+
+    def __init__(self, weights: Array) -> None:
+        self._width = weights.shape[1]
+        filled = np.where(weights.any(axis=1, keepdims=True), weights, 1)
+        # Row r occupies [r, r + 1], so that one sorted search serves every row.
+        self._limits = (cumulative_chances(filled) + np.arange(len(weights))[:, None]).ravel()
+
+    def roll(self, rows: Array, rng: np.random.Generator) -> Array:
+        points = np.minimum(rows + rng.random(len(rows)), np.nextafter(rows + 1.0, 0))
+        return np.searchsorted(self._limits, points, side="right") - rows * self._width
+
+
+class _World:
+    """The rules of one year, by state = environment × stages + stage."""
+
+    def __init__(self, environment: KernelSelection) -> None:
+        self.stages = len(environment.models[0].stages)
+        moves = np.vstack([model.survival.T for model in environment.models])
+        recruits = np.vstack([model.fecundity.T for model in environment.models])
+        self.fertility = recruits.sum(axis=1)
+        self.fate = _Dice(np.column_stack([moves, np.maximum(1 - moves.sum(axis=1), 0)]))
+        self.newborn_stage = _Dice(recruits)
+        self.weather = _Dice(environment.transition)
+
+    def live(self, start: Array, rng: np.random.Generator) -> _Cohort:
+        """Follow each individual, through weather of its own, until it dies."""
+        lifespan, last_environment = np.zeros((2, len(start)), dtype=int)
+        who, state, age, litters = np.arange(len(start)), start, 0, []
+        while len(who):
+            environment = state // self.stages
+            following = self.weather.roll(environment, rng) * self.stages
+            size = rng.poisson(self.fertility[state])
+            bred = np.flatnonzero(size)
+            newborn = following[bred] + self.newborn_stage.roll(state[bred], rng)
+            litters.append((who[bred], np.full(len(bred), age), size[bred], environment[bred], newborn))
+            stage = self.fate.roll(state, rng)
+            age += 1
+            lifespan[who], last_environment[who] = age, environment
+            alive = stage < self.stages
+            who, state = who[alive], (following + stage)[alive]
+        cohort = _Cohort(start, lifespan, last_environment, *map(np.concatenate, zip(*litters, strict=True)))
+        if not len(cohort.parent):
+            raise ValueError(
+                f"A lineage of {len(start):,} lives left no offspring. Check fecundity, or use more lives."
+            )
+        return cohort
+
+
+def simulate_lives(
+    environment: Environment | MatrixModel,
+    *,
+    lives: int = 250_000,
+    generations: int = 10,
+    census_offset: float = 1,
+    rng: Seed = None,
+) -> SimulatedLives:
+    """Follow `lives` individuals from birth to death, with Poisson litters.
+
+    Each generation is drawn from the offspring of the last, and only the final one is measured, so that the
+    distribution of newborns emerges by itself. Persistent environments need more `generations`.
+    """
+    finite = finite_environment(environment)
+    lives = checks.whole_number("lives", lives, 100 * LINEAGES, 20_000_000)
+    generations = checks.whole_number("generations", generations, 2)
+    offset = checks.number("census_offset", census_offset, 0, 1)
+    finite.megamatrix.fundamental_matrix  # noqa: B018 (only to refuse immortals, whose lives would never end)
+    world, generator, environments = _World(finite), checks.generator(rng), len(finite.models)
+    founders = np.outer(finite.probabilities, finite.mean_model.fecundity.sum(axis=1) + 1e-300).ravel()
+    estimates, drifts = [], []
+    with progress(LINEAGES, "Simulating lives") as bar:
+        for lineage in range(LINEAGES):
+            size = (lives + lineage) // LINEAGES
+            cohort = world.live(generator.choice(len(founders), size, p=founders / founders.sum()), generator)
+            rates = []
+            for _ in range(generations - 1):
+                rates.append(cohort.litter_size.mean() * len(cohort.parent) / size)
+                cohort = world.live(_next_starts(cohort, generator), generator)
+            estimates.append(_measure(cohort, environments, world.stages, offset))
+            drifts.append(estimates[-1]["net_reproductive_rate"] - rates[len(rates) * 2 // 3])
+            bar.update(1)
+    if abs(np.mean(drifts)) > 5 * np.std(drifts, ddof=1) / np.sqrt(LINEAGES):
+        checks.warn(f"The lives were still changing after {generations} generations. Raise generations.")
+    columns = {name: np.array([estimate[name] for estimate in estimates]) for name in estimates[0]}
+    errors = {name: values.std(axis=0, ddof=1) / np.sqrt(LINEAGES) for name, values in columns.items()}
+    return SimulatedLives(**{name: values.mean(axis=0) for name, values in columns.items()}, standard_error=errors)
+
+
+def _next_starts(cohort: _Cohort, rng: np.random.Generator) -> Array:
+    """A random sample of the offspring. A fifth repeat their parents' starts, which damps periodic environments."""
+    offspring = rng.choice(cohort.newborn_start, len(cohort.start), p=cohort.litter_size / cohort.litter_size.sum())
+    return np.where(rng.random(len(offspring)) < 0.2, cohort.start, offspring)
+
+
+def _measure(cohort: _Cohort, environments: int, stages: int, offset: float) -> dict[str, Any]:
+    lives, offspring = len(cohort.start), cohort.litter_size.sum()
+    return {
+        "births": np.bincount(cohort.birth_environment, cohort.litter_size, environments) / offspring,
+        "deaths": np.bincount(cohort.last_environment, minlength=environments) / lives,
+        "starts": np.bincount(cohort.start // stages, minlength=environments) / lives,
+        "net_reproductive_rate": offspring / lives,
+        "longevity_mean": cohort.lifespan.mean(),
+        "longevity_variance": cohort.lifespan.var(ddof=1),
+        "cohort_generation_time": np.average(cohort.parent_age, weights=cohort.litter_size) + offset,
+        "mean_parent_age": _parent_age(cohort, environments * stages) + offset,
+    }
+
+
+def _parent_age(cohort: _Cohort, states: int) -> float:
+    """Solve the Euler-Lotka equation for the observed litters, by the starting states of parent and offspring.
+
+    In a population growing by λ, parents born a years ago are rarer by λ^-a.
+    """
+    keys = np.ravel_multi_index(
+        (cohort.start[cohort.parent], cohort.newborn_start, cohort.parent_age), (states, states, cohort.lifespan.max())
+    )
+    kinds, which = np.unique(keys, return_inverse=True)
+    parent, child, age = np.unravel_index(kinds, (states, states, cohort.lifespan.max()))
+    followed = np.bincount(cohort.start, minlength=states)
+    births = np.bincount(which, cohort.litter_size) / followed[parent]
+    newborns, log_rate = followed / followed.sum(), 0.0
+    for _ in range(300):
+        exponents = -log_rate * (age + 1)
+        weights = births * newborns[parent] * np.exp(exponents - exponents.max())
+        mean_age = np.average(age, weights=weights)
+        log_rate += (np.log(weights.sum()) + exponents.max()) / (mean_age + 1)  # Newton's step towards a sum of 1
+        newborns = newborns + np.bincount(child, weights / weights.sum(), states) * (followed > 0)
+        newborns /= newborns.sum()
+    return float(mean_age)
