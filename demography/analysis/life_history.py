@@ -5,7 +5,7 @@ of an ordinary matrix model. Equation numbers are the paper's.
 """
 
 import heapq
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -228,6 +228,8 @@ def _fatal_sequence(environment: KernelSelection) -> tuple[str, ...] | None:
         _, run, before = heapq.heappop(queue)
         occupied = links[run[-1]][:, before].any(axis=1)
         if not occupied.any():
+            while not reduce(lambda alive, year: links[year] @ alive, run[1:], everyone).any():
+                run = run[1:]  # the first year was not needed
             return tuple(environment.names[index] for index in run)
         if (run[-1], occupied.tobytes()) not in seen:
             seen.add((run[-1], occupied.tobytes()))

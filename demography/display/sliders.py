@@ -23,7 +23,8 @@ def slider(label: str, value: float, low: float, high: float, step: float) -> An
     options = {"value": value, "min": min(low, value), "max": max(high, value), "step": step, **_LABELLED}
     if isinstance(step, int):
         return ipywidgets.IntSlider(description=label, continuous_update=False, **options)
-    return ipywidgets.FloatSlider(description=label, continuous_update=False, readout_format=".4~g", **options)
+    decimals = len(f"{step:f}".rstrip("0").partition(".")[2])
+    return ipywidgets.FloatSlider(description=label, continuous_update=False, readout_format=f".{decimals}f", **options)
 
 
 def menu(label: str, value: object, options: Sequence[object]) -> Any:
