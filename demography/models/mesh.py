@@ -1,7 +1,7 @@
 """Quadrature meshes: the sizes at which an IPM is evaluated, and the width that each stands for."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -53,6 +53,23 @@ class Mesh(Immutable, Summarised):
         """The limits of the bins: each node lies in a bin as wide as its weight."""
         return locked(np.concatenate([[self.lower], self.lower + np.cumsum(self.weights[:-1]), [self.upper]]))
 
+    @cached_property
+    def _labels(self) -> tuple[str, ...]:
+        """A name for each node, with as few digits as tell them apart."""
+        for digits in range(4, 18):
+            labels = tuple(f"size {node:.{digits}g}" for node in self.nodes.tolist())
+            if len(set(labels)) == len(labels):
+                break
+        return labels
+
+    @staticmethod
+    def _checked(name: str, mesh: object) -> "Mesh":
+        if not isinstance(mesh, Mesh):
+            raise ValueError(
+                f"{name} is of type {type(mesh).__name__}. Give a mesh, such as Mesh.midpoint(0, 10, 100)."
+            )
+        return mesh
+
     def __len__(self) -> int:
         return len(self.nodes)
 
@@ -76,6 +93,7 @@ def _share(count: int, widths: Array) -> list[int]:
     return (1 + np.diff(np.rint(np.cumsum([0, *wanted])))).astype(int).tolist()
 
 
+@lru_cache(maxsize=128)
 def _unit_rule(rule: str, count: int) -> tuple[Array, Array]:
     if rule == "midpoint":
         return (np.arange(count) + 0.5) / count, np.full(count, 1 / count)

@@ -1,0 +1,173 @@
+"""Ready-made distributions of next size. They know their CDF, so no mesh gains or loses individuals by accident."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from demography import checks
+from demography.checks import ROUNDING, Array, Immutable
+from demography.models.mesh import Mesh
+from demography.models.vital_rates import Covariates, Rate, evaluate, number_or_function, rate, require
+
+# Standard deviations, in bin widths. Below the first, bins take their share of the CDF; above the second, nodes take
+# their share of the density. Between them the two are blended, so that results are continuous in the parameters.
+NARROW, WIDE = 0.4, 0.7
+
+
+class Shares(NamedTuple):
+    """Where individuals go from each of some sizes (the last axis): to each node, below the mesh and above it."""
+
+    inside: Array
+    below: Array
+    above: Array
+
+
+class Placed(NamedTuple):
+    """A distribution whose parameters have been worked out at some sizes, which are the last axis throughout."""
+
+    density: Callable[[Array], Array]
+    cdf: Callable[[Array], Array]
+    shares: Callable[[Mesh], Shares]
+
+
+class SizeDistribution(Immutable, ABC):
+    """A distribution of next size, given size. Calling it gives the density."""
+
+    @abstractmethod
+    def _at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
+        """The distribution from each of `sizes`. Errors call it `name`."""
+
+    def __call__(self, z_next: ArrayLike, z: ArrayLike = 0.0, **covariates: Any) -> Array:
+        following, sizes = np.broadcast_arrays(checks.array("z_next", z_next), checks.array("z", z))
+        placed = self._at(type(self).__name__, sizes.ravel(), Covariates(covariates))
+        return placed.density(following.ravel()).reshape(sizes.shape)[()]
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={'a function' if callable(value) else f'{value:g}'}" for name, value in vars(self).items())
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _finite(name: str, function: Rate, sizes: Array, covariates: Covariates) -> Array:
+    values = evaluate(name, function, (sizes,), covariates)
+    require(name, values, np.isfinite(values), (sizes,), "It must be a finite number at every size on the mesh.")
+    return values
+
+
+class NormalSize(SizeDistribution):
+    """Next size is normal. `mean` and `sd` are numbers, or functions of size (and of any covariates)."""
+
+    mean: Rate
+    sd: Rate
+
+    def __init__(self, mean: Rate, sd: Rate) -> None:
+        spread = sd if callable(sd) else checks.number("sd", sd, 0, strict=True)
+        vars(self).update(mean=number_or_function("mean", mean), sd=spread)
+
+    def _at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
+        from scipy.special import ndtr
+
+        mean = _finite(f"The mean of {name}", self.mean, sizes, covariates)
+        sd = _finite(f"The sd of {name}", self.sd, sizes, covariates)
+        require(f"The sd of {name}", sd, sd > 0, (sizes,), "It must be above 0 at every size on the mesh.")
+        return Placed(
+            lambda x: np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * math.sqrt(2 * math.pi)),
+            lambda x: ndtr((x - mean) / sd),
+            lambda mesh: _normal_shares(mean, sd, mesh),
+        )
+
+
+def _normal_shares(mean: Array, sd: Array, mesh: Mesh) -> Shares:
+    """The CDF fixes each column's total. It also shares that total out, but only where the density is too narrow to
+    sample: binning adds h²/12 to the variance at every step, and would make a Gauss-Legendre rule second-order."""
+    from scipy.special import ndtr
+
+    low, high = (mesh.lower - mean) / sd, (mesh.upper - mean) / sd
+    below, above = ndtr(low), ndtr(-high)
+    total = np.where(low > 0, ndtr(-low) - above, ndtr(high) - below)  # whichever keeps its digits
+    inside = mesh.nodes[:, None] - mean
+    inside /= sd
+    inside *= inside
+    inside *= -0.5
+    # The floor keeps subnormal numbers, which are very slow, out of exp and of every later product.
+    np.exp(np.maximum(inside, -300, out=inside), out=inside)
+    inside[inside < 1e-130] = 0
+    inside *= mesh.weights[:, None]
+    inside *= total / np.maximum(inside.sum(axis=0), 1e-300)
+    narrow = np.flatnonzero(sd < WIDE * mesh.weights.max())
+    if len(narrow):
+        binned = np.maximum(np.diff(ndtr((mesh.edges[:, None] - mean[narrow]) / sd[narrow]), axis=0), 0)
+        width = np.maximum(mesh.weights @ binned, 1e-300) / np.maximum(binned.sum(axis=0), 1e-300)
+        sampled = np.clip((sd[narrow] / width - NARROW) / (WIDE - NARROW), 0, 1)
+        inside[:, narrow] = sampled * inside[:, narrow] + (1 - sampled) * binned
+    return Shares(inside, below, above)
+
+
+class UniformSize(SizeDistribution):
+    """Next size is uniform from `lower` to `upper`, which are numbers or functions of size."""
+
+    lower: Rate
+    upper: Rate
+
+    def __init__(self, lower: Rate, upper: Rate) -> None:
+        vars(self).update(lower=number_or_function("lower", lower), upper=number_or_function("upper", upper))
+
+    def _at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
+        lower = _finite(f"The lower limit of {name}", self.lower, sizes, covariates)
+        upper = _finite(f"The upper limit of {name}", self.upper, sizes, covariates)
+        require(f"The upper limit of {name}", upper, upper > lower, (sizes,), "It must be above the lower limit.")
+
+        def cdf(x: Array) -> Array:
+            return np.clip((x - lower) / (upper - lower), 0, 1)
+
+        def shares(mesh: Mesh) -> Shares:
+            passed = cdf(mesh.edges[:, None])
+            return Shares(np.diff(passed, axis=0), passed[0], 1 - passed[-1])
+
+        return Placed(lambda x: ((x >= lower) & (x <= upper)) / (upper - lower), cdf, shares)
+
+
+class SizeMixture(SizeDistribution):
+    """Several kinds of individual, such as seedlings and clones: a list of (share, distribution).
+
+    The shares are numbers or functions of size, and sum to 1.
+    """
+
+    parts: tuple[tuple[Rate, SizeDistribution], ...]
+
+    def __init__(self, parts: Iterable[tuple[Rate, SizeDistribution]]) -> None:
+        pairs = list(parts) if isinstance(parts, Iterable) else [parts]
+        for pair in pairs or [None]:
+            if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[1], SizeDistribution)):
+                raise ValueError(
+                    f"A part of the mixture is {pair!r}. Give a list of (share, distribution), such as "
+                    "[(0.6, UniformSize(0, 1)), (0.4, NormalSize(2, 0.5))]."
+                )
+        vars(self).update(parts=tuple((number_or_function("A share", share), part) for share, part in pairs))
+
+    def _at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
+        parts = [
+            (
+                rate(f"Share {index} of {name}", share, sizes, covariates, chance=True),
+                part._at(f"part {index} of {name}", sizes, covariates),
+            )
+            for index, (share, part) in enumerate(self.parts, 1)
+        ]
+        total = np.sum([share for share, _ in parts], axis=0)
+        require(f"The sum of the shares of {name}", total, abs(total - 1) <= ROUNDING, (sizes,), "It must be 1.")
+
+        def shares(mesh: Mesh) -> Shares:
+            weighted = [[share * values for values in part.shares(mesh)] for share, part in parts]
+            return Shares(*(np.sum(values, axis=0) for values in zip(*weighted, strict=True)))
+
+        return Placed(
+            lambda x: np.sum([share * part.density(x) for share, part in parts], axis=0),
+            lambda x: np.sum([share * part.cdf(x) for share, part in parts], axis=0),
+            shares,
+        )
+
+    def __repr__(self) -> str:
+        return f"SizeMixture of {', '.join(repr(part) for _, part in self.parts)}"

@@ -1,0 +1,179 @@
+"""A distribution of next size, put on a mesh: where individuals go, how many leave, and how far to trust it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from demography import checks
+from demography.checks import Array
+from demography.models.mesh import Mesh
+from demography.models.sizes import Placed, Shares, SizeDistribution
+from demography.models.vital_rates import Covariates, Rate, evaluate, require
+
+EVICTIONS = ("renormalise", "clamp", "lose")
+
+# Warnings start at these shares: of the population as a whole, and of the individuals of any one size.
+LARGE_EVICTION, LARGE_EVICTION_AT_A_SIZE = 0.01, 0.25
+LARGE_ERROR, LARGE_ERROR_AT_A_SIZE = 0.003, 0.01
+# The mesh may move the mean or sd of a narrow distribution by this share of the step that individuals take.
+LARGE_DISTORTION = 0.1
+
+
+@dataclass(frozen=True)
+class Transition:
+    """`matrix[i, j]` is the chance of going from `sizes[j]` to node i. The other arrays have one entry for each size.
+
+    below, above  the chance of leaving the mesh, before any correction
+    error         what the nodes sum to, less what they should
+    distortion    how far the mesh moves a narrow distribution's mean or sd, as a share of the step taken
+    """
+
+    name: str
+    sizes: Array
+    mesh: Mesh
+    eviction: str
+    matrix: Array
+    below: Array
+    above: Array
+    error: Array
+    distortion: Array
+
+    @property
+    def evicted(self) -> Array:
+        return np.minimum(self.below + self.above, 1)
+
+    def problems(self, rates: Array, population: Callable[[], Array]) -> list[str]:
+        """What to warn about, when each individual sends `rates` through. `population` is called only if needed."""
+        found = []
+        for values, overall, at_a_size, describe in (
+            (np.abs(self.error), LARGE_ERROR, LARGE_ERROR_AT_A_SIZE, self._describe_error),
+            (self.distortion, LARGE_DISTORTION, 2 * LARGE_DISTORTION, self._describe_distortion),
+            (self.evicted * (self.eviction == "renormalise"), LARGE_EVICTION, LARGE_EVICTION_AT_A_SIZE, self._describe),
+        ):
+            if values.max() <= min(overall, at_a_size):
+                continue
+            felt = values * np.minimum(rates, 1)
+            if felt.max() > at_a_size or average(values, rates * population()) > overall:
+                found.append(describe(int(felt.argmax())))
+        return found
+
+    def _describe_error(self, at: int) -> str:
+        expected = 1 - self.evicted[at]
+        return (
+            f"The mesh is too coarse for {self.name}, or {self.name} is not a density in its first argument: from size "
+            f"{self.sizes[at]:.4g} it sums to {expected + self.error[at]:.3f} over the nodes, where {expected:.3f} is "
+            "due. Use more nodes, put breaks where it jumps, or use a ready-made distribution such as NormalSize."
+        )
+
+    def _describe_distortion(self, at: int) -> str:
+        return (
+            f"The mesh is too coarse for {self.name}: from size {self.sizes[at]:.4g}, most individuals land in one "
+            "bin, which distorts the mean or spread of their next size. Use more nodes."
+        )
+
+    def _describe(self, at: int) -> str:
+        side = f"below {self.mesh.lower:g}" if self.below[at] > self.above[at] else f"above {self.mesh.upper:g}"
+        return (
+            f"Eviction is large: from size {self.sizes[at]:.4g}, {self.name} puts {self.evicted[at]:.0%} of "
+            f"individuals outside the mesh, mostly {side}. They were spread back over it. Widen the mesh, or choose "
+            'eviction="clamp" or "lose" if its limits are real.'
+        )
+
+
+def average(values: Array, weights: Array) -> float:
+    """A weighted mean that is 0 when there is nobody to average over."""
+    total = weights.sum()
+    return float(values @ weights / total) if total > 0 else 0.0
+
+
+def discretise(
+    name: str, density: Rate, sizes: Array, mesh: Mesh, eviction: str, covariates: Covariates, *, step: bool = False
+) -> Transition:
+    """Put `density(z_next, z)` on `mesh`, from each of `sizes`. With `step`, it is growth, whose errors add up."""
+    checks.choice("eviction", eviction, EVICTIONS)
+    source = density._at(name, sizes, covariates) if isinstance(density, SizeDistribution) else None
+    plain = _PlainDensity(name, density, sizes, covariates)
+    matrix, below, above = (source or plain).shares(mesh)
+    totals, due = matrix.sum(axis=0), np.maximum(1 - below - above, 0)
+    distortion = _distortion(matrix, source or plain, sizes, mesh, step)
+    if eviction != "lose":
+        # Where all are evicted there is nothing to scale up, and renormalising tends to clamping.
+        clamped = (eviction == "clamp") | ((totals < 1e-100) & (due < 1e-3))
+        matrix /= np.where(totals > 0, totals, 1)
+        if clamped.any():
+            matrix *= np.where(clamped, due, 1)
+            outside = np.where(clamped & (totals == 0) & (due < 1e-3), below + above, 1)
+            matrix[0] += clamped * below / outside
+            matrix[-1] += clamped * above / outside
+    return Transition(name, sizes, mesh, eviction, matrix, below, above, totals - due, distortion)
+
+
+class _PlainDensity:
+    """A density known only by its values. Its tails are integrated apart, to tell eviction from quadrature error."""
+
+    def __init__(self, name: str, function: Rate, sizes: Array, covariates: Covariates) -> None:
+        self.name, self.function, self.sizes, self.covariates = name, function, sizes, covariates
+
+    def probe(self, points: Array, columns: Array) -> Array:
+        """The density off the nodes, where it need not be defined: the logarithm of a negative size, say."""
+        values = evaluate(self.name, self.function, (points, self.sizes[None, columns]), self.covariates, strict=False)
+        return np.where((values > 0) & (values < math.inf), values, 0)
+
+    def shares(self, mesh: Mesh) -> Shares:
+        grid = (mesh.nodes[:, None], self.sizes[None, :])
+        values = evaluate(self.name, self.function, grid, self.covariates)
+        remedy = "A density must be a finite number, zero or more. Check its formula, and that any sd is above 0."
+        require(self.name, values, (values >= 0) & (values < math.inf), grid, remedy)
+        inside = values * mesh.weights[:, None]
+        inside[inside < 1e-130] = 0  # subnormal numbers slow every later product
+        totals = inside.sum(axis=0)
+        tails = np.zeros((2, len(totals)))
+        doubtful = np.flatnonzero(np.abs(totals - 1) > 1e-8)
+        if len(doubtful):
+            tails[:, doubtful], rough = self._tails(mesh, doubtful, 0.2)
+            again = doubtful[rough | (totals + tails.sum(axis=0) < 0.01)[doubtful]]
+            if len(again):
+                tails[:, again] = self._tails(mesh, again, 0.01)[0]
+        outside = tails.sum(axis=0)
+        # A formula scaled to integrate to 1 on the mesh, or a constant, says nothing about sizes beyond it.
+        if np.abs(totals - 1).max() < min(0.01, np.abs(totals + outside - 1).max()):
+            tails[:] = 0
+        tails[:, outside > 1.5] = 0
+        return Shares(inside, *(tails / np.maximum(tails.sum(axis=0), 1)))
+
+    def _tails(self, mesh: Mesh, columns: Array, spacing: float) -> tuple[Array, Array]:
+        """The mass below and above the mesh, by the trapezium rule in log distance; and where that is only rough."""
+        distances = (mesh.upper - mesh.lower) * np.exp(np.arange(-17, 4, spacing))
+        points = np.concatenate([mesh.lower - distances, mesh.upper + distances])
+        terms = self.probe(points[:, None], columns).reshape(2, len(distances), -1) * (spacing * distances[:, None])
+        rough = np.abs(terms[:, ::2].sum(axis=1) - terms[:, 1::2].sum(axis=1)).max(axis=0) > 1e-3
+        return terms.sum(axis=1), rough
+
+
+def _distortion(matrix: Array, source: Placed | _PlainDensity, sizes: Array, mesh: Mesh, step: bool) -> Array:
+    """Where one node takes most of a column, compare the bins around it with the same bins cut much finer."""
+    result = np.zeros(len(sizes))
+    columns = np.flatnonzero(matrix.max(axis=0) > 0.45)
+    if not len(columns):
+        return result
+    span = min(5, len(mesh))
+    bins = np.clip(matrix.argmax(axis=0) - 2, 0, len(mesh) - span) + np.arange(span)[:, None]
+    cuts = np.linspace(mesh.edges[bins[0]], mesh.edges[bins[-1] + 1], 161)
+    middles = ((cuts[1:] + cuts[:-1]) / 2)[:, columns]
+    fine = (
+        np.diff(source.cdf(cuts), axis=0)[:, columns] if isinstance(source, Placed) else source.probe(middles, columns)
+    )
+    mean, sd = _moments(middles, np.maximum(fine, 0))
+    on_mesh = _moments(mesh.nodes[bins[:, columns]], matrix[bins[:, columns], columns])
+    scale = np.hypot(mean - sizes[columns], sd) if step else (mesh.upper - mesh.lower) / 10
+    moved = np.maximum(np.abs(on_mesh[0] - mean), np.abs(on_mesh[1] - sd))
+    result[columns] = np.where(fine.any(axis=0), moved / np.maximum(scale, 1e-9 * (mesh.upper - mesh.lower)), 1)
+    return result
+
+
+def _moments(points: Array, masses: Array) -> tuple[Array, Array]:
+    shares = masses / np.maximum(masses.sum(axis=0), 1e-300)
+    mean = (shares * points).sum(axis=0)
+    return mean, np.sqrt((shares * (points - mean) ** 2).sum(axis=0))

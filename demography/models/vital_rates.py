@@ -1,0 +1,139 @@
+"""Calling users' functions of size: vectorised or not, with covariates or without, and checking what comes back."""
+
+import inspect
+import math
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from demography import checks
+from demography.checks import ROUNDING, Array
+
+Rate: TypeAlias = float | Callable[..., Any]
+
+
+class Covariates:
+    """Values that go to every function with a parameter of the same name."""
+
+    def __init__(self, values: Mapping[str, Any] | None = None) -> None:
+        if values is not None and not (hasattr(values, "keys") and all(isinstance(key, str) for key in dict(values))):
+            raise ValueError(f'covariates is {values!r}. Give a dictionary, such as {{"temperature": 20.5}}.')
+        self.values = {} if values is None else dict(values)
+        self._used: set[str] = set()
+
+    def bind(self, function: Callable[..., Any], sizes: int) -> Callable[..., Any]:
+        """`function` of its first `sizes` arguments alone."""
+        if not self.values:
+            return function
+        parameters = _parameters(function)
+        takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+        taken = {parameter.name for parameter in parameters[sizes:]}
+        wanted = {name: value for name, value in self.values.items() if takes_any or name in taken}
+        self._used.update(wanted)
+        return partial(function, **wanted)
+
+    def check_used(self) -> None:
+        for name in self.values:
+            if name not in self._used:
+                raise ValueError(
+                    f"No function takes the covariate {name!r}, so it would have no effect. Check its spelling, or add "
+                    f"it after the sizes, as in survival(z, {name})."
+                )
+
+
+def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    try:
+        return list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):  # NumPy's compiled functions have no signature
+        return []
+
+
+def evaluate(name: str, function: Rate, sizes: tuple[Array, ...], covariates: Covariates, strict: bool = True) -> Array:
+    """`function` at the broadcast `sizes`. Unless `strict`, a size at which it fails gives NaN."""
+    shape = np.broadcast_shapes(*(size.shape for size in sizes))
+    if not callable(function):
+        if isinstance(function, bool) or not isinstance(function, numbers.Real):
+            raise ValueError(f"{name} is of type {type(function).__name__}. Give a function of size, or one number.")
+        return np.full(shape, float(function))
+    bound = covariates.bind(function, len(sizes))
+    with np.errstate(all="ignore"):
+        values = _at_once(bound, sizes, shape)
+        if values is None:
+            # Functions that index with masks, or build a table for a fitted model, need flat arrays.
+            flat = [np.broadcast_to(size, shape).flatten() for size in sizes]
+            values = _at_once(bound, [size.copy() for size in flat], flat[0].shape) if len(shape) > 1 else None
+            if values is None:
+                values = _one_by_one(name, bound, flat, strict)
+    return values.reshape(shape)
+
+
+def _at_once(function: Callable[..., Any], sizes: Iterable[Array], shape: tuple[int, ...]) -> Array | None:
+    """The values from one call on arrays, or None for a function that takes only single numbers."""
+    try:
+        result = np.asarray(function(*sizes))
+        if result.dtype.kind in "fiub" and result.ndim in (0, len(shape)):
+            values = result.astype(float, copy=False)
+            return values if values.shape == shape else np.broadcast_to(values, shape)
+    except Exception:  # a real fault shows again, with its size, when called one by one
+        pass
+    return None
+
+
+def _one_by_one(name: str, function: Callable[..., Any], sizes: list[Array], strict: bool) -> Array:
+    _check_arguments(name, function, len(sizes))
+    values = np.full(len(sizes[0]), math.nan)
+    for index, point in enumerate(zip(*(size.tolist() for size in sizes), strict=True)):
+        try:
+            value = function(*point)
+            values[index] = float(value.item() if isinstance(value, np.ndarray) else value)
+        except Exception as error:
+            if strict:
+                raise ValueError(
+                    f"{name} gave no number {_place(point)} ({type(error).__name__}: {error}). Make it return one "
+                    "number for every size on the mesh."
+                ) from error
+    return values
+
+
+def _check_arguments(name: str, function: Callable[..., Any], count: int) -> None:
+    try:
+        inspect.signature(function).bind(*[0.0] * count)
+    except ValueError:
+        return
+    except TypeError as error:
+        raise ValueError(
+            f"{name} cannot be called with {'(z)' if count == 1 else '(z_next, z)'}: {error}. It must take "
+            f"{'the size' if count == 1 else 'the next size and the size'} first; give anything else in covariates."
+        ) from None
+
+
+def _place(point: tuple[float, ...]) -> str:
+    return f"at size {point[-1]:.6g}" + (f", next size {point[0]:.6g}" if len(point) == 2 else "")
+
+
+def require(name: str, values: Array, valid: Array, sizes: tuple[Array, ...], remedy: str) -> None:
+    """Refuse the first of `values` that is not `valid`, naming its size."""
+    if not valid.all():
+        index = np.unravel_index(np.argmin(valid), valid.shape)
+        point = tuple(float(np.broadcast_to(size, valid.shape)[index]) for size in sizes)
+        shown = "NaN" if math.isnan(values[index]) else f"{values[index]:.10g}"
+        raise ValueError(f"{name} is {shown} {_place(point)}. {remedy}")
+
+
+def rate(name: str, function: Rate, sizes: Array, covariates: Covariates, *, chance: bool = False) -> Array:
+    """A rate at each size: finite, zero or more, and at most 1 if it is a `chance`."""
+    values = evaluate(name, function, (sizes,), covariates)
+    if chance:
+        remedy = "It must be a chance from 0 to 1 at every size on the mesh; a logistic function always is."
+        require(name, values, (values >= 0) & (values <= 1 + ROUNDING), (sizes,), remedy)
+        return np.minimum(values, 1)
+    remedy = "It must be a finite number, zero or more, at every size on the mesh. Correct it, or narrow the mesh."
+    require(name, values, (values >= 0) & (values < math.inf), (sizes,), remedy)
+    return values
+
+
+def number_or_function(name: str, value: Any) -> Rate:
+    return value if callable(value) else checks.number(name, value)
