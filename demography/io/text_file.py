@@ -1,0 +1,137 @@
+"""Delimited text as a `Sheet`: the encoding and the delimiter are found from the file."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from demography.io.sheet import Notes, Sheet, check_size, is_number, is_text
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+_UNSPLIT = re.compile(r"[\t;,|]|\d +\d")
+
+
+def read_text(name: str, content: bytes, encoding: str | None, notes: Notes) -> Sheet:
+    text = _INVISIBLE.sub("", _decode(name, content, encoding, notes)).rstrip("\x1a\x00")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\x00" in text or re.match(r"(?i)\s*(<\?xml|<!doctype|<html|<table|%PDF|\{\\rtf)", text):
+        raise ValueError(f"{name} is not a table in plain text. Open it in a spreadsheet and save it as CSV or xlsx.")
+    check_size(name, text.count("\n") - 1, 0, 0)
+    if declared := re.match(r'(?i)"?sep=([^\n"])"?[,;\t]*\n', text):
+        delimiter, text = declared[1], text[declared.end() - 1 :]
+    else:
+        delimiter = _delimiter(text)
+    check_size(name, 0, 0, 0 if delimiter == " " else text.count(delimiter))
+    sheet = Sheet(name, "", [], [], notes, delimiter)
+    reader = csv.reader(_prepared(io.StringIO(text), delimiter), delimiter=delimiter, skipinitialspace=True)
+    line, cells = 1, 0
+    try:
+        for row in reader:
+            if reader.line_num > line:
+                _check_quotes(sheet, row, line)
+            row = [cell.strip() for cell in row]
+            if any(row):
+                cells += len(row)
+                check_size(name, 0, len(row), cells)
+                sheet.rows.append(row)
+                sheet.lines.append(line)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise ValueError(f'{name}, row {line}: a cell runs on and on. Look for a quote (") left open.') from None
+    _restore_corner(sheet, quoted=text.rstrip().rpartition("\n")[2].startswith('"'))
+    return sheet
+
+
+def _decode(name: str, content: bytes, encoding: str | None, notes: Notes) -> str:
+    marked = next((codec for mark, codec in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
+    if not marked and not encoding and max(even, odd) > len(content[:400]) / 8:
+        marked = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        return content.decode(marked or encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"encoding is {encoding!r}, which is not known. Give a name such as 'cp1250'.") from None
+    except UnicodeError:
+        if marked or encoding:
+            raise ValueError(f"{name} is not valid {marked or encoding} text. Save it again as CSV UTF-8.") from None
+    # No code page changes a digit, so a wrong guess shows in the names and never in the numbers.
+    text = content.decode("cp1252", errors="backslashreplace")
+    notes.add(
+        f"{name} is not Unicode, and was read as Western European (cp1252). If names look wrong, save it as "
+        "CSV UTF-8, or set encoding (cp1250 for Central European, cp1251 for Cyrillic).",
+        warn=bool(re.search(r"[^\x00-\x7f]{3}|\\x[89]", text)),
+    )
+    return text
+
+
+def _prepared(lines: Iterable[str], delimiter: str) -> Iterator[str]:
+    """The lines, with each comment quoted so that it stays one cell."""
+    quoted = False
+    for line in lines:
+        if not quoted and line.startswith("# ") and not re.match(r"# (?i:of\b)|# *[,;\t]", line):
+            yield '"' + line.rstrip(f"\n{delimiter}").replace('"', "'") + '"\n'
+        else:
+            quoted ^= line.count('"') % 2 == 1
+            yield line.replace("\t", " ").strip() + "\n" if delimiter == " " else line
+
+
+def _delimiter(text: str) -> str:
+    """The delimiter that leaves the fewest cells looking as if they still need splitting."""
+    lines = (line[:20_000] for line in io.StringIO(text[:200_000]) if line.strip() and not line.startswith("# "))
+    sample = list(islice(lines, 200))
+
+    def score(delimiter: str) -> float:
+        total = 0.0
+        for line in _prepared(sample, delimiter):
+            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+            if len(cells) > 1:
+                numbers = sum(map(is_number, cells))
+                unsplit = sum(bool(_UNSPLIT.search(cell)) and not is_number(cell) for cell in cells)
+                # Any sentence splits at its spaces and commas, so lines with numbers count for more.
+                weight = (
+                    1 if numbers > (len(cells) / 3 if delimiter == " " else 0) else 0.01 if delimiter == " " else 0.2
+                )
+                total += weight * (1 - unsplit / len(cells)) * (0.6 if delimiter == " " else 1) ** (not unsplit)
+        return total
+
+    scores = {delimiter: score(delimiter) for delimiter in "\t;,| "}
+    # "0,5 1,2" splits at its commas too, but leaves digits on both sides of a space.
+    if sum(bool(re.search(r"\d,\d+ +\d", line)) for line in sample) > len(sample) / 2 and not re.search("[\t;]", text):
+        scores[" "] /= 0.6
+    return max(scores, key=scores.__getitem__)
+
+
+def _check_quotes(sheet: Sheet, row: list[str], line: int) -> None:
+    """A stray quote would swallow whole rows into one cell."""
+    needed = max(len(sheet.rows[-1]) - 1, 1) if sheet.rows else 2
+    for column, cell in enumerate(row):
+        if "\n" in cell and cell.count(sheet.delimiter) >= needed and sheet.delimiter in cell.partition("\n")[2]:
+            raise ValueError(
+                f'{sheet.file}, row {line}, column {column + 1}: a quote (") opens here and takes in the rows below. '
+                "Remove it, or close it."
+            )
+
+
+def _restore_corner(sheet: Sheet, *, quoted: bool) -> None:
+    """R's write.table leaves out the header cell above the row names, so the header sits one column to the left."""
+    start = next((index for index, row in enumerate(sheet.rows) if len(row) > 1), len(sheet.rows))
+    if len(sheet.rows) - start < 3:
+        return
+    header, body = sheet.rows[start], sheet.rows[start + 1 :]
+    if not all(header) or any(len(row) != len(header) + 1 for row in body) or not any(row[-1] for row in body):
+        return
+    names = [row[0] for row in body]
+    # Unquoted decimal commas also make rows longer than their header.
+    certain = quoted or names == header or all(map(is_text, names)) or sheet.delimiter != ","
+    if certain and len(set(names)) == len(names) and (names == header or any(map(is_text, header))):
+        header.insert(0, "")
+        sheet.note("the header is one cell short, so the first column was read as row names, as R writes them.")
