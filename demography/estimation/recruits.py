@@ -8,8 +8,7 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array
-
-TIMINGS = ("prebreeding", "postbreeding")
+from demography.models.life_cycle import TIMINGS
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,170 @@
+"""A year as a product of seasons (Caswell and Trevisan 1994), with a harvest after any of them."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from demography import checks
+from demography.checks import Array, locked
+from demography.models.matrix import MatrixModel
+
+
+class SeasonalModel(MatrixModel):
+    """The annual model A = C[k] B[k] ... C[1] B[1], counted at the start of the first season.
+
+    seasons  the models B in the order that they happen: a list, or a mapping from names. Plain matrices may be
+             rectangular, where the stages change through the year.
+    harvest  {season: the share of each stage *removed* at its end}. The control matrix is C = diag(1 - share).
+
+    Annual `survival` follows one individual through every season. `fecundity` is all the rest: its descendants
+    that are alive at the next census, in the stages that they have reached by then.
+    """
+
+    seasons: tuple[str, ...]
+    _models: tuple[Any, ...]
+    _matrices: tuple[Array, ...]
+    _shares: tuple[Array, ...]
+
+    def __init__(
+        self,
+        seasons: Iterable[MatrixModel | ArrayLike] | Mapping[Any, MatrixModel | ArrayLike],
+        *,
+        harvest: Mapping[Any, Any] | None = None,
+        stages: Iterable[object] | None = None,
+    ) -> None:
+        given = list(seasons.values() if isinstance(seasons, Mapping) else seasons if np.iterable(seasons) else [])
+        if not given:
+            raise ValueError("seasons holds no list of models. Give one for each season, in the order they happen.")
+        names = checks.labels("seasons", seasons.keys() if isinstance(seasons, Mapping) else None, len(given))
+        members = [_season(name, season) for name, season in zip(names, given, strict=True)]
+        matrices = [member.matrix if isinstance(member, MatrixModel) else member for member in members]
+        _check_fit(names, members, matrices)
+        models = [member for member in members if isinstance(member, MatrixModel)]
+        size = matrices[0].shape[1]
+        inherited = next((model.stages for model in models if len(model.stages) == size), None)
+        labels = checks.labels("stages", inherited if stages is None else stages, size)
+        if inherited and labels != inherited and sorted(labels) == sorted(inherited):
+            raise ValueError(f"stages is {labels}, but the seasons have the order {inherited}. Use that order.")
+        shares = _harvest_shares({} if harvest is None else harvest, names, matrices, labels)
+        vars(self).update(seasons=names, _models=tuple(members), _matrices=tuple(matrices), _shares=shares)
+        split = len(models) == len(members) and all(model.is_split for model in models)
+        # The individual itself, and its descendants. Subtracting U from A would leave rounding noise in F.
+        alive, born = np.eye(size), np.zeros((size, size))
+        for member, matrix, share in zip(members, matrices, shares, strict=True):
+            survival, fecundity = member._parts if split else (matrix, 0 * matrix)
+            kept = (1 - share)[:, None]
+            alive, born = kept * (survival @ alive), kept * (matrix @ born + fecundity @ alive)
+        self._store([alive, born] if split else [alive], labels, models[0].mesh if models else None)
+
+    def _split(self, purpose: str) -> tuple[Array, Array]:
+        if not self.is_split:
+            raise ValueError(
+                f"{purpose} needs survival and fecundity apart in every season. "
+                "Build each with MatrixModel(survival=U, fecundity=F)."
+            )
+        return super()._split(purpose)
+
+    def starting_at(self, season: str | int) -> "SeasonalModel":
+        """The same year, counted at the start of another season. λ is the same; the structure is not."""
+        first = checks.position("season", season, self.seasons)
+        order = np.roll(np.arange(len(self.seasons)), -first).tolist()
+        return SeasonalModel(
+            {self.seasons[index]: self._models[index] for index in order},
+            harvest={self.seasons[index]: self._shares[index] for index in order},
+            stages=self.stages if self._matrices[first].shape[1] == len(self.stages) else None,
+        )
+
+    @property
+    def control_matrices(self) -> dict[str, Array]:
+        """C after each season: the shares that are *kept*, along the diagonal."""
+        return {name: np.diag(1 - share) for name, share in zip(self.seasons, self._shares, strict=True)}
+
+    @cached_property
+    def _flows(self) -> list[tuple[str, Array, Array, Array, Array]]:
+        """Each season's name, matrix and harvest, with w carried forward to its start and v back to its end."""
+        steps = [(1 - share)[:, None] * matrix for matrix, share in zip(self._matrices, self._shares, strict=True)]
+        counts, values = [self._spectrum.right], [self._spectrum.left]
+        for forward, backward in zip(steps[:-1], steps[:0:-1], strict=True):
+            counts.append(forward @ counts[-1])
+            values.insert(0, values[0] @ backward)
+        return list(zip(self.seasons, self._matrices, self._shares, counts, values, strict=True))
+
+    @property
+    def season_counts(self) -> dict[str, Array]:
+        """The stable population at the start of each season, for one individual at the annual census."""
+        return {name: counts.copy() for name, _, _, counts, _ in self._flows}
+
+    @property
+    def season_sensitivity(self) -> dict[str, Array]:
+        """∂λ/∂B[i, j] for each season, where λ is the annual growth rate."""
+        return {name: np.outer(value * (1 - share), counts) for name, _, share, counts, value in self._flows}
+
+    @property
+    def season_elasticity(self) -> dict[str, Array]:
+        """∂log λ/∂log B[i, j]. Each season's entries sum to 1."""
+        slopes = self.season_sensitivity
+        return {name: slopes[name] * matrix / self.growth_rate for name, matrix, *_ in self._flows}
+
+    @property
+    def harvest_sensitivity(self) -> dict[str, Array]:
+        """∂λ/∂(the share of each stage removed), at the end of each season, whether or not it has a harvest."""
+        return {name: -value * (matrix @ counts) for name, matrix, _, counts, value in self._flows}
+
+    @property
+    def harvest_yield(self) -> dict[str, Array]:
+        """The number taken from each stage after each season, for one individual at the stable annual census."""
+        return {name: share * (matrix @ counts) for name, matrix, share, counts, _ in self._flows}
+
+
+def _season(name: str, season: Any) -> Any:
+    """A model, or a checked plain matrix."""
+    if isinstance(season, MatrixModel):
+        return season
+    matrix = checks.array(f"Season {name!r}", season)
+    if matrix.ndim != 2 or not matrix.size:
+        raise ValueError(f"Season {name!r} has shape {matrix.shape}. Give a model or a matrix for each season.")
+    for row, column in np.argwhere(~np.isfinite(matrix) | (matrix < 0)):
+        raise ValueError(
+            f"Season {name!r} has {matrix[row, column]:g} in row {row + 1}, column {column + 1}. Entries cannot be "
+            "negative, missing or infinite; write 0 where nothing happens."
+        )
+    labelled = hasattr(season, "columns") and isinstance(season.columns[0], str)
+    return MatrixModel(season) if labelled and matrix.shape[0] == matrix.shape[1] else locked(matrix)
+
+
+def _check_fit(names: tuple[str, ...], members: list[Any], matrices: list[Array]) -> None:
+    for index, name in enumerate(names):
+        ends, starts = matrices[index - 1].shape[0], matrices[index].shape[1]
+        if ends != starts:
+            raise ValueError(
+                f"Season {names[index - 1]!r} ends with {ends} stages (rows), but {name!r} starts with {starts} "
+                "(columns). List the seasons in the order that they happen."
+            )
+    models = [(name, member) for name, member in zip(names, members, strict=True) if isinstance(member, MatrixModel)]
+    for name, model in models[1:]:
+        first = models[0][1]
+        if model.mesh != first.mesh or (len(model.stages) == len(first.stages) and model.stages != first.stages):
+            raise ValueError(
+                f"Seasons {models[0][0]!r} and {name!r} have different stages or meshes. Give both the same, in the "
+                "same order. Where the stages really change, give plain matrices."
+            )
+
+
+def _harvest_shares(
+    harvest: Mapping[Any, Any], seasons: tuple[str, ...], matrices: list[Array], stages: tuple[str, ...]
+) -> tuple[Array, ...]:
+    if not isinstance(harvest, Mapping):
+        raise ValueError(f"harvest is {harvest!r}. Say after which season it comes: {{{seasons[-1]!r}: shares}}.")
+    shares = [np.zeros(len(matrix)) for matrix in matrices]
+    for season, values in harvest.items():
+        index, name = checks.position("A season in harvest", season, seasons), f"The harvest after {season!r}"
+        size = len(shares[index])
+        labels = stages if size == len(stages) else checks.labels("stages", None, size)
+        everyone = np.isscalar(values)
+        shares[index] = checks.amounts(name, [values] * size if everyone else values, labels)
+        for at in np.flatnonzero(shares[index] > 1).tolist():
+            raise ValueError(f"{name} is {shares[index][at]:g} for {labels[at]!r}. Give the share removed, 0 to 1.")
+    return tuple(shares)
