@@ -3,6 +3,7 @@
 import csv
 import math
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -174,6 +175,12 @@ class Ledger:
 
     def _repr_html_(self) -> str:
         return f'<div class="demography-ledger">{html_table(*self._table())}</div>'
+
+
+def count_statuses(rows: Iterable[Mapping[str, object]]) -> dict[str, int]:
+    """How many rows have each status that occurs, in the order of `STATUSES`."""
+    counts = Counter(row["status"] for row in rows)
+    return {status: counts[status] for status in STATUSES if counts[status]}
 
 
 def _within(values: Array, targets: Array, limits: Array) -> Array:

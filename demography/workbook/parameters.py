@@ -33,6 +33,9 @@ class Parameter:
     def is_path(self) -> bool:
         return self.constraint == "path"
 
+    def is_default(self, value: Any) -> bool:
+        return bool(value == self.default or (isinstance(self.default, tuple) and value == list(self.default)))
+
     def coerce(self, value: Any) -> Any:
         """The value as this parameter's type, whether it came as text from a shell, from YAML or from Python."""
         if not self.kind.startswith("list["):

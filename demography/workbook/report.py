@@ -24,6 +24,8 @@ from demography.workbook.provenance import digests, versions
 RESULTS_FORMAT = 1
 # The runner names the folder to save into. Without it, as in JupyterLab or nbval, nothing is written.
 OUTPUT_VARIABLE = "DEMOGRAPHY_OUTPUT"
+# Tells the runner which files and folders were read, so that a sweep can see when they change.
+SOURCES = "sources.json"
 
 
 class Report:
@@ -43,6 +45,8 @@ class Report:
         self.parameters: dict[str, Any] = {}
         self.inputs: dict[str, str] = {}
         self.results: dict[str, Any] = {}
+        self._sources: dict[str, list[str]] = {"own": [], "bundled": []}
+        self._save_json(SOURCES, self._sources)
         self._shell.events.register("pre_run_cell", self._notice_cell)
         # Python's own display of a warning is a file path and a line of code, and it shows each only once.
         warnings.showwarning = self._show_warning
@@ -78,12 +82,14 @@ class Report:
     def input(self, path: str | Path) -> Path:
         """Record the digest of a file or folder that the results depend on. Path parameters are recorded unasked."""
         self.inputs |= digests(Path(path), Path(path).as_posix())
+        self._sources["own"].append(Path(path).as_posix())
         return Path(path)
 
     def data(self, *parts: str) -> Path:
         """A file or folder in the bundled data/, recorded as an input."""
         path = bundled("data", *parts)
         self.inputs |= digests(path, "/".join(["data", *parts]))
+        self._sources["bundled"].append("/".join(["data", *parts]))
         return path
 
     def say(self, template: str, *values: object, **named: object) -> None:
@@ -132,7 +138,7 @@ class Report:
 
     def record(self, **results: Any) -> None:
         """Keep numbers, text or arrays for results.json. Single values become the columns of a sweep's summary."""
-        self.results |= {name: _plain(value) for name, value in results.items()}
+        self.results |= {name: plain(value) for name, value in results.items()}
 
     def ledger(self, example: str, *, applicable: bool = True) -> Ledger:
         """Start the ledger of the values in data/EXAMPLE/published.csv."""
@@ -148,10 +154,15 @@ class Report:
             _show({"text/html": self._ledger._repr_html_(), "text/plain": repr(self._ledger)})
             if path := self._path("tables", "ledger", ".csv"):
                 Table(rows).to_csv(path)
-        if path := self._path("", "results", ".json"):
-            contents = {"format": RESULTS_FORMAT, "parameters": self.parameters, "versions": versions()}
-            contents |= {"inputs": self.inputs, "results": self.results, "ledger": rows}
-            path.write_text(json.dumps(_plain(contents), indent=1, allow_nan=False) + "\n", encoding="utf-8")
+        contents = {"format": RESULTS_FORMAT, "parameters": self.parameters, "versions": versions()}
+        self._save_json("results.json", contents | {"inputs": self.inputs, "results": self.results, "ledger": rows})
+        self._save_json(SOURCES, self._sources)
+
+    def _save_json(self, name: str, contents: Mapping[str, Any]) -> None:
+        if self._folder:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            text = json.dumps(plain(contents), indent=1, allow_nan=False)
+            (self._folder / name).write_text(text + "\n", encoding="utf-8")
 
     def _path(self, folder: str, name: str, suffix: str) -> Path | None:
         from demography.display.text import file_name
@@ -168,14 +179,14 @@ def _show(bundle: dict[str, str], metadata: dict[str, Any] | None = None) -> Non
     display(bundle, metadata=metadata, raw=True)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """A value that strict JSON can hold: NaN becomes null, and an infinity "inf" or "-inf"."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if hasattr(value, "items"):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value

@@ -1,0 +1,164 @@
+"""Running one notebook through papermill, in a kernel of this interpreter that cannot outlive the run."""
+
+import json
+import logging
+import os
+import re
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import papermill
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+
+from demography.workbook.kernel import kill_family
+from demography.workbook.provenance import versions
+from demography.workbook.report import OUTPUT_VARIABLE
+
+# One thread each: parallel runs would otherwise fight over the cores, and sums would depend on their number.
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_LONGEST_SOCKET_FOLDER = 85
+INTERRUPTED = "The run was interrupted."
+
+
+@dataclass
+class Outcome:
+    """The notebook as far as it ran, the files that it saved, and why it stopped, if it did."""
+
+    notebook: dict[str, Any]
+    files: dict[str, bytes] = field(default_factory=dict)
+    error: str = ""
+    seconds: float = 0.0
+    versions: dict[str, str] = field(default_factory=versions)  # of the machine that ran it
+
+
+def execute(
+    text: str,
+    values: dict[str, Any],
+    *,
+    timeout: float,
+    stopped: Callable[[], bool],
+    cell_done: Callable[[], object] = lambda: None,
+    folder: Path | None = None,
+) -> Outcome:
+    """Run the notebook `text` in `folder`, until it ends, `timeout` seconds pass or `stopped()` is true."""
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)  # every failure is reported below, once
+    outcome, start = Outcome(json.loads(text)), time.monotonic()
+    with tempfile.TemporaryDirectory(prefix="demography-", ignore_cleanup_errors=True) as name:
+        scratch = Path(name)
+        source = scratch / "source.ipynb"
+        source.write_text(text, encoding="utf-8")
+        with _Supervisor(scratch, folder, timeout, stopped) as supervisor:
+            try:
+                papermill.execute_notebook(
+                    str(source).replace("{", "{{").replace("}", "}}"),  # papermill fills paths as templates
+                    None,
+                    values,
+                    progress_bar=False,
+                    start_timeout=300,
+                    kernel_manager_class=supervisor.manager_class(),
+                    store_widget_state=False,
+                    record_timing=False,
+                    on_notebook_start=lambda notebook: setattr(outcome, "notebook", notebook),
+                    on_cell_executed=lambda **_: cell_done(),
+                )
+            except Exception as error:
+                outcome.error = INTERRUPTED if stopped() else supervisor.reason or _explain(error, scratch)
+        saved = scratch / "output"
+        files = sorted(file for file in saved.rglob("*") if file.is_file())
+        outcome.files = {file.relative_to(saved).as_posix(): file.read_bytes() for file in files}
+    outcome.notebook["metadata"].get("papermill", {}).pop("input_path", None)
+    outcome.notebook = json.loads(json.dumps(outcome.notebook))
+    outcome.seconds = time.monotonic() - start
+    return outcome
+
+
+def plain_text(text: str) -> str:
+    """Text without a terminal's colour codes."""
+    return re.sub(r"\x1b\[[0-9;]*[A-Za-z]", "", text)
+
+
+def _explain(error: Exception, scratch: Path) -> str:
+    if isinstance(error, papermill.PapermillExecutionError):
+        message = plain_text(error.evalue).strip()
+        if error.ename == "ValueError" and message:  # bad input, in words written for the user
+            return message
+        return f"{error.ename} in cell [{error.exec_count}]" + (f": {message}" if message else ".")
+    if "Kernel died before" in str(error):
+        last_words = (scratch / "kernel.log").read_text(encoding="utf-8", errors="replace").strip().splitlines()[-1:]
+        return " ".join(["Python could not start.", *last_words])
+    if "Kernel died" in str(error):
+        return "Python stopped without a message. If memory ran out, try a smaller run, or fewer --jobs."
+    return f"{type(error).__name__}: {error}"
+
+
+class _Supervisor:
+    """Starts the kernel, and kills it when time is up or the user stops the run. Papermill then sees it die."""
+
+    def __init__(self, scratch: Path, folder: Path | None, timeout: float, stopped: Callable[[], bool]) -> None:
+        self.reason = ""
+        self._scratch, self._folder, self._timeout, self._stopped = scratch, folder, timeout, stopped
+        self._manager: Any = None
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._watch, daemon=True)
+
+    def __enter__(self) -> "_Supervisor":
+        self._thread.start()
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self._done.set()
+        self._thread.join()
+        self._kill()
+
+    def _watch(self) -> None:
+        deadline = time.monotonic() + self._timeout
+        while not self._done.wait(0.1):
+            if self._stopped():
+                self.reason = INTERRUPTED
+            elif time.monotonic() > deadline:
+                self.reason = f"The run timed out after {self._timeout:g} s. Allow more with --timeout."
+            if self.reason:
+                self._kill()
+
+    def _kill(self) -> None:
+        process = getattr(getattr(self._manager, "provisioner", None), "process", None)
+        if process is not None and process.returncode is None:
+            kill_family(process.pid)
+
+    def manager_class(self) -> type:
+        supervisor, scratch = self, self._scratch
+        # -P keeps a user's random.py or numpy.py in the working folder from breaking the start-up.
+        command = [sys.executable, "-P", "-m", "demography.workbook.kernel", str(os.getpid()), str(scratch)]
+        spec = KernelSpec(argv=[*command, "-f", "{connection_file}"], language="python")
+        environment = dict.fromkeys(_THREADS, "1") | {"PYTHONHASHSEED": "0"} | dict(os.environ)
+        # An empty IPython profile: the user's start-up scripts must not change a result.
+        environment |= {OUTPUT_VARIABLE: str(scratch / "output"), "IPYTHONDIR": str(scratch / "ipython")}
+        environment.pop("MPLBACKEND", None)  # pyplot's figures must go into the notebook
+
+        class Manager(AsyncKernelManager):
+            @property
+            def kernel_spec(self) -> KernelSpec:
+                return spec  # never a `python3` that the user has registered for another environment
+
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+                supervisor._manager = self
+                self.connection_file = str(scratch / "kernel.json")
+                if os.name == "posix" and len(os.fsencode(scratch)) <= _LONGEST_SOCKET_FOLDER:
+                    self.transport, self.ip = "ipc", str(scratch / "socket")  # parallel kernels race for ports
+                with (scratch / "kernel.log").open("wb") as log:
+                    await super().start_kernel(
+                        extra_arguments=["--HistoryManager.enabled=False"],
+                        env=environment,
+                        cwd=supervisor._folder and str(supervisor._folder),
+                        stdout=log,
+                        stderr=log,
+                    )
+
+        return Manager

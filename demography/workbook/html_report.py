@@ -1,0 +1,178 @@
+"""An executed notebook as one HTML file that reads offline."""
+
+import base64
+import html
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from bs4 import BeautifulSoup
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
+
+from demography.workbook import pages
+from demography.workbook.execution import plain_text
+from demography.workbook.ledger import STATUSES, count_statuses
+from demography.workbook.notebooks import Notebook, tags
+from demography.workbook.prose import markdown, mathml
+
+_SLIDERS = '<p class="aside">This notebook has sliders too. To move them, open it with <code>demography lab</code>.</p>'
+_LIVE = '<p class="aside">An interactive output is left out here. To see it, open the notebook in JupyterLab.</p>'
+_NUMBER = re.compile(r"[-+−]?[\d,]*\.?\d+(e[-+]?\d+)?%?|–|-?inf|NaN|")
+
+
+def report_page(notebook: Notebook, executed: Any, results: Mapping[str, Any]) -> bytes:
+    """The report of a run, from its executed notebook and the contents of its results.json."""
+    body = BeautifulSoup("\n".join(_blocks(executed.cells, notebook.path.parent)), "html.parser")
+    _go_offline(body)
+    _caption_figures(body)
+    _tidy_tables(body)
+    heading = body.find("h1")
+    if heading:
+        heading.extract()
+    changed = notebook.changed(results["parameters"])
+    return pages.render(
+        "report.html",
+        title=heading.get_text() if heading else notebook.title,
+        heading=heading.decode_contents() if heading else html.escape(notebook.title),
+        name=notebook.path.stem,
+        contents=_contents(body),
+        ledger_anchor=_ledger_anchor(body),
+        body=str(body),
+        declared=notebook.parameters,
+        changed=changed,
+        results=results,
+        ledger=count_statuses(results["ledger"]),
+        code_style=HtmlFormatter(style="friendly").get_style_defs(".highlight"),
+    )
+
+
+def _blocks(cells: list[Any], folder: Path) -> Iterator[str]:
+    """Prose, folded code and outputs, in order. Code with nothing to show shares one fold with the code after it."""
+    code: list[str] = []
+    told = False
+    for cell, following in zip(cells, [*cells[1:], None], strict=False):
+        if cell.cell_type == "markdown" and following and "sliders" in tags(following):
+            continue
+        if "sliders" in tags(cell):
+            shown, told = "" if told else _SLIDERS, True
+        elif cell.cell_type == "markdown":
+            shown = markdown(cell.source, folder, cell.get("attachments"))
+        elif cell.cell_type == "code":
+            code += [cell.source] if cell.source.strip() else []
+            shown = "".join(_outputs(cell.outputs, folder))
+        else:
+            continue
+        if shown:
+            yield _fold(code) + shown
+            code = []
+    yield _fold(code)
+
+
+def _fold(code: list[str]) -> str:
+    listing = "".join(highlight(source, PythonLexer(), HtmlFormatter()) for source in code)
+    return f'<details class="code"><summary>code</summary>{listing}</details>' if code else ""
+
+
+def _outputs(outputs: list[Any], folder: Path) -> Iterator[str]:
+    printed = ""
+    for output in [*outputs, None]:
+        if output and output.output_type == "stream":
+            # A progress bar redraws itself with carriage returns.
+            text = output.text.replace("\r\n", "\n")
+            printed += "" if output.name == "stderr" and re.search(r"\r|\x1b\[A", text) else text
+            continue
+        if printed.strip():
+            lines = (line.rstrip("\r").rpartition("\r")[2] for line in plain_text(printed).strip("\n").split("\n"))
+            yield _preformatted("\n".join(lines))
+        printed = ""
+        if output and "data" in output:
+            yield _display(output.data, output.get("metadata", {}), folder)
+
+
+def _display(data: Mapping[str, Any], metadata: Mapping[str, Any], folder: Path) -> str:
+    if "application/vnd.jupyter.widget-view+json" in data:
+        return _LIVE
+    if "text/html" in data and "<script" not in data["text/html"].lower():
+        # Parsed alone, so that a tag left open cannot swallow the rest of the report.
+        return str(BeautifulSoup(data["text/html"], "html.parser"))
+    if "text/markdown" in data:
+        return f'<div class="finding">{markdown(data["text/markdown"], folder)}</div>'
+    for kind in ("image/png", "image/jpeg", "image/gif", "image/svg+xml"):
+        if kind in data:
+            encoded = base64.b64encode(data[kind].encode()).decode() if "svg" in kind else "".join(data[kind].split())
+            details = metadata.get(kind, {})
+            width = f' width="{html.escape(str(details["width"]))}"' if "width" in details else ""
+            alt = html.escape(details.get("alt", "A figure drawn by the notebook"))
+            return f'<figure><img alt="{alt}"{width} src="data:{kind};base64,{html.escape(encoded)}"></figure>'
+    if "text/latex" in data:
+        return mathml(data["text/latex"].strip().strip("$"), block=True)
+    if "text/html" in data or "text/plain" not in data:
+        return _LIVE if data else ""
+    return _preformatted(plain_text(data["text/plain"]))
+
+
+def _preformatted(text: str) -> str:
+    return f'<pre class="printed">{html.escape(text)}</pre>'
+
+
+def _go_offline(body: Any) -> None:
+    """Take out whatever would be fetched. The page's content security policy is the second guard."""
+    for element in body.find_all(["script", "link", "meta", "base"]):
+        element.extract()
+    for element in body.find_all(["img", "iframe", "embed", "object", "video", "audio"]):
+        source = element.get("src") or element.get("data") or ""
+        if element.name != "img" or not source.startswith("data:"):
+            element.replace_with(f"[Not part of this report: {element.get('alt') or element.name}, {source[:200]}]")
+
+
+def _caption_figures(body: Any) -> None:
+    for figure in body.find_all("figure"):
+        caption = figure.next_sibling
+        if caption and caption.name == "p" and "caption" in caption.get("class", []):
+            caption.name = "figcaption"
+            figure.append(caption.extract())
+
+
+def _tidy_tables(body: Any) -> None:
+    """Let each table scroll within the page, align each column as a whole, and mark the ledger's statuses."""
+    for table in body.find_all("table"):
+        table.attrs.pop("border", None)
+        table.wrap(body.new_tag("div", attrs={"class": "scroll", "tabindex": "0"}))
+        if not table.find_parent(class_="demography-table"):
+            continue
+        rows = [row.find_all(["th", "td"]) for row in table.find_all("tr")]
+        first = 1 if table.find("thead") else 0
+        for column in zip(*rows, strict=False):
+            texts = [cell.get_text() for cell in column[first:]]
+            numeric = 2 * sum(bool(_NUMBER.fullmatch(text)) for text in texts) > len(texts) and set(texts) != {""}
+            for cell in column:
+                cell.attrs = (
+                    {"class": "number"} if numeric else {"class": "long"} if max(map(len, ["", *texts])) > 28 else {}
+                )
+        if table.find_parent(class_="demography-ledger"):
+            for row in rows:
+                for cell in row:
+                    if (status := cell.get_text()) in STATUSES:
+                        cell.string.wrap(body.new_tag("span", attrs={"class": f"status {status}"}))
+                        cell.parent["class"] = status
+
+
+def _contents(body: Any) -> list[tuple[str, str]]:
+    entries, taken = [], {"this-run"}
+    for heading in body.find_all(["h1", "h2", "h3"]):
+        anchor = re.sub(r"\s+", "-", heading.get_text().strip())  # as in Jupyter, so that a notebook's links work
+        while anchor in taken:
+            anchor += "-"
+        taken.add(anchor)
+        heading["id"] = anchor
+        if heading.name != "h3":
+            entries.append((anchor, heading.get_text()))
+    return entries
+
+
+def _ledger_anchor(body: Any) -> str:
+    ledger = body.find(class_="demography-ledger")
+    return ledger.attrs.setdefault("id", "ledger-table") if ledger else ""

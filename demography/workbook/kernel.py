@@ -1,0 +1,44 @@
+"""The kernel that runs a report. It ends itself, and whatever it started, when its runner is gone."""
+
+import contextlib
+import os
+import shutil
+import sys
+import threading
+import time
+
+import psutil
+
+
+def kill_family(pid: int) -> None:
+    """Kill a process and its descendants, sparing the caller."""
+    with contextlib.suppress(psutil.Error):
+        head = psutil.Process(pid)
+        for process in [*head.children(recursive=True), head]:
+            with contextlib.suppress(psutil.Error):
+                if process.pid != os.getpid():
+                    process.kill()
+
+
+def _follow(runner: int, scratch: str) -> None:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(runner)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.25)
+    kill_family(os.getpid())
+    shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(1)
+
+
+def _main() -> None:
+    runner, scratch, *arguments = sys.argv[1:]
+    # ipykernel's own watch misses a runner that dies during start-up, and leaves the kernel's children behind.
+    os.environ.pop("JPY_PARENT_PID", None)
+    threading.Thread(target=_follow, args=(int(runner), scratch), daemon=True).start()
+    from ipykernel.kernelapp import launch_new_instance
+
+    launch_new_instance(arguments)
+
+
+if __name__ == "__main__":
+    _main()

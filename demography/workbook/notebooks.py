@@ -1,0 +1,140 @@
+"""Finding a notebook, and reading what it declares without running it."""
+
+import hashlib
+import json
+import os
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from demography import checks
+from demography.io.bundled import bundled
+from demography.workbook.parameters import Parameter, coerce_parameters, read_parameters
+
+
+@dataclass(frozen=True)
+class Notebook:
+    """A notebook as it was when read, without its outputs, so that editing it cannot change a sweep under way."""
+
+    path: Path
+    title: str
+    text: str
+    digest: str
+    parameters: dict[str, Parameter]
+    injected: dict[str, Any]  # the values of an earlier run, if this is that run's notebook.ipynb
+
+    @property
+    def name(self) -> str:
+        """The name of its folder of results. Names with dots are kept for the runner's own files."""
+        return self.path.stem.replace(".", "_").strip() or "notebook"
+
+    def values(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The values to inject, checked. A default path is looked for beside the notebook, as JupyterLab would."""
+        paths = {name: item.default for name, item in self.parameters.items() if item.is_path and item.default}
+        values = {name: value for name, value in (paths | self.injected).items() if name not in given}
+        values |= {name: locate(name, values[name], self.path.parent) for name in paths if name in values}
+        return coerce_parameters(self.parameters, values | dict(given))
+
+    def changed(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of `values` that are not the defaults."""
+        return {
+            name: value
+            for name, value in values.items()
+            if name in self.parameters and not self.parameters[name].is_default(value)
+        }
+
+
+def locate(name: str, value: Any, folder: Path) -> Any:
+    """A path that was written in a file in `folder`, as seen from the working folder. It may be relative to either."""
+    if isinstance(value, list):
+        return [locate(name, item, folder) for item in value]
+    if not isinstance(value, str) or not value:
+        return value
+    for text in (value, value.replace("\\", "/")):  # it may have been written on Windows
+        # Unlike Path.exists, this is False for a name that the system cannot hold.
+        here, there = map(os.path.exists, (text, folder / text))
+        if here and there and not (folder / text).samefile(text):
+            raise ValueError(
+                f"{name} is {value!r}, which could be {(folder / text).resolve()} or {Path(text).resolve()}. "
+                "Give the full path."
+            )
+        if here or there:
+            return text if here else str(folder / text)
+    return value
+
+
+def bundled_notebooks() -> list[Path]:
+    return sorted(bundled("notebooks").glob("[0-9]*.ipynb"))
+
+
+def find_notebook(wanted: str) -> Notebook:
+    """The notebook at a path, or the one bundled notebook with `wanted` in its name."""
+    path = Path(os.path.expanduser(wanted))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
+    if path.is_file() and (path.suffix.lower() == ".ipynb" or not _matches(wanted)):
+        return read_notebook(path)
+    matches = _matches(wanted)
+    if len(matches) == 1:
+        return read_notebook(matches[0])
+    if matches:
+        names = ", ".join(match.stem for match in matches)
+        raise ValueError(f"{wanted!r} fits more than one notebook. Choose from: {names}.")
+    options = checks.suggest(wanted, (path.stem for path in bundled_notebooks()))
+    raise ValueError(f"There is no notebook {wanted!r}. {options} Or give the path of your own .ipynb file.")
+
+
+def _matches(wanted: str) -> list[Path]:
+    fragment = wanted.lower().removesuffix(".ipynb").replace("-", "_")
+    return [path for path in bundled_notebooks() if fragment in path.stem]
+
+
+def read_notebook(path: Path) -> Notebook:
+    import nbformat
+
+    contents = path.read_bytes()
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about cell ids, which are mended
+            node = nbformat.convert(nbformat.reader.reads(contents.decode("utf-8-sig")), 4)
+            node = nbformat.v4.upgrade(node)
+            nbformat.validate(node, relax_add_props=True)
+    except Exception as error:  # nbformat lets any error through from a file of another shape
+        raise ValueError(f"{path} is not a readable Jupyter notebook. Give an .ipynb file saved by Jupyter.") from error
+    language = node.metadata.get("kernelspec", {}).get("language", "python")
+    if not language.lower().startswith("python"):
+        raise ValueError(f"{path} is a notebook in {language}. Give one in Python.")
+    node.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    for key in ("widgets", "papermill"):
+        node.metadata.pop(key, None)
+
+    declared, injected = (_declarations(path, node, tag) for tag in ("parameters", "injected-parameters"))
+    node.cells = [cell for cell in node.cells if not {"injected-parameters", "papermill-error-cell-tag"} & tags(cell)]
+    for cell in node.cells:
+        if cell.cell_type == "code":
+            cell.outputs, cell.execution_count = [], None
+    prose = "\n".join(cell.source for cell in node.cells if cell.cell_type == "markdown")
+    heading = re.search(r"^# +(.+)", prose, flags=re.MULTILINE)
+    cells = json.dumps([(cell.cell_type, cell.source, sorted(tags(cell))) for cell in node.cells])
+    return Notebook(
+        path=path,
+        title=heading[1].strip() if heading else path.stem,
+        text=json.dumps(node),
+        digest=hashlib.sha256(cells.encode()).hexdigest(),
+        parameters=declared,
+        injected={name: item.default for name, item in injected.items()},
+    )
+
+
+def tags(cell: Any) -> set[str]:
+    return set(cell.metadata.get("tags", []))
+
+
+def _declarations(path: Path, node: Any, tag: str) -> dict[str, Parameter]:
+    cells = [cell for cell in node.cells if cell.cell_type == "code" and tag in tags(cell)]
+    if len(cells) > 1:  # papermill injects after the first, so the second would undo the user's values
+        raise ValueError(f"{path} has {len(cells)} cells tagged {tag!r}. Join them into one.")
+    try:
+        return read_parameters(cells[0].source) if cells else {}
+    except SyntaxError as error:
+        raise ValueError(f"Line {error.lineno} of the {tag} cell of {path} is not Python: {error.msg}.") from None

@@ -1,0 +1,46 @@
+"""What the HTML pages share: their templates, and how they word a value, a ledger and a run."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+from demography.workbook.ledger import STATUSES
+
+GENERATOR = '<meta name="generator" content="demography">'
+
+
+def render(template: str, **context: Any) -> bytes:
+    page = _environment().get_template(template).render(generator=GENERATOR, statuses=STATUSES, **context)
+    return page.encode("utf-8", errors="replace")
+
+
+@functools.cache
+def _environment() -> Any:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("demography.workbook"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"value": value_text, "settings": settings_text}
+    return environment
+
+
+def value_text(value: Any) -> str:
+    """A parameter's value in full, as it could be typed after -p."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(value_text, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return '""' if value == "" else str(value)
+
+
+def settings_text(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {value_text(value)}" for name, value in values.items())
+
+
+def ledger_text(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts.get(status))

@@ -1,0 +1,212 @@
+"""From checked parameters to a folder of results, for any number of runs at once."""
+
+import contextlib
+import json
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+import nbformat
+
+from demography import checks
+from demography.progress import progress
+from demography.workbook import storage
+from demography.workbook.execution import Outcome, execute
+from demography.workbook.html_report import report_page
+from demography.workbook.index import FAILED, check_index, write_index
+from demography.workbook.ledger import count_statuses
+from demography.workbook.notebooks import Notebook
+from demography.workbook.pages import ledger_text
+from demography.workbook.provenance import digests
+from demography.workbook.report import RESULTS_FORMAT, SOURCES, plain
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    notebook: Notebook
+    values: dict[str, Any]
+    folder: Path
+    label: str
+    inputs: dict[str, str]  # the digests of its input files when it was planned
+    key: str = ""  # a sweep's digest of all that the results depend on
+
+    @property
+    def failed_folder(self) -> Path:
+        return self.folder.with_name(self.folder.name + FAILED)
+
+
+# Runs them, and yields each with its outcome; None, a few times a second, while it waits.
+Finished = Iterator[tuple[Run, Outcome] | None]
+Backend = Callable[[Sequence[Run], threading.Event, Callable[[float], None]], Finished]
+
+
+def all_values(notebook: Notebook, values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: parameter.default for name, parameter in notebook.parameters.items()} | dict(values)
+
+
+def input_paths(notebook: Notebook, values: Mapping[str, Any]) -> list[str]:
+    """The files and folders that path parameters name, and any file that another text parameter happens to name."""
+    paths = []
+    for name, value in all_values(notebook, values).items():
+        exists = os.path.exists if notebook.parameters[name].is_path else os.path.isfile
+        paths += [
+            item for item in (value if isinstance(value, list) else [value]) if isinstance(item, str) and exists(item)
+        ]
+    return list(dict.fromkeys(paths))
+
+
+def input_digests(paths: Sequence[str]) -> dict[str, str]:
+    return {name: digest for path in paths for name, digest in digests(Path(path), Path(path).as_posix()).items()}
+
+
+def plan_runs(notebooks: Sequence[Notebook], given: Mapping[str, Any], out: Path) -> list[Run]:
+    """One checked run for each notebook. A given value goes to those that declare its name."""
+    known = dict.fromkeys(name for notebook in notebooks for name in notebook.parameters)
+    for name in given.keys() - known.keys() if len(notebooks) > 1 else ():
+        raise ValueError(f"None of these notebooks has a parameter {name!r}. {checks.suggest(name, known)}")
+    runs: dict[str, Run] = {}
+    for notebook in notebooks:
+        if (twin := runs.get(notebook.name.lower())) and not twin.notebook.path.samefile(notebook.path):
+            raise ValueError(f"{twin.notebook.path} and {notebook.path} would share {twin.folder}. Rename one.")
+        own = {name: value for name, value in given.items() if name in notebook.parameters or len(notebooks) == 1}
+        try:
+            values = notebook.values(own)
+        except ValueError as error:
+            raise ValueError(f"{notebook.name}: {error}") from None
+        inputs = input_digests(input_paths(notebook, values))
+        runs[notebook.name.lower()] = Run(notebook, values, out / notebook.name, notebook.name, inputs)
+    return list(runs.values())
+
+
+def local(jobs: int, timeout: float) -> Backend:
+    """Up to `jobs` kernels at once on this machine. The kernels do the work, so threads suffice to tend them."""
+
+    def finished(runs: Sequence[Run], stop: threading.Event, advance: Callable[[float], None]) -> Finished:
+        def start(run: Run) -> Outcome:
+            cells = 1 + sum(cell["cell_type"] == "code" for cell in json.loads(run.notebook.text)["cells"])
+            shares = [1 / cells] * cells
+            outcome = execute(
+                run.notebook.text,
+                run.values,
+                timeout=timeout,
+                stopped=lambda: stop.is_set() or abandoned.is_set(),
+                cell_done=lambda: advance(shares.pop() if shares else 0),
+            )
+            advance(sum(shares))
+            return outcome
+
+        abandoned, waiting = threading.Event(), list(reversed(runs))
+        running: dict[Future[Outcome], Run] = {}
+        with ThreadPoolExecutor(jobs) as pool:
+            try:
+                while running or (waiting and not stop.is_set()):
+                    while waiting and len(running) < jobs and not stop.is_set():
+                        run = waiting.pop()
+                        running[pool.submit(start, run)] = run
+                    for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                        yield running.pop(future), future.result()
+                    yield None
+            finally:
+                abandoned.set()
+
+    return finished
+
+
+def carry_out(runs: Sequence[Run], backend: Backend, out: Path, stop: threading.Event) -> dict[Run, str]:
+    """Run, store and announce each. Returns what went wrong, if anything, with each run that was started."""
+    for run in runs:
+        storage.check_writable(run.folder)
+        storage.check_writable(run.failed_folder)
+    problems: dict[Run, str] = {}
+    steps: list[float] = []
+    with progress(100, "Running") as bar, contextlib.closing(backend(runs, stop, steps.append)) as finished:  # type: ignore[type-var]
+        bar.bar_format, bar.miniters = "{l_bar}{bar}| {elapsed}", 0
+        for item in finished:
+            while steps:
+                bar.update(min(100 * steps.pop() / len(runs), 100 - bar.n))
+            bar.update(0)
+            if item:
+                run, outcome = item
+                problems[run], lines = _store(run, outcome, out)
+                bar.clear()
+                count = f"[{len(problems)}/{len(runs)}] " if len(runs) > 1 else ""
+                click.echo(f"{count}{run.label}: " + "\n    ".join(lines), err=bool(problems[run]))
+    return problems
+
+
+def run_notebooks(runs: Sequence[Run], out: Path, backend: Backend, stop: threading.Event) -> bool:
+    """`demography run`. Returns whether every run succeeded."""
+    check_index(out)
+    with storage.locked(out):  # find out now if the folder cannot be written
+        click.echo(f"Running {runs[0].label if len(runs) == 1 else f'{len(runs)} notebooks'}.")
+    problems = carry_out(runs, backend, out, stop)
+    if bad := [run.label for run in runs if problems.get(run, "not started")]:
+        if len(runs) > 1:
+            click.echo(f"{len(bad)} of {len(runs)} did not succeed: {', '.join(bad)}.", err=True)
+    elif len(runs) == 1:
+        click.echo(f"Open {runs[0].folder / 'report.html'}")
+    if len(runs) > 1 and problems:
+        click.echo(f"Open {out / 'index.html'}")
+    return not bad
+
+
+def _store(run: Run, outcome: Outcome, out: Path) -> tuple[str, list[str]]:
+    """Write a run's folder, or its failure beside it. Returns the problem, if any, and the lines to print."""
+    executed = nbformat.from_dict(outcome.notebook)
+    for cell in executed.cells:
+        cell.metadata.pop("papermill", None)
+    details = {"title": run.notebook.title, "finished": time.strftime("%Y-%m-%d %H:%M"), "key": run.key}
+    details |= {"changed": plain(run.notebook.changed(run.values))}
+    saved = {"notebook.ipynb": (nbformat.v4.writes(executed) + "\n").encode(errors="replace")}
+    error = outcome.error
+    if not error and SOURCES in outcome.files and "results.json" not in outcome.files:
+        error = "The notebook made a Report but did not finish it. Call report.finish() in its last cell."
+    if not error:
+        try:
+            return _store_report(run, outcome, executed, saved, details, out)
+        except (OSError, ValueError) as failure:
+            error = f"The report could not be saved. {failure}"
+    with storage.locked(out):
+        files = saved | {"error.txt": f"{error}\n".encode(errors="replace")}
+        notices = storage.publish(run.failed_folder, files, details | {"kind": "failure", "error": error})
+        write_index(out)
+    return error, [
+        "failed",
+        *error.splitlines(),
+        f"The notebook as far as it ran: {run.failed_folder / 'notebook.ipynb'}",
+        *notices,
+    ]
+
+
+def _store_report(
+    run: Run, outcome: Outcome, executed: Any, saved: dict[str, bytes], details: dict[str, Any], out: Path
+) -> tuple[str, list[str]]:
+    files = outcome.files | saved
+    sources = json.loads(files.pop(SOURCES, b"{}"))
+    # A notebook with no Report saves nothing, but what went into it is known.
+    results = {"format": RESULTS_FORMAT, "parameters": {}, "versions": outcome.versions, "inputs": {}, "results": {}}
+    results |= {"ledger": []} | json.loads(files.get("results.json", b"{}"))
+    results["parameters"] = plain(all_values(run.notebook, run.values)) | results["parameters"]
+    results["inputs"] = run.inputs | results["inputs"]
+    files["results.json"] = (json.dumps(results, indent=1, allow_nan=False) + "\n").encode()
+    files["report.html"] = report_page(run.notebook, executed, results)
+    counts = count_statuses(results["ledger"])
+    with storage.locked(out):
+        notices = storage.publish(run.folder, files, details | {"kind": "report", "ledger": counts, "sources": sources})
+        storage.withdraw(run.failed_folder)
+        write_index(out)
+    lines = [f"done in {outcome.seconds:.0f} s" + (f"; ledger: {ledger_text(counts)}" if counts else "")]
+    mismatches = [row for row in results["ledger"] if row["status"] == "mismatch"]
+    for row in mismatches[:5]:
+        lines.append(
+            f"mismatch: {row['source']}, {row['quantity']}: published {row['published']}, computed {row['computed']}."
+        )
+    if mismatches:
+        lines.append(f"See the ledger in {run.folder / 'report.html'}")
+    return "The ledger has a mismatch." if mismatches else "", lines + notices
