@@ -1,0 +1,114 @@
+"""Plots of replicate trajectories and their risks. Each takes and returns an `ax`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
+
+from demography import checks
+from demography.display.style import BLUE, GREY, PALETTE, VERMILION, axes
+from demography.display.text import plot_text
+from demography.viability.risk import Projection
+from demography.viability.risk_sensitivity import RiskSensitivity
+
+
+def _size_label(size: float, position: object = None) -> str:
+    return f"{size:,.10g}" if size < 1e6 else f"{size:.0e}".replace("e+0", "e").replace("e+", "e")
+
+
+def plot_trajectories(
+    runs: Projection,
+    *,
+    count: int = 15,
+    bands: bool = True,
+    threshold: float | None = None,
+    log: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """The first `count` trajectories, over the median and the bands that hold 50% and 95% of replicates.
+
+    The `log` scale turns linear below 1, so that extinction shows as zero.
+    """
+    ax, years = axes(ax), np.arange(runs.years + 1)
+    if bands:
+        lowest, low, median, high, highest = runs.quantiles()
+        ax.fill_between(years, lowest, highest, color=BLUE, alpha=0.15, linewidth=0, label="95%")
+        ax.fill_between(years, low, high, color=BLUE, alpha=0.3, linewidth=0, label="50%")
+        ax.plot(years, median, color=BLUE, linewidth=2, label="median", zorder=3)
+    ax.plot(years, runs.trajectories(count).T, color=GREY, linewidth=0.6, alpha=0.8)
+    if threshold is not None:
+        ax.axhline(threshold, color=VERMILION, linestyle="--", linewidth=1, label="threshold")
+    if log:
+        top = max(ax.dataLim.y1, 10)
+        ax.set_yscale("symlog", linthresh=1, linscale=max(0.3, np.log10(top) / 15))
+        ax.yaxis.set_major_formatter(FuncFormatter(_size_label))
+        ax.yaxis.set_minor_locator(NullLocator())
+        ax.set_ylim(top=top**1.1 if top < 1e250 else top)
+    ax.set_ylim(bottom=0)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    ax.set(xlabel="Year", ylabel="Individuals", xlim=(0, max(runs.years, 1)))
+    if bands or threshold is not None:
+        ax.legend(loc="upper left", ncols=4, columnspacing=0.8, handlelength=1.2, handletextpad=0.4, borderaxespad=0)
+    return ax
+
+
+def plot_final_sizes(runs: Projection, *, largest: float | None = None, ax: Axes | None = None) -> Axes:
+    """The sizes at the horizon, on a log scale. Those below 1 have a bar of their own.
+
+    Give the same `largest` size to several plots to draw them on one scale; larger sizes join the last bar.
+    """
+    ax, sizes = axes(ax), runs.final_sizes
+    top = max(sizes.max() if largest is None else checks.number("largest", largest, 0), 10)
+    # Bins of small whole numbers would be combed by the log scale, so the edges are whole and bars show density.
+    edges = np.log10(np.unique(np.ceil(np.geomspace(1, top * 1.0001, 36))))
+    counts = np.histogram(np.log10(np.minimum(sizes[sizes >= 1], top)), edges)[0]
+    step = edges[-1] / 35
+    ax.stairs(counts / len(sizes) * step / np.maximum(np.diff(edges), step), edges, fill=True, color=BLUE)
+    gone, place = np.mean(sizes < 1), -4 * step
+    ax.bar(place, gone, 1.5 * step, color=VERMILION)
+    powers = np.arange(0, edges[-1], max(1, int(np.ceil(edges[-1] / 5))))
+    ax.set_xticks([place, *powers], ["<1", *(_size_label(10**power) for power in powers)])
+    ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
+    ax.set(xlabel=f"Individuals in year {runs.years}", ylabel="Share of replicates")
+    return ax
+
+
+def plot_risk(
+    runs: Projection | Mapping[str, Projection], threshold: float = 1, *, above: bool = False, ax: Axes | None = None
+) -> Axes:
+    """The chance of having passed `threshold` by each year, with its 95% Monte Carlo band, for one run or several."""
+    ax, named = axes(ax), runs if isinstance(runs, Mapping) else {"": runs}
+    for index, (name, projection) in enumerate(named.items()):
+        risk, colour = projection.risk(threshold, above=above), PALETTE[index % len(PALETTE)]
+        years, dashes = np.arange(risk.years + 1), ("-", "--", ":")[index // len(PALETTE) % 3]
+        ax.fill_between(years, risk.lower, risk.upper, color=colour, alpha=0.2, linewidth=0)
+        ax.plot(years, risk.by_year, color=colour, linestyle=dashes, label=plot_text(name))
+    ax.set_ylim(0, min(max(ax.get_ylim()[1], 0.01), 1.01))
+    ax.margins(x=0)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set(xlabel="Year", ylabel=f"Chance of {'reaching' if above else 'falling below'} {threshold:,.12g}")
+    if isinstance(runs, Mapping):
+        ax.legend()
+    return ax
+
+
+def plot_risk_sensitivity(result: RiskSensitivity, *, ax: Axes | None = None) -> Axes:
+    """Each parameter's elasticity with its 95% Monte Carlo interval; if the chance is 0, its value after the cut."""
+    ax, cut = axes(ax), f"{100 * result.fraction:g}%"
+    if result.probability:
+        values, errors = result.elasticity, result.elasticity_error
+        label = f"Elasticity of the chance, from a {cut} cut"
+    else:
+        values, errors = result.changed_probability, result.change_error
+        label = f"Chance after a {cut} cut (before it: 0)"
+    names = sorted(values, key=lambda name: abs(values[name]))
+    colours = [BLUE if values[name] < 0 else VERMILION for name in names]
+    widths, bars = [values[name] for name in names], [1.96 * errors[name] for name in names]
+    ax.barh(range(len(names)), widths, xerr=bars, color=colours)
+    ax.set_yticks(range(len(names)), [plot_text(name) for name in names])
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set(xlabel=label)
+    return ax

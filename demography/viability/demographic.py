@@ -1,0 +1,203 @@
+"""Demographic noise: each individual's fate and offspring are a matter of chance (Arrontes 2021, Appendix 1)."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from demography import checks
+from demography.checks import Array, Immutable
+from demography.environments.rates import chosen_rates
+from demography.markup import Summarised
+from demography.models.matrix import MatrixModel
+from demography.viability.draws import Draws
+
+# Up to this many transitions, one binomial draw for each is quickest. Beyond, only occupied classes are visited.
+MOST_LOOPED_ENTRIES = 300
+
+
+class DemographicNoise(Immutable, Summarised):
+    """Options for `project(..., demographic=)`. Fates are multinomial, and offspring numbers Poisson unless given.
+
+    rates      which are left to chance: "all", "survival", "fecundity", a matrix of True and False, or a mapping
+               such as {"survival": ["juvenile"], "fecundity": True}. The others act at their expected value.
+    offspring  by parent stage, the chance of each number of offspring: {"adult": {0: 0.2, 1: 0.5, 2: 0.3}}.
+               Where the year's fecundity is below that mean, each offspring survives to be counted with the chance
+               that makes up the difference; where it is above, offspring are duplicated at random.
+    uniform    by parent stage, the width (most minus fewest) of a uniform range centred on the fecundity. A range
+               that would pass below 0 narrows to keep its mean.
+    """
+
+    rates: Any
+    offspring: dict[Any, Any]
+    uniform: dict[Any, Any]
+
+    def __init__(
+        self,
+        *,
+        rates: Any = "all",
+        offspring: Mapping[Any, Mapping[int, float]] | None = None,
+        uniform: Mapping[Any, int] | None = None,
+    ) -> None:
+        for name, value in {"offspring": offspring, "uniform": uniform}.items():
+            if value is not None and not isinstance(value, Mapping):
+                example = "{0: 0.2, 1: 0.5, 2: 0.3}" if name == "offspring" else "4"
+                raise ValueError(f"{name} is {value!r}. Give a mapping from parent stages: {{'adult': {example}}}.")
+        vars(self).update(rates=rates, offspring=dict(offspring or {}), uniform=dict(uniform or {}))
+
+    def _summary(self) -> tuple[str, dict[str, object]]:
+        values: dict[str, object] = {"rates left to chance": self.rates if isinstance(self.rates, str) else "chosen"}
+        values |= {f"offspring of {stage}": "as given" for stage in self.offspring}
+        values |= {f"offspring of {stage}": f"uniform, width {width}" for stage, width in self.uniform.items()}
+        return "DemographicNoise, with multinomial fates and otherwise Poisson offspring", values
+
+
+class Rates(NamedTuple):
+    """Matrices (count, classes, classes): one for all replicates, one for each, or a few that `selected` picks from."""
+
+    matrices: Array
+    selected: Array | None = None
+
+    def pick(self, values: Array) -> Array:
+        """From values for each matrix, those for each replicate (or one row for all)."""
+        return values if self.selected is None else values[self.selected]
+
+    def only(self, marked: Array) -> "Rates":
+        return self if marked.all() else Rates(self.matrices * marked, self.selected)
+
+    def times(self, counts: Array) -> Array:
+        """The expected counts next year. Counts have shape (classes, replicates)."""
+        if len(self.matrices) == 1:
+            return self.matrices[0] @ counts
+        if self.selected is None:
+            return np.einsum("cij,jc->ic", self.matrices, counts)
+        result = np.empty(counts.shape)
+        for index in np.unique(self.selected):
+            chosen = self.selected == index
+            result[:, chosen] = self.matrices[index] @ counts[:, chosen]
+        return result
+
+
+class Chance:
+    """A DemographicNoise, checked against a model and ready to draw."""
+
+    def __init__(self, noise: DemographicNoise, model: MatrixModel) -> None:
+        if not model.is_split:
+            raise ValueError(
+                "Demographic noise needs survival and fecundity apart, since fates and births follow different laws, "
+                "but this model has only their sum. Build it with MatrixModel(survival=U, fecundity=F), or pass "
+                "demographic=False."
+            )
+        self.fates, self.births = self.marked = chosen_rates("rates", noise.rates, model)
+        self.litters: dict[int, tuple[Array, Array] | int] = {}
+        for name, laws in {"offspring": noise.offspring, "uniform": noise.uniform}.items():
+            for stage, law in laws.items():
+                index = checks.position(f"A stage in {name}", stage, model.stages)
+                label, fecundity = model.stages[index], float(model.fecundity[:, index] @ self.births[:, index])
+                if index in self.litters:
+                    raise ValueError(f"Stage {label!r} has two distributions of offspring. Give it one.")
+                if fecundity == 0:
+                    raise ValueError(f"{name} names {label!r}, which has no fecundity left to chance. Leave it out.")
+                if name == "uniform":
+                    self.litters[index] = checks.whole_number(f"The uniform width of {label!r}", law, 0, 1e12)
+                else:
+                    self.litters[index] = _litter(label, law, fecundity)
+        self.poisson = self.births & ~np.isin(np.arange(len(model.stages)), list(self.litters))
+
+    def step(self, counts: Array, survival: Rates, fecundity: Rates, draws: Draws) -> Array:
+        """Next year's whole counts."""
+        expected, exposed = np.zeros(counts.shape), counts
+        if not self.fates.all():
+            # Those with a certain fate are set aside first, so that nobody has two fates.
+            certain = survival.only(~self.fates)
+            share = np.minimum(certain.matrices.sum(axis=1), 1)
+            aside = draws.rounded(counts * certain.pick(share).T)
+            expected += Rates(_divided(certain.matrices, share[:, None, :]), survival.selected).times(aside)
+            survival = Rates(_divided(survival.matrices * self.fates, 1 - share[:, None, :]), survival.selected)
+            exposed = counts - aside
+        result = _share_out(exposed, survival, draws)
+        means = fecundity.only(self.poisson).times(counts)
+        recruited = np.flatnonzero(fecundity.matrices.any(axis=(0, 2)))
+        result[recruited] += draws.poisson(means[recruited])
+        if self.litters:
+            matrices = fecundity.matrices * (self.births & ~self.poisson)
+            totals, born = matrices.sum(axis=1), np.zeros(counts.shape)
+            for stage, law in self.litters.items():
+                mean = np.broadcast_to(fecundity.pick(totals[:, stage]), counts.shape[1])
+                draw = _uniform_offspring if isinstance(law, int) else _given_offspring
+                born[stage] = draw(counts[stage], mean, law, draws)
+            result += _share_out(born, Rates(_divided(matrices, totals[:, None, :]), fecundity.selected), draws)
+        if not self.births.all():
+            expected += fecundity.only(~self.births).times(counts)
+        return result if self.marked.all() else result + draws.rounded(expected)
+
+
+def _divided(values: Array, totals: Array) -> Array:
+    return values / np.where(totals > 0, totals, np.inf)
+
+
+def _litter(stage: str, law: Any, fecundity: float) -> tuple[Array, Array]:
+    if not hasattr(law, "items"):
+        raise ValueError(f"offspring of {stage!r} is {law!r}. Map each number to its chance: {{0: 0.4, 2: 0.6}}.")
+    given = dict(law.items())
+    numbers = np.array([checks.whole_number(f"A number of offspring of {stage!r}", key) for key in given], dtype=float)
+    chances = checks.chances(f"the offspring chances of {stage!r}", list(given.values()), list(map(str, given)))
+    mean = float(numbers @ chances)
+    if mean < 0.99 * fecundity:
+        raise ValueError(
+            f"The offspring numbers of {stage!r} average {mean:.4g}, below its fecundity of {fecundity:.4g}. Give a "
+            "distribution whose mean is the fecundity, or more if some offspring die before the census."
+        )
+    return numbers, chances
+
+
+def _given_offspring(parents: Array, mean: Array, law: Any, draws: Draws) -> Array:
+    numbers, chances = law
+    born = np.zeros(parents.shape)
+    for number, chance, left in zip(numbers, chances, np.cumsum(chances[::-1])[::-1], strict=True):
+        having = draws.binomial(parents, chance / left if left else 0)
+        born, parents = born + number * having, parents - having
+    copies, extra = np.divmod(mean / (numbers @ chances), 1)
+    return copies * born + draws.binomial(born, extra)
+
+
+def _uniform_offspring(parents: Array, mean: Array, width: Any, draws: Draws) -> Array:
+    # A limit that falls between two whole numbers takes the higher one for that fraction of the parents.
+    span = np.minimum(width, 2 * mean)
+    (fewest, shifted), (highest, widened) = np.divmod(mean - span / 2, 1), np.divmod(span, 1)
+    wider = draws.binomial(parents, widened)
+    spread = draws.uniform_sum(parents - wider, highest, width) + draws.uniform_sum(wider, highest + 1, width)
+    return fewest * parents + draws.binomial(parents, shifted) + spread
+
+
+def _share_out(counts: Array, chances: Rates, draws: Draws) -> Array:
+    """Send each class's individuals to classes by the chances in its column. Those left over die."""
+    possible = chances.matrices.any(axis=0)
+    if np.count_nonzero(possible) > MOST_LOOPED_ENTRIES:
+        return _share_among_many(counts, chances, draws)
+    result = np.zeros(counts.shape)
+    for origin in np.flatnonzero(possible.any(axis=0)):
+        waiting, left = counts[origin], np.ones(1)
+        for to in np.flatnonzero(possible[:, origin]):
+            chance = chances.matrices[:, to, origin]
+            moved = draws.binomial(waiting, chances.pick(chance / np.maximum(np.maximum(left, chance), 1e-300)))
+            result[to] += moved
+            waiting, left = waiting - moved, left - chance
+    return result
+
+
+def _share_among_many(counts: Array, chances: Rates, draws: Draws) -> Array:
+    classes, replicates = counts.shape
+    which = chances.pick(np.arange(len(chances.matrices))) + np.zeros(replicates, dtype=int)
+    result = np.zeros((replicates, classes + 1))  # the last column takes the dead
+    for origin in np.flatnonzero(counts.any(axis=1)):
+        column, present = chances.matrices[:, :, origin], counts[origin]
+        crowded = present > classes / 2
+        if crowded.any():
+            result[crowded, :-1] += draws.multinomial(present[crowded], column[which[crowded]])
+        # A few individuals are quicker one by one: each finds its place in its column's running sum.
+        owners = np.repeat(np.arange(replicates), np.where(crowded, 0, present).astype(int))
+        limits = np.minimum(np.cumsum(column, axis=1), 1) + 2 * np.arange(len(column))[:, None]
+        found = np.searchsorted(limits.ravel(), 2 * which[owners] + draws.rng.random(len(owners)), side="right")
+        np.add.at(result.ravel(), owners * (classes + 1) + found - classes * which[owners], 1.0)
+    return result[:, :-1].T.copy()

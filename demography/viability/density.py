@@ -1,0 +1,157 @@
+"""Density dependence: a ceiling on numbers, or rates that fall with crowding (Arrontes 2021, section 3.3)."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from demography import checks
+from demography.checks import Array, Immutable, locked
+from demography.environments.base import Environment
+from demography.environments.kernel_selection import as_environment
+from demography.environments.rates import chosen_rates, chosen_stages, parts_of
+from demography.markup import Summarised
+from demography.models.matrix import MatrixModel
+from demography.models.spectrum import Spectrum
+
+FORMS = ("ricker", "beverton_holt", "ceiling")
+
+
+class Ceiling(Immutable, Summarised):
+    """Before each year, any excess of the stages `driven_by` over `limit` is removed from `stages`, in proportion.
+
+    `stages` is all by default, and `driven_by` the same as `stages`. The census follows the year's births, so it
+    can pass the limit.
+    """
+
+    limit: float
+    stages: Any
+    driven_by: Any
+
+    def __init__(self, limit: float, *, stages: Any = None, driven_by: Any = None) -> None:
+        stages, driven_by = (
+            tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
+            for value in (stages, driven_by)
+        )
+        vars(self).update(limit=checks.number("limit", limit, 0, strict=True), stages=stages)
+        vars(self).update(driven_by=stages if driven_by is None else driven_by)
+
+    def _marks(self, names: tuple[str, ...]) -> tuple[Array, Array]:
+        drivers = chosen_stages("driven_by", self.driven_by, names)
+        affected = drivers if self.stages is None else chosen_stages("stages", self.stages, names)
+        for index in np.flatnonzero(affected & ~drivers).tolist():
+            raise ValueError(
+                f"The ceiling removes {names[index]!r} but does not count it, so removal could never meet the limit. "
+                'Add it to driven_by, or let its rates fall with DensityDependence(model, "ceiling", ...).'
+            )
+        return affected, drivers
+
+    def _summary(self) -> tuple[str, dict[str, object]]:
+        def listed(value: Any) -> str:
+            return "all" if value is None else ", ".join(map(str, np.ravel(value)))
+
+        cut = self.driven_by if self.stages is None else self.stages
+        return "Ceiling", {"limit": f"{self.limit:,.12g}", "counts": listed(self.driven_by), "removes": listed(cut)}
+
+
+class DensityDependence(Immutable, Summarised):
+    """The chosen `rates` are multiplied by a function of N, the number in the stages `driven_by` (all by default).
+
+    "ricker"         exp(-c N)
+    "beverton_holt"  1 / (1 + c N)
+    "ceiling"        min(1, c / N)
+
+    Give the `coefficient` c, or the `carrying_capacity`: the N at which `model`, under this rule alone, stops growing.
+    The coefficient then stays fixed, so one rule can be used with harvested or otherwise changed models. `rates` is
+    "all", "survival", "fecundity", a matrix of True and False, or a mapping such as {"survival": ["juvenile"]}.
+    """
+
+    form: str
+    coefficient: float
+    _stages: tuple[str, ...]
+    _affected: Array
+    _drivers: Array
+
+    def __init__(
+        self,
+        model: MatrixModel | Environment,
+        form: str,
+        *,
+        carrying_capacity: float | None = None,
+        coefficient: float | None = None,
+        rates: Any = "all",
+        driven_by: Any = None,
+    ) -> None:
+        typical, form = as_environment(model).typical_model, checks.choice("form", form, FORMS)
+        affected = chosen_rates("rates", rates, typical)
+        if not (affected * parts_of(typical)).any():
+            raise ValueError("rates has no nonzero entry of the model, so density would do nothing. Choose others.")
+        if (carrying_capacity is None) == (coefficient is None):
+            raise ValueError("Give either carrying_capacity or coefficient, which each set how hard crowding bites.")
+        if coefficient is None:
+            capacity = checks.number("carrying_capacity", carrying_capacity, 0, strict=True)
+            factor = _balancing_factor(typical, affected)
+            by_form = (-math.log(factor) / capacity, (1 / factor - 1) / capacity, factor * capacity)
+            coefficient = by_form[FORMS.index(form)]
+        coefficient = checks.number("coefficient", coefficient, 0, strict=form == "ceiling")
+        vars(self).update(form=form, coefficient=coefficient, _stages=typical.stages, _affected=locked(affected))
+        vars(self).update(_drivers=locked(chosen_stages("driven_by", driven_by, typical.stages)))
+
+    def factor(self, density: Any) -> Array:
+        """What the chosen rates are multiplied by, when the driving stages hold `density` individuals."""
+        density = np.asarray(density, dtype=float)
+        if self.form == "ceiling":
+            return self.coefficient / np.maximum(density, self.coefficient)
+        return np.exp(-self.coefficient * density) if self.form == "ricker" else 1 / (1 + self.coefficient * density)
+
+    def _with_coefficient(self, coefficient: float) -> "DensityDependence":
+        result = object.__new__(DensityDependence)
+        vars(result).update(vars(self), coefficient=coefficient)
+        return result
+
+    def _summary(self) -> tuple[str, dict[str, object]]:
+        names = [stage for stage, drives in zip(self._stages, self._drivers, strict=True) if drives]
+        drivers = "all" if self._drivers.all() else ", ".join(names) if len(names) <= 12 else f"{len(names)} classes"
+        return "DensityDependence", {"form": self.form, "coefficient": f"{self.coefficient:.5g}", "driven by": drivers}
+
+
+def _balancing_factor(model: MatrixModel, affected: Array) -> float:
+    """The factor on the affected rates at which λ is 1. On all rates it is 1 / λ, as in the paper's eq. 8 to 10."""
+    from scipy.optimize import brentq
+
+    parts = parts_of(model)
+    moving, fixed = (parts * affected).sum(axis=0), (parts * ~affected).sum(axis=0)
+
+    def surplus(factor: float) -> float:
+        return Spectrum(fixed + factor * moving, model.stages).root - 1
+
+    if surplus(1) <= 1e-12:
+        raise ValueError(
+            f"λ is {model.growth_rate:.4g}, so the population does not grow even when sparse and has no carrying "
+            "capacity: the formula would reward crowding, and the population could explode. Give the rates of an "
+            "uncrowded population, or give coefficient= instead, or use a Ceiling."
+        )
+    if surplus(0) >= -1e-12:
+        raise ValueError(
+            f"With the chosen rates at 0, λ is still {surplus(0) + 1:.4g}, so they cannot hold the population at a "
+            "carrying capacity. Choose more rates, or give coefficient= instead."
+        )
+    return float(brentq(surplus, 0, 1, xtol=1e-300, rtol=1e-13, maxiter=2000))
+
+
+def density_rules(given: Any, model: MatrixModel) -> tuple["Ceiling | DensityDependence", ...]:
+    """None, one rule or several, checked against the model."""
+    rules = () if given is None else tuple(given) if isinstance(given, list | tuple) else (given,)
+    for rule in rules:
+        if isinstance(rule, Ceiling):
+            rule._marks(model.stages)
+        elif not isinstance(rule, DensityDependence):
+            raise ValueError(f"density_dependence has {rule!r}. Give a Ceiling, a DensityDependence or a list of them.")
+        elif rule._stages != model.stages:
+            raise ValueError(
+                "A DensityDependence was built for other stages than this model's. Build it from this one."
+            )
+        elif not model.is_split and not (rule._affected == rule._affected[0]).all():
+            model._split("Density dependence in survival or fecundity alone")
+    return rules

@@ -1,0 +1,127 @@
+"""Counts drawn for many replicates at once, at a cost that does not grow with the counts.
+
+Counts are 64-bit floats, which hold every whole number up to 2⁵³ and cannot wrap round to negative values.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from demography.checks import Array
+
+# Past this, a draw comes from the normal distribution with the same mean and variance.
+MOST_EXACT = 2.0**53
+# NumPy's Poisson test subtracts logarithms of this size, and beyond it they lose the digits that matter.
+MOST_POISSON = 1e11
+
+
+class Draws:
+    """Binomial and Poisson counts. If `paired`, each is the quantile of one uniform number.
+
+    That is slower, but two runs from one seed then stay in step although their rates differ.
+    """
+
+    def __init__(self, rng: np.random.Generator, paired: bool = False) -> None:
+        self.rng, self.paired = rng, paired
+
+    def binomial(self, trials: Array, chance: Any) -> Array:
+        if self.paired:
+            return binomial_quantile(self._uniforms(trials.shape), trials, chance)
+        if trials.max(initial=0) <= MOST_EXACT:
+            return self.rng.binomial(trials.astype(np.int64), chance).astype(float)
+        huge, mean = trials > MOST_EXACT, trials * chance
+        normal = np.clip(np.rint(self.rng.normal(mean, np.sqrt(mean * (1 - chance)))), 0, trials)
+        return np.where(huge, normal, self.binomial(np.where(huge, 0, trials), chance))
+
+    def poisson(self, mean: Array) -> Array:
+        if self.paired:
+            return poisson_quantile(self._uniforms(mean.shape), mean)
+        if mean.max(initial=0) <= MOST_POISSON:
+            return self.rng.poisson(mean).astype(float)
+        # Still exact (Ahrens & Dieter 1974): jump to an event well short of the end, whose time is a gamma variate.
+        jumped = np.where(mean > MOST_POISSON, np.floor(mean - 40 * np.sqrt(mean)), 0)
+        huge = mean > MOST_EXACT
+        rest = np.where(huge, 0, mean - self.rng.standard_gamma(np.where(huge, 0, jumped)))
+        return np.where(huge, np.rint(self.rng.normal(mean, np.sqrt(mean))), jumped + self.rng.poisson(rest))
+
+    def multinomial(self, trials: Array, chances: Array) -> Array:
+        """A row of counts for each row of `chances`, which may sum to less than 1. These are never paired."""
+        chances = chances / np.maximum(chances.sum(axis=1, keepdims=True), 1)
+        chances = np.column_stack([chances, np.maximum(1 - chances.sum(axis=1), 0)])
+        huge = trials > MOST_EXACT
+        counts = self.rng.multinomial(np.where(huge, 0, trials).astype(np.int64), chances).astype(float)
+        if huge.any():
+            means = trials[huge, None] * chances[huge]
+            noise = self.rng.normal(0, np.sqrt(means))
+            counts[huge] = np.maximum(np.rint(means + noise - chances[huge] * noise.sum(axis=1, keepdims=True)), 0)
+        return counts[:, :-1]
+
+    def rounded(self, amounts: Array) -> Array:
+        """Whole numbers with the means `amounts` (classes, replicates). Each replicate's total moves by less than 1."""
+        whole = np.floor(amounts)
+        passed = np.floor(np.cumsum(amounts - whole, axis=0) + self.rng.random(amounts.shape[1]))
+        return whole + np.diff(passed, axis=0, prepend=0)
+
+    def uniform_sum(self, terms: Array, highest: Array, widest: int) -> Array:
+        """The sum of `terms` numbers, each uniform on 0, 1, ..., `highest`, drawn one binary digit at a time."""
+        total, values, unit = np.zeros(terms.shape), highest + 1, 1.0
+        for _ in range(widest.bit_length()):
+            # An odd number of values cannot be halved: first set aside the terms that take the top one.
+            odd = values % 2 == 1
+            top = self.binomial(terms, np.where(odd, 1 / np.maximum(values, 1), 0))
+            terms = terms - top
+            total += unit * (top * (values - 1) + self.binomial(terms, 0.5))
+            values, unit = values // 2, 2 * unit
+        return total
+
+    def _uniforms(self, shape: tuple[int, ...]) -> Array:
+        return np.clip(self.rng.random(shape), 1e-15, 1 - 1e-15)
+
+
+def binomial_quantile(uniforms: Array, trials: Array, chance: Any) -> Array:
+    """The smallest count whose cumulative chance reaches each uniform number."""
+    from scipy.special import betainc
+
+    chance = np.broadcast_to(chance, trials.shape)
+
+    def cumulative(counts: Array, at: Array) -> Array:
+        left = trials[at] - counts
+        return np.where(left > 0, betainc(np.maximum(left, 1), counts + 1, 1 - chance[at]), 1)
+
+    return _quantile(uniforms, trials * chance, chance, trials, cumulative)
+
+
+def poisson_quantile(uniforms: Array, mean: Array) -> Array:
+    from scipy.special import gammaincc
+
+    def cumulative(counts: Array, at: Array) -> Array:
+        return gammaincc(counts + 1, mean[at])
+
+    return _quantile(uniforms.ravel(), mean := mean.ravel(), 0, np.inf, cumulative).reshape(uniforms.shape)
+
+
+def _quantile(uniforms: Array, mean: Array, chance: Any, most: Any, cumulative: Callable[..., Array]) -> Array:
+    """A Cornish-Fisher series gives the count; the costly `cumulative` decides only where it is too close to call."""
+    from scipy.special import ndtri
+
+    score, miss = ndtri(uniforms), 1 - chance
+    variance = mean * miss
+    square, floor = score * score, np.maximum(variance, 0.05)
+    both = chance * miss
+    series = mean + np.sqrt(variance) * score + (2 + 2 * chance + (miss - chance) * square) / 6
+    series += score * (14 * both - 2 - (1 + 2 * both) * square) / (72 * np.sqrt(floor))
+    counts = np.floor(series)
+    doubt = (0.05 + square * (0.025 + 0.0125 * square)) / floor
+    unsure = (np.abs(series - counts - 0.5) > 0.5 - doubt) & (variance > 0) & (variance < 1e9)
+    counts = np.where(variance > 0, np.clip(counts, 0, most), mean)
+    at = np.flatnonzero(unsure)
+    short = cumulative(counts[at], at) < uniforms[at]
+    rising, falling = at[short], at[~short]
+    while len(rising):
+        counts[rising] += 1
+        rising = rising[cumulative(counts[rising], rising) < uniforms[rising]]
+    while len(falling := falling[counts[falling] > 0]):
+        falling = falling[cumulative(counts[falling] - 1, falling) >= uniforms[falling]]
+        counts[falling] -= 1
+    return counts

@@ -1,0 +1,188 @@
+"""Replicate trajectories, and the risks that are read from them."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from demography import checks
+from demography.checks import Array, Immutable, locked
+from demography.markup import Summarised, format_value
+
+
+def chance_interval(successes: Any, trials: int, level: float = 0.95) -> tuple[Array, Array]:
+    """Clopper and Pearson's interval, which keeps its coverage at and near zero."""
+    from scipy.special import betaincinv
+
+    tail, failures = (1 - level) / 2, trials - np.asarray(successes)
+    lower = np.where(successes > 0, betaincinv(np.maximum(successes, 1), failures + 1, tail), 0)
+    upper = np.where(failures > 0, betaincinv(successes + 1, np.maximum(failures, 1), 1 - tail), 1)
+    return lower, upper
+
+
+def first_passage(totals: Array, threshold: float, above: bool) -> Array:
+    """The first census at which each row is below the threshold (or at or above it); -1 if there is none."""
+    passed = totals >= threshold if above else totals < threshold
+    return np.where(passed.any(axis=1), passed.argmax(axis=1), -1).astype(np.int32)
+
+
+class Risk(Immutable, Summarised):
+    """The chance that the total has fallen below `threshold` at some census, or with `above` has reached it.
+
+    probability, standard_error, interval   by the last year; the interval is Monte Carlo error alone
+    by_year, lower, upper                   the same for each year from 0
+    times                                   the year of passing, for each replicate that passed
+    """
+
+    threshold: float
+    above: bool
+    level: float
+    replicates: int
+    years: int
+    times: Array
+
+    def __init__(self, passages: Array, years: int, threshold: float, above: bool, level: float) -> None:
+        vars(self).update(threshold=threshold, above=above, level=level, replicates=len(passages), years=years)
+        vars(self).update(times=locked(passages[passages >= 0]))
+
+    @cached_property
+    def _passed(self) -> Array:
+        return np.cumsum(np.bincount(self.times, minlength=self.years + 1))
+
+    @property
+    def by_year(self) -> Array:
+        return self._passed / self.replicates
+
+    @property
+    def lower(self) -> Array:
+        return chance_interval(self._passed, self.replicates, self.level)[0]
+
+    @property
+    def upper(self) -> Array:
+        return chance_interval(self._passed, self.replicates, self.level)[1]
+
+    @property
+    def probability(self) -> float:
+        return len(self.times) / self.replicates
+
+    @property
+    def standard_error(self) -> float:
+        return math.sqrt(self.probability * (1 - self.probability) / self.replicates)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        lower, upper = chance_interval(len(self.times), self.replicates, self.level)
+        return float(lower), float(upper)
+
+    @property
+    def median_time(self) -> float:
+        """The year by which half of all replicates have passed; NaN if that lies beyond the horizon."""
+        return float(np.argmax(self.by_year >= 0.5)) if self.probability >= 0.5 else math.nan
+
+    @property
+    def conditional_mean_time(self) -> float:
+        """The mean year of passing among those that passed in time; NaN if none did. It grows with the horizon."""
+        return float(self.times.mean()) if len(self.times) else math.nan
+
+    def _summary(self) -> tuple[str, dict[str, object]]:
+        event = f"{'reaching' if self.above else 'falling below'} {self.threshold:,.12g}"
+        median = f"beyond year {self.years}" if math.isnan(self.median_time) else int(self.median_time)
+        return f"Chance of {event} within {self.years} years", {
+            "probability": self.probability,
+            f"{100 * self.level:g}% Monte Carlo interval": " to ".join(map(format_value, self.interval)),
+            "replicates that did": f"{len(self.times):,} of {self.replicates:,}",
+            "median year, of all replicates": median,
+            "mean year, of those that did": format_value(self.conditional_mean_time, 1),
+        }
+
+
+class Projection(Immutable, Summarised):
+    """Replicate trajectories of a population's total, from `project` or from any array (replicates, years + 1).
+
+    final_sizes, lowest, highest   for each replicate
+    mean                           for each year from 0
+    repairs                        how many draws were impossible, by the kind of repair
+    """
+
+    replicates: int
+    years: int
+    final_sizes: Array
+    lowest: Array
+    highest: Array
+    mean: Array
+    repairs: dict[str, int]
+    _kept: Array  # every trajectory, or the first few thousand
+    _passages: dict[tuple[float, bool], Array]
+    _notes: dict[str, object]
+    _counts: Array | None
+
+    def __init__(self, totals: ArrayLike, *, repairs: Mapping[str, int] | None = None) -> None:
+        values = checks.array("totals", totals)
+        if values.ndim != 2 or not values.size:
+            raise ValueError(f"totals has shape {values.shape}. Give a row for each replicate, a column for each year.")
+        if not (np.isfinite(values.max()) and values.min() >= 0):
+            raise ValueError("totals has a negative, missing or infinite entry. Give finite sizes, zero or more.")
+        ends = (values[:, -1], values.min(axis=1), values.max(axis=1))
+        self._store(values, ends, (values / len(values)).sum(axis=0), dict(repairs or {}))
+
+    def _store(self, kept: Array, ends: Any, mean: Array, repairs: dict[str, int], **more: Any) -> None:
+        final_sizes, lowest, highest = map(locked, ends)
+        vars(self).update(replicates=len(final_sizes), years=len(mean) - 1, mean=locked(mean), repairs=repairs)
+        vars(self).update(final_sizes=final_sizes, lowest=lowest, highest=highest, _kept=locked(kept))
+        vars(self).update({"_passages": {}, "_notes": {}, "_counts": None, **more})
+
+    @property
+    def totals(self) -> Array:
+        """The total in each replicate (rows) at each census from year 0 (columns)."""
+        if len(self._kept) < self.replicates:
+            raise ValueError('This run kept only summaries. Use .trajectories(count), or project with keep="totals".')
+        return self._kept
+
+    @property
+    def counts(self) -> Array:
+        """The count in each stage, with shape (replicates, years + 1, stages)."""
+        if self._counts is None:
+            raise ValueError('This run did not keep the stages apart. Project with keep="stages".')
+        return self._counts
+
+    def trajectories(self, count: int = 15) -> Array:
+        """The first `count` trajectories, or as many as were kept."""
+        return self._kept[: checks.whole_number("count", count)]
+
+    def quantiles(self, levels: ArrayLike = (0.025, 0.25, 0.5, 0.75, 0.975)) -> Array:
+        """A row for each level and a column for each year. Under keep="summaries", from the trajectories kept."""
+        chances = checks.array("levels", levels)
+        for level in chances.ravel():
+            checks.number("A quantile level", level, 0, 1)
+        return np.stack([np.quantile(year, chances) for year in self._kept.T], axis=-1)
+
+    def risk(self, threshold: float = 1, *, above: bool = False, level: float = 0.95) -> Risk:
+        """The chance, by year, of falling below `threshold`; with `above`, of reaching it. Year 0 counts."""
+        key = (checks.number("threshold", threshold, 0, strict=True), checks.flag("above", above))
+        if key not in self._passages and len(self._kept) < self.replicates:
+            raise ValueError(
+                f"This run kept only summaries, and did not time the threshold {key[0]:,.12g}. Project with "
+                f"{'high' if above else 'low'}_thresholds=[{key[0]:.12g}]. Without that, .lowest and .highest still "
+                "give the chance by the last year."
+            )
+        passages = self._passages[key] if key in self._passages else first_passage(self._kept, *key)
+        return Risk(passages, self.years, *key, checks.number("level", level, 0, 1, strict=True))
+
+    def extinction_probability(self, threshold: float = 1) -> float:
+        """The share of replicates whose total was below `threshold` at some census. `risk` adds its error."""
+        return float(np.mean(self.lowest < checks.number("threshold", threshold, 0, strict=True)))
+
+    def _summary(self) -> tuple[str, dict[str, object]]:
+        low, median, high = (format_value(size, 1) for size in np.quantile(self.final_sizes, [0.025, 0.5, 0.975]))
+        interval = chance_interval(int((self.lowest < 1).sum()), self.replicates)
+        values: dict[str, object] = {
+            "median final size": median,
+            "95% of final sizes": f"{low} to {high}",
+            "chance of falling below 1": self.extinction_probability(),
+            "its 95% Monte Carlo interval": " to ".join(format_value(float(limit)) for limit in interval),
+        }
+        values |= {kind: f"{count:,}" for kind, count in self.repairs.items() if count}
+        return f"Projection of {self.replicates:,} replicates over {self.years:,} years", values | self._notes
