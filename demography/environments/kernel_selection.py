@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,42 @@ class KernelSelection(Environment):
         return cycle_length(self.transition[np.ix_(occurs, occurs)].T > 0)
 
     @cached_property
+    def _longest_wait(self) -> float:
+        if self._cycle is not None:
+            return 1
+        arrivals = self.probabilities @ (self.transition * (1 - np.eye(len(self.models))))
+        return float(1 / arrivals[self.probabilities > 0].min())
+
+    @property
+    def _finite(self) -> "KernelSelection":
+        return self
+
+    @cached_property
+    def _cycle(self) -> list[int] | None:
+        """The environments in the order in which they repeat, if chance plays no part."""
+        occurring = np.flatnonzero(self.probabilities)
+        if np.count_nonzero(self.transition[occurring]) > len(occurring):
+            return None
+        order = [int(occurring[0])]
+        while len(order) < len(occurring):
+            order.append(int(self.transition[order[-1]].argmax()))
+        return order
+
+    def _within(self, classes: Array) -> "KernelSelection":
+        """The environments that occur in the long run, with only the moves among the given classes."""
+        kept = np.flatnonzero(self.probabilities)
+        stages = tuple(self.models[0].stages[index] for index in classes)
+        result = object.__new__(KernelSelection)
+        vars(result).update(
+            models=tuple(MatrixModel._derived([self.matrices[at][classes][:, classes]], stages) for at in kept),
+            names=tuple(self.names[at] for at in kept),
+            transition=self.transition[np.ix_(kept, kept)],
+            probabilities=self.probabilities[kept],
+            _first=self.probabilities[kept],
+        )
+        return result
+
+    @cached_property
     def matrices(self) -> Array:
         """The projection matrices, with shape (environments, classes, classes)."""
         return locked(np.stack([model.matrix for model in self.models]))
@@ -124,7 +161,9 @@ class KernelSelection(Environment):
         limits = cumulative_chances(self.transition)
         while True:
             yield current
-            current = draw_categories(limits[0] if self.is_independent else limits[current], rng.random(chains))
+            # Gathered by column, so that the comparisons run along the chains.
+            rows = limits[0] if self.is_independent else limits.T.take(current, axis=1).T
+            current = draw_categories(rows, rng.random(chains))
 
     def years(self, chains: int, rng: np.random.Generator) -> Iterator["SelectedYear"]:
         return (SelectedYear(self, selected) for selected in self.states(chains, rng))
@@ -152,11 +191,16 @@ class SelectedYear(Year):
         return self._multiply(values, self.environment.matrices)
 
     def _multiply(self, vectors: Array, matrices: Array) -> Array:
-        result = np.empty(vectors.shape)
-        for index in np.unique(self.selected):
-            chosen = self.selected == index
-            result[chosen] = vectors[chosen] @ matrices[index]
-        return result
+        if len(vectors) * matrices[0].size < 5_000 * min(len(matrices), len(vectors)):
+            return np.matmul(vectors[:, None, :], matrices[self.selected])[:, 0, :]
+        # One product for each environment, on the trajectories that have it.
+        order = np.argsort(self.selected)
+        grouped, products = vectors[order], np.empty(vectors.shape)
+        limits = [0, *np.bincount(self.selected).cumsum().tolist()]
+        for matrix, (start, end) in zip(matrices, pairwise(limits), strict=False):
+            if end > start:
+                np.matmul(grouped[start:end], matrix, out=products[start:end])
+        return products[np.argsort(order)]
 
 
 def as_environment(source: Environment | MatrixModel) -> Environment:
@@ -179,9 +223,10 @@ def cumulative_chances(chances: Array) -> Array:
 
 def draw_categories(limits: Array, uniforms: Array) -> Array:
     """The category of each uniform number, from one row of `cumulative_chances` or from a row for each."""
-    if limits.ndim == 1:
+    if limits.ndim == 1 and (len(limits) > 32 or uniforms.ndim != 1 or len(uniforms) < 200):
         return np.searchsorted(limits, uniforms, side="right")
-    return (uniforms[:, None] >= limits).sum(axis=1)
+    passed = uniforms >= np.atleast_2d(limits).T
+    return passed.sum(axis=0, dtype=np.min_scalar_type(len(passed))).astype(np.intp)
 
 
 def _named_models(models: Any, names: Iterable[object] | None) -> tuple[tuple[MatrixModel, ...], tuple[str, ...]]:

@@ -1,0 +1,146 @@
+"""Where a simulated population starts, and how long it takes to forget that."""
+
+import math
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from demography import checks
+from demography.checks import Array
+from demography.environments.base import Environment, Year
+from demography.models.matrix import MatrixModel
+from demography.models.spectrum import communicating_classes, cycle_length
+
+LONGEST_BURN_IN = 40_000
+# Two structures count as one when no ratio of classes differs by more than this.
+FORGOTTEN = 1e-5
+# A run should meet the rarest kind of year this often.
+MEETINGS = 50
+
+
+class DiedOut(ValueError):
+    """Some run of years leaves nobody alive."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "Some run of years leaves nobody alive, so λs is 0 and log λs has no slope. Give some stage a way through "
+            "those years, or study the risk of extinction with project()."
+        )
+
+
+@dataclass(frozen=True)
+class Population:
+    """What is simulated: the classes marked `inside`, from `start`, with their total measured by `weights`."""
+
+    environment: Environment
+    start: Array
+    weights: Array
+    inside: Array | None = None
+
+    def advance(self, year: Year, counts: Array) -> tuple[Array, Array]:
+        """Next year's counts, scaled to a total of 1, and the totals before scaling."""
+        counts = year.project(counts)
+        if self.inside is not None:
+            counts = counts * self.inside
+        totals = counts @ self.weights
+        if not np.isfinite(totals).all():
+            raise ValueError("A year has an infinite or missing rate. Check the rates at extreme parameters.")
+        if not totals.all():
+            raise DiedOut
+        return counts / totals[:, None], totals
+
+    def starts(self, chains: int) -> Array:
+        return np.tile(self.start / (self.start @ self.weights), (chains, 1))
+
+
+def positive_vectors(model: MatrixModel) -> tuple[Array, Array]:
+    """The model's w and v with their zeros filled in, or ones where it has none.
+
+    Any positive start and weights give the same λs; good ones give it sooner. A zero could hide the classes that
+    grow fastest when the years vary.
+    """
+    try:
+        right, left = model._spectrum.right, model._spectrum.left
+    except ValueError:
+        right = left = np.ones(len(model.stages))
+    left = left / left.max()
+    return np.where(right > 0, right, right.mean()), np.where(left > 0, np.maximum(left, 1e-12), 1e-3 * left.mean())
+
+
+def loops(links: Array) -> list[Array]:
+    """The groups of classes that lead back to themselves. λs is the largest of theirs."""
+    return [group for group in communicating_classes(links) if links[group[0], group].any()]
+
+
+def cohort(links: Array, group: Array, period: int) -> Array:
+    """Marks the classes of `group` in which to start, when the environment has this `period`.
+
+    In a life cycle of fixed length, cohorts never mix. All have the same λs, unless the environment keeps step with
+    them, but their sum follows whichever has been luckiest and so seems to grow faster. One is followed alone.
+    """
+    block = links[np.ix_(group, group)]
+    length = cycle_length(block)
+    stride = math.gcd(length, period ** length.bit_length())  # the part of the cycle that keeps step
+    reached = np.arange(len(group)) == 0
+    phases = np.where(reached, 0, -1)
+    while (phases < 0).any():
+        reached = block[:, reached].any(axis=1) & (phases < 0)
+        phases[reached] = phases.max() + 1
+    return np.isin(np.arange(len(links)), group[phases % (length // stride) == 0])
+
+
+def sampled_links(environment: Environment, years: int, rng: np.random.Generator) -> Array:
+    """The moves between classes that occur in about `years` years, or as many as show that all the classes mix."""
+    links = np.zeros(environment.typical_model.matrix.shape, dtype=bool)
+    chains = 4 if len(links) > 30 else 32
+    for index, year in enumerate(islice(environment.years(chains, rng), max(years // chains, environment.period))):
+        seen = (year.matrix > 0).any(axis=0)
+        if (seen & ~links).any() or index == 0:
+            links |= seen
+            groups = loops(links)
+            if len(groups) == 1 and cycle_length(links[np.ix_(groups[0], groups[0])]) == 1:
+                break
+    return links
+
+
+def forgetting_time(population: Population, rng: np.random.Generator) -> int:
+    """The years until populations that start differently, but meet the same years, have the same structure."""
+    environment = population.environment
+    chains = 8 if environment._finite is None else 32
+    usual = population.starts(chains)
+    other = rng.lognormal(size=usual.shape) * (population.start > 0)
+    for elapsed, year in enumerate(islice(environment.years(chains, rng), LONGEST_BURN_IN), 1):
+        if environment._finite is None:
+            year = Year(year.matrix)  # built once for both
+        usual, other = population.advance(year, usual)[0], population.advance(year, other)[0]
+        if (elapsed < 20 or elapsed % (elapsed // 10) == 0) and _distance(usual, other) < FORGOTTEN:
+            return math.ceil(1.2 * elapsed)
+    raise ValueError(
+        f"The population still remembers its starting structure after {LONGEST_BURN_IN:,} years, so a simulation "
+        "cannot be trusted. Its life cycle has a fixed length, or parts that hardly mix. Analyse each part alone, "
+        "or let a few individuals move between them."
+    )
+
+
+def _distance(first: Array, second: Array) -> float:
+    """Hilbert's projective distance. It counts rare classes too: they may be the common ones later."""
+    present = np.maximum(first, second) > 1e-40
+    gaps = np.log(first + 1e-300) - np.log(second + 1e-300)
+    return float(
+        (gaps.max(axis=1, where=present, initial=-np.inf) - gaps.min(axis=1, where=present, initial=np.inf)).max()
+    )
+
+
+def enough_steps(environment: Environment, steps: int) -> int:
+    """`steps`, raised if that is cheap until the rarest kind of year is met often. Otherwise it warns."""
+    wait = (environment._finite or environment)._longest_wait
+    classes = len(environment.typical_model.stages)
+    affordable = max(steps, 20_000 if environment._finite is None else 50_000_000 // max(classes, 10))
+    if affordable >= wait * MEETINGS / 2:
+        return max(steps, min(math.ceil(wait * MEETINGS), affordable))
+    checks.warn(
+        f"The rarest kind of year begins once in {wait:,.0f} years, which {steps:,} steps meet too seldom. The "
+        f"true error may be larger than the one reported. Use at least {math.ceil(wait * MEETINGS):,} steps."
+    )
+    return steps

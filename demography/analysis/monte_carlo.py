@@ -1,0 +1,65 @@
+"""Means of independent replicates, with errors that stay honest when there are few."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from demography.checks import Array
+from demography.markup import Summarised
+
+# A regression gets one control variate for this many replicates.
+REPLICATES_PER_CONTROL = 6
+FOLDS = 8
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate(Summarised):
+    """A Monte Carlo mean, with its standard error and 95% interval."""
+
+    value: float
+    standard_error: float
+    interval: tuple[float, float]
+
+    def _summary(self) -> tuple[str, dict[str, object]]:
+        return "Estimate", {"value": self.value, "standard error": f"{self.standard_error:.1e}"}
+
+
+def exact(value: float) -> Estimate:
+    return Estimate(value, 0.0, (value, value))
+
+
+def standard_error(replicates: Array) -> Array:
+    """The standard error of the mean over the first axis."""
+    return replicates.std(axis=0, ddof=1) / np.sqrt(len(replicates))
+
+
+def estimate(replicates: Array, least_error: float = 0) -> Estimate:
+    """The mean with a t interval, which widens when a few replicates carry most of the variance."""
+    from scipy.special import stdtrit
+
+    count, mean = len(replicates), float(replicates.mean())
+    error, freedom = float(standard_error(replicates)), count - 1.0
+    if error > 0:
+        kurtosis = float((((replicates - mean) / replicates.std()) ** 4).mean())
+        # Satterthwaite's rule: the degrees of freedom of a chi-square that is as uncertain as this variance.
+        freedom = 2 / (2 / freedom + max(kurtosis - 3, 0) / count)
+    error = max(error, least_error)
+    margin = float(stdtrit(freedom, 0.975)) * error
+    return Estimate(mean, error, (mean - margin, mean + margin))
+
+
+def controlled(replicates: Array, controls: Array) -> Array:
+    """The replicates less what the columns of `controls`, which have mean zero and come best first, explain.
+
+    Each replicate is corrected by a regression on other replicates. So the mean stays unbiased, and a fit that is
+    mere chance shows up as a larger error, not a smaller one.
+    """
+    controls = controls[:, : len(replicates) // REPLICATES_PER_CONTROL]
+    folds = np.arange(len(replicates)) % FOLDS
+    result = replicates.copy()
+    for fold in range(FOLDS if controls.size else 0):
+        known, outcomes = controls[folds != fold], replicates[folds != fold]
+        centred = known - known.mean(axis=0)
+        slopes = np.linalg.lstsq(centred.T @ centred, centred.T @ (outcomes - outcomes.mean()), rcond=1e-10)[0]
+        result[folds == fold] -= controls[folds == fold] @ slopes
+    return result if result.std() < replicates.std() else replicates
