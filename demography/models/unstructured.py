@@ -1,0 +1,215 @@
+"""A population described by its size alone (Arrontes 2021, section 2)."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from demography import checks
+from demography.checks import Array, Immutable, locked
+from demography.markup import Summarised
+
+FORMS = ("exponential", "ricker", "beverton_holt", "ceiling")
+DISTRIBUTIONS = ("lognormal", "uniform", "triangular")
+LONGEST_LAG = 100
+
+
+class UnstructuredModel(Immutable, Summarised):
+    """N(t + 1) = R N(t) f, where crowding f depends on the `form` and the `capacity` K:
+
+    "exponential"    f = 1                          "ricker"   f = R^(-N/K)
+    "beverton_holt"  f = 1 / (1 + (R - 1) N/K)      "ceiling"  f = min(1, K/N)
+
+    growth_rate  R, or a list of yearly values with `order` "periodic" (in turn) or "random" (observed values).
+                 With a list, f uses their geometric mean, so that crowding never helps in a year with R < 1.
+    allee        the size A at which growth is halved, by the factor N / (N + A)
+    lag          crowding responds to the size this many years ago
+
+    Each year's growth factor is drawn from `distribution`, about its deterministic value, with the variance
+    `environmental_variance` + `demographic_variance` / N. Give `survival` s instead of the demographic variance to
+    have it worked out as s (1 - s) + R - s. `autocorrelation` links the environments of successive years.
+    """
+
+    growth_rate: Any
+    form: str
+    capacity: Any
+    order: str | None
+    allee: float
+    lag: int
+    environmental_variance: float
+    demographic_variance: float
+    distribution: str
+    autocorrelation: float
+    _rates: Array
+    _given: dict[str, Any]
+
+    def __init__(
+        self,
+        growth_rate: ArrayLike,
+        *,
+        form: str = "exponential",
+        capacity: float | None = None,
+        order: str | None = None,
+        allee: float = 0,
+        lag: int = 0,
+        environmental_variance: float = 0,
+        demographic_variance: float | None = None,
+        survival: float | None = None,
+        distribution: str = "lognormal",
+        autocorrelation: float = 0,
+    ) -> None:
+        rates = _yearly_rates(growth_rate, order)
+        given = {
+            "growth_rate": rates.item() if order is None else tuple(rates.tolist()),
+            "form": checks.choice("form", form, FORMS),
+            "capacity": None if capacity is None else checks.number("capacity", capacity, 0, strict=True),
+            "order": order,
+            "allee": checks.number("allee", allee, 0),
+            "lag": checks.whole_number("lag", lag, 0, LONGEST_LAG),
+            "environmental_variance": checks.number("environmental_variance", environmental_variance, 0),
+            "demographic_variance": demographic_variance,
+            "survival": survival,
+            "distribution": checks.choice("distribution", distribution, DISTRIBUTIONS),
+            "autocorrelation": checks.number("autocorrelation", autocorrelation, -1, 1),
+        }
+        vars(self).update(given, _given=given, _rates=locked(rates))
+        vars(self).update(demographic_variance=_demographic_variance(demographic_variance, survival, rates))
+        self._check_crowding()
+        if order == "random" and environmental_variance:
+            raise ValueError(
+                "environmental_variance was given with observed growth rates, which already hold the environment's "
+                "variation. Leave it out, or give their mean as growth_rate."
+            )
+
+    def _check_crowding(self) -> None:
+        if self.form == "exponential":
+            if self.capacity is not None or self.lag:
+                raise ValueError(
+                    f"{'lag' if self.capacity is None else 'capacity'} was given, but exponential growth has no "
+                    "crowding. Leave it out, or give form='ricker', 'beverton_holt' or 'ceiling'."
+                )
+        elif self.capacity is None:
+            raise ValueError(f"The {self.form} form needs a carrying capacity. Give capacity.")
+        elif self.form != "ceiling" and self._typical_rate < 1:
+            name = "growth_rate" if self.order is None else "The geometric mean of growth_rate"
+            raise ValueError(
+                f"{name} is {self._typical_rate:.6g}, below 1. The {self.form} equation would then make crowding "
+                "help, and a population above its capacity would explode. Give form='ceiling' for one that declines."
+            )
+
+    def replace(self, **changes: Any) -> "UnstructuredModel":
+        """The same model, with new values for some of the arguments that built it."""
+        given = self._given
+        for name in changes:
+            checks.choice("An argument", name, given)
+        if changes.keys() & {"survival", "demographic_variance"}:  # two ways to say one thing
+            given = given | {"survival": None, "demographic_variance": None}
+        return UnstructuredModel(**given | changes)
+
+    @cached_property
+    def _typical_rate(self) -> float:
+        """The geometric mean of R."""
+        if len(self._rates) == 1 or not self._rates.all():
+            return float(self._rates.min())
+        return float(np.exp(np.log(self._rates).mean()))
+
+    def _expected(self, rate: Any, sizes: Array, lagged: Array) -> tuple[Array, Array]:
+        """The individuals that take part in a year, and their deterministic growth factor."""
+        if self.allee:
+            rate = rate * sizes / (sizes + self.allee)
+        if self.form == "ceiling":
+            return sizes * (self.capacity / np.maximum(lagged, self.capacity)), rate
+        if self.form == "ricker":
+            return sizes, rate * np.exp(-np.log(self._typical_rate) / self.capacity * lagged)
+        if self.form == "beverton_holt":
+            return sizes, rate / (1 + (self._typical_rate - 1) / self.capacity * lagged)
+        return sizes, rate
+
+    def next_size(self, size: ArrayLike) -> Any:
+        """The replacement curve: next year's size without noise or lag, at the geometric mean of R."""
+        sizes = checks.array("size", size)
+        for value in sizes[~np.isfinite(sizes) | (sizes < 0)]:
+            raise ValueError(f"size is {value:g}. Give finite numbers, zero or more.")
+        return np.multiply(*self._expected(self._typical_rate, sizes, sizes))
+
+    @cached_property
+    def equilibria(self) -> tuple[float, ...]:
+        """The sizes above 0 that replace themselves, smallest first. With an Allee effect the first is a threshold."""
+        rate, allee, capacity = self._typical_rate, self.allee, self.capacity
+        if rate == 1 and not allee:
+            raise ValueError("R is exactly 1, so a whole range of sizes replace themselves. Give another growth_rate.")
+        if rate <= 1:
+            return ()
+        if self.form == "exponential":
+            return (allee / (rate - 1),) if allee else ()
+        if self.form == "ceiling":
+            low, high = allee / (rate - 1), rate * capacity - allee
+            return () if low > capacity else (low, high) if allee else (high,)
+        if not allee:
+            return (capacity,)
+        from scipy.optimize import brentq
+
+        def gain(size: float) -> float:
+            return float(self._expected(rate, np.array(size), np.array(size))[1]) - 1
+
+        # Where the growth factor peaks, found by setting the slope of its logarithm to zero.
+        if self.form == "ricker":
+            peak = (np.sqrt(allee**2 + 4 * allee * capacity / np.log(rate)) - allee) / 2
+        else:
+            peak = np.sqrt(allee * capacity / (rate - 1))
+        return () if gain(peak) < 0 else (brentq(gain, 0, peak), brentq(gain, peak, 2 * capacity))
+
+    def project(self, initial: float, years: int) -> Array:
+        """The size from year 0 to `years`, without noise. Before year 0 the size is taken to have been `initial`."""
+        if self.order == "random":
+            raise ValueError(
+                "Observed growth rates come in a random order, so there is no single trajectory. Simulate them with "
+                "project_unstructured, or give order='periodic'."
+            )
+        sizes = np.empty(checks.whole_number("years", years, 0, 10**6) + 1)
+        sizes[0] = checks.number("initial", initial, 0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for year in range(len(sizes) - 1):
+                rate = self._rates[year % len(self._rates)]
+                sizes[year + 1] = np.multiply(*self._expected(rate, sizes[year], sizes[max(year - self.lag, 0)]))
+        for overflow in np.flatnonzero(~np.isfinite(sizes)):
+            raise ValueError(f"The population passes the largest number, 1e308, in year {overflow}. Use fewer years.")
+        return sizes
+
+    def _summary(self) -> tuple[str, dict[str, object]]:
+        rate = "R" if self.order is None else f"geometric mean of {len(self._rates)} values of R ({self.order})"
+        values: dict[str, object] = {rate: self._typical_rate}
+        for name in ("capacity", "allee", "lag", "environmental_variance", "demographic_variance", "autocorrelation"):
+            if getattr(self, name):
+                values[name.replace("_", " ")] = getattr(self, name)
+        if self.environmental_variance or self.demographic_variance:
+            values["distribution"] = self.distribution
+        return f"UnstructuredModel ({self.form})", values
+
+
+def _yearly_rates(growth_rate: Any, order: str | None) -> Array:
+    rates = checks.array("growth_rate", growth_rate)
+    if rates.ndim > 1 or not rates.size:
+        raise ValueError(f"growth_rate has shape {rates.shape}. Give one number, or a list of yearly values.")
+    for rate in rates[~np.isfinite(rates) | (rates < 0)]:
+        raise ValueError(f"growth_rate has {rate:g}. Give the factor R = N(t + 1) / N(t), zero or more, not its log.")
+    if order is not None:
+        checks.choice("order", order, ("periodic", "random"))
+    elif rates.size > 1:
+        raise ValueError("growth_rate is a list. Give order='periodic' to use it in turn, or 'random' to draw from it.")
+    return rates.ravel()
+
+
+def _demographic_variance(variance: float | None, survival: float | None, rates: Array) -> float:
+    if survival is None:
+        return 0.0 if variance is None else checks.number("demographic_variance", variance, 0)
+    if variance is not None:
+        raise ValueError("Got demographic_variance and survival, which serves only to work it out. Give one of them.")
+    chance = checks.number("survival", survival, 0, 1)
+    if chance > rates.mean():
+        raise ValueError(
+            f"survival is {chance:g}, above the growth rate {rates.mean():g}. R is survival plus recruits, so lower "
+            "survival or raise R."
+        )
+    return float(chance * (1 - chance) + rates.mean() - chance)

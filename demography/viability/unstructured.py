@@ -1,0 +1,96 @@
+"""Replicate futures of an unstructured population (Arrontes 2021, A1 to A10; corrections in docs/unstructured.md)."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from demography import checks
+from demography.checks import Array, Seed
+from demography.environments.kernel_selection import KernelSelection
+from demography.environments.noise import gaussian_scores
+from demography.models.unstructured import UnstructuredModel
+from demography.progress import progress
+from demography.viability.engine import LARGEST_COUNT
+from demography.viability.projection import MOST_NUMBERS_KEPT, MOST_YEARS
+from demography.viability.risk import Projection
+
+FLOORED = "years in which a negative growth factor was set to 0"
+# A Projection copies the totals that it is given.
+MOST_SIZES = MOST_NUMBERS_KEPT // 4
+
+
+def project_unstructured(
+    model: UnstructuredModel, initial: float, years: int = 50, replicates: int = 10_000, *, rng: Seed = None
+) -> Projection:
+    """Project an unstructured model many times. Runs from one seed share their random numbers, whatever the model.
+
+    Sizes are not rounded. With demographic variance, a population that falls below one individual is extinct.
+    """
+    if not isinstance(model, UnstructuredModel):
+        raise ValueError(f"model is a {type(model).__name__}. Give an UnstructuredModel, or use project.")
+    start = checks.number("initial", initial, 0, LARGEST_COUNT)
+    years = checks.whole_number("years", years, 1, MOST_YEARS)
+    replicates = checks.whole_number("replicates", replicates, 1)
+    if replicates * (years + 1) > MOST_SIZES:
+        raise ValueError(
+            f"{replicates:,} replicates of {years:,} years pass the limit of {MOST_SIZES:,} sizes. Make several calls "
+            f"of at most {MOST_SIZES // (years + 1):,} replicates with different seeds, and average their risks."
+        )
+    entropy = checks.generator(rng).integers(2**63, size=2).tolist()
+    order, environment, demography = np.random.default_rng(entropy).spawn(3)
+    rates, weather = _yearly_rates(model, replicates, order), _environments(model, replicates, environment)
+    totals, floored = np.empty((years + 1, replicates)), 0
+    totals[0] = start
+    with progress(years, "Projecting") as bar, np.errstate(over="ignore", invalid="ignore"):
+        for year in range(years):
+            sizes = totals[year]
+            if model.demographic_variance:
+                sizes = np.where(sizes < 1, 0, sizes)
+            parents, factor = model._expected(next(rates), sizes, totals[max(year - model.lag, 0)])
+            if model.environmental_variance or model.demographic_variance:
+                factor = _drawn(model, factor, parents, next(weather), demography)
+                floored += np.count_nonzero((factor < 0) & (parents > 0))
+            sizes = parents * np.maximum(factor, 0)
+            if not sizes.max() < LARGEST_COUNT:
+                raise ValueError(
+                    f"The population passes {LARGEST_COUNT:.0e} in year {year + 1}, near the largest number that a "
+                    "computer holds. Use fewer years, or a form with a capacity."
+                )
+            totals[year + 1] = np.where(sizes < 1, 0, sizes) if model.demographic_variance else sizes
+            bar.update()
+    return Projection(totals.T, repairs={FLOORED: int(floored)})
+
+
+def _yearly_rates(model: UnstructuredModel, replicates: int, rng: np.random.Generator) -> Iterator[Array]:
+    if model.order != "random":
+        return itertools.cycle(model._rates)
+    years = KernelSelection(model._rates[:, None, None], autocorrelation=model.autocorrelation)
+    return (model._rates[selected] for selected in years.states(replicates, rng))
+
+
+def _environments(model: UnstructuredModel, replicates: int, rng: np.random.Generator) -> Iterator[Array]:
+    linked = model.autocorrelation
+    if model.distribution == "uniform":  # the normal CDF weakens a correlation by a known amount
+        linked = 2 * np.sin(np.pi * linked / 6)
+    return gaussian_scores((replicates,), linked, rng)
+
+
+def _drawn(model: UnstructuredModel, mean: Array, parents: Array, scores: Array, rng: np.random.Generator) -> Array:
+    """Growth factors with the given means, and the variance σe² + σd² / N."""
+    variance: Array | float = model.environmental_variance
+    if model.demographic_variance:
+        # Luck is new every year: only the environment's share of the score carries over.
+        luck = model.demographic_variance / np.maximum(parents, 1)
+        variance = model.environmental_variance + luck
+        share = model.environmental_variance / np.maximum(variance, 1e-300)
+        scores = np.sqrt(share) * scores + np.sqrt(1 - share) * rng.standard_normal(len(scores))
+    if model.distribution == "lognormal":
+        log_variance = np.log1p(variance / np.maximum(mean, 1e-100) ** 2)
+        return mean * np.exp(np.sqrt(log_variance) * scores - log_variance / 2)
+    from scipy.special import erf
+
+    even = erf(scores / np.sqrt(2))  # uniform from -1 to 1
+    if model.distribution == "uniform":
+        return mean + np.sqrt(3 * variance) * even
+    return mean + np.sqrt(6 * variance) * np.sign(even) * (1 - np.sqrt(1 - np.abs(even)))
