@@ -12,7 +12,7 @@ from demography.checks import Array, locked
 from demography.markup import format_value
 from demography.models.matrix import MatrixModel
 from demography.models.mesh import Mesh
-from demography.models.transition import average, discretise
+from demography.models.transition import Problem, average, discretise
 from demography.models.vital_rates import Covariates, Rate, rate
 
 
@@ -53,9 +53,9 @@ class IPM(MatrixModel):
     ) -> None:
         recipe = {"survival": survival, "growth": growth, "fecundity": fecundity, "offspring": offspring}
         for problem in self._build(**recipe, mesh=mesh, eviction=eviction, covariates=covariates):
-            checks.warn(problem)
+            checks.warn(problem.message)
 
-    def _build(self, **recipe: Any) -> list[str]:
+    def _build(self, **recipe: Any) -> list[Problem]:
         """Fill in the model, and return what there is to warn about."""
         mesh, eviction, covariates = recipe["mesh"], recipe["eviction"], Covariates(recipe["covariates"])
         sizes = Mesh._checked("mesh", mesh).nodes
@@ -84,20 +84,25 @@ class IPM(MatrixModel):
         """A new IPM with some arguments changed, such as `mesh`, `eviction` or some of the `covariates`."""
         model, problems = self._rebuilt(**changes)
         for problem in problems:
-            checks.warn(problem)
+            checks.warn(problem.message)
         return model
 
-    def _rebuilt(self, **changes: Any) -> tuple["IPM", list[str]]:
+    def _functions(self) -> dict[str, Any]:
+        """The arguments that built this model."""
         if self._recipe is None:
             raise ValueError(
                 "This IPM was saved without its functions, since pickle cannot hold lambdas or nested functions. "
                 "Build it again with IPM(...)."
             )
+        return self._recipe
+
+    def _rebuilt(self, **changes: Any) -> tuple["IPM", list[Problem]]:
+        recipe = self._functions()
         for name in changes:
-            checks.choice("An argument of replace", name, self._recipe)
-        covariates = self._recipe["covariates"] | Covariates(changes.get("covariates")).values
+            checks.choice("An argument of replace", name, recipe)
+        covariates = recipe["covariates"] | Covariates(changes.get("covariates")).values
         model = object.__new__(IPM)
-        return model, model._build(**self._recipe | changes | {"covariates": covariates})
+        return model, model._build(**recipe | changes | {"covariates": covariates})
 
     @cached_property
     def _population(self) -> Array:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,16 @@ from demography.models.vital_rates import Covariates, Rate, evaluate, require
 
 EVICTIONS = ("renormalise", "clamp", "lose")
 
-# Warnings start at these shares: of the population as a whole, and of the individuals of any one size.
-LARGE_EVICTION, LARGE_EVICTION_AT_A_SIZE = 0.01, 0.25
-LARGE_ERROR, LARGE_ERROR_AT_A_SIZE = 0.003, 0.01
-# The mesh may move the mean or sd of a narrow distribution by this share of the step that individuals take.
-LARGE_DISTORTION = 0.1
+# Where warnings start: for the population as a whole, and for the individuals of any one size.
+LARGE = {"error": (0.003, 0.01), "distortion": (0.1, 0.2), "eviction": (0.01, 0.25)}
+
+
+class Problem(NamedTuple):
+    """Something to warn about. More nodes cure the kinds "error" and "distortion", but not "eviction"."""
+
+    name: str
+    kind: str
+    message: str
 
 
 @dataclass(frozen=True)
@@ -39,46 +45,51 @@ class Transition:
     above: Array
     error: Array
     distortion: Array
+    has_source: bool = True
 
     @property
     def evicted(self) -> Array:
         return np.minimum(self.below + self.above, 1)
 
-    def problems(self, rates: Array, population: Callable[[], Array]) -> list[str]:
+    def problems(self, rates: Array, population: Callable[[], Array]) -> list[Problem]:
         """What to warn about, when each individual sends `rates` through. `population` is called only if needed."""
         found = []
-        for values, overall, at_a_size, describe in (
-            (np.abs(self.error), LARGE_ERROR, LARGE_ERROR_AT_A_SIZE, self._describe_error),
-            (self.distortion, LARGE_DISTORTION, 2 * LARGE_DISTORTION, self._describe_distortion),
-            (self.evicted * (self.eviction == "renormalise"), LARGE_EVICTION, LARGE_EVICTION_AT_A_SIZE, self._describe),
+        spread_back = self.evicted * (self.eviction == "renormalise")
+        for kind, values, describe in (
+            ("error", np.abs(self.error), self._describe_error),
+            ("distortion", self.distortion, self._describe_distortion),
+            ("eviction", spread_back, self._describe_eviction),
         ):
-            if values.max() <= min(overall, at_a_size):
-                continue
-            felt = values * np.minimum(rates, 1)
-            if felt.max() > at_a_size or average(values, rates * population()) > overall:
-                found.append(describe(int(felt.argmax())))
+            overall, at_a_size = LARGE[kind]
+            if values.max() > overall:
+                felt = values * np.minimum(rates, 1)
+                if felt.max() > at_a_size or average(values, rates * population()) > overall:
+                    found.append(Problem(self.name, kind, describe(int(felt.argmax()))))
         return found
 
+    def _source(self, at: int) -> str:
+        return f"from size {self.sizes[at]:.4g}, " if self.has_source else ""
+
     def _describe_error(self, at: int) -> str:
-        expected = 1 - self.evicted[at]
+        due = 1 - self.evicted[at]
         return (
-            f"The mesh is too coarse for {self.name}, or {self.name} is not a density in its first argument: from size "
-            f"{self.sizes[at]:.4g} it sums to {expected + self.error[at]:.3f} over the nodes, where {expected:.3f} is "
-            "due. Use more nodes, put breaks where it jumps, or use a ready-made distribution such as NormalSize."
+            f"The mesh is too coarse for {self.name}, or {self.name} is not a density in its first argument: "
+            f"{self._source(at)}it sums to {max(due + self.error[at], 0):.3f} over the nodes, where {due:.3f} is due. "
+            "Use more nodes, put breaks where it jumps, or use a ready-made distribution such as NormalSize."
         )
 
     def _describe_distortion(self, at: int) -> str:
         return (
-            f"The mesh is too coarse for {self.name}: from size {self.sizes[at]:.4g}, most individuals land in one "
-            "bin, which distorts the mean or spread of their next size. Use more nodes."
+            f"The mesh is too coarse for {self.name}: {self._source(at)}most individuals land in one or two bins, "
+            "which distorts the mean or spread of their sizes. Use more nodes."
         )
 
-    def _describe(self, at: int) -> str:
+    def _describe_eviction(self, at: int) -> str:
         side = f"below {self.mesh.lower:g}" if self.below[at] > self.above[at] else f"above {self.mesh.upper:g}"
         return (
-            f"Eviction is large: from size {self.sizes[at]:.4g}, {self.name} puts {self.evicted[at]:.0%} of "
-            f"individuals outside the mesh, mostly {side}. They were spread back over it. Widen the mesh, or choose "
-            'eviction="clamp" or "lose" if its limits are real.'
+            f"Eviction is large: {self._source(at)}{self.name} puts {self.evicted[at]:.0%} of individuals outside the "
+            f'mesh, mostly {side}. They were spread back over it. Widen the mesh, or choose eviction="clamp" or "lose" '
+            "if its limits are real."
         )
 
 

@@ -1,0 +1,96 @@
+"""Regressions for size: a line whose scatter may grow with size, and mixed models ranked by AIC."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from demography.checks import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Line(NamedTuple):
+    """The mean is coefficients[0] + coefficients[1:] · predictors, and the sd is `sd` × exp(`sd_slope` × spread)."""
+
+    coefficients: Array
+    sd: float
+    sd_slope: float
+
+
+def fit_line(response: Array, predictors: Sequence[Array], *, spread: Array | None = None, reml: bool = True) -> Line:
+    """Least squares; with `spread`, the model of R's gls with varExp. It is quick enough to bootstrap.
+
+    `reml` allows for the fitted coefficients in the variance, as R's lm and gls do; without it the fit is ML.
+    """
+    from scipy.optimize import brentq
+
+    design = np.column_stack([np.ones(len(response)), *predictors])
+    count, terms = design.shape
+    if not (np.isfinite(design).all() and np.isfinite(response).all()):
+        raise ValueError("The data for a regression have missing values. Leave out those rows.")
+    if count <= terms + 1 or np.linalg.matrix_rank(design) < terms:
+        raise ValueError(
+            f"{terms} coefficients cannot be estimated from these {count} rows. Give more rows, with predictors that "
+            "vary and do not repeat each other."
+        )
+    centre = 0.0 if spread is None else float(spread.mean())
+    centred = np.zeros(count) if spread is None else spread - centre
+
+    def solve(slope: float) -> tuple[Array, float, float]:
+        """The coefficients, the variance at the centre, and the slope of the profile log likelihood."""
+        scale = np.exp(-slope * centred)
+        scaled = design * scale[:, None]
+        projector = np.linalg.inv(scaled.T @ scaled) @ scaled.T
+        coefficients = projector @ (response * scale)
+        squares = (response * scale - scaled @ coefficients) ** 2
+        freedom = 1 - reml * (scaled.T * projector).sum(axis=0)
+        variance = squares.sum() / freedom.sum()
+        return coefficients, variance, centred @ (squares / max(variance, 1e-300) - freedom)
+
+    slope = 0.0
+    if spread is not None:
+        limit = 10 / max(np.ptp(spread), 1e-300)
+        try:
+            slope = brentq(lambda slope: solve(slope)[2], -limit, limit, xtol=1e-10 * limit)
+        except ValueError:
+            raise ValueError("No trend in the scatter fits these data. Fit a constant sd instead.") from None
+    coefficients, variance, _ = solve(slope)
+    return Line(coefficients, math.sqrt(variance) * math.exp(-slope * centre), slope)
+
+
+def rank_mixed_models(
+    data: "pd.DataFrame", response: str, candidates: Mapping[str, Sequence[str]], groups: Sequence[str]
+) -> "pd.DataFrame":
+    """Fit each candidate list of predictors by ML, with a crossed random intercept for each of `groups`.
+
+    One row for each candidate, best first: AIC, intercept, slope_1, slope_2, ..., each group's sd, and residual_sd.
+    """
+    import pandas as pd
+    from statsmodels.regression.mixed_linear_model import MixedLM, VCSpec
+
+    used = data[list(dict.fromkeys([response, *groups, *(name for names in candidates.values() for name in names)]))]
+    for name in used.columns[used.isna().any()]:
+        raise ValueError(f"{name} has missing values, and AIC compares only fits to the same rows. Leave those out.")
+    # statsmodels crosses effects as variance components within one group that holds every row.
+    indicators = [pd.get_dummies(used[group]).astype(float) for group in groups]
+    components = VCSpec(list(groups), [[list(each)] for each in indicators], [[each.to_numpy()] for each in indicators])
+    rows = {}
+    for name, predictors in candidates.items():
+        design = np.column_stack([np.ones(len(used)), *(used[predictor] for predictor in predictors)])
+        model = MixedLM(used[response].to_numpy(), design, np.zeros(len(used)), exog_vc=components)
+        with warnings.catch_warnings():
+            # It warns of a variance of 0, which is a result; and its default optimiser can stop short of the maximum.
+            warnings.simplefilter("ignore")
+            fits = [model.fit(reml=False, method=method) for method in ("powell", "nm")]
+        if not any(fit.converged for fit in fits):
+            raise ValueError(f"The mixed model {name!r} did not converge. Check its data, or leave it out.")
+        best = max(fits, key=lambda fit: fit.llf)
+        slopes = {f"slope_{index}": value for index, value in enumerate(best.fe_params[1:], 1)}
+        spreads = {f"{group}_sd": math.sqrt(variance) for group, variance in zip(groups, best.vcomp, strict=True)}
+        rows[name] = {"AIC": best.aic, "intercept": best.fe_params[0], **slopes, **spreads}
+        rows[name]["residual_sd"] = math.sqrt(best.scale)
+    return pd.DataFrame.from_dict(rows, orient="index").sort_values("AIC")

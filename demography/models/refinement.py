@@ -1,0 +1,128 @@
+"""Adding nodes to an IPM's mesh until λ can be trusted."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from demography import checks
+from demography.checks import Array, locked
+from demography.markup import Summarised, format_value
+from demography.models.ipm import IPM
+from demography.models.mesh import MOST_NODES, Mesh
+from demography.models.vital_rates import Covariates, evaluate
+
+METHODS = ("checked", "add_one_node")
+# Not 2: nested meshes can all misplace a jump by the same amount, and so agree with each other.
+GROWTH = 1.7
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Refinement(Summarised):
+    """The last `model`, and the `nodes`, `growth_rates` and `quadrature_errors` of every mesh tried."""
+
+    model: IPM
+    method: str
+    tolerance: float
+    converged: bool
+    nodes: Array
+    growth_rates: Array
+    quadrature_errors: Array
+
+    @property
+    def growth_rate(self) -> float:
+        return self.model.growth_rate
+
+    def _summary(self) -> tuple[str, dict[str, object]]:
+        verdict = "met" if self.converged else "NOT met"
+        steps = zip(self.nodes[-12:], self.growth_rates[-12:], strict=True)
+        title = f"Refinement ({self.method}): tolerance {self.tolerance:g} {verdict} after {len(self.nodes)} meshes"
+        return title, {f"λ with {nodes} nodes": format_value(rate, 6) for nodes, rate in steps}
+
+
+def refine(model: IPM, tolerance: float = 1e-4, *, method: str = "checked", most_nodes: int = 2000) -> Refinement:
+    """Rebuild `model` with more and more nodes, keeping its rule, limits and breaks, until λ is within `tolerance`.
+
+    "checked"       starts from the model's mesh and adds 70% at a time. It stops when three meshes in a row agree
+                    and the last integrates both densities and both rates as it should.
+    "add_one_node"  the rule of Easterling, Ellner & Dixon (2000): from 5 nodes, add one until λ moves by less than
+                    the tolerance. It is for teaching: two meshes that miss the same spike agree.
+    """
+    if not isinstance(model, IPM):
+        raise ValueError(f"model is of type {type(model).__name__}, which has no functions to refine. Give an IPM.")
+    tolerance = checks.number("tolerance", tolerance, 0, strict=True)
+    checked = checks.choice("method", method, METHODS) == "checked"
+    mesh = model.mesh
+    fewest = max(5, len(mesh.breaks) + 1)
+    most = checks.whole_number("most_nodes", most_nodes, 4 * fewest, MOST_NODES)
+    count = max(fewest, min(len(mesh), most // 3)) if checked else fewest
+    rates = _FineRates(model)
+    history: list[tuple[int, float, float]] = []
+    while True:
+        model, problems = model._rebuilt(mesh=Mesh(mesh.rule, mesh.lower, mesh.upper, count, mesh.breaks))
+        history.append((count, model.growth_rate, model.quadrature_error))
+        compared = 3 if checked else 2
+        recent = [rate for _, rate, _ in history[-compared:]]
+        converged = len(recent) == compared and max(recent) - min(recent) < tolerance
+        if converged and checked:
+            resolved = all(problem.kind == "eviction" for problem in problems)
+            converged = resolved and max(model.quadrature_error * model.growth_rate, rates.error(model)) < tolerance
+        following = min(round(GROWTH * count) | 1, most) if checked else count + 1
+        # A short last step would agree with the one before it for no good reason.
+        if converged or following > most or (checked and following < 1.3 * count):
+            break
+        count = following
+    for problem in problems:
+        checks.warn(problem.message)
+    if not converged:
+        checks.warn(
+            f"λ did not converge to within {tolerance:g} by {count:,} nodes; the last values were "
+            f"{', '.join(f'{rate:.6f}' for rate in recent)}. Use a Gauss-Legendre mesh with breaks wherever a "
+            f"function jumps{rates.advice()}, or raise most_nodes or the tolerance."
+        )
+    return Refinement(
+        model, method, tolerance, converged, *(locked(np.array(row)) for row in zip(*history, strict=True))
+    )
+
+
+class _FineRates:
+    """Survival and fecundity on a far finer grid than any mesh, which shows the jumps and peaks between nodes."""
+
+    def __init__(self, model: IPM) -> None:
+        mesh, recipe = model.mesh, model._functions()
+        panel = Mesh.gauss_legendre(0, 1, 3)
+        limits = [mesh.lower, *mesh.breaks, mesh.upper]
+        edges = np.concatenate([*(np.linspace(*ends, 10_001)[:-1] for ends in pairwise(limits)), [mesh.upper]])
+        widths = np.diff(edges)[:, None]
+        points, weights = (edges[:-1, None] + widths * panel.nodes).ravel(), (widths * panel.weights).ravel()
+        self.integrals: list[float] = []
+        self.jumps: list[tuple[str, float, float]] = []
+        for name in ("survival", "fecundity"):
+            values = evaluate(name, recipe[name], (points,), Covariates(recipe["covariates"]), strict=False)
+            self.integrals.append(float(np.nansum(weights * values)))
+            steps = np.abs(np.diff(values))
+            sudden = steps[1:-1] > 10 * (steps[:-2] + steps[2:]) + 1e-6 * np.nanmax(values)
+            sudden &= np.diff(np.searchsorted(limits, points))[1:-1] == 0
+            self.jumps += [(name, points[at + 1], steps[at + 1]) for at in np.flatnonzero(sudden)]
+
+    def error(self, model: IPM) -> float:
+        """About how far λ may be out because the mesh integrates the rates badly."""
+        pairs = zip(model._rates @ model.mesh.weights, self.integrals, strict=True)
+        relative = max(abs(on_mesh / exact - 1) if exact > 0 else 0 for on_mesh, exact in pairs)
+        try:
+            structure, value = model._spectrum.right, model._spectrum.left
+        except ValueError:
+            return relative * model.growth_rate
+        # A jump may be misplaced by half a bin, whose individuals then have the wrong rate.
+        misplaced = 0.0
+        for name, size, height in self.jumps:
+            node = int(np.searchsorted(model.mesh.nodes, size))
+            near = slice(max(node - 1, 0), node + 1)
+            rates = model._rates[int(name == "fecundity"), near]
+            worth = value @ getattr(model, name)[:, near] / np.where(rates > 0, rates, 1)
+            misplaced += height * structure[near].max() * worth.max() / 2
+        return max(relative * model.growth_rate, misplaced)
+
+    def advice(self) -> str:
+        found = ", ".join(f"{name} jumps at {size:.4g}" for name, size, _ in self.jumps[:5])
+        return f" ({found})" if found else ""
