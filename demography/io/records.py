@@ -161,7 +161,8 @@ class Records(Summarised):
     def has(self, name: str) -> bool:
         return column_key(name) in self._positions
 
-    def _position(self, name: str) -> int:
+    def position(self, name: str) -> int:
+        """The position of a column in the sheet."""
         if not self.has(name):
             raise ValueError(f"{self.sheet.title} has no column {name!r}. {checks.suggest(name, self.columns)}")
         positions = self._positions[column_key(name)]
@@ -173,14 +174,18 @@ class Records(Summarised):
             )
         return (exact or positions)[0]
 
+    def row(self, index: int) -> int:
+        """The position of record `index` in the sheet's rows."""
+        return self._rows[index]
+
     def where(self, index: int, name: str) -> str:
         """The file, row and column of record `index`, to start a message with."""
-        position = self._position(name)
+        position = self.position(name)
         return f"{self.sheet.where(self._rows[index], position)} ({self._header[position]!r})"
 
     def cells(self, name: str) -> list[str]:
         """A column as it is written."""
-        position = self._position(name)
+        position = self.position(name)
         return [self.sheet.cell(row, position) for row in self._rows]
 
     def _converted(self, name: str, convert: Callable[[str], float]) -> Array:

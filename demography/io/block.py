@@ -1,0 +1,64 @@
+"""One square of numbers as it was found in a file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from demography.checks import Array
+from demography.io.sheet import DASHES, MISSING, Sheet
+
+MOST_STAGES = 500
+MOST_MATRICES = 20_000
+MOST_ENTRIES = 5_000_000
+
+
+@dataclass(frozen=True)
+class Block:
+    """`places[i, j]` is the row and column of `values[i, j]` in the sheet. `stages` is None if it has no labels."""
+
+    sheet: Sheet
+    titles: tuple[str, ...]
+    stages: tuple[str, ...] | None
+    values: Array
+    places: Array
+    # "columns" where a long table says which stage is "from"; "rows" where the labels suggest the opposite.
+    origin: str = ""
+
+    def where(self, row: int = 0, column: int = 0) -> str:
+        return self.sheet.where(*self.places[row, column].tolist())
+
+    def transposed(self) -> "Block":
+        return replace(self, values=self.values.T, places=self.places.swapaxes(0, 1))
+
+    def reordered(self, order: Sequence[int], stages: tuple[str, ...]) -> "Block":
+        grid = np.ix_(order, order)
+        return replace(self, stages=stages, values=self.values[grid], places=self.places[grid])
+
+
+def check_count(name: str, stages: int, matrices: int = 1) -> None:
+    limits = {"stages": (stages, MOST_STAGES), "matrices": (matrices, MOST_MATRICES)}
+    limits["matrix entries"] = (matrices * stages**2, MOST_ENTRIES)
+    for noun, (count, most) in limits.items():
+        if count > most:
+            remedy = (
+                "For continuous sizes, use the notebook your_ipm." if noun == "stages" else "Analyse fewer at once."
+            )
+            raise ValueError(f"{name} has {count:,} {noun}, and the limit is {most:,}. {remedy}")
+
+
+def entry(sheet: Sheet, row: int, column: int) -> float:
+    """One entry of a matrix. A blank or a dash is zero, but NA is not."""
+    cell = sheet.cell(row, column)
+    if not cell or cell in DASHES:
+        sheet.note("blank cells and dashes were read as zeros.")
+        return 0.0
+    try:
+        if cell.lower() in MISSING:
+            raise ValueError(f"{cell!r} marks an unknown rate. Write an estimate, or 0 if this never happens.")
+        value = sheet.number(cell)
+        if value < 0:
+            raise ValueError(f"{cell} is negative, which no rate can be. Correct it.")
+    except ValueError as error:
+        raise ValueError(f"{sheet.where(row, column)}: {error}") from None
+    return value

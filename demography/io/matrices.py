@@ -1,0 +1,147 @@
+"""Matrix models from a user's file or folder, in whichever layout it has."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from demography import checks
+from demography.io import vocabulary as words
+from demography.io.assembly import assemble, sheet_name
+from demography.io.block import Block
+from demography.io.files import read_sheets
+from demography.io.grids import read_grids
+from demography.io.individuals import Individuals, read_individuals
+from demography.io.long_table import read_long_table, value_columns
+from demography.io.options import Options, column
+from demography.io.records import Records, column_key, header_row
+from demography.io.sheet import Notes, Sheet, is_number, key, listed
+from demography.models.matrix import MatrixModel
+
+
+@dataclass(frozen=True)
+class Study:
+    """What was read: the models, what was skipped or assumed, and the individuals if there were records."""
+
+    models: dict[str, MatrixModel]
+    notes: Notes
+    individuals: Individuals | None
+
+
+def read_matrices(
+    path: str | Path,
+    *,
+    sheets: Sequence[str] = (),
+    orientation: str = "auto",
+    large_rates: bool = False,
+    decimal: str = "auto",
+    encoding: str = "",
+    stage_column: str = "",
+    fate_column: str = "",
+    year_column: str = "",
+    value_column: str = "",
+    offspring_column: str = "",
+    recruit_stage: str = "",
+    recruits_per_offspring: float = 0,
+    dead: str = "",
+) -> dict[str, MatrixModel]:
+    """The matrices in a CSV, text or xlsx file, or in a folder of them, by name and in file order.
+
+    They may be grids, a long table (from, to, value), survival and fecundity apart, or records of individuals (stage,
+    fate, offspring). An ambiguous file is refused, and the message names the option that settles it:
+
+    sheets                  the sheets of a workbook to read; all the visible ones by default
+    orientation             "columns_from" or "rows_from", for a matrix that looks transposed
+    large_rates             True if entries above 1 that look like percentages are right
+    decimal, encoding       "point" or "comma"; a code page such as "cp1250"
+    ..._column              the names of a table's columns, where they are not the usual ones
+    recruit_stage           the stage that the offspring in records enter
+    recruits_per_offspring  the recruits at the next census for each fruit, egg or birth in the records
+    dead                    the fate that marks death, or "blank"
+    """
+    study = read_study(**locals())
+    for warning in study.notes.warnings:
+        checks.warn(warning)
+    return study.models
+
+
+def read_study(
+    path: str | Path, *, sheets: Sequence[str] = (), decimal: str = "auto", encoding: str = "", **settings: Any
+) -> Study:
+    """As `read_matrices`, with everything that a report needs. Warnings are left in the notes."""
+    options, notes = Options(**settings), Notes()
+    wanted = [str(name) for name in ([sheets] if isinstance(sheets, str | int) else sheets) if name != ""]
+    blocks: list[Block] = []
+    tables: list[tuple[str, Records, str, str]] = []
+    pages = read_sheets(path, notes, sheets=wanted, decimal=decimal, encoding=encoding)
+    for sheet in pages:
+        try:
+            _read_sheet(sheet, options, blocks, tables)
+        except ValueError as error:
+            if len(pages) == 1:
+                raise
+            if _is_description(sheet):
+                sheet.note("left out, as a description of the data.")
+                continue
+            remedy = "set sheets to those that do" if sheet.name else "move it out of the folder"
+            raise ValueError(
+                f"{error}" + f" If it holds no matrix, {remedy}." * ("not a square" in str(error))
+            ) from None
+    if blocks and tables:
+        raise ValueError(
+            f"{tables[0][1].sheet.title} holds individuals, but {blocks[0].sheet.title} holds matrices. Keep one kind, "
+            "or set sheets to those of one kind."
+        )
+    if tables:
+        if len({table[1].sheet.file for table in tables}) == len(tables) > 1:
+            tables = [(Path(table[1].sheet.file).stem, *table[1:]) for table in tables]
+        individuals = read_individuals(tables, options, notes)
+        return Study(individuals.models, notes, individuals)
+    if not blocks:
+        raise ValueError(
+            f"{Path(path).name} holds no matrix. Give a square of numbers; a table with the columns from, to and value; "
+            "or records with the columns stage and fate. For other names, set stage_column and fate_column."
+        )
+    for_records = ("offspring_column", "recruit_stage", "recruits_per_offspring", "dead")
+    for_tables = ("year_column", "value_column") * all(block.origin != "columns" for block in blocks)
+    if idle := [name for name in (*for_records, *for_tables) if getattr(options, name)]:
+        notes.add(f"{listed(idle)} does not apply to matrices in this layout, and had no effect.", warn=True)
+    return Study(assemble(blocks, options, notes), notes, None)
+
+
+def _is_description(sheet: Sheet) -> bool:
+    name = key(sheet.name or sheet.file)
+    return name.startswith(("readme", "read me", "notes", "metadata", "info", "about", "legend", "licen"))
+
+
+def _read_sheet(
+    sheet: Sheet, options: Options, blocks: list[Block], tables: list[tuple[str, Records, str, str]]
+) -> None:
+    names = {column_key(cell) for cell in sheet.rows[header_row(sheet)]} if sheet.rows else set()
+    # A name says "from" or "to" only beside its partner: a lone "source" column is a citation.
+    usual = next(
+        (
+            pair
+            for pair in ((words.FROM, words.TO), (words.STAGE, words.FATE))
+            if all(names & set(side) for side in pair)
+        ),
+        (words.STAGE + words.FROM, words.FATE + words.TO),
+    )
+    chosen = (options.stage_column or options.fate_column) and not _is_description(sheet)
+    if sheet.rows and (chosen or all(names & set(side) for side in usual)):
+        records = Records(sheet)
+        origin, target = column(records, options.stage_column, usual[0]), column(records, options.fate_column, usual[1])
+        if not origin or not target or column_key(origin) == column_key(target):
+            raise ValueError(
+                f"{sheet.title} has the columns {listed(records.columns, 20)}. Set stage_column and fate_column to two of them."
+            )
+        if values := value_columns(records, origin, target, options):
+            blocks += read_long_table(records, origin, target, values, options)
+        else:
+            tables.append((sheet_name(sheet), records, origin, target))
+    elif found := read_grids(sheet):
+        blocks += found
+    else:
+        suspect = any(map(str.isdigit, sheet_name(sheet))) or any(is_number(cell) for row in sheet.rows for cell in row)
+        unused = not sheet.rows and key(sheet.name).startswith(("sheet", "tabelle", "feuil", "hoja"))
+        sheet.note("left out, as it holds no matrix.", warn=suspect and not unused and not _is_description(sheet))

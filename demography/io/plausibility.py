@@ -1,0 +1,114 @@
+"""Signs that a matrix is transposed or in percentages. Either would give numbers that look like results."""
+
+import numpy as np
+
+from demography import checks
+from demography.checks import ROUNDING, Array
+from demography.io import vocabulary as words
+from demography.io.block import Block
+from demography.io.options import Options
+from demography.io.sheet import key
+
+_PERCENT = "If these are percentages or counts, turn them into proportions, or write them with a % sign."
+_TRANSPOSED = (
+    'so the matrix looks transposed. Columns must be "from" and rows "to". If rows are "from" in every matrix, set '
+    "orientation to 'rows_from'; if it is right as it stands, set orientation to 'columns_from'."
+)
+# A clonal plant can leave a little more than one of its own stage.
+_MOST_STASIS = 2
+
+
+def _first(mask: Array) -> tuple[int, int] | None:
+    return next(((row, column) for row, column in np.argwhere(mask).tolist()), None)
+
+
+def _young(block: Block) -> Array:
+    return np.array([bool(words.NEWBORN.search(key(stage))) for stage in block.stages or [""] * len(block.values)])
+
+
+def _forward(block: Block, births: Array) -> Array:
+    """Births into a later stage, unless its name says that it is for the young."""
+    young = _young(block)
+    return np.tril(births, -1) & ~(young[:, None] & ~young)
+
+
+def _describe(block: Block, cell: tuple[int, int]) -> str:
+    row, column = cell
+    names = block.stages or [str(index + 1) for index in range(len(block.values))]
+    return f"{block.where(*cell)}: {block.values[cell]:g} leads from stage {names[column]!r} to {names[row]!r}"
+
+
+def _transposed_at(block: Block, births: Array) -> tuple[int, int] | None:
+    """An entry that makes sense only if rows are "from"."""
+    if np.triu(births, 1).any():
+        return None
+    if np.tril(births, -1).any():
+        return _first(_forward(block, births))
+    # With no telling births: growth goes a step at a time, and reproduction leaps back to the start.
+    rows, columns = np.nonzero(block.values)
+    leap = int(rows[columns == 0].max(initial=0))
+    steps_back = np.diagonal(block.values, 1)[:leap].all()
+    return (leap, 0) if leap > max((columns - rows).max(initial=0), 1) and steps_back else None
+
+
+def check_whole(block: Block, options: Options) -> None:
+    """Check a matrix that holds survival and births together."""
+    large = block.values > 1 + ROUNDING
+    between = large & ~np.eye(len(large), dtype=bool)
+    # One stage may have many offspring, but not offspring that multiply again as they grow.
+    chained = np.tril(between, -1) & (between.any(axis=1)[None] | between.any(axis=0)[:, None])
+    staying = np.diag((block.values.diagonal() > _MOST_STASIS) & (np.arange(len(large)) > 0) & ~_young(block))
+    if not options.large_rates:
+        _refuse_large(block, _first(chained | staying))
+    if options.orientation == "auto" and block.origin != "columns":
+        _refuse_transposed(block, between)
+    if not options.large_rates and block.origin != "columns" and np.triu(between).any():
+        _refuse_large(block, _first(_forward(block, between)))
+    if not options.large_rates and (cell := _first(np.diag(large.diagonal() & (np.arange(len(large)) > 0)))):
+        block.sheet.notes.add(f"{_describe(block, cell)}. Above 1, it must include offspring or clones.", warn=True)
+
+
+def _refuse_large(block: Block, cell: tuple[int, int] | None) -> None:
+    if cell:
+        raise ValueError(
+            f"{_describe(block, cell)}, but a chance of surviving cannot be above 1. {_PERCENT} If it does count "
+            "offspring, set large_rates to true."
+        )
+
+
+def _refuse_transposed(block: Block, births: Array) -> None:
+    if cell := _transposed_at(block, births):
+        also = f" {_PERCENT}" if 1 < block.values[cell] <= 100 and cell[0] == cell[1] + 1 else ""
+        raise ValueError(f"{_describe(block, cell)}. That is the place of growth, not of births, {_TRANSPOSED}{also}")
+    if block.origin == "rows" and not _transposed_at(block.transposed(), births.T):
+        raise ValueError(f'{block.where()}: the labels suggest that rows are "from", {_TRANSPOSED}')
+
+
+def checked_survival(survival: Block, fecundity: Block, options: Options) -> Array:
+    """Check a pair of matrices, and return survival with any excess from rounding taken out."""
+    values = survival.values
+    if cell := _first(values > 1 + ROUNDING):
+        raise ValueError(f"{_describe(survival, cell)}, but a chance of surviving cannot be above 1. {_PERCENT}")
+    automatic = options.orientation == "auto" and survival.origin != "columns"
+    if automatic:
+        _refuse_transposed(fecundity, (fecundity.values > 0) & ~np.eye(len(values), dtype=bool))
+    for column in np.flatnonzero(~is_survival(values)).tolist():
+        start = f"{survival.where(int(values[:, column].argmax()), column)}: survival from this stage sums to "
+        start += f"{values[:, column].sum():.6g}, above 1"
+        if automatic and is_survival(values.T).all():
+            raise ValueError(f"{start}, though no row does, {_TRANSPOSED}")
+        raise ValueError(f"{start}. Correct it, and put births and clones in the fecundity matrix.")
+    if automatic and np.triu(values, 1).any() and not np.tril(values, -1).any() and np.triu(fecundity.values, 1).any():
+        cell = _first(np.triu(values, 1) > 0) or (0, 0)
+        raise ValueError(f"{_describe(survival, cell)}, and nobody ever reaches a later stage, {_TRANSPOSED}")
+    if (excess := values.sum(axis=0).max()) > 1 + ROUNDING:
+        survival.sheet.note(f"survival sums to {excess:.6g} through rounding, and was scaled to 1 there.", warn=True)
+    return values / np.maximum(values.sum(axis=0), 1) if excess > 1 + ROUNDING else values
+
+
+def is_survival(values: Array) -> Array:
+    """For each column, whether it sums to 1 or less, allowing for the rounding of entries printed to a few decimals."""
+    digits = next((digits for digits in range(2, 9) if np.abs(values - values.round(digits)).max() < 1e-12), 9)
+    # The excess is less than half a unit for each entry, and whole units in all.
+    slack = np.minimum((values > 0).sum(axis=-2) // 2 * 10.0**-digits, 0.02)
+    return (values.sum(axis=-2) <= 1 + slack + checks.ROUNDING) & (values <= 1 + ROUNDING).all(axis=-2)

@@ -1,0 +1,70 @@
+"""The words that biologists put on rows, columns, sheets and files."""
+
+import re
+
+from demography.io.sheet import is_number, key
+
+FROM = ("from", "from stage", "stage from", "from class", "source", "origin", "col", "column", "var2")
+TO = ("to", "to stage", "stage to", "to class", "target", "destination", "row", "var1")
+STAGE = ("stage", "stage t", "stage t0", "stage0", "stage1", "stage now", "class", "state", "age", "size class")
+FATE = ("fate", "next stage", "stage next", "stagenext", "stage t+1", "stage t1", "stage2", "class next", "next class")
+YEAR = ("year", "years", "yr", "year t", "environment", "period", "interval", "census", "time")
+PART = ("part", "type", "kind", "component", "process", "matrix")
+VALUE = ("value", "rate", "entry", "element", "probability", "prob", "aij", "a ij", "estimate", "transition")
+COUNT = ("count", "n", "freq", "frequency", "individuals")
+SURVIVED = ("survival", "survived", "surv", "alive")
+OFFSPRING = ("offspring", "recruits", "births", "daughters", "young", "fecundity", "fertility", "seedlings", "calves")
+# These measure effort: few of them are alive as recruits at the next census.
+EFFORT = ("fruits", "seeds", "flowers", "eggs", "cones", "pods", "capsules", "inflorescences", "fruit")
+DEAD = ("dead", "death", "deaths", "died", "mortality", "mort", "muerto", "muerta", "morto")
+
+TOTAL = re.compile(r"((col|column|row|grand) ?)?(totals?|sums?)")
+ASIDE = re.compile(r"n|sample size|lambda|λ|r0|growth rate|survival|(notes?|comments?|remarks?|source|ssd|w|v)")
+CORNER = re.compile(r"|x|stages?|class|age|to|from|unnamed: 0|\.\.\.1|row\.?names|(to|from)\W+(to|from)")
+GENERIC = re.compile(r"(v|x|col|column|row)? ?\[?,?\d+,?\]?")
+NEWBORN = re.compile(r"seed|recruit|newborn|egg|hatchling|larva|\bcalf|\bcalves|\bpups?\b|fledgling|yearling|juv|young")
+SUMMARY = re.compile(r"(?<![a-z])(mean|average|avg|pooled|overall)(?![a-z])")
+DERIVED = re.compile(r"sensitivit|elasticit|variance|(?<![a-z])(sd|se|std)(?![a-z])")
+
+_PARTS = {
+    "survival": r"surv(?:ival)?|(?:mat)?[UPT]|[UPT]mat",
+    "fecundity": r"fec(?:undit(?:y|ies))?|fert(?:ilit(?:y|ies))?|repro(?:duction)?|births|(?:mat)?F|Fmat",
+    "clonal": r"clonal|(?:mat)?C",
+    "whole": r"projection|(?:mat)?A",
+    "transitions": r"transitions?|growth|S",
+}
+_PART = re.compile("(?i)(?<![^\\W\\d_])(?:" + "|".join(f"(?P<{k}>{v})" for k, v in _PARTS.items()) + ")(?![^\\W\\d_])")
+_FILLER = re.compile(r"(?i)(?<![a-z])(matri(x|ces)|rates?|and)(?![a-z])|\(\W*\)")
+_DIRECTION = re.compile(r"^(from|to)\b[\s_.:]*(?=\w)|[\s_]+\(?(at |in )?(year )?t( ?\+ ?1)?\)?$")
+
+
+def stage_key(label: str) -> str:
+    """One key for a stage's row and column, though R made `1` into `X1`, and `small adult` into `small.adult`."""
+    text = _DIRECTION.sub("", key(label).removeprefix("'"))
+    text = re.sub(r"^x(?=\d)", "", text)
+    if is_number(text):
+        return re.sub(r"\.0+$", "", text.replace(",", "."))
+    return re.sub(r"[\s_.\-–]+", " ", text).strip() or text
+
+
+def stage_name(label: str) -> str:
+    """A label as it is shown: without "from" or "to", or the apostrophe that keeps a formula text."""
+    return re.sub(r"(?i)^(from|to)\b[\s:]+(?=\w)|^'(?=[=+\-@])", "", " ".join(label.split()))
+
+
+def part_named(text: str) -> str:
+    """Which part of a matrix a name speaks of, or "" if none or several."""
+    matches = list(_PART.finditer(text))
+    # A whole word outranks a letter, which may be a site.
+    parts = {match.lastgroup for match in [match for match in matches if len(match[0]) > 1] or matches}
+    if len(parts) > 1:
+        parts -= {"transitions", "whole"}
+    return str(parts.pop()) if len(parts) == 1 else ""
+
+
+def without_part(text: str) -> str:
+    """What is left of a name such as "U_1985" or "Survival matrix (U), 1985": the year."""
+    part = part_named(text)
+    same = {part, "transitions"} if part == "survival" else {part}
+    rest = _FILLER.sub(" ", _PART.sub(lambda match: "" if match.lastgroup in same else match[0], text))
+    return " ".join(re.sub(r"\(\W*\)|(?<=_)_+", " ", rest).split()).strip(" _-.,:;=#")
