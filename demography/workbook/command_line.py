@@ -14,6 +14,7 @@ import click
 import demography
 from demography.workbook.notebooks import bundled_notebooks, find_notebook, read_notebook
 from demography.workbook.pages import value_text
+from demography.workbook.parameters import Typed
 
 _MOST_DEFAULT_JOBS = 4  # each run needs its own memory
 
@@ -50,6 +51,8 @@ class _Commands(click.Group):
             # A Windows code page has no λ.
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")
+        # jsonschema would spend seconds building this optional parser of addresses, which no notebook needs.
+        sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
         try:
             return super().invoke(ctx)
         except BrokenPipeError:
@@ -104,13 +107,62 @@ def run(
     for name, value in pairs:
         if name in given:
             raise ValueError(f"-p {name} is given twice. Give it once, or compare values with `demography sweep`.")
-        given[name] = value
+        given[name] = Typed(value)
     found = list(map(find_notebook, notebooks)) or list(map(read_notebook, bundled_notebooks()))
     from demography.workbook import runner
 
     out = out.expanduser()
     runs = runner.plan_runs(found, given, out)
     _finish(lambda stop: runner.run_notebooks(runs, out, runner.local(jobs or _default_jobs(), timeout), stop))
+
+
+@main.command()
+@click.argument("notebook")
+@click.argument("grid", type=click.Path(path_type=Path), metavar="GRID.yml")
+@_jobs
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster whose scheduler is at this address.")
+@_out
+@_timeout
+def sweep(notebook: str, grid: Path, jobs: int | None, scheduler: str | None, out: Path, timeout: float) -> None:
+    """Run a notebook over a grid of parameters.
+
+    The grid is a YAML file with a line such as `seed: [1, 2, 3]` for each parameter to vary. Every combination gets a
+    report, and an index compares them. The same command resumes a sweep that was stopped.
+    """
+    if scheduler is not None and jobs:
+        raise ValueError("--jobs and --scheduler do not go together: a cluster's workers set its pace. Give one.")
+    if scheduler is not None and not scheduler.strip():
+        raise ValueError("--scheduler is empty. Give the address that `dask scheduler` printed.")
+    found = find_notebook(notebook)
+    from demography.workbook.cluster import on_cluster
+    from demography.workbook.runner import local
+    from demography.workbook.sweep import plan_sweep, run_sweep
+
+    out = out.expanduser()
+    runs = plan_sweep(found, grid.expanduser(), out)
+    backend = on_cluster(scheduler, timeout) if scheduler else local(jobs or _default_jobs(), timeout)
+    _finish(lambda stop: run_sweep(runs, out, backend, stop))
+
+
+@main.command(context_settings={"ignore_unknown_options": True}, options_metavar="")
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[FOLDER] [JUPYTERLAB OPTIONS]")
+def lab(arguments: tuple[str, ...]) -> None:
+    """Open the notebooks in JupyterLab.
+
+    Those that FOLDER lacks are first copied there; it is `notebooks` by default. Options such as --no-browser and
+    --port 8890 go to JupyterLab.
+    """
+    from demography.workbook.lab import copy_notebooks, open_lab
+
+    named = bool(arguments) and not arguments[0].startswith("-")
+    folder, options = Path(arguments[0] if named else "notebooks").expanduser(), arguments[named:]
+    for before, option in zip(("=", *options), options, strict=False):
+        if not option.startswith("-") and ("=" in before or not before.startswith("-") or before == "--no-browser"):
+            raise ValueError(f"{option!r} is out of place. Give one folder, before any options.")
+    if copies := copy_notebooks(folder):
+        click.echo(f"Copied to {folder}: {', '.join(copy.name for copy in copies)}.")
+    click.echo(f"Opening {folder.resolve()} in JupyterLab. To stop it, press Ctrl-C twice.")
+    open_lab(folder, options)
 
 
 def _default_jobs() -> int:

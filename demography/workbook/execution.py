@@ -17,7 +17,7 @@ import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 
-from demography.workbook.kernel import kill_family
+from demography.workbook import kernel
 from demography.workbook.provenance import versions
 from demography.workbook.report import OUTPUT_VARIABLE
 
@@ -130,12 +130,11 @@ class _Supervisor:
     def _kill(self) -> None:
         process = getattr(getattr(self._manager, "provisioner", None), "process", None)
         if process is not None and process.returncode is None:
-            kill_family(process.pid)
+            kernel.kill_family(process.pid)
 
     def manager_class(self) -> type:
         supervisor, scratch = self, self._scratch
-        # -P keeps a user's random.py or numpy.py in the working folder from breaking the start-up.
-        command = [sys.executable, "-P", "-m", "demography.workbook.kernel", str(os.getpid()), str(scratch)]
+        command = [sys.executable, kernel.__file__, str(os.getpid()), str(scratch)]
         spec = KernelSpec(argv=[*command, "-f", "{connection_file}"], language="python")
         environment = dict.fromkeys(_THREADS, "1") | {"PYTHONHASHSEED": "0"} | dict(os.environ)
         # An empty IPython profile: the user's start-up scripts must not change a result.

@@ -20,10 +20,10 @@ from demography.workbook.prose import markdown, mathml
 
 _SLIDERS = '<p class="aside">This notebook has sliders too. To move them, open it with <code>demography lab</code>.</p>'
 _LIVE = '<p class="aside">An interactive output is left out here. To see it, open the notebook in JupyterLab.</p>'
-_NUMBER = re.compile(r"[-+−]?[\d,]*\.?\d+(e[-+]?\d+)?%?|–|-?inf|NaN|")
+_NUMBER = re.compile(r"[-+−]?[\d,]*\.?\d+(e[-+]?\d+)?%?|–|-?inf|NaN")
 
 
-def report_page(notebook: Notebook, executed: Any, results: Mapping[str, Any]) -> bytes:
+def report_page(notebook: Notebook, values: Mapping[str, Any], executed: Any, results: Mapping[str, Any]) -> bytes:
     """The report of a run, from its executed notebook and the contents of its results.json."""
     body = BeautifulSoup("\n".join(_blocks(executed.cells, notebook.path.parent)), "html.parser")
     _go_offline(body)
@@ -32,7 +32,7 @@ def report_page(notebook: Notebook, executed: Any, results: Mapping[str, Any]) -
     heading = body.find("h1")
     if heading:
         heading.extract()
-    changed = notebook.changed(results["parameters"])
+    changed = notebook.changed(values)
     return pages.render(
         "report.html",
         title=heading.get_text() if heading else notebook.title,
@@ -146,18 +146,22 @@ def _tidy_tables(body: Any) -> None:
         rows = [row.find_all(["th", "td"]) for row in table.find_all("tr")]
         first = 1 if table.find("thead") else 0
         for column in zip(*rows, strict=False):
-            texts = [cell.get_text() for cell in column[first:]]
-            numeric = 2 * sum(bool(_NUMBER.fullmatch(text)) for text in texts) > len(texts) and set(texts) != {""}
+            kind = _column_kind([cell.get_text() for cell in column[first:]])
             for cell in column:
-                cell.attrs = (
-                    {"class": "number"} if numeric else {"class": "long"} if max(map(len, ["", *texts])) > 28 else {}
-                )
+                cell.attrs = {"class": kind} if kind else {}
         if table.find_parent(class_="demography-ledger"):
             for row in rows:
                 for cell in row:
                     if (status := cell.get_text()) in STATUSES:
                         cell.string.wrap(body.new_tag("span", attrs={"class": f"status {status}"}))
                         cell.parent["class"] = status
+
+
+def _column_kind(texts: list[str]) -> str:
+    if max(map(len, texts), default=0) > 28:
+        return "long"
+    filled = [text for text in texts if text]
+    return "number" if 2 * sum(bool(_NUMBER.fullmatch(text)) for text in filled) > len(filled) else ""
 
 
 def _contents(body: Any) -> list[tuple[str, str]]:

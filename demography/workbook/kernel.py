@@ -1,4 +1,7 @@
-"""The kernel that runs a report. It ends itself, and whatever it started, when its runner is gone."""
+"""The kernel that runs a report. It ends itself, and whatever it started, when its runner is gone.
+
+It is run as a script, so that it imports nothing from the package.
+"""
 
 import contextlib
 import os
@@ -32,6 +35,8 @@ def _follow(runner: int, scratch: str) -> None:
 
 def _main() -> None:
     runner, scratch, *arguments = sys.argv[1:]
+    if not sys.flags.safe_path:
+        del sys.path[0]  # this script's folder, whose modules would hide the user's own
     # ipykernel's own watch misses a runner that dies during start-up, and leaves the kernel's children behind.
     os.environ.pop("JPY_PARENT_PID", None)
     threading.Thread(target=_follow, args=(int(runner), scratch), daemon=True).start()

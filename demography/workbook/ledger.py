@@ -58,7 +58,7 @@ class Ledger:
         self.applicable = applicable
         self._entries: dict[str, list[Published]] = {}
         self._checked: dict[str, list[Row]] = {}
-        with published.open(encoding="utf-8", newline="") as file:
+        with published.open(encoding="utf-8-sig", newline="") as file:
             for line in csv.DictReader(line for line in file if not line.startswith("#")):
                 self._entries.setdefault(line["key"], []).append(
                     Published(line["source"], line["quantity"], line["value"])
@@ -105,7 +105,7 @@ class Ledger:
         printed = _within(values, self.published(key), self.precision(key))
         statuses = np.where(printed, "reproduced", np.where(_within(values, others, limits), "corrected", "mismatch"))
         notes = [
-            f"{note} Independent value: {format_value(other, entry.decimals + 1)}."
+            f"{note} Independent value: {format_value(other, max(entry.decimals, 0) + 1)}."
             for other, entry in zip(others, self._lookup(key), strict=True)
         ]
         self._record(key, values, np.where(printed, self.precision(key), limits), statuses.tolist(), notes, applicable)

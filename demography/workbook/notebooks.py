@@ -33,9 +33,13 @@ class Notebook:
 
     def values(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """The values to inject, checked. A default path is looked for beside the notebook, as JupyterLab would."""
-        paths = {name: item.default for name, item in self.parameters.items() if item.is_path and item.default}
+        paths = {
+            name: item.default
+            for name, item in self.parameters.items()
+            if item.is_path and item.default and isinstance(item.default, str | list)
+        }
         values = {name: value for name, value in (paths | self.injected).items() if name not in given}
-        values |= {name: locate(name, values[name], self.path.parent) for name in paths if name in values}
+        values |= {name: locate(name, values[name], self.path.parent) for name in paths.keys() & values.keys()}
         return coerce_parameters(self.parameters, values | dict(given))
 
     def changed(self, values: Mapping[str, Any]) -> dict[str, Any]:

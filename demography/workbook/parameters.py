@@ -7,18 +7,37 @@ Types are int, float, bool, str and list[...] of those. The comment may end in a
 """
 
 import ast
+import contextlib
+import json
 import math
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from demography import checks
 
 _TYPES = ("int", "float", "bool", "str")
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 _NUMBER = r"(-?\d[\d_]*\.?\d*(?:e-?\d+)?)"
+
+
+class Typed(str):
+    """Text as typed in a shell, or unquoted in a grid. Where no type is declared, it is read as Python if it can be."""
+
+
+@dataclass(frozen=True)
+class Computed:
+    """A default that is an expression, whose value only the kernel knows."""
+
+    source: str
+
+    def __str__(self) -> str:
+        return self.source
 
 
 @dataclass(frozen=True)
@@ -33,38 +52,63 @@ class Parameter:
     def is_path(self) -> bool:
         return self.constraint == "path"
 
+    @property
+    def is_list(self) -> bool:
+        return self.kind.startswith("list[")
+
     def is_default(self, value: Any) -> bool:
-        return bool(value == self.default or (isinstance(self.default, tuple) and value == list(self.default)))
+        return bool(value == (list(self.default) if isinstance(self.default, tuple) else self.default))
 
     def coerce(self, value: Any) -> Any:
         """The value as this parameter's type, whether it came as text from a shell, from YAML or from Python."""
-        if not self.kind.startswith("list["):
-            return self._scalar(self.kind, value)
+        kind = self.kind.removesuffix(" | None")
+        if kind != self.kind and (value is None or (isinstance(value, str) and value == "None")):
+            return None
+        if not self.is_list:
+            return self._scalar(kind, value)
         if isinstance(value, str):
-            inner = re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", value.strip()).strip()
-            value = [item.strip().strip("'\"") for item in inner.split(",")] if inner else []
-        items = value if isinstance(value, list | tuple) else [value]
-        return [self._scalar(self.kind[5:-1], item) for item in items]
+            value = self._split(value, kind[5:-1])
+        elif isinstance(value, range) or hasattr(value, "tolist"):  # as a user may write in the cell
+            value = np.asarray(value).tolist()
+        return [self._scalar(kind[5:-1], item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+    def _split(self, text: str, kind: str) -> Any:
+        inner = re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", text.strip()).strip()
+        if not inner:
+            return []
+        if kind not in ("int", "float", "bool") and (kind != "str" or inner[0] in "'\"") and "\\" not in inner:
+            with contextlib.suppress(ValueError, SyntaxError):
+                return ast.literal_eval(f"[{inner}]")  # quotes may hold commas, and lists may nest
+        if kind in ("int", "float") and (
+            re.search(r"\d,0\d", inner) or (re.search(r"(^|[\s,])-?\d+,\d+($|,)", inner) and ", " in inner)
+        ):
+            raise ValueError(
+                f"{self.name} is {text!r}, where a comma could be part of a number. Write decimals with a point and "
+                "thousands without commas, and separate all the values in the same way."
+            )
+        return [Typed(item.strip().strip("'\"")) for item in inner.split(",")]
 
     def _scalar(self, kind: str, value: Any) -> Any:
         if kind == "bool":
             return checks.flag(self.name, _TRUTH.get(str(value).strip().lower(), value))
-        if kind == "str":
+        if kind == "str" or (self.is_path and value is not None):
             return self._text(value)
         if kind not in _TYPES:
-            return value
+            return _guess(value)
         if isinstance(value, str):
             value = self._number(value)
         low, high, strict = self._limits()
         checks.number(self.name, value, low, high, strict=strict)
+        if re.fullmatch(rf"{_NUMBER}( \| {_NUMBER})+", self.constraint):
+            checks.choice(self.name, f"{value:g}", (f"{float(option):g}" for option in self.constraint.split("|")))
         return checks.whole_number(self.name, value, low, high) if kind == "int" else float(value)
 
     def _number(self, text: str) -> float:
         for convert in (int, float):
-            try:
-                return convert(text)
-            except ValueError:
-                continue
+            with contextlib.suppress(ValueError, OverflowError):
+                number = convert(text.replace("−", "-"))
+                float(number)  # an int may be too large to check
+                return number
         hint = " Write decimals with a point, and thousands without commas." if "," in text else ""
         allowed = f" ({self.constraint})" if self.constraint else ""
         raise ValueError(f"{self.name} is {text!r}, which is not a number. Give a number{allowed}.{hint}")
@@ -76,10 +120,11 @@ class Parameter:
         if "|" in self.constraint:
             return checks.choice(self.name, text, (option.strip() for option in self.constraint.split("|")))
         if self.is_path and text:
-            path = Path(text).expanduser()
-            if not path.exists():
-                raise ValueError(f"{self.name} is {text!r}, but there is no {path.absolute()}. Check the path.")
-            return str(path) if text.startswith("~") else text
+            # Unlike pathlib's, these do not raise for an unknown user or an impossible name.
+            path = os.path.expanduser(text)  # noqa: PTH111
+            if not os.path.exists(path):  # noqa: PTH110
+                raise ValueError(f"{self.name} is {text!r}, but there is no {Path(path).absolute()}. Check the path.")
+            return path
         return text
 
     def _limits(self) -> tuple[float, float, bool]:
@@ -90,11 +135,34 @@ class Parameter:
         return -math.inf, math.inf, False
 
 
+def _guess(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_guess, value))
+    if not isinstance(value, Typed):
+        return value
+    if value.lower() in ("true", "false"):
+        return value.lower() == "true"
+    try:
+        guess = ast.literal_eval(value)
+        json.dumps(guess)  # papermill would pass anything else as text
+    except (ValueError, SyntaxError, TypeError):
+        return str(value)
+    return list(guess) if isinstance(guess, tuple) else guess
+
+
+def _kind_of(default: Any) -> str:
+    if isinstance(default, list | tuple):
+        kinds = {type(item).__name__ for item in default}
+        kind = "float" if kinds == {"int", "float"} else kinds.pop() if len(kinds) == 1 else "object"
+        return f"list[{kind if kind in _TYPES else 'object'}]"
+    return type(default).__name__ if type(default).__name__ in _TYPES else "object"
+
+
 def read_parameters(source: str) -> dict[str, Parameter]:
     """The parameters that a cell declares. One without an annotation takes the type of its default."""
     parameters = {}
-    lines = source.splitlines()
-    for node in ast.parse(source).body:
+    lines = ["" if line.startswith(("%", "!")) else line for line in re.split(r"\r\n|\r|\n", source)]  # IPython's own
+    for node in ast.parse("\n".join(lines)).body:
         if not isinstance(node, ast.AnnAssign | ast.Assign) or node.value is None:
             continue
         target = node.target if isinstance(node, ast.AnnAssign) else node.targets[0]
@@ -102,16 +170,15 @@ def read_parameters(source: str) -> dict[str, Parameter]:
             continue
         try:
             default = ast.literal_eval(node.value)
-        except ValueError:
-            default = None
-        if isinstance(node, ast.AnnAssign):
-            kind = ast.unparse(node.annotation)
-        else:
-            kind = "list[object]" if isinstance(default, list) else type(default).__name__
-        comment = lines[(node.end_lineno or 1) - 1].encode()[node.end_col_offset :].decode().strip(" #")
+        except (ValueError, TypeError):
+            default = Computed(ast.unparse(node.value))
+        kind = ast.unparse(node.annotation) if isinstance(node, ast.AnnAssign) else _kind_of(default)
+        comment = lines[(node.end_lineno or 1) - 1].encode()[node.end_col_offset :].decode().partition("#")[2].strip()
         match = re.fullmatch(r"(.*?)\s*\[([^\[\]]*)\]", comment)
         description, constraint = match.groups() if match else (comment, "")
-        parameters[target.id] = Parameter(target.id, kind, default, description, constraint)
+        parameters[target.id] = Parameter(
+            target.id, "list[object]" if kind == "list" else kind, default, description, constraint.strip()
+        )
     return parameters
 
 
@@ -119,5 +186,6 @@ def coerce_parameters(declared: Mapping[str, Parameter], given: Mapping[str, Any
     """The given values, checked and converted. An unknown name is an error."""
     for name in given:
         if name not in declared:
-            raise ValueError(f"There is no parameter {name!r}. {checks.suggest(name, declared)}")
+            remedy = checks.suggest(name, declared) if declared else "Tag the cell that declares it `parameters`."
+            raise ValueError(f"There is no parameter {name!r}. {remedy}")
     return {name: declared[name].coerce(value) for name, value in given.items()}

@@ -1,7 +1,10 @@
 """Markdown and TeX as HTML that needs no script and no network."""
 
+import contextlib
 import html
+import itertools
 import re
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,12 +14,24 @@ from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 
 # latex2mathml garbles these silently, and sets align* as they are meant.
 _ALIGNED = re.compile(r"\\(begin|end)\{(?:aligned|align|split|gathered|gather|eqnarray)\*?\}")
+_FUNCTIONS = {"log", "ln", "exp", "sin", "cos", "tan", "det", "dim", "arg", "Pr", "sinh", "cosh", "tanh"}
+# Chromium ignores every mathvariant but "normal", so each letter becomes Unicode's own bold or script letter.
+_ALPHABETS = {
+    "bold": ("MATHEMATICAL BOLD",),
+    "bold-italic": ("MATHEMATICAL BOLD ITALIC", "MATHEMATICAL BOLD"),
+    "script": ("MATHEMATICAL SCRIPT", "SCRIPT"),
+    "double-struck": ("MATHEMATICAL DOUBLE-STRUCK", "DOUBLE-STRUCK"),
+    "fraktur": ("MATHEMATICAL FRAKTUR", "BLACK-LETTER"),
+    "sans-serif": ("MATHEMATICAL SANS-SERIF",),
+    "monospace": ("MATHEMATICAL MONOSPACE",),
+}
 _EQUATION = re.compile(r"\\(begin|end)\{equation\*?\}")
 
 
 def mathml(tex: str, *, block: bool) -> str:
     """TeX as MathML. What cannot be converted is shown as TeX, never as a different formula."""
     source = _ALIGNED.sub(r"\\\1{align*}", _EQUATION.sub("", tex))
+    source = re.sub(r"\\mathrm\s*(?:\{([A-Za-z]+)\}|([A-Za-z]))", r"\\text{\1\2}", source)
     try:
         markup = _serialise(convert_to_element(source.strip(), display="block" if block else "inline"))
     except Exception:  # the converter's errors share no base class
@@ -28,9 +43,36 @@ def mathml(tex: str, *, block: bool) -> str:
 
 def _serialise(element: Any) -> str:
     """The converter leaves character references in its text, and its own serialiser would let `<` through."""
+    text = html.unescape(element.text or "")
+    if alphabets := _ALPHABETS.get(element.get("mathvariant")):
+        text = "".join(_letter(character, alphabets) for character in text)
+        element.set("mathvariant", "normal")
+    if element.tag == "mo" and text in ("/", "|", "‖"):
+        element.attrib |= {"lspace": "0", "rspace": "0"}
+    if element.tag == "msup" and len(element) == 2 and html.unescape(element[1].text or "") in ("′", "″"):
+        element[1].tag, element[1].attrib = "mo", {"lspace": "0", "rspace": "0"}
+        element.tag = "mrow"  # the character is raised already
+    if element.tag == "mover" and len(element) == 2 and html.unescape(element[1].text or "") in ("¯", "―", "^", "~"):
+        element.set("accent", "true")
+    parts = [_serialise(child) for child in element]
+    if element.tag in ("mrow", "mtd"):
+        for index, (left, right) in enumerate(itertools.pairwise(element)):
+            if (_is_function(left) or _is_function(right)) and not {left.tag, right.tag} & {"mo", "mspace"}:
+                parts[index] += '<mspace width="0.17em"></mspace>'
     attributes = "".join(f' {key}="{html.escape(value)}"' for key, value in element.attrib.items() if key != "xmlns")
-    text = html.escape(html.unescape(element.text or ""), quote=False)
-    return f"<{element.tag}{attributes}>{text}{''.join(map(_serialise, element))}</{element.tag}>"
+    return f"<{element.tag}{attributes}>{html.escape(text, quote=False)}{''.join(parts)}</{element.tag}>"
+
+
+def _is_function(element: Any) -> bool:
+    return element.tag == "mi" and element.text in _FUNCTIONS
+
+
+def _letter(character: str, alphabets: tuple[str, ...]) -> str:
+    name = re.sub(r"^(LATIN|GREEK) |LETTER |LUNATE ", "", unicodedata.name(character, ""))
+    for alphabet in alphabets:
+        with contextlib.suppress(KeyError):
+            return unicodedata.lookup(f"{alphabet} {name}")
+    return character
 
 
 class _Renderer(IPythonRenderer):

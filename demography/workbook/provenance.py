@@ -15,10 +15,19 @@ def versions() -> dict[str, str]:
     }
 
 
+def folder_files(folder: Path) -> list[Path]:
+    """The files directly in a folder, without hidden ones or the lock files of an open spreadsheet."""
+    files = (file for file in folder.iterdir() if file.is_file() and not file.name.startswith((".", "~$")))
+    return sorted(files, key=lambda file: file.name)
+
+
 def digests(path: Path, name: str) -> dict[str, str]:
     """The SHA-256 of a file, or of each file directly in a folder, under `name`."""
     if path.is_dir():
-        files = sorted(file for file in path.iterdir() if file.is_file() and not file.name.startswith((".", "~$")))
-        return {key: digest for file in files for key, digest in digests(file, f"{name}/{file.name}").items()}
+        return {f"{name}/{file.name}": file_digest(file) for file in folder_files(path)}
+    return {name: file_digest(path)}
+
+
+def file_digest(path: Path) -> str:
     with path.open("rb") as file:
-        return {name: hashlib.file_digest(file, "sha256").hexdigest()}
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -40,7 +40,7 @@ class Report:
         self._folder = Path(os.environ[OUTPUT_VARIABLE]) if os.environ.get(OUTPUT_VARIABLE) else None
         self._declared: dict[str, Parameter] = {}
         self._injected: list[str] = []
-        self._ledger: Ledger | None = None
+        self._ledgers: dict[str, Ledger] = {}
         self._warned: set[str] = set()
         self.parameters: dict[str, Any] = {}
         self.inputs: dict[str, str] = {}
@@ -63,14 +63,17 @@ class Report:
             self._injected = list(read_parameters(cell.raw_cell))  # the cell that papermill adds
         elif statements and isinstance(statements[0], ast.AnnAssign):
             found = read_parameters(cell.raw_cell)
-            if not self._declared or found.keys() & self._declared.keys():
+            if not self.parameters or found.keys() & self._declared.keys():
                 self._declared = found
 
     def check_parameters(self) -> None:
         """Check the parameters against their declarations, and convert those that arrived as text."""
         namespace = self._shell.user_ns
         if not self._declared:
-            raise ValueError("No parameters were seen. Run the cell that declares them, after the one with Report().")
+            raise ValueError(
+                "No parameters were seen. Declare them with types, as in `seed: int = 1`, in a cell of their own, "
+                "and run it after the one with Report()."
+            )
         given = {name: namespace[name] for name in [*self._declared, *self._injected]}
         self.parameters = coerce_parameters(self._declared, given)
         namespace.update(self.parameters)
@@ -142,18 +145,18 @@ class Report:
 
     def ledger(self, example: str, *, applicable: bool = True) -> Ledger:
         """Start the ledger of the values in data/EXAMPLE/published.csv."""
-        self._ledger = Ledger(self.data(example, "published.csv"), applicable=applicable)
-        return self._ledger
+        self._ledgers[example] = Ledger(self.data(example, "published.csv"), applicable=applicable)
+        return self._ledgers[example]
 
     def finish(self) -> None:
         """Show the ledger and write results.json. A mismatch in the ledger makes `demography run` exit non-zero."""
         from demography.display.tables import Table
 
-        rows = self._ledger.records() if self._ledger else []
-        if self._ledger:
-            _show({"text/html": self._ledger._repr_html_(), "text/plain": repr(self._ledger)})
-            if path := self._path("tables", "ledger", ".csv"):
-                Table(rows).to_csv(path)
+        rows = [row for ledger in self._ledgers.values() for row in ledger.records()]
+        for ledger in self._ledgers.values():
+            _show({"text/html": ledger._repr_html_(), "text/plain": repr(ledger)})
+        if rows and (path := self._path("tables", "ledger", ".csv")):
+            Table(rows).to_csv(path)
         contents = {"format": RESULTS_FORMAT, "parameters": self.parameters, "versions": versions()}
         self._save_json("results.json", contents | {"inputs": self.inputs, "results": self.results, "ledger": rows})
         self._save_json(SOURCES, self._sources)
@@ -180,13 +183,13 @@ def _show(bundle: dict[str, str], metadata: dict[str, Any] | None = None) -> Non
 
 
 def plain(value: Any) -> Any:
-    """A value that strict JSON can hold: NaN becomes null, and an infinity "inf" or "-inf"."""
+    """A value that strict JSON can hold: NaN becomes null, an infinity "inf" or "-inf", and other objects text."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if hasattr(value, "items"):
         return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | range) or hasattr(value, "tolist"):
         return [plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
-    return value
+    return value if value is None or isinstance(value, str | int | float) else str(value)

@@ -47,7 +47,7 @@ Backend = Callable[[Sequence[Run], threading.Event, Callable[[float], None]], Fi
 
 
 def all_values(notebook: Notebook, values: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: parameter.default for name, parameter in notebook.parameters.items()} | dict(values)
+    return plain({name: parameter.default for name, parameter in notebook.parameters.items()} | dict(values))
 
 
 def input_paths(notebook: Notebook, values: Mapping[str, Any]) -> list[str]:
@@ -192,13 +192,14 @@ def _store_report(
     # A notebook with no Report saves nothing, but what went into it is known.
     results = {"format": RESULTS_FORMAT, "parameters": {}, "versions": outcome.versions, "inputs": {}, "results": {}}
     results |= {"ledger": []} | json.loads(files.get("results.json", b"{}"))
-    results["parameters"] = plain(all_values(run.notebook, run.values)) | results["parameters"]
+    results["parameters"] = all_values(run.notebook, run.values) | results["parameters"]
+    details |= {"sources": _other_inputs(run, sources, results["inputs"])}
     results["inputs"] = run.inputs | results["inputs"]
     files["results.json"] = (json.dumps(results, indent=1, allow_nan=False) + "\n").encode()
-    files["report.html"] = report_page(run.notebook, executed, results)
+    files["report.html"] = report_page(run.notebook, run.values, executed, results)
     counts = count_statuses(results["ledger"])
     with storage.locked(out):
-        notices = storage.publish(run.folder, files, details | {"kind": "report", "ledger": counts, "sources": sources})
+        notices = storage.publish(run.folder, files, details | {"kind": "report", "ledger": counts})
         storage.withdraw(run.failed_folder)
         write_index(out)
     lines = [f"done in {outcome.seconds:.0f} s" + (f"; ledger: {ledger_text(counts)}" if counts else "")]
@@ -210,3 +211,13 @@ def _store_report(
     if mismatches:
         lines.append(f"See the ledger in {run.folder / 'report.html'}")
     return "The ledger has a mismatch." if mismatches else "", lines + notices
+
+
+def _other_inputs(run: Run, sources: Mapping[str, list[str]], inputs: Mapping[str, str]) -> list[Any]:
+    """What the notebook read that no parameter names, with the digests that it had."""
+    named = {("own", Path(path).as_posix()) for path in input_paths(run.notebook, run.values)}
+    read = {(kind, name) for kind, names in sources.items() for name in names}
+    return [
+        (kind, name, {file: digest for file, digest in inputs.items() if name in (file, file.rpartition("/")[0])})
+        for kind, name in sorted(read - named)
+    ]

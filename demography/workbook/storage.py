@@ -14,6 +14,8 @@ from typing import Any
 
 from filelock import FileLock
 
+from demography.workbook.provenance import file_digest
+
 RECORD = ".demography.json"
 RECORD_FORMAT = 1
 
@@ -128,7 +130,6 @@ def _set_aside(path: Path) -> str:
 
 def _file_digest(path: Path) -> str | None:
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return file_digest(path)
     except OSError:
         return None

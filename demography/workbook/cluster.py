@@ -1,0 +1,155 @@
+"""A sweep's runs on a Dask cluster. No disk is shared: inputs go with the task, and outputs come back with it."""
+
+import json
+import logging
+import tempfile
+import threading
+import uuid
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+import demography
+from demography.workbook.execution import Outcome, execute
+from demography.workbook.provenance import folder_files
+from demography.workbook.report import SOURCES
+from demography.workbook.runner import Backend, Finished, Run, all_values, input_paths
+
+CONNECT_SECONDS = 10.0
+
+
+def on_cluster(address: str, timeout: float) -> Backend:
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError("--scheduler needs Dask. Install it with `python -m pip install distributed`.") from None
+
+    def finished(runs: Sequence[Run], stop: threading.Event, advance: Callable[[float], None]) -> Finished:
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its errors are tracebacks; ours follow
+        try:
+            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ValueError(
+                f"No Dask scheduler answers at {address} ({error}). Give the address that `dask scheduler` printed."
+            ) from None
+        with client:  # closing it cancels what is left, and the workers then end their kernels
+            waiting = _submit(client, runs, timeout)
+            staffed = True
+            while waiting and not stop.wait(0.2):
+                for future in [future for future in waiting if future.done()]:
+                    run, places = waiting[future]
+                    if stop.is_set() or (outcome := _collect(future, run, places, address)) is None:
+                        continue
+                    del waiting[future]
+                    future.release()
+                    advance(1)
+                    yield run, outcome
+                was_staffed, staffed = staffed, _has_workers(client)
+                if was_staffed and not staffed:
+                    click.echo(f"{address} has no workers. Waiting for one; Ctrl-C stops.", err=True)
+                yield None
+
+    return finished
+
+
+def _has_workers(client: Any) -> bool:
+    try:
+        return client.status != "running" or bool(client.nthreads())
+    except (OSError, RuntimeError):  # a lost scheduler shows itself through the futures
+        return True
+
+
+def _submit(client: Any, runs: Sequence[Run], timeout: float) -> dict[Any, tuple[Run, dict[str, str]]]:
+    waiting, parcels = {}, {}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        # Each input is sent once, as a task: the scheduler can redo a lost worker's task, but not its scattered data.
+        text = client.submit(str, runs[0].notebook.text, pure=False)
+        for run in runs:
+            places = {path: _place(path, index) for index, path in enumerate(input_paths(run.notebook, run.values))}
+            for path in places.keys() - parcels.keys():
+                parcels[path] = client.submit(list, _pack(Path(path)), pure=False)
+            values = run.values | _moved(run, places)
+            inputs = {place: parcels[path] for path, place in places.items()}
+            key = f"demography-{uuid.uuid4().hex}"
+            future = client.submit(_work, text, values, inputs, timeout, demography.__version__, key=key)
+            waiting[future] = run, places
+    return waiting
+
+
+def _place(path: str, index: int) -> str:
+    """Where an input goes in the worker's scratch folder: at the same relative path if it can."""
+    outside = Path(path).anchor or ".." in Path(path).parts
+    return f"input-{index}/{Path(path).resolve().name}" if outside else Path(path).as_posix()
+
+
+def _pack(path: Path) -> list[tuple[str, bytes]]:
+    if path.is_dir():
+        return [(file.name, file.read_bytes()) for file in folder_files(path)]
+    return [("", path.read_bytes())]
+
+
+def _moved(run: Run, places: dict[str, str]) -> dict[str, Any]:
+    """The parameters whose value on the worker is not their value here."""
+
+    def move(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(move, value))
+        return places.get(value, value) if isinstance(value, str) else value
+
+    return {name: move(value) for name, value in all_values(run.notebook, run.values).items() if move(value) != value}
+
+
+def _work(text: str, values: dict[str, Any], inputs: dict[str, Any], timeout: float, version: str) -> Outcome:
+    """Runs on a worker."""
+    import distributed
+
+    if version != demography.__version__:
+        message = f"The worker has demography {demography.__version__}, not {version}. Install the same on each."
+        return Outcome(json.loads(text), error=message)
+    worker = distributed.get_worker()
+    key = worker.get_current_task()
+
+    def cancelled() -> bool:
+        # Dask cannot stop a running task. It only marks it, when its client cancels it or is gone.
+        return getattr(worker.state.tasks.get(key), "state", "cancelled") == "cancelled"
+
+    with tempfile.TemporaryDirectory(prefix="demography-", ignore_cleanup_errors=True) as name:
+        for place, files in inputs.items():
+            if not files:
+                Path(name, place).mkdir(parents=True, exist_ok=True)
+            for file, contents in files:
+                Path(name, place, file).parent.mkdir(parents=True, exist_ok=True)
+                Path(name, place, file).write_bytes(contents)
+        return execute(text, values, timeout=timeout, stopped=cancelled, folder=Path(name))
+
+
+def _collect(future: Any, run: Run, places: dict[str, str], address: str) -> Outcome | None:
+    """The outcome, in the user's own paths; None if it was lost with its worker, and is being redone."""
+    if future.cancelled():
+        raise ValueError(f"The scheduler at {address} was lost. Finished runs are kept: the same command resumes.")
+    try:
+        outcome: Outcome = future.result(timeout=5)
+    except TimeoutError:
+        return None
+    except Exception as error:
+        message = f"The cluster could not do the run ({type(error).__name__}: {error})."
+        return Outcome(json.loads(run.notebook.text), error=message)
+
+    def at_home(name: str) -> str:
+        for path, place in places.items():
+            if name == place or name.startswith(place + "/"):
+                return Path(path).as_posix() + name.removeprefix(place)
+        return name
+
+    if "results.json" in outcome.files and SOURCES in outcome.files:
+        results, sources = (json.loads(outcome.files[name]) for name in ("results.json", SOURCES))
+        moved = _moved(run, places)
+        results["parameters"] = {name: value for name, value in results["parameters"].items() if name not in moved}
+        results["inputs"] = {at_home(name): digest for name, digest in results["inputs"].items()}
+        sources["own"] = list(map(at_home, sources["own"]))
+        outcome.files |= {"results.json": json.dumps(results).encode(), SOURCES: json.dumps(sources).encode()}
+    return outcome

@@ -1,0 +1,129 @@
+"""`demography sweep`: one notebook over a grid of parameters, resuming where it left off."""
+
+import functools
+import hashlib
+import json
+import os
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+import demography
+from demography.io.bundled import bundled
+from demography.workbook import storage
+from demography.workbook.comparison import Entry, write_comparison
+from demography.workbook.execution import INTERRUPTED
+from demography.workbook.grid import read_grid
+from demography.workbook.index import check_index, write_index
+from demography.workbook.notebooks import Notebook
+from demography.workbook.pages import ledger_text, settings_text
+from demography.workbook.provenance import digests
+from demography.workbook.runner import Backend, Run, all_values, carry_out, input_digests, input_paths
+
+
+def plan_sweep(notebook: Notebook, grid: Path, out: Path) -> list[Run]:
+    """Every run of the grid, checked. A run's folder is named by its parameters, so it stays as the grid grows."""
+    digests_of = functools.cache(lambda path: input_digests([path]))
+    runs: dict[str, Run] = {}
+    for given in read_grid(grid, notebook):
+        values = notebook.values(given)
+        settings = {
+            name: _portable(value, grid.parent) if notebook.parameters[name].is_path else value
+            for name, value in notebook.changed(values).items()
+        }
+        name = "run-" + _digest(settings)[:12]
+        label = settings_text(given) or "the defaults"
+        if name in runs:
+            raise ValueError(f"{grid} asks twice for the run with {label}. Remove one.")
+        inputs = {key: digest for path in input_paths(notebook, values) for key, digest in digests_of(path).items()}
+        contents = [(Path(path).name, digest) for path, digest in inputs.items()]
+        key = _digest([demography.__version__, notebook.digest, settings, contents])
+        runs[name] = Run(notebook, given | values, out / f"{notebook.name}.sweep" / name, label, inputs, key)
+    return list(runs.values())
+
+
+def run_sweep(runs: Sequence[Run], out: Path, backend: Backend, stop: threading.Event) -> bool:
+    """Do the runs that are not yet finished, and compare them all. Returns whether all succeeded."""
+    folder = runs[0].folder.parent
+    check_index(out)
+    entries = _entries(runs)
+    remaining = [run for run, entry in zip(runs, entries, strict=True) if not entry.finished]
+    click.echo(
+        f"Sweeping {runs[0].notebook.name}: {len(runs)} in the grid, "
+        f"{len(runs) - len(remaining)} already finished, {len(remaining)} to run."
+    )
+    # Written before as well as after, so that a kill never leaves the summary of some other grid.
+    _summarise(runs, entries, out)
+    if remaining:
+        try:
+            carry_out(remaining, backend, out, stop)
+        finally:
+            entries = _entries(runs)
+            _summarise(runs, entries, out)
+    bad = [entry for entry in entries if entry.status != "done"]
+    if bad:
+        again = " The same command resumes the sweep." if any(not entry.finished for entry in bad) else ""
+        click.echo(f"{len(bad)} of {len(runs)} did not succeed.{again}", err=True)
+    click.echo(f"Open {folder / 'index.html'}")
+    return not bad
+
+
+def _summarise(runs: Sequence[Run], entries: Sequence[Entry], out: Path) -> None:
+    with storage.locked(out):
+        for notice in write_comparison(runs[0].notebook, entries, runs[0].folder.parent):
+            click.echo(notice)
+        write_index(out)
+
+
+def _entries(runs: Sequence[Run]) -> list[Entry]:
+    current = functools.cache(_current_digests)
+    names = dict.fromkeys(name for run in runs for name in run.values)
+    entries = []
+    for run in runs:
+        values = all_values(run.notebook, run.values)
+        entries.append(_entry(run, {name: values[name] for name in names}, current))
+    return entries
+
+
+def _entry(run: Run, settings: dict[str, Any], current: Callable[[str, str], object]) -> Entry:
+    """The state of a run, read from its folder. Results from another notebook, input or version do not count."""
+    record = storage.read_record(run.folder)
+    if (
+        record.get("key") == run.key
+        and storage.is_whole(run.folder, record)
+        and all(current(kind, name) == known for kind, name, known in record["sources"])
+    ):
+        results = json.loads((run.folder / "results.json").read_bytes())["results"]
+        status, message = (
+            ("mismatch", f"Ledger: {ledger_text(record['ledger'])}.")
+            if "mismatch" in record["ledger"]
+            else ("done", "")
+        )
+        return Entry(settings, status, f"{run.folder.name}/report.html", results, message)
+    failure = storage.read_record(run.failed_folder)
+    if failure.get("key") == run.key and failure["error"] != INTERRUPTED:
+        return Entry(settings, "failed", f"{run.failed_folder.name}/notebook.ipynb", {}, failure["error"])
+    return Entry(settings, "unfinished", "", {}, "")
+
+
+def _current_digests(kind: str, name: str) -> Mapping[str, str] | None:
+    try:
+        return digests(bundled(name) if kind == "bundled" else Path(name), name)
+    except OSError:
+        return None
+
+
+def _portable(value: Any, folder: Path) -> Any:
+    """A path as seen from the grid, so that a sweep resumes from any working folder, and after being moved."""
+    if isinstance(value, list):
+        return [_portable(item, folder) for item in value]
+    if not value or Path(value).resolve().drive != folder.resolve().drive:
+        return value
+    return Path(os.path.relpath(value, folder)).as_posix()
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=repr).encode()).hexdigest()
