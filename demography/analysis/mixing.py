@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from demography import checks
+from demography.analysis.life_history import _fatal_sequence
 from demography.checks import Array
 from demography.environments.base import Environment, Year
 from demography.models.matrix import MatrixModel
@@ -66,6 +67,14 @@ def positive_vectors(model: MatrixModel) -> tuple[Array, Array]:
         right = left = np.ones(len(model.stages))
     left = left / left.max()
     return np.where(right > 0, right, right.mean()), np.where(left > 0, np.maximum(left, 1e-12), 1e-3 * left.mean())
+
+
+def is_fatal(environment: Environment) -> bool | None:
+    """Whether some run of years leaves nobody; None where that is not known."""
+    try:
+        return None if environment._finite is None else _fatal_sequence(environment._finite) is not None
+    except ValueError:
+        return None
 
 
 def loops(links: Array) -> list[Array]:

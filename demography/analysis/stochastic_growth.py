@@ -12,7 +12,6 @@ import numpy as np
 from demography import checks
 from demography.analysis import mixing
 from demography.analysis.chains import expected_growth, realised_growth
-from demography.analysis.life_history import _fatal_sequence
 from demography.analysis.mixing import DiedOut, Population
 from demography.analysis.monte_carlo import Estimate, controlled, estimate, exact
 from demography.checks import Array
@@ -108,7 +107,7 @@ def stochastic_growth(
             while standard_error is not None and (more := _steps_to(standard_error, result, limit)):
                 result = run(more, generator)  # afresh, so that a lucky small error cannot end the run
         except DiedOut:
-            if finite is not None and _is_fatal(population.environment) is False:
+            if finite is not None and mixing.is_fatal(population.environment) is False:
                 raise ValueError(
                     "The population rests on classes that become too rare to hold in a floating-point number "
                     "(1e-308 of the total). Shorten the spells of the environment, or link those classes to others."
@@ -147,7 +146,7 @@ def _finite_pieces(environment: KernelSelection) -> Iterator[float | Population]
         piece = environment._within(group)
         if piece._cycle is not None:
             yield _cycle_growth(piece.matrices[piece._cycle], piece.models[0].stages)
-        elif _is_fatal(piece):
+        elif mixing.is_fatal(piece):
             yield -math.inf
         else:
             start, weights = mixing.positive_vectors(piece.mean_model)
@@ -164,14 +163,6 @@ def _sampled_pieces(environment: Environment, years: int, rng: np.random.Generat
             yield Population(environment, start, weights)
         else:
             yield Population(environment, start * founders, weights, np.isin(np.arange(len(links)), group))
-
-
-def _is_fatal(environment: Environment) -> bool | None:
-    """Whether some run of years leaves nobody; None where that is not known."""
-    try:
-        return None if environment._finite is None else _fatal_sequence(environment._finite) is not None
-    except ValueError:
-        return None
 
 
 def _cycle_growth(matrices: Array, stages: tuple[str, ...]) -> float:

@@ -1,0 +1,120 @@
+"""Each ratio is to the textbook NumPy loop: one step of one trajectory at a time, with its draws made beforehand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import demography as dm
+from demography.examples import carlina
+
+pytestmark = pytest.mark.benchmark
+
+
+def loop_growth(matrices):
+    counts, logs = None, []
+    for matrix in matrices:
+        counts = matrix @ (np.full(len(matrix), 1 / len(matrix)) if counts is None else counts)
+        total = counts.sum()
+        counts /= total
+        logs.append(np.log(total))
+    return np.array(logs)
+
+
+def selected(environment, steps):
+    matrices = list(environment.matrices)
+    return [matrices[index] for index in np.random.default_rng(1).integers(len(matrices), size=steps)]
+
+
+def carlina_kernels(years):
+    width = 3.5 / 100
+    z = 1.5 + width * (np.arange(100) + 0.5)
+    for s0, s1, f0, g0, g1, r0 in years:
+        survives, flowers = 1 / (1 + np.exp(-s0 - s1 * z)), 1 / (1 + np.exp(-f0 - 3.883 * z))
+        growth = np.exp(-0.5 * ((z[:, None] - (g0 + g1 * z)) / 0.2847) ** 2)
+        recruits = np.exp(-0.5 * ((z - r0) / 0.4988) ** 2) * (width / (0.4988 * np.sqrt(2 * np.pi)))
+        stays = survives * (1 - flowers) * (width / (0.2847 * np.sqrt(2 * np.pi)))
+        yield growth * stays + np.outer(recruits, survives * flowers * np.exp(1 + 2 * z) * 0.00095)
+
+
+def loop_elasticity(matrices):
+    size = len(matrices[0])
+    structures = [np.full(size, 1 / size)]
+    for matrix in matrices:
+        counts = matrix @ structures[-1]
+        structures.append(counts / counts.sum())
+    values, sensitivity, elasticity = np.ones(size), np.zeros((size, size)), np.zeros((size, size))
+    for matrix, structure in zip(matrices[::-1], structures[-2::-1], strict=True):
+        earlier = values @ matrix
+        term = np.outer(values / (earlier @ structure), structure)
+        sensitivity += term
+        elasticity += term * matrix
+        values = earlier / earlier.sum()
+    return elasticity / len(matrices)
+
+
+def error_of_mean(logs):
+    return logs.reshape(100, -1).mean(axis=1).std(ddof=1) / 10
+
+
+def compare(seconds, loop, loop_steps, work, steps):
+    """The loop's result, ours, and how many times less time ours takes for each step asked for."""
+    results = {}
+    slow = seconds(lambda: results.update(loop=loop())) / loop_steps
+    fast = seconds(lambda: results.update(ours=work(steps))) / steps
+    return results["loop"], results["ours"], slow / fast
+
+
+@pytest.fixture(scope="module")
+def kernels():
+    years = carlina.environment().sample(20, rng=1)
+    return dm.KernelSelection([carlina.model(year) for year in years.to_dict("records")])
+
+
+def test_four_matrices_of_six_stages(seconds, figure, reference_data):
+    files = sorted((reference_data / "hudsonia").glob("*.csv"))
+    environment = dm.KernelSelection([pd.read_csv(file, index_col=0).to_numpy() for file in files])
+    years = selected(environment, 100_000)
+    logs, growth, ratio = compare(
+        seconds, lambda: loop_growth(years), len(years), lambda n: dm.stochastic_growth(environment, n, rng=1), 10**6
+    )
+    assert growth.log_rate == pytest.approx(logs.mean(), abs=4 * error_of_mean(logs))
+    figure("λs, 4 matrices of 6 stages, a million steps, per step", ratio, at_least=50)
+    # Both errors fall as the root of the steps, so the time to a given error goes with variance × steps.
+    variances = error_of_mean(logs) ** 2 * len(logs) / (growth.standard_error**2 * 10**6)
+    figure("λs, 4 matrices of 6 stages, time to the same standard error", ratio * variances, at_least=10_000)
+
+
+def test_twenty_kernels(seconds, figure, kernels):
+    years = selected(kernels, 50_000)
+    logs, growth, ratio = compare(
+        seconds, lambda: loop_growth(years), len(years), lambda n: dm.stochastic_growth(kernels, n, rng=1), 10**6
+    )
+    assert growth.log_rate == pytest.approx(logs.mean(), abs=4 * error_of_mean(logs))
+    figure("λs, 20 kernels of 100 nodes, a million steps, per step", ratio, at_least=5)
+
+
+def test_parameter_selection(seconds, figure):
+    environment = carlina.environment()
+    years = environment.sample(5_000, rng=1).to_numpy().tolist()
+    logs, growth, ratio = compare(
+        seconds,
+        lambda: loop_growth(carlina_kernels(years)),
+        len(years),
+        lambda n: dm.stochastic_growth(environment, n, rng=1),
+        50_000,
+    )
+    assert growth.log_rate == pytest.approx(logs.mean(), abs=4 * error_of_mean(logs))
+    figure("λs, Carlina by parameter selection, 100 nodes, 50,000 steps, per step", ratio, at_least=2)
+
+
+def test_elasticities(seconds, figure, kernels):
+    years = selected(kernels, 10_000)
+    elasticity, result, ratio = compare(
+        seconds,
+        lambda: loop_elasticity(years),
+        len(years),
+        lambda n: dm.stochastic_sensitivity(kernels, n, rng=1),
+        10**5,
+    )
+    assert np.abs(result.elasticity - elasticity).sum() < 0.05
+    figure("Elasticities, 20 kernels of 100 nodes, 100,000 steps, per step", ratio, at_least=5)
