@@ -31,7 +31,9 @@ def sheet_name(sheet: Sheet) -> str:
 
 
 def assemble(blocks: list[Block], options: Options, notes: Notes) -> dict[str, MatrixModel]:
-    items = _without_summaries(_named(blocks), notes)
+    items = _named(blocks)
+    kept = set(options.kept([item.name for item in items], notes))
+    items = _without_summaries([item for item in items if item.name in kept], notes)
     check_count(blocks[0].sheet.title, len(items[0].block.values), len(items))
     _align(items, options, notes)
     if not any(item.part for item in items):

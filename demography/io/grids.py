@@ -36,7 +36,7 @@ def read_grids(sheet: Sheet) -> list[Block]:
         blocks = _side_by_side([block for panel in found for block in panel])
     for note in trial.notes:
         sheet.notes.add(note, warn=note in trial.notes.warnings)
-    return blocks
+    return [replace(block, sheet=sheet) for block in blocks]
 
 
 def _side_by_side(blocks: list[Block]) -> list[Block]:

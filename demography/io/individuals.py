@@ -31,6 +31,7 @@ def read_individuals(tables: list[tuple[str, Records, str, str]], options: Optio
     """`tables` holds a name, the records, and their stage and fate columns, for each sheet."""
     fates = Fates(tables, options)
     kept = (fates.stage >= 0) & (fates.fate != UNKNOWN) & (fates.count > 0)
+    kept &= np.isin(fates.years, options.kept(fates.years, notes))[fates.year]
     checks.whole_number("The number of individuals", fates.count.sum(), 1, MOST_ROWS * 5)
     for stage in np.setdiff1d(range(len(fates.stages)), fates.stage[kept]).tolist():
         raise ValueError(
@@ -227,11 +228,12 @@ def _recruits_per_unit(fates: Fates, effort: Array, shares: Array, name: str, no
 
 
 def _life_order(stages: list[str], moves: Array, entering: Array) -> list[int]:
-    """Numbered stages by their numbers, and others by the mean age of those in them, whatever the order of the rows."""
+    """Numbered stages by their numbers, and others by the mean age of reaching them, whatever the order of the rows."""
     if _are_numbered(stages) and not any("." in stage and is_number(stage) for stage in stages):
         return sorted(range(len(stages)), key=lambda index: natural_order(stages[index]))
     survival = 0.99 * moves[:-1] / moves.sum(axis=0)  # a little death, so that every age is finite
-    system = np.eye(len(stages)) - survival
-    time = np.linalg.solve(system, entering)
-    age = np.divide(np.linalg.solve(system, time), time, out=np.full(len(stages), np.inf), where=time > 1e-12)
+    times = np.linalg.inv(np.eye(len(stages)) - survival)
+    lived = times @ entering
+    age = np.divide(times @ lived, lived, out=np.full(len(stages), np.inf), where=lived > 1e-12)
+    age -= (times @ times).diagonal() / times.diagonal()  # the mean wait since first reaching the stage
     return sorted(range(len(stages)), key=lambda at: (at != entering.argmax(), round(age[at], 9), key(stages[at])))

@@ -1,6 +1,6 @@
 """Matrix models from a user's file or folder, in whichever layout it has."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,7 @@ def read_matrices(
     path: str | Path,
     *,
     sheets: Sequence[str] = (),
+    leave_out: Sequence[str] = (),
     orientation: str = "auto",
     large_rates: bool = False,
     decimal: str = "auto",
@@ -51,6 +52,7 @@ def read_matrices(
     fate, offspring). An ambiguous file is refused, and the message names the option that settles it:
 
     sheets                  the sheets of a workbook to read; all the visible ones by default
+    leave_out               the names of years to leave out
     orientation             "columns_from" or "rows_from", for a matrix that looks transposed
     large_rates             True if entries above 1 that look like percentages are right
     decimal, encoding       "point" or "comma"; a code page such as "cp1250"
@@ -69,11 +71,11 @@ def read_study(
     path: str | Path, *, sheets: Sequence[str] = (), decimal: str = "auto", encoding: str = "", **settings: Any
 ) -> Study:
     """As `read_matrices`, with everything that a report needs. Warnings are left in the notes."""
+    settings["leave_out"] = _names(settings.get("leave_out", ()))
     options, notes = Options(**settings), Notes()
-    wanted = [str(name) for name in ([sheets] if isinstance(sheets, str | int) else sheets) if name != ""]
     blocks: list[Block] = []
     tables: list[tuple[str, Records, str, str]] = []
-    pages = read_sheets(path, notes, sheets=wanted, decimal=decimal, encoding=encoding)
+    pages = read_sheets(path, notes, sheets=_names(sheets), decimal=decimal, encoding=encoding)
     for sheet in pages:
         try:
             _read_sheet(sheet, options, blocks, tables)
@@ -107,6 +109,12 @@ def read_study(
     if idle := [name for name in (*for_records, *for_tables) if getattr(options, name)]:
         notes.add(f"{listed(idle)} does not apply to matrices in this layout, and had no effect.", warn=True)
     return Study(assemble(blocks, options, notes), notes, None)
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    """One name or several. Years may come as numbers."""
+    names = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return tuple(str(name) for name in names if name not in ("", None))
 
 
 def _is_description(sheet: Sheet) -> bool:

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 from demography import checks
 from demography.io.records import Records
+from demography.io.sheet import Notes, key, listed
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """See `read_matrices`."""
 
+    leave_out: tuple[str, ...] = ()
     orientation: str = "auto"
     large_rates: bool = False
     stage_column: str = ""
@@ -27,8 +29,23 @@ class Options:
         checks.flag("large_rates", self.large_rates)
         checks.number("recruits_per_offspring", self.recruits_per_offspring, 0)
         for name, value in vars(self).items():
-            if name not in ("large_rates", "recruits_per_offspring") and not isinstance(value, str):
+            if name not in ("leave_out", "large_rates", "recruits_per_offspring") and not isinstance(value, str):
                 raise ValueError(f"{name} is {value!r}. Give a name, in quotes.")
+
+    def kept(self, names: list[str], notes: Notes) -> list[str]:
+        """The names that are not in `leave_out`."""
+        known = {key(name): name for name in names}
+        for name in self.leave_out:
+            if key(name) not in known:
+                raise ValueError(
+                    f"leave_out has {name!r}, which is not in the data. {checks.suggest(name, known.values())}"
+                )
+        dropped = [known[key(name)] for name in self.leave_out]
+        if set(dropped) == set(names):
+            raise ValueError("leave_out names every matrix. Keep at least one.")
+        if dropped:
+            notes.add(f"Left out {listed(dropped, 30)}, as leave_out says.")
+        return [name for name in names if name not in dropped]
 
 
 def column(records: Records, chosen: str, usual: Iterable[str]) -> str:
