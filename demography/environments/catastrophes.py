@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from numpy.typing import ArrayLike
 from demography import checks
 from demography.checks import Array, locked
 from demography.environments.base import Environment, Year
-from demography.environments.kernel_selection import as_environment
+from demography.environments.kernel_selection import KernelSelection, SelectedYear, as_environment
 from demography.environments.rates import Layer, Means, RepairedYear, base_models, chosen_rates, years_around
 from demography.models.matrix import MatrixModel
+
+MOST_MODELS_DOUBLED = 500
 
 
 class Catastrophes(Layer):
@@ -54,6 +57,37 @@ class Catastrophes(Layer):
         return self.source.typical_model
 
     @property
+    def is_independent(self) -> bool:
+        return self.source.is_independent
+
+    @property
+    def _longest_wait(self) -> float:
+        rarer = min(self.probability, 1 - self.probability)
+        return max(self.source._longest_wait, 1 / rarer if rarer else 1)
+
+    @cached_property
+    def _finite(self) -> KernelSelection | None:
+        """Each of the source's models, followed by the same after a catastrophe."""
+        calm = self.source._finite
+        if calm is None or len(calm.models) > MOST_MODELS_DOUBLED:
+            return None
+        parts, typical = np.stack(calm._stacks, axis=1), calm.models[0]
+        pairs = (pair for own in parts for pair in (own, own * (1 - self._struck * self.severity)))
+        chances, result = [1 - self.probability, self.probability], object.__new__(KernelSelection)
+        vars(result).update(
+            models=tuple(MatrixModel._derived(pair, typical.stages, typical.mesh) for pair in pairs),
+            names=tuple(name + suffix for name in calm.names for suffix in ("", f" with {self._name}")),
+            transition=locked(np.kron(calm.transition, [chances, chances])),
+            probabilities=locked(np.kron(calm.probabilities, chances)),
+            _first=locked(np.kron(calm._first, chances)),
+        )
+        return result
+
+    @property
+    def _name(self) -> str:
+        return "catastrophe" + (f" {self._depth + 1}" if self._depth else "")
+
+    @property
     def _depth(self) -> int:
         return 1 + self.source._depth if isinstance(self.source, Catastrophes) else 0
 
@@ -65,15 +99,19 @@ class Catastrophes(Layer):
         strikes = np.random.default_rng([self._depth, *copy.deepcopy(rng).integers(2**63, size=2).tolist()])
         kept = 1 - self._struck * self.severity
         for year in years_around(self.source, means, chains, rng):
-            hit, parts = strikes.random(chains) < self.probability, [part.copy(order="K") for part in year.parts]
+            hit = strikes.random(chains) < self.probability
+            if isinstance(year, SelectedYear) and self._finite is not None:
+                yield SelectedYear(self._finite, 2 * year.selected + hit)
+                continue
+            parts = [part.copy(order="K") for part in year.parts]
             for part, factors in zip(parts, kept, strict=True):
                 part[np.broadcast_to(hit, len(part))] *= factors
-            yield RepairedYear(parts, getattr(year, "repairs", {}))
+            controls = [(hit - self.probability)[:, None], *([] if year.controls is None else [year.controls])]
+            yield RepairedYear(parts, getattr(year, "repairs", {}), controls)
 
     def _summary(self) -> tuple[str, dict[str, object]]:
         title, values = self.source._summary()
         low, high = self.severity.min(), self.severity.max()
         lost = f"{low:.1%}" if low == high else f"{low:.1%} to {high:.1%}, by stage"
-        name = "catastrophe" + (f" {self._depth + 1}" if self._depth else "")
-        own = {f"yearly chance of {name}": self.probability, f"loss in {name}": lost}
+        own = {f"yearly chance of {self._name}": self.probability, f"loss in {self._name}": lost}
         return title if self._depth else f"Catastrophes over {title}", {**own, **values}

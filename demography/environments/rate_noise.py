@@ -149,6 +149,14 @@ class RateNoise(Layer):
     def typical_model(self) -> MatrixModel:
         return self.model
 
+    @property
+    def is_independent(self) -> bool:
+        return self.autocorrelation == 0
+
+    @property
+    def _longest_wait(self) -> float:
+        return 1 / (1 - abs(self.autocorrelation))
+
     def _base_models(self) -> tuple[MatrixModel, ...]:
         return (self.model,)
 
@@ -178,7 +186,7 @@ class RateNoise(Layer):
             parts = np.empty((*centre.shape[:3], max(chains, centre.shape[3])))
             parts[...] = centre
             parts[where] = middle + deviations
-            yield repaired(tuple(parts.transpose(0, 3, 1, 2)))
+            yield repaired(tuple(parts.transpose(0, 3, 1, 2)), [deviations.T] if 0 < len(deviations) <= 40 else [])
 
     @cached_property
     def repair_rates(self) -> dict[str, float]:

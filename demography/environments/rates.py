@@ -137,12 +137,16 @@ def _widths(name: str, value: Any, rates: Array, stages: Sequence[str]) -> Array
 class RepairedYear(Year):
     """A year that knows, for each kind of repair, which trajectories needed it."""
 
-    def __init__(self, parts: Sequence[Array], repairs: Mapping[str, Array]) -> None:
+    def __init__(self, parts: Sequence[Array], repairs: Mapping[str, Array], controls: Sequence[Array] = ()) -> None:
         super().__init__(*parts)
-        self.repairs = repairs
+        self.repairs, self._controls = repairs, controls
+
+    @property
+    def controls(self) -> Array | None:
+        return np.hstack(self._controls) if self._controls else None
 
 
-def repaired(parts: Sequence[Array]) -> RepairedYear:
+def repaired(parts: Sequence[Array], controls: Sequence[Array] = ()) -> RepairedYear:
     """Floor negative rates at 0, then scale any survival column above 1 down to 1. It works in place."""
     floored = np.zeros(len(parts[0]), dtype=bool)
     for part in parts:
@@ -155,7 +159,7 @@ def repaired(parts: Sequence[Array]) -> RepairedYear:
         repairs[RESCALED] = totals.max(axis=(1, 2)) > 1 + ROUNDING
         if repairs[RESCALED].any():
             np.divide(parts[0], np.maximum(totals, 1), out=parts[0])
-    return RepairedYear(parts, repairs)
+    return RepairedYear(parts, repairs, controls)
 
 
 class Layer(Environment):

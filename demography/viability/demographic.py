@@ -69,8 +69,8 @@ class Rates(NamedTuple):
         """The expected counts next year. Counts have shape (classes, replicates)."""
         if len(self.matrices) == 1:
             return self.matrices[0] @ counts
-        if self.selected is None:
-            return np.einsum("cij,jc->ic", self.matrices, counts)
+        if self.selected is None or len(counts) < len(self.matrices) ** 0.5:
+            return np.einsum("cij,jc->ic", self.pick(self.matrices), counts)
         result = np.empty(counts.shape)
         for index in np.unique(self.selected):
             chosen = self.selected == index
@@ -104,8 +104,8 @@ class Chance:
                     self.litters[index] = _litter(label, law, fecundity)
         self.poisson = self.births & ~np.isin(np.arange(len(model.stages)), list(self.litters))
 
-    def step(self, counts: Array, survival: Rates, fecundity: Rates, draws: Draws) -> Array:
-        """Next year's whole counts."""
+    def step(self, counts: Array, parents: Array, survival: Rates, fecundity: Rates, draws: Draws) -> Array:
+        """Next year's whole counts, from the fates of `counts` and the births to `parents`."""
         expected, exposed = np.zeros(counts.shape), counts
         if not self.fates.all():
             # Those with a certain fate are set aside first, so that nobody has two fates.
@@ -116,7 +116,7 @@ class Chance:
             survival = Rates(_divided(survival.matrices * self.fates, 1 - share[:, None, :]), survival.selected)
             exposed = counts - aside
         result = _share_out(exposed, survival, draws)
-        means = fecundity.only(self.poisson).times(counts)
+        means = fecundity.only(self.poisson).times(parents)
         recruited = np.flatnonzero(fecundity.matrices.any(axis=(0, 2)))
         result[recruited] += draws.poisson(means[recruited])
         if self.litters:
@@ -125,10 +125,10 @@ class Chance:
             for stage, law in self.litters.items():
                 mean = np.broadcast_to(fecundity.pick(totals[:, stage]), counts.shape[1])
                 draw = _uniform_offspring if isinstance(law, int) else _given_offspring
-                born[stage] = draw(counts[stage], mean, law, draws)
+                born[stage] = draw(parents[stage], mean, law, draws)
             result += _share_out(born, Rates(_divided(matrices, totals[:, None, :]), fecundity.selected), draws)
         if not self.births.all():
-            expected += fecundity.only(~self.births).times(counts)
+            expected += fecundity.only(~self.births).times(parents)
         return result if self.marked.all() else result + draws.rounded(expected)
 
 

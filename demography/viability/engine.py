@@ -35,6 +35,7 @@ class Plan:
     entropy: tuple[int, ...]
     chance: Chance | None
     rules: tuple[Ceiling | DensityDependence, ...]
+    thinned: bool  # whether crowding scales the counts that act, which spares a matrix for each replicate
     estimates: Estimates | None
     counted: Array
     fixed_sequence: bool
@@ -101,12 +102,19 @@ def _censuses(plan: Plan, block: int, size: int, repairs: Counter[str]) -> Itera
         for ceiling in ceilings:
             counts = _capped(counts, *ceiling)
             counts = draws.rounded(counts) if plan.chance else counts
-        for rule in functions:
-            parts = _crowded(parts, rule, counts)
-        if plan.chance:
-            counts = plan.chance.step(counts, parts[0], parts[1], draws)
+        acting = [counts] * len(parts)
+        if plan.thinned:
+            factors = _column_factors(functions, counts)
+            acting = [counts * factor for factor in factors[: len(parts)]]
+            if plan.chance:
+                acting[0] = draws.binomial(counts.ravel(), factors[0].ravel()).reshape(counts.shape)
         else:
-            counts = sum((part.times(counts) for part in parts[1:]), parts[0].times(counts))
+            for rule in functions:
+                parts = _crowded(parts, rule, counts)
+        if plan.chance:
+            counts = plan.chance.step(acting[0], acting[1], parts[0], parts[1], draws)
+        else:
+            counts = np.sum([part.times(numbers) for part, numbers in zip(parts, acting, strict=True)], axis=0)
         yield counts
 
 
@@ -149,6 +157,14 @@ def _capped(counts: Array, limit: float, affected: Array, drivers: Array) -> Arr
     present = counts[affected].sum(axis=0)
     kept = np.divide(room, present, out=np.ones(len(room)), where=present > room)
     return np.where(affected[:, None], counts * kept, counts)
+
+
+def _column_factors(rules: list[DensityDependence], counts: Array) -> Array:
+    """What survival and fecundity are multiplied by, for each class and replicate."""
+    factors = np.ones((2, *counts.shape))
+    for rule in rules:
+        factors *= np.where(rule._affected[:, 0, :, None], rule.factor(counts[rule._drivers].sum(axis=0)), 1)
+    return factors
 
 
 def _crowded(parts: list[Rates], rule: DensityDependence, counts: Array) -> list[Rates]:

@@ -85,12 +85,16 @@ def _density_levers(plan: Plan) -> dict[str, Lever]:
         return replace(plan, rules=tuple(rules))
 
     levers: dict[str, Lever] = {}
+    kinds = [type(rule) for rule in plan.rules]
     for index, rule in enumerate(plan.rules):
         name, value = (
             ("ceiling", rule.limit) if isinstance(rule, Ceiling) else ("density coefficient", rule.coefficient)
         )
         if value:
-            levers[name + (f" {index + 1}" if len(plan.rules) > 1 else "")] = (value, partial(changed, index))
+            levers[name + (f" {kinds[: index + 1].count(type(rule))}" if kinds.count(type(rule)) > 1 else "")] = (
+                value,
+                partial(changed, index),
+            )
     return levers
 
 

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from demography import checks
 from demography.checks import Array, Seed, locked
 from demography.environments.base import Environment
-from demography.environments.kernel_selection import KernelSelection, as_environment
+from demography.environments.kernel_selection import as_environment
 from demography.environments.rates import chosen_stages
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
 from demography.viability.demographic import Chance, DemographicNoise
 from demography.viability.density import DensityDependence, density_rules
 from demography.viability.engine import LARGEST_COUNT, Block, Plan, run_block
-from demography.viability.risk import Projection
+from demography.viability.risk import Projection, checked_threshold
 from demography.viability.sampling import Estimates
 
 MOST_YEARS = 10_000
@@ -112,8 +112,12 @@ def make_plan(
     chance = chance if chance and chance.marked.any() else None
     rules = density_rules(density_dependence, model)
     estimates = None if sampling_error is None else Estimates(sampling_error, environment)
+    functions = [rule for rule in rules if isinstance(rule, DensityDependence)]
+    plain = chance is None or (chance.fates.all() and not chance.litters)
+    by_column = all((rule._affected == rule._affected[:, :1]).all() for rule in functions)
+    thinned = bool(functions and plain and by_column and len(model.stages) > 12)
     # A replicate holds only its counts while it shares its matrices with the others.
-    shared = isinstance(environment, KernelSelection) and not any(isinstance(r, DensityDependence) for r in rules)
+    shared = environment._finite is not None and (thinned or not functions)
     held = model.matrix.size * len(estimates.sources) if estimates else 8 * len(model.stages) if shared else 0
     return Plan(
         environment=environment,
@@ -125,6 +129,7 @@ def make_plan(
         entropy=tuple(checks.generator(rng).integers(2**63, size=2).tolist()),
         chance=chance,
         rules=rules,
+        thinned=thinned,
         estimates=estimates,
         counted=chosen_stages("counted", counted, model.stages),
         fixed_sequence=checks.flag("fixed_sequence", fixed_sequence),
@@ -137,7 +142,7 @@ def make_plan(
 
 def _thresholds(side: str, values: Any) -> list[tuple[float, bool]]:
     values = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    return [(checks.number(f"A {side} threshold", value, 0, strict=True), side == "high") for value in values]
+    return [(checked_threshold(value), side == "high") for value in values]
 
 
 def _initial_counts(initial: Any, model: MatrixModel, *, whole: bool) -> Array:
@@ -232,9 +237,11 @@ def run_plan(plan: Plan, executor: Any, bar: Any) -> Projection:
         approximated += block.approximated
         bar.update(block.ends.shape[1])
     notes: dict[str, object] = {}
-    for kind, count in repairs.items():
+    for kind, count in (+repairs).items():
         drawn = plan.replicates * (plan.years if kind.startswith("years") else 1)
         notes[kind] = f"{count:,} of {drawn:,} ({count / drawn:.1%})"
+    if plan.fixed_sequence:
+        notes["environment"] = "one run of years for all; risks hold for that run only"
     if approximated:
         notes["replicates past 2⁵³ in a class, where draws are normal"] = approximated
     if plan.kept < plan.replicates:

@@ -23,9 +23,21 @@ def chance_interval(successes: Any, trials: int, level: float = 0.95) -> tuple[A
     return lower, upper
 
 
+def checked_threshold(threshold: Any) -> float:
+    if (value := checks.number("threshold", threshold)) <= 0:
+        raise ValueError(f"threshold is {value:g}, but no population falls below that. For extinction itself, give 1.")
+    return value
+
+
+def passes(totals: Array, threshold: float, above: bool) -> Array:
+    """Whether totals are below the threshold, or with `above` at or above it. Rounding error in a sum is neither."""
+    edge = threshold * (1 - 1e-13)
+    return totals >= edge if above else totals < edge
+
+
 def first_passage(totals: Array, threshold: float, above: bool) -> Array:
-    """The first census at which each row is below the threshold (or at or above it); -1 if there is none."""
-    passed = totals >= threshold if above else totals < threshold
+    """The first census at which each row passes the threshold; -1 if there is none."""
+    passed = passes(totals, threshold, above)
     return np.where(passed.any(axis=1), passed.argmax(axis=1), -1).astype(np.int32)
 
 
@@ -161,7 +173,7 @@ class Projection(Immutable, Summarised):
 
     def risk(self, threshold: float = 1, *, above: bool = False, level: float = 0.95) -> Risk:
         """The chance, by year, of falling below `threshold`; with `above`, of reaching it. Year 0 counts."""
-        key = (checks.number("threshold", threshold, 0, strict=True), checks.flag("above", above))
+        key = (checked_threshold(threshold), checks.flag("above", above))
         if key not in self._passages and len(self._kept) < self.replicates:
             raise ValueError(
                 f"This run kept only summaries, and did not time the threshold {key[0]:,.12g}. Project with "
@@ -173,11 +185,11 @@ class Projection(Immutable, Summarised):
 
     def extinction_probability(self, threshold: float = 1) -> float:
         """The share of replicates whose total was below `threshold` at some census. `risk` adds its error."""
-        return float(np.mean(self.lowest < checks.number("threshold", threshold, 0, strict=True)))
+        return float(passes(self.lowest, checked_threshold(threshold), False).mean())
 
     def _summary(self) -> tuple[str, dict[str, object]]:
         low, median, high = (format_value(size, 1) for size in np.quantile(self.final_sizes, [0.025, 0.5, 0.975]))
-        interval = chance_interval(int((self.lowest < 1).sum()), self.replicates)
+        interval = chance_interval(int(passes(self.lowest, 1, False).sum()), self.replicates)
         values: dict[str, object] = {
             "median final size": median,
             "95% of final sizes": f"{low} to {high}",

@@ -15,7 +15,7 @@ from demography.models.matrix import MatrixModel
 from demography.progress import progress
 from demography.viability.levers import find_levers
 from demography.viability.projection import check_work, make_plan, run_plan
-from demography.viability.risk import Projection, chance_interval
+from demography.viability.risk import Projection, chance_interval, checked_threshold, passes
 
 
 class RiskSensitivity(Immutable):
@@ -60,14 +60,14 @@ class RiskSensitivity(Immutable):
         for name in (name for name, value in values.items() if value == 0):
             raise ValueError(f"The parameter {name!r} is 0, which a cut by a fraction cannot change. Leave it out.")
         fraction = checks.number("fraction", fraction, 0, 1, strict=True)
-        threshold, above = checks.number("threshold", threshold, 0, strict=True), checks.flag("above", above)
+        threshold, above = checked_threshold(threshold), checks.flag("above", above)
         seed = int(checks.generator(rng).integers(2**63))
 
         def passed(changes: dict[str, float]) -> Array:
             runs = simulate(values | changes, seed)
             if not isinstance(runs, Projection):
                 raise ValueError(f"simulate returned a {type(runs).__name__}. Return the result of a projection.")
-            return (runs.highest >= threshold if above else runs.lowest < threshold).astype(float)
+            return passes(runs.highest if above else runs.lowest, threshold, above).astype(float)
 
         before = passed({})
         rows = {
