@@ -1,0 +1,105 @@
+"""One vital rate's regression, with a plain explanation where the data cannot support it."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from demography.checks import Array
+
+FEWEST_ROWS = 10
+FEWEST_RECRUITS = 3
+FAMILIES = {"survival": "logit", "growth": "normal", "reproduction": "logit", "offspring": "log", "recruit": "normal"}
+_NEEDS = {
+    "survival": "a size and a known fate",
+    "growth": "both a size and a next size",
+    "reproduction": "a size and known reproduction",
+    "offspring": "a size and a count of offspring",
+    "recruit": "a next size but no first size, which marks a recruit",
+}
+
+
+class Regression(NamedTuple):
+    """Coefficients by the names of their terms. `sd` is the residual sd of a normal regression."""
+
+    coefficients: dict[str, float]
+    standard_errors: dict[str, float]
+    sd: float | None
+    rows: int
+
+
+def regress(rate: str, response: Array, terms: Mapping[str, Array], *, check: bool = True) -> Regression:
+    """Fit the rows in which nothing is missing. `check` looks for the usual reasons why no fit exists."""
+    design = np.column_stack(list(terms.values()))
+    known = np.isfinite(response) & np.isfinite(design).all(axis=1)
+    response, design = response[known], design[known]
+    fewest = max(FEWEST_RECRUITS if rate == "recruit" else FEWEST_ROWS, len(terms) + 1)
+    if len(response) < fewest:
+        raise ValueError(
+            f"There are too few rows to fit {rate}: {len(response)} have {_NEEDS[rate]}, and at least {fewest} are "
+            "needed. Add rows, or check that the right columns are named."
+        )
+    # Centred and scaled, so that sizes in any unit, or a covariate such as the year, converge alike.
+    basis, triangle = np.linalg.qr(design)
+    for index in np.flatnonzero(np.abs(triangle.diagonal()) <= 1e-10 * np.linalg.norm(design, axis=0)):
+        raise ValueError(
+            f"The {rate} fit cannot tell the effect of {list(terms)[index]} from the rest: it does not vary among "
+            f"those {len(response)} rows, or repeats another column. Check that the right columns are named."
+        )
+    if check and FAMILIES[rate] != "normal":
+        _refuse_separation(rate, response, terms["size"][known])
+    fit = _fit(rate, response, basis * np.sqrt(len(response)))
+    back = np.linalg.inv(triangle) * np.sqrt(len(response))
+    errors = np.sqrt((back @ fit.cov_params() @ back.T).diagonal())
+    sd = None
+    if FAMILIES[rate] == "normal":
+        sd = float(np.sqrt(fit.scale))
+        if sd <= 1e-9 * np.abs(response).max():
+            raise ValueError(f"The {rate} sizes have no scatter at all. Check that the columns are measurements.")
+    elif FAMILIES[rate] == "log":
+        mean = fit.predict()
+        errors *= np.sqrt(max(1, ((response - mean) ** 2 / mean).sum() / fit.df_resid))  # counts are overdispersed
+    named = [dict(zip(terms, values.tolist(), strict=True)) for values in (back @ fit.params, errors)]
+    return Regression(named[0], named[1], sd, len(response))
+
+
+def _fit(rate: str, response: Array, design: Array) -> Any:
+    from statsmodels.discrete.discrete_model import Logit, Poisson
+    from statsmodels.regression.linear_model import OLS
+
+    if FAMILIES[rate] == "normal":
+        return OLS(response, design, hasconst=True).fit()
+    model = (Logit if FAMILIES[rate] == "logit" else Poisson)(response, design, hasconst=True, check_rank=False)
+    start = np.zeros(design.shape[1])
+    if FAMILIES[rate] == "log":
+        start = design.T @ np.full(len(response), np.log(response.max())) / len(response)  # Newton is safe from above
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # each of its warnings ends in the failure explained below
+        try:
+            fit = model.fit(start, maxiter=100, disp=False)
+            if fit.mle_retvals["converged"] and fit.bse.max() < 1e3:
+                return fit
+        except (np.linalg.LinAlgError, ValueError):
+            pass
+    raise ValueError(
+        f"The {rate} fit does not settle, most likely because the predictors separate the outcomes perfectly, so that "
+        "the best slope is infinite. Add rows, or leave out the covariate."
+    )
+
+
+def _refuse_separation(rate: str, response: Array, size: Array) -> None:
+    yes, no = size[response > 0], size[response == 0]
+    did, did_not = ("survived", "died") if rate == "survival" else ("reproduced", "did not reproduce")
+    if not len(yes) or (not len(no) and rate != "offspring"):
+        raise ValueError(
+            f"All {len(size)} individuals {did if len(yes) else did_not}, so {rate} cannot be related to size. Check "
+            "that the table has both outcomes: the dead need a row too, with a blank next size."
+        )
+    if rate != "offspring" and (no.max() <= yes.min() or yes.max() <= no.min()):
+        side = "as large as" if no.max() <= yes.min() else "as small as"
+        raise ValueError(
+            f"Size separates {rate} perfectly: every individual that {did} is at least {side} every one that "
+            f"{did_not}. The best curve is then a step with an infinite slope. Add individuals near that size, or "
+            "write the function yourself and pass it to IPM()."
+        )
