@@ -131,7 +131,7 @@ def _plot(entries: Sequence[Entry], varied: list[str], numeric: list[str]) -> tu
                 *legend, loc="outside upper left", ncols=max(1, int(10 * size[0]) // (6 + max(map(len, legend[1]))))
             )
         image = png(figure, dpi=120)
-    caption = f"{', '.join(shown)}, against {across or 'the run'}. Each point is a run."
+    caption = f"Results against {across}. Each point is a run." if across else "The results of the one run."
     if joined and "seed" in varied:
         caption += " Lines join the means over seeds."
     if len(shown) < len(numeric):
@@ -150,11 +150,11 @@ def _draw_panel(ax: Any, name: str, series: dict[str, list[tuple[float, Entry]]]
         if joined:  # a missing run leaves a gap
             means = [sum(values) / len(values) if values else math.nan for values in heights.values()]
             ax.plot(list(heights), means, color=colour, linewidth=1.2)
-    ax.set_ylabel(plot_text(textwrap.fill(name, 32)))
+    ax.set_ylabel(plot_text(textwrap.fill(name.replace("_", " "), 32)))
 
 
 def _label_across(ax: Any, name: str | None, levels: list[str], *, numbers: bool) -> None:
-    ax.set_xlabel(plot_text(name or "run"))
+    ax.set_xlabel(plot_text((name or "run").replace("_", " ")))
     if numbers:
         values = list(map(float, levels))
         if min(values) > 0 and max(values) >= 100 * min(values):

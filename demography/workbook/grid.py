@@ -11,6 +11,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import click
 import yaml
 
 from demography.workbook.notebooks import Notebook, locate
@@ -32,6 +33,8 @@ def read_grid(path: Path, notebook: Notebook) -> list[dict[str, Any]]:
         raise ValueError(f"{path} is over {MOST_BYTES:,} bytes, which is the limit for a grid. Split it.")
     reader = _Reader(path, notebook)
     grids = reader.grids()
+    for name in reader.flat_lists:
+        click.echo(f"{name} takes a list, so its list is one value. To vary it, nest lists: [[1, 2], [3, 4]].")
     count = sum(math.prod(map(len, axes.values())) for axes in grids)
     if count > MOST_RUNS:
         raise ValueError(
@@ -60,6 +63,7 @@ class _Reader:
     def __init__(self, path: Path, notebook: Notebook) -> None:
         self._path, self._declared = path, notebook.parameters
         self._text = _decode(path.read_bytes())
+        self.flat_lists: list[str] = []
 
     def _error(self, node: Any, message: str) -> ValueError:
         return ValueError(f"{self._path}, line {node.start_mark.line + 1}: {message}")
@@ -117,6 +121,8 @@ class _Reader:
             several = isinstance(node, yaml.SequenceNode)
             if several and parameter.is_list:  # a flat list is one value of such a parameter
                 several = any(isinstance(item, yaml.SequenceNode) for item in node.value)
+                if not several and len(node.value) > 1 and name not in self.flat_lists:
+                    self.flat_lists.append(name)
             if several and not node.value:
                 raise self._error(node, f"{name} has no values. Give at least one, or remove the line.")
             self._check_commas(node)

@@ -36,7 +36,8 @@ def mathml(tex: str, *, block: bool) -> str:
         markup = _serialise(convert_to_element(source.strip(), display="block" if block else "inline"))
     except Exception:  # the converter's errors share no base class
         markup = ""
-    if not markup or re.search(r">\\[A-Za-z]", markup):
+    bare = re.sub(r"\\.", "", tex)
+    if not markup or bare.count("{") != bare.count("}") or re.search(r">\\[A-Za-z]", markup):
         markup = f'<code class="tex">{html.escape(tex)}</code>'
     return f'<span class="equation">{markup}</span>' if block else markup
 

@@ -120,9 +120,10 @@ def local(jobs: int, timeout: float) -> Backend:
 
 def carry_out(runs: Sequence[Run], backend: Backend, out: Path, stop: threading.Event) -> dict[Run, str]:
     """Run, store and announce each. Returns what went wrong, if anything, with each run that was started."""
-    for run in runs:
-        storage.check_writable(run.folder)
-        storage.check_writable(run.failed_folder)
+    with storage.locked(out):  # find out now, not after the work, if the results cannot be written
+        for run in runs:
+            storage.check_writable(run.folder)
+            storage.check_writable(run.failed_folder)
     problems: dict[Run, str] = {}
     steps: list[float] = []
     with progress(100, "Running") as bar, contextlib.closing(backend(runs, stop, steps.append)) as finished:  # type: ignore[type-var]
@@ -143,8 +144,7 @@ def carry_out(runs: Sequence[Run], backend: Backend, out: Path, stop: threading.
 def run_notebooks(runs: Sequence[Run], out: Path, backend: Backend, stop: threading.Event) -> bool:
     """`demography run`. Returns whether every run succeeded."""
     check_index(out)
-    with storage.locked(out):  # find out now if the folder cannot be written
-        click.echo(f"Running {runs[0].label if len(runs) == 1 else f'{len(runs)} notebooks'}.")
+    click.echo(f"Running {runs[0].label if len(runs) == 1 else f'{len(runs)} notebooks'}.")
     problems = carry_out(runs, backend, out, stop)
     if bad := [run.label for run in runs if problems.get(run, "not started")]:
         if len(runs) > 1:
@@ -205,9 +205,8 @@ def _store_report(
     lines = [f"done in {outcome.seconds:.0f} s" + (f"; ledger: {ledger_text(counts)}" if counts else "")]
     mismatches = [row for row in results["ledger"] if row["status"] == "mismatch"]
     for row in mismatches[:5]:
-        lines.append(
-            f"mismatch: {row['source']}, {row['quantity']}: published {row['published']}, computed {row['computed']}."
-        )
+        found = row["note"] if row["computed"] is None else f"computed {row['computed']:.6g}."
+        lines.append(f"mismatch: {row['source']}, {row['quantity']}: published {row['published']}; {found}")
     if mismatches:
         lines.append(f"See the ledger in {run.folder / 'report.html'}")
     return "The ledger has a mismatch." if mismatches else "", lines + notices

@@ -8,6 +8,7 @@ import contextlib
 import hashlib
 import itertools
 import json
+import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -84,7 +85,7 @@ def publish(folder: Path, files: Mapping[str, bytes], details: Mapping[str, Any]
                 notices.append(
                     f"{folder / name} was yours, or changed by you. It is kept as {_set_aside(folder / name)}."
                 )
-            draft.replace(folder / name)
+            _replace(draft, folder / name)
     finally:
         for draft in drafts.values():
             with contextlib.suppress(OSError):
@@ -106,7 +107,17 @@ def withdraw(folder: Path) -> None:
 def write_whole(path: Path, contents: bytes) -> None:
     """Write so that a reader, or a kill, finds either the old file or the new."""
     _draft(path).write_bytes(contents)
-    _draft(path).replace(path)
+    _replace(_draft(path), path)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    for pause in (0.05, 0.2, 1):
+        try:
+            draft.replace(path)
+            return
+        except PermissionError:  # on Windows, a virus scanner or a sync client holds a new file for a moment
+            time.sleep(pause)
+    draft.replace(path)
 
 
 def _draft(path: Path) -> Path:

@@ -49,20 +49,18 @@ def run_sweep(runs: Sequence[Run], out: Path, backend: Backend, stop: threading.
     """Do the runs that are not yet finished, and compare them all. Returns whether all succeeded."""
     folder = runs[0].folder.parent
     check_index(out)
-    entries = _entries(runs)
+    # Summarised before as well as after, so that a kill never leaves the summary of some other grid.
+    entries = _summarise(runs, out)
     remaining = [run for run, entry in zip(runs, entries, strict=True) if not entry.finished]
     click.echo(
         f"Sweeping {runs[0].notebook.name}: {len(runs)} in the grid, "
         f"{len(runs) - len(remaining)} already finished, {len(remaining)} to run."
     )
-    # Written before as well as after, so that a kill never leaves the summary of some other grid.
-    _summarise(runs, entries, out)
     if remaining:
         try:
             carry_out(remaining, backend, out, stop)
         finally:
-            entries = _entries(runs)
-            _summarise(runs, entries, out)
+            entries = _summarise(runs, out)
     bad = [entry for entry in entries if entry.status != "done"]
     if bad:
         again = " The same command resumes the sweep." if any(not entry.finished for entry in bad) else ""
@@ -71,11 +69,13 @@ def run_sweep(runs: Sequence[Run], out: Path, backend: Backend, stop: threading.
     return not bad
 
 
-def _summarise(runs: Sequence[Run], entries: Sequence[Entry], out: Path) -> None:
+def _summarise(runs: Sequence[Run], out: Path) -> list[Entry]:
     with storage.locked(out):
+        entries = _entries(runs)
         for notice in write_comparison(runs[0].notebook, entries, runs[0].folder.parent):
             click.echo(notice)
         write_index(out)
+    return entries
 
 
 def _entries(runs: Sequence[Run]) -> list[Entry]:

@@ -1,0 +1,115 @@
+"""JupyterLab and a report, in real headless Chromium."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import nbformat
+import pytest
+
+from demography.workbook.html_report import report_page
+from demography.workbook.kernel import kill_family
+from demography.workbook.notebooks import find_notebook
+
+pytestmark = pytest.mark.browser
+PATIENCE = 240
+
+
+@pytest.fixture
+def page():
+    """A page whose requests beyond this machine are refused, and kept in `page.refused`."""
+    from playwright.sync_api import sync_playwright
+
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    assert chromium, "Put Chromium on the PATH."
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
+        page = browser.new_page(viewport={"width": 1300, "height": 900})
+        page.set_default_timeout(1000 * PATIENCE)
+        page.refused = []
+
+        def refuse(route):
+            page.refused.append(route.request.url)
+            route.abort()
+
+        page.route(lambda url: not url.startswith(("http://127.0.0.1:", "file:")), refuse)
+        yield page
+        browser.close()
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """`demography lab` on an empty folder, with settings of its own. Yields the server's description of itself."""
+    settings = tmp_path / "settings" / "@jupyterlab" / "notebook-extension"
+    settings.mkdir(parents=True)
+    (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "none"}')  # draw cells out of view too
+    folders = {
+        "JUPYTER_RUNTIME_DIR": "runtime",
+        "JUPYTER_CONFIG_DIR": "config",
+        "JUPYTER_DATA_DIR": "data",
+        "JUPYTERLAB_SETTINGS_DIR": "settings",
+        "JUPYTERLAB_WORKSPACES_DIR": "workspaces",
+        "IPYTHONDIR": "ipython",
+    }
+    environment = os.environ | {name: str(tmp_path / folder) for name, folder in folders.items()}
+    options = ["--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0", "--expose-app-in-browser"]
+    log = tmp_path / "lab.log"
+    with log.open("wb") as file:
+        command = [sys.executable, "-m", "demography", "lab", "mine", *options]
+        server = subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=file, stderr=file)
+    try:
+        deadline = time.monotonic() + PATIENCE
+        while b"is running at" not in log.read_bytes():
+            assert server.poll() is None and time.monotonic() < deadline, log.read_text()
+            time.sleep(0.2)
+        [description] = (tmp_path / "runtime").glob("jpserver-*.json")
+        yield json.loads(description.read_text())
+    finally:
+        kill_family(server.pid)
+        server.wait()
+
+
+def test_a_slider_changes_the_result_in_jupyterlab(lab, page):
+    page.goto(f"{lab['url']}lab/tree/02_saiga_birth_distributions.ipynb?token={lab['token']}")
+    page.wait_for_function("window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus === 'idle'")
+    page.evaluate("window.jupyterapp.commands.execute('runmenu:run-all').then(() => null)")
+    result = page.locator(".demography-explorer")
+    result.get_by_text("Dry summers make up 30.0% of years").wait_for()
+    picture = result.locator("img").get_attribute("src")
+    page.locator(".demography-ledger").wait_for()
+    assert page.locator("[data-mime-type='application/vnd.jupyter.error']").count() == 0
+
+    handle = page.locator(".noUi-handle").first
+    handle.hover()
+    track = page.locator(".noUi-base").first.bounding_box()
+    page.mouse.down()
+    page.mouse.move(track["x"] + 0.8 * track["width"], track["y"], steps=5)
+    page.mouse.up()
+    result.get_by_text("Dry summers make up 80.0% of years").wait_for()
+    assert result.locator("img").get_attribute("src") != picture
+    assert page.refused == []
+
+
+def test_a_report_reads_offline_on_a_desk_and_a_phone(page, tmp_path):
+    notebook = find_notebook("saiga")
+    results = {"parameters": {"seed": 1}, "versions": {}, "inputs": {"a.csv": "f" * 64}, "ledger": []}
+    report = tmp_path / "report.html"
+    report.write_bytes(report_page(notebook, {}, nbformat.read(notebook.path, 4), results))
+    complaints = []
+    page.on("console", lambda message: complaints.append(message.text))
+    page.goto(report.as_uri())
+    assert page.locator("math[display=block]").first.bounding_box()["height"] > 10
+    assert page.evaluate(
+        "document.images.length && [...document.images].every(image => image.naturalWidth && image.alt)"
+    )
+    code = page.locator(".code pre").first
+    assert not code.is_visible()
+    page.locator(".code summary").first.click()
+    assert code.is_visible()
+    for width in (1300, 400):
+        page.set_viewport_size({"width": width, "height": 900})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert (page.refused, complaints) == ([], [])

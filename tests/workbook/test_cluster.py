@@ -1,0 +1,101 @@
+"""A real Dask scheduler and two workers, on loopback."""
+
+import json
+import socket
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+import demography as dm
+from demography.workbook import cluster
+
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
+
+WORK = """
+import os, pathlib, time
+import numpy as np
+signals = pathlib.Path({signals!r})  # only for the test to watch; no input or output passes through it
+if seed >= 2 and (signals / "hold").exists():
+    (signals / "hold").rename(signals / "held")
+    (signals / f"kernel-{{os.getpid()}}").touch()
+    time.sleep(600)
+total = float(open(near).read()) + sum(float(file.read_text()) for file in pathlib.Path(far).iterdir())
+report.record(draw=np.random.default_rng(seed).normal(total))
+report.finish()
+"""
+
+
+def test_a_scheduler_that_does_not_answer(command, notebook, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    Path("grid.yml").write_text("seed: 2")
+    path = notebook("model.ipynb", ("parameters", "seed = 1"))
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        result = command("sweep", path, "grid.yml", "--scheduler", f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
+    assert result.exit_code == 2
+    assert "No Dask scheduler answers" in result.output
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, command, notebook, start, wait_for, gone):
+    for name in ("years", "signals", "elsewhere"):
+        Path(name).mkdir()
+    for name, text in {"near.txt": "100", "years/1.txt": "20", "years/2.txt": "3"}.items():
+        Path(name).write_text(text)
+    Path("grid.yml").write_text(f"seed: [1, 2]\nnear: near.txt\nfar: '{tmp_path / 'years'}'")
+    path = notebook(
+        "model.ipynb",
+        "from demography.workbook import Report\nreport = Report()",
+        ("parameters", 'seed: int = 1\nnear: str = ""  # [path]\nfar: str = ""  # [path]'),
+        "report.check_parameters()",
+        "import os\nassert ('demography-' in os.getcwd()) != os.path.isabs(far)  # a worker reads its own copy",
+        WORK.format(signals=str(tmp_path / "signals")),
+    )
+
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    contact = tmp_path / "scheduler.json"
+    start("dask", "scheduler", "--port", 0, "--scheduler-file", contact, *loopback, cwd="elsewhere")
+    wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+    address = json.loads(contact.read_text())["address"]
+    options = ["--nthreads", 1, "--no-nanny", "--local-directory", tmp_path / "elsewhere", *loopback]
+    workers = [start("dask", "worker", address, *options, cwd="elsewhere") for _ in range(2)]
+
+    def held_kernel():
+        [file] = wait_for(lambda: list(Path("signals").glob("kernel-*")))
+        file.unlink()
+        return int(file.name.removeprefix("kernel-"))
+
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=240)
+        model = dm.MatrixModel(survival=[[0, 0], [0.5, 0.8]], fecundity=[[0, 0.5], [0, 0]])
+        serial, spread = (dm.project(model, [10, 10], 5, 50_000, rng=1, executor=each) for each in (None, client))
+        np.testing.assert_array_equal(spread.totals, serial.totals)
+        assert any(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    Path("signals/hold").touch()
+    sweep = start("demography", "sweep", path, "grid.yml", "--scheduler", address, "--out", "cluster")
+    kernel = held_kernel()
+    ancestors = {process.pid for process in psutil.Process(kernel).parents()}
+    [lost] = [worker for worker in workers if worker.pid in ancestors]
+    lost.kill()
+    assert sweep.wait(300) == 0, sweep.log.read_text()
+    assert wait_for(lambda: gone(kernel))
+
+    assert command("sweep", path, "grid.yml", "--jobs", 2, "--out", "local").exit_code == 0
+    compared = [*Path("local/model.sweep").glob("*/results.json"), Path("local/model.sweep/summary.csv")]
+    assert len(compared) == 3
+    for file in compared:
+        assert file.read_bytes() == Path("cluster", *file.parts[1:]).read_bytes()
+    assert str(np.random.default_rng(2).normal(123)) in compared[-1].read_text()
+    assert "2 already finished" in command("sweep", path, "grid.yml", "--out", "cluster").output
+
+    # A sweep that is killed must not leave its kernel running on a worker.
+    Path("grid.yml").write_text("seed: 3")
+    Path("signals/held").rename("signals/hold")
+    notebook("model.ipynb", ("parameters", "seed = 1"), WORK.format(signals=str(tmp_path / "signals")))
+    sweep = start("demography", "sweep", path, "grid.yml", "--scheduler", address, "--out", "cluster")
+    kernel = held_kernel()
+    sweep.kill()
+    assert wait_for(lambda: gone(kernel))

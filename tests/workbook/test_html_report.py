@@ -1,0 +1,127 @@
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from bs4 import BeautifulSoup
+from nbformat.v4 import new_output
+
+from demography.display.text import fill_markdown
+from demography.markup import html_table
+from demography.workbook.html_report import report_page
+from demography.workbook.notebooks import bundled_notebooks, read_notebook
+from demography.workbook.prose import markdown, mathml
+
+
+@pytest.fixture
+def page(notebook):
+    """The report of some cells, the last of which has `outputs`."""
+
+    def render(*cells, outputs=(), values=None, **results):
+        found = read_notebook(notebook("model.ipynb", *cells))
+        executed = nbformat.reads(found.text, 4)
+        if outputs:
+            executed.cells[-1].outputs = list(outputs)
+        results = {"parameters": values or {}, "versions": {"numpy": "2.0"}, "inputs": {}, "ledger": []} | results
+        return BeautifulSoup(report_page(found, values or {}, executed, results), "html.parser")
+
+    return render
+
+
+def shown(data, **metadata):
+    return new_output("display_data", data, metadata=metadata)
+
+
+def test_the_title_contents_and_folded_code(page):
+    report = page(("markdown", "# Why?\n\n## Births\n\n## Births"), "a = 1", "b = a < 2")
+    assert report.title.text == report.h1.text == "Why?"
+    links = report.nav.find_all("a")
+    assert [link.text for link in links] == ["Births", "Births", "This run"]
+    assert [report.find(id=link["href"][1:]) for link in links] == report.find_all("h2")
+    [fold] = report.find_all("details")
+    assert not fold.has_attr("open")
+    assert "b = a < 2" in fold.text
+
+
+def test_sliders_and_their_prose_give_way_to_one_sentence(page):
+    sliders = [("markdown", "## Explore\nMove them."), ("sliders", "explore(draw)")]
+    text = page(("markdown", "Kept."), "a = 1", *sliders, *sliders).body.text
+    assert "Kept." in text
+    assert "xplore" not in text
+    assert text.count("demography lab") == 1
+
+
+def test_the_run_is_described(page):
+    cell = ("parameters", 'seed: int = 1  # The seed\nlabel: str = "a"')
+    report = page(cell, values={"seed": 1, "label": "<b>$x$"}, inputs={"<i>.csv": "f" * 64})
+    assert [mark.text for mark in report.find_all("mark")] == ["label = <b>$x$", "<b>$x$"]
+    for text in ("Seed 1.", "The seed", "changed from a", "<i>.csv", "f" * 64, "numpy\xa02.0"):
+        assert text in report.body.text
+
+
+def test_nothing_is_fetched(page):
+    Path("map.png").write_bytes(b"\x89PNG")
+    prose = "![near](map.png) ![far](https://example.invalid/a.png) ![lost](attachment:a.png)"
+    markup = '<link href="https://example.invalid/a.css"><iframe src="https://example.invalid"></iframe>'
+    script = shown({"text/html": '<script src="https://example.invalid/a.js"></script>', "text/plain": "Chart"})
+    report = page(("markdown", prose), ("markdown", markup), "chart", outputs=[script])
+    addresses = [tag.get("src") or tag["href"] for tag in report.select("[src], [href]")]
+    assert all(address.startswith(("data:", "#")) for address in addresses)
+    assert [image["alt"] for image in report.find_all("img")] == ["near"]
+    assert not report.find("script")
+    assert not re.search(r"url\(|@import", report.style.text)
+    assert "interactive output is left out" in report.text
+
+
+def test_a_figure_has_its_caption_and_alt_text(page):
+    image = shown({"image/png": "AAAA"}, **{"image/png": {"alt": 'The "λ"', "width": 600}})
+    figure = page("draw()", outputs=[image, shown({"text/html": '<p class="caption">Growth</p>'})]).figure
+    assert (figure.img["alt"], figure.figcaption.text) == ('The "λ"', "Growth")
+
+
+def test_printed_text_stays_and_progress_bars_go(page):
+    streams = [("stderr", "\r 10%|#"), ("stdout", "\x1b[31m<b>\x1b[0m\r\n"), ("stderr", "Careful\n")]
+    report = page("work()", outputs=[new_output("stream", name=name, text=text) for name, text in streams])
+    assert report.find(class_="printed").text == "<b>\nCareful"
+
+
+def test_a_ledger_shows_its_statuses_and_columns_align_whole(page):
+    rows = [["Table 1", "1.5", "mismatch", "Wrong."], ["Table 2", None, "reproduced", ""], ["3", 2.0, "reproduced", ""]]
+    table = f'<div class="demography-ledger">{html_table(["source", "value", "status", "note"], rows)}</div>'
+    report = page("finish()", outputs=[shown({"text/html": table})], ledger=[{"status": row[2]} for row in rows])
+    assert [badge.text for badge in report.header.select(".status")] == ["2 reproduced", "1 mismatch"]
+    assert len(report.select(".scroll tr.mismatch .status.mismatch")) == 1
+    assert [cell.text for cell in report.select(".number")] == ["value", "1.5", "–", "2.0000"]
+
+
+@pytest.mark.parametrize("name", ["<b>", "$x$", "a|b", "*a*", r"\(x\)", "&amp;", "[a](b)", "`a`"])
+def test_a_users_name_stays_text_in_a_sentence(name):
+    sentence = markdown(fill_markdown("Stage {} and {}.", name, name), Path())
+    assert BeautifulSoup(sentence, "html.parser").text.strip() == f"Stage {name} and {name}."
+
+
+@pytest.mark.parametrize(
+    ("tex", "text"),
+    [
+        (r"\mathbf U \boldsymbol\pi \boldsymbol\phi \mathbf 1", "𝐔𝝅𝝓𝟏"),
+        (r"\mathbb R \mathcal N", "ℝ𝒩"),
+        (r"x < y \text{<b>}", "x<y<b>"),
+        (r"\begin{aligned} a &= b \\ c &= d \end{aligned}", "a=bc=d"),
+    ],
+)
+def test_equations_become_mathml(tex, text):
+    assert BeautifulSoup(mathml(tex, block=True), "html.parser").math.text == text
+
+
+@pytest.mark.parametrize("tex", [r"\unknown x", "x^a^b", r"\frac{a"])
+def test_tex_that_cannot_be_converted_is_shown_as_it_is(tex):
+    assert mathml(tex, block=False) == f'<code class="tex">{tex}</code>'
+
+
+@pytest.mark.parametrize("path", bundled_notebooks(), ids=lambda path: path.stem)
+def test_every_bundled_equation_converts(path):
+    for cell in nbformat.read(path, 4).cells:
+        if cell.cell_type == "markdown":
+            prose = BeautifulSoup(markdown(cell.source, path.parent), "html.parser")
+            assert not prose.select(".tex")
+            assert not any(re.search(r"[\\&$]", equation.text) for equation in prose.find_all("math"))

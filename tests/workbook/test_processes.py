@@ -1,0 +1,130 @@
+"""Real kernels: what they compute, and that none outlives its run."""
+
+import csv
+import json
+import os
+import signal
+import time
+from pathlib import Path
+
+import nbformat
+import pytest
+
+from demography.workbook import execution
+from demography.workbook.notebooks import read_notebook
+
+pytestmark = pytest.mark.slow
+
+# Starts a child, says who they both are, and waits for as long as the file `hold` exists.
+HOLD = """
+import os, pathlib, subprocess, sys, time
+if seed == 2 and os.path.exists("hold"):
+    child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+    pathlib.Path("draft").write_text(f"{os.getpid()} {child.pid}")
+    os.replace("draft", "pids")
+    time.sleep(600)
+"""
+
+
+@pytest.fixture
+def holding(notebook):
+    Path("hold").touch()
+    return notebook("model.ipynb", ("parameters", "seed = 1"), "print('got', 'this far')", HOLD)
+
+
+def pids():
+    return list(map(int, Path("pids").read_text().split())) if Path("pids").exists() else []
+
+
+def files(folder):
+    return {file: file.read_bytes() for file in Path(folder).rglob("*") if file.is_file()}
+
+
+def test_a_run_from_parameters_to_files_and_then_a_failure(command, notebook, monkeypatch):
+    # Neither the user's own python3 kernel nor a stray module in the working folder may get in the way.
+    Path("jupyter/kernels/python3").mkdir(parents=True)
+    Path("jupyter/kernels/python3/kernel.json").write_text('{"argv": ["absent-python"], "language": "python"}')
+    monkeypatch.setenv("JUPYTER_PATH", str(Path("jupyter").resolve()))
+    Path("random.py").write_text("raise SystemExit")
+    Path("grid.py").write_text("FACTOR = 2")
+    Path("λ {counts}.txt").write_text("21")
+    path = notebook(
+        "study/model.ipynb",
+        "from demography.workbook import Report\nimport grid\nreport = Report()",
+        ("parameters", 'data: str = ""  # [path]\nnoisy: bool = True\nsizes: list[int] = []'),
+        "report.check_parameters()\nreport.say('Checked {}.', len(sizes))",
+        "if noisy:\n    raise ValueError('Row 3 has no size.')",
+        "report.record(answer=grid.FACTOR * int(open(data).read()), total=sum(sizes))\nreport.finish()",
+    )
+    result = command("run", path, "-p", "data", "λ {counts}.txt", "-p", "noisy", "false", "-p", "sizes", "[1,1e2]")
+    assert result.exit_code == 0, result.output
+    results = json.loads(Path("reports/model/results.json").read_text())
+    assert results["results"] == {"answer": 42, "total": 101}
+    assert results["parameters"] == {"data": "λ {counts}.txt", "noisy": False, "sizes": [1, 100]}
+    assert list(results["inputs"]) == ["λ {counts}.txt"]
+    assert "Checked 2." in Path("reports/model/report.html").read_text(encoding="utf-8")
+    nbformat.validate(nbformat.read("reports/model/notebook.ipynb", 4))
+
+    before = files("reports/model")
+    result = command("run", path)
+    assert result.exit_code == 1
+    assert "failed\n    Row 3 has no size.\n" in result.output
+    assert "Traceback" not in result.output
+    assert files("reports/model") == before
+    assert "Checked 0." in Path("reports/model.failed/notebook.ipynb").read_text(encoding="utf-8")
+
+
+def test_a_kernel_that_dies_is_explained(command, notebook):
+    result = command("run", notebook("model.ipynb", "import os\nos._exit(1)"))
+    assert result.exit_code == 1
+    assert "Python stopped without a message" in result.output
+
+
+def test_a_timeout_ends_the_kernel_and_its_children(holding, monkeypatch, wait_for, gone):
+
+    class Clock:  # time is up once the cell is waiting, however slow the machine
+        monotonic = staticmethod(lambda: time.monotonic() + 1000 * len(pids()))
+
+    monkeypatch.setattr(execution, "time", Clock)
+    outcome = execution.execute(read_notebook(holding).text, {"seed": 2}, timeout=500, stopped=lambda: False)
+    assert "timed out after 500 s" in outcome.error
+    assert "got this far" in json.dumps(outcome.notebook)
+    assert wait_for(lambda: all(map(gone, pids())))
+
+
+def test_a_timeout_during_start_up(command, holding):
+    result = command("run", holding, "--timeout", 0.01)
+    assert result.exit_code == 1
+    assert "timed out" in result.output
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows cannot send these signals to one process.")
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_keeps_its_partial_notebook(holding, start, wait_for, gone, number):
+    path = holding.rename("λ.ipynb")  # the console is cp1252, which has no such letter
+    process = start("demography", "run", path, "-p", "seed", 2)
+    wait_for(pids)
+    process.send_signal(number)
+    assert process.wait(120) == 128 + number
+    assert wait_for(lambda: all(map(gone, pids())))
+    assert "got this far" in Path("reports/λ.failed/notebook.ipynb").read_text()
+    assert not Path("reports/λ").exists()
+    assert b"Traceback" not in process.log.read_bytes()
+
+
+def test_a_killed_sweep_leaves_no_kernel_and_resumes(holding, start, command, wait_for, gone):
+    Path("grid.yml").write_text("seed: [1, 2]")
+    process = start("demography", "sweep", holding, "grid.yml", "--jobs", 1)
+    wait_for(pids)
+    process.kill()
+    assert wait_for(lambda: all(map(gone, pids())))
+    [report] = Path("reports/model.sweep").glob("*/report.html")
+    before = files(report.parent)
+
+    Path("hold").unlink()
+    result = command("sweep", holding, "grid.yml")
+    assert result.exit_code == 0
+    assert "1 already finished, 1 to run" in result.output
+    assert files(report.parent) == before
+    with Path("reports/model.sweep/summary.csv").open(encoding="utf-8-sig") as file:
+        assert [(row["seed"], row["status"]) for row in csv.DictReader(file)] == [("1", "done"), ("2", "done")]
