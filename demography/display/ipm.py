@@ -25,9 +25,12 @@ def plot_kernel(model: MatrixModel, surface: str = "kernel", *, size: str = "Siz
         raise ValueError(f"This {type(model).__name__} has no mesh. Give an IPM, or use plot_matrix for a matrix.")
     ax = axes(ax)
     values = getattr(model, SURFACES[surface])
-    norm = PowerNorm(0.5, 0, values.max() or 1)
+    # The colours stop short of a peak that covers less than a thousandth of the picture.
+    areas = np.outer(mesh.weights, mesh.weights)
+    top = np.quantile(values, 0.999, weights=areas, method="inverted_cdf") or values.max() or 1
+    norm, extend = PowerNorm(0.5, 0, top), "max" if values.max() > 1.1 * top else "neither"
     image = ax.pcolormesh(mesh.edges, mesh.edges, values, norm=norm, rasterized=True)
-    ax.figure.colorbar(image, ax=ax, label=f"{surface.capitalize()} (square-root scale)")
+    ax.figure.colorbar(image, ax=ax, extend=extend, label=f"{surface.capitalize()} (square-root scale)")
     ax.plot([mesh.lower, mesh.upper], [mesh.lower, mesh.upper], color="white", linewidth=0.7, linestyle=":")
     ax.set(xlabel=plot_text(f"{size}, this year"), ylabel=plot_text(f"{size}, next year"))
     return ax

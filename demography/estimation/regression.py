@@ -85,12 +85,12 @@ def rank_mixed_models(
         with warnings.catch_warnings():
             # It warns of a variance of 0, which is a result; and its default optimiser can stop short of the maximum.
             warnings.simplefilter("ignore")
-            fits = [model.fit(reml=False, method=method) for method in ("powell", "nm")]
-        if not any(fit.converged for fit in fits):
+            best = model.fit(reml=False, method=["powell", "nm"])
+        if not best.converged:
             raise ValueError(f"The mixed model {name!r} did not converge. Check its data, or leave it out.")
-        best = max(fits, key=lambda fit: fit.llf)
         slopes = {f"slope_{index}": value for index, value in enumerate(best.fe_params[1:], 1)}
         spreads = {f"{group}_sd": math.sqrt(variance) for group, variance in zip(groups, best.vcomp, strict=True)}
         rows[name] = {"AIC": best.aic, "intercept": best.fe_params[0], **slopes, **spreads}
         rows[name]["residual_sd"] = math.sqrt(best.scale)
-    return pd.DataFrame.from_dict(rows, orient="index").sort_values("AIC")
+    columns = list(rows[max(rows, key=lambda name: len(rows[name]))])
+    return pd.DataFrame.from_dict(rows, orient="index")[columns].sort_values("AIC")

@@ -178,6 +178,7 @@ def _start(initial: Rate, mesh: Mesh, eviction: str, covariates: Covariates) -> 
         if not np.allclose(ends[:, 0], ends[:, 1]):
             raise ValueError("initial depends on a previous size, but age 0 has none. Give it fixed parameters.")
     elif callable(initial):
+        rate("initial", initial, mesh.nodes, covariates)  # so that any error speaks of one size, not two
         bound = covariates.bind(initial, 1)
 
         def density(size: Array, parent: Array) -> Any:

@@ -139,8 +139,8 @@ class SizeMixture(SizeDistribution):
     parts: tuple[tuple[Rate, SizeDistribution], ...]
 
     def __init__(self, parts: Iterable[tuple[Rate, SizeDistribution]]) -> None:
-        pairs = list(parts) if isinstance(parts, Iterable) else [parts]
-        for pair in pairs or [None]:
+        pairs: list[Any] = (list(parts) if isinstance(parts, Iterable) else []) or [parts]
+        for pair in pairs:
             if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[1], SizeDistribution)):
                 raise ValueError(
                     f"A part of the mixture is {pair!r}. Give a list of (share, distribution), such as "

@@ -43,24 +43,39 @@ def cycle_length(links: Array) -> int:
     return int(np.gcd.reduce(depth[origin] + 1 - depth[to]))
 
 
+def _iterative_root(block: Array) -> tuple[float, Array] | None:
+    """The Perron pair by Arnoldi iteration, or None unless every entry's ratio confirms the root."""
+    from scipy.linalg import lu_factor, lu_solve
+    from scipy.sparse.linalg import ArpackError, eigs
+
+    try:
+        values, vectors = eigs(block, k=1, which="LR", v0=np.ones(len(block)), maxiter=100)
+    except ArpackError:
+        return None
+    root, vector = float(values[0].real), np.abs(vectors[:, 0])
+    if not root > 0:
+        return None
+    factors = None
+    # Products restore the relative accuracy of tiny entries. The far tails of a narrow kernel need inverse iteration.
+    for step in range(50):
+        following = block @ vector / root
+        if step >= 4 and (np.abs(following - vector) <= 1e-9 * vector + 1e-250).all() and vector.any():
+            return root, following
+        if step >= 12:
+            factors = factors or lu_factor((1 + 1e-10) * np.eye(len(block)) - block / root, check_finite=False)
+            following = np.abs(lu_solve(factors, following, check_finite=False))
+        if not 0 < following.max() < np.inf:
+            break
+        vector = following / following.max()
+    return None
+
+
 def _irreducible_root(block: Array) -> tuple[float, Array]:
     """The Perron root and its right eigenvector. Others may match its modulus, but never its real part."""
     if len(block) == 1:
         return float(block[0, 0]), np.ones(1)
-    if len(block) > ITERATIVE_SIZE:
-        from scipy.sparse.linalg import ArpackError, eigs
-
-        try:
-            values, vectors = eigs(block, k=1, which="LR", v0=np.ones(len(block)), maxiter=30)
-        except ArpackError:
-            pass
-        else:
-            root, vector = float(values[0].real), np.abs(vectors[:, 0])
-            # A few products restore the relative accuracy of tiny entries. The ratios then bracket the root.
-            for _ in range(8):
-                vector = block @ vector / max(root, 1e-300)
-            if (np.abs(block @ vector - root * vector) <= 1e-9 * root * vector + 1e-300).all() and vector.any():
-                return root, vector
+    if len(block) > ITERATIVE_SIZE and (found := _iterative_root(block)):
+        return found
     values, vectors = np.linalg.eig(block)
     best = np.argmax(values.real)
     return float(values[best].real), np.abs(vectors[:, best])

@@ -67,6 +67,8 @@ def evaluate(name: str, function: Rate, sizes: tuple[Array, ...], covariates: Co
             values = _at_once(bound, [size.copy() for size in flat], flat[0].shape) if len(shape) > 1 else None
             if values is None:
                 values = _one_by_one(name, bound, flat, strict)
+        elif len(sizes) == 1 and values.size > 1:
+            _check_alone(name, bound, sizes[0], values)
     return values.reshape(shape)
 
 
@@ -80,6 +82,18 @@ def _at_once(function: Callable[..., Any], sizes: Iterable[Array], shape: tuple[
     except Exception:  # a real fault shows again, with its size, when called one by one
         pass
     return None
+
+
+def _check_alone(name: str, function: Callable[..., Any], sizes: Array, values: Array) -> None:
+    """Refuse a function that pools the sizes it is given, since its answers would change with the mesh."""
+    at = len(sizes) // 3
+    alone = _at_once(function, [sizes[at : at + 1].copy()], (1,))
+    if alone is None or math.isnan(values[at]) or math.isclose(alone[0], values[at], rel_tol=1e-6, abs_tol=1e-12):
+        return
+    raise ValueError(
+        f"{name} is {values[at]:.6g} at size {sizes[at]:.6g} when given every size, but {alone[0]:.6g} when given that "
+        "one alone. It must treat each size separately: use np.maximum, not np.max, and no z.mean() or random numbers."
+    )
 
 
 def _one_by_one(name: str, function: Callable[..., Any], sizes: list[Array], strict: bool) -> Array:
