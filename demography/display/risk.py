@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from demography import checks
 from demography.display.style import BLUE, GREY, PALETTE, VERMILION, axes
@@ -14,7 +14,17 @@ from demography.viability.risk_sensitivity import RiskSensitivity
 
 
 def _size_label(size: float, position: object = None) -> str:
-    return f"{size:,.10g}" if size < 1e6 else f"{size:.0e}".replace("e+0", "e").replace("e+", "e")
+    """A tick on a log scale: 0, or a power of ten."""
+    return f"{size:.10g}" if size < 9_999 else f"$10^{{{round(np.log10(size))}}}$"
+
+
+def _percent(share: float, position: object = None) -> str:
+    return f"{100 * share:g}%"
+
+
+def _highest(ax: Axes) -> float:
+    """The highest value drawn, here or on any axes that share this scale."""
+    return max(other.dataLim.y1 for other in ax.get_shared_y_axes().get_siblings(ax))
 
 
 def plot_trajectories(
@@ -40,11 +50,13 @@ def plot_trajectories(
     if threshold is not None:
         ax.axhline(threshold, color=VERMILION, linestyle="--", linewidth=1, label="threshold")
     if log:
-        top = max(ax.dataLim.y1, 10)
+        top = max(_highest(ax), 10)
         ax.set_yscale("symlog", linthresh=1, linscale=max(0.3, np.log10(top) / 15))
         ax.yaxis.set_major_formatter(FuncFormatter(_size_label))
         ax.yaxis.set_minor_locator(NullLocator())
         ax.set_ylim(top=top**1.1 if top < 1e250 else top)
+    else:
+        ax.set_ylim(top=1.12 * _highest(ax) or 1)
     ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     ax.set(xlabel="Year", ylabel="Individuals", xlim=(0, max(runs.years, 1)))
@@ -60,17 +72,18 @@ def plot_final_sizes(runs: Projection, *, largest: float | None = None, ax: Axes
     """
     ax, sizes = axes(ax), runs.final_sizes
     top = max(sizes.max() if largest is None else checks.number("largest", largest, 0), 10)
+    first = 0 if largest is not None else int(np.log10(sizes.min(where=sizes >= 1, initial=top / 10)))
     # Bins of small whole numbers would be combed by the log scale, so the edges are whole and bars show density.
-    edges = np.log10(np.unique(np.ceil(np.geomspace(1, top * 1.0001, 36))))
+    edges = np.log10(np.unique(np.ceil(np.geomspace(10.0**first, top * 1.0001, 36))))
     counts = np.histogram(np.log10(np.minimum(sizes[sizes >= 1], top)), edges)[0]
-    step = edges[-1] / 35
+    step = (edges[-1] - first) / 35
     ax.stairs(counts / len(sizes) * step / np.maximum(np.diff(edges), step), edges, fill=True, color=BLUE)
-    gone, place = np.mean(sizes < 1), -4 * step
+    gone, place = np.mean(sizes < 1), first - 4 * step
     ax.bar(place, gone, 1.5 * step, color=VERMILION)
-    powers = np.arange(0, edges[-1], max(1, int(np.ceil(edges[-1] / 5))))
+    powers = np.arange(first, edges[-1], max(1, int(np.ceil((edges[-1] - first) / 5))))
     ax.set_xticks([place, *powers], ["<1", *(_size_label(10**power) for power in powers)])
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
+    ax.yaxis.set_major_formatter(FuncFormatter(_percent))
     ax.set(xlabel=f"Individuals in year {runs.years}", ylabel="Share of replicates")
     return ax
 
@@ -85,10 +98,10 @@ def plot_risk(
         years, dashes = np.arange(risk.years + 1), ("-", "--", ":")[index // len(PALETTE) % 3]
         ax.fill_between(years, risk.lower, risk.upper, color=colour, alpha=0.2, linewidth=0)
         ax.plot(years, risk.by_year, color=colour, linestyle=dashes, label=plot_text(name))
-    ax.set_ylim(0, min(max(ax.get_ylim()[1], 0.01), 1.01))
+    ax.set_ylim(0, min(max(1.05 * _highest(ax), 0.01), 1.01))
     ax.margins(x=0)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(FuncFormatter(_percent))
     ax.set(xlabel="Year", ylabel=f"Chance of {'reaching' if above else 'falling below'} {threshold:,.12g}")
     if isinstance(runs, Mapping):
         ax.legend()

@@ -41,7 +41,7 @@ class Catastrophes(Layer):
     ) -> None:
         environment = as_environment(source)
         model = environment.typical_model
-        if not hasattr(severity, "keys") and np.ndim(severity) == 0:  # type: ignore[arg-type]
+        if not hasattr(severity, "keys") and np.ndim(severity) == 0:
             severity = np.full(len(model.stages), checks.number("severity", severity, 0, 1))
         losses = checks.amounts("severity", severity, model.stages)
         checks.number("The largest severity (a fraction lost)", losses.max(), 0, 1)

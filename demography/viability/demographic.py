@@ -187,17 +187,27 @@ def _share_out(counts: Array, chances: Rates, draws: Draws) -> Array:
 
 
 def _share_among_many(counts: Array, chances: Rates, draws: Draws) -> Array:
+    """Crowded classes take a multinomial draw. A few individuals are quicker one by one."""
     classes, replicates = counts.shape
     which = chances.pick(np.arange(len(chances.matrices))) + np.zeros(replicates, dtype=int)
+    crowded = counts > min(classes / 2, 50)
+    few = np.where(crowded, 0, counts).astype(int)
+    # The nth individual of a replicate gets the same number whatever the others do, which keeps paired runs in step.
+    own = Draws(np.random.default_rng(draws.rng.integers(2**63)))
+    uniforms = own.rng.random((few.sum(axis=0).max(), replicates)) if draws.paired else None
+    earlier = np.cumsum(few, axis=0) - few
     result = np.zeros((replicates, classes + 1))  # the last column takes the dead
-    for origin in np.flatnonzero(counts.any(axis=1)):
-        column, present = chances.matrices[:, :, origin], counts[origin]
-        crowded = present > classes / 2
-        if crowded.any():
-            result[crowded, :-1] += draws.multinomial(present[crowded], column[which[crowded]])
-        # A few individuals are quicker one by one: each finds its place in its column's running sum.
-        owners = np.repeat(np.arange(replicates), np.where(crowded, 0, present).astype(int))
+    for origin in np.flatnonzero(np.any(counts, axis=1)).tolist():
+        column, many = chances.matrices[:, :, origin], crowded[origin]
+        if many.any():
+            result[many, :-1] += own.multinomial(counts[origin, many], column[which[many]])
+        owners = np.repeat(np.arange(replicates), few[origin])
+        if uniforms is None:
+            numbers = own.rng.random(len(owners))
+        else:
+            numbers = uniforms[earlier[origin, owners] + np.arange(len(owners)) - owners.searchsorted(owners), owners]
+        # Each finds its place in its column's running sum. The columns are laid end to end, 2 apart.
         limits = np.minimum(np.cumsum(column, axis=1), 1) + 2 * np.arange(len(column))[:, None]
-        found = np.searchsorted(limits.ravel(), 2 * which[owners] + draws.rng.random(len(owners)), side="right")
+        found = np.searchsorted(limits.ravel(), 2 * which[owners] + numbers, side="right")
         np.add.at(result.ravel(), owners * (classes + 1) + found - classes * which[owners], 1.0)
     return result[:, :-1].T.copy()

@@ -47,7 +47,7 @@ def _with_layer(plan: Plan, index: int, environment: Environment) -> Plan:
 def _rate_levers(plan: Plan, groups: Mapping[str, Any] | None) -> dict[str, Lever]:
     inner, model = _layers(plan.environment)[0], plan.environment.typical_model
     constant = isinstance(inner, KernelSelection) and len(inner.models) == 1
-    cycle = inner.models[0] if constant else model
+    cycle: Any = inner.models[0] if constant else model
 
     def scaled(marked: Array, factor: float) -> Plan:
         return replace(plan, multipliers=np.where(marked, factor, 1))

@@ -21,6 +21,14 @@ def test_plots_work_when_all_die_or_none_do(totals):
     assert ax[2].lines[0].get_ydata()[-1] == runs.extinction_probability()
 
 
+@pytest.mark.parametrize("log", [False, True])
+def test_shared_axes_hold_every_panel(log):
+    with styled_figure(1, 3, sharey=True) as (_, ax):
+        for panel, size in zip(ax, [10, 5_000, 20], strict=True):
+            plot_trajectories(dm.Projection([[1, size]]), log=log, ax=panel)
+    assert ax[0].get_ylim()[1] > 5_000
+
+
 def test_sensitivities_are_drawn_with_and_without_a_risk():
     def simulate(values, seed):
         return dm.Projection(values["size"] * np.arange(1, 101)[:, None])

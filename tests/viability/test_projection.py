@@ -47,14 +47,19 @@ def test_risk_matches_the_branching_process(paired):
     assert runs.extinction_probability(threshold=1) == runs.risk().probability
 
 
-@pytest.mark.parametrize("founders", [3, 40])
-def test_an_ipm_matches_the_branching_process(founders):
+@pytest.mark.parametrize(("founders", "paired"), [(3, False), (3, True), (40, False)])
+def test_an_ipm_matches_the_branching_process(founders, paired):
     """A few founders are drawn one by one, and many by multinomials."""
     ipm, initial = small_ipm(-1.5), founders * np.eye(24)[6]
-    runs = dm.project(ipm, initial, years=10, replicates=4_000, keep="stages", rng=1)
+    runs = dm.project(ipm, initial, years=10, replicates=4_000, keep="stages", paired=paired, rng=1)
     assert_chance(runs.risk().by_year, exact_extinction(ipm.survival, ipm.fecundity, initial, 10), 4_000)
     expected = ipm.project(initial, 2)[2]
     assert (np.abs(runs.counts[:, 2].mean(axis=0) - expected) < 4.5 * np.sqrt(expected / 4_000) + 1e-3).all()
+
+
+def test_paired_runs_of_an_ipm_stay_in_step():
+    one, other = (dm.project(small_ipm(shift), 20, 10, 300, paired=True, rng=1).final_sizes for shift in (0, 0.02))
+    assert np.corrcoef(one, other)[0, 1] > 0.8
 
 
 def test_a_fixed_cycle_of_years_matches_the_branching_process():
