@@ -7,10 +7,7 @@ import numpy as np
 
 from demography.analysis.mixing import DiedOut, Population
 from demography.checks import Array
-from demography.environments.kernel_selection import KernelSelection, SelectedYear
-
-# Up to this many rows in all the matrices together, multiplying by every one and then picking is the quicker way.
-STACKED_ROWS = 100
+from demography.environments.kernel_selection import KernelSelection, multiply_selected
 
 # Told how many steps have just been taken.
 Tick = Callable[[int], object]
@@ -47,19 +44,28 @@ def expected_growth(
     next_totals = _next_totals(environment, population.weights, structure / (population.weights @ structure), burn_in)
     # Each year's growth at a fixed structure has a known mean, so only the departure from it is simulated.
     usual = next_totals @ structure / (population.weights @ structure)
-    logs, visits = np.zeros(chains), np.zeros(kinds * chains)
+    matrices, next_totals = environment.matrices / usual[:, None, None], next_totals / usual[:, None]
+    counts = population.starts(chains)
+    # The reduction costs about as much as 100 steps a class, and is safe where rare classes are soon forgotten.
+    if len(structure) > 30 and chains * length > 200 * len(structure) and burn_in < 200 and population.start.all():
+        matrices, next_totals, counts = _reduced(matrices, next_totals, counts, population.weights)
+    logs, visits, product = np.zeros(chains), np.zeros(kinds * chains), np.ones((kinds, chains))
     onward, independent = np.ascontiguousarray(environment.transition.T), environment.is_independent
     some_impossible = not onward.all()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        run = _walk(environment, population.starts(chains), next_totals, usual, rng)
-        for elapsed, (last, slots, growth) in enumerate(islice(run, burn_in - 1, burn_in - 1 + length)):
-            visits[slots] += 1
-            growth = np.log(growth)
-            if independent:
-                logs += chances @ growth
-            else:
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        run = _walk(environment.states(chains, rng), matrices, next_totals, counts)
+        for elapsed, (last, slots, growth) in enumerate(islice(run, burn_in - 1, burn_in - 1 + length), 1):
+            np.add.at(visits, slots, 1.0)
+            if not independent:
                 odds = onward.take(last, axis=1)
-                logs += np.einsum("kc,kc->c", odds, np.where(odds > 0, growth, 0) if some_impossible else growth)
+                logs += np.einsum(
+                    "kc,kc->c", odds, np.log(np.where(odds > 0, growth, 1) if some_impossible else growth)
+                )
+            else:
+                product *= growth  # one logarithm serves four years
+                if elapsed % 4 == 0 or elapsed == length:
+                    logs += chances @ np.log(product)
+                    product.fill(1)
             if elapsed % 16 == 0:
                 tick(16 * chains)
     if not np.isfinite(logs).all():
@@ -81,24 +87,30 @@ def _next_totals(environment: KernelSelection, weights: Array, structure: Array,
     return totals
 
 
+def _reduced(matrices: Array, next_totals: Array, counts: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """The same three in fewer coordinates. Smooth kernels, to rounding error, only ever make a few shapes."""
+    valued = weights[:, None] * matrices / weights  # in units of reproductive value, so that no class is slighted
+    columns = np.hstack(list(valued))
+    sizes = columns.sum(axis=0)
+    triangle = np.linalg.qr((columns / np.where(sizes > 0, sizes, 1)).T, mode="r")
+    _, strengths, shapes = np.linalg.svd(triangle)
+    basis = shapes[strengths > 1e-15 * strengths[0]]
+    if len(basis) > 0.7 * len(weights) or sizes.max() > 1e4:
+        return matrices, next_totals, counts
+    # Any structure that a year can make will do as a start, and lies in the basis.
+    return basis @ valued @ basis.T, next_totals / weights @ basis.T, counts * weights @ (basis @ valued.mean(axis=0)).T
+
+
 def _walk(
-    environment: KernelSelection, start: Array, next_totals: Array, usual: Array, rng: np.random.Generator
+    states: Iterator[Array], matrices: Array, next_totals: Array, counts: Array
 ) -> Iterator[tuple[Array, Array, Array]]:
     """After each year: its environments, their flat positions in an array (environments, chains), and such an
-    array of the growth, over `usual`, that each environment would bring next."""
-    (chains, classes), kinds = start.shape, len(usual)
-    next_totals = next_totals / usual[:, None]
-    stacked = (environment.matrices / usual[:, None, None]).transpose(1, 0, 2).reshape(-1, classes)
-    columns = np.arange(chains)
-    counts = start.T  # chains run along the rows, where NumPy's inner loops are long
-    growth = next_totals @ counts
-    for selected in environment.states(chains, rng):
-        slots = selected * chains + columns
-        if kinds * classes <= STACKED_ROWS:
-            counts = (stacked @ counts).reshape(classes, -1).take(slots, axis=1)
-            counts *= 1 / growth.take(slots)
-        else:
-            counts = SelectedYear(environment, selected).project(counts.T).T
-            counts *= 1 / (growth.take(slots) * usual[selected])
-        growth = next_totals @ counts
+    array of the growth that each environment would bring next."""
+    transposed, columns = np.ascontiguousarray(matrices.transpose(0, 2, 1)), np.arange(len(counts))
+    growth = next_totals @ counts.T
+    for selected in states:
+        slots = selected * len(counts) + columns
+        counts = multiply_selected(counts, transposed, selected)
+        counts *= (1 / growth.take(slots))[:, None]
+        growth = next_totals @ counts.T
         yield selected, slots, growth

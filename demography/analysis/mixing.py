@@ -32,12 +32,16 @@ class DiedOut(ValueError):
 
 @dataclass(frozen=True)
 class Population:
-    """What is simulated: the classes marked `inside`, from `start`, with their total measured by `weights`."""
+    """What is simulated: the classes marked `inside`, from `start`, with their total measured by `weights`.
+
+    A lone cohort passes through the classes in a `cycle`, so its growth must be averaged over whole cycles.
+    """
 
     environment: Environment
     start: Array
     weights: Array
     inside: Array | None = None
+    cycle: int = 1
 
     def advance(self, year: Year, counts: Array) -> tuple[Array, Array]:
         """Next year's counts, scaled to a total of 1, and the totals before scaling."""
@@ -82,8 +86,8 @@ def loops(links: Array) -> list[Array]:
     return [group for group in communicating_classes(links) if links[group[0], group].any()]
 
 
-def cohort(links: Array, group: Array, period: int) -> Array:
-    """Marks the classes of `group` in which to start, when the environment has this `period`.
+def cohort(links: Array, group: Array, period: int) -> tuple[Array, int]:
+    """Marks the classes of `group` in which to start, when the environment has this `period`; and gives their cycle.
 
     In a life cycle of fixed length, cohorts never mix. All have the same λs, unless the environment keeps step with
     them, but their sum follows whichever has been luckiest and so seems to grow faster. One is followed alone.
@@ -96,7 +100,7 @@ def cohort(links: Array, group: Array, period: int) -> Array:
     while (phases < 0).any():
         reached = block[:, reached].any(axis=1) & (phases < 0)
         phases[reached] = phases.max() + 1
-    return np.isin(np.arange(len(links)), group[phases % (length // stride) == 0])
+    return np.isin(np.arange(len(links)), group[phases % (length // stride) == 0]), length
 
 
 def sampled_links(environment: Environment, years: int, rng: np.random.Generator) -> Array:

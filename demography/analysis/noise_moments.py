@@ -25,6 +25,7 @@ class Moments:
     """With M = (K - mean)/λ1 and a = <v, M w>: E[M²] and E[a M] by entry, and E[M M] by pair for a small matrix."""
 
     mean: MatrixModel
+    sensitivity: Array
     squares: Array
     with_growth: Array
     pairs: Array | None
@@ -55,7 +56,7 @@ def exact_moments(environment: KernelSelection) -> Moments:
             carried = onward @ carried @ damping
     terms = np.array([[math.log(rate), -chances @ growth**2 / 2, total]])
     squares, with_growth = np.tensordot(chances, noise**2, 1), np.tensordot(chances * growth, noise, 1)
-    return Moments(mean, squares, with_growth, pairs, np.array(by_lag), terms)
+    return Moments(mean, np.outer(left, right), squares, with_growth, pairs, np.array(by_lag), terms)
 
 
 def sampled_moments(environment: Environment, steps: int, rng: np.random.Generator) -> Moments:
@@ -96,7 +97,16 @@ def sampled_moments(environment: Environment, steps: int, rng: np.random.Generat
     terms = np.stack([np.zeros(chains), -variances / 2, echoes.totals], axis=1).reshape(GROUPS, -1, 3).mean(axis=1)
     terms = terms / length + _errors_of_the_mean(mean, group_means, with_growth)
     by_lag = echoes.by_lag / count if memory else np.zeros(1)
-    return Moments(mean, squares, with_growth, None if pairs is None else pairs / count, by_lag, terms, count)
+    return Moments(
+        mean,
+        np.outer(left, right),
+        squares,
+        with_growth,
+        None if pairs is None else pairs / count,
+        by_lag,
+        terms,
+        count,
+    )
 
 
 def _group_means(years: Iterator[Year]) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from demography import checks
-from demography.analysis.mixing import enough_steps
+from demography.analysis.mixing import enough_steps, is_fatal
 from demography.analysis.monte_carlo import standard_error
 from demography.analysis.noise_moments import MOST_STAGES_PAIRED, Moments, exact_moments, sampled_moments
 from demography.checks import Array, Immutable, locked
@@ -47,12 +47,12 @@ class SmallNoise(Immutable, Summarised):
     @cached_property
     def variance_by_entry(self) -> Array:
         """The part of the variance term from each entry's own variance: -s² Var(K[i, j]) / 2λ1²."""
-        return locked(-(self.mean_model.sensitivity**2) * self._moments.squares / 2)
+        return locked(-(self._moments.sensitivity**2) * self._moments.squares / 2)
 
     @cached_property
     def covariance_by_entry(self) -> Array:
         """The part from each entry's covariances with all the others. With `variance_by_entry`, it sums to the term."""
-        return locked(-self.mean_model.sensitivity * self._moments.with_growth / 2 - self.variance_by_entry)
+        return locked(-self._moments.sensitivity * self._moments.with_growth / 2 - self.variance_by_entry)
 
     @property
     def by_entry_pair(self) -> Any:
@@ -67,7 +67,7 @@ class SmallNoise(Immutable, Summarised):
         model = self.mean_model
         varies = np.flatnonzero(self._moments.squares > (1e-12 * model.matrix / model.growth_rate) ** 2)
         labels = np.array([f"{origin} → {to}" for to in model.stages for origin in model.stages])[varies].tolist()
-        slopes = model.sensitivity.ravel()[varies]
+        slopes = self._moments.sensitivity.ravel()[varies]
         shares = -np.outer(slopes, slopes) * self._moments.pairs[np.ix_(varies, varies)] / 2
         return pd.DataFrame(shares, index=labels, columns=labels)
 
@@ -107,5 +107,8 @@ def small_noise(environment: Environment | MatrixModel, steps: int = 10_000, *, 
     environment = as_environment(environment)
     steps, generator = checks.whole_number("steps", steps, 1, 10**9), checks.generator(rng)
     if environment._finite is not None:
-        return SmallNoise(environment, exact_moments(environment._finite))
+        result = SmallNoise(environment, exact_moments(environment._finite))
+        if is_fatal(environment):
+            checks.warn("Some run of years leaves nobody alive, so λs is 0 whatever this approximation says.")
+        return result
     return SmallNoise(environment, sampled_moments(environment, enough_steps(environment, steps), generator))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -100,7 +100,7 @@ def stochastic_growth(
         if isinstance(piece, float):
             results.append(_result(exact(piece)))
             continue
-        population = Population(piece.environment, piece.start, piece.weights ** (not by_size), piece.inside)
+        population = replace(piece, weights=np.ones(len(piece.start))) if by_size else piece
         try:
             run = partial(_simulate, population, mixing.forgetting_time(population, generator), control_variates)
             result = run(mixing.enough_steps(population.environment, first), generator)
@@ -150,7 +150,8 @@ def _finite_pieces(environment: KernelSelection) -> Iterator[float | Population]
             yield -math.inf
         else:
             start, weights = mixing.positive_vectors(piece.mean_model)
-            yield Population(piece, start * mixing.cohort(links, group, piece.period)[group], weights)
+            founders, cycle = mixing.cohort(links, group, piece.period)
+            yield Population(piece, start * founders[group], weights, cycle=cycle)
 
 
 def _sampled_pieces(environment: Environment, years: int, rng: np.random.Generator) -> Iterator[Population]:
@@ -158,11 +159,11 @@ def _sampled_pieces(environment: Environment, years: int, rng: np.random.Generat
     groups = mixing.loops(links)
     start, weights = mixing.positive_vectors(environment.typical_model)
     for group in groups:
-        founders = mixing.cohort(links, group, environment.period)
-        if len(groups) == 1 and founders.sum() == len(group):
+        founders, cycle = mixing.cohort(links, group, environment.period)
+        if len(groups) == 1 and cycle == 1:
             yield Population(environment, start, weights)
         else:
-            yield Population(environment, start * founders, weights, np.isin(np.arange(len(links)), group))
+            yield Population(environment, start * founders, weights, np.isin(np.arange(len(links)), group), cycle)
 
 
 def _cycle_growth(matrices: Array, stages: tuple[str, ...]) -> float:
@@ -187,7 +188,7 @@ def _simulate(
     most = 2_048 if finite else min(1_024, 2_000_000 // classes**2)
     chains = max(min(steps // (12 * burn_in), most), FEWEST_CHAINS)
     length = max(math.ceil(steps / chains), SHORTEST_CHAIN)
-    length += -length % environment.period
+    length += -length % math.lcm(environment.period, population.cycle)
     walk = expected_growth if finite and control_variates else realised_growth
     with progress(chains * (burn_in + length), "Simulating years") as bar:
         means, controls = walk(population, chains, burn_in, length, rng, bar.update)

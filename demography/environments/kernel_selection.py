@@ -185,22 +185,28 @@ class SelectedYear(Year):
         return tuple(stack[self.selected] for stack in self.environment._stacks)
 
     def project(self, counts: Array) -> Array:
-        return self._multiply(counts, self.environment.matrices.transpose(0, 2, 1))
+        return multiply_selected(counts, self.environment.matrices.transpose(0, 2, 1), self.selected)
 
     def project_back(self, values: Array) -> Array:
-        return self._multiply(values, self.environment.matrices)
+        return multiply_selected(values, self.environment.matrices, self.selected)
 
-    def _multiply(self, vectors: Array, matrices: Array) -> Array:
-        if len(vectors) * matrices[0].size < 5_000 * min(len(matrices), len(vectors)):
-            return np.matmul(vectors[:, None, :], matrices[self.selected])[:, 0, :]
-        # One product for each environment, on the trajectories that have it.
-        order = np.argsort(self.selected)
-        grouped, products = vectors[order], np.empty(vectors.shape)
-        limits = [0, *np.bincount(self.selected).cumsum().tolist()]
-        for matrix, (start, end) in zip(matrices, pairwise(limits), strict=False):
-            if end > start:
-                np.matmul(grouped[start:end], matrix, out=products[start:end])
-        return products[np.argsort(order)]
+
+def multiply_selected(vectors: Array, matrices: Array, selected: Array) -> Array:
+    """vectors[c] @ matrices[selected[c]] for each row c, in whichever of three ways is quickest."""
+    (chains, classes), kinds = vectors.shape, len(matrices)
+    if kinds * classes <= 100:
+        every = vectors @ matrices.transpose(1, 0, 2).reshape(classes, -1)
+        return every.reshape(-1, classes).take(selected + np.arange(0, chains * kinds, kinds), axis=0)
+    if chains * classes**2 < 5_000 * min(kinds, chains):
+        return np.matmul(vectors[:, None, :], matrices[selected])[:, 0, :]
+    # One product for each environment, on the trajectories that have it.
+    order = np.argsort(selected)
+    grouped, products = vectors.take(order, axis=0).astype(float, copy=False), np.empty(vectors.shape)
+    for matrix, (start, end) in zip(matrices, pairwise([0, *np.bincount(selected).cumsum().tolist()]), strict=False):
+        if end > start:
+            np.matmul(grouped[start:end], matrix, out=products[start:end])
+    grouped[order] = products
+    return grouped
 
 
 def as_environment(source: Environment | MatrixModel) -> Environment:
@@ -225,7 +231,7 @@ def draw_categories(limits: Array, uniforms: Array) -> Array:
     """The category of each uniform number, from one row of `cumulative_chances` or from a row for each."""
     if limits.ndim == 1 and (len(limits) > 32 or uniforms.ndim != 1 or len(uniforms) < 200):
         return np.searchsorted(limits, uniforms, side="right")
-    passed = uniforms >= np.atleast_2d(limits).T
+    passed = uniforms >= (limits[:, None] if limits.ndim == 1 else limits.T)
     return passed.sum(axis=0, dtype=np.min_scalar_type(len(passed))).astype(np.intp)
 
 

@@ -89,14 +89,15 @@ def _matrices(years: Mapping[str, Array], *, nodes: int) -> tuple[Array, Array]:
     z, width, sd = _mesh(nodes).nodes, (LARGEST - SMALLEST) / nodes, values["growth_sd"]
     stays, recruits = _rates(values, z)
     mean = values["growth_intercept"] + values["growth_slope"] * z
-    # Exponentials cost the most. On an even mesh, a normal density at one node is that at the node before times a
-    # factor for the column and a factor for the row, so each column needs only two.
+    # Exponentials cost the most. On an even mesh, a normal density at node i is that at node 0, times the i-th power
+    # of a ratio for the column, times a factor for the row. So each column needs only two, and doubling does the rest.
     survival = np.empty((nodes, len(mean), nodes))
     survival[0] = stays * width * _normal(z[0], mean, sd)
-    ratio = np.exp((mean - z[0]) * (width / sd**2) - 0.5 * (width / sd) ** 2)
-    narrowing = math.exp(-((width / sd) ** 2))
-    for row in range(1, nodes):
-        np.multiply(survival[row - 1], ratio, out=survival[row])
-        ratio *= narrowing
+    ratio, filled = np.exp((mean - z[0]) * (width / sd**2)), 1
+    while filled < nodes:
+        ratio = ratio if filled == 1 else ratio**2
+        np.multiply(survival[: min(filled, nodes - filled)], ratio, out=survival[filled : 2 * filled])
+        filled *= 2
+    survival *= np.exp(-0.5 * ((z - z[0]) / sd) ** 2)[:, None, None]
     sizes = width * _normal(z, values["recruit_size"], values["recruit_sd"])
     return survival.transpose(1, 0, 2), np.einsum("yi,yj->yij", sizes, recruits)

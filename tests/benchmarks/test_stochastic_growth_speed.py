@@ -93,6 +93,17 @@ def test_twenty_kernels(seconds, figure, kernels):
     figure("λs, 20 kernels of 100 nodes, a million steps, per step", ratio, at_least=5)
 
 
+def test_twenty_rough_matrices(seconds, figure):
+    """Random entries leave nothing for the reduction of smooth kernels to gain."""
+    environment = dm.KernelSelection(np.random.default_rng(1).random((20, 100, 100)) / 50)
+    years = selected(environment, 50_000)
+    logs, growth, ratio = compare(
+        seconds, lambda: loop_growth(years), len(years), lambda n: dm.stochastic_growth(environment, n, rng=1), 300_000
+    )
+    assert growth.log_rate == pytest.approx(logs.mean(), abs=4 * error_of_mean(logs))
+    figure("λs, 20 random matrices of 100 classes, 300,000 steps, per step", ratio)
+
+
 def test_parameter_selection(seconds, figure):
     environment = carlina.environment()
     years = environment.sample(5_000, rng=1).to_numpy().tolist()
@@ -101,10 +112,10 @@ def test_parameter_selection(seconds, figure):
         lambda: loop_growth(carlina_kernels(years)),
         len(years),
         lambda n: dm.stochastic_growth(environment, n, rng=1),
-        50_000,
+        30_000,
     )
     assert growth.log_rate == pytest.approx(logs.mean(), abs=4 * error_of_mean(logs))
-    figure("λs, Carlina by parameter selection, 100 nodes, 50,000 steps, per step", ratio, at_least=2)
+    figure("λs, Carlina by parameter selection, 100 nodes, 30,000 steps, per step", ratio, at_least=2)
 
 
 def test_elasticities(seconds, figure, kernels):

@@ -1,0 +1,59 @@
+"""Plots of stochastic growth. Each takes and returns an `ax`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from demography import checks
+from demography.analysis.small_noise import SmallNoise
+from demography.analysis.stochastic_growth import StochasticGrowth
+from demography.analysis.stochastic_sensitivity import MEASURES, StochasticSensitivity
+from demography.display.plots import plot_matrix
+from demography.display.style import BLUE, GREY, VERMILION, axes
+from demography.display.text import plot_text
+
+
+def plot_approximation(
+    values: ArrayLike,
+    simulated: Sequence[StochasticGrowth],
+    approximated: Sequence[SmallNoise],
+    *,
+    xlabel: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """Simulated log λs, with its interval, beside the approximation and the mean matrix's rate, at each of `values`."""
+    x = checks.array("values", values)
+    if not x.shape == (len(simulated),) == (len(approximated),):
+        raise ValueError("values, simulated and approximated differ in length. Give one of each for every point.")
+    if any(growth.hits_zero for growth in simulated):
+        checks.warn("The plot leaves out the points where the population hits zero, and log λs is -inf.")
+    ax = axes(ax)
+    ax.plot(x, [result.mean_term for result in approximated], color=GREY, linestyle="--", label="mean matrix")
+    ax.plot(x, [result.log_rate for result in approximated], color=VERMILION, label="approximation")
+    rates = np.array([[np.nan] * 3 if one.hits_zero else [one.log_rate, *one.interval] for one in simulated]).T
+    errors = np.abs(rates[1:] - rates[0])
+    ax.errorbar(x, rates[0], errors, fmt="o", color=BLUE, markersize=4, label="simulation, with 95% interval")
+    ax.set(xlabel=plot_text(xlabel), ylabel="Log growth rate, per year")
+    ax.legend()
+    return ax
+
+
+def plot_stochastic_sensitivity(
+    result: StochasticSensitivity, measure: str = "elasticity", *, size: str = "Size", ax: Axes | None = None
+) -> Axes:
+    """One of the four measures: a surface over size for an IPM, or a heat map of the entries of a matrix."""
+    values, model = result.surface(checks.choice("measure", measure, MEASURES)), result._sequences.model
+    label = measure.replace("_to_", " to the ").capitalize()
+    if model.mesh is None:
+        return plot_matrix(values, model.stages, label=label, ax=ax)
+    ax = axes(ax)
+    largest, edges = float(np.abs(values).max()) or 1.0, model.mesh.edges
+    signed = measure == "elasticity_to_sd"
+    colours = "RdBu" if signed else "Blues"
+    image = ax.pcolormesh(edges, edges, values, cmap=colours, vmin=-largest * signed, vmax=largest, rasterized=True)
+    ax.figure.colorbar(image, ax=ax, label=label)
+    ax.plot(edges[[0, -1]], edges[[0, -1]], color=GREY, linewidth=0.7, linestyle=":")
+    ax.set(xlabel=plot_text(f"{size}, this year"), ylabel=plot_text(f"{size}, next year"))
+    return ax
