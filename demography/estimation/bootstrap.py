@@ -16,8 +16,8 @@ from demography.models.matrix import MatrixModel
 from demography.models.spectrum import Spectrum
 from demography.progress import progress
 
-# With fewer individuals than this in a stage, a percentile interval is much too narrow.
-FEW_INDIVIDUALS = 10
+# With fewer individuals than this in a stage, a percentile interval is noticeably too narrow.
+FEW_INDIVIDUALS = 20
 
 _VECTORS = {
     "stable_structure": "stable structure",
@@ -122,19 +122,28 @@ def bootstrap(
     resamples, generator = checks.whole_number("resamples", resamples, 100), checks.generator(rng)
     names = list(census) if isinstance(census, Mapping) else None
     environment = KernelSelection([member.model for member in censuses], probabilities, names=names)
-    fewest = min(censuses, key=lambda member: member.individuals.min())
-    if fewest.individuals.min() < FEW_INDIVIDUALS:
-        checks.warn(
-            f"Stage {fewest.stages[fewest.individuals.argmin()]!r} has only {fewest.individuals.min()} individuals. "
-            "The bootstrap cannot draw a fate that nobody had, so its intervals are too narrow. Merge stages or pool "
-            "years."
-        )
+    _warn_of_thin_data(censuses)
     survival: Any = 0
     fecundity: Any = 0
     for weight, member in zip(environment.probabilities, censuses, strict=True):
         parts = member.resample(resamples, generator)
         survival, fecundity = survival + weight * parts[0], fecundity + weight * parts[1]
     return Bootstrap(environment.mean_model, survival, fecundity)
+
+
+def _warn_of_thin_data(censuses: list[Census]) -> None:
+    faults = [
+        f"stage {stage!r} has " + (f"only {size} individuals" if size < FEW_INDIVIDUALS else "no deaths")
+        for census in censuses
+        for stage, size, lived in zip(census.stages, census.individuals, census.model.survival.sum(axis=0), strict=True)
+        if size < FEW_INDIVIDUALS or lived > 1 - checks.ROUNDING
+    ]
+    if faults:
+        listed = "; ".join(faults[:3]) + (f"; and {len(faults) - 3} more" if len(faults) > 3 else "")
+        checks.warn(
+            f"The intervals are probably too narrow: {listed}. The bootstrap cannot draw a fate that nobody had. Merge "
+            "stages or pool years."
+        )
 
 
 def _dominant(matrices: Array) -> tuple[Array, Array, Array]:

@@ -48,7 +48,7 @@ def _over_rates(model: LifeCycle, ranges: Mapping[str, Any]) -> tuple[float, flo
         limits[1, index] = checks.number(f"The highest {name}", high, low, most)
     model.with_rates(dict(zip(model._names, limits[0], strict=True)))  # refuses moves that cannot sum to 1
     low, high = (model._unpack(values)[2] * (1 - np.eye(size)) for values in limits)
-    for index in np.flatnonzero(high.sum(axis=0) > 1 + ROUNDING):
+    for index in np.flatnonzero(high.sum(axis=0) > 1 + ROUNDING).tolist():
         checks.warn(f"The ranges let growth from {model.stages[index]!r} sum to more than 1. Those cases are left out.")
 
     def best(values: Array, value: Array, sign: int) -> Array:

@@ -148,15 +148,15 @@ class LifeCycle(MatrixModel):
 
 
 def _named_moves(growth: Any, stages: tuple[str, ...]) -> dict[tuple[int, int], float]:
-    """The chance of each move between different stages, by (to, from)."""
+    """The chance of each move between different stages, by (to, from). Numbers are names, not positions."""
     if isinstance(growth, Mapping):
-        moves = {}
+        moves: dict[tuple[int, int], float] = {}
         for origin, targets in growth.items():
-            at = checks.position("A stage in growth", origin, stages)
+            at = checks.position("A stage in growth", str(origin), stages)
             if not isinstance(targets, Mapping):
                 raise ValueError(f"growth from {origin!r} is {targets!r}. Say where to: {{from: {{to: chance}}}}.")
             column = {
-                checks.position("A stage in growth", to, stages): checks.number(f"growth from {origin!r}", chance, 0, 1)
+                checks.position("A stage in growth", str(to), stages): checks.number(f"growth to {to!r}", chance, 0, 1)
                 for to, chance in targets.items()
             }
             if at in column:

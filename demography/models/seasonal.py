@@ -69,7 +69,7 @@ class SeasonalModel(MatrixModel):
 
     def starting_at(self, season: str | int) -> "SeasonalModel":
         """The same year, counted at the start of another season. λ is the same; the structure is not."""
-        first = checks.position("season", season, self.seasons)
+        first = checks.position("season", str(season), self.seasons)
         order = np.roll(np.arange(len(self.seasons)), -first).tolist()
         return SeasonalModel(
             {self.seasons[index]: self._models[index] for index in order},
@@ -160,7 +160,7 @@ def _harvest_shares(
         raise ValueError(f"harvest is {harvest!r}. Say after which season it comes: {{{seasons[-1]!r}: shares}}.")
     shares = [np.zeros(len(matrix)) for matrix in matrices]
     for season, values in harvest.items():
-        index, name = checks.position("A season in harvest", season, seasons), f"The harvest after {season!r}"
+        index, name = checks.position("A season in harvest", str(season), seasons), f"The harvest after {season!r}"
         size = len(shares[index])
         labels = stages if size == len(stages) else checks.labels("stages", None, size)
         everyone = np.isscalar(values)

@@ -50,7 +50,7 @@ def project_unstructured(
             parents, factor = model._expected(next(rates), sizes, totals[max(year - model.lag, 0)])
             if model.environmental_variance or model.demographic_variance:
                 factor = _drawn(model, factor, parents, next(weather), demography)
-                floored += np.count_nonzero((factor < 0) & (parents > 0))
+                floored += int(np.count_nonzero((factor < 0) & (parents > 0)))
             sizes = parents * np.maximum(factor, 0)
             if not sizes.max() < LARGEST_COUNT:
                 raise ValueError(
@@ -59,7 +59,7 @@ def project_unstructured(
                 )
             totals[year + 1] = np.where(sizes < 1, 0, sizes) if model.demographic_variance else sizes
             bar.update()
-    return Projection(totals.T, repairs={FLOORED: int(floored)})
+    return Projection(totals.T, repairs={FLOORED: floored})
 
 
 def _yearly_rates(model: UnstructuredModel, replicates: int, rng: np.random.Generator) -> Iterator[Array]:

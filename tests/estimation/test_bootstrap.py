@@ -49,6 +49,7 @@ def test_the_table_nests_its_intervals(barnacles):
 
 
 @pytest.mark.parametrize("sampling", ["random", "quotas"])
+@pytest.mark.filterwarnings("ignore:The intervals are probably too narrow")
 def test_intervals_cover_the_truth(sampling):
     """Field studies are simulated from known rates, without the census's own resampling."""
     rng, truth, studies = np.random.default_rng(5), chthamalus().model, 300
@@ -76,7 +77,7 @@ def test_each_environment_is_resampled_on_its_own():
 
 
 def test_resamples_without_eigenvectors_are_counted():
-    census = dm.Census.from_counts([[0, 0], [1, 0]], [10, 10], offspring=[0, 200], sampling="quotas")
+    census = dm.Census.from_counts([[0, 0], [1, 0]], [20, 20], offspring=[0, 200], sampling="quotas")
     result = dm.bootstrap(census, resamples=1000, rng=1)
     broken = (result.samples("matrix")[:, 1, 0] == 0).sum()
     assert (result.samples() == 0).sum() == broken > 250
@@ -90,9 +91,10 @@ def test_a_post_reproductive_stage_has_no_value_in_any_resample():
     np.testing.assert_allclose(dm.bootstrap(census, resamples=200, rng=1).samples("reproductive_value")[:, 1], 0)
 
 
-def test_a_tiny_sample_is_pointed_out():
-    with pytest.warns(dm.DemographyWarning, match="only 4 individuals"):
-        dm.bootstrap(dm.Census.from_counts([[4]], [4], offspring=[1]), resamples=100, rng=1)
+@pytest.mark.parametrize(("alive", "studied", "fault"), [(2, 4, "only 4 individuals"), (40, 40, "no deaths")])
+def test_thin_data_are_pointed_out(alive, studied, fault):
+    with pytest.warns(dm.DemographyWarning, match=fault):
+        dm.bootstrap(dm.Census.from_counts([[alive]], [studied], offspring=[1]), resamples=100, rng=1)
 
 
 def test_bad_requests_are_refused(barnacles):

@@ -79,6 +79,11 @@ def test_a_changed_copy_leaves_the_original_and_its_cache_alone():
     assert changed.growth_rate > rate == model.growth_rate
 
 
+def test_numbered_stages_are_names_not_positions():
+    model = dm.LifeCycle(survival=[1, 1, 0], growth={1: {2: 1}}, fertility=[0, 1, 1], timing="postbreeding")
+    assert model.survival[1, 0] == 1
+
+
 def test_it_serves_as_a_model():
     model = dm.LifeCycle(**AGES)
     assert dm.life_history(model).longevity_mean == pytest.approx(1 + 0.2 + 0.08 + 0.032 / 0.1)

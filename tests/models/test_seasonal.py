@@ -69,6 +69,28 @@ def test_an_even_harvest_scales_growth():
     )
 
 
+def test_numbered_seasons_are_names_not_positions():
+    year = dm.SeasonalModel([SUMMER, WINTER], harvest={1: 0.25})
+    assert year.control_matrices["1"][0, 0] == 0.75
+    assert year.starting_at(2).seasons == ("2", "1")
+
+
+def test_seasons_may_be_integral_projection_models():
+    def normal(size, mean):
+        return np.exp(-((size - mean) ** 2) / 2) / np.sqrt(2 * np.pi)
+
+    season = dm.IPM(
+        survival=lambda z: 0.7 + 0 * z,
+        growth=lambda z_next, z: normal(z_next, 0.5 * z),
+        fecundity=lambda z: 0.4 + 0 * z,
+        offspring=lambda z_next, z: normal(z_next, 0 * z),
+        mesh=dm.Mesh.midpoint(-12, 12, 48),
+    )
+    year = dm.SeasonalModel([season, season], harvest={1: 0.5})
+    assert year.growth_rate == pytest.approx(0.5 * 1.1**2)
+    assert year.mesh == season.mesh
+
+
 def test_an_unsplit_season_leaves_the_year_unsplit():
     with pytest.raises(ValueError, match="in every season"):
         _ = dm.SeasonalModel([SUMMER, WINTER.matrix]).survival
