@@ -141,7 +141,7 @@ def yearly_growth(environment: Environment | MatrixModel, years: int, *, rng: ch
 
 def _finite_pieces(environment: KernelSelection) -> Iterator[float | Population]:
     """For each loop of the life cycle, its log λs where that is known exactly, or else what to simulate."""
-    links = (environment.matrices[environment.probabilities > 0] > 0).any(axis=0)
+    links = environment.mean_model.matrix > 0
     for group in mixing.loops(links):
         piece = environment._within(group)
         if piece._cycle is not None:

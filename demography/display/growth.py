@@ -31,7 +31,9 @@ def plot_approximation(
         checks.warn("The plot leaves out the points where the population hits zero, and log λs is -inf.")
     ax = axes(ax)
     ax.plot(x, [result.mean_term for result in approximated], color=GREY, linestyle="--", label="mean matrix")
-    ax.plot(x, [result.log_rate for result in approximated], color=VERMILION, label="approximation")
+    rough, error = np.array([(result.log_rate, result.standard_error["log_rate"]) for result in approximated]).T
+    ax.plot(x, rough, color=VERMILION, label="approximation" + (", ± 2 standard errors" if error.any() else ""))
+    ax.fill_between(x, rough - 2 * error, rough + 2 * error, color=VERMILION, alpha=0.2, linewidth=0)
     rates = np.array([[np.nan] * 3 if one.hits_zero else [one.log_rate, *one.interval] for one in simulated]).T
     errors = np.abs(rates[1:] - rates[0])
     ax.errorbar(x, rates[0], errors, fmt="o", color=BLUE, markersize=4, label="simulation, with 95% interval")

@@ -150,7 +150,8 @@ class ParameterTable(Parameters):
             )
         vars(self).update(names=names, values=locked(values), order=order, _means=locked(values.mean(axis=0)))
         vars(self).update(_independent=order == "random" or len(values) == 1)
-        vars(self).update({"_longest_wait" if order == "random" else "_period": len(values)})
+        # A long table is a sample like any other: no single row needs to be met often.
+        vars(self).update({"_longest_wait": min(len(values), 200)} if order == "random" else {"_period": len(values)})
 
     def _draws(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
         rows = len(self.values)

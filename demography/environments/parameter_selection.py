@@ -1,6 +1,8 @@
 """An environment that draws each year's parameters, and builds a model from them."""
 
 import math
+import re
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
@@ -39,6 +41,7 @@ class ParameterSelection(Environment):
     _means: Array
     _batch: Callable[[dict[str, Array]], Any] | None
     _typical: MatrixModel
+    _warned: set[str]
 
     def __init__(
         self,
@@ -63,7 +66,7 @@ class ParameterSelection(Environment):
         means = np.concatenate([source._means for source in sources])[list(columns)]
         vars(self).update(build=build, names=checks.labels("parameters", names, len(names)), _sources=sources)
         vars(self).update(_columns=np.array(columns), _lags=np.array(delays), _means=locked(means), _batch=batch)
-        vars(self).update(_typical=self._built(means))
+        vars(self).update(_typical=self._built(means), _warned=set())
         if batch is not None:
             self._check_batch()
 
@@ -129,7 +132,7 @@ class ParameterSelection(Environment):
     def _finite(self) -> KernelSelection | None:
         if self._rows is None:
             return None
-        models = [self._model(row) for row in self._rows]
+        models = self._models(self._rows)
         return KernelSelection.periodic(models) if self.period > 1 else KernelSelection(models)
 
     def _named(self, values: Array) -> dict[str, float]:
@@ -164,8 +167,20 @@ class ParameterSelection(Environment):
             )
         return model
 
+    def _models(self, rows: Array) -> list[MatrixModel]:
+        """A model for each row. Each kind of warning is passed on once, not for thousands of years."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", checks.DemographyWarning)
+            models = [self._model(row) for row in rows]
+        for warning in caught:
+            kind = re.sub(r"[-\d.]+", "", str(warning.message))[:40]
+            if kind not in self._warned:
+                self._warned.add(kind)
+                checks.warn(f"In some years (only the first is reported): {warning.message}")
+        return models
+
     def _one_by_one(self, values: Array) -> tuple[Array, ...]:
-        parts = [model._parts or (model.matrix,) for model in map(self._model, values)]
+        parts = [model._parts or (model.matrix,) for model in self._models(values)]
         return tuple(np.stack(part) for part in zip(*parts, strict=True))
 
     def _stacks(self, values: Array) -> tuple[Array, ...]:
@@ -250,6 +265,11 @@ class BuiltYear(Year):
 
 
 def _as_sources(parameters: Any) -> tuple[Parameters, ...]:
+    if isinstance(parameters, Mapping) and all(np.shape(values) == (2,) for values in parameters.values()):
+        raise ValueError(
+            "parameters has two numbers for each name, which could be a mean and an sd, or two years. Give "
+            "NormalParameters(means, sds), or ParameterTable(years)."
+        )
     listed = isinstance(parameters, list | tuple) and any(isinstance(item, Parameters) for item in parameters)
     given = parameters if listed else [parameters]
     return tuple(item if isinstance(item, Parameters) else ParameterTable(item) for item in given)

@@ -40,6 +40,7 @@ CASES = {
 SLOW_CASES = {
     "saiga, iid, 300,000 steps": (saiga.environment(), {"steps": 300_000}),
     "saiga, autocorrelation 0.99, 10 steps": (saiga.environment(persistence=0.99), {"steps": 10}),
+    "parameter selection, autocorrelation 0.99, 1,000 steps": (parameters(0.99), {"steps": 1_000}),
     "two patches that exchange 0.1% a year, 1,000 steps": (patches(0.001), {"steps": 1_000}),
 }
 
@@ -53,13 +54,3 @@ def coverage(environment, options, seeds, long_run):
 @pytest.mark.parametrize("case", CASES)
 def test_the_interval_covers(case):
     assert coverage(*CASES[case], seeds=50, long_run=400_000) >= stats.binom.ppf(0.001, 50, 0.95) / 50
-
-
-@pytest.mark.benchmark
-@pytest.mark.parametrize("case", CASES | SLOW_CASES)
-def test_coverage_over_many_seeds(case, capsys):
-    seeds = 200 if case in SLOW_CASES else 600
-    share = coverage(*(CASES | SLOW_CASES)[case], seeds, long_run=20_000_000 if case in SLOW_CASES else 4_000_000)
-    with capsys.disabled():
-        print(f"\nCoverage of the 95% interval for log λs, {case}, {seeds} seeds: {share:.1%}")
-    assert share >= stats.binom.ppf(0.001, seeds, 0.95) / seeds

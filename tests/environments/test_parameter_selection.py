@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import demography as dm
+from demography.checks import warn
 from demography.examples import carlina
 
 MEANS, SDS = {"a": 1.0, "b": -2.0}, {"a": 0.5, "b": 2.0}
@@ -101,6 +102,17 @@ def test_the_batched_route_is_the_plain_one(noise):
     np.testing.assert_allclose(first.parts, second.parts, rtol=1e-10, atol=1e-100)
 
 
+def test_a_warning_from_many_years_comes_once():
+    def wary(year):
+        if year["a"] > 1.2:
+            warn(f"Size {year['a']} is large.")
+        return build(year)
+
+    with pytest.warns(dm.DemographyWarning, match="In some years.*is large") as caught:
+        dm.stochastic_growth(dm.ParameterSelection(wary, dm.NormalParameters(MEANS, SDS)), 300, rng=1)
+    assert len(caught) == 1
+
+
 def test_it_can_be_pickled():
     environment = carlina.environment(nodes=30)
     assert pickle.loads(pickle.dumps(environment)).sample(3, rng=1).equals(environment.sample(3, rng=1))
@@ -146,10 +158,11 @@ def test_an_impossible_year_is_named_by_either_route(batch):
         (lambda: dm.ParameterTable({"a": [1, None]}), "row 2 of column 'a'"),
         (lambda: dm.ParameterTable({"a": ["1", "wet"]}), "'wet'"),
         (lambda: dm.ParameterTable(np.ones((3, 2))), "no names"),
+        (lambda: dm.ParameterSelection(build, {"a": (0, 0.3)}), "a mean and an sd, or two years"),
         (lambda: dm.ParameterSelection(build, MEANS), "cannot be read"),
         (lambda: dm.ParameterSelection(build, [dm.ParameterTable(TABLE), TABLE]), "'a' 2 times"),
         (lambda: dm.ParameterSelection(build, TABLE, lags={"c": 1}), "not known"),
-        (lambda: dm.ParameterSelection(build, {"aa": [1, 2]}), "Did you mean 'aa'"),
+        (lambda: dm.ParameterSelection(build, {"aa": [1, 2, 3]}), "Did you mean 'aa'"),
         (lambda: dm.ParameterSelection(lambda year: [[1]], TABLE), "returned a list"),
         (lambda: dm.ParameterSelection(build({"a": 0}), TABLE), "must be functions"),
         (
