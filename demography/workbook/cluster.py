@@ -2,8 +2,8 @@
 
 import json
 import logging
-import tempfile
 import threading
+import time
 import uuid
 import warnings
 from collections.abc import Callable, Sequence
@@ -13,10 +13,11 @@ from typing import Any
 import click
 
 import demography
-from demography.workbook.execution import Outcome, execute
+from demography.workbook.execution import Outcome
 from demography.workbook.provenance import folder_files
 from demography.workbook.report import SOURCES
 from demography.workbook.runner import Backend, Finished, Run, all_values, input_paths
+from demography.workbook.worker import work
 
 CONNECT_SECONDS = 10.0
 
@@ -28,7 +29,8 @@ def on_cluster(address: str, timeout: float) -> Backend:
         raise ValueError("--scheduler needs Dask. Install it with `python -m pip install distributed`.") from None
 
     def finished(runs: Sequence[Run], stop: threading.Event, advance: Callable[[float], None]) -> Finished:
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its errors are tracebacks; ours follow
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)  # they log tracebacks; we say what happened
         try:
             client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -38,7 +40,8 @@ def on_cluster(address: str, timeout: float) -> Backend:
         with client:  # closing it cancels what is left, and the workers then end their kernels
             waiting = _submit(client, runs, timeout)
             staffed = True
-            while waiting and not stop.wait(0.2):
+            while waiting and not stop.is_set():
+                time.sleep(0.2)  # not stop.wait, which holds a lock that the signal handler needs
                 for future in [future for future in waiting if future.done()]:
                     run, places = waiting[future]
                     if stop.is_set() or (outcome := _collect(future, run, places, address)) is None:
@@ -63,7 +66,8 @@ def _has_workers(client: Any) -> bool:
 
 
 def _submit(client: Any, runs: Sequence[Run], timeout: float) -> dict[Any, tuple[Run, dict[str, str]]]:
-    waiting, parcels = {}, {}
+    waiting = {}
+    parcels: dict[str, Any] = {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         # Each input is sent once, as a task: the scheduler can redo a lost worker's task, but not its scattered data.
@@ -75,7 +79,7 @@ def _submit(client: Any, runs: Sequence[Run], timeout: float) -> dict[Any, tuple
             values = run.values | _moved(run, places)
             inputs = {place: parcels[path] for path, place in places.items()}
             key = f"demography-{uuid.uuid4().hex}"
-            future = client.submit(_work, text, values, inputs, timeout, demography.__version__, key=key)
+            future = client.submit(work, text, values, inputs, timeout, demography.__version__, key=key)
             waiting[future] = run, places
     return waiting
 
@@ -101,30 +105,6 @@ def _moved(run: Run, places: dict[str, str]) -> dict[str, Any]:
         return places.get(value, value) if isinstance(value, str) else value
 
     return {name: move(value) for name, value in all_values(run.notebook, run.values).items() if move(value) != value}
-
-
-def _work(text: str, values: dict[str, Any], inputs: dict[str, Any], timeout: float, version: str) -> Outcome:
-    """Runs on a worker."""
-    import distributed
-
-    if version != demography.__version__:
-        message = f"The worker has demography {demography.__version__}, not {version}. Install the same on each."
-        return Outcome(json.loads(text), error=message)
-    worker = distributed.get_worker()
-    key = worker.get_current_task()
-
-    def cancelled() -> bool:
-        # Dask cannot stop a running task. It only marks it, when its client cancels it or is gone.
-        return getattr(worker.state.tasks.get(key), "state", "cancelled") == "cancelled"
-
-    with tempfile.TemporaryDirectory(prefix="demography-", ignore_cleanup_errors=True) as name:
-        for place, files in inputs.items():
-            if not files:
-                Path(name, place).mkdir(parents=True, exist_ok=True)
-            for file, contents in files:
-                Path(name, place, file).parent.mkdir(parents=True, exist_ok=True)
-                Path(name, place, file).write_bytes(contents)
-        return execute(text, values, timeout=timeout, stopped=cancelled, folder=Path(name))
 
 
 def _collect(future: Any, run: Run, places: dict[str, str], address: str) -> Outcome | None:

@@ -12,7 +12,14 @@ from typing import Any
 import click
 
 import demography
-from demography.workbook.notebooks import bundled_notebooks, find_notebook, read_notebook
+from demography.workbook.notebooks import (
+    LAB_FOLDER,
+    Notebook,
+    bundled_notebooks,
+    edited_copy,
+    find_notebook,
+    read_notebook,
+)
 from demography.workbook.pages import value_text
 from demography.workbook.parameters import Typed
 
@@ -109,6 +116,7 @@ def run(
             raise ValueError(f"-p {name} is given twice. Give it once, or compare values with `demography sweep`.")
         given[name] = Typed(value)
     found = list(map(find_notebook, notebooks)) or list(map(read_notebook, bundled_notebooks()))
+    _mention_copies(found)
     from demography.workbook import runner
 
     out = out.expanduser()
@@ -134,6 +142,7 @@ def sweep(notebook: str, grid: Path, jobs: int | None, scheduler: str | None, ou
     if scheduler is not None and not scheduler.strip():
         raise ValueError("--scheduler is empty. Give the address that `dask scheduler` printed.")
     found = find_notebook(notebook)
+    _mention_copies([found])
     from demography.workbook.cluster import on_cluster
     from demography.workbook.runner import local
     from demography.workbook.sweep import plan_sweep, run_sweep
@@ -155,7 +164,7 @@ def lab(arguments: tuple[str, ...]) -> None:
     from demography.workbook.lab import copy_notebooks, open_lab
 
     named = bool(arguments) and not arguments[0].startswith("-")
-    folder, options = Path(arguments[0] if named else "notebooks").expanduser(), arguments[named:]
+    folder, options = Path(arguments[0] if named else LAB_FOLDER).expanduser(), arguments[named:]
     for before, option in zip(("=", *options), options, strict=False):
         if not option.startswith("-") and ("=" in before or not before.startswith("-") or before == "--no-browser"):
             raise ValueError(f"{option!r} is out of place. Give one folder, before any options.")
@@ -163,6 +172,11 @@ def lab(arguments: tuple[str, ...]) -> None:
         click.echo(f"Copied to {folder}: {', '.join(copy.name for copy in copies)}.")
     click.echo(f"Opening {folder.resolve()} in JupyterLab. To stop it, press Ctrl-C twice.")
     open_lab(folder, options)
+
+
+def _mention_copies(notebooks: list[Notebook]) -> None:
+    for copy in filter(None, map(edited_copy, notebooks)):
+        click.echo(f"This runs the bundled {copy.stem}. To run your changed copy, give its path: {copy}")
 
 
 def _default_jobs() -> int:

@@ -1,5 +1,6 @@
 """Finding a notebook, and reading what it declares without running it."""
 
+import contextlib
 import hashlib
 import json
 import os
@@ -13,6 +14,8 @@ from typing import Any
 from demography import checks
 from demography.io.bundled import bundled
 from demography.workbook.parameters import Parameter, coerce_parameters, read_parameters
+
+LAB_FOLDER = "notebooks"
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ def locate(name: str, value: Any, folder: Path) -> Any:
         return value
     for text in (value, value.replace("\\", "/")):  # it may have been written on Windows
         # Unlike Path.exists, this is False for a name that the system cannot hold.
-        here, there = map(os.path.exists, (text, folder / text))
+        here, there = os.path.exists(text), os.path.exists(folder / text)  # noqa: PTH110
         if here and there and not (folder / text).samefile(text):
             raise ValueError(
                 f"{name} is {value!r}, which could be {(folder / text).resolve()} or {Path(text).resolve()}. "
@@ -87,6 +90,16 @@ def find_notebook(wanted: str) -> Notebook:
         raise ValueError(f"{wanted!r} fits more than one notebook. Choose from: {names}.")
     options = checks.suggest(wanted, (path.stem for path in bundled_notebooks()))
     raise ValueError(f"There is no notebook {wanted!r}. {options} Or give the path of your own .ipynb file.")
+
+
+def edited_copy(notebook: Notebook) -> Path | None:
+    """The user's own version of a bundled notebook, here or where `demography lab` puts it."""
+    if notebook.path in bundled_notebooks():
+        for path in (Path(notebook.path.name), Path(LAB_FOLDER, notebook.path.name)):
+            with contextlib.suppress(OSError, ValueError):
+                if read_notebook(path).digest != notebook.digest:
+                    return path
+    return None
 
 
 def _matches(wanted: str) -> list[Path]:

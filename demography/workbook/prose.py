@@ -53,6 +53,8 @@ def _serialise(element: Any) -> str:
     if element.tag == "msup" and len(element) == 2 and html.unescape(element[1].text or "") in ("′", "″"):
         element[1].tag, element[1].attrib = "mo", {"lspace": "0", "rspace": "0"}
         element.tag = "mrow"  # the character is raised already
+    if element.tag == "mo" and text.isalpha() and len(text) > 1:  # \operatorname
+        element.attrib |= {"lspace": "0.17em", "rspace": "0.1em"}
     if element.tag == "mover" and len(element) == 2 and html.unescape(element[1].text or "") in ("¯", "―", "^", "~"):
         element.set("accent", "true")
     parts = [_serialise(child) for child in element]

@@ -190,8 +190,8 @@ def _store_report(
     files = outcome.files | saved
     sources = json.loads(files.pop(SOURCES, b"{}"))
     # A notebook with no Report saves nothing, but what went into it is known.
-    results = {"format": RESULTS_FORMAT, "parameters": {}, "versions": outcome.versions, "inputs": {}, "results": {}}
-    results |= {"ledger": []} | json.loads(files.get("results.json", b"{}"))
+    results: dict[str, Any] = {"format": RESULTS_FORMAT, "parameters": {}, "versions": outcome.versions}
+    results |= {"inputs": {}, "results": {}, "ledger": []} | json.loads(files.get("results.json", b"{}"))
     results["parameters"] = all_values(run.notebook, run.values) | results["parameters"]
     details |= {"sources": _other_inputs(run, sources, results["inputs"])}
     results["inputs"] = run.inputs | results["inputs"]

@@ -83,7 +83,7 @@ def start(tmp_path):
                 stdout=file,
                 stderr=file,
                 cwd=cwd,
-                env=os.environ | {"PYTHONIOENCODING": "cp1252"},
+                env=os.environ | {"PYTHONIOENCODING": "cp1252", "TMPDIR": str(tmp_path)},
             )
         process.log = log
         processes.append(process)

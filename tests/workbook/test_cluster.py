@@ -56,7 +56,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, command
 
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     contact = tmp_path / "scheduler.json"
-    start("dask", "scheduler", "--port", 0, "--scheduler-file", contact, *loopback, cwd="elsewhere")
+    scheduler = start("dask", "scheduler", "--port", 0, "--scheduler-file", contact, *loopback, cwd="elsewhere")
     wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
     address = json.loads(contact.read_text())["address"]
     options = ["--nthreads", 1, "--no-nanny", "--local-directory", tmp_path / "elsewhere", *loopback]
@@ -99,3 +99,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, command
     kernel = held_kernel()
     sweep.kill()
     assert wait_for(lambda: gone(kernel))
+
+    for worker in workers:
+        worker.kill()
+    sweep = start("demography", "sweep", path, "grid.yml", "--scheduler", address, "--out", "cluster")
+    wait_for(lambda: "has no workers" in sweep.log.read_text())
+    scheduler.kill()
+    assert sweep.wait(120) == 2
+    assert "was lost" in sweep.log.read_text()
+    assert "Traceback" not in sweep.log.read_text()

@@ -143,6 +143,14 @@ def test_lab_copies_only_what_is_missing(command, monkeypatch):
     assert opened == [(Path("mine"), ("--port", "8890")), (Path("notebooks"), ("--no-browser",))]
 
 
+def test_a_changed_copy_is_not_passed_over_in_silence(command, notebook, no_kernel):
+    lab.copy_notebooks(Path("notebooks"))
+    assert "changed copy" not in command("run", "saiga").output
+    copy = notebook("notebooks/02_saiga_birth_distributions.ipynb", "mine = 1")
+    assert f"your changed copy, give its path: {copy}" in command("run", "saiga").output
+    assert "changed copy" not in command("run", copy).output
+
+
 def test_lab_uses_this_python_whatever_the_user_has_registered():
     Path("kernels/python3").mkdir(parents=True)
     Path("kernels/python3/kernel.json").write_text('{"argv": ["other-python"], "language": "python"}')

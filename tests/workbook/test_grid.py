@@ -1,9 +1,10 @@
+import re
 from pathlib import Path
 
 import pytest
 
 from demography.workbook.grid import read_grid
-from demography.workbook.notebooks import read_notebook
+from demography.workbook.notebooks import find_notebook, read_notebook
 
 PARAMETERS = """
 seed: int = 1  # [0 or more]
@@ -105,3 +106,12 @@ def test_a_path_is_found_beside_the_grid_or_in_the_working_folder_but_not_both(r
     Path("study/b.csv").touch()
     with pytest.raises(ValueError, match="Give the full path"):
         read("data: b.csv", "study/grid.yml")
+
+
+def test_the_grids_in_the_manual():
+    manual = (Path(__file__).parents[2] / "docs" / "running.md").read_text(encoding="utf-8")
+    sizes = []
+    for text in re.findall(r"```yaml\n(.*?)```", manual, flags=re.DOTALL):
+        Path("grid.yml").write_text(text)
+        sizes.append(len(read_grid(Path("grid.yml"), find_notebook("saiga"))))
+    assert sizes == [6, 4]
