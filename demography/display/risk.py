@@ -12,10 +12,12 @@ from demography.display.text import plot_text
 from demography.viability.risk import Projection
 from demography.viability.risk_sensitivity import RiskSensitivity
 
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
 
 def _size_label(size: float, position: object = None) -> str:
     """A tick on a log scale: 0, or a power of ten."""
-    return f"{size:.10g}" if size < 9_999 else f"$10^{{{round(np.log10(size))}}}$"
+    return f"{size:.10g}" if size < 9_999 else "10" + str(round(np.log10(size))).translate(_RAISED)
 
 
 def _percent(share: float, position: object = None) -> str:

@@ -172,7 +172,7 @@ def _uniform_offspring(parents: Array, mean: Array, width: Any, draws: Draws) ->
 
 def _share_out(counts: Array, chances: Rates, draws: Draws) -> Array:
     """Send each class's individuals to classes by the chances in its column. Those left over die."""
-    possible = chances.matrices.any(axis=0)
+    possible = np.asarray(chances.matrices.any(axis=0))
     if np.count_nonzero(possible) > MOST_LOOPED_ENTRIES:
         return _share_among_many(counts, chances, draws)
     result = np.zeros(counts.shape)

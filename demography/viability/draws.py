@@ -81,15 +81,21 @@ class Draws:
 
 def binomial_quantile(uniforms: Array, trials: Array, chance: Any) -> Array:
     """The smallest count whose cumulative chance reaches each uniform number."""
-    from scipy.special import betainc
+    from scipy.special import betainc, gammaincc
 
-    chance = np.broadcast_to(chance, trials.shape)
+    # Count the rarer outcome: the search moves in steps of 1, which a count past 2⁵³ cannot take.
+    common = np.broadcast_to(np.greater(chance, 0.5), trials.shape)
+    chance = np.where(common, 1 - chance, chance)
 
     def cumulative(counts: Array, at: Array) -> Array:
         left = trials[at] - counts
-        return np.where(left > 0, betainc(np.maximum(left, 1), counts + 1, 1 - chance[at]), 1)
+        result = np.where(left > 0, 1 - betainc(counts + 1, np.clip(left, 1, MOST_EXACT), chance[at]), 1)
+        if (huge := left > MOST_EXACT).any():  # only a tiny chance comes here, so the count is Poisson
+            result[huge] = gammaincc(counts[huge] + 1, (trials[at] * chance[at])[huge])
+        return result
 
-    return _quantile(uniforms, trials * chance, chance, trials, cumulative)
+    rare = _quantile(np.where(common, 1 - uniforms, uniforms), trials * chance, chance, trials, cumulative)
+    return np.where(common, trials - rare, rare)
 
 
 def poisson_quantile(uniforms: Array, mean: Array) -> Array:

@@ -169,7 +169,9 @@ class Projection(Immutable, Summarised):
         chances = checks.array("levels", levels)
         for level in chances.ravel():
             checks.number("A quantile level", level, 0, 1)
-        return np.stack([np.quantile(year, chances) for year in self._kept.T], axis=-1)
+        # A few years at a time, since sorting copies them.
+        spans = np.array_split(self._kept, min(self.years + 1, 1 + self._kept.size // 2_000_000), axis=1)
+        return np.concatenate([np.quantile(span, chances, axis=0) for span in spans], axis=-1)
 
     def risk(self, threshold: float = 1, *, above: bool = False, level: float = 0.95) -> Risk:
         """The chance, by year, of falling below `threshold`; with `above`, of reaching it. Year 0 counts."""

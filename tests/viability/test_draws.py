@@ -22,6 +22,14 @@ def test_paired_draws_are_the_exact_quantiles():
     assert np.array_equal(poisson_quantile(uniforms, means), stats.poisson.ppf(uniforms, means))
 
 
+@pytest.mark.parametrize("trials", [1e13, 1e17, 1e22, 1e200])
+def test_a_nearly_certain_fate_in_a_huge_class(trials):
+    """Rescaled survival leaves a chance of dying of about 1e-16."""
+    uniforms, sizes = np.linspace(0.001, 0.999, 200), np.full(200, trials)
+    assert binomial_quantile(uniforms, sizes, 1 - 1e-16) == pytest.approx(trials, rel=1e-12)
+    assert np.array_equal(binomial_quantile(uniforms, sizes, 3 / trials), stats.poisson.ppf(uniforms, 3))
+
+
 @pytest.mark.parametrize("paired", [False, True])
 def test_certain_outcomes(paired):
     draws = Draws(np.random.default_rng(1), paired)
