@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -60,12 +61,17 @@ def plot_cohort(cohorts: Cohort | Mapping[str, Cohort], *, size: str = "Size", a
     for index, (name, cohort) in enumerate(named.items()):
         colour = PALETTE[index % len(PALETTE)]
         left, right = (-1, 1) if len(named) == 1 else (0, 1) if index % 2 else (-1, 0)
+        shapes = []
         for age, density in zip(cohort.ages, cohort.density, strict=True):
             seen = np.flatnonzero(density > 0.004 * density.max())
-            shown = slice(seen[0], seen[-1] + 1) if len(seen) else slice(0)
-            width = 0.46 * density[shown] / tallest
-            sides = age + left * width, age + right * width
-            ax.fill_betweenx(cohort.mesh.nodes[shown], *sides, color=colour, alpha=0.35, linewidth=0)
+            if len(seen):
+                shown = slice(seen[0], seen[-1] + 1)
+                width, sizes = 0.46 * density[shown] / tallest, cohort.mesh.nodes[shown]
+                shapes.append(
+                    np.column_stack([age + np.r_[left * width, right * width[::-1]], np.r_[sizes, sizes[::-1]]])
+                )
+        # One collection draws much faster than a filled curve for each age, which matters behind a slider.
+        ax.add_collection(PolyCollection(shapes, facecolors=colour, alpha=0.35, linewidths=0))
         ax.plot(cohort.ages, cohort.mean, color=colour, marker="os"[index % 2], markersize=4.5, label=plot_text(name))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="Age (years)", ylabel=plot_text(size))
