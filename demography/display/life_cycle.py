@@ -1,6 +1,7 @@
 """The life-cycle diagram of a matrix model."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -26,7 +27,7 @@ def plot_life_cycle(model: MatrixModel, *, ax: Axes | None = None) -> Axes:
     if size > MOST_STAGES:
         raise ValueError(f"A diagram of {size} stages cannot be read; the limit is {MOST_STAGES}. Use plot_matrix.")
     ax = axes(ax)
-    kinds = {"": (model.matrix, BLUE, "-")}
+    kinds: dict[str, Any] = {"": (model.matrix, BLUE, "-")}
     if model.is_split:
         kinds = {"survival": (model.survival, BLUE, "-"), "births": (model.fecundity, VERMILION, "--")}
     written = sum(np.count_nonzero(rates) for rates, _, _ in kinds.values()) <= MOST_RATES_WRITTEN
@@ -68,6 +69,6 @@ def _arrow(ax: Axes, origin: int, to: int, edge: float, colour: str, dashes: str
     ax.add_patch(FancyArrowPatch(path=path, arrowstyle="-", color=colour, linestyle=dashes, linewidth=1.1))
     # The head is drawn apart, since dashes would break its outline.
     before = (end + 0.03 * flare, base + 0.03 * (control - base))
-    head = {"arrowstyle": "-|>", "mutation_scale": 11, "shrinkA": 0, "shrinkB": 0, "linewidth": 0}
-    ax.add_patch(FancyArrowPatch(before, (end, base), color=colour, **head))  # type: ignore[arg-type]
+    head: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 11, "shrinkA": 0, "shrinkB": 0, "linewidth": 0}
+    ax.add_patch(FancyArrowPatch(before, (end, base), color=colour, **head))
     return side * (edge + height)

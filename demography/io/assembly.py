@@ -11,8 +11,8 @@ from demography import checks
 from demography.io import vocabulary as words
 from demography.io.block import Block, check_count
 from demography.io.options import Options
-from demography.io.plausibility import check_whole, checked_survival
-from demography.io.sheet import Notes, Sheet, key, listed
+from demography.io.plausibility import check_whole, checked_survival, looks_transposed
+from demography.io.sheet import Notes, Sheet, is_year, key, listed
 from demography.models.matrix import MatrixModel
 
 
@@ -63,7 +63,13 @@ def _named(blocks: list[Block]) -> list[_Named]:
     apart = "fecundity" in found and bool(found & {"survival", "transitions"})
     for index, item in enumerate(items):
         titles = [words.without_part(title) if apart else title for title in item.block.titles]
+        dated = [title for title in titles if is_year(title)]
         title = next(filter(None, reversed(titles)), "")
+        title = (
+            dated[-1]
+            if dated and not re.search(r"\d", title) and len(item.block.titles) > 1 and not _is_summary(title)
+            else title
+        )
         if apart:
             item.levels = [words.without_part(level) for level in item.levels]
             item.part = {"transitions": "whole" if "survival" in found else "survival"}.get(item.part, item.part)
@@ -88,19 +94,12 @@ def _named(blocks: list[Block]) -> list[_Named]:
         own = sheet_name(first.block.sheet)
         for item in items:
             item.name = year or (words.without_part(own) or first.levels[0] if apart else own)
+    files = Counter(name for name, _ in {(item.name, item.block.sheet.file) for item in items})
     totals, seen = Counter((item.part, item.name) for item in items), Counter[tuple[str, str]]()
     for item in items:
         seen[item.part, item.name] += 1
         if totals[item.part, item.name] > 1:
-            if (
-                used
-                and item.name
-                and (
-                    apart
-                    or item.levels[2]
-                    or len({other.block.sheet.file for other in items if other.name == item.name}) > 1
-                )
-            ):
+            if used and item.name and (apart or item.levels[2] or files[item.name] > 1):
                 raise ValueError(
                     f"{item.block.where()}: there is more than one matrix named {item.name!r}. Keep one, or rename."
                 )
@@ -109,26 +108,34 @@ def _named(blocks: list[Block]) -> list[_Named]:
     return items
 
 
+def _is_summary(name: str) -> bool:
+    return any(pattern.search(key(name)) for pattern in (words.SUMMARY, words.DERIVED, words.SPREAD))
+
+
 def _without_summaries(items: list[_Named], notes: Notes) -> list[_Named]:
     """A mean matrix or an elasticity matrix beside the years is not another year."""
-    derived = [item for item in items if words.DERIVED.search(key(item.name)) and len(item.name) > 2]
-    others = [item for item in items if not any(item is other for other in derived)]
-    means = [item for item in others if words.SUMMARY.search(key(item.name))]
-    years = [item for item in others if not words.SUMMARY.search(key(item.name))]
-    # Beside "good" and "bad", "average" is a kind of year.
-    extra = derived + means * (len(years) > 1 and all(re.search(r"\d", item.name) for item in years))
-    if not extra or len(extra) == len(items):
+    keys = {item.name: key(item.name) for item in items}
+    known = set(keys.values())
+    extra = {name for name, text in keys.items() if words.DERIVED.search(text)}
+    extra |= {name for name, text in keys.items() if text != words.SPREAD.sub("", text) in known}
+    doubtful = {name for name, text in keys.items() if words.SUMMARY.search(text) or words.SPREAD.fullmatch(text)}
+    years = keys.keys() - extra - doubtful
+    # Beside "good" and "bad", "average" is a kind of year; beside NW, SE is a site.
+    if len(years) > 1 and all(re.search(r"\d", name) for name in years):
+        extra |= doubtful
+    if not extra or len(extra) == len(keys):
         return items
-    names = list(dict.fromkeys(item.name for item in extra))
+    names = [name for name in keys if name in extra]
     notes.add(f"Left out {listed(names)}, as a summary of the years. Rename it to use it as a year.", warn=True)
-    return [item for item in items if item.name not in names]
+    return [item for item in items if item.name not in extra]
 
 
 def _align(items: list[_Named], options: Options, notes: Notes) -> None:
     """Give every block the stages of the first labelled one, in its order, with columns as "from"."""
     # A long table of births lists only some of the stages.
     labelled = [item for item in items if item.block.stages and item.part not in ("fecundity", "clonal")]
-    model = (labelled or [item for item in items if item.block.stages] or items)[0].block
+    candidates = [item.block for item in labelled or [item for item in items if item.block.stages] or items]
+    model = _in_life_order(candidates) if options.orientation == "auto" else candidates[0]
     stages = checks.labels(f"{model.where()}: the matrix", model.stages, len(model.values))
     keys, moved, unlabelled = [words.stage_key(stage) for stage in stages], [], []
     for item in items:
@@ -160,6 +167,14 @@ def _align(items: list[_Named], options: Options, notes: Notes) -> None:
         notes.add(f'{first} were read as "from", and {second} as "to".')
 
 
+def _in_life_order(blocks: list[Block]) -> Block:
+    """The first block; or, if it lists its stages backwards, one in an order that is at least as common."""
+    orders = [tuple(map(words.stage_key, block.stages or ())) for block in blocks]
+    times = Counter(orders)
+    fitting = (block for block, order in zip(blocks, orders, strict=True) if times[order] >= times[orders[0]])
+    return next((block for block in fitting if block.stages and not looks_transposed(block)), blocks[0])
+
+
 def _padded(block: Block, stages: tuple[str, ...]) -> Block:
     own = {words.stage_key(stage) for stage in block.stages or ()}
     absent = [stage for stage in stages if words.stage_key(stage) not in own]
@@ -185,8 +200,8 @@ def _paired(name: str, group: dict[str, Block], options: Options) -> MatrixModel
     for part in ("survival", "fecundity"):
         if part not in group:
             raise ValueError(
-                f"{next(iter(group.values())).where()}: {name!r} has no {part} matrix. Give every year both, under names "
-                "that differ only in that word, as survival_1985 and fecundity_1985, or U 1985 and F 1985."
+                f"{next(iter(group.values())).where()}: {name!r} has no {part} matrix. Give every year both, under "
+                "names that differ only in that word, as survival_1985 and fecundity_1985, or U 1985 and F 1985."
             )
     survival, fecundity = group["survival"], group["fecundity"]
     births = fecundity.values

@@ -36,7 +36,8 @@ def _read(name: str, content: bytes, wanted: Sequence[str], notes: Notes) -> lis
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(item.file_size for item in archive.infolist()) > MOST_UNPACKED_BYTES:
             raise ValueError(
-                f"{name} unpacks to more than {MOST_UNPACKED_BYTES // 10**6} MB, which is the limit. Save the data as CSV."
+                f"{name} unpacks to more than {MOST_UNPACKED_BYTES // 10**6} MB, which is the limit. Save the data as "
+                "CSV."
             )
         stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
     sheets, cells = [], 0

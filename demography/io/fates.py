@@ -79,8 +79,8 @@ class Fates:
             records.sheet.note(f"{counted(int(blank.sum()), 'blank fate')} counted as deaths.")
         elif blank.any() and not (fate == DEAD).any() and not options.dead:
             raise ValueError(
-                f"{records.where(int(blank.argmax()), target)}: the fate is blank, and nobody is marked dead. If blanks "
-                "are deaths, set dead to 'blank'. If they are unknown fates, set dead to 'dead'."
+                f"{records.where(int(blank.argmax()), target)}: the fate is blank, and nobody is marked dead. If "
+                "blanks are deaths, set dead to 'blank'. If they are unknown fates, set dead to 'dead'."
             )
         dropped = {
             "whose fate is unknown; if those died, set dead to 'blank'": living & (fate == UNKNOWN),
@@ -113,8 +113,8 @@ def _counts(records: Records, name: str) -> Array:
     counts = records.numbers(name)
     for index in np.flatnonzero(~(counts >= 0) | (counts != np.rint(counts))).tolist():
         raise ValueError(
-            f"{records.where(index, name)}: {records.cells(name)[index]!r} is not a number of individuals. Give a whole "
-            "number; or, if the column holds rates, set value_column to it."
+            f"{records.where(index, name)}: {records.cells(name)[index]!r} is not a number of individuals. Give a "
+            "whole number; or, if the column holds rates, set value_column to it."
         )
     records.sheet.note(
         f"each row stands for as many individuals as {name!r} says, each with that row's offspring.", warn=True

@@ -36,7 +36,8 @@ def read_sheets(
         files = _files_in(path, notes) if path.is_dir() else [path]
         if sum(file.stat().st_size for file in files) > MOST_BYTES:
             raise ValueError(
-                f"{path.name} is larger than {MOST_BYTES // 10**6} MB, which is the limit. Keep only the data to analyse."
+                f"{path.name} is larger than {MOST_BYTES // 10**6} MB, which is the limit. Keep only the data to "
+                "analyse."
             )
         for file in files:
             for sheet in _read_file(file, sheets, encoding, notes):
@@ -63,7 +64,8 @@ def _files_in(folder: Path, notes: Notes) -> list[Path]:
     if others := [entry for entry in entries if entry.suffix.lower() not in _SUFFIXES or not entry.is_file()]:
         names = [entry.name for entry in others]
         notes.add(
-            f"{folder.name}: left out {counted(len(names), 'item')} other than CSV, text or xlsx files: {listed(names)}.",
+            f"{folder.name}: left out {counted(len(names), 'item')} other than CSV, text or xlsx files: "
+            f"{listed(names)}.",
             warn=any(re.search(r"\d", name) for name in names),
         )
     if not files:

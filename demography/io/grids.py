@@ -4,18 +4,16 @@ Every number on the sheet ends up in a matrix, in a note or in an error.
 """
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby, pairwise
 
 import numpy as np
 
 from demography.io import vocabulary as words
 from demography.io.block import Block, check_count, entry
-from demography.io.sheet import Date, Formula, Notes, Sheet, is_number, is_text, is_year, key, listed
+from demography.io.panel import NAMING, Header, Panel, Row, are_remarks, counts_up, is_aside, is_entry
+from demography.io.sheet import Date, Notes, Sheet, counted, is_number, key, listed
 from demography.io.vocabulary import stage_key
-
-Row = dict[int, str]  # the cells that are not blank, by column
-_NAMING = (*words.YEAR, *words.PART, "site", "population", "treatment")
 
 
 def read_grids(sheet: Sheet) -> list[Block]:
@@ -23,11 +21,11 @@ def read_grids(sheet: Sheet) -> list[Block]:
     panels = [[column for _, column in run] for _, run in groupby(enumerate(used), lambda pair: pair[1] - pair[0])]
     trial = replace(sheet, notes=Notes())
     try:
-        blocks = _Panel(trial, used).read()
+        blocks = _Reader(trial, used).read()
     except ValueError as error:
         trial = replace(sheet, notes=Notes())
         try:
-            found = [_Panel(trial, panel).read() for panel in panels] if len(panels) > 1 else [[]]
+            found = [_Reader(trial, panel).read() for panel in panels] if len(panels) > 1 else [[]]
         except ValueError:
             found = [[]]
         # Text to the left of a matrix could be its labels, so it is not passed over.
@@ -48,40 +46,14 @@ def _side_by_side(blocks: list[Block]) -> list[Block]:
     return blocks
 
 
-def _is_entry(cell: str) -> bool:
-    return not is_text(cell) or isinstance(cell, Formula)
-
-
-def _is_aside(label: str) -> bool:
-    name = key(label).rstrip(":= ")
-    return name in words.DEAD or bool(words.TOTAL.fullmatch(name) or words.ASIDE.fullmatch(name))
-
-
-def _counts_up(cells: list[str]) -> bool:
-    return any(cells == [str(first + step) for step in range(len(cells))] for first in (0, 1))
-
-
-@dataclass
-class _Header:
-    columns: Row  # the stages
-    label: int | None  # the column of row labels
-    by_name: bool  # whether row labels repeat the column labels, or rows go by position
-
-
-class _Panel:
-    """Reads some columns of a sheet from top to bottom."""
+class _Reader(Panel):
+    """Reads a panel from top to bottom."""
 
     def __init__(self, sheet: Sheet, columns: list[int]) -> None:
-        self.sheet, wanted = sheet, set(columns)
-        rows = ({at: cell for at, cell in enumerate(row) if cell and at in wanted} for row in sheet.rows)
-        filled = {index: row for index, row in enumerate(rows) if row}
-        self.index, self.rows = list(filled), list(filled.values())
+        super().__init__(sheet, columns)
         self.blocks: list[Block] = []
         self.titles: list[str] = []
         self.skipped: list[int] = []
-
-    def where(self, row: int, column: int | None = None) -> str:
-        return self.sheet.where(self.index[row], min(self.rows[row]) if column is None else column)
 
     def read(self) -> list[Block]:
         row = 0
@@ -94,94 +66,35 @@ class _Panel:
                 row = self._unlabelled(row)
         if self.skipped and self.blocks:
             lines = [self.sheet.lines[self.index[row]] for row in sorted(set(self.skipped))]
-            self.sheet.note(f"rows of titles, remarks, totals or deaths, {len(lines)} in all: row {listed(lines)}.")
+            self.sheet.note(
+                f"{counted(len(lines), 'row')} held titles, remarks, totals or deaths (row {listed(lines)})."
+            )
         return self.blocks
-
-    def _is_title(self, row: int) -> bool:
-        entries = [cell for cell in self.rows[row].values() if _is_entry(cell)]
-        return not entries or (len(entries) <= 2 and all(map(is_year, entries)))
 
     def _passed_over(self, row: int) -> bool:
         """Skip a title, or a row such as "Total" or "λ"."""
         cells = list(self.rows[row].values())
         if self._is_title(row):
             self.titles.append(" ".join(cells).lstrip("# "))
-        elif not _is_aside(cells[0]):
+        elif not is_aside(cells[0]):
             return False
         self.skipped.append(row)
         return True
 
-    def _run(self, start: int, most: int | None = None) -> range:
-        """The rows of numbers from `start` on."""
-        end, last = start, len(self.rows) if most is None else min(start + most, len(self.rows))
-        while end < last and not self._is_title(end) and not _is_aside(next(iter(self.rows[end].values()))):
-            if end > start and self._named_header(end):
-                break
-            end += 1
-        return range(start, end)
-
-    def _named_header(self, row: int) -> _Header | None:
-        """A row whose cells come again as the labels of the rows below."""
-        cells = self.rows[row]
-        first = next((at for at in range(row + 1, min(row + 4, len(self.rows))) if len(self.rows[at]) > 1), None)
-        for below in dict.fromkeys([row + 1, first] if first and len(cells) > 1 else []):
-            for column, label in list(self.rows[below].items())[:4]:
-                right = {at: cell for at, cell in cells.items() if at > column}
-                corner = cells.get(column, "")
-                if len(right) < 2 or (is_number(corner) and not is_year(corner)):
-                    continue
-                if stage_key(label) in map(stage_key, right.values()) and self._are_labels(
-                    right, below, column, corner
-                ):
-                    return _Header(right, column, True)
-        return None
-
-    def _are_labels(self, right: Row, below: int, column: int, corner: str) -> bool:
-        if is_text(self.rows[below][column]):
-            return sum(map(is_number, right.values())) < len(right)
-        # Numbers are labels only if all of them come again, and they rise as stages do.
-        names = [stage_key(cell) for cell in right.values() if not _is_aside(cell) and key(cell) not in _NAMING]
-        labels = [stage_key(row.get(column, "")) for row in self.rows[below : below + len(names)]]
-        if len(set(names)) < max(len(names), 2) or sorted(names) != sorted(labels):
-            return False
-        if any(map(is_text, right.values())) or is_text(corner) or (len(names) > 2 and all(map(str.isdigit, names))):
-            return True
-        plain = all(re.fullmatch(r"\d+\.?\d*", name) for name in names)
-        return plain and names == labels and all(float(low) < float(high) for low, high in pairwise(names))
-
-    def _header(self, row: int) -> _Header | None:
-        if header := self._named_header(row):
-            return header
-        cells = self.rows[row]
-        if len(cells) < 2 or row + 1 == len(self.rows) or self._is_title(row + 1) or self._named_header(row + 1):
-            return None
-        column, first = next(
-            ((at, cell) for at, cell in self.rows[row + 1].items() if key(cells.get(at, "")) not in _NAMING), (0, "0")
-        )
-        corner = bool(words.CORNER.fullmatch(key(cells.get(column, ""))))
-        numbered = first in ("0", "1") and corner and column <= min(cells)
-        label = column if not _is_entry(first) or numbered else None
-        stages = {at: cell for at, cell in cells.items() if label is None or at > label}
-        body = self._run(row + 1, len(stages) + 1)
-        fits = all(at in cells or at == label or is_text(cell) for on in body for at, cell in self.rows[on].items())
-        if _counts_up(list(stages.values())):
-            fits = fits and len(body) == len(stages) and not numbered
-        elif sum(map(is_text, stages.values())) <= len(stages) / 2:
-            return None
-        return _Header(stages, label, False) if len(stages) > 1 and fits else None
-
-    def _labelled(self, top: int, header: _Header) -> int:
+    def _labelled(self, top: int, header: Header) -> int:
         """Read the matrices under one header, and return the row after them."""
         label = -1 if header.label is None else header.label
-        nearby = {stage_key(row.get(label, "")) for row in self.rows[top + 1 : top + 4 + len(header.columns)]}
-        stages, naming = {}, [at for at, cell in self.rows[top].items() if at < label]
+        below = self.rows[top + 1 : top + 4 + len(header.columns)]
+        nearby = {stage_key(row.get(label, "")) for row in below}
+        stages: Row = {}
+        naming = [at for at, cell in self.rows[top].items() if at < header.margin]
         for at, cell in header.columns.items():
             is_stage = (
                 stage_key(cell) in nearby and key(cell) not in words.DEAD and not words.TOTAL.fullmatch(key(cell))
             )
-            if key(cell) in _NAMING and not is_stage:
+            if key(cell) in NAMING and not is_stage:
                 naming.append(at)
-            elif _is_aside(cell) and not is_stage:
+            elif not is_stage and (is_aside(cell) or (header.by_name and are_remarks(below, at))):
                 self.sheet.note(f"the column {cell!r} is not a stage, and was left out.")
             elif stage_key(cell) in map(stage_key, stages.values()):
                 raise ValueError(f"{self.where(top, at)}: the stage {cell!r} comes twice. Give each a name of its own.")
@@ -197,7 +110,7 @@ class _Panel:
                 body.append(row)
             elif self._header(row):
                 break
-            elif self._is_title(row) or _is_aside(cells.get(label) or next(iter(cells.values()))):
+            elif self._is_title(row) or is_aside(cells.get(label) or next(iter(cells.values()))):
                 if self._is_title(row) and body and not len(body) % len(stages):
                     self._gather(top, header, stages, naming, body)
                     body = []
@@ -210,24 +123,24 @@ class _Panel:
             row += 1
         if header.by_name and row < len(self.rows) and len(body) % len(stages) and not self._header(row):
             raise ValueError(
-                f"{self.where(row, label)}: the row {self.rows[row].get(label, '')!r} is not one of the stages over the "
-                f"columns, {listed(list(stages.values()))}. Give rows and columns the same names."
+                f"{self.where(row, label)}: the row {self.rows[row].get(label, '')!r} is not one of the stages over "
+                f"the columns, {listed(list(stages.values()))}. Give rows and columns the same names."
             )
         self._gather(top, header, stages, naming, body)
         return row
 
-    def _gather(self, top: int, header: _Header, stages: Row, naming: list[int], body: list[int]) -> None:
+    def _gather(self, top: int, header: Header, stages: Row, naming: list[int], body: list[int]) -> None:
         """Split the rows under a header into matrices: by a column such as year, or else in runs."""
         size, label = len(stages), -1 if header.label is None else header.label
         for row in body:
             for at, cell in self.rows[row].items():
-                if at > label and at not in self.rows[top]:
+                if at > header.margin and at != label and at not in self.rows[top]:
                     if is_number(cell):
                         raise ValueError(
                             f"{self.where(row, at)}: {cell} is under no stage. Name the column or clear it."
                         )
                     self.sheet.note(f"the text in column {at + 1} was taken for remarks.")
-        left = {at for row in body for at in self.rows[row] if at < label and at not in naming}
+        left = {at for row in body for at in self.rows[row] if at < header.margin and at not in naming}
         naming = sorted(naming + [at for at in left if len({self.rows[row].get(at) for row in body}) < len(body)])
         groups: dict[object, list[int]] = {}
         complete = naming and all(at in self.rows[row] for row in body for at in naming)
@@ -235,6 +148,13 @@ class _Panel:
             groups.setdefault(tuple(self.rows[row][at] for at in naming) if complete else position // size, []).append(
                 row
             )
+        if not header.by_name and not complete and len(groups) > 1:
+            # Any table, such as one of age, lx and mx, could be cut into squares. Something must mark the cuts.
+            for rows in list(groups.values())[1:]:
+                gap = self.sheet.lines[self.index[rows[0]]] > self.sheet.lines[self.index[rows[0] - 1]] + 1
+                relabelled = label >= 0 and self.rows[rows[0]].get(label) == self.rows[body[0]].get(label)
+                if not (gap or relabelled or any(at in self.rows[rows[0]] for at in naming)):
+                    raise self._not_square(body[0], len(body), size)
         shared, corner = self.titles, self.rows[top].get(label, "")
         for rows in groups.values():
             names = dict.fromkeys(self.rows[row][at] for at in naming for row in rows if at in self.rows[row])
@@ -250,15 +170,16 @@ class _Panel:
             self.titles = [*shared, *([] if words.CORNER.fullmatch(key(corner)) else [corner]), *own]
             self._add(rows, list(stages), shown, "rows" if opposite or deaths else "")
 
-    def _aligned(self, top: int, header: _Header, stages: Row, rows: list[int], labels: list[str]) -> list[str] | None:
+    def _aligned(self, top: int, header: Header, stages: Row, rows: list[int], labels: list[str]) -> list[str] | None:
         """Put `rows` in the order of the columns, and return the names of the stages."""
         names, keys = list(stages.values()), [stage_key(label) for label in labels]
         if header.by_name:
             for at, name in stages.items():
                 if keys.count(stage_key(name)) != 1:
                     raise ValueError(
-                        f"{self.where(top, at)}: the stage {name!r} has a column, but {keys.count(stage_key(name))} rows "
-                        f"in the matrix at row {self.sheet.lines[self.index[rows[0]]]}. Give each stage one of each."
+                        f"{self.where(top, at)}: the stage {name!r} has a column, but {keys.count(stage_key(name))} "
+                        f"rows in the matrix at row {self.sheet.lines[self.index[rows[0]]]}. Give each stage one of "
+                        "each."
                     )
             order = [keys.index(stage_key(name)) for name in names]
             rows[:] = [rows[at] for at in order]
@@ -278,9 +199,10 @@ class _Panel:
 
     def _not_square(self, row: int, rows: int, columns: int) -> ValueError:
         return ValueError(
-            f"{self.where(row)}: the numbers that start here fill {rows} × {columns} cells, which is not a square matrix "
-            "of two or more stages. Give each stage a row and a column, with 0 where nothing happens, and move other "
-            "numbers off the sheet. A long table needs the columns from, to and value; records need stage and fate."
+            f"{self.where(row)}: the numbers that start here fill {rows} × {columns} cells, which is not a square "
+            "matrix of two or more stages. Give each stage a row and a column, with 0 where nothing happens, and "
+            "move other numbers off the sheet. A long table needs the columns from, to and value; records need stage "
+            "and fate."
         )
 
     def _unlabelled(self, start: int) -> int:
@@ -288,7 +210,7 @@ class _Panel:
         run = self._run(start)
         rows = [self.rows[row] for row in run]
         used = sorted({at for row in rows for at in row})
-        named = all(not _is_entry(row.get(used[0], "0")) for row in rows)
+        named = all(not is_entry(row.get(used[0], "0")) for row in rows)
         if named and len(used) == 2 and not any(words.part_named(row[used[0]]) == "fecundity" for row in rows):
             lines = [self.sheet.lines[self.index[row]] for row in run]
             self.sheet.note(
@@ -296,9 +218,9 @@ class _Panel:
             )
             self.titles += [" ".join(row.values()) for row in rows[-1:]]
             return run.stop
-        numbered = len(used) == len(run) + 1 > 2 and _counts_up([row.get(used[0], "") for row in rows])
+        numbered = len(used) == len(run) + 1 > 2 and counts_up([row.get(used[0], "") for row in rows])
         label = used.pop(0) if named or numbered else None
-        while len(used) > 1 and not any(_is_entry(row[used[-1]]) for row in rows if used[-1] in row):
+        while len(used) > 1 and not any(is_entry(row[used[-1]]) for row in rows if used[-1] in row):
             self.sheet.note(f"the text in column {used.pop() + 1} was taken for remarks.")
         if not used:
             raise self._not_square(start, len(run), 0)
@@ -317,7 +239,7 @@ class _Panel:
         ):
             raise self._not_square(start, len(run), size)
         if numbered:
-            self.sheet.note(f"column {used[0]} counts the rows, and was read as their labels.", warn=True)
+            self.sheet.note(f"column {min(rows[0]) + 1} counts the rows, and was read as their labels.", warn=True)
         for first in range(0, len(run), size):
             names = [row[label] for row in rows[first : first + size]] if named and label is not None else None
             self._add(list(run[first : first + size]), columns, names, "")

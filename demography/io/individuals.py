@@ -36,8 +36,8 @@ def read_individuals(tables: list[tuple[str, Records, str, str]], options: Optio
     for stage in np.setdiff1d(range(len(fates.stages)), fates.stage[kept]).tolist():
         raise ValueError(
             f"{fates.mention(stage)}: no individual of known fate starts in {fates.stages[stage]!r}, so its rates are "
-            f"unknown. Check the spelling of {listed(fates.stages)}, or merge it with another stage. If it marks death, "
-            "set dead to it; if it means not found, leave those fates blank."
+            f"unknown. Check the spelling of {listed(fates.stages)}, or merge it with another stage. If it marks "
+            "death, set dead to it; if it means not found, leave those fates blank."
         )
     sources, is_effort = _offspring_columns(fates, options)
     size = len(fates.stages)
@@ -55,8 +55,8 @@ def read_individuals(tables: list[tuple[str, Records, str, str]], options: Optio
         )
     if not outputs[kept].any():
         notes.add(
-            "The records show no reproduction, so the matrices hold survival alone, and their λ is not the population's "
-            "growth rate. Add a column named offspring, or set offspring_column.",
+            "The records show no reproduction, so the matrices hold survival alone, and their λ is not the "
+            "population's growth rate. Add a column named offspring, or set offspring_column.",
             warn=True,
         )
     rows = np.repeat(np.flatnonzero(kept), fates.count[kept].astype(int))
@@ -92,7 +92,7 @@ def read_individuals(tables: list[tuple[str, Records, str, str]], options: Optio
     estimated = is_effort and not options.recruits_per_offspring
     form = {"recruits": totals, "effort": output[:, 0]} if estimated else {"offspring": entering}
     labels = np.array([*fates.stages, "dead"], dtype=object)
-    return Individuals(models, sizes[:, order].astype(int), Census(labels[stage], labels[fate], stages=stages, **form))  # type: ignore[arg-type]
+    return Individuals(models, sizes[:, order].astype(int), Census(labels[stage], labels[fate], stages=stages, **form))
 
 
 def _stage_named(name: str, stages: list[str]) -> int | None:
@@ -164,7 +164,7 @@ def _destinations(fates: Fates, sources: list[str], options: Options, notes: Not
     ]
     if named and None not in named:
         notes.add(f"The recruits in {listed(sources)} enter the stage of that name.")
-        return unit[named]
+        return unit[np.array(named)]
     new = (fates.stage == NEW) & (fates.fate >= 0)
     if new.any():
         notes.add(f"Recruits enter the stages as the {fates.count[new].sum():,.0f} with no first stage did.")
@@ -218,9 +218,9 @@ def _recruits_per_unit(fates: Fates, effort: Array, shares: Array, name: str, no
             "recruits followed. Set recruits_per_offspring to the number that each gives by the next census."
         )
     notes.add(
-        f"{name!r} does not count recruits. In all, {total:,.0f} were followed by {recruits:,.0f} new individuals a year "
-        f"later, so each is taken to give {recruits / total:.4g} recruits, in every year. That assumes that the same "
-        "plots were searched each year, with no seed bank or immigration. To use another number, set "
+        f"{name!r} does not count recruits. In all, {total:,.0f} were followed by {recruits:,.0f} new individuals a "
+        f"year later, so each is taken to give {recruits / total:.4g} recruits, in every year. That assumes that the "
+        "same plots were searched each year, with no seed bank or immigration. To use another number, set "
         "recruits_per_offspring.",
         warn=True,
     )

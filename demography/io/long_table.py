@@ -1,6 +1,7 @@
 """Matrices written with one entry to a row: from, to, and a value."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -41,11 +42,14 @@ def read_long_table(records: Records, origin: str, target: str, values: list[str
     groups = [column(records, options.year_column, words.YEAR), column(records, "", words.PART)]
     groups = [name for name in dict.fromkeys(groups) if name and column_key(name) not in map(column_key, values)]
     labels = [years_of(records, name) for name in groups]
+    if groups and column_key(groups[-1]) in words.PART:
+        labels[-1] = _as_parts(labels[-1])
     starts, ends, stages = _stages(records, origin, target)
     used = {column_key(name) for name in (origin, target, *groups, *values)}
     unused = [name for name in records.columns if column_key(name) not in used]
     sheet.note(
-        f"read as a long table of {len(records):,} rows, from {origin!r} to {target!r}, with rates in {listed(values)}. "
+        f"read as a long table of {len(records):,} rows, from {origin!r} to {target!r}, with rates in "
+        f"{listed(values)}. "
         "Entries that it does not list are zeros." + (f" Not used: {listed(unused)}." if unused else "")
     )
     members: dict[tuple[str, ...], dict[tuple[int, int], int]] = {}
@@ -56,7 +60,8 @@ def read_long_table(records: Records, origin: str, target: str, values: list[str
         if earlier != index:
             raise ValueError(
                 f"{records.where(index, origin)}: the entry from {stages[start]!r} to {stages[end]!r} is also in row "
-                f"{sheet.lines[records.row(earlier)]}. Keep one; or set year_column to the column that tells them apart."
+                f"{sheet.lines[records.row(earlier)]}. Keep one; or set year_column to the column that tells them "
+                "apart."
             )
     check_count(sheet.title, len(stages), len(members) * len(values))
     if not members:
@@ -74,6 +79,22 @@ def read_long_table(records: Records, origin: str, target: str, values: list[str
             own = [name] if len(values) > 1 or words.part_named(name) in ("survival", "fecundity") else []
             blocks.append(Block(sheet, (" ".join([*group_names, *own]),), tuple(stages), matrix, places, known))
     return blocks
+
+
+def _as_parts(labels: list[str]) -> list[str]:
+    """Processes such as stasis, growth and recruitment as survival or fecundity; any other labels as they are."""
+    parts = {
+        label: "fecundity"
+        if words.BREEDING.search(key(label))
+        else "survival"
+        if words.SURVIVING.search(key(label))
+        else ""
+        for label in set(labels)
+    }
+    is_process = set(parts.values()) == {"survival", "fecundity"} and not any(
+        re.search(r"\d|(?i:clonal)", x) for x in parts
+    )
+    return [parts[label] for label in labels] if is_process else labels
 
 
 def _stages(records: Records, origin: str, target: str) -> tuple[list[int], list[int], list[str]]:
@@ -108,7 +129,7 @@ def _stages(records: Records, origin: str, target: str) -> tuple[list[int], list
 
 def _is_listed_by_row(starts: list[str], ends: list[str]) -> bool:
     """Whether "to" changes more slowly than "from", so that it is the one that shows the stages in order."""
-    changes = [sum(one != other for one, other in zip(labels, labels[1:], strict=False)) for labels in (starts, ends)]
+    changes = [sum(one != other for one, other in pairwise(labels)) for labels in (starts, ends)]
     return changes[1] < changes[0]
 
 

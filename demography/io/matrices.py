@@ -101,8 +101,8 @@ def read_study(
         return Study(individuals.models, notes, individuals)
     if not blocks:
         raise ValueError(
-            f"{Path(path).name} holds no matrix. Give a square of numbers; a table with the columns from, to and value; "
-            "or records with the columns stage and fate. For other names, set stage_column and fate_column."
+            f"{Path(path).name} holds no matrix. Give a square of numbers; a table with the columns from, to and "
+            "value; or records with the columns stage and fate. For other names, set stage_column and fate_column."
         )
     for_records = ("offspring_column", "recruit_stage", "recruits_per_offspring", "dead")
     for_tables = ("year_column", "value_column") * all(block.origin != "columns" for block in blocks)
@@ -141,7 +141,8 @@ def _read_sheet(
         origin, target = column(records, options.stage_column, usual[0]), column(records, options.fate_column, usual[1])
         if not origin or not target or column_key(origin) == column_key(target):
             raise ValueError(
-                f"{sheet.title} has the columns {listed(records.columns, 20)}. Set stage_column and fate_column to two of them."
+                f"{sheet.title} has the columns {listed(records.columns, 20)}. Set stage_column and fate_column to "
+                "two of them."
             )
         if values := value_columns(records, origin, target, options):
             blocks += read_long_table(records, origin, target, values, options)

@@ -27,9 +27,15 @@ def _young(block: Block) -> Array:
 
 
 def _forward(block: Block, births: Array) -> Array:
-    """Births into a later stage, unless its name says that it is for the young."""
-    young = _young(block)
-    return np.tril(births, -1) & ~(young[:, None] & ~young)
+    """The births that lead to an older stage: by the names where they tell, and otherwise by the order."""
+    adult = np.array([bool(words.ADULT.search(key(stage))) for stage in block.stages or [""] * len(block.values)])
+    age = np.where(_young(block), -1, adult.astype(int))
+    later = np.tri(len(age), k=-1, dtype=bool)
+    return births & ((later & (age[:, None] >= age)) | (age[:, None] - age == 2))
+
+
+def looks_transposed(block: Block) -> bool:
+    return _transposed_at(block, (block.values > 1 + ROUNDING) & ~np.eye(len(block.values), dtype=bool)) is not None
 
 
 def _describe(block: Block, cell: tuple[int, int]) -> str:
@@ -40,29 +46,29 @@ def _describe(block: Block, cell: tuple[int, int]) -> str:
 
 def _transposed_at(block: Block, births: Array) -> tuple[int, int] | None:
     """An entry that makes sense only if rows are "from"."""
-    if np.triu(births, 1).any():
-        return None
-    if np.tril(births, -1).any():
-        return _first(_forward(block, births))
+    if births.any():
+        forward = _forward(block, births)
+        return None if (births & ~forward).any() else _first(forward)
     # With no telling births: growth goes a step at a time, and reproduction leaps back to the start.
     rows, columns = np.nonzero(block.values)
     leap = int(rows[columns == 0].max(initial=0))
     steps_back = np.diagonal(block.values, 1)[:leap].all()
-    return (leap, 0) if leap > max((columns - rows).max(initial=0), 1) and steps_back else None
+    odd = leap > max((columns - rows).max(initial=0), 1) and steps_back and _forward(block, block.values > 0)[leap, 0]
+    return (leap, 0) if odd else None
 
 
 def check_whole(block: Block, options: Options) -> None:
     """Check a matrix that holds survival and births together."""
     large = block.values > 1 + ROUNDING
-    between = large & ~np.eye(len(large), dtype=bool)
+    between: Array = large & ~np.eye(len(large), dtype=bool)
     # One stage may have many offspring, but not offspring that multiply again as they grow.
-    chained = np.tril(between, -1) & (between.any(axis=1)[None] | between.any(axis=0)[:, None])
+    chained = np.tril(between, -1) & ((between.sum(axis=1) > 0)[None] | (between.sum(axis=0) > 0)[:, None])
     staying = np.diag((block.values.diagonal() > _MOST_STASIS) & (np.arange(len(large)) > 0) & ~_young(block))
     if not options.large_rates:
         _refuse_large(block, _first(chained | staying))
     if options.orientation == "auto" and block.origin != "columns":
         _refuse_transposed(block, between)
-    if not options.large_rates and block.origin != "columns" and np.triu(between).any():
+    if not options.large_rates and block.origin != "columns" and (between & ~_forward(block, between)).any():
         _refuse_large(block, _first(_forward(block, between)))
     if not options.large_rates and (cell := _first(np.diag(large.diagonal() & (np.arange(len(large)) > 0)))):
         block.sheet.notes.add(f"{_describe(block, cell)}. Above 1, it must include offspring or clones.", warn=True)

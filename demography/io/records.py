@@ -101,7 +101,7 @@ class Records(Summarised):
         sheet, width = self.sheet, len(self._header)
         first = min(positions[0] for positions in self._positions.values()) if self._positions else 0
         names = [key(name) for name in self._header if name]
-        kept, repeats, remarks, totals = [], [], [], []
+        kept, repeats, remarks, totals = (list[int]() for _ in range(4))
         for index in range(start + 1, len(sheet.rows)):
             row = sheet.rows[index]
             lead = row[0] or next(cell for cell in row if cell)
@@ -109,8 +109,8 @@ class Records(Summarised):
                 remarks.append(index)
             elif key(sheet.cell(index, first)) == names[0] and [key(cell) for cell in row[first:] if cell] == names:
                 repeats.append(index)
-            elif index == start + 1 and all(re.fullmatch(r"|\(.*\)|\[.*\]", cell) for cell in row):
-                remarks.append(index)  # units
+            elif index == start + 1 and self._is_units(index):
+                remarks.append(index)
             else:
                 kept.append(index)
         while kept:
@@ -124,12 +124,26 @@ class Records(Summarised):
             else:
                 break
         self._skip(repeats, "repeating the header")
-        self._skip(remarks, "of remarks")
+        self._skip(remarks, "of units or remarks")
         self._skip(totals, "of totals or averages")
         if empty := sheet.lines[kept[-1]] - sheet.lines[start] - (kept[-1] - start) if kept else 0:
             sheet.note(f"skipped {counted(empty, 'empty row')}.")
         self._check_widths(kept, width)
         return kept
+
+    def _is_units(self, index: int) -> bool:
+        """Whether a row has only text, either in brackets or over columns of numbers."""
+        cells = {column: cell for column, cell in enumerate(self.sheet.rows[index]) if cell}
+        below = range(index + 1, min(index + 50, len(self.sheet.rows)))
+        return all(
+            re.fullmatch(r"\(.*\)|\[.*\]|-", cell)
+            or (
+                is_text(cell)
+                and not isinstance(cell, Formula)
+                and any(is_number(self.sheet.cell(row, column)) for row in below)
+            )
+            for column, cell in cells.items()
+        ) and not any(cell[0].isdigit() and not cell.startswith("1/") for cell in cells.values())
 
     def _is_new(self, rows: list[int]) -> bool:
         """Whether the last row starts with text that no row above has in that column."""
@@ -189,14 +203,13 @@ class Records(Summarised):
         return [self.sheet.cell(row, position) for row in self._rows]
 
     def _converted(self, name: str, convert: Callable[[str], float]) -> Array:
-        values = np.full(len(self), math.nan)
-        for index, cell in enumerate(self.cells(name)):
-            if cell.lower() not in MISSING and cell not in DASHES:
-                try:
-                    values[index] = convert(cell)
-                except ValueError as error:
-                    raise ValueError(f"{self.where(index, name)}: {error}") from None
-        return values
+        cells, values = self.cells(name), {}
+        for cell in dict.fromkeys(cells):
+            try:
+                values[cell] = math.nan if cell.lower() in MISSING or cell in DASHES else convert(cell)
+            except ValueError as error:
+                raise ValueError(f"{self.where(cells.index(cell), name)}: {error}") from None
+        return np.array([values[cell] for cell in cells], dtype=float)
 
     def numbers(self, name: str) -> Array:
         """A column of floats, with NaN for a blank or NA."""

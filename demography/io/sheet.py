@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 MOST_ROWS = 1_000_000
 MOST_COLUMNS = 2_000
@@ -13,6 +13,7 @@ MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null"})
 # Printed tables and SAS leave these where there is no entry.
 DASHES = frozenset({"-", "--", "–", "—", "−", ".", "·"})
 
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -40,9 +41,10 @@ class Notes(list[str]):
             self.warnings += [text] * warn
 
 
+@lru_cache(maxsize=4096)
 def key(text: str) -> str:
     """Text without the differences that people do not mean: case, stray spaces and Unicode form."""
-    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def counted(count: int, noun: str) -> str:
@@ -56,9 +58,11 @@ def listed(items: list[str] | list[int], most: int = 8) -> str:
 
 
 def _bare(cell: str) -> str:
+    cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
     return " ".join(cell.removeprefix("'").removesuffix("%").replace("−", "-").split())
 
 
+@lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     """Whether a cell is a number in some country."""
     text = _bare(cell)

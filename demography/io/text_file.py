@@ -23,6 +23,7 @@ _UNSPLIT = re.compile(r"[\t;,|]|\d +\d")
 def read_text(name: str, content: bytes, encoding: str | None, notes: Notes) -> Sheet:
     text = _INVISIBLE.sub("", _decode(name, content, encoding, notes)).rstrip("\x1a\x00")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(r"(?m)^```\w*$", "", text)
     if "\x00" in text or re.match(r"(?i)\s*(<\?xml|<!doctype|<html|<table|%PDF|\{\\rtf)", text):
         raise ValueError(f"{name} is not a table in plain text. Open it in a spreadsheet and save it as CSV or xlsx.")
     check_size(name, text.count("\n") - 1, 0, 0)
@@ -64,7 +65,11 @@ def _decode(name: str, content: bytes, encoding: str | None, notes: Notes) -> st
         if marked or encoding:
             raise ValueError(f"{name} is not valid {marked or encoding} text. Save it again as CSV UTF-8.") from None
     # No code page changes a digit, so a wrong guess shows in the names and never in the numbers.
-    text = content.decode("cp1252", errors="backslashreplace")
+    text = content.decode("utf-8", errors="surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    if 2 * len(stray.findall(text)) > len(text) - len(text.encode("ascii", "ignore")):
+        text = content.decode("ascii", errors="surrogateescape")  # not UTF-8 with a few letters pasted in
+    text = stray.sub(lambda match: bytes([ord(match[0]) - 0xDC00]).decode("cp1252", "backslashreplace"), text)
     notes.add(
         f"{name} is not Unicode, and was read as Western European (cp1252). If names look wrong, save it as "
         "CSV UTF-8, or set encoding (cp1250 for Central European, cp1251 for Cyrillic).",

@@ -1,6 +1,7 @@
 """The words that biologists put on rows, columns, sheets and files."""
 
 import re
+from functools import lru_cache
 
 from demography.io.sheet import is_number, key
 
@@ -23,8 +24,12 @@ ASIDE = re.compile(r"n|sample size|lambda|λ|r0|growth rate|survival|(notes?|com
 CORNER = re.compile(r"|x|stages?|class|age|to|from|unnamed: 0|\.\.\.1|row\.?names|(to|from)\W+(to|from)")
 GENERIC = re.compile(r"(v|x|col|column|row)? ?\[?,?\d+,?\]?")
 NEWBORN = re.compile(r"seed|recruit|newborn|egg|hatchling|larva|\bcalf|\bcalves|\bpups?\b|fledgling|yearling|juv|young")
+ADULT = re.compile(r"\b(adult|large|big|flower|reproductive|mature|old|breed)")
 SUMMARY = re.compile(r"(?<![a-z])(mean|average|avg|pooled|overall)(?![a-z])")
-DERIVED = re.compile(r"sensitivit|elasticit|variance|(?<![a-z])(sd|se|std)(?![a-z])")
+DERIVED = re.compile(r"sensitivit|elasticit|variance|standard (dev|err)")
+SPREAD = re.compile(r"[\s_-]*(?<![a-z])(sd|se|std|var)(?![a-z])[\s_-]*")
+SURVIVING = re.compile(r"stasis|stay|growth|progression|retrogression|regression|shrink|surviv|transition|germinat")
+BREEDING = re.compile(r"fecund|fertil|reproduc|recruit|birth|clonal|production")
 
 _PARTS = {
     "survival": r"surv(?:ival)?|(?:mat)?[UPT]|[UPT]mat",
@@ -38,6 +43,7 @@ _FILLER = re.compile(r"(?i)(?<![a-z])(matri(x|ces)|rates?|and)(?![a-z])|\(\W*\)"
 _DIRECTION = re.compile(r"^(from|to)\b[\s_.:]*(?=\w)|[\s_]+\(?(at |in )?(year )?t( ?\+ ?1)?\)?$")
 
 
+@lru_cache(maxsize=4096)
 def stage_key(label: str) -> str:
     """One key for a stage's row and column, though R made `1` into `X1`, and `small adult` into `small.adult`."""
     text = _DIRECTION.sub("", key(label).removeprefix("'"))

@@ -62,6 +62,8 @@ LABELLED = {
     "deaths and sample sizes": GRID + "dead,0.5,0.2,0.1\nn,20,31,12\nlambda,1.2\n",
     "death as a stage": text(rows(np.block([[A, np.zeros((3, 1))], [0.5, 0.2, 0.1, 1]]), (*STAGES, "dead"))),
     "remarks": GRID.replace("0.8\n", "0.8,a guess\n"),
+    "a column of text": GRID.replace("\n", ",checked\n"),
+    "labels on the right": text([[*row[1:], row[0]] for row in (rows(A)[index] for index in (0, 3, 1, 2))]),
     "spacers": text([[*row[:2], "", *row[2:]] for row in rows(A)]).replace("\n", "\n\n"),
     "percent signs": GRID.replace("0.4", "40%").replace("0.8", "80%"),
     "workbook": {"Sheet1": [["Title"], [], *([None, *row] for row in blanked(rows(A)))], "Sheet2": []},
@@ -182,6 +184,14 @@ APART = {
         for row in [[year], *([*a, "", *b] for a, b in zip(rows(u, corner="U"), rows(f, corner="F"), strict=True))]
     ),
     "long": text([("year", "type", "from", "to", "value"), *((y, p, *e) for y, p, m in PARTS for e in entries(m))]),
+    "long, by process": text(
+        [("year", "process", "from", "to", "value")]
+        + [
+            (y, "recruitment" if p == "fecundity" else "stasis" if e[0] == e[1] else "growth", *e)
+            for y, p, m in PARTS
+            for e in entries(m)
+        ]
+    ),
     "long, two columns": text(
         [
             ("year", "from", "to", "survival", "fecundity"),
@@ -231,8 +241,8 @@ def test_sites_named_by_letters_are_not_parts(save):
 
 
 def test_summaries_are_not_years(save):
-    sheets = {"2001": rows(A), "2002": rows(A), "Mean": rows(A), "Elasticity": rows(U.T)}
-    with pytest.warns(DemographyWarning, match="Left out 'Elasticity', 'Mean'"):
+    sheets = {"2001": rows(A), "2002": rows(A), "Mean": rows(A), "Elasticity": rows(U.T), "2002_SE": rows(U)}
+    with pytest.warns(DemographyWarning, match="Left out 'Mean', 'Elasticity', '2002_SE'"):
         assert list(dm.read_matrices(save(sheets))) == ["2001", "2002"]
     kinds = ["good", "average", "bad"]
     assert list(dm.read_matrices(path := save({kind: rows(A) for kind in kinds}))) == kinds
@@ -248,6 +258,10 @@ HEADER = [("year", "from", "to", "value")]
     ("content", "message"),
     [
         (text(rows(A.T)), r"data.csv, row 4, column 2: 2.5 leads from stage 'small' to 'large'.* transposed"),
+        (
+            text(rows(A.T[::-1, ::-1], ("adult", "subadult", "seedling"))),
+            "from stage 'seedling' to 'adult'.* transposed",
+        ),
         (text(LESLIE.T), "row 3, column 1: 0.9 .* transposed"),
         ({"U": rows(U.T), "F": rows(F.T)}, "sheet 'F', row 3, column 2: .* transposed"),
         ({"U": rows(U.T), "F": rows(F)}, "sheet 'U'.* transposed"),
@@ -272,6 +286,7 @@ HEADER = [("year", "from", "to", "value")]
         (GRID.replace("0.5", "0,5"), "row 3, column 5: 0.1 is under no stage"),
         (text(rows(U)) + "fecundity,0,0.6,2.5\n", "row 5, column 1: .* not a square"),
         (text(A[:2]), "2 × 3 cells"),
+        ("age,lx,mx\n0,1,0\n1,0.5,0.4\n2,0.3,0.9\n3,0.1,0.9\n", "4 × 2 cells"),
         (BARE + BARE, "6 × 3 cells"),
         ("0 1 2\n0.5 0\n0 0.5 0.5\n", "row 2, column 1: the row is short"),
         ({"S": [[0, "=B2*2"], [0.5, 0.5]]}, "row 1, column 2: the formula '=B2.2' has no stored result"),
@@ -300,6 +315,11 @@ def test_the_user_can_overrule_each_doubt(save):
     assert_array_equal(read(text(rows(10 * A)), large_rates=True), 10 * A)
     foreign = text([("de", "a", "tasa"), *entries(A)])
     assert_array_equal(read(foreign, stage_column="de", fate_column="a", value_column="tasa"), A)
+
+
+def test_the_first_year_may_be_the_one_in_another_order(save):
+    models = dm.read_matrices(save({"1": rows(A[::-1, ::-1], "cba"), "2": rows(A, "abc")}))
+    assert_array_equal([model.matrix for model in models.values()], [A, A])
 
 
 def test_the_young_need_not_come_first(save):

@@ -30,6 +30,8 @@ SAVED = {
     "write.csv": '"","site","size","alive"\n"1","Côte",1.5,TRUE\n"2","Côte",2.25,FALSE\n"3","Mill",NA,TRUE\n',
     "write.table": '"site" "size" "alive"\n"1" "Côte" 1.5 TRUE\n"2" "Côte" 2.25 FALSE\n"3" "Mill" NA TRUE\n',
     "units": CLEAN.replace("alive\n", "alive\n,(cm),\n"),
+    "bare units": CLEAN.replace("alive\n", "alive\n,cm,-\n"),
+    "one pasted letter": CLEAN.encode().replace("ô".encode(), "ô".encode("cp1252"), 1),
     "footer": CLEAN + "Total,3.75,2\n\nSizes are in cm\n",
     "two files joined": CLEAN.replace("Mill", "\ufeffsite,size,alive\nMill"),
     "percent signs": CLEAN.replace("1.5", "150%").replace("2.25", "225 %"),
@@ -66,7 +68,7 @@ def test_every_skipped_row_is_counted(save):
     assert [note.removeprefix("data.csv: skipped ") for note in records.notes] == [
         "1 row above the header (row 1).",
         "1 row repeating the header (row 7).",
-        "1 row of remarks (row 10).",
+        "1 row of units or remarks (row 10).",
         "1 row of totals or averages (row 9).",
         "1 empty row.",
     ]

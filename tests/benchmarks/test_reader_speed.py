@@ -1,0 +1,61 @@
+import csv
+import tracemalloc
+
+import numpy as np
+import pytest
+from openpyxl import Workbook
+
+import demography as dm
+from demography.examples import simulated_matrices
+
+pytestmark = pytest.mark.benchmark
+STAGES = [f"class {index}" for index in range(10)]
+
+
+def records(count):
+    lines = simulated_matrices.simulate(count // 40, 10, rng=1)["records.csv"].splitlines()[1:]
+    return [[int(cell) if cell.isdigit() else cell for cell in line.split(",")] for line in lines], 10
+
+
+def long_table(count):
+    values = np.random.default_rng(1).random((count // 100, 10, 10)).round(4) / 8
+    rows = [[year, STAGES[j], STAGES[i], value] for (year, i, j), value in np.ndenumerate(values)]
+    return [["year", "from", "to", "value"], *rows], count // 100
+
+
+def stacked(count):
+    values = np.random.default_rng(1).random((count // 5, 3, 3)).round(4) / 4 + np.eye(3, k=2)
+    rows = []
+    for year, matrix in enumerate(values.tolist()):
+        rows += [[f"run {year}"], ["", *"abc"], *([stage, *row] for stage, row in zip("abc", matrix, strict=True))]
+    return rows, count // 5
+
+
+def write(path, rows):
+    if path.suffix == ".csv":
+        with path.open("w", newline="") as file:
+            csv.writer(file).writerows(rows)
+        return
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet()
+    for row in rows:
+        sheet.append(row)
+    book.save(path)
+
+
+@pytest.mark.parametrize(
+    ("layout", "kind"), [(records, "csv"), (records, "xlsx"), (long_table, "csv"), (stacked, "csv")]
+)
+def test_time_and_memory_grow_in_proportion(layout, kind, tmp_path, seconds, figure):
+    times, peaks, path = [], [], tmp_path / f"data.{kind}"
+    for count in (10_000, 100_000):
+        rows, matrices = layout(count)
+        write(path, rows)
+        times.append(seconds(lambda: dm.read_matrices(path), 2))
+        tracemalloc.start()
+        assert len(dm.read_matrices(path)) == matrices
+        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
+    work = f"read_matrices, {layout.__name__.replace('_', ' ')} in {kind}, 100,000 rows over 10,000"
+    figure(f"{work}: time ({times[1]:.2f} s, {times[0]:.2f} s)", times[1] / times[0], at_most=15)
+    figure(f"{work}: memory ({peaks[1]:.0f} MB, {peaks[0]:.0f} MB)", peaks[1] / peaks[0], at_most=15)
