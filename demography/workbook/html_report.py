@@ -20,7 +20,7 @@ from demography.workbook.prose import markdown, mathml
 
 _SLIDERS = '<p class="aside">This notebook has sliders too. To move them, open it with <code>demography lab</code>.</p>'
 _LIVE = '<p class="aside">An interactive output is left out here. To see it, open the notebook in JupyterLab.</p>'
-_NUMBER = re.compile(r"[-+−]?[\d,]*\.?\d+(e[-+]?\d+)?%?|–|-?inf|NaN")
+_NUMBER = re.compile(r"[-+−]?[\d,]*\.?\d+(e[-+]?\d+)?%?|-?inf|NaN")
 
 
 def report_page(notebook: Notebook, values: Mapping[str, Any], executed: Any, results: Mapping[str, Any]) -> bytes:
@@ -160,7 +160,7 @@ def _tidy_tables(body: Any) -> None:
 def _column_kind(texts: list[str]) -> str:
     if max(map(len, texts), default=0) > 28:
         return "long"
-    filled = [text for text in texts if text]
+    filled = [text for text in texts if text not in ("", "–")]
     return "number" if 2 * sum(bool(_NUMBER.fullmatch(text)) for text in filled) > len(filled) else ""
 
 
