@@ -21,7 +21,7 @@ MOST_RATES_WRITTEN = 40
 def plot_life_cycle(model: MatrixModel, *, ax: Axes | None = None) -> Axes:
     """Stages in a row, with an arrow for each entry: to later stages above the row, and to earlier ones below.
 
-    Beyond 10 stages, numbers stand in for names. Beyond 40 arrows, their rates are left off.
+    Where the names do not fit, the stages are numbered from 1. Beyond 40 arrows, their rates are left off.
     """
     size = len(model.stages)
     if size > MOST_STAGES:
@@ -41,9 +41,10 @@ def plot_life_cycle(model: MatrixModel, *, ax: Axes | None = None) -> Axes:
                 box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
                 text = f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}" if rate >= 1 else f"{rate:.2g}"
                 ax.text((origin + to) / 2, height, text, color=colour, size=8, ha="center", va="center", bbox=box)
-    for index, stage in enumerate(model.stages):
-        name = textwrap.fill(stage, max(72 // size, 9), max_lines=2, placeholder="…")
-        name = plot_text(name) if size <= MOST_STAGES_NAMED else str(index + 1)
+    lines_of = [textwrap.wrap(stage, (72 if size <= 7 else 96) // size) for stage in model.stages]
+    fit = max(map(len, lines_of)) <= (2 if size <= MOST_STAGES_NAMED else 1)
+    for index, wrapped in enumerate(lines_of):
+        name = plot_text("\n".join(wrapped)) if fit else str(index + 1)
         ax.add_patch(Rectangle((index - 0.4, -edge), 0.8, 2 * edge, facecolor="#F2F2F2", edgecolor=GREY))
         ax.text(index, 0, name, size=10 if size <= 7 else 8, ha="center", va="center")
     ax.set(xlim=(-0.5, size - 0.5), ylim=(min(heights) - 0.25, max(heights) + 0.25))

@@ -51,7 +51,7 @@ def test_time_and_memory_grow_in_proportion(layout, kind, tmp_path, seconds, fig
     for count in (10_000, 100_000):
         rows, matrices = layout(count)
         write(path, rows)
-        times.append(seconds(lambda: dm.read_matrices(path), 2))
+        times.append(seconds(lambda: dm.read_matrices(path), 3 if count == 10_000 else 1))
         tracemalloc.start()
         assert len(dm.read_matrices(path)) == matrices
         peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
