@@ -8,7 +8,7 @@ from demography.checks import Array
 from demography.markup import Summarised
 
 # A regression gets one control variate for this many replicates.
-REPLICATES_PER_CONTROL = 6
+REPLICATES_PER_CONTROL = 8
 FOLDS = 8
 
 
@@ -38,13 +38,14 @@ def estimate(replicates: Array, least_error: float = 0) -> Estimate:
     from scipy.special import stdtrit
 
     count, mean = len(replicates), float(replicates.mean())
-    error, freedom = float(standard_error(replicates)), count - 1.0
+    error, freedom, skewness = float(standard_error(replicates)), count - 1.0, 0.0
     if error > 0:
-        kurtosis = float((((replicates - mean) / replicates.std()) ** 4).mean())
+        scores = (replicates - mean) / replicates.std()
+        skewness, kurtosis = float((scores**3).mean()), float((scores**4).mean())
         # Satterthwaite's rule: the degrees of freedom of a chi-square that is as uncertain as this variance.
         freedom = 2 / (2 / freedom + max(kurtosis - 3, 0) / count)
     error = max(error, least_error)
-    margin = float(stdtrit(freedom, 0.975)) * error
+    margin = float(stdtrit(freedom, 0.975)) * error * (1 + 1.08 * skewness**2 / count)  # Edgeworth's term at 95%
     return Estimate(mean, error, (mean - margin, mean + margin))
 
 
@@ -62,4 +63,6 @@ def controlled(replicates: Array, controls: Array) -> Array:
         centred = known - known.mean(axis=0)
         slopes = np.linalg.lstsq(centred.T @ centred, centred.T @ (outcomes - outcomes.mean()), rcond=1e-10)[0]
         result[folds == fold] -= controls[folds == fold] @ slopes
+    # The folds share their errors in the slopes, which the spread among replicates does not show.
+    result = result.mean() + (result - result.mean()) * np.sqrt(1 + 1.5 * controls.shape[1] / len(result))
     return result if result.std() < replicates.std() else replicates

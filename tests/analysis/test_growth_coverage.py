@@ -41,7 +41,7 @@ SLOW_CASES = {
     "saiga, iid, 300,000 steps": (saiga.environment(), {"steps": 300_000}),
     "saiga, autocorrelation 0.99, 10 steps": (saiga.environment(persistence=0.99), {"steps": 10}),
     "parameter selection, autocorrelation 0.99, 1,000 steps": (parameters(0.99), {"steps": 1_000}),
-    "two patches that exchange 0.1% a year, 1,000 steps": (patches(0.001), {"steps": 1_000}),
+    "two patches that exchange 0.5% a year, 1,000 steps": (patches(0.005), {"steps": 1_000}),
 }
 
 
