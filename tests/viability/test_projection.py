@@ -80,7 +80,9 @@ def test_the_mean_in_a_markov_environment_follows_the_megamatrix(demographic):
 
 
 def test_parameter_selection_is_projected():
-    environment = dm.ParameterSelection(lambda year: dm.MatrixModel([[year["R"]]]), {"R": [0.5, 2.0]})
+    environment = dm.ParameterSelection(
+        lambda year: dm.MatrixModel([[year["R"]]]), dm.ParameterTable({"R": [0.5, 2.0]})
+    )
     runs = dm.project(environment, [1], years=4, replicates=4_000, demographic=False, rng=1)
     assert_chance(np.mean(runs.final_sizes == 1), 6 / 16, 4_000)
 
@@ -187,7 +189,9 @@ def test_an_executor_does_not_change_the_result():
 
 
 def test_a_function_that_cannot_reach_a_process_gets_a_plain_message():
-    environment = dm.ParameterSelection(lambda year: dm.MatrixModel([[year["R"]]]), {"R": [0.5, 2.0]})
+    environment = dm.ParameterSelection(
+        lambda year: dm.MatrixModel([[year["R"]]]), dm.ParameterTable({"R": [0.5, 2.0]})
+    )
     with (
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor,
         pytest.raises(ValueError, match="top level of a module"),

@@ -78,7 +78,7 @@ def test_the_bootstrap_band_covers_the_true_population():
 def test_bad_sources():
     sample = census(6, 10)
     pair = dm.KernelSelection({"wet": sample.model, "dry": sample.model})
-    built = dm.ParameterSelection(lambda year: dm.MatrixModel([[year["R"]]]), {"R": [0.5, 2.0]})
+    built = dm.ParameterSelection(lambda year: dm.MatrixModel([[year["R"]]]), dm.ParameterTable({"R": [0.5, 2.0]}))
     for source, error, message in [
         (pair, sample, "one Census for each"),
         (pair, {"wet": sample, "dray": sample}, "the environments are wet, dry"),
