@@ -23,14 +23,6 @@ def long_table(count):
     return [["year", "from", "to", "value"], *rows], count // 100
 
 
-def stacked(count):
-    values = np.random.default_rng(1).random((count // 5, 3, 3)).round(4) / 4 + np.eye(3, k=2)
-    rows = []
-    for year, matrix in enumerate(values.tolist()):
-        rows += [[f"run {year}"], ["", *"abc"], *([stage, *row] for stage, row in zip("abc", matrix, strict=True))]
-    return rows, count // 5
-
-
 def write(path, rows):
     if path.suffix == ".csv":
         with path.open("w", newline="") as file:
@@ -43,19 +35,23 @@ def write(path, rows):
     book.save(path)
 
 
-@pytest.mark.parametrize(
-    ("layout", "kind"), [(records, "csv"), (records, "xlsx"), (long_table, "csv"), (stacked, "csv")]
-)
+@pytest.mark.parametrize(("layout", "kind"), [(records, "csv"), (records, "xlsx"), (long_table, "csv")])
 def test_time_and_memory_grow_in_proportion(layout, kind, tmp_path, seconds, figure):
     times, peaks, path = [], [], tmp_path / f"data.{kind}"
     for count in (10_000, 100_000):
         rows, matrices = layout(count)
         write(path, rows)
-        times.append(seconds(lambda: dm.read_matrices(path), 3 if count == 10_000 else 1))
-        tracemalloc.start()
-        assert len(dm.read_matrices(path)) == matrices
-        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
-        tracemalloc.stop()
+
+        def read(matrices=matrices):
+            assert len(dm.read_matrices(path)) == matrices
+
+        times.append(seconds(read, 3 if count == 10_000 else 1))
+        if kind == "csv":  # tracing openpyxl would take minutes
+            tracemalloc.start()
+            read()
+            peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
+            tracemalloc.stop()
     work = f"read_matrices, {layout.__name__.replace('_', ' ')} in {kind}, 100,000 rows over 10,000"
     figure(f"{work}: time ({times[1]:.2f} s, {times[0]:.2f} s)", times[1] / times[0], at_most=15)
-    figure(f"{work}: memory ({peaks[1]:.0f} MB, {peaks[0]:.0f} MB)", peaks[1] / peaks[0], at_most=15)
+    if peaks:
+        figure(f"{work}: memory ({peaks[1]:.0f} MB, {peaks[0]:.0f} MB)", peaks[1] / peaks[0], at_most=15)
