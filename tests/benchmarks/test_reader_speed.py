@@ -45,7 +45,7 @@ def test_time_and_memory_grow_in_proportion(layout, kind, tmp_path, seconds, fig
         def read(matrices=matrices):
             assert len(dm.read_matrices(path)) == matrices
 
-        times.append(seconds(read, 3 if count == 10_000 else 1))
+        times.append(seconds(read, 2))
         if kind == "csv":  # tracing openpyxl would take minutes
             tracemalloc.start()
             read()
