@@ -1,29 +1,86 @@
 """Stochastic demography: matrix models, integral projection models and viability analysis."""
 
-from importlib import import_module
-from typing import Any
+from demography.analysis.life_history import life_history
+from demography.analysis.lives import simulate_lives
+from demography.analysis.small_noise import small_noise
+from demography.analysis.stochastic_growth import stochastic_growth, yearly_growth
+from demography.analysis.stochastic_sensitivity import stochastic_sensitivity
+from demography.checks import DemographyWarning
+from demography.environments.catastrophes import Catastrophes
+from demography.environments.kernel_selection import KernelSelection
+from demography.environments.parameter_distributions import NormalParameters, ParameterTable
+from demography.environments.parameter_selection import ParameterSelection
+from demography.environments.rate_noise import RateNoise
+from demography.estimation.bootstrap import bootstrap
+from demography.estimation.census import Census
+from demography.estimation.ranges import growth_rate_range
+from demography.estimation.size_fits import SizeFit
+from demography.estimation.size_rates import normal_years
+from demography.estimation.size_records import read_size_records
+from demography.io.births import split_births
+from demography.io.matrices import read_matrices, read_study
+from demography.models.cohort import project_cohort
+from demography.models.ipm import IPM
+from demography.models.life_cycle import LifeCycle
+from demography.models.matrix import MatrixModel
+from demography.models.mesh import Mesh
+from demography.models.refinement import refine
+from demography.models.seasonal import SeasonalModel
+from demography.models.sizes import NormalSize, SizeMixture, UniformSize
+from demography.models.unstructured import UnstructuredModel
+from demography.viability.demographic import DemographicNoise
+from demography.viability.density import Ceiling, DensityDependence
+from demography.viability.projection import project
+from demography.viability.risk import Projection
+from demography.viability.risk_sensitivity import RiskSensitivity, risk_sensitivity
+from demography.viability.sampling import SamplingRanges
+from demography.viability.unstructured import project_unstructured
+from demography.viability.unstructured_sensitivity import unstructured_risk_sensitivity
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "checks": "DemographyWarning",
-    "models.matrix": "MatrixModel",
-    "models.mesh": "Mesh",
-    "models.ipm": "IPM",
-    "environments.kernel_selection": "KernelSelection",
-    "environments.parameter_selection": "ParameterSelection",
-    "analysis.life_history": "life_history",
-    "analysis.lives": "simulate_lives",
-    "analysis.stochastic_growth": "stochastic_growth",
-    "analysis.small_noise": "small_noise",
-    "analysis.stochastic_sensitivity": "stochastic_sensitivity",
-    "viability.projection": "project",
-    "io.matrices": "read_matrices",
-}
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names.split():
-            return getattr(import_module(f"demography.{module}"), name)
-    raise AttributeError(name)
+__all__ = [
+    "IPM",
+    "Catastrophes",
+    "Ceiling",
+    "Census",
+    "DemographicNoise",
+    "DemographyWarning",
+    "DensityDependence",
+    "KernelSelection",
+    "LifeCycle",
+    "MatrixModel",
+    "Mesh",
+    "NormalParameters",
+    "NormalSize",
+    "ParameterSelection",
+    "ParameterTable",
+    "Projection",
+    "RateNoise",
+    "RiskSensitivity",
+    "SamplingRanges",
+    "SeasonalModel",
+    "SizeFit",
+    "SizeMixture",
+    "UniformSize",
+    "UnstructuredModel",
+    "bootstrap",
+    "growth_rate_range",
+    "life_history",
+    "normal_years",
+    "project",
+    "project_cohort",
+    "project_unstructured",
+    "read_matrices",
+    "read_size_records",
+    "read_study",
+    "refine",
+    "risk_sensitivity",
+    "simulate_lives",
+    "small_noise",
+    "split_births",
+    "stochastic_growth",
+    "stochastic_sensitivity",
+    "unstructured_risk_sensitivity",
+    "yearly_growth",
+]

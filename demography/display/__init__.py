@@ -1,9 +1,34 @@
-"""Plots, tables and sliders."""
+"""Plots and sliders."""
 
+from demography.display.fits import plot_fit
+from demography.display.growth import plot_approximation, plot_stochastic_sensitivity
+from demography.display.ipm import plot_cohort, plot_eviction, plot_kernel
+from demography.display.life_cycle import plot_life_cycle
 from demography.display.plots import plot_bars, plot_matrix
+from demography.display.risk import plot_final_sizes, plot_risk, plot_risk_sensitivity, plot_trajectories
 from demography.display.sliders import explore, menu, slider
 from demography.display.style import PALETTE
-from demography.display.tables import Table
 from demography.display.text import plot_text
+from demography.display.unstructured import plot_replacement
 
-__all__ = ["PALETTE", "Table", "explore", "menu", "plot_bars", "plot_matrix", "plot_text", "slider"]
+__all__ = [
+    "PALETTE",
+    "explore",
+    "menu",
+    "plot_approximation",
+    "plot_bars",
+    "plot_cohort",
+    "plot_eviction",
+    "plot_final_sizes",
+    "plot_fit",
+    "plot_kernel",
+    "plot_life_cycle",
+    "plot_matrix",
+    "plot_replacement",
+    "plot_risk",
+    "plot_risk_sensitivity",
+    "plot_stochastic_sensitivity",
+    "plot_text",
+    "plot_trajectories",
+    "slider",
+]

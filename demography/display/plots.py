@@ -39,7 +39,8 @@ def plot_bars(
     label_categories(ax, categories)
     ax.set(xlabel=plot_text(xlabel), ylabel=plot_text(ylabel))
     if len(series) > 1:
-        ax.legend()
+        ax.margins(y=0.15 if len(series) <= 3 else 0.25)  # room for the legend above the bars
+        ax.legend(loc="upper right", ncols=3)
     return ax
 
 

@@ -44,10 +44,12 @@ class Explorer(ipywidgets.VBox):
 
     def _render(self) -> str:
         size = (6.4 if self.panels == 1 else 9.6, 3.5)
-        with warnings.catch_warnings(record=True) as caught, styled_figure(1, self.panels, size) as (figure, ax):
+        with (
+            warnings.catch_warnings(record=True) as caught,
+            styled_figure(1, self.panels, size, layout=None) as (figure, ax),
+        ):
             warnings.simplefilter("always", DemographyWarning)
             # Fixed margins halve the drawing time, and keep the axes still while a slider moves.
-            figure.set_layout_engine("none")
             figure.subplots_adjust(left=0.85 / size[0], right=0.96, bottom=0.16, top=0.91, wspace=0.3)
             sentence = self.draw(ax, **{name: control.value for name, control in self.controls.items()})
             image = base64.b64encode(png(figure, dpi=90)).decode()

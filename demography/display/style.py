@@ -31,12 +31,16 @@ STYLE: Any = {
 
 @contextmanager
 def styled_figure(
-    rows: int = 1, columns: int = 1, size: tuple[float, float] | None = None, **options: Any
+    rows: int = 1,
+    columns: int = 1,
+    size: tuple[float, float] | None = None,
+    layout: Any = "constrained",
+    **options: Any,
 ) -> Iterator[Any]:
     """Yield (figure, axes) in the workbook's style, leaving pyplot and its global settings alone."""
     with matplotlib.rc_context(STYLE):
         size = size or (6.8 if columns == 1 else 9.6, 3.8 if rows == 1 else 2.8 * rows)
-        figure = Figure(figsize=size, layout="constrained")
+        figure = Figure(figsize=size, layout=layout)
         yield figure, figure.subplots(rows, columns, **options)
 
 

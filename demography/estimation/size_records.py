@@ -203,6 +203,7 @@ class _Rows:
             self.note(blank, "next_size", "with no next size: read as dead")
             self.survived[blank] = 0
         self.note(sized & ~measured & (self.survived == 1), "next_size", "alive but unmeasured: not in the growth fit")
+        self.note(~sized & measured & (self.survived == 1), "size", "marked as surviving, with no first size: recruits")
         self.survived[measured] = 1
         self.survived[~sized] = np.nan
 

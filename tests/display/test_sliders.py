@@ -14,6 +14,7 @@ def draw(ax, rate):
 def test_moving_a_slider_shows_the_new_result_warning_or_error():
     explorer = explore(draw, rate=slider("Rate", 1.0, 0, 3, 0.1))
     assert "The rate is 1.0." in explorer.picture.value
+    assert "Warning" not in explorer.picture.value
     explorer.controls["rate"].value = 1.6
     assert "The rate is 1.6." in explorer.picture.value
     assert "Warning: That is fast." in explorer.picture.value

@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from demography.display import Table, plot_bars, plot_matrix
+from demography.display import plot_bars, plot_matrix
 from demography.display.style import png, styled_figure
+from demography.display.tables import Table
 from demography.display.text import file_name, fill_markdown
 
 AWKWARD = ["<b>", "$x$", "=1+1", "a|b", "_hidden", r"$\nonsense{$", "*star*", "[a](b)", "&amp;"]
