@@ -10,11 +10,14 @@ from demography.display.style import axes
 from demography.display.text import plot_text
 
 
+def _inches(ax: Axes) -> float:
+    return ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+
+
 def label_categories(ax: Axes, categories: Sequence[object]) -> None:
     """Name the x positions 0, 1, 2, ..., slanted where the names would collide."""
     labels = [plot_text(category) for category in categories]
-    width = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    crowded = max(map(len, labels)) * len(labels) > 10 * width
+    crowded = max(map(len, labels)) * len(labels) > 10 * _inches(ax)
     ax.set_xticks(range(len(labels)), labels)
     if crowded:
         for label in ax.get_xticklabels():
@@ -39,8 +42,9 @@ def plot_bars(
     label_categories(ax, categories)
     ax.set(xlabel=plot_text(xlabel), ylabel=plot_text(ylabel))
     if len(series) > 1:
-        ax.margins(y=0.15 if len(series) <= 3 else 0.25)  # room for the legend above the bars
-        ax.legend(loc="upper right", ncols=3)
+        in_a_row = sum(len(str(name)) + 6 for name in series) < 13 * _inches(ax)
+        ax.margins(y=0.15 if in_a_row else 0.1 * len(series))  # room for the legend above the bars
+        ax.legend(loc="upper right", ncols=len(series) if in_a_row else 1)
     return ax
 
 

@@ -32,6 +32,16 @@ def menu(label: str, value: object, options: Sequence[object]) -> Any:
     return ipywidgets.Dropdown(description=label, value=value, options=list(options), **_LABELLED)
 
 
+def _fix_layout(figure: Any) -> None:
+    """Placing labels and making ticks is most of the drawing time. Fixed places also keep the axes still."""
+    figure.subplots_adjust(left=0.85 / figure.get_figwidth(), right=0.96, bottom=0.16, top=0.91, wspace=0.3)
+    for ax in figure.axes:
+        ax.xaxis.set_label_coords(0.5, -0.11)
+        ax.yaxis.set_label_coords(-0.62 / (ax.get_position().width * figure.get_figwidth()), 0.5)
+        ax.set_title("", y=1)
+        ax.locator_params(nbins=5)
+
+
 class Explorer(ipywidgets.VBox):
     """Controls above the figure that they redraw."""
 
@@ -49,10 +59,9 @@ class Explorer(ipywidgets.VBox):
             styled_figure(1, self.panels, size, layout=None) as (figure, ax),
         ):
             warnings.simplefilter("always", DemographyWarning)
-            # Fixed margins halve the drawing time, and keep the axes still while a slider moves.
-            figure.subplots_adjust(left=0.85 / size[0], right=0.96, bottom=0.16, top=0.91, wspace=0.3)
+            _fix_layout(figure)
             sentence = self.draw(ax, **{name: control.value for name, control in self.controls.items()})
-            image = base64.b64encode(png(figure, dpi=90)).decode()
+            image = base64.b64encode(png(figure, dpi=90, quick=True)).decode()
         lines = dict.fromkeys([sentence or "", *(f"Warning: {warning.message}" for warning in caught)])
         text = "".join(f"<p>{html.escape(line)}</p>" for line in lines if line)
         return (

@@ -44,9 +44,11 @@ def styled_figure(
         yield figure, figure.subplots(rows, columns, **options)
 
 
-def png(figure: Figure, dpi: int) -> bytes:
+def png(figure: Figure, dpi: int, *, quick: bool = False) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    figure.savefig(
+        buffer, format="png", dpi=dpi, metadata={"Software": None}, pil_kwargs={"compress_level": 1 if quick else 6}
+    )
     return buffer.getvalue()
 
 

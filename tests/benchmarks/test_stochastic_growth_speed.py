@@ -1,7 +1,6 @@
 """Each ratio is to the textbook NumPy loop: one step of one trajectory at a time, with its draws made beforehand."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import demography as dm
@@ -70,18 +69,21 @@ def kernels():
     return dm.KernelSelection([carlina.model(year) for year in years.to_dict("records")])
 
 
-def test_four_matrices_of_six_stages(seconds, figure, reference_data):
-    files = sorted((reference_data / "hudsonia").glob("*.csv"))
-    environment = dm.KernelSelection([pd.read_csv(file, index_col=0).to_numpy() for file in files])
+@pytest.mark.parametrize("name", ["Hudsonia", "random"])
+def test_four_matrices_of_six_stages(name, seconds, figure, request):
+    if name == "random":
+        environment = dm.KernelSelection(np.random.default_rng(1).random((4, 6, 6)) / 3)
+    else:
+        environment = dm.KernelSelection(dm.read_matrices(request.getfixturevalue("reference_data") / "hudsonia"))
     years = selected(environment, 100_000)
     logs, growth, ratio = compare(
         seconds, lambda: loop_growth(years), len(years), lambda n: dm.stochastic_growth(environment, n, rng=1), 10**6
     )
     assert growth.log_rate == pytest.approx(logs.mean(), abs=4 * error_of_mean(logs))
-    figure("λs, 4 matrices of 6 stages, a million steps, per step", ratio, at_least=50)
+    figure(f"λs, 4 {name} matrices of 6 stages, a million steps, per step", ratio, at_least=50)
     # Both errors fall as the root of the steps, so the time to a given error goes with variance × steps.
     variances = error_of_mean(logs) ** 2 * len(logs) / (growth.standard_error**2 * 10**6)
-    figure("λs, 4 matrices of 6 stages, time to the same standard error", ratio * variances, at_least=10_000)
+    figure(f"λs, 4 {name} matrices of 6 stages, time to the same standard error", ratio * variances, at_least=10_000)
 
 
 def test_twenty_kernels(seconds, figure, kernels):
