@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from demography import checks
 from demography.checks import ROUNDING, Array, locked
 from demography.environments.base import Environment, Year
-from demography.models.matrix import MatrixModel
+from demography.models.matrix import MatrixModel, by_name, label
 from demography.models.spectrum import communicating_classes, cycle_length
 
 
@@ -20,7 +20,8 @@ class KernelSelection(Environment):
 
     probabilities  the chance of each, independently every year; equal by default
     transition     a Markov chain, where row i gives the chances of next year's environment after i
-    sequence       names or positions, repeated in that order; each step becomes an environment of its own
+    sequence       names or positions, repeated in that order; each step becomes an environment of its own.
+                   Where the models are named by numbers, such as years, a number is a name.
 
     With probabilities π, `autocorrelation` ρ gives the chain ρ I + (1 - ρ) 1 π', in which every vital rate has
     lag-1 correlation ρ. The attribute `probabilities` is always the stationary distribution.
@@ -42,7 +43,8 @@ class KernelSelection(Environment):
         autocorrelation: float = 0,
         names: Iterable[object] | None = None,
     ) -> None:
-        members, labels = _named_models(models, names)
+        members, labels, numbered = _named_models(models, names)
+        probabilities = by_name(probabilities, labels)
         rules = {"probabilities": probabilities, "transition": transition, "sequence": sequence}
         given = [name for name, rule in rules.items() if rule is not None]
         if checks.number("autocorrelation", autocorrelation, -1, 1) and probabilities is None and given:
@@ -50,7 +52,10 @@ class KernelSelection(Environment):
         if len(given) > 1:
             raise ValueError(f"Got {' and '.join(given)}, which each set the order of the years. Give only one.")
         if sequence is not None:
-            order = [checks.position("An entry of sequence", entry, labels) for entry in sequence]
+            if not isinstance(sequence, Iterable):
+                raise ValueError(f"sequence is {sequence!r}. Give a list of environments, one for each year.")
+            steps = map(label, sequence) if numbered else sequence
+            order = [checks.position("An entry of sequence", entry, labels) for entry in steps]
             checks.whole_number("The length of sequence", len(order), 1, 5_000)
             repeats = len(set(order)) < len(order)
             labels = tuple(f"{step + 1}: {labels[at]}" if repeats else labels[at] for step, at in enumerate(order))
@@ -72,7 +77,7 @@ class KernelSelection(Environment):
         cls, models: Iterable[MatrixModel] | Mapping[Any, MatrixModel], *, names: Iterable[object] | None = None
     ) -> "KernelSelection":
         """The models in turn, over and over."""
-        members, labels = _named_models(models, names)
+        members, labels, _ = _named_models(models, names)
         return cls(members, sequence=range(len(members)), names=labels)
 
     @cached_property
@@ -235,31 +240,50 @@ def draw_categories(limits: Array, uniforms: Array) -> Array:
     return passed.sum(axis=0, dtype=np.min_scalar_type(len(passed))).astype(np.intp)
 
 
-def _named_models(models: Any, names: Iterable[object] | None) -> tuple[tuple[MatrixModel, ...], tuple[str, ...]]:
+def _named_models(models: Any, names: Iterable[object] | None) -> tuple[tuple[MatrixModel, ...], tuple[str, ...], bool]:
+    """The models, their labels, and whether they were named by numbers, which then cannot also mean positions."""
     if isinstance(models, Mapping):
         names, models = models.keys() if names is None else names, models.values()
+    if not isinstance(models, MatrixModel | Iterable):
+        raise ValueError(f"models is of type {type(models).__name__}. Give a list of models, or a mapping from names.")
+    names = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else names
     given = [models] if isinstance(models, MatrixModel) else list(models)
     if not given:
         raise ValueError("models is empty. Give at least one model.")
     labels = checks.labels("names", names, len(given))
     members = []
-    for label, model in zip(labels, given, strict=True):
+    for name, model in zip(labels, given, strict=True):
         try:
             members.append(model if isinstance(model, MatrixModel) else MatrixModel(model))
         except ValueError as error:
-            raise ValueError(f"Environment {label!r}: {error}") from None
+            raise ValueError(f"Environment {name!r}: {error}") from None
         if members[-1].mesh != members[0].mesh:
-            raise ValueError(f"Environments {labels[0]!r} and {label!r} have different meshes. Build all on one mesh.")
+            raise ValueError(f"Environments {labels[0]!r} and {name!r} have different meshes. Build all on one mesh.")
         if members[-1].stages != members[0].stages:
             raise ValueError(
-                f"Environment {label!r} has the stages {members[-1].stages}, but {labels[0]!r} has "
+                f"Environment {name!r} has the stages {members[-1].stages}, but {labels[0]!r} has "
                 f"{members[0].stages}. Give every model the same stages, in the same order."
             )
-    return tuple(members), labels
+    return tuple(members), labels, any(isinstance(name, int | np.integer) for name in names or ())
+
+
+def _in_order(table: Any, names: Sequence[str]) -> Any:
+    """A labelled transition matrix in the order of the models: `pandas.crosstab` gives it in alphabetical order."""
+    rows, columns = (list(map(label, axis)) for axis in table.axes)
+    rows = columns if rows == list(map(str, range(len(columns)))) and sorted(rows) != sorted(columns) else rows
+    if sorted(rows) == sorted(columns) == sorted(names):
+        return table.iloc[[rows.index(name) for name in names], [columns.index(name) for name in names]]
+    unnamed = names == checks.labels("names", None, len(names))
+    if rows != columns or (not unnamed and any(isinstance(column, str) for column in table.columns)):
+        raise ValueError(
+            f"transition has the rows {rows} and the columns {columns}, but the environments are {list(names)}. "
+            "Label both with those names, or give a plain array in that order."
+        )
+    return table
 
 
 def _checked_transition(transition: ArrayLike, names: Sequence[str]) -> Array:
-    chain = checks.array("transition", transition)
+    chain = checks.array("transition", _in_order(transition, names) if hasattr(transition, "columns") else transition)
     if chain.shape != (len(names), len(names)):
         raise ValueError(
             f"transition has shape {chain.shape}. Give a row and a column for each of {len(names)} models."
@@ -267,7 +291,7 @@ def _checked_transition(transition: ArrayLike, names: Sequence[str]) -> Array:
     if np.allclose(chain.sum(axis=0), 1) and not np.allclose(chain.sum(axis=1), 1):
         raise ValueError("The columns of transition sum to 1 but its rows do not. Row i is 'from i': transpose it.")
     rows = (f"row {index + 1} of transition (from {name!r})" for index, name in enumerate(names))
-    return np.array([checks.chances(label, row, names) for label, row in zip(rows, chain, strict=True)])
+    return np.array([checks.chances(title, row, names) for title, row in zip(rows, chain, strict=True)])
 
 
 def _stationary_distribution(chain: Array, names: Sequence[str]) -> Array:

@@ -20,6 +20,7 @@ from demography.estimation.recruits import (
 )
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
+from demography.models.matrix import label as _label
 
 MOST_ENTRIES = 10**8
 _BLOCK = 2**21  # numbers drawn at a time
@@ -226,11 +227,6 @@ def _listed(name: str, values: Any) -> list[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable) or not (items := list(values)):
         raise ValueError(f"{name} is {values!r}. Give a list of stage names, such as a column of your table.")
     return items
-
-
-def _label(value: object) -> str:
-    """A stage's name. A spreadsheet's column of whole numbers often arrives as floats."""
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
 
 
 def _positions(name: str, values: Iterable[object], options: Sequence[str]) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.models.life_cycle import TIMINGS
+from demography.models.matrix import by_name
 
 
 @dataclass(frozen=True)
@@ -110,9 +111,8 @@ def per_record(name: str, values: Any, records: int) -> Array:
 
 def by_stage(name: str, values: Any, stages: Sequence[str]) -> Array:
     """One amount for each stage. A mapping's keys are stage names, even where those look like numbers."""
-    return checks.amounts(
-        name, {str(key): item for key, item in values.items()} if isinstance(values, Mapping) else values, stages
-    )
+    named = {str(key): item for key, item in values.items()} if isinstance(values, Mapping) else by_name(values, stages)
+    return checks.amounts(name, named, stages)
 
 
 def anonymous(

@@ -48,6 +48,11 @@ class MatrixModel(Immutable):
             )
         table_labels = _table_labels(given)
         names = checks.labels("stages", table_labels if stages is None else stages, len(arrays[0]))
+        if table_labels and table_labels != list(names) and sorted(table_labels) == sorted(names):
+            raise ValueError(
+                f"The table has the stages {table_labels}, and entries are taken by position. Give them in the order "
+                f"{list(names)}, as in table.loc[stages, stages]."
+            )
         for name, values in zip(given, arrays, strict=True):
             _check_entries(name, values, names)
         if survival is not None:
@@ -228,7 +233,7 @@ class MatrixModel(Immutable):
         """The counts in each stage from year 0 to `years`, with shape (years + 1, stages)."""
         years = checks.whole_number("years", years, 0, 10**8 // len(self.stages))
         counts = np.empty((years + 1, len(self.stages)))
-        counts[0] = checks.amounts("initial", initial, self.stages)
+        counts[0] = checks.amounts("initial", by_name(initial, self.stages), self.stages)
         with np.errstate(over="ignore", invalid="ignore"):
             for year in range(years):
                 counts[year + 1] = self.matrix @ counts[year]
@@ -251,6 +256,18 @@ class MatrixModel(Immutable):
         return html_table(*self._table())
 
 
+def label(value: object) -> str:
+    """A stage's or environment's name. A spreadsheet's column of whole numbers often arrives as floats."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
+
+
+def by_name(values: Any, names: Sequence[str]) -> Any:
+    """Values whose keys are numbers that spell out `names`, keyed by those: `value_counts()` is not in their order."""
+    if not hasattr(values, "items") or sorted(map(label, values.keys())) != sorted(names):
+        return values
+    return {label(key): value for key, value in values.items()}
+
+
 def _square(name: str, values: ArrayLike) -> Array:
     result = checks.array(name, values)
     if result.ndim != 2 or result.shape[0] != result.shape[1] or result.size == 0:
@@ -263,7 +280,7 @@ def _square(name: str, values: ArrayLike) -> Array:
 def _table_labels(given: dict[str, Any]) -> list[str] | None:
     """The stage names on any DataFrames, which must agree: entries are taken by position."""
     axes = [list(axis) for values in given.values() if hasattr(values, "columns") for axis in values.axes]
-    named = [axis for axis in axes if all(isinstance(label, str) for label in axis)]
+    named = [axis for axis in axes if all(isinstance(name, str) for name in axis)]
     for axis in named:
         if axis != named[0]:
             raise ValueError(f"The tables' labels differ: {named[0]} and {axis}. Use one order for rows and columns.")
