@@ -28,14 +28,20 @@ def life_history(environment: Environment | MatrixModel, *, census_offset: float
 
 def finite_environment(source: Environment | MatrixModel) -> KernelSelection:
     """The source as a finite set of models, each with survival and fecundity apart."""
-    environment = as_environment(source)
-    if not isinstance(environment, KernelSelection):
+    environment = as_environment(source)._finite
+    if environment is None:
         raise ValueError(
-            f"A life history needs a finite set of environments, not a {type(environment).__name__}. "
+            f"A life history needs a finite set of environments, which this {type(source).__name__} is not. "
             "Build a model for each of a sample of years, and pass KernelSelection(models)."
         )
     for name, model in zip(environment.names, environment.models, strict=True):
         model._split(f"The life history in environment {name!r}")
+    passing = environment.probabilities == 0
+    for index in np.flatnonzero(passing & environment.transition[passing].any(axis=0))[:1].tolist():
+        checks.warn(
+            f"Environment {environment.names[index]!r} is left for good sooner or later, but the life history counts "
+            "the lineages that stay in it, and they may dominate the results. For the long run, leave it out."
+        )
     return environment
 
 

@@ -17,6 +17,7 @@ from demography.analysis.monte_carlo import Estimate, controlled, estimate, exac
 from demography.checks import Array
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import KernelSelection, as_environment
+from demography.environments.rate_noise import RateNoise
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import Spectrum
@@ -112,6 +113,7 @@ def stochastic_growth(
                     "The population rests on classes that become too rare to hold in a floating-point number "
                     "(1e-308 of the total). Shorten the spells of the environment, or link those classes to others."
                 ) from None
+            _warn_if_floored(environment)
             result = _result(exact(-math.inf))
         results.append(result)
     return _fastest(results)
@@ -164,6 +166,18 @@ def _sampled_pieces(environment: Environment, years: int, rng: np.random.Generat
             yield Population(environment, start, weights)
         else:
             yield Population(environment, start * founders, weights, np.isin(np.arange(len(links)), group), cycle)
+
+
+def _warn_if_floored(environment: Environment) -> None:
+    """Say so where the year that left nobody may be only the tail of a distribution."""
+    if isinstance(environment, RateNoise) and environment._can_reach_zero:
+        checks.warn(
+            "A run of years left nobody in some loop of the life cycle. This noise can draw negative rates, which are "
+            "set to 0, so the result may be an artefact that changes with the seed. Narrow the noise, or let the "
+            "rates vary on a log or logit scale with ParameterSelection."
+        )
+    for inner in environment._wrapped:
+        _warn_if_floored(inner)
 
 
 def _cycle_growth(matrices: Array, stages: tuple[str, ...]) -> float:

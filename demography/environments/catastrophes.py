@@ -12,7 +12,7 @@ from demography import checks
 from demography.checks import Array, locked
 from demography.environments.base import Environment, Year
 from demography.environments.kernel_selection import KernelSelection, SelectedYear, as_environment
-from demography.environments.rates import Layer, Means, RepairedYear, base_models, chosen_rates, years_around
+from demography.environments.rates import Layer, Means, RepairedYear, base_models, chosen_rates, parts_of, years_around
 from demography.models.matrix import MatrixModel
 
 MOST_MODELS_DOUBLED = 500
@@ -48,6 +48,10 @@ class Catastrophes(Layer):
         struck = chosen_rates("rates", rates, model)
         if not struck.any():
             raise ValueError("rates has no entries, so a catastrophe would do nothing. Choose at least one.")
+        if not (struck * parts_of(model)).any() and model.matrix.any():
+            checks.warn(
+                "The chosen rates are all 0 in a typical year, so a catastrophe does nothing then. Check rates."
+            )
         vars(self).update(source=environment, probability=checks.number("probability", probability, 0, 1))
         vars(self).update(severity=locked(losses), _struck=locked(struck))
 

@@ -157,6 +157,13 @@ class RateNoise(Layer):
     def _longest_wait(self) -> float:
         return 1 / (1 - abs(self.autocorrelation))
 
+    @property
+    def _can_reach_zero(self) -> bool:
+        shape = self._shape
+        reach = 1 if self.distribution == "uniform" else shape.limit or 7  # a normal draw all but never passes 7 sds
+        rates = parts_of(self.model)[entries(self._varying)]
+        return bool((reach * self.standard_deviations / shape.spread > rates * (1 + checks.ROUNDING)).any())
+
     def _base_models(self) -> tuple[MatrixModel, ...]:
         return (self.model,)
 
