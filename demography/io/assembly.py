@@ -11,7 +11,7 @@ from demography import checks
 from demography.io import vocabulary as words
 from demography.io.block import Block, check_count
 from demography.io.options import Options
-from demography.io.plausibility import check_whole, checked_survival, looks_transposed
+from demography.io.plausibility import check_whole, check_years, checked_survival, looks_transposed
 from demography.io.sheet import Notes, Sheet, is_year, key, listed
 from demography.models.matrix import MatrixModel
 
@@ -40,6 +40,7 @@ def assemble(blocks: list[Block], options: Options, notes: Notes) -> dict[str, M
         for item in items:
             check_whole(item.block, options)
             _warn_of_lone_part(item)
+        check_years({item.name: item.block for item in items})
         return {item.name: MatrixModel(item.block.values, stages=item.block.stages) for item in items}
     groups: dict[str, dict[str, Block]] = {}
     for item in items:

@@ -34,6 +34,8 @@ def split_births(models: Mapping[str, MatrixModel], births: Sequence[str] = ()) 
     if [key(item) for item in births] == ["none"]:
         return Split(dict(models), "No entries were marked as births, as births is 'none'.")
     matrices, stages = np.stack([model.matrix for model in models.values()]), first.stages
+    if len(stages) == 1 and not births:
+        return Split(dict(models), "With one stage, births cannot be told from survival. Give the two apart.")
     mask = _chosen(births, stages) if births else _guessed(matrices, stages)
     mask &= matrices.any(axis=0)
     survival = np.where(mask, 0, matrices)
@@ -110,6 +112,9 @@ def _guessed(matrices: Array, stages: tuple[str, ...]) -> Array:
     mask[main, main] = (ages and not bank) or not is_survival(np.where(mask, 0, matrices))[:, main].all()
     for row in np.flatnonzero(large.any(axis=1)):
         mask[row] |= parents & others[row] & (np.arange(size) > row)
+    # A plant that never breeds twice, and whose recruits start at several sizes, is not shrinking into the others.
+    once = parents & ~largest[parents].any(axis=0) & (large.sum(axis=0) > 1)
+    mask |= np.triu(others) & once
     # Where survival still passes 1, breeders also feed the next stages that do not breed themselves.
     for row in np.flatnonzero(~parents & others[main]):
         excess = ~is_survival(np.where(mask, 0, matrices)).all(axis=0)

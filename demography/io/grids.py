@@ -11,7 +11,7 @@ import numpy as np
 
 from demography.io import vocabulary as words
 from demography.io.block import Block, check_count, entry
-from demography.io.panel import NAMING, Header, Panel, Row, are_remarks, counts_up, is_aside, is_entry
+from demography.io.panel import LETTERS, NAMING, Header, Panel, Row, are_remarks, counts_up, is_aside, is_entry
 from demography.io.sheet import Date, Notes, Sheet, counted, is_number, key, listed
 from demography.io.vocabulary import stage_key
 
@@ -76,7 +76,7 @@ class _Reader(Panel):
         cells = list(self.rows[row].values())
         if self._is_title(row):
             self.titles.append(" ".join(cells).lstrip("# "))
-        elif not is_aside(cells[0]):
+        elif not self._is_aside(row):
             return False
         self.skipped.append(row)
         return True
@@ -92,6 +92,8 @@ class _Reader(Panel):
             is_stage = (
                 stage_key(cell) in nearby and key(cell) not in words.DEAD and not words.TOTAL.fullmatch(key(cell))
             )
+            if key(cell) in LETTERS and not header.by_name:
+                is_stage = len(self._run(top + 1, len(header.columns) + 1)) == len(header.columns)
             if key(cell) in NAMING and not is_stage:
                 naming.append(at)
             elif not is_stage and (is_aside(cell) or (header.by_name and are_remarks(below, at))):
@@ -110,7 +112,7 @@ class _Reader(Panel):
                 body.append(row)
             elif self._header(row):
                 break
-            elif self._is_title(row) or is_aside(cells.get(label) or next(iter(cells.values()))):
+            elif self._is_title(row) or self._is_aside(row, cells.get(label), stages_known=header.by_name):
                 if self._is_title(row) and body and not len(body) % len(stages):
                     self._gather(top, header, stages, naming, body)
                     body = []
@@ -254,6 +256,10 @@ class _Reader(Panel):
                 raise ValueError(
                     f"{self.where(row)}: the row is short, and spaces cannot mark a blank. Write its zeros."
                 )
+        keys = [stage_key(label) for label in labels or ()]
+        for row, name in zip(rows, keys, strict=False):
+            if keys.count(name) > 1:
+                raise ValueError(f"{self.where(row)}: the stage {name!r} comes twice. Give each a name of its own.")
         if labels and any(isinstance(label, Date) for label in labels):
             self.sheet.note("some stage names are dates, as Excel makes of 1-2. Type them again as text.", warn=True)
         values = np.array([[entry(self.sheet, self.index[row], column) for column in columns] for row in rows])

@@ -102,14 +102,19 @@ def _stage_named(name: str, stages: list[str]) -> int | None:
     return keys.index(own) if own in keys else None
 
 
+def _is_effort(name: str) -> bool:
+    thing = words.thing_counted(name)
+    return thing in words.EFFORT or f"{thing}s" in words.EFFORT
+
+
 def _offspring_columns(fates: Fates, options: Options) -> tuple[list[str], bool]:
     """The columns that hold reproduction, and whether they count fruits or the like rather than recruits."""
     records = fates.tables[0]
     # "flowers" beside a stage called "flower" counts blooms, not recruits into that stage.
     named = [name for name in records.columns if _stage_named(name, fates.stages) is not None]
-    named = [name for name in named if column_key(name) not in words.EFFORT or words.NEWBORN.search(key(name))]
-    found = [name for name in records.columns if column_key(name) in words.OFFSPRING]
-    efforts = [name for name in records.columns if column_key(name) in words.EFFORT]
+    named = [name for name in named if not _is_effort(name) or words.NEWBORN.search(key(name))]
+    found = [name for name in records.columns if words.thing_counted(name) in words.OFFSPRING]
+    efforts = [name for name in records.columns if _is_effort(name)]
     if options.offspring_column:
         sources = [column(records, options.offspring_column, ())]
     elif named and set(found) <= set(named):
@@ -119,7 +124,7 @@ def _offspring_columns(fates: Fates, options: Options) -> tuple[list[str], bool]
     used = {column_key(name) for name in (*fates.columns, *sources)}
     if unused := [name for name in records.columns if column_key(name) not in used]:
         records.sheet.note(f"the columns {listed(unused)} were not used: all individuals are one population.")
-    effort = bool(sources) and column_key(sources[0]) in words.EFFORT
+    effort = bool(sources) and _is_effort(sources[0])
     return sources, effort and column_key(sources[0]) not in map(column_key, named)
 
 
@@ -157,11 +162,7 @@ def _destinations(fates: Fates, sources: list[str], options: Options, notes: Not
                 f"recruit_stage {options.recruit_stage!r} {cause}. {checks.suggest(options.recruit_stage, stages)}"
             )
         return unit[[chosen]]
-    named = [
-        _stage_named(name, stages)
-        for name in sources
-        if words.NEWBORN.search(key(name)) or column_key(name) not in words.EFFORT
-    ]
+    named = [_stage_named(name, stages) for name in sources if words.NEWBORN.search(key(name)) or not _is_effort(name)]
     if named and None not in named:
         notes.add(f"The recruits in {listed(sources)} enter the stage of that name.")
         return unit[np.array(named)]

@@ -19,8 +19,10 @@ def value_columns(records: Records, origin: str, target: str, options: Options) 
     if options.offspring_column:
         return []
     if chosen := column(records, options.value_column, words.VALUE):
+        if not options.value_column:
+            _refuse_unused_births(records, chosen)
         return [chosen]
-    if column_key(target) in words.FATE:
+    if column_key(target) in words.FATE and not _lists_entries(records, origin, target, options):
         return []
     taken = {column_key(name) for name in (origin, target, column(records, options.year_column, words.YEAR))}
     others = [name for name in records.columns if column_key(name) not in taken]
@@ -35,6 +37,24 @@ def value_columns(records: Records, origin: str, target: str, options: Options) 
     if years := [name for name in others if re.search(r"(?<!\d)(1[89]|2[01])\d\d(?!\d)", name)]:
         return years
     return [name for name in others if column_key(name) not in _NOT_VALUES and has_fractions(name)]
+
+
+def _lists_entries(records: Records, origin: str, target: str, options: Options) -> bool:
+    """Whether each move comes once in a year, and nobody dies or is counted. Individuals' moves would repeat."""
+    names = filter(None, (origin, target, column(records, options.year_column, words.YEAR)))
+    moves = set(zip(*map(records.cells, names), strict=True))
+    deaths = {"", *words.DEAD} & set(map(key, records.text(target)))
+    return len(moves) == len(records) and not deaths and not column(records, "", words.COUNT)
+
+
+def _refuse_unused_births(records: Records, value: str) -> None:
+    births = [name for name in records.columns if words.thing_counted(name) in (*words.OFFSPRING, *words.EFFORT)]
+    if births and not any(words.part_named(name) == "survival" for name in records.columns):
+        raise ValueError(
+            f"{records.sheet.title} has rates in {value!r}, and {births[0]!r} as well. If {value!r} includes the "
+            "births, set value_column to it. If not, name the two columns survival and fecundity, and put each "
+            "fecundity in the row from the parent's stage to the newborn's."
+        )
 
 
 def read_long_table(records: Records, origin: str, target: str, values: list[str], options: Options) -> list[Block]:

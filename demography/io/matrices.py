@@ -15,7 +15,7 @@ from demography.io.individuals import Individuals, read_individuals
 from demography.io.long_table import read_long_table, value_columns
 from demography.io.options import Options, column
 from demography.io.records import Records, column_key, header_row
-from demography.io.sheet import Notes, Sheet, is_number, key, listed
+from demography.io.sheet import Notes, Sheet, is_number, is_text, key, listed
 from demography.models.matrix import MatrixModel
 
 
@@ -86,9 +86,8 @@ def read_study(
                 sheet.note("left out, as a description of the data.")
                 continue
             remedy = "set sheets to those that do" if sheet.name else "move it out of the folder"
-            raise ValueError(
-                f"{error}" + f" If it holds no matrix, {remedy}." * ("not a square" in str(error))
-            ) from None
+            shapeless = "not a square" in str(error) or "no column of this header" in str(error)
+            raise ValueError(f"{error}" + f" If it holds no matrix, {remedy}." * shapeless) from None
     if blocks and tables:
         raise ValueError(
             f"{tables[0][1].sheet.title} holds individuals, but {blocks[0].sheet.title} holds matrices. Keep one kind, "
@@ -122,6 +121,20 @@ def _is_description(sheet: Sheet) -> bool:
     return name.startswith(("readme", "read me", "notes", "metadata", "info", "about", "legend", "licen"))
 
 
+def _grids(sheet: Sheet) -> list[Block]:
+    try:
+        return read_grids(sheet)
+    except ValueError as error:
+        # Rows with two words each are more likely moves between stages than rows of a matrix.
+        if 2 * sum(sum(map(is_text, row)) > 1 for row in sheet.rows[:200]) <= len(sheet.rows[:200]) + 1:
+            raise
+        headings = [cell for cell in sheet.rows[header_row(sheet)] if cell]
+        raise ValueError(
+            f"{sheet.title} looks like a table with the columns {listed(headings, 20)}. Set stage_column and "
+            f"fate_column to those of the first and the next stage. If it is meant as a matrix: {error}"
+        ) from None
+
+
 def _read_sheet(
     sheet: Sheet, options: Options, blocks: list[Block], tables: list[tuple[str, Records, str, str]]
 ) -> None:
@@ -148,7 +161,7 @@ def _read_sheet(
             blocks += read_long_table(records, origin, target, values, options)
         else:
             tables.append((sheet_name(sheet), records, origin, target))
-    elif found := read_grids(sheet):
+    elif found := _grids(sheet):
         blocks += found
     else:
         suspect = any(map(str.isdigit, sheet_name(sheet))) or any(is_number(cell) for row in sheet.rows for cell in row)

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from demography.io import vocabulary as words
+from demography.io.block import MOST_STAGES
 from demography.io.sheet import Formula, Sheet, is_number, is_text, is_year, key
 from demography.io.vocabulary import stage_key
 
 Row = dict[int, str]  # the cells that are not blank, by column
 NAMING = (*words.YEAR, *words.PART, "site", "population", "treatment")
+LETTERS = ("n", "v", "w")  # a sample size or an eigenvector; or stages, such as newborn and vegetative
 
 
 def is_entry(cell: str) -> bool:
@@ -56,12 +58,41 @@ class Panel:
 
     def _is_title(self, row: int) -> bool:
         entries = [cell for cell in self.rows[row].values() if is_entry(cell)]
-        return not entries or (len(entries) <= 2 and all(map(is_year, entries)))
+        return not entries or (len(entries) <= 2 and all(map(is_year, entries)) and not self._tops_a_square(row))
+
+    def _has_rates(self, row: int) -> bool:
+        return any(is_entry(cell) and not is_year(cell) for cell in self.rows[row].values())
+
+    def _adjoining(self, row: int, step: int) -> list[int]:
+        """The rows of rates that follow (or precede) a row, up to the first empty line."""
+        line, rows = self.sheet.lines[self.index[row]], []
+        for at in range(row + step, len(self.rows) if step > 0 else -1, step)[:MOST_STAGES]:
+            if self.sheet.lines[self.index[at]] - line != at - row or not self._has_rates(at):
+                break
+            rows.append(at)
+        return rows
+
+    def _entry_columns(self, rows: list[int]) -> list[int]:
+        return sorted({at for row in rows for at, cell in self.rows[row].items() if is_entry(cell)})
+
+    def _tops_a_square(self, row: int) -> bool:
+        """Whether numbers such as 2000 are a first row of fecundities, without which the matrix is a row short."""
+        rows = [row, *self._adjoining(row, 1)]
+        columns = self._entry_columns(rows)
+        return self._entry_columns([row])[0] > columns[0] and columns[-1] - columns[0] + 1 == len(rows)
+
+    def _is_aside(self, row: int, label: str | None = None, *, stages_known: bool = False) -> bool:
+        """A row such as "Total" or "n". A letter is a stage if its row completes a square."""
+        label = label or next(iter(self.rows[row].values()))
+        if stages_known or key(label) not in LETTERS:
+            return is_aside(label)
+        rows = [*self._adjoining(row, -1), row, *self._adjoining(row, 1)]
+        return len(rows) != len(self._entry_columns(rows))
 
     def _run(self, start: int, most: int | None = None) -> range:
         """The rows of numbers from `start` on."""
         end, last = start, len(self.rows) if most is None else min(start + most, len(self.rows))
-        while end < last and not self._is_title(end) and not is_aside(next(iter(self.rows[end].values()))):
+        while end < last and not self._is_title(end) and not self._is_aside(end):
             if end > start and self._named_header(end):
                 break
             end += 1

@@ -1,5 +1,7 @@
 """Signs that a matrix is transposed or in percentages. Either would give numbers that look like results."""
 
+import re
+
 import numpy as np
 
 from demography import checks
@@ -7,7 +9,7 @@ from demography.checks import ROUNDING, Array
 from demography.io import vocabulary as words
 from demography.io.block import Block
 from demography.io.options import Options
-from demography.io.sheet import key
+from demography.io.sheet import is_year, key
 
 _PERCENT = "If these are percentages or counts, turn them into proportions, or write them with a % sign."
 _TRANSPOSED = (
@@ -72,6 +74,33 @@ def check_whole(block: Block, options: Options) -> None:
         _refuse_large(block, _first(_forward(block, between)))
     if not options.large_rates and (cell := _first(np.diag(large.diagonal() & (np.arange(len(large)) > 0)))):
         block.sheet.notes.add(f"{_describe(block, cell)}. Above 1, it must include offspring or clones.", warn=True)
+
+
+def check_years(blocks: dict[str, Block]) -> None:
+    """Look for whole matrices that are not years: the two halves of one, a copy, or the mean of the others."""
+    names, values = list(blocks), np.stack([block.values for block in blocks.values()])
+    moving = np.tril(values, -1).any(axis=(1, 2))
+    survival = is_survival(values).all(axis=1) & values.diagonal(axis1=1, axis2=2)[:, 1:].any(axis=1)
+    survival |= is_survival(values).all(axis=1) & np.diagonal(values, -1, 1, 2).all(axis=1)
+    births = ~values[:, -1].any(axis=1) & ~moving & values.any(axis=(1, 2))
+    only_births = values[births].any(axis=0) & ~values[survival].any(axis=0)
+    if (survival | births).all() and survival.any() and only_births.any() and not all(map(is_year, names)):
+        first, second = names[survival.argmax()], names[births.argmax()]
+        raise ValueError(
+            f"{blocks[second].where()}: {second!r} looks like births alone, and {first!r} like survival alone. Name "
+            "them fecundity and survival, with the year if there are several. If each is a whole year, name it by "
+            "its year alone, as 2001."
+        )
+    seen: dict[bytes, str] = {}
+    mean = values.mean(axis=0)
+    for name, block in blocks.items():
+        if (twin := seen.setdefault(block.values.tobytes(), name)) != name:
+            copy = any(re.match(rf"{re.escape(one)}\W", other) for one, other in ((twin, name), (name, twin)))
+            block.sheet.note(f"{name!r} equals {twin!r}, and both count. To drop one, set leave_out.", warn=copy)
+        elif len(names) > 2 and words.SUMMARY.search(key(name)) and np.allclose(block.values, mean, 0.01, 0.005):
+            block.sheet.note(
+                f"{name!r} is the mean of the others, yet counts as a year. To drop it, set leave_out.", warn=True
+            )
 
 
 def _refuse_large(block: Block, cell: tuple[int, int] | None) -> None:

@@ -55,8 +55,8 @@ def read_records(
 
 
 def column_key(name: str) -> str:
-    """Size next, size_next and R's size.next are one name."""
-    return re.sub(r"[\s_.]+", " ", key(name)).strip()
+    """Size next, size_next and R's size.next are one name; so are stage_t and Stage (t)."""
+    return re.sub(r"[\s_.()]+", " ", key(name)).strip()
 
 
 def header_row(sheet: Sheet) -> int:

@@ -25,15 +25,15 @@ CORNER = re.compile(r"|x|stages?|class|age|to|from|unnamed: 0|\.\.\.1|row\.?name
 GENERIC = re.compile(r"(v|x|col|column|row)? ?\[?,?\d+,?\]?")
 NEWBORN = re.compile(r"seed|recruit|newborn|egg|hatchling|larva|\bcalf|\bcalves|\bpups?\b|fledgling|yearling|juv|young")
 ADULT = re.compile(r"\b(adult|large|big|flower|reproductive|mature|old|breed)")
-SUMMARY = re.compile(r"(?<![a-z])(mean|average|avg|pooled|overall)(?![a-z])")
-DERIVED = re.compile(r"sensitivit|elasticit|variance|standard (dev|err)")
+SUMMARY = re.compile(r"(?<![a-z])(mean|average|avg|pooled|overall)(?![a-z])|^(total|combined|all|all[ _]years)$")
+DERIVED = re.compile(r"sensitivit|elasticit|variance|standard (dev|err)|(?<![a-z])(sens|elast?)(?![a-z])")
 SPREAD = re.compile(r"[\s_-]*(?<![a-z])(sd|se|std|var)(?![a-z])[\s_-]*")
 SURVIVING = re.compile(r"stasis|stay|growth|progression|retrogression|regression|shrink|surviv|transition|germinat")
 BREEDING = re.compile(r"fecund|fertil|reproduc|recruit|birth|clonal|production")
 
 _PARTS = {
     "survival": r"surv(?:ival)?|(?:mat)?[UPT]|[UPT]mat",
-    "fecundity": r"fec(?:undit(?:y|ies))?|fert(?:ilit(?:y|ies))?|repro(?:duction)?|births|(?:mat)?F|Fmat",
+    "fecundity": r"fec(?:undit(?:y|ies))?|fert(?:ilit(?:y|ies))?|repro(?:duction)?|births|recruitment|(?:mat)?F|Fmat",
     "clonal": r"clonal|(?:mat)?C",
     "whole": r"projection|(?:mat)?A",
     "transitions": r"transitions?|growth|S",
@@ -56,6 +56,12 @@ def stage_key(label: str) -> str:
 def stage_name(label: str) -> str:
     """A label as it is shown: without "from" or "to", or the apostrophe that keeps a formula text."""
     return re.sub(r"(?i)^(from|to)\b[\s:]+(?=\w)|^'(?=[=+\-@])", "", " ".join(label.split()))
+
+
+def thing_counted(heading: str) -> str:
+    """ "seeds", from a heading such as n_seeds, "No. of seeds" or "Seeds (total)"."""
+    parts = re.findall(r"[^\W_]+", key(heading))
+    return " ".join(part for part in parts if part not in ("n", "no", "num", "number", "of", "count", "total"))
 
 
 def part_named(text: str) -> str:

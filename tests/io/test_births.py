@@ -53,3 +53,13 @@ def test_rounding_above_one_is_scaled_and_stated():
     split = split_births({"a": dm.MatrixModel([[0, 0, 2], [0.5, 0.334, 0], [0, 0.667, 0.5]])})
     assert split.models["a"].survival[:, 1].sum() == pytest.approx(1)
     assert "1.001" in split.assumption
+
+
+def test_a_plant_that_flowers_once_does_not_survive_as_a_rosette():
+    matrix = [[0, 0, 0, 300], [0.01, 0.1, 0, 3.4], [0, 0.2, 0.2, 0.8], [0, 0, 0.7, 0]]
+    model = dm.split_births({"": dm.MatrixModel(matrix)}).models[""]
+    assert model.fecundity[:, 3].tolist() == [300, 3.4, 0.8, 0]
+
+
+def test_births_are_not_guessed_for_one_stage():
+    assert not dm.split_births({"": dm.MatrixModel([[1.1]])}).models[""].is_split

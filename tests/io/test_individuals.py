@@ -15,6 +15,7 @@ SURVIVAL, FECUNDITY = [[0.25, 0], [0.25, 0.5]], [[0, 4], [0, 0]]
 SAME = {
     "plain": (RECORDS, {}),
     "from and to": (RECORDS.replace("stage,fate", "From,To"), {}),
+    "brackets and counts": ("Stage (t),Stage (t+1),No. of offspring\n" + BODY, {}),
     "any case": (RECORDS.replace("young,dead", " YOUNG , Dead"), {}),
     "blank zeros": (RECORDS.replace(",0", ","), {}),
     "D for dead": (RECORDS.replace("dead", "D"), {}),
@@ -107,3 +108,13 @@ def test_aquilegia_against_a_cross_tabulation(reference_data):
         assert_allclose(model.matrix, expected)
     assert study.individuals.sample_sizes.sum() == 1637
     assert len(study.notes.warnings) == 2
+
+
+def test_a_count_of_seeds_is_never_taken_for_recruits(save):
+    with pytest.raises(ValueError, match="'n_seeds' does not count recruits"):
+        dm.read_matrices(save("stage,fate,n_seeds\n" + BODY), offspring_column="n_seeds")
+
+
+def test_records_under_unknown_headings_ask_for_their_columns(save):
+    with pytest.raises(ValueError, match=r"'in 2019', 'in 2020'.*Set stage_column and fate_column"):
+        dm.read_matrices(save("in 2019,in 2020,offspring\n" + BODY))

@@ -357,3 +357,52 @@ def test_hudsonia(reference_data):
     models = dm.read_matrices(reference_data / "hudsonia")
     assert list(models) == ["1985", "1986", "1987", "1988"]
     assert np.log(dm.KernelSelection(models).mean_model.growth_rate) == pytest.approx(-0.034610, abs=5e-7)
+
+
+@pytest.mark.parametrize("part", [slice(None), slice(1, None)], ids=["both", "rows"])
+@pytest.mark.parametrize("first_column", [0, 1], ids=["labelled", "unlabelled"])
+def test_fecundities_that_look_like_years_are_not_a_title(save, part, first_column):
+    fish = [[0, 1900, 2100], [0.001, 0, 0], [0, 0.6, 0]]
+    (model,) = dm.read_matrices(save(text(row[first_column:] for row in blanked(rows(fish))[part]))).values()
+    assert_array_equal(model.matrix, fish)
+
+
+@pytest.mark.parametrize("stages", [("S", "V", "F"), ("N", "J", "A"), ("S", "R", "W")])
+def test_a_letter_that_completes_the_square_is_a_stage(save, stages):
+    with_margins = [[*row, total] for row, total in zip(rows(A), ["Total", 3.2, 1, 1.1], strict=True)]
+    for table in ([stages, *A], rows(A, stages)[1:], [*with_margins, ["n", 20, 31, 12]]):
+        (model,) = dm.read_matrices(save(text(table))).values()
+        assert_array_equal(model.matrix, A)
+
+
+def test_a_long_table_may_be_headed_stage_and_fate(save):
+    (model,) = dm.read_matrices(save(text([("stage", "fate", "proportion"), *entries(A)]))).values()
+    assert_array_equal(model.matrix, A)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ({"Supervivencia": rows(U), "Fecundidad": rows(F)}, "'Fecundidad' looks like births alone"),
+        (text(U) + "\n" + text(F), "'2' looks like births alone"),
+        (text(rows(A, ("a", "A", "b"))[1:]), "comes twice"),
+        ("from,to,value,fecundity\nj,a,0.3,0\na,a,0.8,0\na,j,0,2\n", "'fecundity' as well"),
+    ],
+)
+def test_what_would_be_misread_is_refused(save, content, message):
+    with pytest.raises(ValueError, match=message):
+        dm.read_matrices(save(content))
+
+
+@pytest.mark.parametrize(
+    ("names", "third", "message"),
+    [
+        (("2001", "2002", "2001 (2)"), A, "equals '2001'"),
+        (("wet", "dry", "mean"), 0.75 * A, "mean of the others"),
+        (("2001", "2002", "All years"), 0.8 * A, "Left out 'All years'"),
+        (("2001", "2002", "elas"), A / 9, "Left out 'elas'"),
+    ],
+)
+def test_a_sheet_that_is_not_another_year_is_pointed_out(save, names, third, message):
+    with pytest.warns(DemographyWarning, match=message):
+        dm.read_matrices(save(dict(zip(names, map(rows, (A, A / 2, third)), strict=True))))
