@@ -11,8 +11,9 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.estimation.regression import fit_line
+from demography.io.options import years_of
 from demography.io.records import Records, read_records
-from demography.io.sheet import counted
+from demography.io.sheet import counted, is_number
 from demography.markup import Summarised
 
 # The headings under which each column is found unasked, without case, spaces or punctuation.
@@ -26,6 +27,7 @@ HEADINGS = {
     "covariate": "covariate",
 }
 MISSING_CODES = (-9999, -999, -99, 9999, 99999)
+FEWEST_UNFOLLOWED = 5  # a year with fewer rows may well have lost them all
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -115,6 +117,7 @@ def read_size_records(
 
 def _bare(heading: str) -> str:
     """The heading without its units, case, spaces or punctuation."""
+    heading = re.sub(r"(?i)(?<=t)\s*[-−–]\s*1", "minus1", heading)  # size_t-1 comes before size_t, unlike size_t1
     return re.sub(r"[\W_]+", "", re.sub(r"\s*[(\[](?!t)[^)\]]*[)\]]$", "", heading.casefold()))
 
 
@@ -122,16 +125,20 @@ def _find_columns(table: Records, given: Mapping[str, str]) -> dict[str, str]:
     for role in given:
         checks.choice("A role in columns", role, HEADINGS)
     named = {role: name for role, name in given.items() if name and name.lower() != "none"}
-    found = {role: " ".join(table._header[table._position(name)].split()) for role, name in named.items()}
+    found = {role: " ".join(table._header[table.position(name)].split()) for role, name in named.items()}
     for role, usual in HEADINGS.items():
         matches = [name for name in table.columns if _bare(name) in usual.split() and name not in found.values()]
         if not given.get(role) and len(matches) > 1:
             raise ValueError(
                 f"{table.sheet.title}: both {matches[0]!r} and {matches[1]!r} could be the {role} column. "
-                f"Name the right one, as in -p {role}_column {matches[0]!r}."
+                f'Name the right one, as in -p {role}_column "{matches[0]}".'
             )
         if not given.get(role) and matches:
             found[role] = matches[0]
+    if "reproduced" in found and "offspring" not in found and not (given.get("reproduced") or given.get("offspring")):
+        cells = filter(is_number, set(table.cells(found["reproduced"])))
+        if any(not re.fullmatch(r"[012]([.,]0*)?", cell) for cell in cells):  # 1 and 2 may be codes
+            found["offspring"] = found.pop("reproduced")
     for roles in (["size"], ["next_size"], ["offspring", "reproduced"]):
         if not found.keys() & roles:
             raise ValueError(
@@ -158,7 +165,13 @@ class _Rows:
             table.flags(columns[role]) if role in columns else self._numbers(role)
             for role in ("survived", "reproduced")
         )
-        self.year = np.array(table.text(columns["year"]) if "year" in columns else [""] * len(table))
+        self.year = np.array(self._years() if "year" in columns else [""] * len(table))
+
+    def _years(self) -> list[str]:
+        try:
+            return years_of(self.table, self.columns["year"])
+        except ValueError:
+            return self.table.text(self.columns["year"])  # rows with no year still serve the pooled fit
 
     def _numbers(self, role: str) -> Array:
         if role not in self.columns:
@@ -188,6 +201,11 @@ class _Rows:
         dead_at_zero = (self.survived == 0) & (self.next_size == 0)
         self.note(dead_at_zero, "next_size", "marked dead with a next size of 0: read as dead")
         self.next_size[dead_at_zero] = np.nan
+        negative = {size for sizes in (self.size, self.next_size) for size in sizes[sizes < 0].tolist()}
+        if not zero_is_a_size and len(negative) == 1 and min(negative).is_integer():
+            remedy = "Leave the cell blank if so; if it is a true size, set the scale to linear"
+            for role in ("size", "next_size"):
+                self.refuse(getattr(self, role) < 0, role, f"the only negative size may be a code. {remedy}")
         if not zero_is_a_size and not ((self.size < 0).any() or (self.next_size < 0).any()):
             remedy = "Leave the cell blank if so; if 0 is a true size, set the scale to linear"
             self.refuse(self.next_size == 0, "next_size", f"0 may mean that it died. {remedy}")
@@ -197,6 +215,15 @@ class _Rows:
             sized & measured & (self.survived == 0), "survived", "it died, yet has a next size. Correct one of the two"
         )
         blank = sized & ~measured & np.isnan(self.survived)
+        years, counts = np.unique(self.year[blank], return_counts=True)
+        followed = {"", *self.year[sized & ~blank]}
+        unseen = [year for year in years[counts >= FEWEST_UNFOLLOWED] if year not in followed]
+        self.refuse(
+            blank & np.isin(self.year, unseen),
+            "year",
+            "nobody in this year has a next size or a fate. If it is the last census, delete its rows; if they all "
+            "died, write 0 in a column named survived",
+        )
         if (sized & (self.survived == 0)).any():
             self.note(blank, "survived", "with no fate and no next size: left out of the survival fit")
         else:

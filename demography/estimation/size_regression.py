@@ -39,6 +39,8 @@ def regress(rate: str, response: Array, terms: Mapping[str, Array], *, check: bo
         raise ValueError(
             f"There are too few rows to fit {rate}: {len(response)} have {_NEEDS[rate]}, and at least {fewest} are "
             "needed. Add rows, or check that the right columns are named."
+            + " With a reproduced column, you can do without the counts: set offspring_column to none."
+            * (rate == "offspring")
         )
     # Centred and scaled, so that sizes in any unit, or a covariate such as the year, converge alike.
     basis, triangle = np.linalg.qr(design)
@@ -56,7 +58,9 @@ def regress(rate: str, response: Array, terms: Mapping[str, Array], *, check: bo
     if FAMILIES[rate] == "normal":
         sd = float(np.sqrt(fit.scale))
         if sd <= 1e-9 * np.abs(response).max():
-            raise ValueError(f"The {rate} sizes have no scatter at all. Check that the columns are measurements.")
+            remedy = "Set recruit_size to their mean and a small sd, on the scale of the analysis."
+            remedy = remedy if rate == "recruit" else "Check that the columns are measurements."
+            raise ValueError(f"The {rate} sizes have no scatter at all. {remedy}")
     elif FAMILIES[rate] == "log":
         mean = fit.predict()
         errors *= np.sqrt(max(1, ((response - mean) ** 2 / mean).sum() / fit.df_resid))  # counts are overdispersed

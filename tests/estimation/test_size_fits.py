@@ -151,6 +151,22 @@ def test_one_column_of_reproduction_accounts_for_every_recruit(read, table, abse
     assert fit.rates.fecundity(parents).sum() == pytest.approx(fit.records.counts["recruits"])
 
 
+def test_columns_can_be_named(read, table):
+    records = read(table.rename(columns={"size": "Plant height"}), columns={"size": "plant_height"})
+    assert records.columns["size"] == "Plant height"
+    np.testing.assert_array_equal(records.size, read(table).size)
+
+
+def test_a_reproduction_column_may_hold_counts(read, table):
+    records = read(table.drop(columns="reproduced").rename(columns={"offspring": "reproduction"}))
+    assert np.nansum(records.offspring) == table.offspring.sum()
+
+
+def test_a_year_written_once_holds_for_its_rows(read, table):
+    table = table.sort_values("year").astype({"year": str})
+    assert read(table.assign(year=table.year.mask(table.year.duplicated()))).year.tolist() == table.year.tolist()
+
+
 def test_a_table_without_recruits_takes_given_values(read, table):
     whole, records = dm.SizeFit(read(table)), read(table.dropna(subset="size"))
     with pytest.raises(ValueError, match=r"0 recruits.*set establishment"):
@@ -192,6 +208,13 @@ def first(table, column, value, among="survived == 1"):
         (lambda table: table.drop(columns="survived").fillna({"next_size": 0}), "0 may mean that it died"),
         (lambda table: table.fillna({"size": 0}), "0 may mean that it is a recruit"),
         (lambda table: table.rename(columns={"size": "height"}), "-p size_column HEADING.*height"),
+        (lambda table: first(table, "next_size", -1), "only negative size may be a code"),
+        (lambda table: table.rename(columns={"size": "size (t-1)", "next_size": "size (t)"}), "-p next_size_column"),
+        (
+            lambda table: pd.concat([table, table.head(9).assign(year=2020, next_size=None, survived=None)]),
+            "last census",
+        ),
+        (lambda table: table.assign(next_size=table.next_size.where(table["size"] > 0, 1)), "Set recruit_size"),
         (lambda table: table.assign(seeds=1), "both 'offspring' and 'seeds'"),
     ],
 )
