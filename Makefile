@@ -1,9 +1,15 @@
 # Every target creates the environment that it needs in .venv. Choose the interpreter with `make PYTHON=python3.12`.
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# uv takes seconds where pip takes minutes, but only pip knows a mirror that is set up for pip alone.
+install = $(PIP) uv && $(BIN)/python -m uv pip install --quiet --python $(BIN)/python -c constraints.txt -e "$(1)" \
+	|| $(PIP) -e "$(1)"
 # The work runs in parallel processes, so threads inside each would only compete.
 export OPENBLAS_NUM_THREADS = 1
+# Without cached bytecode, every kernel would compile its libraries again.
+unexport PYTHONDONTWRITEBYTECODE
+EVERYTHING := .[cluster,dev]
 
 .PHONY: reports lab test test-install test-browser lint bench figures notebooks docs constraints
 
@@ -36,9 +42,9 @@ notebooks: .venv/installed
 docs: .venv/installed
 	$(BIN)/python scripts/write_reference.py
 
-# Needs uv. One set of pins serves every system and every supported Python.
-constraints:
-	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --fork-strategy fewest \
+# One set of pins serves every system and every supported Python.
+constraints: .venv/installed-dev
+	$(BIN)/python -m uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --fork-strategy fewest \
 		--no-header --no-annotate --quiet --upgrade --output-file constraints.txt
 
 .venv/pyvenv.cfg:
@@ -46,9 +52,9 @@ constraints:
 	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
 
 .venv/installed: pyproject.toml constraints.txt | .venv/pyvenv.cfg
-	$(INSTALL) -e .
+	$(call install,.)
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | .venv/pyvenv.cfg
-	$(INSTALL) -e ".[dev,cluster]"
+	$(call install,$(EVERYTHING))
 	touch .venv/installed $@

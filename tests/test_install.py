@@ -33,9 +33,12 @@ def test_an_installed_package_writes_reports(route, notebooks, programs, tmp_pat
         source = next(tmp_path.glob("*.whl"))
     else:
         source = f"git+{ROOT.as_uri()}"
-    pip = [programs / "python", "-m", "pip"]
+    pip, pins = [programs / "python", "-m", "pip"], ["--constraint", ROOT / "constraints.txt"]
+    # uv brings the dependencies far sooner, where it can. pip then installs the package itself, and any that are left.
+    quick = [sys.executable, "-m", "uv", "pip", "install", "--python", programs / "python", *pins, source]
+    subprocess.run(quick, cwd=tmp_path, capture_output=True)
     run(*pip, "uninstall", "--yes", "demography-workbook", folder=tmp_path)
-    run(*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", source, folder=tmp_path)
+    run(*pip, "install", *pins, source, folder=tmp_path)
     home = run(programs / "python", "-c", "import demography; print(demography.__file__)", folder=tmp_path)
     assert not Path(home.strip()).is_relative_to(ROOT)
 
