@@ -88,6 +88,20 @@ def position(name: str, value: Any, labels: Sequence[str]) -> int:
     return whole_number(f"{name} (a position counted from 0)", value, 0, len(labels) - 1)
 
 
+def positions(name: str, values: Iterable[Any], stages: Sequence[str]) -> list[int]:
+    """The `position` of each, refused where the numbers could as well be the names of other stages."""
+    items = list(values)
+    found = [position(name, item, stages) for item in items]
+    if all(label(item) in stages for item in items):
+        for item, index in zip(items, found, strict=True):
+            if stages[index] != label(item) and not isinstance(item, str):
+                raise ValueError(
+                    f"{name} is {item}, which could mean the stage named {label(item)!r} or, counting from 0, the one "
+                    f"named {stages[index]!r}. Write the name in quotes."
+                )
+    return found
+
+
 def labels(name: str, values: Iterable[object] | None, count: int) -> tuple[str, ...]:
     """`count` distinct labels; 1, 2, 3, ... by default."""
     if values is None:
@@ -97,9 +111,9 @@ def labels(name: str, values: Iterable[object] | None, count: int) -> tuple[str,
     result = tuple(str(value) for value in values)
     if len(result) != count:
         raise ValueError(f"{name} has {len(result)} names, but {count} are needed. Give one name for each.")
-    for label, times in Counter(result).items():
+    for text, times in Counter(result).items():
         if times > 1:
-            raise ValueError(f"{name} has {label!r} {times} times. Give each a name of its own.")
+            raise ValueError(f"{name} has {text!r} {times} times. Give each a name of its own.")
     return result
 
 
@@ -115,11 +129,24 @@ def array(name: str, values: Any) -> Array:
         raise ValueError(f"{name} is not an array of numbers ({error}). Give numbers, in rows of one length.") from None
 
 
+def label(value: object) -> str:
+    """A stage's or environment's name. A spreadsheet's column of whole numbers often arrives as floats."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
+
+
+def _by_name(values: Any, names: Sequence[str]) -> Any:
+    """Values whose keys are numbers that spell out `names`, keyed by those: `value_counts()` is not in their order."""
+    if not hasattr(values, "items") or sorted(map(label, values.keys())) != sorted(names):
+        return values
+    return {label(key): value for key, value in values.items()}
+
+
 def amounts(name: str, values: Any, names: Sequence[str]) -> Array:
     """One finite number, zero or more, for each of `names`: a list in their order, or a mapping from them."""
+    values = _by_name(values, names)
     if hasattr(values, "keys") and all(isinstance(key, str) for key in values.keys()):  # noqa: SIM118 (a Series too)
         given = {choice(f"A name in {name}", key, names): value for key, value in values.items()}
-        values = [given.get(label, 0) for label in names]
+        values = [given.get(key, 0) for key in names]
     result = array(name, values)
     if result.shape != (len(names),):
         raise ValueError(f"{name} has shape {result.shape}. Give a list of {len(names)} numbers, one for each.")

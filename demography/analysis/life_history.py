@@ -83,13 +83,13 @@ class LifeHistory(Immutable, Summarised):
     @cached_property
     def longevity_mean_by_state(self) -> Array:
         """1'N (eq. 5). A life counts the year in which it ends."""
-        return self._by_state(self.time_in_state_mean.sum(axis=0))
+        return self._by_state(self.megamatrix._over_life(np.ones(len(self.megamatrix.stages)), backwards=True))
 
     @cached_property
     def longevity_variance_by_state(self) -> Array:
         """1'N (2N - I) - (1'N)² (eq. 6)."""
         mean = self.longevity_mean_by_state.ravel()
-        return self._by_state(np.maximum(2 * mean @ self.time_in_state_mean - mean - mean**2, 0))
+        return self._by_state(np.maximum(2 * self.megamatrix._over_life(mean, backwards=True) - mean - mean**2, 0))
 
     @property
     def net_reproductive_rate(self) -> float:
@@ -103,7 +103,7 @@ class LifeHistory(Immutable, Summarised):
 
     @cached_property
     def _years_lived(self) -> Array:
-        return self.time_in_state_mean @ self.starts_by_state.ravel()
+        return self.megamatrix._over_life(self.starts_by_state.ravel())
 
     @cached_property
     def births_by_state(self) -> Array:
@@ -173,12 +173,10 @@ class LifeHistory(Immutable, Summarised):
     @cached_property
     def mean_parent_age_unnormalised(self) -> float:
         """Eq. 17 as printed, 1'WMVMφ + c. Its weights do not sum to 1, so it is not a mean age."""
-        from scipy.linalg import lu_factor, lu_solve
-
         self.mean_parent_age  # noqa: B018 (refuses the models for which M does not exist)
-        discounted = self.megamatrix.survival / self.megamatrix_growth_rate
-        factors = lu_factor(np.eye(len(discounted)) - discounted)
-        aged = lu_solve(factors, discounted @ lu_solve(factors, self.starts_by_state.ravel()))
+        model, rate = self.megamatrix, self.megamatrix_growth_rate
+        lived = model._over_life(self.starts_by_state.ravel(), rate=rate)
+        aged = model._over_life(model.survival @ lived / rate, rate=rate)
         return float((self.megamatrix.fecundity @ aged).sum()) + self.census_offset
 
     @property

@@ -118,7 +118,7 @@ def simulate_lives(
     lives = checks.whole_number("lives", lives, 100 * LINEAGES, 20_000_000)
     generations = checks.whole_number("generations", generations, 2)
     offset = checks.number("census_offset", census_offset, 0, 1)
-    finite.megamatrix.fundamental_matrix  # noqa: B018 (only to refuse immortals, whose lives would never end)
+    finite.megamatrix._mortal_survival  # noqa: B018 (only to refuse immortals, whose lives would never end)
     world, generator, environments = _World(finite), checks.generator(rng), len(finite.models)
     founders = np.outer(finite.probabilities, finite.mean_model.fecundity.sum(axis=1) + 1e-300).ravel()
     estimates, drifts = [], []

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from demography import checks
 from demography.checks import ROUNDING, Array, locked
 from demography.environments.base import Environment, Year
-from demography.models.matrix import MatrixModel, by_name, label
+from demography.environments.megamatrix import Megamatrix
+from demography.models.matrix import MatrixModel
 from demography.models.spectrum import communicating_classes, cycle_length
 
 
@@ -44,7 +45,6 @@ class KernelSelection(Environment):
         names: Iterable[object] | None = None,
     ) -> None:
         members, labels, numbered = _named_models(models, names)
-        probabilities = by_name(probabilities, labels)
         rules = {"probabilities": probabilities, "transition": transition, "sequence": sequence}
         given = [name for name, rule in rules.items() if rule is not None]
         if checks.number("autocorrelation", autocorrelation, -1, 1) and probabilities is None and given:
@@ -54,7 +54,7 @@ class KernelSelection(Environment):
         if sequence is not None:
             if not isinstance(sequence, Iterable):
                 raise ValueError(f"sequence is {sequence!r}. Give a list of environments, one for each year.")
-            steps = map(label, sequence) if numbered else sequence
+            steps = map(checks.label, sequence) if numbered else sequence
             order = [checks.position("An entry of sequence", entry, labels) for entry in steps]
             checks.whole_number("The length of sequence", len(order), 1, 5_000)
             repeats = len(set(order)) < len(order)
@@ -157,8 +157,7 @@ class KernelSelection(Environment):
         """
         states = tuple(f"{name}: {stage}" for name in self.names for stage in self.models[0].stages)
         checks.whole_number("The number of environments times classes", len(states), 1, 12_000)
-        blocks = [np.einsum("ij,iab->jaib", self.transition, stack, order="C") for stack in self._stacks]
-        return MatrixModel._derived([block.reshape(len(states), -1) for block in blocks], states)
+        return Megamatrix(self.transition, self._stacks, states)
 
     def states(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
         """The index of each trajectory's environment, year after year."""
@@ -269,7 +268,7 @@ def _named_models(models: Any, names: Iterable[object] | None) -> tuple[tuple[Ma
 
 def _in_order(table: Any, names: Sequence[str]) -> Any:
     """A labelled transition matrix in the order of the models: `pandas.crosstab` gives it in alphabetical order."""
-    rows, columns = (list(map(label, axis)) for axis in table.axes)
+    rows, columns = (list(map(checks.label, axis)) for axis in table.axes)
     rows = columns if rows == list(map(str, range(len(columns)))) and sorted(rows) != sorted(columns) else rows
     if sorted(rows) == sorted(columns) == sorted(names):
         return table.iloc[[rows.index(name) for name in names], [columns.index(name) for name in names]]

@@ -56,7 +56,7 @@ def chosen_stages(name: str, value: Any, stages: Sequence[str]) -> Array:
             raise ValueError(f"{name} has {len(items)} flags. Give True or False for each of {len(stages)} stages.")
         marked = np.array(items)
     else:
-        positions = [checks.position(f"A stage in {name}", item, stages) for item in items]
+        positions = checks.positions(f"A stage in {name}", items, stages)
         if len(set(positions)) < len(positions):
             raise ValueError(f"{name} names a stage twice. List each once, or give True or False for every stage.")
         marked = np.isin(np.arange(len(stages)), positions)

@@ -20,7 +20,6 @@ from demography.estimation.recruits import (
 )
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
-from demography.models.matrix import label as _label
 
 MOST_ENTRIES = 10**8
 _BLOCK = 2**21  # numbers drawn at a time
@@ -71,11 +70,11 @@ class Census(Immutable, Summarised):
         timing: str | None = None,
         sampling: str = "random",
     ) -> None:
-        listed = [_label(name) for name in _listed("stages", stages)]
+        listed = [checks.label(name) for name in _listed("stages", stages)]
         names = checks.labels("stages", listed, len(listed))
-        if _label(dead) in names:
-            raise ValueError(f"{_label(dead)!r} marks death, but it is in stages. List only the living stages.")
-        origin, end = _positions("stage", stage, names), _positions("fate", fate, (*names, _label(dead)))
+        if checks.label(dead) in names:
+            raise ValueError(f"{checks.label(dead)!r} marks death, but it is in stages. List only the living stages.")
+        origin, end = _positions("stage", stage, names), _positions("fate", fate, (*names, checks.label(dead)))
         if len(origin) != len(end):
             raise ValueError(f"stage has {len(origin)} records but fate {len(end)}. Give both for every individual.")
         sharing = {"recruits": recruits, "effort": effort, "breeders": breeders, "fertility": fertility}
@@ -231,7 +230,7 @@ def _listed(name: str, values: Any) -> list[Any]:
 
 def _positions(name: str, values: Iterable[object], options: Sequence[str]) -> Array:
     lookup = {label: index for index, label in enumerate(options)}
-    labels = [_label(value) for value in _listed(name, values)]
+    labels = [checks.label(value) for value in _listed(name, values)]
     for record, label in enumerate(labels, 1):
         if label in lookup:
             continue

@@ -8,7 +8,7 @@ import numpy as np
 
 from demography import checks
 from demography.checks import ROUNDING, Array, locked
-from demography.models.matrix import MatrixModel, by_name
+from demography.models.matrix import MatrixModel
 
 TIMINGS = ("prebreeding", "postbreeding")
 
@@ -61,7 +61,6 @@ class LifeCycle(MatrixModel):
         shares = np.eye(len(names))[0] if recruit_shares is None else recruit_shares
         vars(self).update(timing=timing, _moves=tuple(moves), _ages=growth is None, stages=names)
         vars(self).update(recruit_shares=locked(checks.chances("recruit_shares", shares, names)))
-        survival, fertility = by_name(survival, names), by_name(fertility, names)
         values = [*checks.amounts("survival", survival, names), *checks.amounts("fertility", fertility, names)]
         self._build([*values, *moves.values(), *([] if newborn_survival is None else [newborn_survival])])
         _, births, transitions, _ = self._unpack(self._values)

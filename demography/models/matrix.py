@@ -166,21 +166,34 @@ class MatrixModel(Immutable):
         return self.elasticity / np.outer(self._widths, self._widths)
 
     @cached_property
-    def fundamental_matrix(self) -> Array:
-        """N = (I - U)⁻¹: the mean time spent in each stage (rows) from each starting stage (columns)."""
-        from scipy.linalg import inv
-
+    def _mortal_survival(self) -> Array:
+        """U, refused if some lives never end."""
         survival = self._split("The fundamental matrix")[0]
         for index in np.flatnonzero(~reachable(survival.T > 0, survival.sum(axis=0) < 1 - 1e-12)):
             raise ValueError(
                 f"Individuals in stage {self.stages[index]!r} never die: survival is 1 there and in every stage that "
                 "they can reach, so lifespans and R0 are infinite. Give one of those stages a survival below 1."
             )
+        return survival
+
+    @cached_property
+    def fundamental_matrix(self) -> Array:
+        """N = (I - U)⁻¹: the mean time spent in each stage (rows) from each starting stage (columns)."""
+        from scipy.linalg import inv
+
+        survival = self._mortal_survival
         times = inv(np.eye(len(survival)) - survival, overwrite_a=True, check_finite=False)
         if times.min() < -ROUNDING * np.abs(times).max():
             worst = self.stages[survival.sum(axis=0).argmax()]
             raise ValueError(f"Survival sums to more than 1 at {worst!r}, so lifespans are undefined. Use more nodes.")
         return locked(np.abs(times, out=times))
+
+    def _over_life(self, start: Array, *, rate: float = 1, backwards: bool = False) -> Array:
+        """The sum over ages t of (U / rate)^t `start`; with `backwards`, of `start` (U / rate)^t."""
+        if rate == 1:
+            return start @ self.fundamental_matrix if backwards else self.fundamental_matrix @ start
+        system = np.eye(len(start)) - self.survival / rate
+        return np.linalg.solve(system.T if backwards else system, start)
 
     @cached_property
     def _generations(self) -> Spectrum:
@@ -211,11 +224,11 @@ class MatrixModel(Immutable):
         survival, fecundity = self._split("A generation time")
         if self.net_reproductive_rate == 0:
             raise ValueError("R0 is 0: no newborn ever has offspring, so there is no generation time. Check fecundity.")
-        births, rate = fecundity.sum(axis=0), self.growth_rate
+        births = fecundity.sum(axis=0)
         if kind == "cohort":
-            lived = self.fundamental_matrix @ self._generations.right
-            return float(births @ self.fundamental_matrix @ (survival @ lived) / (births @ lived)) + offset
-        structure = self._spectrum.right
+            lived = self._over_life(self._generations.right)
+            return float(births @ self._over_life(survival @ lived) / (births @ lived)) + offset
+        rate, structure = self.growth_rate, self._spectrum.right
         if kind == "replacement" and abs(math.log(rate)) > 1e-8:
             return math.log(self.net_reproductive_rate) / math.log(rate)
         if not self._spectrum.left @ fecundity @ structure > 0:
@@ -226,14 +239,14 @@ class MatrixModel(Immutable):
         if kind == "replacement":
             return float(rate / (self._spectrum.left @ fecundity @ structure))  # the limit as λ goes to 1
         # With V = U/λ and M = (I - V)⁻¹, M F w = λ w, so 1'FMVMψ / 1'FMψ needs one solve.
-        aged = np.linalg.solve(rate * np.eye(len(survival)) - survival, survival @ structure)
+        aged = self._over_life(survival @ structure / rate, rate=rate)
         return float(births @ aged / (births @ structure)) + offset
 
     def project(self, initial: ArrayLike, years: int) -> Array:
         """The counts in each stage from year 0 to `years`, with shape (years + 1, stages)."""
         years = checks.whole_number("years", years, 0, 10**8 // len(self.stages))
         counts = np.empty((years + 1, len(self.stages)))
-        counts[0] = checks.amounts("initial", by_name(initial, self.stages), self.stages)
+        counts[0] = checks.amounts("initial", initial, self.stages)
         with np.errstate(over="ignore", invalid="ignore"):
             for year in range(years):
                 counts[year + 1] = self.matrix @ counts[year]
@@ -254,18 +267,6 @@ class MatrixModel(Immutable):
 
     def _repr_html_(self) -> str:
         return html_table(*self._table())
-
-
-def label(value: object) -> str:
-    """A stage's or environment's name. A spreadsheet's column of whole numbers often arrives as floats."""
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
-
-
-def by_name(values: Any, names: Sequence[str]) -> Any:
-    """Values whose keys are numbers that spell out `names`, keyed by those: `value_counts()` is not in their order."""
-    if not hasattr(values, "items") or sorted(map(label, values.keys())) != sorted(names):
-        return values
-    return {label(key): value for key, value in values.items()}
 
 
 def _square(name: str, values: ArrayLike) -> Array:

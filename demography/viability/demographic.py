@@ -91,8 +91,9 @@ class Chance:
         self.fates, self.births = self.marked = chosen_rates("rates", noise.rates, model)
         self.litters: dict[int, tuple[Array, Array] | int] = {}
         for name, laws in {"offspring": noise.offspring, "uniform": noise.uniform}.items():
-            for stage, law in laws.items():
-                index = checks.position(f"A stage in {name}", stage, model.stages)
+            for index, law in zip(
+                checks.positions(f"A stage in {name}", laws, model.stages), laws.values(), strict=True
+            ):
                 label, fecundity = model.stages[index], float(model.fecundity[:, index] @ self.births[:, index])
                 if index in self.litters:
                     raise ValueError(f"Stage {label!r} has two distributions of offspring. Give it one.")

@@ -13,7 +13,7 @@ from demography.checks import Array, Seed, locked
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
 from demography.environments.rates import chosen_stages
-from demography.models.matrix import MatrixModel, by_name
+from demography.models.matrix import MatrixModel
 from demography.progress import progress
 from demography.viability.demographic import Chance, DemographicNoise
 from demography.viability.density import DensityDependence, density_rules
@@ -151,7 +151,7 @@ def _initial_counts(initial: Any, model: MatrixModel, *, whole: bool) -> Array:
         counts = total * model.stable_structure if len(model.stages) > 1 else np.array([total])
         fractional = not total.is_integer()
     else:
-        counts = checks.amounts("initial", by_name(initial, model.stages), model.stages)
+        counts = checks.amounts("initial", initial, model.stages)
         fractional = bool((np.abs(counts - np.rint(counts)) > 1e-9).any())
     if whole and fractional:
         checks.warn(

@@ -48,7 +48,7 @@ def test_rules_act_on_their_own_entries_and_drivers():
     assert steady(MODEL, counts, rules)[1] == pytest.approx(matrix @ counts)
 
 
-@pytest.mark.parametrize("rates", ["all", {"survival": [0, 3], "fecundity": [5]}])
+@pytest.mark.parametrize("rates", ["all", {"survival": [0, 3], "fecundity": ["6"]}])
 def test_many_classes_give_the_same_means_and_variances(rates):
     survival, fecundity = np.random.default_rng(1).random((2, 20, 20)) / 20
     model, counts = dm.MatrixModel(survival=survival, fecundity=fecundity), np.full(20, 5)
