@@ -107,10 +107,14 @@ def _walk(
     """After each year: its environments, their flat positions in an array (environments, chains), and such an
     array of the growth that each environment would bring next."""
     transposed, columns = np.ascontiguousarray(matrices.transpose(0, 2, 1)), np.arange(len(counts))
-    growth = next_totals @ counts.T
-    for selected in states:
+    totals = next_totals @ counts.T
+    for year, selected in enumerate(states):
         slots = selected * len(counts) + columns
-        counts = multiply_selected(counts, transposed, selected)
-        counts *= (1 / growth.take(slots))[:, None]
-        growth = next_totals @ counts.T
+        counts, scale = multiply_selected(counts, transposed, selected), 1 / totals.take(slots)
+        if year % 4 == 0:  # the matrices are scaled to a growth near 1, so the counts need rescaling only now and then
+            counts *= scale[:, None]
+            growth = totals = next_totals @ counts.T
+        else:
+            totals = next_totals @ counts.T
+            growth = totals * scale
         yield selected, slots, growth

@@ -36,6 +36,7 @@ def plot_trajectories(
     bands: bool = True,
     threshold: float | None = None,
     log: bool = True,
+    legend: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """The first `count` trajectories, over the median and the bands that hold 50% and 95% of replicates.
@@ -62,7 +63,7 @@ def plot_trajectories(
     ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     ax.set(xlabel="Year", ylabel="Individuals", xlim=(0, max(runs.years, 1)))
-    if bands or threshold is not None:
+    if legend and (bands or threshold is not None):
         ax.legend(loc="upper left", ncols=4, columnspacing=0.8, handlelength=1.2, handletextpad=0.4, borderaxespad=0)
     return ax
 

@@ -58,8 +58,9 @@ def error_of_mean(logs):
 def compare(seconds, loop, loop_steps, work, steps):
     """The loop's result, ours, and how many times less time ours takes for each step asked for."""
     results = {}
-    slow = seconds(lambda: results.update(loop=loop())) / loop_steps
-    fast = seconds(lambda: results.update(ours=work(steps))) / steps
+    # In turn, so that a machine whose speed drifts treats both alike.
+    turns = (lambda: results.update(loop=loop()), lambda: results.update(ours=work(steps)))
+    slow, fast = np.min([[seconds(turn, 1) for turn in turns] for _ in range(5)], axis=0) / [loop_steps, steps]
     return results["loop"], results["ours"], slow / fast
 
 
