@@ -201,7 +201,7 @@ def _simulate(
     # Enough chains to fill NumPy's loops, but not so many that their burn-in, or their matrices, outweigh the run.
     most = 2_048 if finite else min(1_024, 2_000_000 // classes**2)
     chains = max(min(steps // (12 * burn_in), most), FEWEST_CHAINS)
-    if finite and classes <= 12 and steps >= 500_000:  # with so few classes, NumPy's calls cost more than burn-in does
+    if finite and classes <= 12 and steps >= 200_000:  # with so few classes, NumPy's calls cost more than burn-in does
         chains = max(min(steps // (6 * burn_in), 3_072), chains)
     length = max(math.ceil(steps / chains), SHORTEST_CHAIN)
     length += -length % math.lcm(environment.period, population.cycle)
