@@ -5,7 +5,7 @@ from demography.analysis.lives import simulate_lives
 from demography.analysis.small_noise import small_noise
 from demography.analysis.stochastic_growth import stochastic_growth, yearly_growth
 from demography.analysis.stochastic_sensitivity import stochastic_sensitivity
-from demography.checks import DemographyWarning
+from demography.checks import DemographyWarning, Undefined
 from demography.environments.catastrophes import Catastrophes
 from demography.environments.kernel_selection import KernelSelection
 from demography.environments.parameter_distributions import NormalParameters, ParameterTable
@@ -28,6 +28,7 @@ from demography.models.refinement import refine
 from demography.models.seasonal import SeasonalModel
 from demography.models.sizes import NormalSize, SizeMixture, UniformSize
 from demography.models.unstructured import UnstructuredModel
+from demography.results import Check
 from demography.viability.demographic import DemographicNoise
 from demography.viability.density import Ceiling, DensityDependence
 from demography.viability.projection import project
@@ -44,6 +45,7 @@ __all__ = [
     "Catastrophes",
     "Ceiling",
     "Census",
+    "Check",
     "DemographicNoise",
     "DemographyWarning",
     "DensityDependence",
@@ -62,6 +64,7 @@ __all__ = [
     "SeasonalModel",
     "SizeFit",
     "SizeMixture",
+    "Undefined",
     "UniformSize",
     "UnstructuredModel",
     "bootstrap",

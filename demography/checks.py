@@ -1,12 +1,14 @@
 """Checks on users' input, shared so that every error reads alike."""
 
 import difflib
+import inspect
 import math
 import numbers
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
 from types import FrameType
 from typing import Any, TypeAlias
@@ -23,6 +25,10 @@ ROUNDING = 1e-9
 
 class DemographyWarning(UserWarning):
     """The result stands, but something about it needs the user's attention."""
+
+
+class Undefined(ValueError):
+    """The input is sound, but this quantity does not exist for it. A report leaves it out, and says why."""
 
 
 def warn(message: str) -> None:
@@ -81,27 +87,6 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     return value
 
 
-def position(name: str, value: Any, labels: Sequence[str]) -> int:
-    """The index of a stage or environment given by its label, or by its position counted from 0."""
-    if isinstance(value, str):
-        return labels.index(choice(name, value, labels))
-    return whole_number(f"{name} (a position counted from 0)", value, 0, len(labels) - 1)
-
-
-def positions(name: str, values: Iterable[Any], stages: Sequence[str]) -> list[int]:
-    """The `position` of each, refused where the numbers could as well be the names of other stages."""
-    items = list(values)
-    found = [position(name, item, stages) for item in items]
-    if all(label(item) in stages for item in items):
-        for item, index in zip(items, found, strict=True):
-            if stages[index] != label(item) and not isinstance(item, str):
-                raise ValueError(
-                    f"{name} is {item}, which could mean the stage named {label(item)!r} or, counting from 0, the one "
-                    f"named {stages[index]!r}. Write the name in quotes."
-                )
-    return found
-
-
 def labels(name: str, values: Iterable[object] | None, count: int) -> tuple[str, ...]:
     """`count` distinct labels; 1, 2, 3, ... by default."""
     if values is None:
@@ -111,9 +96,9 @@ def labels(name: str, values: Iterable[object] | None, count: int) -> tuple[str,
     result = tuple(str(value) for value in values)
     if len(result) != count:
         raise ValueError(f"{name} has {len(result)} names, but {count} are needed. Give one name for each.")
-    for text, times in Counter(result).items():
-        if times > 1:
-            raise ValueError(f"{name} has {text!r} {times} times. Give each a name of its own.")
+    if len(set(result)) < count:
+        text, times = Counter(result).most_common(1)[0]
+        raise ValueError(f"{name} has {text!r} {times} times. Give each a name of its own.")
     return result
 
 
@@ -129,38 +114,16 @@ def array(name: str, values: Any) -> Array:
         raise ValueError(f"{name} is not an array of numbers ({error}). Give numbers, in rows of one length.") from None
 
 
-def label(value: object) -> str:
-    """A stage's or environment's name. A spreadsheet's column of whole numbers often arrives as floats."""
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
+def first(marked: Array) -> tuple[int, ...]:
+    """The index of the first marked entry, for an error to name."""
+    return tuple(np.argwhere(marked)[0].tolist())
 
 
-def _by_name(values: Any, names: Sequence[str]) -> Any:
-    """Values whose keys are numbers that spell out `names`, keyed by those: `value_counts()` is not in their order."""
-    if not hasattr(values, "items") or sorted(map(label, values.keys())) != sorted(names):
-        return values
-    return {label(key): value for key, value in values.items()}
-
-
-def amounts(name: str, values: Any, names: Sequence[str]) -> Array:
-    """One finite number, zero or more, for each of `names`: a list in their order, or a mapping from them."""
-    values = _by_name(values, names)
-    if hasattr(values, "keys") and all(isinstance(key, str) for key in values.keys()):  # noqa: SIM118 (a Series too)
-        given = {choice(f"A name in {name}", key, names): value for key, value in values.items()}
-        values = [given.get(key, 0) for key in names]
-    result = array(name, values)
-    if result.shape != (len(names),):
-        raise ValueError(f"{name} has shape {result.shape}. Give a list of {len(names)} numbers, one for each.")
-    for index in np.flatnonzero(~np.isfinite(result) | (result < 0)).tolist():
-        raise ValueError(f"{name} is {result[index]:g} for {names[index]!r}. Give a finite number, zero or more.")
-    return result
-
-
-def chances(name: str, values: Any, names: Sequence[str]) -> Array:
-    """Amounts that sum to 1."""
-    result = amounts(name, values, names)
-    if abs(result.sum() - 1) > ROUNDING:
-        raise ValueError(f"The sum of {name} is {result.sum():.12g}, not 1. Correct them, or divide them by their sum.")
-    return result / result.sum()
+def updated(values: Mapping[str, float], changes: Any, what: str = "A name in changes") -> dict[str, float]:
+    """Named `values` with some replaced. A name that they do not have is refused."""
+    if not hasattr(changes, "items"):
+        raise ValueError(f"changes is {changes!r}. Give a mapping, such as {{{next(iter(values), 'name')!r}: 0.5}}.")
+    return {**values, **{choice(what, name, values): value for name, value in changes.items()}}
 
 
 def generator(rng: Seed) -> np.random.Generator:
@@ -177,15 +140,29 @@ def locked(values: Array) -> Array:
     return values
 
 
+@cache
+def _declared(classes: tuple[type, ...]) -> set[str]:
+    return {name for each in classes for name in inspect.get_annotations(each)}
+
+
 class Immutable:
-    """Refuses assignment. Constructors fill `vars(self)`, as `functools.cached_property` does."""
+    """Each attribute that the class declares is assigned once, by its constructor. So cached results stay true."""
 
     def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"A {type(self).__name__} cannot be changed. Build a new one to change {name}.")
+        if name in vars(self) or name not in _declared(type(self).__mro__):
+            self._refuse_change(name)
+        super().__setattr__(name, value)
 
     def __delattr__(self, name: str) -> None:
-        self.__setattr__(name, None)
+        self._refuse_change(name)
+
+    def _refuse_change(self, name: str) -> None:
+        raise AttributeError(f"A {type(self).__name__} cannot be changed. Build a new one to change {name}.")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Copying and pickling unlock arrays.
-        vars(self).update({key: locked(item) if isinstance(item, np.ndarray) else item for key, item in state.items()})
+        for name, value in state.items():
+            for item in value if isinstance(value, tuple) else [value]:
+                if isinstance(item, np.ndarray):
+                    locked(item)
+            super().__setattr__(name, value)

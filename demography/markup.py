@@ -52,16 +52,19 @@ def text_table(header: Sequence[object], rows: Iterable[Sequence[object]], capti
 
 
 class Summarised:
-    """Gives a result its text and HTML display from one `_summary` method."""
+    """Gives a result its text and HTML display from one `summary` method."""
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         """A title, and the values to show by their labels."""
         raise NotImplementedError
 
+    def as_shown(self) -> tuple[Sequence[str], Iterable[Sequence[object]], str]:
+        """The header, rows and caption. Override this, and not `summary`, to show more than two columns."""
+        title, values = self.summary()
+        return (), values.items(), title
+
     def __repr__(self) -> str:
-        title, values = self._summary()
-        return text_table((), values.items(), title)
+        return text_table(*self.as_shown())
 
     def _repr_html_(self) -> str:
-        title, values = self._summary()
-        return html_table((), values.items(), title)
+        return html_table(*self.as_shown())

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import demography as dm
-from demography import checks
+from demography import matching
 
 
 def test_numbers_that_could_be_names_or_positions_are_refused():
@@ -14,4 +14,4 @@ def test_numbers_that_could_be_names_or_positions_are_refused():
 
 
 def test_values_indexed_by_numbered_stages_are_read_by_name():
-    assert checks.amounts("severity", pd.Series({2: 0.2, 1: 0.9}), ("1", "2")).tolist() == [0.9, 0.2]
+    assert matching.amounts("severity", pd.Series({2: 0.2, 1: 0.9}), ("1", "2")).tolist() == [0.9, 0.2]

@@ -35,7 +35,7 @@ def finite_environment(source: Environment | MatrixModel) -> KernelSelection:
             "Build a model for each of a sample of years, and pass KernelSelection(models)."
         )
     for name, model in zip(environment.names, environment.models, strict=True):
-        model._split(f"The life history in environment {name!r}")
+        model.split(f"The life history in environment {name!r}")
     passing = environment.probabilities == 0
     for index in np.flatnonzero(passing & environment.transition[passing].any(axis=0))[:1].tolist():
         checks.warn(
@@ -202,7 +202,7 @@ class LifeHistory(Immutable, Summarised):
         """
         return self.fatal_sequence is not None
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         labels = {
             "net reproductive rate, R0": "net_reproductive_rate",
             "mean longevity": "longevity_mean",

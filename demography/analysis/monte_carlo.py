@@ -20,7 +20,7 @@ class Estimate(Summarised):
     standard_error: float
     interval: tuple[float, float]
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         return "Estimate", {"value": self.value, "standard error": f"{self.standard_error:.1e}"}
 
 

@@ -89,7 +89,7 @@ class SmallNoise(Immutable, Summarised):
         shares = 0.0 - np.outer(slopes, slopes) * source._covariance / 2
         return pd.DataFrame(shares, index=source.names, columns=source.names)
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         labels = ("log λ1, of the mean matrix", "variance term", "autocorrelation term", "log λs, approximately")
         values: dict[str, object] = {}
         for label, name in zip(labels, (*TERMS, "log_rate"), strict=True):

@@ -53,7 +53,7 @@ class StochasticGrowth(Summarised):
         """Whether some run of years leaves nobody, however many there were. Then λs is 0 and log λs is -inf."""
         return self.log_rate == -math.inf
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         if self.hits_zero:
             return "Stochastic growth: some run of years leaves nobody alive", {"λs": 0, "log λs": "-inf"}
         if not self.steps:

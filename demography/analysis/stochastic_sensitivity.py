@@ -174,7 +174,7 @@ class StochasticSensitivity(Immutable, Summarised):
             return [finite.models[sample.kind]]
         return [MatrixModel._derived(parts, model.stages, model.mesh) for parts in zip(*sample.year.parts, strict=True)]
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         return f"Stochastic elasticities from {self.steps:,} simulated years, summed over the entries", {
             "to the means": self.elasticity_to_mean.sum(),
             "to the standard deviations": self.elasticity_to_sd.sum(),
@@ -207,7 +207,7 @@ def _measures(added: Array, scaled: Array, means: Array) -> dict[str, Array]:
 def _column_totals(model: MatrixModel, name: str) -> tuple[Callable[[Sample], Array], Callable[[Sample], Array]]:
     """The yearly totals of survival or fecundity, and where one more survivor or recruit would go."""
     part = int(name == "fecundity")
-    usual = model._split(f"The sensitivity to {name}")[part]
+    usual = model.split(f"The sensitivity to {name}")[part]
     with np.errstate(invalid="ignore"):
         usual = usual / usual.sum(axis=0)  # NaN for a class that never has any: there is no telling where they go
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import Array, locked
 from demography.environments.base import Environment, Year
 from demography.environments.kernel_selection import KernelSelection, SelectedYear, as_environment
@@ -43,7 +43,7 @@ class Catastrophes(Layer):
         model = environment.typical_model
         if not hasattr(severity, "keys") and np.ndim(severity) == 0:
             severity = np.full(len(model.stages), checks.number("severity", severity, 0, 1))
-        losses = checks.amounts("severity", severity, model.stages)
+        losses = matching.amounts("severity", severity, model.stages)
         checks.number("The largest severity (a fraction lost)", losses.max(), 0, 1)
         struck = chosen_rates("rates", rates, model)
         if not struck.any():
@@ -113,8 +113,8 @@ class Catastrophes(Layer):
             controls = [(hit - self.probability)[:, None], *([] if year.controls is None else [year.controls])]
             yield RepairedYear(parts, getattr(year, "repairs", {}), controls)
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
-        title, values = self.source._summary()
+    def summary(self) -> tuple[str, dict[str, object]]:
+        title, values = self.source.summary()
         low, high = self.severity.min(), self.severity.max()
         lost = f"{low:.1%}" if low == high else f"{low:.1%} to {high:.1%}, by stage"
         own = {f"yearly chance of {self._name}": self.probability, f"loss in {self._name}": lost}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import ROUNDING, Array, locked
 from demography.environments.base import Environment, Year
 from demography.environments.megamatrix import Megamatrix
@@ -54,8 +54,8 @@ class KernelSelection(Environment):
         if sequence is not None:
             if not isinstance(sequence, Iterable):
                 raise ValueError(f"sequence is {sequence!r}. Give a list of environments, one for each year.")
-            steps = map(checks.label, sequence) if numbered else sequence
-            order = [checks.position("An entry of sequence", entry, labels) for entry in steps]
+            steps = map(matching.label, sequence) if numbered else sequence
+            order = [matching.position("An entry of sequence", entry, labels) for entry in steps]
             checks.whole_number("The length of sequence", len(order), 1, 5_000)
             repeats = len(set(order)) < len(order)
             labels = tuple(f"{step + 1}: {labels[at]}" if repeats else labels[at] for step, at in enumerate(order))
@@ -66,7 +66,7 @@ class KernelSelection(Environment):
             stationary = _stationary_distribution(chain, labels)
         else:
             equal = np.full(len(labels), 1 / len(labels))
-            stationary = equal if probabilities is None else checks.chances("probabilities", probabilities, labels)
+            stationary = equal if probabilities is None else matching.chances("probabilities", probabilities, labels)
             chain = _persistent_chain(stationary, autocorrelation)
         first = stationary if sequence is None else np.eye(1, len(labels))[0]
         vars(self).update(models=members, names=labels, transition=locked(chain), probabilities=locked(stationary))
@@ -137,7 +137,7 @@ class KernelSelection(Environment):
         """(survival, fecundity) stacked over the environments, or (matrices,) if any model is not split."""
         if not all(model.is_split for model in self.models):
             return (self.matrices,)
-        return tuple(locked(np.stack([model._split("")[part] for model in self.models])) for part in (0, 1))
+        return tuple(locked(np.stack([model.split("")[part] for model in self.models])) for part in (0, 1))
 
     @cached_property
     def mean_model(self) -> MatrixModel:
@@ -172,7 +172,7 @@ class KernelSelection(Environment):
     def years(self, chains: int, rng: np.random.Generator) -> Iterator["SelectedYear"]:
         return (SelectedYear(self, selected) for selected in self.states(chains, rng))
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         kind = "independent" if self.is_independent else "periodic" if self.period > 1 else "Markov"
         title = f"KernelSelection of {len(self.models)} environments ({kind}), with their long-run frequencies"
         return title, dict(zip(self.names, self.probabilities, strict=True))
@@ -268,7 +268,7 @@ def _named_models(models: Any, names: Iterable[object] | None) -> tuple[tuple[Ma
 
 def _in_order(table: Any, names: Sequence[str]) -> Any:
     """A labelled transition matrix in the order of the models: `pandas.crosstab` gives it in alphabetical order."""
-    rows, columns = (list(map(checks.label, axis)) for axis in table.axes)
+    rows, columns = (list(map(matching.label, axis)) for axis in table.axes)
     rows = columns if rows == list(map(str, range(len(columns)))) and sorted(rows) != sorted(columns) else rows
     if sorted(rows) == sorted(columns) == sorted(names):
         return table.iloc[[rows.index(name) for name in names], [columns.index(name) for name in names]]
@@ -290,7 +290,7 @@ def _checked_transition(transition: ArrayLike, names: Sequence[str]) -> Array:
     if np.allclose(chain.sum(axis=0), 1) and not np.allclose(chain.sum(axis=1), 1):
         raise ValueError("The columns of transition sum to 1 but its rows do not. Row i is 'from i': transpose it.")
     rows = (f"row {index + 1} of transition (from {name!r})" for index, name in enumerate(names))
-    return np.array([checks.chances(title, row, names) for title, row in zip(rows, chain, strict=True)])
+    return np.array([matching.chances(title, row, names) for title, row in zip(rows, chain, strict=True)])
 
 
 def _stationary_distribution(chain: Array, names: Sequence[str]) -> Array:

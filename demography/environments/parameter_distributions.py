@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import Array, Immutable, locked
 from demography.environments.noise import covariance_factor
 from demography.markup import Summarised
@@ -71,7 +71,7 @@ class NormalParameters(Parameters):
         if (sds is None) == (covariance is None) or (covariance is not None and correlations is not None):
             raise ValueError("Give sds, with correlations if there are any, or else give covariance alone.")
         if covariance is None:
-            spreads, matrix = checks.amounts("sds", sds, names), _correlation_matrix(correlations, names)
+            spreads, matrix = matching.amounts("sds", sds, names), _correlation_matrix(correlations, names)
         else:
             matrix = _in_order("covariance", covariance, names)
             covariance_factor("covariance", matrix, len(names))
@@ -115,7 +115,7 @@ class NormalParameters(Parameters):
             narrowing -= limit * math.sqrt(2 / math.pi) * math.exp(-(limit**2) / 2) / self.truncate
         return narrowing * np.outer(self._sds * self._persistence**lag, self._sds) * self._correlations
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         return "NormalParameters", self._describe()
 
 
@@ -163,7 +163,7 @@ class ParameterTable(Parameters):
         linked = lag == 0 or self.order == "sequence"
         return linked * deviations.T @ np.roll(deviations, lag, axis=0) / len(deviations)
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         how = "drawn at random" if self.order == "random" else "in sequence"
         return f"ParameterTable of {len(self.values)} years, {how}", self._describe()
 

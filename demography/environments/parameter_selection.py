@@ -229,7 +229,7 @@ class ParameterSelection(Environment):
             )
         return changes / step
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         kind = "independent years" if self.is_independent else "years that depend on one another"
         described = {name: text for source in self._sources for name, text in source._describe().items()}
         return f"ParameterSelection ({kind})", {name: described.get(name, "lagged") for name in self.names}

@@ -202,7 +202,7 @@ class RateNoise(Layer):
         year: Any = next(self.years(chains, np.random.default_rng(0)))
         return {kind: float(needed.mean()) for kind, needed in year.repairs.items()}
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         values: dict[str, object] = {"distribution": self.distribution, "autocorrelation": self.autocorrelation}
         values |= {f"years in which {kind}": f"about {share:.1%}" for kind, share in self.repair_rates.items()}
         if len(self.standard_deviations) <= 30:

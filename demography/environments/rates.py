@@ -9,7 +9,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import ROUNDING, Array
 from demography.environments.base import Environment, Year
 from demography.environments.kernel_selection import KernelSelection
@@ -56,7 +56,7 @@ def chosen_stages(name: str, value: Any, stages: Sequence[str]) -> Array:
             raise ValueError(f"{name} has {len(items)} flags. Give True or False for each of {len(stages)} stages.")
         marked = np.array(items)
     else:
-        positions = checks.positions(f"A stage in {name}", items, stages)
+        positions = matching.positions(f"A stage in {name}", items, stages)
         if len(set(positions)) < len(positions):
             raise ValueError(f"{name} names a stage twice. List each once, or give True or False for every stage.")
         marked = np.isin(np.arange(len(stages)), positions)
@@ -77,7 +77,7 @@ def chosen_rates(name: str, value: Any, model: MatrixModel) -> Array:
     if not isinstance(value, Mapping):
         marked[:] = _chosen_entries(name, value, model.stages)
         return marked
-    model._split(f"Choosing {name} by survival and fecundity")
+    model.split(f"Choosing {name} by survival and fecundity")
     for part, chosen in value.items():
         index = PARTS.index(checks.choice(f"A key of {name}", part, PARTS))
         marked[index] = _chosen_entries(f"{name}[{part!r}]", chosen, model.stages)
@@ -115,7 +115,7 @@ def range_widths(ranges: Any, model: MatrixModel) -> Array:
                 'so its range could belong to either. Give ranges={"survival": ..., "fecundity": ...}.'
             )
         return widths * (parts > 0)
-    model._split("Giving ranges by survival and fecundity")
+    model.split("Giving ranges by survival and fecundity")
     result = np.zeros(parts.shape)
     for part, given in ranges.items():
         index = PARTS.index(checks.choice("A key of ranges", part, PARTS))

@@ -93,7 +93,7 @@ class Bootstrap(Immutable, Summarised):
             columns |= {f"{100 * level:g}% lower": column(*lows), f"{100 * level:g}% upper": column(*highs)}
         return pd.DataFrame(columns, index=rows)
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         values: dict[str, object] = {"λ": self.model.growth_rate, "standard error": self.standard_error()}
         for level in (0.9, 0.95):
             values[f"{level:.0%} interval"] = "{:.4f} to {:.4f}".format(*self.interval(level=level))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import Array, Immutable, Seed, locked
 from demography.estimation.recruits import (
     Anonymous,
@@ -70,11 +70,11 @@ class Census(Immutable, Summarised):
         timing: str | None = None,
         sampling: str = "random",
     ) -> None:
-        listed = [checks.label(name) for name in _listed("stages", stages)]
+        listed = [matching.label(name) for name in _listed("stages", stages)]
         names = checks.labels("stages", listed, len(listed))
-        if checks.label(dead) in names:
-            raise ValueError(f"{checks.label(dead)!r} marks death, but it is in stages. List only the living stages.")
-        origin, end = _positions("stage", stage, names), _positions("fate", fate, (*names, checks.label(dead)))
+        if matching.label(dead) in names:
+            raise ValueError(f"{matching.label(dead)!r} marks death, but it is in stages. List only the living stages.")
+        origin, end = _positions("stage", stage, names), _positions("fate", fate, (*names, matching.label(dead)))
         if len(origin) != len(end):
             raise ValueError(f"stage has {len(origin)} records but fate {len(end)}. Give both for every individual.")
         sharing = {"recruits": recruits, "effort": effort, "breeders": breeders, "fertility": fertility}
@@ -140,7 +140,7 @@ class Census(Immutable, Summarised):
         """The census behind a published model, from the number studied in each stage. Recruits are taken as Poisson."""
         if not isinstance(model, MatrixModel) or model.mesh is not None:
             raise ValueError(f"model is a {type(model).__name__}. Give a MatrixModel with survival and fecundity.")
-        survival, fecundity = model._split("A census")
+        survival, fecundity = model.split("A census")
         sizes, census = _sample_sizes(individuals, model.stages), object.__new__(cls)
         origin, end, count = _cells(survival * sizes, sizes)
         histories = Histories(origin, end, count, fecundity.T[origin]).merged()
@@ -205,7 +205,7 @@ class Census(Immutable, Summarised):
             sizes[lost] = rng.multinomial(total, shares, len(lost))
         return sizes
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         title = f"Census of {self.individuals.sum():,} individuals ({self.form}; sampling: {self.sampling})"
         title += f", λ = {self.model.growth_rate:.4f}. Individuals by stage:"
         return title, dict(zip(self.stages, self.individuals.tolist(), strict=True))
@@ -230,7 +230,7 @@ def _listed(name: str, values: Any) -> list[Any]:
 
 def _positions(name: str, values: Iterable[object], options: Sequence[str]) -> Array:
     lookup = {label: index for index, label in enumerate(options)}
-    labels = [checks.label(value) for value in _listed(name, values)]
+    labels = [matching.label(value) for value in _listed(name, values)]
     for record, label in enumerate(labels, 1):
         if label in lookup:
             continue

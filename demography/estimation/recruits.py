@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import Array
 from demography.models.life_cycle import TIMINGS
 
@@ -111,7 +111,7 @@ def per_record(name: str, values: Any, records: int) -> Array:
 def by_stage(name: str, values: Any, stages: Sequence[str]) -> Array:
     """One amount for each stage. A mapping's keys are stage names, even where those look like numbers."""
     named = {str(key): item for key, item in values.items()} if isinstance(values, Mapping) else values
-    return checks.amounts(name, named, stages)
+    return matching.amounts(name, named, stages)
 
 
 def anonymous(

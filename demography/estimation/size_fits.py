@@ -39,7 +39,7 @@ class ResampledGrowth(Summarised):
         low, high = np.quantile(self.growth_rates, np.clip([levels - shift, levels + shift], 0, 1))
         return (high - low) / 4
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         limits = dict(zip(("lower 95% limit", "upper 95% limit"), self.interval, strict=True))
         return "Bootstrap of λ", limits | {"resamples": len(self.growth_rates), "failed": self.failures}
 
@@ -207,7 +207,7 @@ class SizeFit(Immutable, Summarised):
             for line, share in zip(lines, establishment, strict=True)
         ]
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         return f"Vital rates fitted to {self.records.size_label}", dict(self.rates.parameters)
 
 

@@ -72,7 +72,7 @@ class VitalRates(Immutable, Summarised):
             checks.warn(problem.message)
         return model
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         return "Vital rates", dict(self.parameters)
 
 

@@ -79,7 +79,7 @@ class SizeRecords(Summarised):
             "recruits": int(self.is_recruit.sum()),
         }
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         return f"Records of {self.size_label}", dict(self.counts)
 
 

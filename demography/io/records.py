@@ -236,5 +236,5 @@ class Records(Summarised):
             labels[cell] = "" if cell.lower() in MISSING or cell in DASHES else spellings.setdefault(key(label), label)
         return [labels[cell] for cell in cells]
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         return f"Records in {self.sheet.title}", {"rows": len(self), "columns": ", ".join(self.columns)}

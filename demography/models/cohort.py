@@ -91,7 +91,7 @@ class Cohort(Summarised):
         evicted = self.evicted + pooled @ step.evicted
         return replace(self, mesh=mesh, counts=locked(self.counts @ step.matrix.T), evicted=locked(evicted))
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         runs = f", pooled over {len(self.counts):,} runs of years" if len(self.counts) > 1 else ""
         return f"Cohort: mean size (sd) and share alive{runs}", {
             f"age {age}": f"{format_value(mean)} ({format_value(sd)}), {alive:.1%} alive"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import ROUNDING, Array, locked
 from demography.models.matrix import MatrixModel
 
@@ -60,8 +60,8 @@ class LifeCycle(MatrixModel):
         moves = {} if growth is None else _named_moves(growth, names)
         shares = np.eye(len(names))[0] if recruit_shares is None else recruit_shares
         vars(self).update(timing=timing, _moves=tuple(moves), _ages=growth is None, stages=names)
-        vars(self).update(recruit_shares=locked(checks.chances("recruit_shares", shares, names)))
-        values = [*checks.amounts("survival", survival, names), *checks.amounts("fertility", fertility, names)]
+        vars(self).update(recruit_shares=locked(matching.chances("recruit_shares", shares, names)))
+        values = [*matching.amounts("survival", survival, names), *matching.amounts("fertility", fertility, names)]
         self._build([*values, *moves.values(), *([] if newborn_survival is None else [newborn_survival])])
         _, births, transitions, _ = self._unpack(self._values)
         if timing == "postbreeding":
@@ -152,11 +152,13 @@ def _named_moves(growth: Any, stages: tuple[str, ...]) -> dict[tuple[int, int], 
     if isinstance(growth, Mapping):
         moves: dict[tuple[int, int], float] = {}
         for origin, targets in growth.items():
-            at = checks.position("A stage in growth", str(origin), stages)
+            at = matching.position("A stage in growth", str(origin), stages)
             if not isinstance(targets, Mapping):
                 raise ValueError(f"growth from {origin!r} is {targets!r}. Say where to: {{from: {{to: chance}}}}.")
             column = {
-                checks.position("A stage in growth", str(to), stages): checks.number(f"growth to {to!r}", chance, 0, 1)
+                matching.index_of("A stage in growth", to, stages): checks.number(
+                    f"growth to {to!r}", chance, 0, 1
+                )
                 for to, chance in targets.items()
             }
             if at in column:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import ROUNDING, Array, Immutable, locked
 from demography.markup import html_table, text_table
 from demography.models.mesh import Mesh
@@ -77,7 +77,7 @@ class MatrixModel(Immutable):
         """Whether survival and fecundity are known apart."""
         return self._parts is not None
 
-    def _split(self, purpose: str) -> tuple[Array, Array]:
+    def split(self, purpose: str) -> tuple[Array, Array]:
         if self._parts is None:
             raise ValueError(
                 f"{purpose} needs survival and fecundity apart, but this model has only their sum. "
@@ -88,12 +88,12 @@ class MatrixModel(Immutable):
     @property
     def survival(self) -> Array:
         """U: the chance of surviving and moving from each stage to each."""
-        return self._split("The survival matrix")[0]
+        return self.split("The survival matrix")[0]
 
     @property
     def fecundity(self) -> Array:
         """F: the recruits to each stage for one individual in each."""
-        return self._split("The fecundity matrix")[1]
+        return self.split("The fecundity matrix")[1]
 
     @cached_property
     def _spectrum(self) -> Spectrum:
@@ -168,7 +168,7 @@ class MatrixModel(Immutable):
     @cached_property
     def _mortal_survival(self) -> Array:
         """U, refused if some lives never end."""
-        survival = self._split("The fundamental matrix")[0]
+        survival = self.split("The fundamental matrix")[0]
         for index in np.flatnonzero(~reachable(survival.T > 0, survival.sum(axis=0) < 1 - 1e-12)):
             raise ValueError(
                 f"Individuals in stage {self.stages[index]!r} never die: survival is 1 there and in every stage that "
@@ -198,7 +198,7 @@ class MatrixModel(Immutable):
     @cached_property
     def _generations(self) -> Spectrum:
         """The spectrum of F N. Its right eigenvector is the long-run distribution of newborns over generations."""
-        fecundity = self._split("The net reproductive rate")[1]
+        fecundity = self.split("The net reproductive rate")[1]
         newborn = fecundity.any(axis=1)
         generation = np.zeros_like(fecundity)
         generation[newborn] = fecundity[newborn] @ self.fundamental_matrix
@@ -221,7 +221,7 @@ class MatrixModel(Immutable):
         """
         checks.choice("kind", kind, ("replacement", "cohort", "parent_age"))
         offset = checks.number("census_offset", census_offset, 0, 1)
-        survival, fecundity = self._split("A generation time")
+        survival, fecundity = self.split("A generation time")
         if self.net_reproductive_rate == 0:
             raise ValueError("R0 is 0: no newborn ever has offspring, so there is no generation time. Check fecundity.")
         births = fecundity.sum(axis=0)
@@ -246,7 +246,7 @@ class MatrixModel(Immutable):
         """The counts in each stage from year 0 to `years`, with shape (years + 1, stages)."""
         years = checks.whole_number("years", years, 0, 10**8 // len(self.stages))
         counts = np.empty((years + 1, len(self.stages)))
-        counts[0] = checks.amounts("initial", initial, self.stages)
+        counts[0] = matching.amounts("initial", initial, self.stages)
         with np.errstate(over="ignore", invalid="ignore"):
             for year in range(years):
                 counts[year + 1] = self.matrix @ counts[year]

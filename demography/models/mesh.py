@@ -82,7 +82,7 @@ class Mesh(Immutable, Summarised):
     def _key(self) -> tuple[object, ...]:
         return self.rule, self.lower, self.upper, len(self), self.breaks
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         breaks = ", ".join(f"{point:g}" for point in self.breaks) or None
         return "Mesh", {"rule": self.rule, "from": self.lower, "to": self.upper, "nodes": len(self), "breaks": breaks}
 

@@ -33,7 +33,7 @@ class Refinement(Summarised):
     def growth_rate(self) -> float:
         return self.model.growth_rate
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         verdict = "met" if self.converged else "NOT met"
         steps = zip(self.nodes[-12:], self.growth_rates[-12:], strict=True)
         title = f"Refinement ({self.method}): tolerance {self.tolerance:g} {verdict} after {len(self.nodes)} meshes"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import Array, locked
 from demography.models.matrix import MatrixModel
 
@@ -59,17 +59,17 @@ class SeasonalModel(MatrixModel):
             alive, born = kept * (survival @ alive), kept * (matrix @ born + fecundity @ alive)
         self._store([alive, born] if split else [alive], labels, models[0].mesh if models else None)
 
-    def _split(self, purpose: str) -> tuple[Array, Array]:
+    def split(self, purpose: str) -> tuple[Array, Array]:
         if not self.is_split:
             raise ValueError(
                 f"{purpose} needs survival and fecundity apart in every season. "
                 "Build each with MatrixModel(survival=U, fecundity=F)."
             )
-        return super()._split(purpose)
+        return super().split(purpose)
 
     def starting_at(self, season: str | int) -> "SeasonalModel":
         """The same year, counted at the start of another season. λ is the same; the structure is not."""
-        first = checks.position("season", str(season), self.seasons)
+        first = matching.position("season", str(season), self.seasons)
         order = np.roll(np.arange(len(self.seasons)), -first).tolist()
         return SeasonalModel(
             {self.seasons[index]: self._models[index] for index in order},
@@ -160,11 +160,11 @@ def _harvest_shares(
         raise ValueError(f"harvest is {harvest!r}. Say after which season it comes: {{{seasons[-1]!r}: shares}}.")
     shares = [np.zeros(len(matrix)) for matrix in matrices]
     for season, values in harvest.items():
-        index, name = checks.position("A season in harvest", str(season), seasons), f"The harvest after {season!r}"
+        index, name = matching.position("A season in harvest", str(season), seasons), f"The harvest after {season!r}"
         size = len(shares[index])
         labels = stages if size == len(stages) else checks.labels("stages", None, size)
         everyone = np.isscalar(values)
-        shares[index] = checks.amounts(name, [values] * size if everyone else values, labels)
+        shares[index] = matching.amounts(name, [values] * size if everyone else values, labels)
         for at in np.flatnonzero(shares[index] > 1).tolist():
             raise ValueError(f"{name} is {shares[index][at]:g} for {labels[at]!r}. Give the share removed, 0 to 1.")
     return tuple(shares)

@@ -177,7 +177,7 @@ class UnstructuredModel(Immutable, Summarised):
             raise ValueError(f"The population passes the largest number, 1e308, in year {overflow}. Use fewer years.")
         return sizes
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         rate = "R" if self.order is None else f"geometric mean of {len(self._rates)} values of R ({self.order})"
         values: dict[str, object] = {rate: self._typical_rate}
         for name in ("capacity", "allee", "lag", "environmental_variance", "demographic_variance", "autocorrelation"):

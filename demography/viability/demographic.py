@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import Array, Immutable
 from demography.environments.rates import chosen_rates
 from demography.markup import Summarised
@@ -45,7 +45,7 @@ class DemographicNoise(Immutable, Summarised):
                 raise ValueError(f"{name} is {value!r}. Give a mapping from parent stages: {{'adult': {example}}}.")
         vars(self).update(rates=rates, offspring=dict(offspring or {}), uniform=dict(uniform or {}))
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         values: dict[str, object] = {"rates left to chance": self.rates if isinstance(self.rates, str) else "chosen"}
         values |= {f"offspring of {stage}": "as given" for stage in self.offspring}
         values |= {f"offspring of {stage}": f"uniform, width {width}" for stage, width in self.uniform.items()}
@@ -92,7 +92,7 @@ class Chance:
         self.litters: dict[int, tuple[Array, Array] | int] = {}
         for name, laws in {"offspring": noise.offspring, "uniform": noise.uniform}.items():
             for index, law in zip(
-                checks.positions(f"A stage in {name}", laws, model.stages), laws.values(), strict=True
+                matching.positions(f"A stage in {name}", laws, model.stages), laws.values(), strict=True
             ):
                 label, fecundity = model.stages[index], float(model.fecundity[:, index] @ self.births[:, index])
                 if index in self.litters:
@@ -142,7 +142,7 @@ def _litter(stage: str, law: Any, fecundity: float) -> tuple[Array, Array]:
         raise ValueError(f"offspring of {stage!r} is {law!r}. Map each number to its chance: {{0: 0.4, 2: 0.6}}.")
     given = dict(law.items())
     numbers = np.array([checks.whole_number(f"A number of offspring of {stage!r}", key) for key in given], dtype=float)
-    chances = checks.chances(f"the offspring chances of {stage!r}", list(given.values()), list(map(str, given)))
+    chances = matching.chances(f"the offspring chances of {stage!r}", list(given.values()), list(map(str, given)))
     mean = float(numbers @ chances)
     if mean < 0.99 * fecundity:
         raise ValueError(

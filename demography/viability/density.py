@@ -47,7 +47,7 @@ class Ceiling(Immutable, Summarised):
             )
         return affected, drivers
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         def listed(value: Any) -> str:
             return "all" if value is None else ", ".join(map(str, np.ravel(value)))
 
@@ -110,7 +110,7 @@ class DensityDependence(Immutable, Summarised):
         vars(result).update(vars(self), coefficient=coefficient)
         return result
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         names = [stage for stage, drives in zip(self._stages, self._drivers, strict=True) if drives]
         drivers = "all" if self._drivers.all() else ", ".join(names) if len(names) <= 12 else f"{len(names)} classes"
         return "DensityDependence", {"form": self.form, "coefficient": f"{self.coefficient:.5g}", "driven by": drivers}
@@ -153,5 +153,5 @@ def density_rules(given: Any, model: MatrixModel) -> tuple["Ceiling | DensityDep
                 "A DensityDependence was built for other stages than this model's. Build it from this one."
             )
         elif not model.is_split and not (rule._affected == rule._affected[0]).all():
-            model._split("Density dependence in survival or fecundity alone")
+            model.split("Density dependence in survival or fecundity alone")
     return rules

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import Array, Seed, locked
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
@@ -151,7 +151,7 @@ def _initial_counts(initial: Any, model: MatrixModel, *, whole: bool) -> Array:
         counts = total * model.stable_structure if len(model.stages) > 1 else np.array([total])
         fractional = not total.is_integer()
     else:
-        counts = checks.amounts("initial", initial, model.stages)
+        counts = matching.amounts("initial", initial, model.stages)
         fractional = bool((np.abs(counts - np.rint(counts)) > 1e-9).any())
     if whole and fractional:
         checks.warn(

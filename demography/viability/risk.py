@@ -99,7 +99,7 @@ class Risk(Immutable, Summarised):
         """The mean year of passing among those that passed in time; NaN if none did. It grows with the horizon."""
         return float(self.times.mean()) if len(self.times) else math.nan
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         event = f"{'reaching' if self.above else 'falling below'} {self.threshold:,.12g}"
         median = f"beyond year {self.years}" if math.isnan(self.median_time) else int(self.median_time)
         return f"Chance of {event} within {self.years} years", {
@@ -189,7 +189,7 @@ class Projection(Immutable, Summarised):
         """The share of replicates whose total was below `threshold` at some census. `risk` adds its error."""
         return float(passes(self.lowest, checked_threshold(threshold), False).mean())
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         low, median, high = (format_value(size, 1) for size in np.quantile(self.final_sizes, [0.025, 0.5, 0.975]))
         interval = chance_interval(int(passes(self.lowest, 1, False).sum()), self.replicates)
         values: dict[str, object] = {

@@ -25,7 +25,7 @@ class SamplingRanges(Immutable, Summarised):
     def __init__(self, ranges: ArrayLike | Mapping[str, ArrayLike]) -> None:
         vars(self).update(ranges=dict(ranges) if isinstance(ranges, Mapping) else ranges)
 
-    def _summary(self) -> tuple[str, dict[str, object]]:
+    def summary(self) -> tuple[str, dict[str, object]]:
         given = list(self.ranges.values()) if isinstance(self.ranges, dict) else self.ranges
         return "SamplingRanges", {"uncertain rates": int(np.count_nonzero(checks.array("ranges", given)))}
 
