@@ -10,9 +10,9 @@ import time
 import nbformat
 import pytest
 
-from demography.workbook.html_report import report_page
-from demography.workbook.kernel import kill_family
-from demography.workbook.notebooks import find_notebook
+from demography.workbook.runner.html_report import report_page
+from demography.workbook.runner.kernel import kill_family
+from demography.workbook.runner.notebooks import find_notebook
 
 pytestmark = pytest.mark.browser
 PATIENCE = 240

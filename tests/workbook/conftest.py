@@ -9,10 +9,10 @@ import psutil
 import pytest
 from click.testing import CliRunner
 
-from demography.workbook import runner
-from demography.workbook.command_line import main
-from demography.workbook.execution import Outcome
-from demography.workbook.kernel import kill_family
+from demography.workbook.runner import runs
+from demography.workbook.runner.command_line import main
+from demography.workbook.runner.execution import Outcome
+from demography.workbook.runner.kernel import kill_family
 
 
 @pytest.fixture(autouse=True)
@@ -66,7 +66,7 @@ def no_kernel(monkeypatch):
             return Outcome(json.loads(text), files)
 
     kernel = Kernel()
-    monkeypatch.setattr(runner, "execute", kernel.execute)
+    monkeypatch.setattr(runs, "execute", kernel.execute)
     return kernel
 
 

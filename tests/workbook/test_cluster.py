@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import demography as dm
-from demography.workbook import cluster
+from demography.workbook.runner import cluster
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow

@@ -1,16 +1,18 @@
 """The commands, with a stand-in for the kernel."""
 
 import json
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from pkgutil import resolve_name
 from threading import Event
 
 import pytest
 from bs4 import BeautifulSoup
 from jupyter_client.kernelspec import KernelSpecManager
 
-from demography.workbook import lab, runner, storage
-from demography.workbook.notebooks import bundled_notebooks, read_notebook
+from demography.workbook.runner import lab, runs, storage
+from demography.workbook.runner.notebooks import bundled_notebooks, read_notebook
 
 
 def index():
@@ -118,7 +120,7 @@ def test_runs_into_one_folder_at_once_leave_one_whole_result(notebook, no_kernel
     no_kernel.saves = lambda values: {f"tables/{values['seed']}.csv": 1, "tables/seed.csv": values["seed"]}
 
     def run(seed):
-        return runner.run_notebooks(runner.plan_runs([found], {"seed": seed}, out), out, runner.local(1, 60), Event())
+        return runs.run_notebooks(runs.plan_runs([found], {"seed": seed}, out), out, runs.local(1, 60), Event())
 
     with ThreadPoolExecutor(8) as pool:
         assert all(pool.map(run, range(8)))
@@ -156,3 +158,8 @@ def test_lab_uses_this_python_whatever_the_user_has_registered():
     Path("kernels/python3/kernel.json").write_text('{"argv": ["other-python"], "language": "python"}')
     assert KernelSpecManager(kernel_dirs=["kernels"]).get_kernel_spec("python3").argv == ["other-python"]
     assert "ipykernel_launcher" in lab.OwnPython(kernel_dirs=["kernels"]).get_kernel_spec("python3").argv
+
+
+def test_the_script_of_an_earlier_editable_install_finds_the_same_command():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert resolve_name("demography.workbook.command_line:main") is resolve_name(project["scripts"]["demography"])

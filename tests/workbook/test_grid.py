@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from demography.workbook.grid import read_grid
-from demography.workbook.notebooks import find_notebook, read_notebook
+from demography.workbook.runner.grid import read_grid
+from demography.workbook.runner.notebooks import find_notebook, read_notebook
 
 PARAMETERS = """
 seed: int = 1  # [0 or more]

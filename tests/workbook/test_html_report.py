@@ -8,9 +8,9 @@ from nbformat.v4 import new_output
 
 from demography.display.text import fill_markdown
 from demography.markup import html_table
-from demography.workbook.html_report import report_page
-from demography.workbook.notebooks import bundled_notebooks, read_notebook
-from demography.workbook.prose import markdown, mathml
+from demography.workbook.runner.html_report import report_page
+from demography.workbook.runner.notebooks import bundled_notebooks, read_notebook
+from demography.workbook.runner.prose import markdown, mathml
 
 
 @pytest.fixture

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from demography.workbook.notebooks import bundled_notebooks, read_notebook
-from demography.workbook.pages import value_text
 from demography.workbook.parameters import Typed, coerce_parameters, read_parameters
+from demography.workbook.runner.notebooks import bundled_notebooks, read_notebook
+from demography.workbook.runner.pages import value_text
 
 DECLARED = read_parameters("""
 %matplotlib inline

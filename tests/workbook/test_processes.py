@@ -10,8 +10,8 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from demography.workbook import execution
-from demography.workbook.notebooks import read_notebook
+from demography.workbook.runner import execution
+from demography.workbook.runner.notebooks import read_notebook
 
 pytestmark = pytest.mark.slow
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from demography.workbook import storage
+from demography.workbook.runner import storage
 
 FOLDER = Path("out")
 OLD = {"report.html": b"old", "tables/a.csv": b"old a", "tables/b.csv": b"old b"}

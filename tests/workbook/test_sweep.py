@@ -8,8 +8,8 @@ import pytest
 from bs4 import BeautifulSoup
 
 import demography
-from demography.workbook.comparison import Entry, _column, _plot
 from demography.workbook.provenance import digests
+from demography.workbook.runner.comparison import Entry, _column, _plot
 
 FOLDER = Path("reports/model.sweep")
 PARAMETERS = ("parameters", 'size: float = 1.0\nseed: int = 1\nlabel: str = ""\ndata: str = ""  # [path]')

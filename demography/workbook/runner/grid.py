@@ -14,8 +14,8 @@ from typing import Any
 import click
 import yaml
 
-from demography.workbook.notebooks import Notebook, locate
 from demography.workbook.parameters import Parameter, Typed, coerce_parameters
+from demography.workbook.runner.notebooks import Notebook, locate
 
 MOST_RUNS = 10_000
 MOST_BYTES = 2_000_000

@@ -12,11 +12,11 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from demography.workbook import pages
-from demography.workbook.execution import plain_text
 from demography.workbook.ledger import STATUSES, count_statuses
-from demography.workbook.notebooks import Notebook, tags
-from demography.workbook.prose import markdown, mathml
+from demography.workbook.runner import pages
+from demography.workbook.runner.execution import plain_text
+from demography.workbook.runner.notebooks import Notebook, tags
+from demography.workbook.runner.prose import markdown, mathml
 
 _SLIDERS = '<p class="aside">This notebook has sliders too. To move them, open it with <code>demography lab</code>.</p>'
 _LIVE = '<p class="aside">An interactive output is left out here. To see it, open the notebook in JupyterLab.</p>'

@@ -13,15 +13,15 @@ import click
 
 import demography
 from demography.io.bundled import bundled
-from demography.workbook import storage
-from demography.workbook.comparison import Entry, write_comparison
-from demography.workbook.execution import INTERRUPTED
-from demography.workbook.grid import read_grid
-from demography.workbook.index import check_index, write_index
-from demography.workbook.notebooks import Notebook
-from demography.workbook.pages import ledger_text, settings_text
 from demography.workbook.provenance import digests
-from demography.workbook.runner import Backend, Run, all_values, carry_out, input_digests, input_paths
+from demography.workbook.runner import storage
+from demography.workbook.runner.comparison import Entry, write_comparison
+from demography.workbook.runner.execution import INTERRUPTED
+from demography.workbook.runner.grid import read_grid
+from demography.workbook.runner.index import check_index, write_index
+from demography.workbook.runner.notebooks import Notebook
+from demography.workbook.runner.pages import ledger_text, settings_text
+from demography.workbook.runner.runs import Backend, Run, all_values, carry_out, input_digests, input_paths
 
 
 def plan_sweep(notebook: Notebook, grid: Path, out: Path) -> list[Run]:

@@ -14,9 +14,9 @@ from typing import Any
 
 from demography.display.style import PALETTE, png, styled_figure
 from demography.display.text import csv_text, plot_text
-from demography.workbook import pages, storage
-from demography.workbook.notebooks import Notebook
-from demography.workbook.pages import settings_text, value_text
+from demography.workbook.runner import pages, storage
+from demography.workbook.runner.notebooks import Notebook
+from demography.workbook.runner.pages import settings_text, value_text
 
 MOST_PANELS = 6
 _MOST_LABELS = 25

@@ -19,7 +19,7 @@ def _environment() -> Any:
     import jinja2
 
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("demography.workbook"),
+        loader=jinja2.PackageLoader("demography.workbook.runner"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 import demography
 
 if TYPE_CHECKING:
-    from demography.workbook.execution import Outcome
+    from demography.workbook.runner.execution import Outcome
 
 
 def work(text: str, values: dict[str, Any], inputs: dict[str, Any], timeout: float, version: str) -> "Outcome":
     """Unpack `inputs` into a scratch folder, and run the notebook `text` there."""
     import distributed
 
-    from demography.workbook.execution import Outcome, execute
+    from demography.workbook.runner.execution import Outcome, execute
 
     if version != demography.__version__:
         message = f"The worker has demography {demography.__version__}, not {version}. Install the same on each."

@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from demography.workbook import pages, storage
+from demography.workbook.runner import pages, storage
 
 FAILED = ".failed"
 

@@ -16,15 +16,15 @@ import nbformat
 
 from demography import checks
 from demography.progress import progress
-from demography.workbook import storage
-from demography.workbook.execution import Outcome, execute
-from demography.workbook.html_report import report_page
-from demography.workbook.index import FAILED, check_index, write_index
 from demography.workbook.ledger import count_statuses
-from demography.workbook.notebooks import Notebook
-from demography.workbook.pages import ledger_text
 from demography.workbook.provenance import digests
 from demography.workbook.report import RESULTS_FORMAT, SOURCES, plain
+from demography.workbook.runner import storage
+from demography.workbook.runner.execution import Outcome, execute
+from demography.workbook.runner.html_report import report_page
+from demography.workbook.runner.index import FAILED, check_index, write_index
+from demography.workbook.runner.notebooks import Notebook
+from demography.workbook.runner.pages import ledger_text
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jupyter_client.kernelspec import NATIVE_KERNEL_NAME, KernelSpec, KernelSpecManager
 
-from demography.workbook.notebooks import bundled_notebooks
+from demography.workbook.runner.notebooks import bundled_notebooks
 
 
 def copy_notebooks(folder: Path) -> list[Path]:

@@ -13,11 +13,11 @@ from typing import Any
 import click
 
 import demography
-from demography.workbook.execution import Outcome
 from demography.workbook.provenance import folder_files
 from demography.workbook.report import SOURCES
-from demography.workbook.runner import Backend, Finished, Run, all_values, input_paths
-from demography.workbook.worker import work
+from demography.workbook.runner.execution import Outcome
+from demography.workbook.runner.runs import Backend, Finished, Run, all_values, input_paths
+from demography.workbook.runner.worker import work
 
 CONNECT_SECONDS = 10.0
 

@@ -17,9 +17,9 @@ import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 
-from demography.workbook import kernel
 from demography.workbook.provenance import versions
 from demography.workbook.report import OUTPUT_VARIABLE
+from demography.workbook.runner import kernel
 
 # One thread each: parallel runs would otherwise fight over the cores, and sums would depend on their number.
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")

@@ -1,0 +1,1 @@
+"""The `demography` command: it runs notebooks, stores their results, and writes the pages."""

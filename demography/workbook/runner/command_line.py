@@ -1,0 +1,213 @@
+"""The `demography` command. Heavy imports wait until the arguments have been checked."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+import demography
+from demography.workbook.parameters import Typed
+from demography.workbook.runner.notebooks import (
+    LAB_FOLDER,
+    Notebook,
+    bundled_notebooks,
+    edited_copy,
+    find_notebook,
+    read_notebook,
+)
+from demography.workbook.runner.pages import value_text
+
+_MOST_DEFAULT_JOBS = 4  # each run needs its own memory
+
+_out = click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="reports",
+    show_default=True,
+    help="The folder to write into.",
+)
+_jobs = click.option(
+    "--jobs",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help=f"How many runs at once.  [default: one for each core, up to {_MOST_DEFAULT_JOBS}]",
+)
+_timeout = click.option(
+    "--timeout",
+    type=click.FloatRange(min=0, min_open=True),
+    default=3600,
+    show_default=True,
+    metavar="SECONDS",
+    help="Stop a run that takes longer.",
+)
+
+
+class _Refusal(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            # A Windows code page has no λ.
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="backslashreplace")
+        # jsonschema would spend seconds building this optional parser of addresses, which no notebook needs.
+        sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except ValueError as error:
+            raise _Refusal(str(error)) from None
+        except OSError as error:
+            raise _Refusal(f"{error.filename}: {error.strerror}." if error.filename else str(error)) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(demography.__version__, message="demography %(version)s")
+def main() -> None:
+    """Run the notebooks of the demography workbook, or your own, as HTML reports."""
+
+
+@main.command("list")
+@click.argument("notebook", required=False)
+def list_notebooks(notebook: str | None) -> None:
+    """List the notebooks, or the parameters of one."""
+    if notebook is None:
+        notebooks = [read_notebook(path) for path in bundled_notebooks()]
+        width = max((len(each.name) for each in notebooks), default=0)
+        for each in notebooks:
+            click.echo(f"{each.name:{width}}  {each.title}")
+        click.echo("\n`demography list NOTEBOOK` shows its parameters, and `demography run NOTEBOOK` makes its report.")
+        return
+    found = find_notebook(notebook)
+    click.echo(f"{found.name}: {found.title}\n")
+    for name, parameter in found.parameters.items():
+        allowed = ", ".join(filter(None, [parameter.kind, parameter.constraint]))
+        click.echo(f"{name} = {value_text(found.injected.get(name, parameter.default))}  ({allowed})")
+        if parameter.description:
+            click.echo(click.wrap_text(parameter.description, 100, "    ", "    "))
+    click.echo("\nChange one with -p NAME VALUE." if found.parameters else "It has no cell tagged `parameters`.")
+
+
+@main.command()
+@click.argument("notebooks", nargs=-1, metavar="[NOTEBOOK]...")
+@click.option("-p", "--parameter", "pairs", nargs=2, multiple=True, metavar="NAME VALUE", help="Set a parameter.")
+@_out
+@_jobs
+@_timeout
+def run(
+    notebooks: tuple[str, ...], pairs: tuple[tuple[str, str], ...], out: Path, jobs: int | None, timeout: float
+) -> None:
+    """Run notebooks and write their reports.
+
+    NOTEBOOK is a path, or part of a bundled notebook's name, such as "saiga". With none, all are run.
+    """
+    given: dict[str, str] = {}
+    for name, value in pairs:
+        if name in given:
+            raise ValueError(f"-p {name} is given twice. Give it once, or compare values with `demography sweep`.")
+        given[name] = Typed(value)
+    found = list(map(find_notebook, notebooks)) or list(map(read_notebook, bundled_notebooks()))
+    _mention_copies(found)
+    from demography.workbook.runner.runs import local, plan_runs, run_notebooks
+
+    out = out.expanduser()
+    runs = plan_runs(found, given, out)
+    _finish(lambda stop: run_notebooks(runs, out, local(jobs or _default_jobs(), timeout), stop))
+
+
+@main.command()
+@click.argument("notebook")
+@click.argument("grid", type=click.Path(path_type=Path), metavar="GRID.yml")
+@_jobs
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster whose scheduler is at this address.")
+@_out
+@_timeout
+def sweep(notebook: str, grid: Path, jobs: int | None, scheduler: str | None, out: Path, timeout: float) -> None:
+    """Run a notebook over a grid of parameters.
+
+    The grid is a YAML file with a line such as `seed: [1, 2, 3]` for each parameter to vary. Every combination gets a
+    report, and an index compares them. The same command resumes a sweep that was stopped.
+    """
+    if scheduler is not None and jobs:
+        raise ValueError("--jobs and --scheduler do not go together: a cluster's workers set its pace. Give one.")
+    if scheduler is not None and not scheduler.strip():
+        raise ValueError("--scheduler is empty. Give the address that `dask scheduler` printed.")
+    found = find_notebook(notebook)
+    _mention_copies([found])
+    from demography.workbook.runner.cluster import on_cluster
+    from demography.workbook.runner.runs import local
+    from demography.workbook.runner.sweep import plan_sweep, run_sweep
+
+    out = out.expanduser()
+    runs = plan_sweep(found, grid.expanduser(), out)
+    backend = on_cluster(scheduler, timeout) if scheduler else local(jobs or _default_jobs(), timeout)
+    _finish(lambda stop: run_sweep(runs, out, backend, stop))
+
+
+@main.command(context_settings={"ignore_unknown_options": True}, options_metavar="")
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[FOLDER] [JUPYTERLAB OPTIONS]")
+def lab(arguments: tuple[str, ...]) -> None:
+    """Open the notebooks in JupyterLab.
+
+    Those that FOLDER lacks are first copied there; it is `notebooks` by default. Options such as --no-browser and
+    --port 8890 go to JupyterLab.
+    """
+    from demography.workbook.runner.lab import copy_notebooks, open_lab
+
+    named = bool(arguments) and not arguments[0].startswith("-")
+    folder, options = Path(arguments[0] if named else LAB_FOLDER).expanduser(), arguments[named:]
+    for before, option in zip(("=", *options), options, strict=False):
+        if not option.startswith("-") and ("=" in before or not before.startswith("-") or before == "--no-browser"):
+            raise ValueError(f"{option!r} is out of place. Give one folder, before any options.")
+    if copies := copy_notebooks(folder):
+        click.echo(f"Copied to {folder}: {', '.join(copy.name for copy in copies)}.")
+    click.echo(f"Opening {folder.resolve()} in JupyterLab. To stop it, press Ctrl-C twice.")
+    open_lab(folder, options)
+
+
+def _mention_copies(notebooks: list[Notebook]) -> None:
+    for copy in filter(None, map(edited_copy, notebooks)):
+        click.echo(f"This runs the bundled {copy.stem}. To run your changed copy, give its path: {copy}")
+
+
+def _default_jobs() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MOST_DEFAULT_JOBS)
+
+
+def _finish(work: Callable[[threading.Event], bool]) -> None:
+    """Do the work, and exit with 0 if it all succeeded, 1 if not, or 128 plus the signal that stopped it."""
+    with _stop_on_signals() as (stop, received):
+        succeeded = work(stop)
+    sys.exit(128 + received[0] if received else 0 if succeeded else 1)
+
+
+@contextlib.contextmanager
+def _stop_on_signals() -> Iterator[tuple[threading.Event, list[int]]]:
+    """Turn Ctrl-C and its kin into a request to stop, so that nothing is cut off halfway. A second one is final."""
+    stop = threading.Event()
+    received: list[int] = []
+
+    def handle(number: int, frame: object) -> None:
+        received.append(number)
+        signal.signal(number, signal.SIG_DFL)
+        stop.set()
+
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    # Under nohup, a hang-up stays ignored.
+    numbers = [number for number in numbers if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN]
+    previous = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield stop, received
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
