@@ -1,0 +1,115 @@
+"""Descriptions of the public interface: signatures, the attributes of live objects, and the command line."""
+
+import importlib
+import inspect
+import numbers
+import re
+import subprocess
+import sys
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
+REQUIRED = "required"
+# What a program can do with an attribute depends on which of these it is. The first that fits names it.
+KINDS = {
+    "flag": bool | np.bool_,
+    "whole number": numbers.Integral,
+    "number": numbers.Real,
+    "text": str,
+    "array": np.ndarray,
+    "DataFrame": pd.DataFrame,
+    "Series": pd.Series,
+    "mapping": Mapping,
+    "tuple": tuple,
+    "list": list,
+    "anything": object,
+}
+
+
+def find(path):
+    """The object at a path such as "demography.display:plot_risk" or "demography:Mesh.midpoint"."""
+    module, _, names = path.partition(":")
+    found = importlib.import_module(module)
+    for name in names.split("."):
+        found = getattr(found, name)
+    return found
+
+
+def parameters(function):
+    """[name, kind, default] for each."""
+    return [
+        [name, parameter.kind.name, REQUIRED if parameter.default is parameter.empty else _text(parameter.default)]
+        for name, parameter in inspect.signature(function).parameters.items()
+        if name != "self"
+    ]
+
+
+def _text(default):
+    # 1 and 1.0 are the same default.
+    return repr(int(default) if isinstance(default, float) and default.is_integer() else default)
+
+
+def broken_calls(recorded, function):
+    """A line for each way in which a call that the recorded parameters allowed would now fail or mean another thing."""
+    today = parameters(function)
+    by_name = {name: (position, kind, default) for position, (name, kind, default) in enumerate(today)}
+    lines = []
+    for position, (name, kind, default) in enumerate(recorded):
+        if kind in VARIADIC:
+            if kind not in [other for _, other, _ in today]:
+                lines.append(f"the variable arguments {name} are lost")
+        elif name not in by_name:
+            lines.append(f"{name} is lost")
+        else:
+            new_position, new_kind, new_default = by_name[name]
+            if new_kind not in (kind, "POSITIONAL_OR_KEYWORD"):
+                lines.append(f"{name} was {kind}, and is now {new_kind}")
+            if kind in POSITIONAL and new_position != position:
+                lines.append(f"{name} was at position {position}, and is now at {new_position}")
+            if default not in (REQUIRED, new_default):
+                lines.append(f"the default of {name} was {default}, and is now {new_default}")
+    known = [name for name, _, _ in recorded]
+    for name, kind, default in today:
+        if name not in known and kind not in VARIADIC and default == REQUIRED:
+            lines.append(f"{name} is new, and has no default")
+    return lines
+
+
+def describe(value):
+    """The parameters of a function, or else the kind of a value."""
+    if inspect.isroutine(value) or inspect.isclass(value):
+        return parameters(value)
+    return next(name for name, kind in KINDS.items() if isinstance(value, kind))
+
+
+def broken_uses(recorded, value):
+    if isinstance(recorded, list):
+        return broken_calls(recorded, value)
+    if not isinstance(value, KINDS[recorded]):
+        return [f"was {recorded}, and is now {type(value).__name__}"]
+    return []
+
+
+def help_of(*command):
+    """What `--help` shows of a command: its arguments, its flags with the values that each takes, and its commands."""
+    arguments = [sys.executable, "-m", "demography", *command, "--help"]
+    text = subprocess.run(arguments, capture_output=True, text=True, check=True).stdout
+    usage = " ".join(text.partition("\n\n")[0].split())
+    options, _, commands = text.partition("\nOptions:")[2].partition("\nCommands:")
+    flags = {}
+    for entry in re.split(r"\n  (?=-)", options)[1:]:
+        words = re.split(r"\s{2,}", entry.strip())[0].replace(",", "").split()
+        default = re.search(r"\[default: (\S+?)[;\]]", " ".join(entry.split()))
+        details = {"values": sum(not word.startswith("-") for word in words)}
+        if default:
+            details["default"] = default[1]
+        flags |= {word: details for word in words if word.startswith("-")}
+    return {
+        "arguments": re.findall(r"\S*[A-Z]{2,}\S*", usage.replace("[OPTIONS]", "")),
+        "flags": flags,
+        "commands": dict.fromkeys(re.findall(r"^  (\w+)", commands, flags=re.MULTILINE), True),
+    }

@@ -1,0 +1,138 @@
+"""What the recording script and the tests share: turning results into JSON, and comparing them with a record."""
+
+import importlib.util
+import json
+import math
+import warnings
+from collections.abc import Mapping
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import demography as dm
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/cases.py"))
+LONGEST_ARRAY_KEPT = 16
+# A difference of nearly equal numbers, such as the error of an exact result, is rounding and nothing else.
+ROUNDING = 1e-12
+
+
+def read(path):
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+@cache
+def program(release, name):
+    """One of a release's Python files. Its folder's name has dots, so it cannot be imported in the usual way."""
+    specification = importlib.util.spec_from_file_location(name, release / f"{name}.py")
+    module = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(module)
+    return module
+
+
+@contextmanager
+def quietly():
+    """The cases are tiny, so the package rightly warns about many of them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dm.DemographyWarning)
+        yield
+
+
+def is_ours(value):
+    return type(value).__module__.startswith("demography.")
+
+
+def public_names(value):
+    """Without those that a list or a tuple would have anyway."""
+    inherited = {name for base in type(value).__mro__ if base.__module__ == "builtins" for name in dir(base)}
+    return [name for name in dir(value) if not name.startswith("_") and name not in inherited]
+
+
+def snapshot(value, record=None):
+    """A result as JSON. Given the `record` of it, this reads only the attributes that were recorded."""
+    record = record if isinstance(record, dict) else {}
+    if "attributes" in record:
+        recorded = record["attributes"]
+        return {"attributes": {name: snapshot(getattr(value, name), recorded[name]) for name in recorded}}
+    if isinstance(value, pd.DataFrame):
+        columns = {str(name): snapshot(column.to_numpy()) for name, column in value.items()}
+        return {"index": snapshot(list(value.index)), "columns": columns}
+    if isinstance(value, pd.Series):
+        return {"index": snapshot(list(value.index)), "values": snapshot(value.to_numpy())}
+    if isinstance(value, Mapping):
+        return {str(key): snapshot(item, record.get(str(key))) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.size > LONGEST_ARRAY_KEPT and value.dtype.kind in "biuf":
+        return _fingerprint(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return snapshot(value.tolist())
+    if isinstance(value, list | tuple) and not hasattr(value, "_fields"):
+        return [snapshot(item) for item in value]
+    if isinstance(value, float):
+        return float(f"{value:.13g}") if math.isfinite(value) else str(value)
+    if is_ours(value):
+        return {"attributes": dict(_data_attributes(value))}
+    return value
+
+
+def _fingerprint(array):
+    """A few numbers that change if any entry changes or moves."""
+    values = array.astype(float).ravel()
+    finite = np.isfinite(values)
+    weights = 2 + np.sin(np.arange(values.size))
+    numbers = np.where(finite, values, 0)
+    summary = {
+        "shape": array.shape,
+        "not finite": weights @ ~finite,
+        "positive": weights @ np.maximum(numbers, 0),
+        "negative": weights @ np.minimum(numbers, 0),
+        "last": values[-1],
+    }
+    return snapshot(summary)
+
+
+def _data_attributes(value):
+    for name in public_names(value):
+        try:
+            item = getattr(value, name)
+        except ValueError:  # not defined for this result, as `counts` is not unless they were kept
+            continue
+        if isinstance(item, dm.MatrixModel):
+            yield name, {"attributes": {"matrix": snapshot(item.matrix)}}
+        elif _is_data(item):
+            yield name, snapshot(item)
+
+
+def _is_data(value):
+    if isinstance(value, Mapping):
+        return all(map(_is_data, value.values()))
+    if isinstance(value, list | tuple):
+        return all(map(_is_data, value))
+    return not (callable(value) or is_ours(value))
+
+
+def differences(recorded, found, tolerance, *, ordered=False, where=""):
+    """A line for each thing in `recorded` that `found` has lost or changed. New keys are no difference."""
+    if isinstance(recorded, dict) and isinstance(found, dict):
+        lines = [f"{where}/{key} is lost" for key in recorded if key not in found]
+        if ordered and not lines and [key for key in found if key in recorded] != list(recorded):
+            lines.append(f"{where} was in the order {list(recorded)}, and is now {list(found)}")
+        pairs = {key: (item, found[key]) for key, item in recorded.items() if key in found}
+    elif isinstance(recorded, list) and isinstance(found, list) and len(recorded) == len(found):
+        lines = []
+        pairs = dict(enumerate(zip(recorded, found, strict=True)))
+    elif _same(recorded, found, tolerance):
+        return []
+    else:
+        return [f"{where} was {recorded!r:.200}, and is now {found!r:.200}"]
+    for key, (before, after) in pairs.items():
+        lines += differences(before, after, tolerance, ordered=ordered, where=f"{where}/{key}")
+    return lines
+
+
+def _same(recorded, found, tolerance):
+    if isinstance(recorded, int | float) and isinstance(found, int | float):
+        return math.isclose(recorded, found, rel_tol=tolerance, abs_tol=max(ROUNDING, tolerance / 1000))
+    return recorded == found
