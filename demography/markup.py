@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 # MathJax would otherwise typeset a stage called $x$.
 NOT_MATH = "tex2jax_ignore mathjax_ignore"
+MOST_ROWS_UNFOLDED = 12
 
 
 def format_value(value: object, digits: int = 4) -> str:
@@ -41,6 +42,12 @@ def html_table(header: Sequence[object], rows: Iterable[Sequence[object]], capti
     title = f'<p class="caption">{html.escape(caption)}</p>' if caption else ""
     heading = f"<thead><tr>{head}</tr></thead>" if header else ""
     return f'<div class="demography-table {NOT_MATH}">{title}<table>{heading}\n<tbody>\n{body}</tbody></table></div>'
+
+
+def html_fold(caption: str, rows: int, table: str) -> str:
+    """The HTML `table`, folded behind its caption and its number of rows."""
+    summary = f'<summary class="{NOT_MATH}" style="cursor:pointer">{html.escape(caption)} ({rows:,} rows)</summary>'
+    return f'<details class="demography-fold">{summary}{table}</details>'
 
 
 def text_table(header: Sequence[object], rows: Iterable[Sequence[object]], caption: str = "", digits: int = 4) -> str:

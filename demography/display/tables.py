@@ -1,4 +1,4 @@
-"""A table that shows in full as text and HTML, and saves as CSV."""
+"""A table that shows as text and as HTML, folded if it is long, and saves as CSV."""
 
 import csv
 from collections.abc import Mapping
@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from demography.display.text import csv_text
-from demography.markup import format_value, html_table, text_table
+from demography.markup import MOST_ROWS_UNFOLDED, format_value, html_fold, html_table, text_table
 
 MOST_ROWS_SHOWN = 300
 
 
 class Table:
-    """A DataFrame, or anything that `pandas.DataFrame` takes. An index is shown unless it merely counts the rows.
+    """A result with a `table` method, or what `pandas.DataFrame` takes. An index that merely counts is left out.
 
     `digits` is the number of decimals shown: one number, or a mapping from columns (4 for the others).
     """
@@ -20,30 +20,32 @@ class Table:
     def __init__(self, data: Any, caption: str = "", digits: int | Mapping[str, int] = 4) -> None:
         import pandas as pd
 
-        frame = pd.DataFrame(data)
-        counted = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
-        index_names = [] if counted else ["" if name is None else str(name) for name in frame.index.names]
-        self.header = [*index_names, *map(str, frame.columns)]
-        self.rows = [
-            [*([] if counted else label if frame.index.nlevels > 1 else [label]), *row]
-            for label, row in zip(frame.index, frame.itertuples(index=False, name=None), strict=True)
-        ]
-        self.rows = [[None if pd.isna(value) is True else value for value in row] for row in self.rows]
+        frame = pd.DataFrame(data.table() if callable(getattr(data, "table", None)) else data)
+        self.header = list(map(str, frame.columns))
+        rows = list(frame.itertuples(index=False, name=None))
+        if not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None:
+            self.header = ["" if name is None else str(name) for name in frame.index.names] + self.header
+            labels = frame.index if frame.index.nlevels > 1 else [(label,) for label in frame.index]
+            rows = [(*label, *row) for label, row in zip(labels, rows, strict=True)]
+        self.rows: list[list[Any]] = [[None if pd.isna(value) is True else value for value in row] for row in rows]
         self.caption = caption
         self._digits = [digits.get(name, 4) if isinstance(digits, Mapping) else digits for name in self.header]
 
     def _shown(self) -> tuple[list[str], list[list[str]], str]:
         rows = [list(map(format_value, row, self._digits)) for row in self.rows[:MOST_ROWS_SHOWN]]
-        cut = (
-            f" The first {len(rows)} of {len(self.rows):,} rows; the CSV has all." if len(rows) < len(self.rows) else ""
-        )
-        return self.header, rows, self.caption + cut
+        caption = self.caption
+        if len(rows) < len(self.rows):
+            caption += f" The first {len(rows)} of {len(self.rows):,} rows; the CSV has all."
+        return self.header, rows, caption
 
     def __repr__(self) -> str:
         return text_table(*self._shown())
 
     def _repr_html_(self) -> str:
-        return html_table(*self._shown())
+        header, rows, caption = self._shown()
+        if len(rows) <= MOST_ROWS_UNFOLDED:
+            return html_table(header, rows, caption)
+        return html_fold(caption, len(rows), html_table(header, rows))
 
     def to_csv(self, path: str | Path) -> None:
         """Write every row at full precision, with the byte-order mark that Excel needs to read UTF-8."""

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from demography import checks
 from demography.checks import Array
-from demography.markup import format_value, html_table, text_table
+from demography.markup import MOST_ROWS_UNFOLDED, format_value, html_fold, html_table, text_table
+from demography.results import Check
 
 STATUSES = ("reproduced", "corrected", "not_reproducible", "not_applicable", "mismatch")
 COLUMNS = ("source", "quantity", "published", "computed", "tolerance", "status", "note")
@@ -97,11 +98,8 @@ class Ledger:
         applicable: bool | None = None,
     ) -> None:
         """For an error in the source: `corrected` if within `tolerance` of a value found by an independent route."""
-        values, others, limits = (
-            self._vector(key, computed),
-            self._vector(key, independent),
-            self._limits(key, tolerance),
-        )
+        values, others = self._vector(key, computed), self._vector(key, independent)
+        limits = self._limits(key, tolerance)
         printed = _within(values, self.published(key), self.precision(key))
         statuses = np.where(printed, "reproduced", np.where(_within(values, others, limits), "corrected", "mismatch"))
         notes = [
@@ -154,33 +152,52 @@ class Ledger:
     def records(self) -> list[dict[str, object]]:
         return [asdict(row) for _, row in self._pairs()]
 
-    def _table(self) -> tuple[tuple[str, ...], list[list[object]], str]:
-        rows: list[list[object]] = []
-        previous = ""
-        for entry, row in self._pairs():
-            computed = format_value(row.computed, max(entry.decimals, 0) + 1)
-            tolerance = None if row.tolerance is None else f"{row.tolerance:.2g}"
-            note = "As above." if row.note and row.note == previous else row.note
-            rows.append([row.source, row.quantity, entry.text or None, computed, tolerance, row.status, note])
-            previous = row.note
-        counts = Counter(row.status for _, row in self._pairs())
-        return (
-            COLUMNS,
-            rows,
-            "Ledger: " + ", ".join(f"{counts[name]} {name}" for name in STATUSES if counts[name]) + ".",
-        )
+    def as_check(self, name: str) -> Check:
+        """Passed if no row is a mismatch."""
+        counts = count_statuses(self.records())
+        if "mismatch" not in counts:
+            return Check(name, True, f"{ledger_text(counts)}.")
+        remedy = "Do not rely on the results that the ledger marks as a mismatch until you know why they differ."
+        return Check(name, False, f"{ledger_text(counts)}. {remedy}")
+
+    def _caption(self) -> str:
+        return f"Ledger: {ledger_text(count_statuses(self.records()))}."
 
     def __repr__(self) -> str:
-        return text_table(*self._table())
+        return text_table(COLUMNS, _cells(self._pairs()), self._caption())
 
     def _repr_html_(self) -> str:
-        return f'<div class="demography-ledger">{html_table(*self._table())}</div>'
+        pairs = self._pairs()
+        if len(pairs) <= MOST_ROWS_UNFOLDED:
+            shown = html_table(COLUMNS, _cells(pairs), self._caption())
+        else:
+            shown = html_fold(self._caption(), len(pairs), html_table(COLUMNS, _cells(pairs)))
+            if mismatches := [(entry, row) for entry, row in pairs if row.status == "mismatch"]:
+                shown = html_table(COLUMNS, _cells(mismatches), "The ledger's mismatches.") + shown
+        return f'<div class="demography-ledger">{shown}</div>'
+
+
+def _cells(pairs: list[tuple[Published, Row]]) -> list[list[object]]:
+    """The rows as they are shown, under `COLUMNS`."""
+    cells: list[list[object]] = []
+    previous = ""
+    for entry, row in pairs:
+        computed = format_value(row.computed, max(entry.decimals, 0) + 1)
+        tolerance = None if row.tolerance is None else f"{row.tolerance:.2g}"
+        note = "As above." if row.note and row.note == previous else row.note
+        cells.append([row.source, row.quantity, entry.text or None, computed, tolerance, row.status, note])
+        previous = row.note
+    return cells
 
 
 def count_statuses(rows: Iterable[Mapping[str, object]]) -> dict[str, int]:
     """How many rows have each status that occurs, in the order of `STATUSES`."""
     counts = Counter(row["status"] for row in rows)
     return {status: counts[status] for status in STATUSES if counts[status]}
+
+
+def ledger_text(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts.get(status))
 
 
 def _within(values: Array, targets: Array, limits: Array) -> Array:

@@ -2,8 +2,12 @@
 
     dry_summer: float = 0.3  # Chance of a dry summer [0 to 1]
 
+    # What becomes of plants that leave the range of sizes
+    # [lose | renormalise | clamp]
+    eviction: str = "lose"
+
 Types are int, float, bool, str and list[...] of those. The comment may end in a constraint: [0 to 1], [1 or more],
-[above 0], [this | that] or [path].
+[above 0], [this | that] or [path]. A comment above is only a heading if the declaration has one beside it, or no type.
 """
 
 import ast
@@ -162,7 +166,10 @@ def read_parameters(source: str) -> dict[str, Parameter]:
     """The parameters that a cell declares. One without an annotation takes the type of its default."""
     parameters = {}
     lines = ["" if line.startswith(("%", "!")) else line for line in re.split(r"\r\n|\r|\n", source)]  # IPython's own
+    previous_end = 0
     for node in ast.parse("\n".join(lines)).body:
+        above = lines[previous_end : node.lineno - 1]
+        previous_end = node.end_lineno or node.lineno
         if not isinstance(node, ast.AnnAssign | ast.Assign) or node.value is None:
             continue
         target = node.target if isinstance(node, ast.AnnAssign) else node.targets[0]
@@ -173,13 +180,36 @@ def read_parameters(source: str) -> dict[str, Parameter]:
         except (ValueError, TypeError):
             default = Computed(ast.unparse(node.value))
         kind = ast.unparse(node.annotation) if isinstance(node, ast.AnnAssign) else _kind_of(default)
-        comment = lines[(node.end_lineno or 1) - 1].encode()[node.end_col_offset :].decode().partition("#")[2].strip()
+        beside = lines[previous_end - 1].encode()[node.end_col_offset :].decode()  # ast counts bytes
+        comment = beside.partition("#")[2].strip()
+        if not comment and isinstance(node, ast.AnnAssign):
+            comment = _comment_above(above)
         match = re.fullmatch(r"(.*?)\s*\[([^\[\]]*)\]", comment)
         description, constraint = match.groups() if match else (comment, "")
         parameters[target.id] = Parameter(
             target.id, "list[object]" if kind == "list" else kind, default, description, constraint.strip()
         )
     return parameters
+
+
+def _comment_above(lines: list[str]) -> str:
+    """The comment with which `lines` end. It reaches back to a blank line, a ruled heading or a disabled parameter."""
+    words: list[str] = []
+    for line in reversed(lines):
+        text = line.strip().removeprefix("#").strip()
+        if not text or re.search(r"^#|[-=*#]{3}", text) or _is_assignment(text):
+            break
+        words = text.split() + words
+    return " ".join(words)
+
+
+def _is_assignment(text: str) -> bool:
+    try:
+        statements = ast.parse(text).body
+    except SyntaxError:
+        return False
+    # "Units: metres" is Python too, but assigns nothing.
+    return any(isinstance(node, ast.AnnAssign | ast.Assign) and node.value is not None for node in statements)
 
 
 def coerce_parameters(declared: Mapping[str, Parameter], given: Mapping[str, Any]) -> dict[str, Any]:

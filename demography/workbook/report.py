@@ -1,4 +1,4 @@
-"""The notebook's side of a run: it checks the parameters, and shows and saves figures, tables and results."""
+"""The notebook's side of a run: it checks the parameters, and shows and saves what the notebook finds."""
 
 import ast
 import base64
@@ -9,14 +9,16 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from demography.checks import DemographyWarning
+from demography.checks import DemographyWarning, Undefined
 from demography.io.bundled import bundled
 from demography.markup import NOT_MATH
+from demography.results import Check
 from demography.workbook.ledger import Ledger
 from demography.workbook.parameters import Parameter, coerce_parameters, read_parameters
 from demography.workbook.provenance import digests, versions
@@ -26,6 +28,16 @@ RESULTS_FORMAT = 1
 OUTPUT_VARIABLE = "DEMOGRAPHY_OUTPUT"
 # Tells the runner which files and folders were read, so that a sweep can see when they change.
 SOURCES = "sources.json"
+# Keys in an output's metadata, by which the HTML report knows a note and the closing recap.
+NOTE, RECAP = "demography-note", "demography-recap"
+
+
+@dataclass
+class _Findings:
+    """What one cell adds to the opening of the report."""
+
+    answer: list[str] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
 
 
 class Report:
@@ -42,19 +54,28 @@ class Report:
         self._injected: list[str] = []
         self._ledgers: dict[str, Ledger] = {}
         self._warned: set[str] = set()
+        self._current = _Findings()
+        self._findings: dict[object, _Findings] = {None: self._current}  # by cell
         self.parameters: dict[str, Any] = {}
         self.inputs: dict[str, str] = {}
         self.results: dict[str, Any] = {}
         self._sources: dict[str, list[str]] = {"own": [], "bundled": []}
         self._save_json(SOURCES, self._sources)
-        self._shell.events.register("pre_run_cell", self._notice_cell)
+        self._shell.events.register("pre_run_cell", self._start_cell)
+        self._shell.events.register("pre_run_cell", self._notice_parameters)
         # Python's own display of a warning is a file path and a line of code, and it shows each only once.
         warnings.showwarning = self._show_warning
         warnings.simplefilter("always", DemographyWarning)
 
-    def _notice_cell(self, cell: Any) -> None:
+    def _start_cell(self, cell: Any) -> None:
+        """A cell that is run again replaces its findings, and shows its warnings anew."""
+        identity = cell.cell_id or object()  # papermill names no cells, and runs each once
+        if identity in self._findings:
+            self._warned.clear()
+        self._current = self._findings[identity] = _Findings()
+
+    def _notice_parameters(self, cell: Any) -> None:
         """Read the parameters cell as it runs: a kernel cannot see its notebook, and users edit their copies."""
-        self._warned.clear()
         try:
             statements = ast.parse(cell.raw_cell).body
         except SyntaxError:
@@ -78,8 +99,8 @@ class Report:
         self.parameters = coerce_parameters(self._declared, given)
         namespace.update(self.parameters)
         for name, value in self.parameters.items():
-            if self._declared[name].is_path:
-                for path in value if isinstance(value, list) else filter(None, [value]):
+            if self._declared[name].is_path and value:
+                for path in value if isinstance(value, list) else [value]:
                     self.input(path)
 
     def input(self, path: str | Path) -> Path:
@@ -99,14 +120,38 @@ class Report:
         """Show a computed sentence. The template is Markdown, filled as by `str.format`; the values stay text."""
         from demography.display.text import fill_markdown
 
-        text = fill_markdown(template, *values, **named)
-        _show({"text/markdown": text, "text/plain": text})
+        _show_markdown(fill_markdown(template, *values, **named))
+
+    def answer(self, template: str, *values: object, **named: object) -> None:
+        """Show a sentence as `say` does, and add it to the answer with which the report opens."""
+        from demography.display.text import fill_markdown
+
+        sentence = fill_markdown(template, *values, **named)
+        self._current.answer.append(sentence)
+        _show_markdown(sentence)
+
+    def check(self, *checks: Check) -> None:
+        """Keep checks for the opening of the report and for results.json. One that failed also shows here."""
+        for check in checks:
+            if not isinstance(check, Check):
+                raise ValueError(f"{check!r} is not a Check. Give dm.Check(name, passed, message), or *a_list_of_them.")
+            self._current.checks.append(check)
+            if not check.passed:
+                self.note(f"Check failed: {check.name}. {check.message}")
+
+    @contextmanager
+    def if_defined(self, what: str) -> Iterator[None]:
+        """Leave out the rest of the block, and say why, if `what` is undefined for these data."""
+        try:
+            yield
+        except Undefined as cause:
+            self.note(f"Left out {what}. {cause}")
 
     def note(self, text: str) -> None:
         """Show plain text in a box: an assumption, a warning, or why something is left out."""
         style = "border-left:4px solid #E69F00;padding:0.4em 0.8em;margin:0.5em 0;background:#E69F0018"
         box = f'<div class="demography-note {NOT_MATH}" style="{style}">{html.escape(text)}</div>'
-        _show({"text/html": box, "text/plain": text})
+        _show({"text/html": box, "text/plain": text}, {NOTE: True})
 
     def _show_warning(self, message: Warning | str, *details: Any, **more: Any) -> None:
         if str(message) not in self._warned:
@@ -114,13 +159,13 @@ class Report:
             self.note(f"Warning: {message}")
 
     def table(self, name: str, data: Any, caption: str, digits: int | Mapping[str, int] = 4) -> None:
-        """Show a table, and save it as tables/NAME.csv."""
+        """Show a DataFrame, or a result's `table()`, folded if it is long; and save it as tables/NAME.csv."""
         from demography.display.tables import Table
 
         table = Table(data, caption, digits)
         if path := self._path("tables", name, ".csv"):
             table.to_csv(path)
-        _show({"text/html": table._repr_html_(), "text/plain": repr(table)})
+        _show_table(table)
 
     @contextmanager
     def figure(self, name: str, caption: str, *, rows: int = 1, columns: int = 1, **options: Any) -> Iterator[Any]:
@@ -149,16 +194,33 @@ class Report:
         return self._ledgers[example]
 
     def finish(self) -> None:
-        """Show the ledger and write results.json. A mismatch in the ledger makes `demography run` exit non-zero."""
+        """Show the ledger, recap the answer and checks, and write results.json.
+
+        A mismatch in the ledger makes `demography run` exit non-zero; a failed check does not.
+        """
         from demography.display.tables import Table
 
-        rows = [row for ledger in self._ledgers.values() for row in ledger.records()]
         for ledger in self._ledgers.values():
-            _show({"text/html": ledger._repr_html_(), "text/plain": repr(ledger)})
+            _show_table(ledger)
+        rows = [row for ledger in self._ledgers.values() for row in ledger.records()]
         if rows and (path := self._path("tables", "ledger", ".csv")):
             Table(rows).to_csv(path)
-        contents = {"format": RESULTS_FORMAT, "parameters": self.parameters, "versions": versions()}
-        self._save_json("results.json", contents | {"inputs": self.inputs, "results": self.results, "ledger": rows})
+        answer = [sentence for cell in self._findings.values() for sentence in cell.answer]
+        own_checks = [check for cell in self._findings.values() for check in cell.checks]
+        checks = own_checks + [ledger.as_check(f"{example} ledger") for example, ledger in self._ledgers.items()]
+        if answer or own_checks:
+            _show_markdown(_recap(answer, checks), {RECAP: True})
+        contents = {
+            "format": RESULTS_FORMAT,
+            "parameters": self.parameters,
+            "versions": versions(),
+            "inputs": self.inputs,
+            "results": self.results,
+            "ledger": rows,
+            "answer": answer,
+            "checks": [check._asdict() | {"passed": bool(check.passed)} for check in checks],
+        }
+        self._save_json("results.json", contents)
         self._save_json(SOURCES, self._sources)
 
     def _save_json(self, name: str, contents: Mapping[str, Any]) -> None:
@@ -174,6 +236,26 @@ class Report:
             return None
         (self._folder / folder).mkdir(parents=True, exist_ok=True)
         return self._folder / folder / (file_name(name) + suffix)
+
+
+def _recap(answer: list[str], checks: list[Check]) -> str:
+    """The opening of the HTML report, as Markdown for the end of a notebook."""
+    from demography.display.text import fill_markdown
+
+    failed = [check for check in checks if not check.passed]
+    paragraphs = ["**In short**", *answer]
+    paragraphs += [fill_markdown("**Check failed: {}.** {}", check.name, check.message) for check in failed]
+    if checks:
+        paragraphs.append(f"Checks passed: {len(checks) - len(failed)} of {len(checks)}.")
+    return "\n\n".join(paragraphs)
+
+
+def _show_markdown(text: str, metadata: dict[str, Any] | None = None) -> None:
+    _show({"text/markdown": text, "text/plain": text}, metadata)
+
+
+def _show_table(table: Any) -> None:
+    _show({"text/html": table._repr_html_(), "text/plain": repr(table)})
 
 
 def _show(bundle: dict[str, str], metadata: dict[str, Any] | None = None) -> None:

@@ -84,6 +84,25 @@ def test_the_index_totals_earlier_runs_too_and_a_mismatch_exits_non_zero(command
     assert links == [("a%20%231/report.html", "A & <b>"), ("b/report.html", "b")]
 
 
+def test_a_failed_check_is_announced_and_listed_with_the_answer_but_the_run_succeeds(command, notebook, no_kernel):
+    checks = [{"name": "mesh", "passed": True, "message": "Fine."}, {"name": "fit", "passed": False, "message": "<b>"}]
+    no_kernel.saves = lambda values: {"results.json": {"answer": ["It **grows**."], "checks": checks}}
+    result = command("run", notebook("a.ipynb"))
+    assert result.exit_code == 0
+    assert "checks: 1 of 2 failed\n    Check failed: fit. <b>\n" in result.output
+    assert index().select_one(".answer strong").text == "grows"
+    assert [check.text for check in index().select(".failed-check")] == ["Check failed: fit. <b>"]
+
+
+def test_a_report_stored_before_there_were_answers_is_still_listed(command, notebook, no_kernel):
+    record = {"title": "Old", "finished": "", "key": "", "changed": {}, "kind": "report", "ledger": {"reproduced": 2}}
+    storage.publish(Path("reports/old"), {"report.html": b""}, record)
+    assert command("run", notebook("a.ipynb")).exit_code == 0
+    assert [link.text for link in index().select("a.title")] == ["a", "Old"]
+    assert not index().select(".answer, .failed-check")
+    assert json.loads(Path("reports/a/results.json").read_text())["checks"] == []
+
+
 def test_a_failure_is_listed_until_a_run_succeeds(command, notebook, no_kernel):
     path = notebook("a.ipynb")
     no_kernel.saves = lambda values: {"sources.json": {}}

@@ -2,12 +2,15 @@ import re
 from pathlib import Path
 
 import nbformat
+import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
 from nbformat.v4 import new_output
 
+from demography.display.tables import Table
 from demography.display.text import fill_markdown
 from demography.markup import html_table
+from demography.workbook.report import NOTE, RECAP
 from demography.workbook.runner.html_report import report_page
 from demography.workbook.runner.notebooks import bundled_notebooks, read_notebook
 from demography.workbook.runner.prose import markdown, mathml
@@ -41,6 +44,59 @@ def test_the_title_contents_and_folded_code(page):
     [fold] = report.find_all("details")
     assert not fold.has_attr("open")
     assert "b = a < 2" in fold.text
+
+
+def test_it_opens_with_the_answer_and_then_the_checks(page):
+    answer = [fill_markdown("$x$ is **{}**.", "<b>"), "It grows. ![far](https://example.invalid/a.png)"]
+    checks = [
+        {"name": "mesh", "passed": True, "message": "Fine."},
+        {"name": "<i>", "passed": False, "message": "Use <logs>."},
+    ]
+    recap = shown({"text/markdown": "Recapped."}, **{RECAP: True})
+    report = page(("markdown", "# Why?"), "finish()", outputs=[recap], answer=answer, checks=checks)
+    opening, failed, passed = report.h1.find_next_siblings()[:3]
+    assert [sentence.text[:9] for sentence in opening.find_all("p")] == ["x is <b>.", "It grows."]
+    assert opening.math and not opening.img
+    assert failed.text == "Check failed: <i>. Use <logs>."
+    assert (passed.name, passed.summary.text, passed.li.text) == ("details", "Checks passed: 1 of 2", "mesh. Fine.")
+    assert "Recapped" not in report.text
+
+
+def test_a_bare_dataframe_looks_like_the_other_tables(page):
+    frame = pd.DataFrame({"rate": [0.5], "kind": ["<b>"]}, index=pd.Index(["seed"], name="stage"))
+    report = page("frame", outputs=[shown({"text/html": frame._repr_html_()})])
+    assert [cell.text for cell in report.select(".demography-table thead th")] == ["stage", "rate", "kind"]
+    assert [cell.text for cell in report.select(".number")] == ["rate", "0.5"]
+    assert not report.main.select("style, b, .demography-fold")
+
+
+def test_a_dataframe_keeps_the_spans_of_its_labels(page):
+    frame = pd.DataFrame({"rate": [1, 2]}, index=pd.MultiIndex.from_product([["north"], ["seed", "adult"]]))
+    assert page("frame", outputs=[shown({"text/html": frame._repr_html_()})]).find(rowspan="2").text == "north"
+
+
+def test_long_results_are_folded_once(page):
+    frame = pd.DataFrame({"rate": range(13)})
+    tables = [frame._repr_html_(), html_table((), frame.values, "A <result>"), Table(frame, "Rates")._repr_html_()]
+    folds = page("results", outputs=[shown({"text/html": table}) for table in tables]).select(".demography-fold")
+    assert [fold.summary.text for fold in folds] == ["Table (13 rows)", "A <result> (13 rows)", "Rates (13 rows)"]
+    assert [len(fold.select("tbody tr")) for fold in folds] == [13, 13, 13]
+
+
+def test_the_axes_that_a_plot_returns_are_left_out(page):
+    texts = ["<Axes: xlabel='year'>", "array([[<Axes: >]], dtype=object)", "[<matplotlib.lines.Line2D>]", "<Mine>"]
+    report = page("plot()", outputs=[shown({"text/plain": text}) for text in texts])
+    assert [printed.text for printed in report.select(".printed")] == ["<Mine>"]
+
+
+@pytest.mark.parametrize("tag", ["notebook-only", "sliders"])
+def test_a_cell_that_is_not_for_the_report_still_shows_its_notes(page, tag):
+    note = shown({"text/html": "<div>Few rows.</div>"}, **{NOTE: True})
+    outputs = [new_output("stream", text="Printed"), note, shown({"text/plain": "Returned"})]
+    text = page((tag, "compute()"), outputs=outputs).main.text
+    assert "Few rows." in text
+    assert "Printed" not in text and "Returned" not in text
+    assert ("compute()" in text) == (tag == "notebook-only")
 
 
 def test_sliders_and_their_prose_give_way_to_one_sentence(page):

@@ -3,6 +3,7 @@ import math
 from pathlib import Path
 
 import pytest
+from bs4 import BeautifulSoup
 
 from demography.workbook.ledger import Ledger, count_statuses
 
@@ -91,3 +92,14 @@ def test_the_table_shows_values_as_printed_and_text_as_text(path):
     assert "2 reproduced, 2 mismatch" in repr(ledger)
     assert ">0.40<" in ledger._repr_html_()
     assert "λ &lt;b&gt;" in ledger._repr_html_()
+
+
+@pytest.mark.parametrize("wrong", [0, 1, 15])
+def test_a_long_ledger_is_folded_but_its_mismatches_are_not(path, wrong):
+    path.write_text("key,source,quantity,value\n" + "rates,Table 1,rate,1.0\n" * 20)
+    ledger = Ledger(path)
+    ledger.check("rates", [1] * (20 - wrong) + [2] * wrong)
+    shown = BeautifulSoup(ledger._repr_html_(), "html.parser")
+    assert len(shown.details.extract().select("tbody tr")) == 20
+    assert ["mismatch" in row.text for row in shown.select("tbody tr")] == [True] * wrong
+    assert ledger.as_check("ledger").passed == (wrong == 0)

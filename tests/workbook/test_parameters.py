@@ -1,4 +1,5 @@
 import numpy as np
+import papermill
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -97,6 +98,40 @@ def test_text_becomes_the_declared_type(name, text, value):
 def test_a_bad_value_is_refused_with_the_choices(name, text, message):
     with pytest.raises(ValueError, match=message):
         coerce_parameters(DECLARED, {name: Typed(text)})
+
+
+@pytest.mark.parametrize(
+    ("source", "description", "constraint"),
+    [
+        ("# Chance of a\n#   dry summer [0 to 1]\nx: float = 0.3", "Chance of a dry summer", "0 to 1"),
+        ("# Form\n# [ricker |\n# ceiling]\nx: object = 'ricker'", "Form", "ricker | ceiling"),
+        ("# Units: metres\n# at which λ = 1\nx: object = [\n    1,\n]", "Units: metres at which λ = 1", ""),
+        ("# Climate\n\n# Rain\nx: object = 1", "Rain", ""),
+        ("# --- Climate ---\n# Rain\nx: object = 1", "Rain", ""),
+        ("# Climate [0 to 1]\nx: object = 5  # Rain", "Rain", ""),
+        ("# Files\nx: object = ''  # [path]", "", "path"),
+        ("# Climate [0 to 1]\n\nx: object = 5", "", ""),
+        ("# Years [1990 to 2000]\nx = 5", "", ""),
+        ("## Climate\nx: object = 5", "", ""),
+        ("# data: str = 'a.csv'  # Data [path]\nx: object = 'text'", "", ""),
+        ("# Rain [0 to 1]\nrain = 1; x: int = 5", "", ""),
+        ("text = '''\n# Not a comment'''\nx: object = 5", "", ""),
+    ],
+)
+def test_a_description_may_stand_above_but_a_heading_changes_nothing(source, description, constraint):
+    parameter = read_parameters(source)["x"]
+    assert (parameter.description, parameter.constraint) == (description, constraint)
+
+
+def test_papermill_and_list_agree_with_a_description_above(notebook, command):
+    source = "# Size at which\n# λ = 1 [above 0]\nsize: float = 2.0\nseed: int = 1  # Seed"
+    path = notebook("model.ipynb", ("parameters", source))
+    assert "size = 2.0  (float, above 0)\n    Size at which λ = 1\n" in command("list", path).output
+    path.write_text(read_notebook(path).text)  # with the name of a kernel, which papermill needs
+    assert {name: found["default"] for name, found in papermill.inspect_notebook(path).items()} == {
+        "size": "2.0",
+        "seed": "1",
+    }
 
 
 def test_a_list_may_be_written_as_an_array_or_a_range():

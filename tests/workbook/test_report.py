@@ -5,10 +5,12 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
+from bs4 import BeautifulSoup
 from IPython.core import getipython
 
-from demography import checks
+from demography import Check, checks
 from demography.workbook import Report
 from demography.workbook import report as module
 
@@ -22,10 +24,10 @@ class Shell:
         self.user_ns, self.shown, self.listeners = {}, [], []
         self.events = SimpleNamespace(register=lambda event, listener: self.listeners.append(listener))
 
-    def run(self, *cells):
+    def run(self, *cells, cell_id=None):
         for cell in cells:
             for listener in self.listeners:
-                listener(SimpleNamespace(raw_cell=cell))
+                listener(SimpleNamespace(raw_cell=cell, cell_id=cell_id))
             exec(cell, self.user_ns)
 
 
@@ -33,7 +35,7 @@ class Shell:
 def shell(monkeypatch):
     shell = Shell()
     monkeypatch.setattr(getipython, "get_ipython", lambda: shell)
-    monkeypatch.setattr(module, "_show", lambda bundle, metadata=None: shell.shown.append(bundle))
+    monkeypatch.setattr("IPython.display.display", lambda bundle, **options: shell.shown.append(bundle))
     monkeypatch.setenv(module.OUTPUT_VARIABLE, "saved")
     with warnings.catch_warnings():
         yield shell
@@ -73,7 +75,8 @@ def test_results_are_strict_json(shell):
     report = Report()
     report.record(rate=np.float32(0.5), time=np.inf, gap=np.nan, shares=np.eye(2), by={1: np.int64(2)}, file=Path("a"))
     report.finish()
-    assert list(saved()) == ["format", "parameters", "versions", "inputs", "results", "ledger"]
+    assert list(saved()) == ["format", "parameters", "versions", "inputs", "results", "ledger", "answer", "checks"]
+    assert (saved()["format"], saved()["answer"], saved()["checks"]) == (1, [], [])
     expected = {"rate": 0.5, "time": "inf", "gap": None, "shares": [[1, 0], [0, 1]], "by": {"1": 2}, "file": "a"}
     assert saved()["results"] == expected
 
@@ -97,14 +100,78 @@ def test_nothing_is_written_outside_a_run(shell, monkeypatch):
     assert not list(Path().iterdir())
 
 
-def test_a_warning_is_a_note_once_in_each_cell(shell):
+def test_a_warning_is_said_once_unless_a_cell_is_run_again_by_hand(shell):
     Report()
-    for _ in range(2):
-        shell.run("pass")
+    counts = []
+    for cell_id in (None, None, "first", "second", "second"):
+        shell.run("pass", cell_id=cell_id)
         checks.warn("Few <rows>.")
         checks.warn("Few <rows>.")
-    assert [bundle["text/plain"] for bundle in shell.shown] == ["Warning: Few <rows>."] * 2
+        counts.append(len(shell.shown))
+    assert counts == [1, 1, 1, 1, 2]
+    assert shell.shown[0]["text/plain"] == "Warning: Few <rows>."
     assert "&lt;rows&gt;" in shell.shown[0]["text/html"]
+
+
+def test_the_answer_and_checks_are_shown_saved_and_recapped(shell):
+    report = Report()
+    report.answer("**λ** is {:.2f} at {site}.", 1.234, site="<b>")
+    report.say("An aside.")
+    report.check(Check("mesh", np.True_, "Fine."), Check("fit", np.False_, "Try *logs*."))
+    report.answer("It grows.")
+    report.finish()
+    answer = ["**λ** is 1.23 at &#60;b&#62;.", "It grows."]
+    *in_place, recap = (bundle["text/plain"] for bundle in shell.shown)
+    assert in_place == [answer[0], "An aside.", "Check failed: fit. Try *logs*.", answer[1]]
+    failure = "**Check failed: fit.** Try &#42;logs&#42;."
+    assert recap.split("\n\n")[1:] == [*answer, failure, "Checks passed: 1 of 2."]
+    assert saved()["answer"] == answer
+    assert saved()["checks"] == [
+        {"name": "mesh", "passed": True, "message": "Fine."},
+        {"name": "fit", "passed": False, "message": "Try *logs*."},
+    ]
+
+
+def test_a_cell_that_is_run_again_replaces_its_answer_and_checks_in_place(shell):
+    report = Report()
+    for cell_id, text in [("a", "Old."), ("b", "Last."), ("a", "New.")]:
+        shell.run("pass", cell_id=cell_id)
+        report.answer(text)
+        report.check(Check(cell_id, True, text))
+    report.finish()
+    assert saved()["answer"] == [check["message"] for check in saved()["checks"]] == ["New.", "Last."]
+
+
+def test_a_list_of_checks_is_refused_with_the_remedy(shell):
+    with pytest.raises(ValueError, match=r"is not a Check.*\*a_list"):
+        Report().check([Check("mesh", True, "")])
+
+
+def test_only_what_is_undefined_is_left_out(shell):
+    report = Report()
+    with report.if_defined("the life history"):
+        raise checks.Undefined("Nothing dies.")
+    with pytest.raises(ValueError, match="A bug"), report.if_defined("the risk"):
+        raise ValueError("A bug")
+    assert [bundle["text/plain"] for bundle in shell.shown] == ["Left out the life history. Nothing dies."]
+
+
+def test_a_result_is_saved_as_its_table(shell):
+    report = Report()
+    frame = pd.DataFrame({"table": [0.5]}, index=pd.Index(["seed"], name="stage"))
+    for name, data in {"result": SimpleNamespace(table=lambda: frame), "frame": frame}.items():
+        report.table(name, data, "Rates")
+        assert Path(f"saved/tables/{name}.csv").read_text(encoding="utf-8-sig") == "stage,table\nseed,0.5\n"
+
+
+def test_a_long_table_is_folded_behind_its_caption(shell):
+    report = Report()
+    for rows in (12, 13):
+        report.table("rates", {"rate": range(rows)}, "Rates <b>")
+    short, long = (BeautifulSoup(bundle["text/html"], "html.parser") for bundle in shell.shown)
+    assert not short.details
+    assert long.summary.text == "Rates <b> (13 rows)"
+    assert len(long.select("details:not([open]) tbody tr")) == 13
 
 
 def test_a_second_ledger_does_not_hide_the_first(shell, monkeypatch):
@@ -117,3 +184,7 @@ def test_a_second_ledger_does_not_hide_the_first(shell, monkeypatch):
     report.ledger("two").check("rate", 1)
     report.finish()
     assert [row["status"] for row in saved()["ledger"]] == ["mismatch", "reproduced"]
+    assert [(check["name"], check["passed"]) for check in saved()["checks"]] == [
+        ("one ledger", False),
+        ("two ledger", True),
+    ]

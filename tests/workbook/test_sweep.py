@@ -44,7 +44,7 @@ def test_a_failed_run_stops_nothing_and_is_tried_again(sweep, no_kernel):
     no_kernel.saves = saves
     assert sweep("size: [1, 2, 3]").exit_code == 1
     rows = summary()
-    assert list(rows[0]) == ["run", "size", "status", "third", "size (result)", "report", "message"]
+    assert list(rows[0]) == ["run", "size", "status", "third", "size (result)", "report", "message", "failed_checks"]
     assert [(row["status"], row["third"], row["message"]) for row in rows] == [
         ("done", str(1 / 3), ""),
         ("failed", "", "Too <big>."),
@@ -56,6 +56,18 @@ def test_a_failed_run_stops_nothing_and_is_tried_again(sweep, no_kernel):
     assert all((FOLDER / link["href"]).is_file() for link in page.find_all("a"))
     assert 'href="model.sweep/index.html"' in Path("reports/index.html").read_text(encoding="utf-8")
     assert sweep("size: [1, 2, 3]").ran == [{"size": 2}]
+
+
+def test_failed_checks_are_counted_and_fail_nothing(sweep, no_kernel):
+    no_kernel.saves = lambda values: {
+        "results.json": {"checks": [{"name": "<fit>", "passed": values["size"] < 2, "message": ""}]}
+    }
+    result = sweep("size: [1, 2]")
+    assert result.exit_code == 0
+    assert "1 of 2 failed a check." in result.output
+    assert [(row["status"], row["failed_checks"]) for row in summary()] == [("done", "0"), ("done", "1")]
+    page = BeautifulSoup((FOLDER / "index.html").read_bytes(), "html.parser")
+    assert ["1 check failed <fit>" in row.text for row in page.select("tbody tr")] == [False, True]
 
 
 def test_a_mismatch_is_finished_but_still_fails_the_sweep(sweep, no_kernel):

@@ -32,6 +32,7 @@ class Entry:
     link: str
     results: dict[str, Any]
     message: str
+    failed_checks: Sequence[str] = ()  # their names
 
     @property
     def finished(self) -> bool:
@@ -87,13 +88,15 @@ def _column(values: list[Any]) -> list[str]:
 
 def _summary(entries: Sequence[Entry], columns: list[str]) -> bytes:
     """Full precision, with the byte-order mark that Excel needs. A name that is taken gets a suffix."""
-    own = ("run", "status", "report", "message")
+    own = ("run", "status", "report", "message", "failed_checks")
     settings = [f"{name} (parameter)" if name in own else name for name in entries[0].settings]
     results = [f"{name} (result)" if name in own or name in settings else name for name in columns]
-    rows: list[list[Any]] = [["run", *settings, "status", *results, "report", "message"]]
+    rows: list[list[Any]] = [["run", *settings, "status", *results, "report", "message", "failed_checks"]]
     for number, entry in enumerate(entries, 1):
         values = [value_text(value) if isinstance(value, list) else value for value in entry.settings.values()]
-        rows.append([number, *values, entry.status, *map(entry.results.get, columns), entry.link, entry.message])
+        recorded = map(entry.results.get, columns)
+        failed = len(entry.failed_checks) if entry.finished else None
+        rows.append([number, *values, entry.status, *recorded, entry.link, entry.message, failed])
     text = io.StringIO()
     csv.writer(text).writerows([csv_text(value) for value in row] for row in rows)
     return text.getvalue().encode("utf-8-sig", errors="replace")

@@ -12,21 +12,25 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
+from demography.markup import MOST_ROWS_UNFOLDED, html_fold
 from demography.workbook.ledger import STATUSES, count_statuses
+from demography.workbook.report import NOTE, RECAP
 from demography.workbook.runner import pages
 from demography.workbook.runner.execution import plain_text
 from demography.workbook.runner.notebooks import Notebook, tags
-from demography.workbook.runner.prose import markdown, mathml
+from demography.workbook.runner.prose import answer_html, go_offline, markdown, mathml
 
 _SLIDERS = '<p class="aside">This notebook has sliders too. To move them, open it with <code>demography lab</code>.</p>'
 _LIVE = '<p class="aside">An interactive output is left out here. To see it, open the notebook in JupyterLab.</p>'
 _NUMBER = re.compile(r"[-+−]?[\d,]*\.?\d+(e[-+]?\d+)?%?|-?inf|NaN")
+# What a cell that ends in a plot returns: axes or lines, alone or several.
+_PLOT_REPR = re.compile(r"(array)?[\[(\s]*<(\w*Axes\w*[:>]|matplotlib\.)")
 
 
 def report_page(notebook: Notebook, values: Mapping[str, Any], executed: Any, results: Mapping[str, Any]) -> bytes:
     """The report of a run, from its executed notebook and the contents of its results.json."""
     body = BeautifulSoup("\n".join(_blocks(executed.cells, notebook.path.parent)), "html.parser")
-    _go_offline(body)
+    go_offline(body)
     _caption_figures(body)
     _tidy_tables(body)
     heading = body.find("h1")
@@ -38,6 +42,9 @@ def report_page(notebook: Notebook, values: Mapping[str, Any], executed: Any, re
         title=heading.get_text() if heading else notebook.title,
         heading=heading.decode_contents() if heading else html.escape(notebook.title),
         name=notebook.path.stem,
+        answer=answer_html(results.get("answer", []), notebook.path.parent),
+        failed=pages.failed_checks(results),
+        passed=[check for check in results.get("checks", []) if check["passed"]],
         contents=_contents(body),
         ledger_anchor=_ledger_anchor(body),
         body=str(body),
@@ -57,12 +64,14 @@ def _blocks(cells: list[Any], folder: Path) -> Iterator[str]:
         if cell.cell_type == "markdown" and following and "sliders" in tags(following):
             continue
         if "sliders" in tags(cell):
-            shown, told = "" if told else _SLIDERS, True
+            shown = "".join(_outputs(cell, folder)) + ("" if told else _SLIDERS)
+            told = True
         elif cell.cell_type == "markdown":
             shown = markdown(cell.source, folder, cell.get("attachments"))
         elif cell.cell_type == "code":
-            code += [cell.source] if cell.source.strip() else []
-            shown = "".join(_outputs(cell.outputs, folder))
+            if cell.source.strip():
+                code.append(cell.source)
+            shown = "".join(_outputs(cell, folder))
         else:
             continue
         if shown:
@@ -76,13 +85,17 @@ def _fold(code: list[str]) -> str:
     return f'<details class="code"><summary>code</summary>{listing}</details>' if code else ""
 
 
-def _outputs(outputs: list[Any], folder: Path) -> Iterator[str]:
+def _outputs(cell: Any, folder: Path) -> Iterator[str]:
+    outputs = [output for output in cell.get("outputs", []) if RECAP not in output.get("metadata", {})]
+    if tags(cell) & {"notebook-only", "sliders"}:
+        outputs = [output for output in outputs if NOTE in output.get("metadata", {})]
     printed = ""
     for output in [*outputs, None]:
         if output and output.output_type == "stream":
             # A progress bar redraws itself with carriage returns.
             text = output.text.replace("\r\n", "\n")
-            printed += "" if output.name == "stderr" and re.search(r"\r|\x1b\[A", text) else text
+            if output.name != "stderr" or not re.search(r"\r|\x1b\[A", text):
+                printed += text
             continue
         if printed.strip():
             lines = (line.rstrip("\r").rpartition("\r")[2] for line in plain_text(printed).strip("\n").split("\n"))
@@ -97,7 +110,10 @@ def _display(data: Mapping[str, Any], metadata: Mapping[str, Any], folder: Path)
         return _LIVE
     if "text/html" in data and "<script" not in data["text/html"].lower():
         # Parsed alone, so that a tag left open cannot swallow the rest of the report.
-        return str(BeautifulSoup(data["text/html"], "html.parser"))
+        output = BeautifulSoup(data["text/html"], "html.parser")
+        _restyle_dataframes(output)
+        _fold_long_tables(output)
+        return str(output)
     if "text/markdown" in data:
         return f'<div class="finding">{markdown(data["text/markdown"], folder)}</div>'
     for kind in ("image/png", "image/jpeg", "image/gif", "image/svg+xml"):
@@ -111,6 +127,8 @@ def _display(data: Mapping[str, Any], metadata: Mapping[str, Any], folder: Path)
         return mathml(data["text/latex"].strip().strip("$"), block=True)
     if "text/html" in data or "text/plain" not in data:
         return _LIVE if data else ""
+    if _PLOT_REPR.match(data["text/plain"]):
+        return ""
     return _preformatted(plain_text(data["text/plain"]))
 
 
@@ -118,14 +136,30 @@ def _preformatted(text: str) -> str:
     return f'<pre class="printed">{html.escape(text)}</pre>'
 
 
-def _go_offline(body: Any) -> None:
-    """Take out whatever would be fetched. The page's content security policy is the second guard."""
-    for element in body.find_all(["script", "link", "meta", "base"]):
-        element.extract()
-    for element in body.find_all(["img", "iframe", "embed", "object", "video", "audio"]):
-        source = element.get("src") or element.get("data") or ""
-        if element.name != "img" or not source.startswith("data:"):
-            element.replace_with(f"[Not part of this report: {element.get('alt') or element.name}, {source[:200]}]")
+def _restyle_dataframes(output: Any) -> None:
+    """Make pandas' own HTML like that of the other tables."""
+    for table in output.select("table.dataframe"):
+        if style := table.find_previous_sibling("style"):
+            style.extract()
+        # pandas gives the name of the index a row of its own.
+        head = [row.find_all("th") for row in table.select("thead tr")]
+        if len(head) == 2 and len(head[0]) == len(head[1]):
+            columns = list(zip(*head, strict=True))
+            if not any(upper.text and lower.text for upper, lower in columns):
+                for upper, lower in columns:
+                    upper.string = upper.text or lower.text
+                head[1][0].parent.extract()
+        table.wrap(output.new_tag("div", attrs={"class": "demography-table"}))
+
+
+def _fold_long_tables(output: Any) -> None:
+    """Fold the bare results that are long. A ledger has folded itself, and left its mismatches open."""
+    for table in output.select(".demography-table:not(.demography-fold *, .demography-ledger *)"):
+        rows = len(table.select("tbody tr"))
+        if rows > MOST_ROWS_UNFOLDED:
+            caption = table.find(class_="caption")
+            title = caption.extract().text if caption else "Table"
+            table.replace_with(BeautifulSoup(html_fold(title, rows, str(table)), "html.parser"))
 
 
 def _caption_figures(body: Any) -> None:
@@ -141,10 +175,10 @@ def _tidy_tables(body: Any) -> None:
     for table in body.find_all("table"):
         table.attrs.pop("border", None)
         table.wrap(body.new_tag("div", attrs={"class": "scroll", "tabindex": "0"}))
-        if not table.find_parent(class_="demography-table"):
+        if not table.find_parent(class_="demography-table") or table.select("[rowspan], [colspan]"):
             continue
         rows = [row.find_all(["th", "td"]) for row in table.find_all("tr")]
-        first = 1 if table.find("thead") else 0
+        first = len(table.select("thead tr"))
         for column in zip(*rows, strict=False):
             kind = _column_kind([cell.get_text() for cell in column[first:]])
             for cell in column:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from demography.workbook.runner import pages, storage
+from demography.workbook.runner.prose import answer_html
 
 FAILED = ".failed"
 
@@ -32,6 +33,7 @@ def write_index(out: Path) -> None:
         "index.html",
         title="Demography reports",
         rows=[(name, reports.get(name), failures.get(name)) for name in sorted(reports | failures)],
+        answers={name: answer_html(record.get("answer", []), out / name) for name, record in reports.items()},
         totals=sum((Counter(record["ledger"]) for record in reports.values()), Counter[str]()),
         sweeps=found["sweep"],
     )

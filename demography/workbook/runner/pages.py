@@ -1,4 +1,4 @@
-"""What the HTML pages share: their templates, and how they word a value, a ledger and a run."""
+"""What the HTML pages share: their templates, and how they word a value and a run."""
 
 import functools
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ def _environment() -> Any:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"value": value_text, "settings": settings_text}
+    environment.filters |= {"value": value_text, "settings": settings_text, "failed_checks": failed_checks}
     return environment
 
 
@@ -42,5 +42,6 @@ def settings_text(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {value_text(value)}" for name, value in values.items())
 
 
-def ledger_text(counts: Mapping[str, int]) -> str:
-    return ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts.get(status))
+def failed_checks(results: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Those in a run's results.json or record. A run that was stored by 0.1.0 has no checks."""
+    return [check for check in results.get("checks", []) if not check["passed"]]

@@ -5,10 +5,11 @@ import html
 import itertools
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from bs4 import BeautifulSoup
 from latex2mathml.converter import convert_to_element
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 
@@ -104,3 +105,20 @@ def markdown(source: str, folder: Path, attachments: Mapping[str, Any] | None = 
         attachments=dict(attachments or {}),
     )
     return MarkdownWithMath(renderer=renderer).render(source)
+
+
+def answer_html(sentences: Sequence[str], folder: Path) -> str:
+    """A report's answer, with a paragraph for each sentence."""
+    answer = BeautifulSoup("".join(markdown(sentence, folder) for sentence in sentences), "html.parser")
+    go_offline(answer)
+    return str(answer)
+
+
+def go_offline(body: Any) -> None:
+    """Take out whatever would be fetched. The page's content security policy is the second guard."""
+    for element in body.find_all(["script", "link", "meta", "base"]):
+        element.extract()
+    for element in body.find_all(["img", "iframe", "embed", "object", "video", "audio"]):
+        source = element.get("src") or element.get("data") or ""
+        if element.name != "img" or not source.startswith("data:"):
+            element.replace_with(f"[Not part of this report: {element.get('alt') or element.name}, {source[:200]}]")

@@ -16,7 +16,7 @@ import nbformat
 
 from demography import checks
 from demography.progress import progress
-from demography.workbook.ledger import count_statuses
+from demography.workbook.ledger import count_statuses, ledger_text
 from demography.workbook.provenance import digests
 from demography.workbook.report import RESULTS_FORMAT, SOURCES, plain
 from demography.workbook.runner import storage
@@ -24,7 +24,7 @@ from demography.workbook.runner.execution import Outcome, execute
 from demography.workbook.runner.html_report import report_page
 from demography.workbook.runner.index import FAILED, check_index, write_index
 from demography.workbook.runner.notebooks import Notebook
-from demography.workbook.runner.pages import ledger_text
+from demography.workbook.runner.pages import failed_checks
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,25 +191,39 @@ def _store_report(
     sources = json.loads(files.pop(SOURCES, b"{}"))
     # A notebook with no Report saves nothing, but what went into it is known.
     results: dict[str, Any] = {"format": RESULTS_FORMAT, "parameters": {}, "versions": outcome.versions}
-    results |= {"inputs": {}, "results": {}, "ledger": []} | json.loads(files.get("results.json", b"{}"))
+    results |= {"inputs": {}, "results": {}, "ledger": [], "answer": [], "checks": []}
+    results |= json.loads(files.get("results.json", b"{}"))
     results["parameters"] = all_values(run.notebook, run.values) | results["parameters"]
     details |= {"sources": _other_inputs(run, sources, results["inputs"])}
     results["inputs"] = run.inputs | results["inputs"]
     files["results.json"] = (json.dumps(results, indent=1, allow_nan=False) + "\n").encode()
     files["report.html"] = report_page(run.notebook, run.values, executed, results)
     counts = count_statuses(results["ledger"])
+    details |= {"kind": "report", "ledger": counts, "answer": results["answer"], "checks": results["checks"]}
     with storage.locked(out):
-        notices = storage.publish(run.folder, files, details | {"kind": "report", "ledger": counts})
+        notices = storage.publish(run.folder, files, details)
         storage.withdraw(run.failed_folder)
         write_index(out)
-    lines = [f"done in {outcome.seconds:.0f} s" + (f"; ledger: {ledger_text(counts)}" if counts else "")]
+    problem = "The ledger has a mismatch." if "mismatch" in counts else ""
+    return problem, _announcement(run, outcome.seconds, results) + notices
+
+
+def _announcement(run: Run, seconds: float, results: Mapping[str, Any]) -> list[str]:
+    """The lines to print for a run that was done."""
+    headline = f"done in {seconds:.0f} s"
+    if results["ledger"]:
+        headline += f"; ledger: {ledger_text(count_statuses(results['ledger']))}"
+    failed = failed_checks(results)
+    if failed:
+        headline += f"; checks: {len(failed)} of {len(results['checks'])} failed"
+    lines = [headline, *(f"Check failed: {check['name']}. {check['message']}" for check in failed)]
     mismatches = [row for row in results["ledger"] if row["status"] == "mismatch"]
     for row in mismatches[:5]:
         found = row["note"] if row["computed"] is None else f"computed {row['computed']:.6g}."
         lines.append(f"mismatch: {row['source']}, {row['quantity']}: published {row['published']}; {found}")
     if mismatches:
         lines.append(f"See the ledger in {run.folder / 'report.html'}")
-    return "The ledger has a mismatch." if mismatches else "", lines + notices
+    return lines
 
 
 def _other_inputs(run: Run, sources: Mapping[str, list[str]], inputs: Mapping[str, str]) -> list[Any]:

@@ -13,6 +13,7 @@ import click
 
 import demography
 from demography.io.bundled import bundled
+from demography.workbook.ledger import ledger_text
 from demography.workbook.provenance import digests
 from demography.workbook.runner import storage
 from demography.workbook.runner.comparison import Entry, write_comparison
@@ -20,7 +21,7 @@ from demography.workbook.runner.execution import INTERRUPTED
 from demography.workbook.runner.grid import read_grid
 from demography.workbook.runner.index import check_index, write_index
 from demography.workbook.runner.notebooks import Notebook
-from demography.workbook.runner.pages import ledger_text, settings_text
+from demography.workbook.runner.pages import failed_checks, settings_text
 from demography.workbook.runner.runs import Backend, Run, all_values, carry_out, input_digests, input_paths
 
 
@@ -61,6 +62,8 @@ def run_sweep(runs: Sequence[Run], out: Path, backend: Backend, stop: threading.
             carry_out(remaining, backend, out, stop)
         finally:
             entries = _summarise(runs, out)
+    if doubtful := sum(bool(entry.failed_checks) for entry in entries):
+        click.echo(f"{doubtful} of {len(runs)} failed a check.")
     bad = [entry for entry in entries if entry.status != "done"]
     if bad:
         again = " The same command resumes the sweep." if any(not entry.finished for entry in bad) else ""
@@ -97,12 +100,11 @@ def _entry(run: Run, settings: dict[str, Any], current: Callable[[str, str], obj
         and all(current(kind, name) == known for kind, name, known in record["sources"])
     ):
         results = json.loads((run.folder / "results.json").read_bytes())["results"]
-        status, message = (
-            ("mismatch", f"Ledger: {ledger_text(record['ledger'])}.")
-            if "mismatch" in record["ledger"]
-            else ("done", "")
-        )
-        return Entry(settings, status, f"{run.folder.name}/report.html", results, message)
+        status, message = "done", ""
+        if "mismatch" in record["ledger"]:
+            status, message = "mismatch", f"Ledger: {ledger_text(record['ledger'])}."
+        failed = [check["name"] for check in failed_checks(record)]
+        return Entry(settings, status, f"{run.folder.name}/report.html", results, message, failed)
     failure = storage.read_record(run.failed_folder)
     if failure.get("key") == run.key and failure["error"] != INTERRUPTED:
         return Entry(settings, "failed", f"{run.failed_folder.name}/notebook.ipynb", {}, failure["error"])
