@@ -93,6 +93,36 @@ def test_a_slider_changes_the_result_in_jupyterlab(lab, page):
     assert page.refused == []
 
 
+def test_jupyterlab_folds_a_table_and_a_rerun_cell_replaces_its_answer_and_warns_again(lab, page, tmp_path):
+    sources = [
+        "from demography import checks\nfrom demography.workbook import Report\nreport, runs = Report(), 0",
+        "checks.warn('Few rows.')\nreport.table('long', {f'stage {n}': range(20) for n in range(30)}, 'Counts')",
+        "checks.warn('Few rows.')\nruns += 1\nreport.answer('Run {}.', runs)",
+        "report.finish()",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, tmp_path / "mine" / "own.ipynb")
+    page.goto(f"{lab['url']}lab/tree/own.ipynb?token={lab['token']}")
+    page.wait_for_function("window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus === 'idle'")
+    page.evaluate("window.jupyterapp.commands.execute('runmenu:run-all').then(() => null)")
+    recap = page.locator(".jp-OutputArea").last
+    recap.get_by_text("Run 1.").wait_for()
+    assert page.locator(".demography-note").count() == 1
+
+    table = page.locator(".demography-fold table")
+    assert not table.is_visible()
+    page.get_by_text("Counts (20 rows)").click()
+    assert table.is_visible()
+    assert table.evaluate("table => [...table.rows[0].cells].every(cell => cell.scrollWidth <= cell.clientWidth)")
+
+    page.evaluate("window.jupyterapp.shell.currentWidget.content.activeCellIndex = 2")
+    page.evaluate("window.jupyterapp.commands.execute('notebook:run-all-below').then(() => null)")
+    recap.get_by_text("Run 2.").wait_for()
+    assert "Run 1." not in recap.inner_text()
+    assert page.locator(".demography-note").count() == 2
+
+
 def test_a_report_reads_offline_on_a_desk_and_a_phone(page, tmp_path):
     notebook = find_notebook("saiga")
     results = {"parameters": {"seed": 1}, "versions": {}, "inputs": {"a.csv": "f" * 64}, "ledger": []}

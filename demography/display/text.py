@@ -11,10 +11,9 @@ from demography.markup import NOT_MATH
 
 def markdown_text(text: object) -> str:
     """Text that Markdown, HTML and MathJax all leave as it is."""
-    escaped = re.sub(
-        r"[\\`*_{}\[\]<>#|~&$!:@]|^[-+=]", lambda match: f"&#{ord(match[0])};", " ".join(str(text).split())
-    )
-    return f'<span class="{NOT_MATH}">{escaped}</span>' if re.search(r"[$\\]", str(text)) else escaped
+    line = " ".join(str(text).split())
+    escaped = re.sub(r"[\\`*_{}\[\]<>#|~&$!:@]|^[-+=]", lambda match: f"&#{ord(match[0])};", line)
+    return f'<span class="{NOT_MATH}">{escaped}</span>' if re.search(r"[$\\]", line) else escaped
 
 
 class _MarkdownFormatter(string.Formatter):

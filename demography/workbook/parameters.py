@@ -11,7 +11,6 @@ Types are int, float, bool, str and list[...] of those. The comment may end in a
 """
 
 import ast
-import contextlib
 import json
 import math
 import os
@@ -60,6 +59,10 @@ class Parameter:
     def is_list(self) -> bool:
         return self.kind.startswith("list[")
 
+    @property
+    def _item_kind(self) -> str:
+        return self.kind.removesuffix(" | None").removeprefix("list[").removesuffix("]")
+
     def is_default(self, value: Any) -> bool:
         return bool(value == (list(self.default) if isinstance(self.default, tuple) else self.default))
 
@@ -71,21 +74,23 @@ class Parameter:
         if not self.is_list:
             return self._scalar(kind, value)
         if isinstance(value, str):
-            value = self._split(value, kind[5:-1])
+            value = self._split(value, self._item_kind)
         elif isinstance(value, range) or hasattr(value, "tolist"):  # as a user may write in the cell
             value = np.asarray(value).tolist()
-        return [self._scalar(kind[5:-1], item) for item in (value if isinstance(value, list | tuple) else [value])]
+        items = value if isinstance(value, list | tuple) else [value]
+        return [self._scalar(self._item_kind, item) for item in items]
 
     def _split(self, text: str, kind: str) -> Any:
         inner = re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", text.strip()).strip()
         if not inner:
             return []
-        if kind not in ("int", "float", "bool") and (kind != "str" or inner[0] in "'\"") and "\\" not in inner:
-            with contextlib.suppress(ValueError, SyntaxError):
-                return ast.literal_eval(f"[{inner}]")  # quotes may hold commas, and lists may nest
-        if kind in ("int", "float") and (
-            re.search(r"\d,0\d", inner) or (re.search(r"(^|[\s,])-?\d+,\d+($|,)", inner) and ", " in inner)
-        ):
+        # Quotes may hold commas, and lists may nest. But Python would take a Windows path's backslash for an escape.
+        as_python = kind not in _TYPES or (kind == "str" and inner[0] in "'\"")
+        if as_python and "\\" not in inner and isinstance(items := _literal(f"[{inner}]"), list):
+            return items
+        thousands = re.search(r"\d,0\d", inner)
+        decimals = ", " in inner and re.search(r"(^|[\s,])-?\d+,\d+($|,)", inner)
+        if kind in ("int", "float") and (thousands or decimals):
             raise ValueError(
                 f"{self.name} is {text!r}, where a comma could be part of a number. Write decimals with a point and "
                 "thousands without commas, and separate all the values in the same way."
@@ -108,14 +113,15 @@ class Parameter:
         return checks.whole_number(self.name, value, low, high) if kind == "int" else float(value)
 
     def _number(self, text: str) -> float:
-        for convert in (int, float):
-            with contextlib.suppress(ValueError, OverflowError):
-                number = convert(text.replace("−", "-"))
-                float(number)  # an int may be too large to check
-                return number
-        hint = " Write decimals with a point, and thousands without commas." if "," in text else ""
-        allowed = f" ({self.constraint})" if self.constraint else ""
-        raise ValueError(f"{self.name} is {text!r}, which is not a number. Give a number{allowed}.{hint}")
+        digits = text.strip().replace("−", "-")
+        try:
+            number = float(digits)
+        except ValueError:
+            hint = " Write decimals with a point, and thousands without commas." if "," in text else ""
+            allowed = f" ({self.constraint})" if self.constraint else ""
+            raise ValueError(f"{self.name} is {text!r}, which is not a number. Give a number{allowed}.{hint}") from None
+        # A float would round a long seed.
+        return int(digits) if math.isfinite(number) and re.fullmatch(r"[-+]?[\d_]+", digits) else number
 
     def _text(self, value: Any) -> str:
         if not isinstance(value, str | int | float | Path) or isinstance(value, bool):
@@ -139,6 +145,14 @@ class Parameter:
         return -math.inf, math.inf, False
 
 
+def _literal(source: str | ast.expr) -> Any:
+    """The value of a Python literal; anything else is `Computed`."""
+    try:
+        return ast.literal_eval(source)
+    except (ValueError, SyntaxError, TypeError):
+        return Computed(source if isinstance(source, str) else ast.unparse(source))
+
+
 def _guess(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(_guess, value))
@@ -146,10 +160,10 @@ def _guess(value: Any) -> Any:
         return value
     if value.lower() in ("true", "false"):
         return value.lower() == "true"
+    guess = _literal(value)
     try:
-        guess = ast.literal_eval(value)
         json.dumps(guess)  # papermill would pass anything else as text
-    except (ValueError, SyntaxError, TypeError):
+    except TypeError:
         return str(value)
     return list(guess) if isinstance(guess, tuple) else guess
 
@@ -157,8 +171,9 @@ def _guess(value: Any) -> Any:
 def _kind_of(default: Any) -> str:
     if isinstance(default, list | tuple):
         kinds = {type(item).__name__ for item in default}
-        kind = "float" if kinds == {"int", "float"} else kinds.pop() if len(kinds) == 1 else "object"
-        return f"list[{kind if kind in _TYPES else 'object'}]"
+        if kinds == {"int", "float"}:
+            return "list[float]"
+        return f"list[{kinds.pop()}]" if len(kinds) == 1 and kinds <= set(_TYPES) else "list[object]"
     return type(default).__name__ if type(default).__name__ in _TYPES else "object"
 
 
@@ -175,10 +190,7 @@ def read_parameters(source: str) -> dict[str, Parameter]:
         target = node.target if isinstance(node, ast.AnnAssign) else node.targets[0]
         if not isinstance(target, ast.Name):
             continue
-        try:
-            default = ast.literal_eval(node.value)
-        except (ValueError, TypeError):
-            default = Computed(ast.unparse(node.value))
+        default = _literal(node.value)
         kind = ast.unparse(node.annotation) if isinstance(node, ast.AnnAssign) else _kind_of(default)
         beside = lines[previous_end - 1].encode()[node.end_col_offset :].decode()  # ast counts bytes
         comment = beside.partition("#")[2].strip()

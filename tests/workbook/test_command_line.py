@@ -182,3 +182,10 @@ def test_lab_uses_this_python_whatever_the_user_has_registered():
 def test_the_script_of_an_earlier_editable_install_finds_the_same_command():
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     assert resolve_name("demography.workbook.command_line:main") is resolve_name(project["scripts"]["demography"])
+
+
+@pytest.mark.parametrize("step", ["input_digests", "report_page"])
+def test_a_bug_is_not_passed_off_as_the_users_mistake(command, notebook, no_kernel, monkeypatch, step):
+    monkeypatch.setattr(runs, step, lambda *arguments: int("a bug"))
+    with pytest.raises(ValueError, match="a bug"):
+        command("run", notebook("a.ipynb"))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from bs4 import BeautifulSoup
 
 from demography.workbook.runner import execution
 from demography.workbook.runner.notebooks import read_notebook
@@ -78,6 +79,37 @@ def test_a_kernel_that_dies_is_explained(command, notebook):
     result = command("run", notebook("model.ipynb", "import os\nos._exit(1)"))
     assert result.exit_code == 1
     assert "Python stopped without a message" in result.output
+
+
+def test_a_kernel_that_cannot_start_gives_its_last_words(command, notebook, monkeypatch):
+    Path("broken.py").write_text("raise SystemExit('No ipykernel.')")
+    monkeypatch.setattr(execution.kernel, "__file__", "broken.py")
+    assert "Python could not start. No ipykernel." in command("run", notebook("model.ipynb", "1")).output
+
+
+def test_an_error_of_the_packages_own_is_given_in_its_words(command, notebook):
+    result = command(
+        "run", notebook("model.ipynb", "from demography.checks import Undefined\nraise Undefined('None.')")
+    )
+    assert "failed\n    None.\n" in result.output
+
+
+def test_a_real_report_opens_with_its_answer_and_says_each_thing_once(command, notebook):
+    path = notebook(
+        "model.ipynb",
+        "from demography import Check, checks\nfrom demography.workbook import Report\nreport = Report()",
+        ("notebook-only", "checks.warn('Few rows.')\n6 * 7"),
+        "checks.warn('Few rows.')\nreport.answer('It grows.')\nreport.check(Check('fit', False, 'Use logs.'))",
+        "report.finish()",
+    )
+    assert command("run", path).exit_code == 0
+    page = BeautifulSoup(Path("reports/model/report.html").read_bytes(), "html.parser")
+    assert [line.text for line in page.header.select(".answer p, .failed-check")] == [
+        "It grows.",
+        "Check failed: fit. Use logs.",
+    ]
+    shown = [output.text.strip() for output in page.main.select(".demography-note, .finding, .printed")]
+    assert shown == ["Warning: Few rows.", "It grows.", "Check failed: fit. Use logs."]
 
 
 def test_a_timeout_ends_the_kernel_and_its_children(holding, monkeypatch, wait_for, gone):

@@ -16,6 +16,7 @@ import demography
 from demography.workbook.provenance import folder_files
 from demography.workbook.report import SOURCES
 from demography.workbook.runner.execution import Outcome
+from demography.workbook.runner.refusal import Refusal
 from demography.workbook.runner.runs import Backend, Finished, Run, all_values, input_paths
 from demography.workbook.runner.worker import work
 
@@ -26,7 +27,7 @@ def on_cluster(address: str, timeout: float) -> Backend:
     try:
         import distributed
     except ImportError:
-        raise ValueError("--scheduler needs Dask. Install it with `python -m pip install distributed`.") from None
+        raise Refusal("--scheduler needs Dask. Install it with `python -m pip install distributed`.") from None
 
     def finished(runs: Sequence[Run], stop: threading.Event, advance: Callable[[float], None]) -> Finished:
         for name in ("distributed", "distributed.client"):
@@ -34,7 +35,7 @@ def on_cluster(address: str, timeout: float) -> Backend:
         try:
             client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise ValueError(
+            raise Refusal(
                 f"No Dask scheduler answers at {address} ({error}). Give the address that `dask scheduler` printed."
             ) from None
         with client:  # closing it cancels what is left, and the workers then end their kernels
@@ -110,7 +111,7 @@ def _moved(run: Run, places: dict[str, str]) -> dict[str, Any]:
 def _collect(future: Any, run: Run, places: dict[str, str], address: str) -> Outcome | None:
     """The outcome, in the user's own paths; None if it was lost with its worker, and is being redone."""
     if future.cancelled():
-        raise ValueError(f"The scheduler at {address} was lost. Finished runs are kept: the same command resumes.")
+        raise Refusal(f"The scheduler at {address} was lost. Finished runs are kept: the same command resumes.")
     try:
         outcome: Outcome = future.result(timeout=5)
     except TimeoutError:

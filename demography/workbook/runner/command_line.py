@@ -22,6 +22,7 @@ from demography.workbook.runner.notebooks import (
     read_notebook,
 )
 from demography.workbook.runner.pages import value_text
+from demography.workbook.runner.refusal import Refusal
 
 _MOST_DEFAULT_JOBS = 4  # each run needs its own memory
 
@@ -48,7 +49,7 @@ _timeout = click.option(
 )
 
 
-class _Refusal(click.ClickException):
+class _Exit(click.ClickException):
     exit_code = 2
 
 
@@ -64,10 +65,10 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except BrokenPipeError:
             raise
-        except ValueError as error:
-            raise _Refusal(str(error)) from None
+        except Refusal as error:
+            raise _Exit(str(error)) from None
         except OSError as error:
-            raise _Refusal(f"{error.filename}: {error.strerror}." if error.filename else str(error)) from None
+            raise _Exit(f"{error.filename}: {error.strerror}." if error.filename else str(error)) from None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -113,7 +114,7 @@ def run(
     given: dict[str, str] = {}
     for name, value in pairs:
         if name in given:
-            raise ValueError(f"-p {name} is given twice. Give it once, or compare values with `demography sweep`.")
+            raise Refusal(f"-p {name} is given twice. Give it once, or compare values with `demography sweep`.")
         given[name] = Typed(value)
     found = list(map(find_notebook, notebooks)) or list(map(read_notebook, bundled_notebooks()))
     _mention_copies(found)
@@ -138,9 +139,9 @@ def sweep(notebook: str, grid: Path, jobs: int | None, scheduler: str | None, ou
     report, and an index compares them. The same command resumes a sweep that was stopped.
     """
     if scheduler is not None and jobs:
-        raise ValueError("--jobs and --scheduler do not go together: a cluster's workers set its pace. Give one.")
+        raise Refusal("--jobs and --scheduler do not go together: a cluster's workers set its pace. Give one.")
     if scheduler is not None and not scheduler.strip():
-        raise ValueError("--scheduler is empty. Give the address that `dask scheduler` printed.")
+        raise Refusal("--scheduler is empty. Give the address that `dask scheduler` printed.")
     found = find_notebook(notebook)
     _mention_copies([found])
     from demography.workbook.runner.cluster import on_cluster
@@ -164,10 +165,13 @@ def lab(arguments: tuple[str, ...]) -> None:
     from demography.workbook.runner.lab import copy_notebooks, open_lab
 
     named = bool(arguments) and not arguments[0].startswith("-")
-    folder, options = Path(arguments[0] if named else LAB_FOLDER).expanduser(), arguments[named:]
-    for before, option in zip(("=", *options), options, strict=False):
-        if not option.startswith("-") and ("=" in before or not before.startswith("-") or before == "--no-browser"):
-            raise ValueError(f"{option!r} is out of place. Give one folder, before any options.")
+    folder = Path(arguments[0] if named else LAB_FOLDER).expanduser()
+    options = arguments[1:] if named else arguments
+    value_may_follow = False
+    for option in options:
+        if not option.startswith("-") and not value_may_follow:
+            raise Refusal(f"{option!r} is out of place. Give one folder, before any options.")
+        value_may_follow = option.startswith("-") and "=" not in option and option != "--no-browser"
     if copies := copy_notebooks(folder):
         click.echo(f"Copied to {folder}: {', '.join(copy.name for copy in copies)}.")
     click.echo(f"Opening {folder.resolve()} in JupyterLab. To stop it, press Ctrl-C twice.")
@@ -188,7 +192,9 @@ def _finish(work: Callable[[threading.Event], bool]) -> None:
     """Do the work, and exit with 0 if it all succeeded, 1 if not, or 128 plus the signal that stopped it."""
     with _stop_on_signals() as (stop, received):
         succeeded = work(stop)
-    sys.exit(128 + received[0] if received else 0 if succeeded else 1)
+    if received:
+        sys.exit(128 + received[0])
+    sys.exit(0 if succeeded else 1)
 
 
 @contextlib.contextmanager

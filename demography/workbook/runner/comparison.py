@@ -129,10 +129,9 @@ def _plot(entries: Sequence[Entry], varied: list[str], numeric: list[str]) -> tu
             _draw_panel(ax, name, series, joined=joined)
             _label_across(ax, across, levels[across] if across else ["1"], numbers=across in continuous)
         if len(series) > 1:
-            legend = axes.flat[0].get_legend_handles_labels()
-            figure.legend(
-                *legend, loc="outside upper left", ncols=max(1, int(10 * size[0]) // (6 + max(map(len, legend[1]))))
-            )
+            handles, labels = axes.flat[0].get_legend_handles_labels()
+            letters_across, letters_each = int(10 * size[0]), 6 + max(map(len, labels))
+            figure.legend(handles, labels, loc="outside upper left", ncols=max(1, letters_across // letters_each))
         image = png(figure, dpi=120)
     caption = f"Results against {across}. Each point is a run." if across else "The results of the one run."
     if joined and "seed" in varied:
@@ -144,11 +143,12 @@ def _plot(entries: Sequence[Entry], varied: list[str], numeric: list[str]) -> tu
 
 def _draw_panel(ax: Any, name: str, series: dict[str, list[tuple[float, Entry]]], *, joined: bool) -> None:
     for (label, points), colour, marker in zip(series.items(), PALETTE, _MARKERS, strict=False):
-        heights: dict[float, list[float]] = {}
-        for position, entry in sorted(points, key=lambda point: point[0]):
-            value = entry.results.get(name)
-            heights.setdefault(position, []).extend([value] if _is_number(value) else [])  # type: ignore[list-item]
-        xs, ys = [x for x, values in heights.items() for _ in values], [y for ys in heights.values() for y in ys]
+        heights: dict[float, list[Any]] = {position: [] for position in sorted(position for position, _ in points)}
+        for position, entry in points:
+            if _is_number(entry.results.get(name)):
+                heights[position].append(entry.results[name])
+        xs = [position for position, values in heights.items() for _ in values]
+        ys = [value for values in heights.values() for value in values]
         ax.plot(xs, ys, marker, color=colour, markersize=5, alpha=0.8, label=plot_text(textwrap.shorten(label, 90)))
         if joined:  # a missing run leaves a gap
             means = [sum(values) / len(values) if values else math.nan for values in heights.values()]

@@ -16,6 +16,7 @@ from typing import Any
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
 
 from demography.workbook.provenance import versions
 from demography.workbook.report import OUTPUT_VARIABLE
@@ -49,7 +50,8 @@ def execute(
 ) -> Outcome:
     """Run the notebook `text` in `folder`, until it ends, `timeout` seconds pass or `stopped()` is true."""
     logging.getLogger("papermill").setLevel(logging.CRITICAL)  # every failure is reported below, once
-    outcome, start = Outcome(json.loads(text)), time.monotonic()
+    unrun = json.loads(text)
+    outcome, start = Outcome(unrun), time.monotonic()
     with tempfile.TemporaryDirectory(prefix="demography-", ignore_cleanup_errors=True) as name:
         scratch = Path(name)
         source = scratch / "source.ipynb"
@@ -69,7 +71,8 @@ def execute(
                     on_cell_executed=lambda **_: cell_done(),
                 )
             except Exception as error:
-                outcome.error = INTERRUPTED if stopped() else supervisor.reason or _explain(error, scratch)
+                started = outcome.notebook is not unrun
+                outcome.error = INTERRUPTED if stopped() else supervisor.reason or _explain(error, scratch, started)
         saved = scratch / "output"
         files = sorted(file for file in saved.rglob("*") if file.is_file())
         outcome.files = {file.relative_to(saved).as_posix(): file.read_bytes() for file in files}
@@ -84,18 +87,26 @@ def plain_text(text: str) -> str:
     return re.sub(r"\x1b\[[0-9;]*[A-Za-z]", "", text)
 
 
-def _explain(error: Exception, scratch: Path) -> str:
+def _explain(error: Exception, scratch: Path, started: bool) -> str:
     if isinstance(error, papermill.PapermillExecutionError):
         message = plain_text(error.evalue).strip()
-        if error.ename == "ValueError" and message:  # bad input, in words written for the user
+        if error.ename in _own_names(ValueError) and message:  # bad input, in words written for the user
             return message
-        return f"{error.ename} in cell [{error.exec_count}]" + (f": {message}" if message else ".")
-    if "Kernel died before" in str(error):
-        last_words = (scratch / "kernel.log").read_text(encoding="utf-8", errors="replace").strip().splitlines()[-1:]
-        return " ".join(["Python could not start.", *last_words])
-    if "Kernel died" in str(error):
+        place = f"{error.ename} in cell [{error.exec_count}]"
+        return f"{place}: {message}" if message else f"{place}."
+    if isinstance(error, DeadKernelError):
         return "Python stopped without a message. If memory ran out, try a smaller run, or fewer --jobs."
+    log = scratch / "kernel.log"
+    if isinstance(error, RuntimeError) and not started and log.exists():
+        last_words = log.read_text(encoding="utf-8", errors="replace").strip().splitlines() or [str(error)]
+        return f"Python could not start. {last_words[-1]}"
     return f"{type(error).__name__}: {error}"
+
+
+def _own_names(kind: type[Exception]) -> set[str]:
+    """The names of `kind` and of this package's subclasses of it. A kernel reports an error only by name."""
+    ours = [subclass for subclass in kind.__subclasses__() if subclass.__module__.startswith("demography.")]
+    return {kind.__name__}.union(*map(_own_names, ours))
 
 
 class _Supervisor:
@@ -104,7 +115,7 @@ class _Supervisor:
     def __init__(self, scratch: Path, folder: Path | None, timeout: float, stopped: Callable[[], bool]) -> None:
         self.reason = ""
         self._scratch, self._folder, self._timeout, self._stopped = scratch, folder, timeout, stopped
-        self._manager: Any = None
+        self.manager: Any = None
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
 
@@ -128,12 +139,12 @@ class _Supervisor:
                 self._kill()
 
     def _kill(self) -> None:
-        process = getattr(getattr(self._manager, "provisioner", None), "process", None)
+        process = getattr(getattr(self.manager, "provisioner", None), "process", None)
         if process is not None and process.returncode is None:
             kernel.kill_family(process.pid)
 
     def manager_class(self) -> type:
-        supervisor, scratch = self, self._scratch
+        supervisor, scratch, folder = self, self._scratch, self._folder
         command = [sys.executable, kernel.__file__, str(os.getpid()), str(scratch)]
         spec = KernelSpec(argv=[*command, "-f", "{connection_file}"], language="python")
         environment = dict.fromkeys(_THREADS, "1") | {"PYTHONHASHSEED": "0"} | dict(os.environ)
@@ -147,7 +158,7 @@ class _Supervisor:
                 return spec  # never a `python3` that the user has registered for another environment
 
             async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-                supervisor._manager = self
+                supervisor.manager = self
                 self.connection_file = str(scratch / "kernel.json")
                 if os.name == "posix" and len(os.fsencode(scratch)) <= _LONGEST_SOCKET_FOLDER:
                     self.transport, self.ip = "ipc", str(scratch / "socket")  # parallel kernels race for ports
@@ -155,7 +166,7 @@ class _Supervisor:
                     await super().start_kernel(
                         extra_arguments=["--HistoryManager.enabled=False"],
                         env=environment,
-                        cwd=supervisor._folder and str(supervisor._folder),
+                        cwd=str(folder) if folder else None,
                         stdout=log,
                         stderr=log,
                     )

@@ -16,6 +16,7 @@ import yaml
 
 from demography.workbook.parameters import Parameter, Typed, coerce_parameters
 from demography.workbook.runner.notebooks import Notebook, locate
+from demography.workbook.runner.refusal import Refusal
 
 MOST_RUNS = 10_000
 MOST_BYTES = 2_000_000
@@ -28,18 +29,16 @@ Axes = dict[str, list[Any]]
 def read_grid(path: Path, notebook: Notebook) -> list[dict[str, Any]]:
     """The checked values of each run, in the file's order; the last parameter varies fastest."""
     if not path.is_file():
-        raise ValueError(f"There is no grid file {path.absolute()}. Check the path.")
+        raise Refusal(f"There is no grid file {path.absolute()}. Check the path.")
     if path.stat().st_size > MOST_BYTES:
-        raise ValueError(f"{path} is over {MOST_BYTES:,} bytes, which is the limit for a grid. Split it.")
+        raise Refusal(f"{path} is over {MOST_BYTES:,} bytes, which is the limit for a grid. Split it.")
     reader = _Reader(path, notebook)
     grids = reader.grids()
     for name in reader.flat_lists:
         click.echo(f"{name} takes a list, so its list is one value. To vary it, nest lists: [[1, 2], [3, 4]].")
     count = sum(math.prod(map(len, axes.values())) for axes in grids)
     if count > MOST_RUNS:
-        raise ValueError(
-            f"{path} asks for {count:,} runs, and the limit is {MOST_RUNS:,}. Split it, or use fewer values."
-        )
+        raise Refusal(f"{path} asks for {count:,} runs, and the limit is {MOST_RUNS:,}. Split it, or use fewer values.")
     return [dict(zip(axes, values, strict=True)) for axes in grids for values in itertools.product(*axes.values())]
 
 
@@ -65,25 +64,30 @@ class _Reader:
         self._text = _decode(path.read_bytes())
         self.flat_lists: list[str] = []
 
-    def _error(self, node: Any, message: str) -> ValueError:
-        return ValueError(f"{self._path}, line {node.start_mark.line + 1}: {message}")
+    def _error(self, node: Any, message: str) -> Refusal:
+        return Refusal(f"{self._path}, line {node.start_mark.line + 1}: {message}")
 
     def _compose(self) -> Any:
         try:
             return yaml.compose(self._text, Loader=yaml.BaseLoader)
         except yaml.MarkedYAMLError as error:
-            mark = (error.context_mark if "flow" in str(error.context) else None) or error.problem_mark
-            remedy = _BACKSLASH if "escape" in str(error.problem) else _EXAMPLE
+            mark, remedy = error.problem_mark, _EXAMPLE
+            if error.context_mark and mark:
+                unfinished = self._text[error.context_mark.index : mark.index]
+                if unfinished.startswith(("[", "{")):  # it may lack its closing bracket
+                    mark = error.context_mark
+                elif unfinished.startswith('"') and "\\" in unfinished:
+                    remedy = _BACKSLASH
             problem = ", ".join(filter(None, [error.context, error.problem]))
             line = f", line {mark.line + 1}" if mark else ""
-            raise ValueError(f"{self._path}{line} is not valid YAML ({problem}). {remedy}") from None
+            raise Refusal(f"{self._path}{line} is not valid YAML ({problem}). {remedy}") from None
         except (yaml.YAMLError, RecursionError):
-            raise ValueError(f"{self._path} is not YAML. Save the grid as plain text. {_EXAMPLE}") from None
+            raise Refusal(f"{self._path} is not YAML. Save the grid as plain text. {_EXAMPLE}") from None
 
     def grids(self) -> list[Axes]:
         root = self._compose()
         if root is None or not root.value:
-            raise ValueError(f"{self._path} has no parameters. {_EXAMPLE}")
+            raise Refusal(f"{self._path} has no parameters. {_EXAMPLE}")
         if isinstance(root, yaml.SequenceNode):
             return [self._axes(self._entries(run)) for run in root.value]
         shared = self._entries(root)

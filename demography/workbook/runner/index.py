@@ -6,6 +6,7 @@ from typing import Any
 
 from demography.workbook.runner import pages, storage
 from demography.workbook.runner.prose import answer_html
+from demography.workbook.runner.refusal import Refusal
 
 FAILED = ".failed"
 
@@ -13,10 +14,10 @@ FAILED = ".failed"
 def check_index(out: Path) -> None:
     """Refuse a folder whose index.html is someone else's."""
     if out.exists() and not out.is_dir():
-        raise ValueError(f"{out} is a file. Give --out a folder.")
+        raise Refusal(f"{out} is a file. Give --out a folder.")
     index = out / "index.html"
     if index.exists() and pages.GENERATOR.encode() not in index.read_bytes():
-        raise ValueError(f"{index} was not written by demography, and would be replaced. Choose another --out.")
+        raise Refusal(f"{index} was not written by demography, and would be replaced. Choose another --out.")
 
 
 def write_index(out: Path) -> None:
@@ -43,5 +44,5 @@ def write_index(out: Path) -> None:
 def _record(folder: Path) -> dict[str, Any]:
     try:
         return storage.read_record(folder)
-    except ValueError:  # a later version's folder must not stop the others from being listed
+    except Refusal:  # a later version's folder must not stop the others from being listed
         return {}

@@ -30,7 +30,7 @@ def _follow(runner: int, scratch: str) -> None:
             time.sleep(0.25)
     kill_family(os.getpid())
     shutil.rmtree(scratch, ignore_errors=True)
-    os._exit(1)
+    psutil.Process().kill()  # sys.exit would end only this thread
 
 
 def _main() -> None:

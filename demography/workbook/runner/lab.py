@@ -6,12 +6,13 @@ from pathlib import Path
 from jupyter_client.kernelspec import NATIVE_KERNEL_NAME, KernelSpec, KernelSpecManager
 
 from demography.workbook.runner.notebooks import bundled_notebooks
+from demography.workbook.runner.refusal import Refusal
 
 
 def copy_notebooks(folder: Path) -> list[Path]:
     """Copy the bundled notebooks that `folder` lacks, and return the copies."""
     if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder} is a file. Give the folder to keep your notebooks in.")
+        raise Refusal(f"{folder} is a file. Give the folder to keep your notebooks in.")
     folder.mkdir(parents=True, exist_ok=True)
     copies = []
     for source in bundled_notebooks():

@@ -14,6 +14,7 @@ from typing import Any
 from demography import checks
 from demography.io.bundled import bundled
 from demography.workbook.parameters import Parameter, coerce_parameters, read_parameters
+from demography.workbook.runner.refusal import Refusal
 
 LAB_FOLDER = "notebooks"
 
@@ -43,7 +44,10 @@ class Notebook:
         }
         values = {name: value for name, value in (paths | self.injected).items() if name not in given}
         values |= {name: locate(name, values[name], self.path.parent) for name in paths.keys() & values.keys()}
-        return coerce_parameters(self.parameters, values | dict(given))
+        try:
+            return coerce_parameters(self.parameters, values | dict(given))
+        except ValueError as error:
+            raise Refusal(str(error)) from None
 
     def changed(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Those of `values` that are not the defaults."""
@@ -64,7 +68,7 @@ def locate(name: str, value: Any, folder: Path) -> Any:
         # Unlike Path.exists, this is False for a name that the system cannot hold.
         here, there = os.path.exists(text), os.path.exists(folder / text)  # noqa: PTH110
         if here and there and not (folder / text).samefile(text):
-            raise ValueError(
+            raise Refusal(
                 f"{name} is {value!r}, which could be {(folder / text).resolve()} or {Path(text).resolve()}. "
                 "Give the full path."
             )
@@ -87,16 +91,16 @@ def find_notebook(wanted: str) -> Notebook:
         return read_notebook(matches[0])
     if matches:
         names = ", ".join(match.stem for match in matches)
-        raise ValueError(f"{wanted!r} fits more than one notebook. Choose from: {names}.")
+        raise Refusal(f"{wanted!r} fits more than one notebook. Choose from: {names}.")
     options = checks.suggest(wanted, (path.stem for path in bundled_notebooks()))
-    raise ValueError(f"There is no notebook {wanted!r}. {options} Or give the path of your own .ipynb file.")
+    raise Refusal(f"There is no notebook {wanted!r}. {options} Or give the path of your own .ipynb file.")
 
 
 def edited_copy(notebook: Notebook) -> Path | None:
     """The user's own version of a bundled notebook, here or where `demography lab` puts it."""
     if notebook.path in bundled_notebooks():
         for path in (Path(notebook.path.name), Path(LAB_FOLDER, notebook.path.name)):
-            with contextlib.suppress(OSError, ValueError):
+            with contextlib.suppress(OSError, Refusal):
                 if read_notebook(path).digest != notebook.digest:
                     return path
     return None
@@ -117,10 +121,10 @@ def read_notebook(path: Path) -> Notebook:
             node = nbformat.v4.upgrade(node)
             nbformat.validate(node, relax_add_props=True)
     except Exception as error:  # nbformat lets any error through from a file of another shape
-        raise ValueError(f"{path} is not a readable Jupyter notebook. Give an .ipynb file saved by Jupyter.") from error
+        raise Refusal(f"{path} is not a readable Jupyter notebook. Give an .ipynb file saved by Jupyter.") from error
     language = node.metadata.get("kernelspec", {}).get("language", "python")
     if not language.lower().startswith("python"):
-        raise ValueError(f"{path} is a notebook in {language}. Give one in Python.")
+        raise Refusal(f"{path} is a notebook in {language}. Give one in Python.")
     node.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
     for key in ("widgets", "papermill"):
         node.metadata.pop(key, None)
@@ -150,8 +154,8 @@ def tags(cell: Any) -> set[str]:
 def _declarations(path: Path, node: Any, tag: str) -> dict[str, Parameter]:
     cells = [cell for cell in node.cells if cell.cell_type == "code" and tag in tags(cell)]
     if len(cells) > 1:  # papermill injects after the first, so the second would undo the user's values
-        raise ValueError(f"{path} has {len(cells)} cells tagged {tag!r}. Join them into one.")
+        raise Refusal(f"{path} has {len(cells)} cells tagged {tag!r}. Join them into one.")
     try:
         return read_parameters(cells[0].source) if cells else {}
     except SyntaxError as error:
-        raise ValueError(f"Line {error.lineno} of the {tag} cell of {path} is not Python: {error.msg}.") from None
+        raise Refusal(f"Line {error.lineno} of the {tag} cell of {path} is not Python: {error.msg}.") from None

@@ -25,6 +25,7 @@ from demography.workbook.runner.html_report import report_page
 from demography.workbook.runner.index import FAILED, check_index, write_index
 from demography.workbook.runner.notebooks import Notebook
 from demography.workbook.runner.pages import failed_checks
+from demography.workbook.runner.refusal import Refusal
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +56,8 @@ def input_paths(notebook: Notebook, values: Mapping[str, Any]) -> list[str]:
     paths = []
     for name, value in all_values(notebook, values).items():
         exists = os.path.exists if notebook.parameters[name].is_path else os.path.isfile
-        paths += [
-            item for item in (value if isinstance(value, list) else [value]) if isinstance(item, str) and exists(item)
-        ]
+        items = value if isinstance(value, list) else [value]
+        paths += [item for item in items if isinstance(item, str) and exists(item)]
     return list(dict.fromkeys(paths))
 
 
@@ -68,17 +68,18 @@ def input_digests(paths: Sequence[str]) -> dict[str, str]:
 def plan_runs(notebooks: Sequence[Notebook], given: Mapping[str, Any], out: Path) -> list[Run]:
     """One checked run for each notebook. A given value goes to those that declare its name."""
     known = dict.fromkeys(name for notebook in notebooks for name in notebook.parameters)
-    for name in given.keys() - known.keys() if len(notebooks) > 1 else ():
-        raise ValueError(f"None of these notebooks has a parameter {name!r}. {checks.suggest(name, known)}")
+    unknown = [name for name in given if name not in known]
+    if unknown and len(notebooks) > 1:
+        raise Refusal(f"None of these notebooks has a parameter {unknown[0]!r}. {checks.suggest(unknown[0], known)}")
     runs: dict[str, Run] = {}
     for notebook in notebooks:
         if (twin := runs.get(notebook.name.lower())) and not twin.notebook.path.samefile(notebook.path):
-            raise ValueError(f"{twin.notebook.path} and {notebook.path} would share {twin.folder}. Rename one.")
+            raise Refusal(f"{twin.notebook.path} and {notebook.path} would share {twin.folder}. Rename one.")
         own = {name: value for name, value in given.items() if name in notebook.parameters or len(notebooks) == 1}
         try:
             values = notebook.values(own)
-        except ValueError as error:
-            raise ValueError(f"{notebook.name}: {error}") from None
+        except Refusal as error:
+            raise Refusal(f"{notebook.name}: {error}") from None
         inputs = input_digests(input_paths(notebook, values))
         runs[notebook.name.lower()] = Run(notebook, values, out / notebook.name, notebook.name, inputs)
     return list(runs.values())
@@ -146,11 +147,11 @@ def run_notebooks(runs: Sequence[Run], out: Path, backend: Backend, stop: thread
     check_index(out)
     click.echo(f"Running {runs[0].label if len(runs) == 1 else f'{len(runs)} notebooks'}.")
     problems = carry_out(runs, backend, out, stop)
-    if bad := [run.label for run in runs if problems.get(run, "not started")]:
-        if len(runs) > 1:
-            click.echo(f"{len(bad)} of {len(runs)} did not succeed: {', '.join(bad)}.", err=True)
-    elif len(runs) == 1:
+    bad = [run.label for run in runs if run not in problems or problems[run]]
+    if len(runs) == 1 and not bad:
         click.echo(f"Open {runs[0].folder / 'report.html'}")
+    if len(runs) > 1 and bad:
+        click.echo(f"{len(bad)} of {len(runs)} did not succeed: {', '.join(bad)}.", err=True)
     if len(runs) > 1 and problems:
         click.echo(f"Open {out / 'index.html'}")
     return not bad
@@ -170,7 +171,7 @@ def _store(run: Run, outcome: Outcome, out: Path) -> tuple[str, list[str]]:
     if not error:
         try:
             return _store_report(run, outcome, executed, saved, details, out)
-        except (OSError, ValueError) as failure:
+        except (OSError, Refusal) as failure:
             error = f"The report could not be saved. {failure}"
     with storage.locked(out):
         files = saved | {"error.txt": f"{error}\n".encode(errors="replace")}

@@ -16,6 +16,7 @@ from typing import Any
 from filelock import FileLock
 
 from demography.workbook.provenance import file_digest
+from demography.workbook.runner.refusal import Refusal
 
 RECORD = ".demography.json"
 RECORD_FORMAT = 1
@@ -33,12 +34,12 @@ def read_record(folder: Path) -> dict[str, Any]:
     """The folder's record; empty if it has none that can be read."""
     try:
         record = json.loads((folder / RECORD).read_bytes())
-    except (OSError, ValueError):
+    except (OSError, UnicodeDecodeError, json.JSONDecodeError):
         return {}
     if not isinstance(record, dict) or "format" not in record:
         return {}
     if record["format"] != RECORD_FORMAT:
-        raise ValueError(f"{folder} was written by a later version of demography. Upgrade, or choose another --out.")
+        raise Refusal(f"{folder} was written by a later version of demography. Upgrade, or choose another --out.")
     files = record.get("files")
     if not isinstance(files, dict) or any(Path(name).anchor or ".." in Path(name).parts for name in files):
         return {}
@@ -53,12 +54,12 @@ def is_whole(folder: Path, record: Mapping[str, Any]) -> bool:
 def check_writable(folder: Path) -> None:
     """Refuse before anything is changed: Windows cannot replace a file that Excel has open."""
     if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder} is a file, but the results need a folder of that name. Choose another --out.")
+        raise Refusal(f"{folder} is a file, but the results need a folder of that name. Choose another --out.")
     for name in read_record(folder).get("files", ()):
         try:
             (folder / name).open("r+b").close()
         except PermissionError:
-            raise ValueError(
+            raise Refusal(
                 f"{folder / name} is open in another program, or read-only. Close it, or choose another --out."
             ) from None
         except OSError:

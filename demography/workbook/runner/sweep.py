@@ -22,6 +22,7 @@ from demography.workbook.runner.grid import read_grid
 from demography.workbook.runner.index import check_index, write_index
 from demography.workbook.runner.notebooks import Notebook
 from demography.workbook.runner.pages import failed_checks, settings_text
+from demography.workbook.runner.refusal import Refusal
 from demography.workbook.runner.runs import Backend, Run, all_values, carry_out, input_digests, input_paths
 
 
@@ -38,7 +39,7 @@ def plan_sweep(notebook: Notebook, grid: Path, out: Path) -> list[Run]:
         name = "run-" + _digest(settings)[:12]
         label = settings_text(given) or "the defaults"
         if name in runs:
-            raise ValueError(f"{grid} asks twice for the run with {label}. Remove one.")
+            raise Refusal(f"{grid} asks twice for the run with {label}. Remove one.")
         inputs = {key: digest for path in input_paths(notebook, values) for key, digest in digests_of(path).items()}
         contents = [(Path(path).name, digest) for path, digest in inputs.items()]
         key = _digest([demography.__version__, notebook.digest, settings, contents])
