@@ -16,9 +16,9 @@ from demography.estimation.census import Census
 from demography.estimation.ranges import growth_rate_range
 from demography.estimation.size_fits import SizeFit
 from demography.estimation.size_rates import normal_years
-from demography.estimation.size_records import read_size_records
 from demography.io.births import split_births
 from demography.io.matrices import read_matrices, read_study
+from demography.io.sizes import read_size_records
 from demography.models.cohort import project_cohort
 from demography.models.ipm import IPM
 from demography.models.life_cycle import LifeCycle

@@ -128,7 +128,7 @@ class SizeFit(Immutable, Summarised):
                 refit = object.__new__(SizeFit)
                 try:
                     rows = random.integers(len(self.records), size=len(self.records))
-                    refit._estimate(self.records._take(rows), self._given)
+                    refit._estimate(self.records.take(rows), self._given)
                     rates.append(refit.rates.ipm(mesh, eviction, warn=False).growth_rate)
                 except ValueError as error:
                     reason = str(error)

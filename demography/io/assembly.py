@@ -12,7 +12,7 @@ from demography.io import vocabulary as words
 from demography.io.block import Block, check_count
 from demography.io.options import Options
 from demography.io.plausibility import check_whole, check_years, checked_survival, looks_transposed
-from demography.io.sheet import Notes, Sheet, is_year, key, listed
+from demography.io.sheet import Notes, Sheet, Unreadable, is_year, key, listed
 from demography.models.matrix import MatrixModel
 
 
@@ -86,7 +86,8 @@ def _named(blocks: list[Block]) -> list[_Named]:
             len({(item.part, *(item.levels[at] for at in chosen)) for item in items})
             for chosen in (used, [*used, level])
         ]
-        used += [level] * (told[1] > told[0])
+        if told[1] > told[0]:
+            used.append(level)
     for item in items:
         item.name = " ".join(filter(None, (item.levels[level] for level in used)))
     if not used:
@@ -101,7 +102,7 @@ def _named(blocks: list[Block]) -> list[_Named]:
         seen[item.part, item.name] += 1
         if totals[item.part, item.name] > 1:
             if used and item.name and (apart or item.levels[2] or files[item.name] > 1):
-                raise ValueError(
+                raise Unreadable(
                     f"{item.block.where()}: there is more than one matrix named {item.name!r}. Keep one, or rename."
                 )
             item.name = f"{item.name if used else ''} {seen[item.part, item.name]}".strip()
@@ -146,15 +147,17 @@ def _align(items: list[_Named], options: Options, notes: Notes) -> None:
         own = [words.stage_key(stage) for stage in block.stages or ()]
         if len(block.values) != len(stages) or (own and sorted(own) != sorted(keys)):
             odd = next((at for at, name in enumerate(own) if name not in keys), 0)
-            raise ValueError(
+            raise Unreadable(
                 f"{block.where(odd, odd)}: the matrix has {len(block.values)} stages"
                 f"{f', {listed(list(block.stages), 20)}' if block.stages else ''}, but that in {model.sheet.title} has "
                 f"{listed(list(stages), 20)}. Give every matrix the same stages; their order may differ."
             )
         if options.orientation == "rows_from" and block.origin != "columns":
             block = block.transposed()
-        moved += [item.name] * bool(own and own != keys and block.origin != "columns")
-        unlabelled += [item.name] * (not own)
+        if not own:
+            unlabelled.append(item.name)
+        elif own != keys and block.origin != "columns":
+            moved.append(item.name)
         item.block = block.reordered([own.index(name) for name in keys] if own else range(len(keys)), stages)
     if moved:
         notes.add(f"The stages of {listed(moved)} are in another order, and were aligned by name.")
@@ -200,7 +203,7 @@ def _warn_of_lone_part(item: _Named) -> None:
 def _paired(name: str, group: dict[str, Block], options: Options) -> MatrixModel:
     for part in ("survival", "fecundity"):
         if part not in group:
-            raise ValueError(
+            raise Unreadable(
                 f"{next(iter(group.values())).where()}: {name!r} has no {part} matrix. Give every year both, under "
                 "names that differ only in that word, as survival_1985 and fecundity_1985, or U 1985 and F 1985."
             )
@@ -213,8 +216,10 @@ def _paired(name: str, group: dict[str, Block], options: Options) -> MatrixModel
         survival=checked_survival(survival, fecundity, options), fecundity=births, stages=survival.stages
     )
     if whole := group.get("whole"):
-        for row, column in np.argwhere(~np.isclose(whole.values, model.matrix, rtol=0.01, atol=0.011)).tolist():
-            raise ValueError(
+        differs = ~np.isclose(whole.values, model.matrix, rtol=0.01, atol=0.011)
+        if differs.any():
+            row, column = checks.first(differs)
+            raise Unreadable(
                 f"{whole.where(row, column)}: {whole.values[row, column]:g} is not the sum of survival and fecundity, "
                 f"{model.matrix[row, column]:g}. Correct it, or keep only the parts."
             )

@@ -6,11 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from demography.checks import Array
-from demography.io.sheet import DASHES, MISSING, Sheet
+from demography.io.sheet import DASHES, MISSING, Sheet, Unreadable
 
 MOST_STAGES = 500
 MOST_MATRICES = 20_000
 MOST_ENTRIES = 5_000_000
+
+
+class NotAMatrix(Unreadable):
+    """The numbers on a sheet do not have the shape of a matrix, so it may hold something else."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ def check_count(name: str, stages: int, matrices: int = 1) -> None:
             remedy = (
                 "For continuous sizes, use the notebook your_ipm." if noun == "stages" else "Analyse fewer at once."
             )
-            raise ValueError(f"{name} has {count:,} {noun}, and the limit is {most:,}. {remedy}")
+            raise Unreadable(f"{name} has {count:,} {noun}, and the limit is {most:,}. {remedy}")
 
 
 def entry(sheet: Sheet, row: int, column: int) -> float:
@@ -55,10 +59,10 @@ def entry(sheet: Sheet, row: int, column: int) -> float:
         return 0.0
     try:
         if cell.lower() in MISSING:
-            raise ValueError(f"{cell!r} marks an unknown rate. Write an estimate, or 0 if this never happens.")
+            raise Unreadable(f"{cell!r} marks an unknown rate. Write an estimate, or 0 if this never happens.")
         value = sheet.number(cell)
         if value < 0:
-            raise ValueError(f"{cell} is negative, which no rate can be. Correct it.")
-    except ValueError as error:
-        raise ValueError(f"{sheet.where(row, column)}: {error}") from None
+            raise Unreadable(f"{cell} is negative, which no rate can be. Correct it.")
+    except Unreadable as error:
+        raise Unreadable(f"{sheet.where(row, column)}: {error}") from None
     return value

@@ -1,6 +1,5 @@
 """The sheets of an xlsx workbook."""
 
-import datetime
 import io
 import re
 import warnings
@@ -9,8 +8,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
-from demography import checks
-from demography.io.sheet import Date, Formula, Notes, Sheet, check_size, key
+from demography.io.sheet import Formula, Notes, Sheet, Unreadable, cell_text, check_size, chosen_sheets
 
 MOST_UNPACKED_BYTES = 300_000_000
 
@@ -22,10 +20,10 @@ def read_excel(name: str, content: bytes, wanted: Sequence[str], notes: Notes) -
             # openpyxl warns of styles and extensions that it would lose on saving; nothing is saved.
             warnings.filterwarnings("ignore", module="openpyxl")
             return _read(name, content, wanted, notes)
+    except Unreadable:
+        raise
     except Exception as error:  # a damaged workbook can raise nearly anything
-        if isinstance(error, ValueError) and str(error).startswith(name):
-            raise
-        raise ValueError(
+        raise Unreadable(
             f"{name} is damaged, or is not an xlsx workbook. Open it in a spreadsheet and save it as xlsx or CSV."
         ) from error
 
@@ -35,7 +33,7 @@ def _read(name: str, content: bytes, wanted: Sequence[str], notes: Notes) -> lis
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(item.file_size for item in archive.infolist()) > MOST_UNPACKED_BYTES:
-            raise ValueError(
+            raise Unreadable(
                 f"{name} unpacks to more than {MOST_UNPACKED_BYTES // 10**6} MB, which is the limit. Save the data as "
                 "CSV."
             )
@@ -64,12 +62,8 @@ def _read(name: str, content: bytes, wanted: Sequence[str], notes: Notes) -> lis
 
 
 def _chosen(name: str, pages: list[Any], wanted: Sequence[str], notes: Notes) -> list[Any]:
-    by_name = {key(page.title): page for page in pages}
-    for title in wanted:
-        if key(title) not in by_name:
-            raise ValueError(f"{name} has no sheet {title!r}. {checks.suggest(title, [page.title for page in pages])}")
     if wanted:
-        return [by_name[title] for title in dict.fromkeys(map(key, wanted))]
+        return chosen_sheets(name, {page.title: page for page in pages}, wanted)
     for page in pages:
         if page.sheet_state != "visible":
             notes.add(f"{name}: the hidden sheet {page.title!r} was left out. Unhide it to use it.", warn=True)
@@ -78,13 +72,9 @@ def _chosen(name: str, pages: list[Any], wanted: Sequence[str], notes: Notes) ->
 
 def _text(cell: Any) -> str:
     value = cell.value
-    if value is None:
-        return ""
-    if cell.data_type == "f":
+    if value is not None and cell.data_type == "f":
         return Formula(value if isinstance(value, str) else getattr(value, "text", None) or "=")
-    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
-        return Date(str(value).removesuffix(" 00:00:00"))
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value).replace("\u200b", "").strip()
+    return cell_text(value)
 
 
 def _fill_results(sheet: Sheet, page: Any, stale: bool) -> None:

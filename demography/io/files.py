@@ -1,13 +1,20 @@
-"""The one reader behind every table and matrix: a file or a folder, as sheets of cells. Files are only ever read."""
+"""The one reader behind every table and matrix: a file, a folder or a DataFrame, as sheets of cells."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
-from demography import checks
+from demography import checks, matching
+from demography.io import frames
 from demography.io.excel_file import read_excel
-from demography.io.sheet import Notes, Sheet, check_size, counted, listed
+from demography.io.sheet import Notes, Sheet, Unreadable, check_size, chosen_sheets, counted, listed
 from demography.io.text_file import read_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | Path | pd.DataFrame | Mapping[object, pd.DataFrame]"
 
 MOST_BYTES = 100_000_000
 MOST_FILES = 5_000
@@ -21,36 +28,57 @@ def natural_order(name: str) -> list[int | str]:
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name.casefold()))]
 
 
+def source_name(path: Source) -> str:
+    return Path(path).name if isinstance(path, str | Path) else frames.NAME
+
+
 def read_sheets(
-    path: str | Path, notes: Notes, *, sheets: Sequence[str] = (), decimal: str = "auto", encoding: str | None = None
+    path: Source, notes: Notes, *, sheets: Sequence[str] = (), decimal: str = "auto", encoding: str | None = None
 ) -> list[Sheet]:
-    """Every sheet of a file, or of the files in a folder in the order of their names."""
-    if not isinstance(path, str | Path) or not str(path):
-        raise ValueError(f"path is {path!r}. Give the name of a file or a folder.")
+    """Every sheet of a file, or of the files in a folder in the order of their names. Files are only ever read.
+
+    A DataFrame is one sheet, and a mapping from names to DataFrames is a workbook.
+    """
     mark = DECIMALS[checks.choice("decimal", decimal, DECIMALS)]
-    path = Path(path).expanduser()
+    if isinstance(path, str | Path) and str(path):
+        found = _read_files(Path(path).expanduser(), sheets, encoding, notes)
+    elif isinstance(path, Mapping) and path and all(map(matching.is_table, path.values())):
+        pages = {str(name): frames.read_frame(frame, str(name), notes) for name, frame in path.items()}
+        found = chosen_sheets(frames.NAME, pages, sheets) if sheets else list(pages.values())
+    elif matching.is_table(path):
+        found = [frames.read_frame(path, "", notes)]
+    else:
+        given = repr(path) if path is None or isinstance(path, str) else f"of type {type(path).__name__}"
+        raise ValueError(f"path is {given}. Give the name of a file or a folder, or a DataFrame.")
+    if sheets and not any(sheet.name for sheet in found):
+        raise ValueError(
+            f"{source_name(path)} is not a workbook, so it has no sheet {sheets[0]!r}. Do not name a sheet."
+        )
+    for sheet in found:
+        sheet.decimal = mark
+    return found
+
+
+def _read_files(path: Path, sheets: Sequence[str], encoding: str | None, notes: Notes) -> list[Sheet]:
     if not path.exists():
-        raise ValueError(f"There is no {path.absolute()}. Check the path.")
+        raise Unreadable(f"There is no {path.absolute()}. Check the path.")
     found, cells = [], 0
     try:
         files = _files_in(path, notes) if path.is_dir() else [path]
         if sum(file.stat().st_size for file in files) > MOST_BYTES:
-            raise ValueError(
+            raise Unreadable(
                 f"{path.name} is larger than {MOST_BYTES // 10**6} MB, which is the limit. Keep only the data to "
                 "analyse."
             )
         for file in files:
             for sheet in _read_file(file, sheets, encoding, notes):
-                sheet.decimal = mark
                 cells += sum(map(len, sheet.rows))
                 check_size(path.name, 0, 0, cells)
                 found.append(sheet)
     except OSError as error:
-        raise ValueError(
+        raise Unreadable(
             f"{error.filename or path} cannot be read ({error.strerror}). If it is open in Excel, close it."
         ) from None
-    if sheets and not any(sheet.name for sheet in found):
-        raise ValueError(f"{path.name} is plain text, so it has no sheet {sheets[0]!r}. Do not name a sheet.")
     return found
 
 
@@ -58,7 +86,7 @@ def _files_in(folder: Path, notes: Notes) -> list[Path]:
     # Excel and LibreOffice leave lock files beside an open workbook.
     entries = [entry for entry in folder.iterdir() if not entry.name.startswith((".", "~$"))]
     if len(entries) > MOST_FILES:
-        raise ValueError(f"{folder.name} has more than {MOST_FILES:,} files, which is the limit. Use a long table.")
+        raise Unreadable(f"{folder.name} has more than {MOST_FILES:,} files, which is the limit. Use a long table.")
     entries.sort(key=lambda entry: (natural_order(entry.stem), entry.name))
     files = [entry for entry in entries if entry.suffix.lower() in _SUFFIXES and entry.is_file()]
     if others := [entry for entry in entries if entry.suffix.lower() not in _SUFFIXES or not entry.is_file()]:
@@ -69,16 +97,16 @@ def _files_in(folder: Path, notes: Notes) -> list[Path]:
             warn=any(re.search(r"\d", name) for name in names),
         )
     if not files:
-        raise ValueError(f"{folder.absolute()} has no CSV, text or xlsx file directly in it. Give the folder that has.")
+        raise Unreadable(f"{folder.absolute()} has no CSV, text or xlsx file directly in it. Give the folder that has.")
     return files
 
 
 def _read_file(file: Path, sheets: Sequence[str], encoding: str | None, notes: Notes) -> list[Sheet]:
     if not file.is_file():
-        raise ValueError(f"{file} is not an ordinary file. Save the data to a file first.")
+        raise Unreadable(f"{file} is not an ordinary file. Save the data to a file first.")
     content = file.read_bytes()
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(
+        raise Unreadable(
             f"{file.name} is an old .xls workbook, or has a password. Save it as xlsx or CSV, without one."
         )
     if content.startswith(b"PK\x03\x04"):

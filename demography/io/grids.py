@@ -10,9 +10,9 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from demography.io import vocabulary as words
-from demography.io.block import Block, check_count, entry
+from demography.io.block import Block, NotAMatrix, check_count, entry
 from demography.io.panel import LETTERS, NAMING, Header, Panel, Row, are_remarks, counts_up, is_aside, is_entry
-from demography.io.sheet import Date, Notes, Sheet, counted, is_number, key, listed
+from demography.io.sheet import Date, Notes, Sheet, Unreadable, counted, is_number, key, listed
 from demography.io.vocabulary import stage_key
 
 
@@ -21,12 +21,12 @@ def read_grids(sheet: Sheet) -> list[Block]:
     panels = [[column for _, column in run] for _, run in groupby(enumerate(used), lambda pair: pair[1] - pair[0])]
     trial = replace(sheet, notes=Notes())
     try:
-        blocks = _Reader(trial, used).read()
-    except ValueError as error:
+        blocks = _GridReader(trial, used).read()
+    except Unreadable as error:
         trial = replace(sheet, notes=Notes())
         try:
-            found = [_Reader(trial, panel).read() for panel in panels] if len(panels) > 1 else [[]]
-        except ValueError:
+            found = [_GridReader(trial, panel).read() for panel in panels] if len(panels) > 1 else [[]]
+        except Unreadable:
             found = [[]]
         # Text to the left of a matrix could be its labels, so it is not passed over.
         if not all(found[: max(sum(map(bool, found)), 1)]):
@@ -46,7 +46,7 @@ def _side_by_side(blocks: list[Block]) -> list[Block]:
     return blocks
 
 
-class _Reader(Panel):
+class _GridReader(Panel):
     """Reads a panel from top to bottom."""
 
     def __init__(self, sheet: Sheet, columns: list[int]) -> None:
@@ -58,25 +58,25 @@ class _Reader(Panel):
     def read(self) -> list[Block]:
         row = 0
         while row < len(self.rows):
-            if header := self._header(row):
+            if header := self.header(row):
                 row = self._labelled(row, header)
             elif self._passed_over(row):
                 row += 1
             else:
                 row = self._unlabelled(row)
         if self.skipped and self.blocks:
-            lines = [self.sheet.lines[self.index[row]] for row in sorted(set(self.skipped))]
+            rows = {self.index[row] for row in self.skipped}
             self.sheet.note(
-                f"{counted(len(lines), 'row')} held titles, remarks, totals or deaths (row {listed(lines)})."
+                f"{counted(len(rows), 'row')} held titles, remarks, totals or deaths ({self.sheet.rows_named(rows)})."
             )
         return self.blocks
 
     def _passed_over(self, row: int) -> bool:
         """Skip a title, or a row such as "Total" or "λ"."""
         cells = list(self.rows[row].values())
-        if self._is_title(row):
+        if self.is_title(row):
             self.titles.append(" ".join(cells).lstrip("# "))
-        elif not self._is_aside(row):
+        elif not self.is_aside(row):
             return False
         self.skipped.append(row)
         return True
@@ -93,27 +93,27 @@ class _Reader(Panel):
                 stage_key(cell) in nearby and key(cell) not in words.DEAD and not words.TOTAL.fullmatch(key(cell))
             )
             if key(cell) in LETTERS and not header.by_name:
-                is_stage = len(self._run(top + 1, len(header.columns) + 1)) == len(header.columns)
+                is_stage = len(self.run_from(top + 1, len(header.columns) + 1)) == len(header.columns)
             if key(cell) in NAMING and not is_stage:
                 naming.append(at)
             elif not is_stage and (is_aside(cell) or (header.by_name and are_remarks(below, at))):
                 self.sheet.note(f"the column {cell!r} is not a stage, and was left out.")
             elif stage_key(cell) in map(stage_key, stages.values()):
-                raise ValueError(f"{self.where(top, at)}: the stage {cell!r} comes twice. Give each a name of its own.")
+                raise Unreadable(f"{self.where(top, at)}: the stage {cell!r} comes twice. Give each a name of its own.")
             else:
                 stages[at] = cell
                 check_count(self.sheet.title, len(stages))
         if not stages:
-            raise ValueError(f"{self.where(top)}: no column of this header is a stage. Give each stage a column.")
+            raise NotAMatrix(f"{self.where(top)}: no column of this header is a stage. Give each stage a column.")
         known, row, body = {stage_key(cell) for cell in stages.values()}, top + 1, list[int]()
         while row < len(self.rows):
             cells = self.rows[row]
             if header.by_name and stage_key(cells.get(label, "")) in known:
                 body.append(row)
-            elif self._header(row):
+            elif self.header(row):
                 break
-            elif self._is_title(row) or self._is_aside(row, cells.get(label), stages_known=header.by_name):
-                if self._is_title(row) and body and not len(body) % len(stages):
+            elif self.is_title(row) or self.is_aside(row, cells.get(label), stages_known=header.by_name):
+                if self.is_title(row) and body and not len(body) % len(stages):
                     self._gather(top, header, stages, naming, body)
                     body = []
                 if not self._passed_over(row):
@@ -123,8 +123,8 @@ class _Reader(Panel):
             else:
                 body.append(row)
             row += 1
-        if header.by_name and row < len(self.rows) and len(body) % len(stages) and not self._header(row):
-            raise ValueError(
+        if header.by_name and row < len(self.rows) and len(body) % len(stages) and not self.header(row):
+            raise Unreadable(
                 f"{self.where(row, label)}: the row {self.rows[row].get(label, '')!r} is not one of the stages over "
                 f"the columns, {listed(list(stages.values()))}. Give rows and columns the same names."
             )
@@ -138,7 +138,7 @@ class _Reader(Panel):
             for at, cell in self.rows[row].items():
                 if at > header.margin and at != label and at not in self.rows[top]:
                     if is_number(cell):
-                        raise ValueError(
+                        raise Unreadable(
                             f"{self.where(row, at)}: {cell} is under no stage. Name the column or clear it."
                         )
                     self.sheet.note(f"the text in column {at + 1} was taken for remarks.")
@@ -147,9 +147,8 @@ class _Reader(Panel):
         groups: dict[object, list[int]] = {}
         complete = naming and all(at in self.rows[row] for row in body for at in naming)
         for position, row in enumerate(body):
-            groups.setdefault(tuple(self.rows[row][at] for at in naming) if complete else position // size, []).append(
-                row
-            )
+            group = tuple(self.rows[row][at] for at in naming) if complete else position // size
+            groups.setdefault(group, []).append(row)
         if not header.by_name and not complete and len(groups) > 1:
             # Any table, such as one of age, lx and mx, could be cut into squares. Something must mark the cuts.
             for rows in list(groups.values())[1:]:
@@ -178,9 +177,9 @@ class _Reader(Panel):
         if header.by_name:
             for at, name in stages.items():
                 if keys.count(stage_key(name)) != 1:
-                    raise ValueError(
+                    raise Unreadable(
                         f"{self.where(top, at)}: the stage {name!r} has a column, but {keys.count(stage_key(name))} "
-                        f"rows in the matrix at row {self.sheet.lines[self.index[rows[0]]]}. Give each stage one of "
+                        f"rows in the matrix at row {self.sheet.row_name(self.index[rows[0]])}. Give each stage one of "
                         "each."
                     )
             order = [keys.index(stage_key(name)) for name in names]
@@ -193,14 +192,14 @@ class _Reader(Panel):
             not all(words.GENERIC.fullmatch(key(x) or "0") for x in xs) for xs in (names, labels)
         )
         if columns_named and rows_named:
-            raise ValueError(
+            raise Unreadable(
                 f"{self.where(rows[0], header.label)}: the rows are {listed(labels)}, but the columns {listed(names)}. "
                 "Give rows and columns the same names."
             )
         return names if columns_named else labels if rows_named else None
 
-    def _not_square(self, row: int, rows: int, columns: int) -> ValueError:
-        return ValueError(
+    def _not_square(self, row: int, rows: int, columns: int) -> NotAMatrix:
+        return NotAMatrix(
             f"{self.where(row)}: the numbers that start here fill {rows} × {columns} cells, which is not a square "
             "matrix of two or more stages. Give each stage a row and a column, with 0 where nothing happens, and "
             "move other numbers off the sheet. A long table needs the columns from, to and value; records need stage "
@@ -209,15 +208,13 @@ class _Reader(Panel):
 
     def _unlabelled(self, start: int) -> int:
         """Read rows of numbers that have no header, and return the row after them."""
-        run = self._run(start)
+        run = self.run_from(start)
         rows = [self.rows[row] for row in run]
         used = sorted({at for row in rows for at in row})
         named = all(not is_entry(row.get(used[0], "0")) for row in rows)
         if named and len(used) == 2 and not any(words.part_named(row[used[0]]) == "fecundity" for row in rows):
-            lines = [self.sheet.lines[self.index[row]] for row in run]
-            self.sheet.note(
-                f"left out the labelled numbers in row {listed(lines)}, outside any matrix.", warn=bool(self.blocks)
-            )
+            place = self.sheet.rows_named(self.index[row] for row in run)
+            self.sheet.note(f"left out the labelled numbers in {place}, outside any matrix.", warn=bool(self.blocks))
             self.titles += [" ".join(row.values()) for row in rows[-1:]]
             return run.stop
         numbered = len(used) == len(run) + 1 > 2 and counts_up([row.get(used[0], "") for row in rows])
@@ -251,15 +248,15 @@ class _Reader(Panel):
         if len(rows) < 2:
             raise self._not_square(rows[0], 1, 1)
         check_count(self.sheet.title, len(rows), len(self.blocks) + 1)
-        for row in rows if self.sheet.delimiter == " " else ():
-            if len(self.rows[row]) < len(columns):
-                raise ValueError(
-                    f"{self.where(row)}: the row is short, and spaces cannot mark a blank. Write its zeros."
-                )
+        short = [row for row in rows if len(self.rows[row]) < len(columns)]
+        if short and self.sheet.delimiter == " ":
+            raise Unreadable(
+                f"{self.where(short[0])}: the row is short, and spaces cannot mark a blank. Write its zeros."
+            )
         keys = [stage_key(label) for label in labels or ()]
-        for row, name in zip(rows, keys, strict=False):
-            if keys.count(name) > 1:
-                raise ValueError(f"{self.where(row)}: the stage {name!r} comes twice. Give each a name of its own.")
+        if twice := [at for at, name in enumerate(keys) if keys.count(name) > 1]:
+            row, name = rows[twice[0]], keys[twice[0]]
+            raise Unreadable(f"{self.where(row)}: the stage {name!r} comes twice. Give each a name of its own.")
         if labels and any(isinstance(label, Date) for label in labels):
             self.sheet.note("some stage names are dates, as Excel makes of 1-2. Type them again as text.", warn=True)
         values = np.array([[entry(self.sheet, self.index[row], column) for column in columns] for row in rows])

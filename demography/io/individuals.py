@@ -1,7 +1,6 @@
 """Matrices from records of individuals: each one's stage, its fate a year later, and its offspring."""
 
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,36 +9,34 @@ from demography.checks import Array
 from demography.estimation.census import Census
 from demography.io import vocabulary as words
 from demography.io.block import check_count
+from demography.io.columns import Columns, Role, thing_counted
 from demography.io.fates import DEAD, NEW, UNKNOWN, Fates
 from demography.io.files import natural_order
-from demography.io.options import Options, column
-from demography.io.records import Records, column_key
-from demography.io.sheet import MOST_ROWS, Notes, counted, is_number, key, listed
+from demography.io.options import Options
+from demography.io.sheet import MOST_ROWS, Notes, Unreadable, counted, is_number, key, listed
+from demography.io.study import Individuals
 from demography.models.matrix import MatrixModel
 
-
-@dataclass(frozen=True)
-class Individuals:
-    """A model for each year, the number of individuals behind it by stage, and the census of all years together."""
-
-    models: dict[str, MatrixModel]
-    sample_sizes: Array
-    census: Census
+OFFSPRING = Role("offspring", words.OFFSPRING, thing_counted, ranked=False)
+EFFORT = Role(
+    "offspring", (*words.EFFORT, *(word.removesuffix("s") for word in words.EFFORT)), thing_counted, ranked=False
+)
 
 
-def read_individuals(tables: list[tuple[str, Records, str, str]], options: Options, notes: Notes) -> Individuals:
-    """`tables` holds a name, the records, and their stage and fate columns, for each sheet."""
+def read_individuals(tables: list[tuple[str, Columns]], options: Options, notes: Notes) -> Individuals:
+    """`tables` holds a name for each sheet, and its columns, among which the stage and the fate have been found."""
     fates = Fates(tables, options)
     kept = (fates.stage >= 0) & (fates.fate != UNKNOWN) & (fates.count > 0)
     kept &= np.isin(fates.years, options.kept(fates.years, notes))[fates.year]
     checks.whole_number("The number of individuals", fates.count.sum(), 1, MOST_ROWS * 5)
-    for stage in np.setdiff1d(range(len(fates.stages)), fates.stage[kept]).tolist():
-        raise ValueError(
-            f"{fates.mention(stage)}: no individual of known fate starts in {fates.stages[stage]!r}, so its rates are "
-            f"unknown. Check the spelling of {listed(fates.stages)}, or merge it with another stage. If it marks "
-            "death, set dead to it; if it means not found, leave those fates blank."
+    unstarted = np.setdiff1d(range(len(fates.stages)), fates.stage[kept]).tolist()
+    if unstarted:
+        raise Unreadable(
+            f"{fates.mention(unstarted[0])}: no individual of known fate starts in {fates.stages[unstarted[0]]!r}, so "
+            f"its rates are unknown. Check the spelling of {listed(fates.stages)}, or merge it with another stage. If "
+            "it marks death, set dead to it; if it means not found, leave those fates blank."
         )
-    sources, is_effort = _offspring_columns(fates, options)
+    sources, is_effort = _offspring_columns(fates)
     size = len(fates.stages)
     outputs = np.column_stack([_output(fates, name, kept, notes) for name in sources] or [np.zeros(len(kept))])
     shares = _destinations(fates, sources, options, notes)
@@ -103,36 +100,29 @@ def _stage_named(name: str, stages: list[str]) -> int | None:
 
 
 def _is_effort(name: str) -> bool:
-    thing = words.thing_counted(name)
-    return thing in words.EFFORT or f"{thing}s" in words.EFFORT
+    return bool(EFFORT.matches([name]))
 
 
-def _offspring_columns(fates: Fates, options: Options) -> tuple[list[str], bool]:
+def _offspring_columns(fates: Fates) -> tuple[list[str], bool]:
     """The columns that hold reproduction, and whether they count fruits or the like rather than recruits."""
-    records = fates.tables[0]
+    columns = fates.tables[0]
+    headings = columns.records.columns
     # "flowers" beside a stage called "flower" counts blooms, not recruits into that stage.
-    named = [name for name in records.columns if _stage_named(name, fates.stages) is not None]
-    named = [name for name in named if not _is_effort(name) or words.NEWBORN.search(key(name))]
-    found = [name for name in records.columns if words.thing_counted(name) in words.OFFSPRING]
-    efforts = [name for name in records.columns if _is_effort(name)]
-    if options.offspring_column:
-        sources = [column(records, options.offspring_column, ())]
-    elif named and set(found) <= set(named):
-        sources = named
-    elif len(sources := found or efforts) > 1:
-        raise ValueError(f"{records.sheet.title} has reproduction in {listed(sources)}. Set offspring_column to one.")
-    used = {column_key(name) for name in (*fates.columns, *sources)}
-    if unused := [name for name in records.columns if column_key(name) not in used]:
-        records.sheet.note(f"the columns {listed(unused)} were not used: all individuals are one population.")
-    effort = bool(sources) and _is_effort(sources[0])
-    return sources, effort and column_key(sources[0]) not in map(column_key, named)
+    by_stage = [name for name in headings if _stage_named(name, fates.stages) is not None]
+    by_stage = [name for name in by_stage if not _is_effort(name) or words.NEWBORN.search(key(name))]
+    if by_stage and "offspring" not in columns.named and set(OFFSPRING.matches(headings)) <= set(by_stage):
+        sources = by_stage
+    else:
+        source = columns.find(OFFSPRING) or columns.find(EFFORT)
+        sources = [source] if source else []
+    if unused := columns.unused(*sources):
+        columns.sheet.note(f"the columns {listed(unused)} were not used: all individuals are one population.")
+    return sources, bool(sources) and _is_effort(sources[0]) and sources[0] not in by_stage
 
 
 def _output(fates: Fates, name: str, kept: Array, notes: Notes) -> Array:
     """A column of reproduction, with its blanks filled."""
-    values = np.concatenate([records.numbers(name) for records in fates.tables])
-    for index in np.flatnonzero(values < 0).tolist():
-        raise ValueError(f"{fates.where(index, name)}: {values[index]:g} is negative. Leave an unknown number blank.")
+    values = np.concatenate([columns.counts(name) for columns in fates.tables])
     blank, dead = np.isnan(values), fates.fate == DEAD
     # Where zeros are never written, or never for the dead, a blank is a zero. Elsewhere it is a missed count.
     zero = blank if not (values == 0).any() else blank & dead if blank[dead].all() else np.zeros_like(blank)
@@ -158,7 +148,7 @@ def _destinations(fates: Fates, sources: list[str], options: Options, notes: Not
         chosen = _stage_named(options.recruit_stage, stages)
         if chosen is None or len(sources) > 1:
             cause = "is not a stage" if chosen is None else "cannot apply to several columns: set offspring_column too"
-            raise ValueError(
+            raise Unreadable(
                 f"recruit_stage {options.recruit_stage!r} {cause}. {checks.suggest(options.recruit_stage, stages)}"
             )
         return unit[[chosen]]
@@ -174,7 +164,7 @@ def _destinations(fates: Fates, sources: list[str], options: Options, notes: Not
     unreached = np.setdiff1d(range(len(stages)), fates.fate[moved]).tolist()
     young = [index for index, stage in enumerate(stages) if words.NEWBORN.search(key(stage))]
     clues = {
-        "the lowest": [min(range(len(stages)), key=lambda at: natural_order(stages[at]))] * _are_numbered(stages),
+        "the lowest": [stages.index(min(stages, key=natural_order))] if _are_numbered(stages) else [],
         "the only one that no other stage leads to": unreached,
         "going by its name": [index for index in young if index in unreached] or young,
         "the smallest": [index for index, stage in enumerate(stages) if key(stage) == "small" and not young],
@@ -186,7 +176,7 @@ def _destinations(fates: Fates, sources: list[str], options: Options, notes: Not
             return unit[candidates]
     if not sources:
         return unit[:1]
-    raise ValueError(
+    raise Unreadable(
         f"{fates.tables[0].sheet.title} does not show which stage recruits enter. Set recruit_stage to one of "
         f"{listed(stages)}."
     )
@@ -214,7 +204,7 @@ def _recruits_per_unit(fates: Fates, effort: Array, shares: Array, name: str, no
         recruits = sum(max(present[later] - stayed[at], 0) for at, later in pairs)
         total = sum(effort[at] for at, _ in pairs)
     if not recruits or not total:
-        raise ValueError(
+        raise Unreadable(
             f"{fates.tables[0].sheet.title}: {name!r} does not count recruits, and the records do not show how many "
             "recruits followed. Set recruits_per_offspring to the number that each gives by the next census."
         )

@@ -7,26 +7,27 @@ import numpy as np
 
 from demography.io import vocabulary as words
 from demography.io.block import Block, check_count, entry
-from demography.io.options import Options, column, years_of
+from demography.io.columns import Columns, thing_counted
+from demography.io.options import COUNT, PART, VALUE, YEAR
 from demography.io.records import Records, column_key
-from demography.io.sheet import is_number, is_text, key, listed
+from demography.io.sheet import Unreadable, is_number, is_text, key, listed
 
 _NOT_VALUES = (*words.OFFSPRING, *words.EFFORT, *words.SURVIVED, "id", "tag", "plant", "individual", "plot", "site")
 
 
-def value_columns(records: Records, origin: str, target: str, options: Options) -> list[str]:
+def value_columns(columns: Columns) -> list[str]:
     """The columns that hold rates. A table with none is one of individuals."""
-    if options.offspring_column:
+    records = columns.records
+    if "offspring" in columns.named:
         return []
-    if chosen := column(records, options.value_column, words.VALUE):
-        if not options.value_column:
+    if chosen := columns.find(VALUE):
+        if "value" not in columns.named:
             _refuse_unused_births(records, chosen)
         return [chosen]
-    if column_key(target) in words.FATE and not _lists_entries(records, origin, target, options):
+    columns.find(YEAR)
+    if column_key(columns["fate"]) in words.FATE and not _lists_entries(columns):
         return []
-    taken = {column_key(name) for name in (origin, target, column(records, options.year_column, words.YEAR))}
-    others = [name for name in records.columns if column_key(name) not in taken]
-    others = [name for name in others if any(map(is_number, records.cells(name)[:1000]))]
+    others = [name for name in columns.unused() if any(map(is_number, records.cells(name)[:1000]))]
 
     def has_fractions(name: str) -> bool:
         return any(re.search(r"[.,]\d*[1-9]|%|e-", cell) for cell in records.cells(name) if is_number(cell))
@@ -39,34 +40,33 @@ def value_columns(records: Records, origin: str, target: str, options: Options) 
     return [name for name in others if column_key(name) not in _NOT_VALUES and has_fractions(name)]
 
 
-def _lists_entries(records: Records, origin: str, target: str, options: Options) -> bool:
+def _lists_entries(columns: Columns) -> bool:
     """Whether each move comes once in a year, and nobody dies or is counted. Individuals' moves would repeat."""
-    names = filter(None, (origin, target, column(records, options.year_column, words.YEAR)))
-    moves = set(zip(*map(records.cells, names), strict=True))
-    deaths = {"", *words.DEAD} & set(map(key, records.text(target)))
-    return len(moves) == len(records) and not deaths and not column(records, "", words.COUNT)
+    records = columns.records
+    moves = set(zip(*map(records.cells, columns.headings.values()), strict=True))
+    deaths = {"", *words.DEAD} & set(map(key, records.text(columns["fate"])))
+    return len(moves) == len(records) and not deaths and not COUNT.matches(records.columns)
 
 
 def _refuse_unused_births(records: Records, value: str) -> None:
-    births = [name for name in records.columns if words.thing_counted(name) in (*words.OFFSPRING, *words.EFFORT)]
+    births = [name for name in records.columns if thing_counted(name) in (*words.OFFSPRING, *words.EFFORT)]
     if births and not any(words.part_named(name) == "survival" for name in records.columns):
-        raise ValueError(
+        raise Unreadable(
             f"{records.sheet.title} has rates in {value!r}, and {births[0]!r} as well. If {value!r} includes the "
             "births, set value_column to it. If not, name the two columns survival and fecundity, and put each "
             "fecundity in the row from the parent's stage to the newborn's."
         )
 
 
-def read_long_table(records: Records, origin: str, target: str, values: list[str], options: Options) -> list[Block]:
-    sheet = records.sheet
-    groups = [column(records, options.year_column, words.YEAR), column(records, "", words.PART)]
+def read_long_table(columns: Columns, values: list[str]) -> list[Block]:
+    records, sheet, origin, target = columns.records, columns.sheet, columns["stage"], columns["fate"]
+    groups = [columns.find(YEAR), columns.find(PART, shared=True)]
     groups = [name for name in dict.fromkeys(groups) if name and column_key(name) not in map(column_key, values)]
-    labels = [years_of(records, name) for name in groups]
+    labels = [columns.years(name) for name in groups]
     if groups and column_key(groups[-1]) in words.PART:
         labels[-1] = _as_parts(labels[-1])
     starts, ends, stages = _stages(records, origin, target)
-    used = {column_key(name) for name in (origin, target, *groups, *values)}
-    unused = [name for name in records.columns if column_key(name) not in used]
+    unused = columns.unused(*values)
     sheet.note(
         f"read as a long table of {len(records):,} rows, from {origin!r} to {target!r}, with rates in "
         f"{listed(values)}. "
@@ -78,14 +78,14 @@ def read_long_table(records: Records, origin: str, target: str, values: list[str
             continue
         earlier = members.setdefault(tuple(group), {}).setdefault((end, start), index)
         if earlier != index:
-            raise ValueError(
+            raise Unreadable(
                 f"{records.where(index, origin)}: the entry from {stages[start]!r} to {stages[end]!r} is also in row "
-                f"{sheet.lines[records.row(earlier)]}. Keep one; or set year_column to the column that tells them "
+                f"{sheet.row_name(records.row(earlier))}. Keep one; or set year_column to the column that tells them "
                 "apart."
             )
     check_count(sheet.title, len(stages), len(members) * len(values))
     if not members:
-        raise ValueError(f"{sheet.title} has no entry between living stages. Check {origin!r} and {target!r}.")
+        raise Unreadable(f"{sheet.title} has no entry between living stages. Check {origin!r} and {target!r}.")
     _check_stages(records, origin, members, stages, labels)
     blocks = []
     known = "" if column_key(origin) in ("col", "column", "var2") else "columns"
@@ -103,17 +103,14 @@ def read_long_table(records: Records, origin: str, target: str, values: list[str
 
 def _as_parts(labels: list[str]) -> list[str]:
     """Processes such as stasis, growth and recruitment as survival or fecundity; any other labels as they are."""
-    parts = {
-        label: "fecundity"
-        if words.BREEDING.search(key(label))
-        else "survival"
-        if words.SURVIVING.search(key(label))
-        else ""
-        for label in set(labels)
-    }
-    is_process = set(parts.values()) == {"survival", "fecundity"} and not any(
-        re.search(r"\d|(?i:clonal)", x) for x in parts
-    )
+    parts = dict.fromkeys(labels, "")
+    for label in parts:
+        if words.BREEDING.search(key(label)):
+            parts[label] = "fecundity"
+        elif words.SURVIVING.search(key(label)):
+            parts[label] = "survival"
+    named_otherwise = any(re.search(r"\d|(?i:clonal)", label) for label in parts)
+    is_process = set(parts.values()) == {"survival", "fecundity"} and not named_otherwise
     return [parts[label] for label in labels] if is_process else labels
 
 
@@ -122,7 +119,7 @@ def _stages(records: Records, origin: str, target: str) -> tuple[list[int], list
     columns = [records.text(origin), records.text(target)]
     for name, labels in zip((origin, target), columns, strict=True):
         if "" in labels:
-            raise ValueError(f"{records.where(labels.index(''), name)}: the stage is missing. Fill it in.")
+            raise Unreadable(f"{records.where(labels.index(''), name)}: the stage is missing. Fill it in.")
     names: dict[str, str] = {}
     for label in dict.fromkeys(columns[0] + columns[1]):
         if key(label) not in words.DEAD:
@@ -169,9 +166,10 @@ def _check_stages(
     if len(years) == 1 and words.part_named(f"{records.sheet.file} {records.sheet.name}") in ("fecundity", "clonal"):
         return
     for year, entries in years.items():
-        for stage in sorted(set(range(len(stages))) - {start for _, start in entries}):
+        if dead_ends := set(range(len(stages))) - {start for _, start in entries}:
+            stage = min(dead_ends)
             mention = next((index for cell, index in entries.items() if stage in cell), next(iter(entries.values())))
-            raise ValueError(
+            raise Unreadable(
                 f"{records.where(mention, origin)}: {f'in {year!r}, ' if year else ''}no row leads from the stage "
                 f"{stages[stage]!r}. Check the spelling of {listed(stages)}. If all in that stage died without "
                 "offspring, add a row from it with the value 0."

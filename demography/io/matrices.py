@@ -1,35 +1,31 @@
 """Matrix models from a user's file or folder, in whichever layout it has."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from demography import checks
 from demography.io import vocabulary as words
 from demography.io.assembly import assemble, sheet_name
-from demography.io.block import Block
-from demography.io.files import read_sheets
+from demography.io.block import Block, NotAMatrix
+from demography.io.columns import Columns, Role
+from demography.io.files import Source, read_sheets, source_name
 from demography.io.grids import read_grids
-from demography.io.individuals import Individuals, read_individuals
+from demography.io.individuals import read_individuals
 from demography.io.long_table import read_long_table, value_columns
-from demography.io.options import Options, column
+from demography.io.options import Options
 from demography.io.records import Records, column_key, header_row
-from demography.io.sheet import Notes, Sheet, is_number, is_text, key, listed
+from demography.io.sheet import Notes, Sheet, Unreadable, is_number, is_text, key, listed
+from demography.io.study import Study
 from demography.models.matrix import MatrixModel
 
-
-@dataclass(frozen=True)
-class Study:
-    """What was read: the models, what was skipped or assumed, and the individuals if there were records."""
-
-    models: dict[str, MatrixModel]
-    notes: Notes
-    individuals: Individuals | None
+_FOR_RECORDS = ("offspring_column", "recruit_stage", "recruits_per_offspring", "dead")
+_FOR_TABLES = ("year_column", "value_column")
 
 
 def read_matrices(
-    path: str | Path,
+    path: Source,
     *,
     sheets: Sequence[str] = (),
     leave_out: Sequence[str] = (),
@@ -46,7 +42,7 @@ def read_matrices(
     recruits_per_offspring: float = 0,
     dead: str = "",
 ) -> dict[str, MatrixModel]:
-    """The matrices in a CSV, text or xlsx file, or in a folder of them, by name and in file order.
+    """The matrices in a CSV, text or xlsx file, a folder of them, or a DataFrame, by name and in file order.
 
     They may be grids, a long table (from, to, value), survival and fecundity apart, or records of individuals (stage,
     fate, offspring). An ambiguous file is refused, and the message names the option that settles it:
@@ -60,6 +56,15 @@ def read_matrices(
     recruit_stage           the stage that the offspring in records enter
     recruits_per_offspring  the recruits at the next census for each fruit, egg or birth in the records
     dead                    the fate that marks death, or "blank"
+
+    A mapping from names to DataFrames is read as the sheets of a workbook are.
+
+    >>> import pandas as pd
+    >>> import demography as dm
+    >>> moves = {"from": ["young", "adult", "adult"], "to": ["adult", "young", "adult"], "value": [0.5, 1.1, 0.6]}
+    >>> models = dm.read_matrices(pd.DataFrame(moves).assign(year=2001))
+    >>> models["2001"].stages, round(models["2001"].growth_rate, 4)
+    (('young', 'adult'), 1.1)
     """
     study = read_study(**locals())
     for warning in study.notes.warnings:
@@ -68,44 +73,46 @@ def read_matrices(
 
 
 def read_study(
-    path: str | Path, *, sheets: Sequence[str] = (), decimal: str = "auto", encoding: str = "", **settings: Any
+    path: Source, *, sheets: Sequence[str] = (), decimal: str = "auto", encoding: str = "", **settings: Any
 ) -> Study:
     """As `read_matrices`, with everything that a report needs. Warnings are left in the notes."""
+    known = ["sheets", "decimal", "encoding", *(option.name for option in fields(Options))]
+    for name in settings:
+        checks.choice("An option of read_study", name, known)
     settings["leave_out"] = _names(settings.get("leave_out", ()))
     options, notes = Options(**settings), Notes()
     blocks: list[Block] = []
-    tables: list[tuple[str, Records, str, str]] = []
+    tables: list[tuple[str, Columns]] = []
     pages = read_sheets(path, notes, sheets=_names(sheets), decimal=decimal, encoding=encoding)
     for sheet in pages:
         try:
             _read_sheet(sheet, options, blocks, tables)
-        except ValueError as error:
-            if len(pages) == 1:
-                raise
-            if _is_description(sheet):
+        except Unreadable as error:
+            if len(pages) > 1 and _is_description(sheet):
                 sheet.note("left out, as a description of the data.")
-                continue
-            remedy = "set sheets to those that do" if sheet.name else "move it out of the folder"
-            shapeless = "not a square" in str(error) or "no column of this header" in str(error)
-            raise ValueError(f"{error}" + f" If it holds no matrix, {remedy}." * shapeless) from None
+            elif len(pages) > 1 and isinstance(error, NotAMatrix):
+                remedy = "set sheets to those that do" if sheet.name else "move it out of the folder"
+                raise NotAMatrix(f"{error} If it holds no matrix, {remedy}.") from None
+            else:
+                raise
     if blocks and tables:
-        raise ValueError(
+        raise Unreadable(
             f"{tables[0][1].sheet.title} holds individuals, but {blocks[0].sheet.title} holds matrices. Keep one kind, "
             "or set sheets to those of one kind."
         )
     if tables:
-        if len({table[1].sheet.file for table in tables}) == len(tables) > 1:
-            tables = [(Path(table[1].sheet.file).stem, *table[1:]) for table in tables]
+        if len({columns.sheet.file for _, columns in tables}) == len(tables) > 1:
+            tables = [(Path(columns.sheet.file).stem, columns) for _, columns in tables]
         individuals = read_individuals(tables, options, notes)
         return Study(individuals.models, notes, individuals)
     if not blocks:
-        raise ValueError(
-            f"{Path(path).name} holds no matrix. Give a square of numbers; a table with the columns from, to and "
+        raise Unreadable(
+            f"{source_name(path)} holds no matrix. Give a square of numbers; a table with the columns from, to and "
             "value; or records with the columns stage and fate. For other names, set stage_column and fate_column."
         )
-    for_records = ("offspring_column", "recruit_stage", "recruits_per_offspring", "dead")
-    for_tables = ("year_column", "value_column") * all(block.origin != "columns" for block in blocks)
-    if idle := [name for name in (*for_records, *for_tables) if getattr(options, name)]:
+    has_long_table = any(block.origin == "columns" for block in blocks)
+    inapplicable = _FOR_RECORDS if has_long_table else _FOR_RECORDS + _FOR_TABLES
+    if idle := [name for name in inapplicable if getattr(options, name)]:
         notes.add(f"{listed(idle)} does not apply to matrices in this layout, and had no effect.", warn=True)
     return Study(assemble(blocks, options, notes), notes, None)
 
@@ -124,20 +131,18 @@ def _is_description(sheet: Sheet) -> bool:
 def _grids(sheet: Sheet) -> list[Block]:
     try:
         return read_grids(sheet)
-    except ValueError as error:
+    except Unreadable as error:
         # Rows with two words each are more likely moves between stages than rows of a matrix.
         if 2 * sum(sum(map(is_text, row)) > 1 for row in sheet.rows[:200]) <= len(sheet.rows[:200]) + 1:
             raise
         headings = [cell for cell in sheet.rows[header_row(sheet)] if cell]
-        raise ValueError(
+        raise type(error)(
             f"{sheet.title} looks like a table with the columns {listed(headings, 20)}. Set stage_column and "
             f"fate_column to those of the first and the next stage. If it is meant as a matrix: {error}"
         ) from None
 
 
-def _read_sheet(
-    sheet: Sheet, options: Options, blocks: list[Block], tables: list[tuple[str, Records, str, str]]
-) -> None:
+def _read_sheet(sheet: Sheet, options: Options, blocks: list[Block], tables: list[tuple[str, Columns]]) -> None:
     names = {column_key(cell) for cell in sheet.rows[header_row(sheet)]} if sheet.rows else set()
     # A name says "from" or "to" only beside its partner: a lone "source" column is a citation.
     usual = next(
@@ -150,17 +155,17 @@ def _read_sheet(
     )
     chosen = (options.stage_column or options.fate_column) and not _is_description(sheet)
     if sheet.rows and (chosen or all(names & set(side) for side in usual)):
-        records = Records(sheet)
-        origin, target = column(records, options.stage_column, usual[0]), column(records, options.fate_column, usual[1])
+        columns = Columns(Records(sheet), options.columns)
+        origin, target = columns.find(Role("stage", usual[0])), columns.find(Role("fate", usual[1]))
         if not origin or not target or column_key(origin) == column_key(target):
-            raise ValueError(
-                f"{sheet.title} has the columns {listed(records.columns, 20)}. Set stage_column and fate_column to "
-                "two of them."
+            raise Unreadable(
+                f"{sheet.title} has the columns {listed(columns.records.columns, 20)}. Set stage_column and "
+                "fate_column to two of them."
             )
-        if values := value_columns(records, origin, target, options):
-            blocks += read_long_table(records, origin, target, values, options)
+        if values := value_columns(columns):
+            blocks += read_long_table(columns, values)
         else:
-            tables.append((sheet_name(sheet), records, origin, target))
+            tables.append((sheet_name(sheet), columns))
     elif found := _grids(sheet):
         blocks += found
     else:

@@ -56,7 +56,7 @@ class Panel:
     def where(self, row: int, column: int | None = None) -> str:
         return self.sheet.where(self.index[row], min(self.rows[row]) if column is None else column)
 
-    def _is_title(self, row: int) -> bool:
+    def is_title(self, row: int) -> bool:
         entries = [cell for cell in self.rows[row].values() if is_entry(cell)]
         return not entries or (len(entries) <= 2 and all(map(is_year, entries)) and not self._tops_a_square(row))
 
@@ -81,7 +81,7 @@ class Panel:
         columns = self._entry_columns(rows)
         return self._entry_columns([row])[0] > columns[0] and columns[-1] - columns[0] + 1 == len(rows)
 
-    def _is_aside(self, row: int, label: str | None = None, *, stages_known: bool = False) -> bool:
+    def is_aside(self, row: int, label: str | None = None, *, stages_known: bool = False) -> bool:
         """A row such as "Total" or "n". A letter is a stage if its row completes a square."""
         label = label or next(iter(self.rows[row].values()))
         if stages_known or key(label) not in LETTERS:
@@ -89,10 +89,10 @@ class Panel:
         rows = [*self._adjoining(row, -1), row, *self._adjoining(row, 1)]
         return len(rows) != len(self._entry_columns(rows))
 
-    def _run(self, start: int, most: int | None = None) -> range:
+    def run_from(self, start: int, most: int | None = None) -> range:
         """The rows of numbers from `start` on."""
         end, last = start, len(self.rows) if most is None else min(start + most, len(self.rows))
-        while end < last and not self._is_title(end) and not self._is_aside(end):
+        while end < last and not self.is_title(end) and not self.is_aside(end):
             if end > start and self._named_header(end):
                 break
             end += 1
@@ -132,11 +132,11 @@ class Panel:
         plain = all(re.fullmatch(r"\d+\.?\d*", name) for name in names)
         return plain and names == labels and all(float(low) < float(high) for low, high in pairwise(names))
 
-    def _header(self, row: int) -> Header | None:
+    def header(self, row: int) -> Header | None:
         if header := self._named_header(row):
             return header
         cells = self.rows[row]
-        if len(cells) < 2 or row + 1 == len(self.rows) or self._is_title(row + 1) or self._named_header(row + 1):
+        if len(cells) < 2 or row + 1 == len(self.rows) or self.is_title(row + 1) or self._named_header(row + 1):
             return None
         column, first = next(
             ((at, cell) for at, cell in self.rows[row + 1].items() if key(cells.get(at, "")) not in NAMING), (0, "0")
@@ -145,7 +145,7 @@ class Panel:
         numbered = first in ("0", "1") and corner and column <= min(cells)
         label = column if not is_entry(first) or numbered else None
         stages = {at: cell for at, cell in cells.items() if label is None or at > label}
-        body = self._run(row + 1, len(stages) + 1)
+        body = self.run_from(row + 1, len(stages) + 1)
         fits = all(at in cells or at == label or is_text(cell) for on in body for at, cell in self.rows[on].items())
         if counts_up(list(stages.values())):
             fits = fits and len(body) == len(stages) and not numbered

@@ -9,7 +9,7 @@ from demography.checks import ROUNDING, Array
 from demography.io import vocabulary as words
 from demography.io.block import Block
 from demography.io.options import Options
-from demography.io.sheet import is_year, key
+from demography.io.sheet import Unreadable, is_year, key
 
 _PERCENT = "If these are percentages or counts, turn them into proportions, or write them with a % sign."
 _TRANSPOSED = (
@@ -86,7 +86,7 @@ def check_years(blocks: dict[str, Block]) -> None:
     only_births = values[births].any(axis=0) & ~values[survival].any(axis=0)
     if (survival | births).all() and survival.any() and only_births.any() and not all(map(is_year, names)):
         first, second = names[survival.argmax()], names[births.argmax()]
-        raise ValueError(
+        raise Unreadable(
             f"{blocks[second].where()}: {second!r} looks like births alone, and {first!r} like survival alone. Name "
             "them fecundity and survival, with the year if there are several. If each is a whole year, name it by "
             "its year alone, as 2001."
@@ -105,7 +105,7 @@ def check_years(blocks: dict[str, Block]) -> None:
 
 def _refuse_large(block: Block, cell: tuple[int, int] | None) -> None:
     if cell:
-        raise ValueError(
+        raise Unreadable(
             f"{_describe(block, cell)}, but a chance of surviving cannot be above 1. {_PERCENT} If it does count "
             "offspring, set large_rates to true."
         )
@@ -114,28 +114,29 @@ def _refuse_large(block: Block, cell: tuple[int, int] | None) -> None:
 def _refuse_transposed(block: Block, births: Array) -> None:
     if cell := _transposed_at(block, births):
         also = f" {_PERCENT}" if 1 < block.values[cell] <= 100 and cell[0] == cell[1] + 1 else ""
-        raise ValueError(f"{_describe(block, cell)}. That is the place of growth, not of births, {_TRANSPOSED}{also}")
+        raise Unreadable(f"{_describe(block, cell)}. That is the place of growth, not of births, {_TRANSPOSED}{also}")
     if block.origin == "rows" and not _transposed_at(block.transposed(), births.T):
-        raise ValueError(f'{block.where()}: the labels suggest that rows are "from", {_TRANSPOSED}')
+        raise Unreadable(f'{block.where()}: the labels suggest that rows are "from", {_TRANSPOSED}')
 
 
 def checked_survival(survival: Block, fecundity: Block, options: Options) -> Array:
     """Check a pair of matrices, and return survival with any excess from rounding taken out."""
     values = survival.values
     if cell := _first(values > 1 + ROUNDING):
-        raise ValueError(f"{_describe(survival, cell)}, but a chance of surviving cannot be above 1. {_PERCENT}")
+        raise Unreadable(f"{_describe(survival, cell)}, but a chance of surviving cannot be above 1. {_PERCENT}")
     automatic = options.orientation == "auto" and survival.origin != "columns"
     if automatic:
         _refuse_transposed(fecundity, (fecundity.values > 0) & ~np.eye(len(values), dtype=bool))
-    for column in np.flatnonzero(~is_survival(values)).tolist():
+    if not is_survival(values).all():
+        column = int(is_survival(values).argmin())
         start = f"{survival.where(int(values[:, column].argmax()), column)}: survival from this stage sums to "
         start += f"{values[:, column].sum():.6g}, above 1"
         if automatic and is_survival(values.T).all():
-            raise ValueError(f"{start}, though no row does, {_TRANSPOSED}")
-        raise ValueError(f"{start}. Correct it, and put births and clones in the fecundity matrix.")
+            raise Unreadable(f"{start}, though no row does, {_TRANSPOSED}")
+        raise Unreadable(f"{start}. Correct it, and put births and clones in the fecundity matrix.")
     if automatic and np.triu(values, 1).any() and not np.tril(values, -1).any() and np.triu(fecundity.values, 1).any():
         cell = _first(np.triu(values, 1) > 0) or (0, 0)
-        raise ValueError(f"{_describe(survival, cell)}, and nobody ever reaches a later stage, {_TRANSPOSED}")
+        raise Unreadable(f"{_describe(survival, cell)}, and nobody ever reaches a later stage, {_TRANSPOSED}")
     if (excess := values.sum(axis=0).max()) > 1 + ROUNDING:
         survival.sheet.note(f"survival sums to {excess:.6g} through rounding, and was scaled to 1 there.", warn=True)
     return values / np.maximum(values.sum(axis=0), 1) if excess > 1 + ROUNDING else values

@@ -10,13 +10,14 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array
-from demography.io.files import read_sheets
+from demography.io.files import Source, read_sheets, source_name
 from demography.io.sheet import (
     DASHES,
     MISSING,
     Formula,
     Notes,
     Sheet,
+    Unreadable,
     counted,
     is_number,
     is_text,
@@ -32,22 +33,22 @@ _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median|sd|count|m
 
 
 def read_records(
-    path: str | Path, *, sheet: str | None = None, decimal: str = "auto", encoding: str | None = None
+    path: Source, *, sheet: str | None = None, decimal: str = "auto", encoding: str | None = None
 ) -> "Records":
-    """The table in a CSV, text or xlsx file. A workbook with several tables needs `sheet`.
+    """The table in a CSV, text or xlsx file, or a DataFrame. A workbook with several tables needs `sheet`.
 
     `decimal` ("point" or "comma") and `encoding` are needed only where a message asks for them.
     """
     if isinstance(path, str | Path) and str(path) and Path(path).is_dir():
-        raise ValueError(f"{path} is a folder. Give the one file that holds the table.")
+        raise Unreadable(f"{path} is a folder. Give the one file that holds the table.")
     sheets = read_sheets(path, Notes(), sheets=[str(sheet)] if sheet else [], decimal=decimal, encoding=encoding)
     filled = [page for page in sheets if page.rows]
     if not filled:
-        raise ValueError(f"{Path(path).name} is empty. Give a table with a header, and one record to a row.")
+        raise Unreadable(f"{source_name(path)} is empty. Give a table with a header, and one record to a row.")
     tables = [page for page in filled if sum(any(map(is_number, row)) for row in page.rows[:200]) > 1] or filled
     if len(tables) > 1:
         names = listed([page.name for page in tables])
-        raise ValueError(f"{tables[0].file} has tables on the sheets {names}. Set sheet to the one to read.")
+        raise Unreadable(f"{tables[0].file} has tables on the sheets {names}. Set sheet to the one to read.")
     for page in filled:
         if page is not tables[0]:
             page.note("left out, as it has no table of numbers.")
@@ -81,7 +82,7 @@ class Records(Summarised):
         start = header_row(sheet)
         self._header = sheet.rows[start]
         if sum(map(is_number, self._header)) > sum(map(is_text, self._header)) + sum(map(is_year, self._header)):
-            raise ValueError(f"{sheet.where(start)}: the table has no header. Add a row that names the columns.")
+            raise Unreadable(f"{sheet.where(start)}: the table has no header. Add a row that names the columns.")
         self.columns = [" ".join(name.split()) for name in self._header if name]
         self._positions: dict[str, list[int]] = {}
         for position, name in enumerate(self._header):
@@ -90,12 +91,11 @@ class Records(Summarised):
         self._skip(list(range(start)), "above the header")
         self._rows = self._body(start)
         if not self._rows:
-            raise ValueError(f"{sheet.where(start)}: there are no rows below this header. Add one record to a row.")
+            raise Unreadable(f"{sheet.where(start)}: there are no rows below this header. Add one record to a row.")
 
     def _skip(self, rows: list[int], reason: str, *, warn: bool = False) -> None:
         if rows:
-            lines = listed([self.sheet.lines[row] for row in sorted(rows)])
-            self.sheet.note(f"skipped {counted(len(rows), 'row')} {reason} (row {lines}).", warn=warn)
+            self.sheet.note(f"skipped {counted(len(rows), 'row')} {reason} ({self.sheet.rows_named(rows)}).", warn=warn)
 
     def _body(self, start: int) -> list[int]:
         sheet, width = self.sheet, len(self._header)
@@ -155,19 +155,17 @@ class Records(Summarised):
         for row in rows:
             cells = sheet.rows[row]
             if len(cells) > width and any(cells[width:]) and sheet.delimiter:
-                raise ValueError(
+                raise Unreadable(
                     f"{sheet.where(row, width)}: the row has {len(cells)} cells but the header {width}. Name every "
                     f"column, and put quotes around any cell that contains {sheet.delimiter!r}."
                 )
             if len(cells) < width and all(self._header[len(cells) :]):
                 short.append(row)
         if short and sheet.delimiter == " ":
-            raise ValueError(f"{sheet.where(short[0])}: the row has fewer cells than the header. Write NA in the gaps.")
+            raise Unreadable(f"{sheet.where(short[0])}: the row has fewer cells than the header. Write NA in the gaps.")
         if short and sheet.delimiter:
-            lines = listed([sheet.lines[row] for row in short])
-            sheet.note(
-                f"the missing last cells of {counted(len(short), 'short row')} were read as blank (row {lines})."
-            )
+            lines = sheet.rows_named(short)
+            sheet.note(f"the missing last cells of {counted(len(short), 'short row')} were read as blank ({lines}).")
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -178,15 +176,19 @@ class Records(Summarised):
     def position(self, name: str) -> int:
         """The position of a column in the sheet."""
         if not self.has(name):
-            raise ValueError(f"{self.sheet.title} has no column {name!r}. {checks.suggest(name, self.columns)}")
+            raise Unreadable(f"{self.sheet.title} has no column {name!r}. {checks.suggest(name, self.columns)}")
         positions = self._positions[column_key(name)]
-        exact = [position for position in positions if self._header[position] == name]
+        exact = [position for position in positions if self._header[position].split() == name.split()]
         if len(positions) > 1 and len(exact) != 1:
-            raise ValueError(
+            raise Unreadable(
                 f"{self.sheet.title} has the name {name!r} in columns {positions[0] + 1} and {positions[1] + 1}. "
                 "Rename one."
             )
         return (exact or positions)[0]
+
+    def heading(self, name: str) -> str:
+        """A column's name as `columns` spells it."""
+        return " ".join(self._header[self.position(name)].split())
 
     def row(self, index: int) -> int:
         """The position of record `index` in the sheet's rows."""
@@ -195,7 +197,7 @@ class Records(Summarised):
     def where(self, index: int, name: str) -> str:
         """The file, row and column of record `index`, to start a message with."""
         position = self.position(name)
-        return f"{self.sheet.where(self._rows[index], position)} ({self._header[position]!r})"
+        return self.sheet.where(self._rows[index], position, self._header[position])
 
     def cells(self, name: str) -> list[str]:
         """A column as it is written."""
@@ -207,8 +209,8 @@ class Records(Summarised):
         for cell in dict.fromkeys(cells):
             try:
                 values[cell] = math.nan if cell.lower() in MISSING or cell in DASHES else convert(cell)
-            except ValueError as error:
-                raise ValueError(f"{self.where(cells.index(cell), name)}: {error}") from None
+            except Unreadable as error:
+                raise Unreadable(f"{self.where(cells.index(cell), name)}: {error}") from None
         return np.array([values[cell] for cell in cells], dtype=float)
 
     def numbers(self, name: str) -> Array:
@@ -223,7 +225,7 @@ class Records(Summarised):
                 self.sheet.number(cell) if is_number(cell) or isinstance(cell, Formula) else _FLAGS.get(cell.lower())
             )
             if value is None or value not in (0, 1):
-                raise ValueError(f"{cell[:60]!r} is neither yes nor no. Write 1 or 0, or leave it blank if unknown.")
+                raise Unreadable(f"{cell[:60]!r} is neither yes nor no. Write 1 or 0, or leave it blank if unknown.")
             return value
 
         return self._converted(name, flag)

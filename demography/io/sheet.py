@@ -1,9 +1,14 @@
 """A grid of text cells that knows where it came from, and how its numbers are written."""
 
+import datetime
 import re
 import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from typing import Any
+
+from demography import checks
 
 MOST_ROWS = 1_000_000
 MOST_COLUMNS = 2_000
@@ -18,6 +23,10 @@ _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?")
+
+
+class Unreadable(ValueError):
+    """What a file or a table holds cannot be read as it stands. The message gives the place and the remedy."""
 
 
 class Date(str):
@@ -38,7 +47,8 @@ class Notes(list[str]):
     def add(self, text: str, *, warn: bool = False) -> None:
         if text not in self[-50:]:
             self.append(text)
-            self.warnings += [text] * warn
+            if warn:
+                self.warnings.append(text)
 
 
 @lru_cache(maxsize=4096)
@@ -47,13 +57,24 @@ def key(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
+def cell_text(value: object) -> str:
+    """A value from a workbook or a DataFrame, as a text file would hold it. A number keeps every digit."""
+    if value is None:
+        return ""
+    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+        return Date(str(value).removesuffix(" 00:00:00"))
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    return str(value).replace("\u200b", "").strip()
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(items: list[str] | list[int], most: int = 8) -> str:
+def listed(items: list[str], most: int = 8, *, quoted: bool = True) -> str:
     """The first few items, for a message."""
-    shown = ", ".join(repr(item[:60]) if isinstance(item, str) else str(item) for item in items[:most])
+    shown = ", ".join(repr(item[:60]) if quoted else item for item in items[:most])
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
@@ -79,15 +100,20 @@ def is_year(cell: str) -> bool:
 
 
 def check_size(name: str, rows: int, columns: int, cells: int) -> None:
-    for count, most, noun in (
-        (rows, MOST_ROWS, "rows"),
-        (columns, MOST_COLUMNS, "columns"),
-        (cells, MOST_CELLS, "cells"),
-    ):
+    limits = [(rows, MOST_ROWS, "rows"), (columns, MOST_COLUMNS, "columns"), (cells, MOST_CELLS, "cells")]
+    for count, most, noun in limits:
         if count > most:
-            raise ValueError(
+            raise Unreadable(
                 f"{name} has more than {most:,} {noun}, which is the limit. Keep only the data to analyse."
             )
+
+
+def chosen_sheets(name: str, pages: Mapping[str, Any], wanted: Sequence[str]) -> list[Any]:
+    """The `pages` whose titles are `wanted`, in that order."""
+    by_title = {key(title): page for title, page in pages.items()}
+    if unknown := [title for title in wanted if key(title) not in by_title]:
+        raise Unreadable(f"{name} has no sheet {unknown[0]!r}. {checks.suggest(unknown[0], pages)}")
+    return [by_title[title] for title in dict.fromkeys(map(key, wanted))]
 
 
 @dataclass
@@ -110,10 +136,20 @@ class Sheet:
         cells = self.rows[row]
         return cells[column] if column < len(cells) else ""
 
-    def where(self, row: int, column: int | None = None) -> str:
+    def row_name(self, row: int) -> str:
+        return str(self.lines[row])
+
+    def column_name(self, column: int, heading: str = "") -> str:
+        return f"{column + 1} ({heading!r})" if heading else str(column + 1)
+
+    def where(self, row: int, column: int | None = None, heading: str = "") -> str:
         """A place as the user's editor shows it, from positions in `rows`."""
-        place = f"{self.title}, row {self.lines[row]}"
-        return place if column is None else f"{place}, column {column + 1}"
+        place = f"{self.title}, row {self.row_name(row)}"
+        return place if column is None else f"{place}, column {self.column_name(column, heading)}"
+
+    def rows_named(self, rows: Iterable[int]) -> str:
+        """The first few of some rows, for a message."""
+        return "row " + listed([self.row_name(row) for row in sorted(set(rows))], quoted=False)
 
     def note(self, text: str, *, warn: bool = False) -> None:
         self.notes.add(f"{self.title}: {text}", warn=warn)
@@ -145,13 +181,13 @@ class Sheet:
         return True if self._marks == {","} else None
 
     def number(self, cell: str) -> float:
-        """The value of a cell. The ValueError is the end of a sentence that starts with the cell's place."""
+        """The value of a cell. The error is the end of a sentence that starts with the cell's place."""
         text = cell if _PLAIN.fullmatch(cell) else _bare(cell)
         if _EITHER.fullmatch(text):
             mark = text[-4]
             decimal = self._is_decimal(mark)
             if decimal is None:
-                raise ValueError(
+                raise Unreadable(
                     f"{cell!r} could be {text.replace(mark, '.')} or {text.replace(mark, '')}. Save the file without "
                     "thousands separators, or set decimal to 'point' or 'comma'."
                 )
@@ -163,14 +199,14 @@ class Sheet:
         elif match := _GROUPED.fullmatch(text):
             text = f"{match[1].replace(match[2], '')}.{match[4] or 0}"
         elif isinstance(cell, Formula):
-            raise ValueError(f"the formula {cell!r} has no stored result. Open the file in a spreadsheet and save it.")
+            raise Unreadable(f"the formula {cell!r} has no stored result. Open the file in a spreadsheet and save it.")
         elif isinstance(cell, Date):
-            raise ValueError(f"this is the date {cell}, not a number. Format the cell as a number and type it again.")
+            raise Unreadable(f"this is the date {cell}, not a number. Format the cell as a number and type it again.")
         else:
-            raise ValueError(f"{cell[:60]!r} is not a number. Write a plain number, without units or remarks.")
+            raise Unreadable(f"{cell[:60]!r} is not a number. Write a plain number, without units or remarks.")
         value = float(text)
         if abs(value) == float("inf"):
-            raise ValueError(f"{cell[:60]!r} is too large to be a measurement. Correct it.")
+            raise Unreadable(f"{cell[:60]!r} is too large to be a measurement. Correct it.")
         if cell.endswith("%"):
             self.note("numbers with a % sign were divided by 100.")
             return float(f"{value / 100:.15g}")

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from demography.io.sheet import Notes, Sheet, check_size, is_number, is_text
+from demography.io.sheet import Notes, Sheet, Unreadable, check_size, is_number, is_text
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,7 +25,7 @@ def read_text(name: str, content: bytes, encoding: str | None, notes: Notes) -> 
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = re.sub(r"(?m)^```\w*$", "", text)
     if "\x00" in text or re.match(r"(?i)\s*(<\?xml|<!doctype|<html|<table|%PDF|\{\\rtf)", text):
-        raise ValueError(f"{name} is not a table in plain text. Open it in a spreadsheet and save it as CSV or xlsx.")
+        raise Unreadable(f"{name} is not a table in plain text. Open it in a spreadsheet and save it as CSV or xlsx.")
     check_size(name, text.count("\n") - 1, 0, 0)
     if declared := re.match(r'(?i)"?sep=([^\n"])"?[,;\t]*\n', text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
@@ -47,7 +47,7 @@ def read_text(name: str, content: bytes, encoding: str | None, notes: Notes) -> 
                 sheet.lines.append(line)
             line = reader.line_num + 1
     except csv.Error:
-        raise ValueError(f'{name}, row {line}: a cell runs on and on. Look for a quote (") left open.') from None
+        raise Unreadable(f'{name}, row {line}: a cell runs on and on. Look for a quote (") left open.') from None
     _restore_corner(sheet, quoted=text.rstrip().rpartition("\n")[2].startswith('"'))
     return sheet
 
@@ -63,7 +63,7 @@ def _decode(name: str, content: bytes, encoding: str | None, notes: Notes) -> st
         raise ValueError(f"encoding is {encoding!r}, which is not known. Give a name such as 'cp1250'.") from None
     except UnicodeError:
         if marked or encoding:
-            raise ValueError(f"{name} is not valid {marked or encoding} text. Save it again as CSV UTF-8.") from None
+            raise Unreadable(f"{name} is not valid {marked or encoding} text. Save it again as CSV UTF-8.") from None
     # No code page changes a digit, so a wrong guess shows in the names and never in the numbers.
     text = content.decode("utf-8", errors="surrogateescape")
     stray = re.compile("[\udc80-\udcff]")
@@ -102,10 +102,10 @@ def _delimiter(text: str) -> str:
                 numbers = sum(map(is_number, cells))
                 unsplit = sum(bool(_UNSPLIT.search(cell)) and not is_number(cell) for cell in cells)
                 # Any sentence splits at its spaces and commas, so lines with numbers count for more.
-                weight = (
-                    1 if numbers > (len(cells) / 3 if delimiter == " " else 0) else 0.01 if delimiter == " " else 0.2
-                )
-                total += weight * (1 - unsplit / len(cells)) * (0.6 if delimiter == " " else 1) ** (not unsplit)
+                by_spaces = delimiter == " "
+                has_numbers = numbers > (len(cells) / 3 if by_spaces else 0)
+                weight = 1 if has_numbers else 0.01 if by_spaces else 0.2
+                total += weight * (1 - unsplit / len(cells)) * (0.6 if by_spaces and not unsplit else 1)
         return total
 
     scores = {delimiter: score(delimiter) for delimiter in "\t;,| "}
@@ -120,7 +120,7 @@ def _check_quotes(sheet: Sheet, row: list[str], line: int) -> None:
     needed = max(len(sheet.rows[-1]) - 1, 1) if sheet.rows else 2
     for column, cell in enumerate(row):
         if "\n" in cell and cell.count(sheet.delimiter) >= needed and sheet.delimiter in cell.partition("\n")[2]:
-            raise ValueError(
+            raise Unreadable(
                 f'{sheet.file}, row {line}, column {column + 1}: a quote (") opens here and takes in the rows below. '
                 "Remove it, or close it."
             )

@@ -58,12 +58,6 @@ def stage_name(label: str) -> str:
     return re.sub(r"(?i)^(from|to)\b[\s:]+(?=\w)|^'(?=[=+\-@])", "", " ".join(label.split()))
 
 
-def thing_counted(heading: str) -> str:
-    """ "seeds", from a heading such as n_seeds, "No. of seeds" or "Seeds (total)"."""
-    parts = re.findall(r"[^\W_]+", key(heading))
-    return " ".join(part for part in parts if part not in ("n", "no", "num", "number", "of", "count", "total"))
-
-
 def part_named(text: str) -> str:
     """Which part of a matrix a name speaks of, or "" if none or several."""
     matches = list(_PART.finditer(text))

@@ -207,9 +207,9 @@ def first(table, column, value, among="survived == 1"):
         (lambda table: first(table, "size", -999), "code for 'missing'"),
         (lambda table: table.drop(columns="survived").fillna({"next_size": 0}), "0 may mean that it died"),
         (lambda table: table.fillna({"size": 0}), "0 may mean that it is a recruit"),
-        (lambda table: table.rename(columns={"size": "height"}), "-p size_column HEADING.*height"),
+        (lambda table: table.rename(columns={"size": "height"}), r"size_column .*columns=\{.size.*height"),
         (lambda table: first(table, "next_size", -1), "only negative size may be a code"),
-        (lambda table: table.rename(columns={"size": "size (t-1)", "next_size": "size (t)"}), "-p next_size_column"),
+        (lambda table: table.rename(columns={"size": "size (t-1)", "next_size": "size (t)"}), "Set next_size_column"),
         (
             lambda table: pd.concat([table, table.head(9).assign(year=2020, next_size=None, survived=None)]),
             "last census",

@@ -1,0 +1,62 @@
+"""A DataFrame as a `Sheet`, so that it is read and checked exactly as a file is."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from demography import matching
+from demography.io import vocabulary as words
+from demography.io.sheet import Notes, Sheet, cell_text, check_size, key
+
+NAME = "DataFrame"
+_HEADER = -1  # the other lines are positions, counted from 0
+
+
+@dataclass
+class FrameSheet(Sheet):
+    """Messages name its rows and columns by their labels."""
+
+    index: list[Any] = field(default_factory=list)
+    headings: list[str] = field(default_factory=list)
+
+    def row_name(self, row: int) -> str:
+        return "of headings" if self.lines[row] == _HEADER else repr(self.index[self.lines[row]])
+
+    def column_name(self, column: int, heading: str = "") -> str:
+        return repr(self.headings[column])
+
+
+def read_frame(frame: Any, name: str, notes: Notes) -> Sheet:
+    """A missing value becomes NA, not a blank, which a matrix would take for 0."""
+    check_size(NAME, len(frame), len(frame.columns), frame.size)
+    headings, labels = _headings_and_labels(frame)
+    sheet = FrameSheet(NAME, name, [], [], notes, index=frame.index.tolist(), headings=headings)
+    if labels or not matching.is_numbering(frame.columns):
+        sheet.rows.append(headings)
+        sheet.lines.append(_HEADER)
+    columns = [_cells(column) for column in (*labels, *(column for _, column in frame.items()))]
+    for line, row in enumerate(zip(*columns, strict=True)):
+        if any(cell not in ("", "NA") for cell in row):
+            sheet.rows.append(list(row))
+            sheet.lines.append(line)
+    return sheet
+
+
+def _headings_and_labels(frame: Any) -> tuple[list[str], list[Any]]:
+    """The headings, and the levels of the index that go before the columns. Mere row numbers are left out."""
+    rows, columns = frame.axes
+    is_square = len(rows) == len(columns) and rows.nlevels == 1 and all(kind.kind in "fiu" for kind in frame.dtypes)
+    if is_square:
+        sides = key(str(rows.name)), key(str(columns.name))
+        rows_are_from = sides[0] in words.FROM + words.STAGE and sides[1] in words.TO + words.FATE
+        rows, columns = matching.axes_of(frame)
+        corner = ["from \\ to" if rows_are_from else "to \\ from"]
+    elif rows.name is None and rows.nlevels == 1 and rows.dtype.kind in "iu":
+        corner = []
+    else:
+        corner = [cell_text(name) for name in rows.names]
+    headings = [" ".join(map(cell_text, name)) if isinstance(name, tuple) else cell_text(name) for name in columns]
+    return [*corner, *headings], [rows.get_level_values(level) for level in range(len(corner))]
+
+
+def _cells(column: Any) -> list[str]:
+    return ["NA" if missing else cell_text(value) for value, missing in zip(column, column.isna(), strict=True)]
