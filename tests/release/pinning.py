@@ -1,13 +1,17 @@
-"""What the recording script and the tests share: turning results into JSON, and comparing them with a record."""
+"""What the recording script and the tests share: running commands, turning results into JSON, and comparing them."""
 
 import importlib.util
+import io
 import json
 import math
+import runpy
+import shutil
 import warnings
 from collections.abc import Mapping
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -39,6 +43,48 @@ def quietly():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dm.DemographyWarning)
         yield
+
+
+def command(folder, *arguments):
+    """What `python -m demography ...` prints in `folder`. It runs in this process, which saves the imports."""
+    output = io.StringIO()
+    with (
+        chdir(folder),
+        mock.patch("sys.argv", ["demography", *map(str, arguments)]),
+        redirect_stdout(output),
+        redirect_stderr(output),
+    ):
+        try:
+            runpy.run_module("demography", run_name="__main__")
+        except SystemExit as stop:
+            assert not stop.code, output.getvalue()
+    return output.getvalue()
+
+
+def own_copy(release, name, folder):
+    """A released notebook as a user's file. It is stored under another suffix, so that no tool runs or rewrites it."""
+    return shutil.copy(release / "notebooks" / f"{name}.ipynb.json", folder / f"{name}.ipynb")
+
+
+def run_released(release, name, folder):
+    return _run_notebook(own_copy(release, name, folder), program(release, "runs").NOTEBOOKS[name], folder)
+
+
+def run_bundled(release, name, folder):
+    runs = program(release, "runs")
+    runs.write_inputs(folder)
+    return _run_notebook(name.partition("/")[0], runs.CHANGED[name], folder)
+
+
+def _run_notebook(notebook, parameters, folder):
+    """What `demography run` saves for a path or a bundled name, less the versions and the ledger's wording."""
+    options = [word for name, value in parameters.items() for word in ("-p", name, value)]
+    command(folder, "run", notebook, *options)
+    saved = read(folder / "reports" / Path(notebook).stem / "results.json")
+    computed = {}
+    for row in saved["ledger"]:
+        computed.setdefault(row["quantity"], []).append(row["computed"])
+    return {key: saved[key] for key in ("format", "parameters", "results")} | {"ledger": computed}
 
 
 def is_ours(value):

@@ -1,15 +1,17 @@
 """Record a release, so that the tests beside this file hold every later version to it.
 
-1. Copy the newest release's folder to one named by the new version. Keep its Python files and `data`, and add to
-   cases.py what the release adds. A case that an earlier release has recorded need not be repeated.
-2. With the released code as `demography`, run `python tests/release/record.py`. It writes into the folder named by
-   that code's version. To record only some parts, name them: `python tests/release/record.py results names`.
+1. Make a folder named by the version, with copies of the newest one's cases.py, runs.py, `data` and `study`. Add what
+   the release adds. Cases that an earlier release has recorded need not be repeated.
+2. In a checkout of the release, run `python tests/release/record.py`. It writes into the folder named by the version
+   of the `demography` that it imports. To record only some parts, name them: results, names, notebooks, stored.
 
 Never record again from later code. If a released result was wrong, change that value alone, and say why in the commit.
 """
 
 import json
 import sys
+import tempfile
+import zipfile
 from pathlib import Path
 
 import interface
@@ -56,7 +58,37 @@ def attributes(instance):
     return described
 
 
-PARTS = {"results": record_results, "names": record_names}
+def record_notebooks():
+    """The copies keep their outputs, which costs nothing: git already holds these very bytes."""
+    runs = pinning.program(RELEASE, "runs")
+    (RELEASE / "notebooks").mkdir(exist_ok=True)
+    for name in runs.NOTEBOOKS:
+        source = Path(dm.__file__).parents[1] / "notebooks" / f"{name}.ipynb"
+        (RELEASE / "notebooks" / f"{name}.ipynb.json").write_bytes(source.read_bytes())
+    write("notebooks.json", {name: in_new_folder(pinning.run_released, name) for name in runs.NOTEBOOKS})
+    write("changed.json", {name: in_new_folder(pinning.run_bundled, name) for name in runs.CHANGED})
+
+
+def in_new_folder(run, name):
+    with tempfile.TemporaryDirectory() as folder:
+        return run(RELEASE, name, Path(folder))
+
+
+def record_stored():
+    """An archive, because the runner knows its files by their digests, and git would change their line endings."""
+    runs = pinning.program(RELEASE, "runs")
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        for source in (RELEASE / "study").iterdir():
+            (folder / source.name.removesuffix(".json")).write_bytes(source.read_bytes())
+        pinning.command(folder, *runs.REPORT)
+        pinning.command(folder, *runs.SWEEP)
+        with zipfile.ZipFile(RELEASE / "stored.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+            for path in sorted(filter(Path.is_file, folder.rglob("*"))):
+                archive.write(path, path.relative_to(folder))
+
+
+PARTS = {"results": record_results, "names": record_names, "notebooks": record_notebooks, "stored": record_stored}
 
 if __name__ == "__main__":
     with pinning.quietly():

@@ -1,0 +1,97 @@
+"""A report, a sweep and a grid that a release left on disk can still be listed, resumed and run again."""
+
+import os
+import zipfile
+
+import pandas as pd
+import pytest
+from bs4 import BeautifulSoup
+
+from . import pinning
+
+# The study only multiplies and takes powers.
+TOLERANCE = 1e-13
+
+
+class Study:
+    """A release's stored folder, unpacked in a new place."""
+
+    def __init__(self, release, folder):
+        with zipfile.ZipFile(release / "stored.zip") as archive:
+            archive.extractall(folder)
+        self.commands = pinning.program(release, "runs")
+        self.folder, self.reports = folder, folder / "reports"
+        self.report = self.reports / self.commands.STUDY
+        self.sweep = self.reports / f"{self.commands.STUDY}.sweep"
+        self.runs = sorted(self.sweep.glob("run-*"))
+
+    def do(self, *arguments):
+        return pinning.command(self.folder, *arguments)
+
+    def summary(self):
+        return pd.read_csv(self.sweep / "summary.csv", keep_default_na=False).to_dict("list")
+
+
+@pytest.fixture(params=pinning.RELEASES, ids=lambda release: release.name)
+def study(request, tmp_path, monkeypatch):
+    # A sweep rightly distrusts the runs of another version, which would leave nothing here to resume.
+    monkeypatch.setattr("demography.__version__", request.param.name)
+    return Study(request.param, tmp_path)
+
+
+def contents(*folders):
+    return {path: path.read_bytes() for folder in folders for path in folder.rglob("*") if path.is_file()}
+
+
+def links(page):
+    anchors = BeautifulSoup(page.read_bytes(), "html.parser").select("a[href]")
+    return {page.parent / anchor["href"] for anchor in anchors}
+
+
+def results(folder):
+    saved = pinning.read(folder / "results.json")
+    del saved["versions"]
+    return saved
+
+
+def test_a_finished_sweep_is_resumed_without_a_run_and_is_indexed_with_the_report(study):
+    before, summary = contents(study.report, *study.runs), study.summary()
+    written = [study.reports / "index.html", study.sweep / "index.html", study.sweep / "summary.csv"]
+    for path in written:
+        os.utime(path, (0, 0))
+    assert "2 already finished, 0 to run" in study.do(*study.commands.SWEEP)
+    assert contents(study.report, *study.runs) == before
+    assert pinning.differences(summary, study.summary(), TOLERANCE) == []
+    assert all(path.stat().st_mtime for path in written)
+    assert links(study.reports / "index.html") >= {study.report / "report.html", study.sweep / "index.html"}
+    assert links(study.sweep / "index.html") >= {run / "report.html" for run in study.runs}
+    assert list(study.reports.rglob("*.kept-*")) == []
+
+
+@pytest.mark.slow
+def test_a_sweep_does_only_the_run_that_it_lacks(study):
+    kept, lost = study.runs
+    before, recorded, summary = contents(kept), results(lost), study.summary()
+    (lost / "results.json").unlink()
+    assert "1 already finished, 1 to run" in study.do(*study.commands.SWEEP)
+    assert sorted(study.sweep.glob("run-*")) == study.runs
+    assert contents(kept) == before
+    assert pinning.differences(recorded, results(lost), TOLERANCE) == []
+    assert pinning.differences(summary, study.summary(), TOLERANCE) == []
+
+
+@pytest.mark.slow
+def test_a_report_is_replaced_by_its_own_command_and_the_users_edit_is_kept(study):
+    recorded, before = results(study.report), contents(study.report)
+    (study.report / "results.json").unlink()
+    (study.report / "tables" / "sizes.csv").write_bytes(b"mine")
+    study.do(*study.commands.REPORT)
+    assert pinning.differences(recorded, results(study.report), TOLERANCE) == []
+    assert contents(study.report).keys() >= before.keys()
+    assert [path.read_bytes() for path in study.reports.rglob("*.kept-*")] == [b"mine"]
+
+
+@pytest.mark.slow
+def test_a_reports_notebook_runs_again_with_the_parameters_that_it_had(study):
+    study.do("run", study.report / "notebook.ipynb", "--out", "again")
+    assert pinning.differences(results(study.report), results(study.folder / "again" / "notebook"), TOLERANCE) == []
