@@ -21,24 +21,31 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 # How far a sum of chances may pass 1 through floating-point rounding alone.
 ROUNDING = 1e-9
+# How far arithmetic such as 1 - 0.9 - 0.1 may leave a rate from the limit that was meant.
+NOISE = 1e-14
 
 
 class DemographyWarning(UserWarning):
     """The result stands, but something about it needs the user's attention."""
+
+    # The same for warnings that differ only in their numbers, so that one can stand for thousands.
+    kind: object = None
 
 
 class Undefined(ValueError):
     """The input is sound, but this quantity does not exist for it. A report leaves it out, and says why."""
 
 
-def warn(message: str) -> None:
-    """Issue a `DemographyWarning` that points at the user's line, not at ours."""
+def warn(message: str, kind: object = None) -> None:
+    """Issue a `DemographyWarning` that points at the user's line, not at ours. Its `kind` is the caller's line."""
+    warning, caller = DemographyWarning(message), sys._getframe(1)
+    warning.kind = kind or (caller.f_code.co_filename, caller.f_lineno)
     package = str(Path(__file__).parent)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and (frame.f_code.co_filename.startswith(package) or frame.f_globals.get("__name__") == "functools"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DemographyWarning, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False) -> float:
@@ -48,6 +55,8 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise ValueError(f"{name} is {value!r}, which is not a finite number. Give a number.")
     result = float(value)
+    if not strict and low - NOISE < result < high + NOISE:
+        return float(min(max(result, low), high))
     if not (low < result < high if strict else low <= result <= high):
         words = ("above", "below") if strict else ("at least", "at most")
         limits = [
@@ -112,6 +121,26 @@ def array(name: str, values: Any) -> Array:
         return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} is not an array of numbers ({error}). Give numbers, in rows of one length.") from None
+
+
+def without_noise(values: Array) -> Array:
+    """The values, with 0 for any that is negative only through floating-point arithmetic."""
+    return np.where((values < 0) & (values > -NOISE), 0, values) if (values < 0).any() else values
+
+
+def rounding_slack(chances: Array, axis: int = -1) -> Array:
+    """How far a sum of chances may be from 1 because they were printed to a few decimals."""
+    digits = next((digits for digits in range(2, 9) if np.abs(chances - chances.round(digits)).max() < 1e-12), 9)
+    # The excess is less than half a unit for each entry, and whole units in all.
+    return np.minimum((chances > NOISE).sum(axis=axis) // 2 * 10.0**-digits, 0.02) + ROUNDING
+
+
+def without_overflow(by_year: Array) -> Array:
+    """A deterministic projection, with a row for each year, refused if it overflowed."""
+    if not np.isfinite(by_year).all():
+        year = first(~np.isfinite(by_year))[0]
+        raise ValueError(f"The population passes the largest number, 1e308, in year {year}. Use fewer years.")
+    return by_year
 
 
 def first(marked: Array) -> tuple[int, ...]:

@@ -84,7 +84,7 @@ def in_order(name: str, values: Any, names: Sequence[str], *, missing: Any = Non
 
 def amounts(name: str, values: Any, names: Sequence[str]) -> Array:
     """One finite number, zero or more, for each of `names`: a list in their order, or labelled, with 0 for the rest."""
-    result = checks.array(name, in_order(name, values, names, missing=0))
+    result = checks.without_noise(checks.array(name, in_order(name, values, names, missing=0)))
     if result.shape != (len(names),):
         raise ValueError(f"{name} has shape {result.shape}. Give a list of {len(names)} numbers, one for each.")
     invalid = ~np.isfinite(result) | (result < 0)
@@ -95,11 +95,14 @@ def amounts(name: str, values: Any, names: Sequence[str]) -> Array:
 
 
 def chances(name: str, values: Any, names: Sequence[str]) -> Array:
-    """Amounts that sum to 1."""
+    """Amounts that sum to 1, or did before they were rounded."""
     result = amounts(name, values, names)
-    if abs(result.sum() - 1) > ROUNDING:
-        raise ValueError(f"The sum of {name} is {result.sum():.12g}, not 1. Correct them, or divide them by their sum.")
-    return result / result.sum()
+    total = result.sum()
+    if abs(total - 1) > ROUNDING:
+        if abs(total - 1) > checks.rounding_slack(result):
+            raise ValueError(f"The sum of {name} is {total:.12g}, not 1. Correct them, or divide them by their sum.")
+        checks.warn(f"The sum of {name} is {total:.12g} through rounding, and was scaled to 1.")
+    return result / total
 
 
 def axes_of(table: Any) -> tuple[Any, Any]:

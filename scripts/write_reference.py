@@ -42,7 +42,7 @@ def summary(item: object) -> str:
 def entry(name: str, item: object) -> list[str]:
     if not callable(item):
         return []
-    if not inspect.isclass(item) or issubclass(item, Warning):
+    if not inspect.isclass(item) or issubclass(item, Exception):
         return [f"- `{name if inspect.isclass(item) else call(name, item)}`: {summary(item)}"]
     methods = [
         f"  - `{call(f'.{key}', getattr(item, key))}`: {summary(getattr(item, key))}".rstrip(": ")

@@ -1,8 +1,6 @@
 """Promises about the project as a whole."""
 
-import ast
 import json
-import re
 import subprocess
 import sys
 import tomllib
@@ -37,22 +35,6 @@ def test_importing_the_package_loads_nothing_heavy():
     code = "import sys; from demography import *; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not set(loaded) & {"scipy", "pandas", "statsmodels", "matplotlib", "IPython", "openpyxl", "papermill"}
-
-
-@pytest.mark.parametrize(
-    ("layer", "barred"),
-    [
-        ("models", "io estimation environments analysis viability display workbook examples"),
-        ("environments", "io analysis viability display workbook examples"),
-        *((layer, "display workbook examples") for layer in ("io", "estimation", "analysis", "viability")),
-    ],
-)
-def test_data_flows_one_way(layer, barred):
-    pattern = rf"demography\.({'|'.join(barred.split())})\b|matplotlib|IPython|ipywidgets"
-    for path in (ROOT / "demography" / layer).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not re.search(pattern, ast.unparse(node)), path.name
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

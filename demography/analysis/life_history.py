@@ -4,31 +4,39 @@ A state is a stage in an environment. The megamatrix moves individuals between s
 of an ordinary matrix model. Equation numbers are the paper's.
 """
 
-import heapq
-from functools import cached_property, reduce
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from demography import checks
-from demography.checks import Array, Immutable, locked
-from demography.environments.base import Environment
-from demography.environments.kernel_selection import KernelSelection, as_environment
-from demography.markup import Summarised
+from demography.analysis.fatal_years import fatal_sequence
+from demography.checks import Array, Immutable, Undefined, locked
+from demography.environments.base import Environment, FiniteEnvironment
+from demography.environments.kernel_selection import as_environment
 from demography.models.matrix import MatrixModel
-from demography.models.spectrum import Spectrum
+from demography.results import Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def life_history(environment: Environment | MatrixModel, *, census_offset: float = 1) -> "LifeHistory":
     """Where individuals are born and die, how long they live, and when they breed.
 
     `census_offset` is c in the generation times: 0 if births count at the start of an interval, 1 if at its end.
+
+    >>> import demography as dm
+    >>> lives = dm.life_history(dm.MatrixModel(survival=[[0.75]], fecundity=[[0.5]]))
+    >>> lives.longevity_mean, lives.net_reproductive_rate
+    (4.0, 2.0)
     """
     return LifeHistory(finite_environment(environment), checks.number("census_offset", census_offset, 0, 1))
 
 
-def finite_environment(source: Environment | MatrixModel) -> KernelSelection:
+def finite_environment(source: Environment | MatrixModel) -> FiniteEnvironment:
     """The source as a finite set of models, each with survival and fecundity apart."""
-    environment = as_environment(source)._finite
+    environment = as_environment(source).finite
     if environment is None:
         raise ValueError(
             f"A life history needs a finite set of environments, which this {type(source).__name__} is not. "
@@ -37,7 +45,9 @@ def finite_environment(source: Environment | MatrixModel) -> KernelSelection:
     for name, model in zip(environment.names, environment.models, strict=True):
         model.split(f"The life history in environment {name!r}")
     passing = environment.probabilities == 0
-    for index in np.flatnonzero(passing & environment.transition[passing].any(axis=0))[:1].tolist():
+    lingering = passing & environment.transition[passing].any(axis=0)
+    if lingering.any():
+        index = lingering.argmax()
         checks.warn(
             f"Environment {environment.names[index]!r} is left for good sooner or later, but the life history counts "
             "the lineages that stay in it, and they may dominate the results. For the long run, leave it out."
@@ -45,14 +55,24 @@ def finite_environment(source: Environment | MatrixModel) -> KernelSelection:
     return environment
 
 
-class LifeHistory(Immutable, Summarised):
-    """Each quantity is computed when first asked for. Those `_by_state` have shape (environments, stages)."""
+class LifeHistory(Immutable, Result):
+    """Each quantity is computed when first asked for. Those `_by_state` have shape (environments, stages).
 
-    environment: KernelSelection
+    A life starts when it is first counted: `recruit` says as what. With a pre-breeding census that is at the age of 1,
+    and a newborn's mean lifespan is 1 + its chance of reaching that census × `longevity_mean`.
+    """
+
+    environment: FiniteEnvironment
     census_offset: float
 
-    def __init__(self, environment: KernelSelection, census_offset: float) -> None:
-        vars(self).update(environment=environment, census_offset=census_offset)
+    def __init__(self, environment: FiniteEnvironment, census_offset: float) -> None:
+        self.environment, self.census_offset = environment, census_offset
+
+    @property
+    def recruit(self) -> str:
+        """Whose lives these are: "newborn" or "yearling" for a LifeCycle, and otherwise "recruit"."""
+        kinds = {model.recruit for model in self.environment.models}
+        return kinds.pop() if len(kinds) == 1 else "recruit"
 
     @property
     def megamatrix(self) -> MatrixModel:
@@ -64,9 +84,9 @@ class LifeHistory(Immutable, Summarised):
 
     def _share_of_births(self, parents: Array) -> Array:
         """W n, normalised: births by the environment in which they happen."""
-        births = np.einsum("eab,eb->ea", self.environment._stacks[1], self._by_state(parents))
+        births = np.einsum("eab,eb->ea", self.environment.stacks[1], self._by_state(parents))
         if not births.any():
-            raise ValueError("The long-run population has no births to share out. Check the fecundity matrices.")
+            raise Undefined("The long-run population has no births to share out. Check the fecundity matrices.")
         return locked(births / births.sum())
 
     @property
@@ -83,13 +103,13 @@ class LifeHistory(Immutable, Summarised):
     @cached_property
     def longevity_mean_by_state(self) -> Array:
         """1'N (eq. 5). A life counts the year in which it ends."""
-        return self._by_state(self.megamatrix._over_life(np.ones(len(self.megamatrix.stages)), backwards=True))
+        return self._by_state(self.megamatrix.over_life(np.ones(len(self.megamatrix.stages)), backwards=True))
 
     @cached_property
     def longevity_variance_by_state(self) -> Array:
         """1'N (2N - I) - (1'N)² (eq. 6)."""
         mean = self.longevity_mean_by_state.ravel()
-        return self._by_state(np.maximum(2 * self.megamatrix._over_life(mean, backwards=True) - mean - mean**2, 0))
+        return self._by_state(np.maximum(2 * self.megamatrix.over_life(mean, backwards=True) - mean - mean**2, 0))
 
     @property
     def net_reproductive_rate(self) -> float:
@@ -99,27 +119,28 @@ class LifeHistory(Immutable, Summarised):
     @cached_property
     def starts_by_state(self) -> Array:
         """φ (eq. 9): the state in which a newborn spends its first year."""
-        return self._by_state(self.megamatrix._generations.right)
-
-    @cached_property
-    def _years_lived(self) -> Array:
-        return self.megamatrix._over_life(self.starts_by_state.ravel())
+        if self.net_reproductive_rate == 0:
+            raise Undefined(
+                "R0 is 0: no line of descent lasts, so there is no typical newborn to follow. For the lifespan from "
+                "each stage, use longevity_mean_by_state."
+            )
+        return self._by_state(self.megamatrix.generations.right)
 
     @cached_property
     def births_by_state(self) -> Array:
         """θ, the normalised W N φ (eq. 11)."""
-        return self._share_of_births(self._years_lived)
+        return self._share_of_births(self.megamatrix.until_last_birth().over_life(self.starts_by_state.ravel()))
 
     @cached_property
     def deaths_by_state(self) -> Array:
         """ω = R N φ (section 3.2)."""
-        mortality = np.maximum(1 - self.environment._stacks[0].sum(axis=1), 0)
-        return locked(mortality * self._by_state(self._years_lived))
+        mortality = np.maximum(1 - self.environment.stacks[0].sum(axis=1), 0)
+        return locked(mortality * self._by_state(self.megamatrix.over_life(self.starts_by_state.ravel())))
 
     @cached_property
     def stable_births_by_state(self) -> Array:
         """Cochran and Ellner's b (eq. 1): the normalised W w, for the megamatrix's stable structure w."""
-        return self._share_of_births(self.megamatrix._spectrum.right)
+        return self._share_of_births(self.megamatrix.spectrum.right)
 
     @property
     def starts(self) -> Array:
@@ -174,9 +195,9 @@ class LifeHistory(Immutable, Summarised):
     def mean_parent_age_unnormalised(self) -> float:
         """Eq. 17 as printed, 1'WMVMφ + c. Its weights do not sum to 1, so it is not a mean age."""
         self.mean_parent_age  # noqa: B018 (refuses the models for which M does not exist)
-        model, rate = self.megamatrix, self.megamatrix_growth_rate
-        lived = model._over_life(self.starts_by_state.ravel(), rate=rate)
-        aged = model._over_life(model.survival @ lived / rate, rate=rate)
+        model, rate = self.megamatrix.until_last_birth(), self.megamatrix_growth_rate
+        lived = model.over_life(self.starts_by_state.ravel(), rate=rate)
+        aged = model.over_life(model.survival @ lived / rate, rate=rate)
         return float((self.megamatrix.fecundity @ aged).sum()) + self.census_offset
 
     @property
@@ -192,7 +213,7 @@ class LifeHistory(Immutable, Summarised):
     @cached_property
     def fatal_sequence(self) -> tuple[str, ...] | None:
         """A possible run of environments that leaves nobody alive, however many there were; or None."""
-        return _fatal_sequence(self.environment)
+        return fatal_sequence(self.environment)
 
     @property
     def extinction_is_certain(self) -> bool:
@@ -202,43 +223,47 @@ class LifeHistory(Immutable, Summarised):
         """
         return self.fatal_sequence is not None
 
-    def summary(self) -> tuple[str, dict[str, object]]:
+    def _headlines(self) -> dict[str, float | Undefined]:
         labels = {
             "net reproductive rate, R0": "net_reproductive_rate",
-            "mean longevity": "longevity_mean",
+            f"mean longevity of a {self.recruit}": "longevity_mean",
             "variance of longevity": "longevity_variance",
             "cohort generation time, μ1": "cohort_generation_time",
             "mean age of parents, Ā": "mean_parent_age",
         }
-        values: dict[str, object] = {}
+        values: dict[str, float | Undefined] = {}
         for label, name in labels.items():
             try:
                 values[label] = getattr(self, name)
-            except ValueError as error:
-                values[label] = f"undefined: {error}"
-        return "Life history", values
+            except Undefined as reason:
+                values[label] = reason
+        return values
 
+    def table(self, quantity: str = "summary") -> "pd.DataFrame":
+        """The "summary", with NaN and a reason for what is undefined; the shares of years, births and deaths in the
+        "environments"; or the "longevity" that remains in each environment and stage."""
+        names = self.environment.names
+        if checks.choice("quantity", quantity, ("summary", "environments", "longevity")) == "longevity":
+            return frame(self.longevity_mean_by_state.T, self.environment.models[0].states.index(), columns=names)
+        if quantity == "environments":
+            shares = {"births": self.births, "first years of life": self.starts, "deaths": self.deaths}
+            return frame({"years": self.environment.probabilities, **shares}, names, "environment")
+        values = self._headlines()
+        rows = [(np.nan, str(value)) if isinstance(value, Undefined) else (value, "") for value in values.values()]
+        table = frame(rows, list(values), "quantity", columns=["value", "why undefined"])
+        return table if table["value"].isna().any() else table[["value"]]
 
-def _fatal_sequence(environment: KernelSelection) -> tuple[str, ...] | None:
-    """Search the sets of occupied stages that runs of years can leave, emptiest first."""
-    links = environment.matrices > 0
-    possible = np.flatnonzero(environment.probabilities).tolist()
-    everyone = np.ones(links.shape[1], dtype=bool)
-    if Spectrum(links[possible].all(axis=0).astype(float), environment.models[0].stages).root > 0:
-        return None  # one loop of the life cycle is open in every environment
-    queue: list[tuple[int, tuple[int, ...], Array]] = [(len(everyone), (first,), everyone) for first in possible]
-    seen = set()
-    while queue:
-        _, run, before = heapq.heappop(queue)
-        occupied = links[run[-1]][:, before].any(axis=1)
-        if not occupied.any():
-            while not reduce(lambda alive, year: links[year] @ alive, run[1:], everyone).any():
-                run = run[1:]  # the first year was not needed
-            return tuple(environment.names[index] for index in run)
-        if (run[-1], occupied.tobytes()) not in seen:
-            seen.add((run[-1], occupied.tobytes()))
-            for following in np.flatnonzero(environment.transition[run[-1]]).tolist():
-                heapq.heappush(queue, (int(occupied.sum()), (*run, following), occupied))
-        if len(seen) > 50_000:
-            raise ValueError("There are too many runs of years to search for a fatal one. Simulate with project().")
-    return None
+    def plot(self, quantity: str | None = None, *, ax: Any = None) -> Any:
+        """The table of "environments" or, as by default if there is only one, of "longevity"."""
+        from demography.display.plots import plot_table
+
+        labels = {"environments": "Share", "longevity": "Mean years of life left"}
+        default = "environments" if len(self.environment.models) > 1 else "longevity"
+        quantity = checks.choice("quantity", quantity or default, labels)
+        return plot_table(self.table(quantity), ylabel=labels[quantity], ax=ax)
+
+    def summary(self) -> tuple[str, dict[str, object]]:
+        values = self._headlines().items()
+        return "Life history", {
+            label: f"undefined: {value}" if isinstance(value, Undefined) else value for label, value in values
+        }

@@ -1,25 +1,28 @@
 """An individual-based simulation of lives, which checks the formulas of `life_history` by using none of them."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from demography import checks
 from demography.analysis.life_history import finite_environment
 from demography.checks import Array, Seed
-from demography.environments.base import Environment
-from demography.environments.kernel_selection import KernelSelection, cumulative_chances
-from demography.markup import Summarised
+from demography.environments.base import Environment, FiniteEnvironment
+from demography.environments.markov import cumulative_chances
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
+from demography.results import Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Independent lines of descent. The spread between them gives the standard errors.
 LINEAGES = 40
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SimulatedLives(Summarised):
+class SimulatedLives(Result):
     """Estimates named as in `LifeHistory`. `standard_error` maps each name to its Monte Carlo error."""
 
     births: Array
@@ -31,6 +34,15 @@ class SimulatedLives(Summarised):
     cohort_generation_time: float
     mean_parent_age: float
     standard_error: dict[str, Any]
+    environments: tuple[str, ...] = ()
+
+    def table(self) -> "pd.DataFrame":
+        """Each estimate with its simulation error. A share has a row for each environment."""
+        rows: dict[str, Array] = {}
+        for name, error in self.standard_error.items():
+            labels = [f"{name} in {each}" for each in self.environments] if np.ndim(error) else [name]
+            rows |= dict(zip(labels, np.column_stack([getattr(self, name), error]), strict=True))
+        return frame(list(rows.values()), list(rows), "quantity", columns=["value", "simulation error"])
 
     def summary(self) -> tuple[str, dict[str, object]]:
         errors = {name: error for name, error in self.standard_error.items() if np.ndim(error) == 0}
@@ -51,7 +63,7 @@ class _Cohort(NamedTuple):
     newborn_start: Array
 
 
-class _Dice:
+class _CategoricalDraws:
     """Draws a column for each given row of a table of weights."""
 
     def __init__(self, weights: Array) -> None:
@@ -60,22 +72,22 @@ class _Dice:
         # Row r occupies [r, r + 1], so that one sorted search serves every row.
         self._limits = (cumulative_chances(filled) + np.arange(len(weights))[:, None]).ravel()
 
-    def roll(self, rows: Array, rng: np.random.Generator) -> Array:
+    def draw(self, rows: Array, rng: np.random.Generator) -> Array:
         points = np.minimum(rows + rng.random(len(rows)), np.nextafter(rows + 1.0, 0))
         return np.searchsorted(self._limits, points, side="right") - rows * self._width
 
 
-class _World:
+class _YearlyFates:
     """The rules of one year, by state = environment × stages + stage."""
 
-    def __init__(self, environment: KernelSelection) -> None:
+    def __init__(self, environment: FiniteEnvironment) -> None:
         self.stages = len(environment.models[0].stages)
         moves = np.vstack([model.survival.T for model in environment.models])
         recruits = np.vstack([model.fecundity.T for model in environment.models])
         self.fertility = recruits.sum(axis=1)
-        self.fate = _Dice(np.column_stack([moves, np.maximum(1 - moves.sum(axis=1), 0)]))
-        self.newborn_stage = _Dice(recruits)
-        self.weather = _Dice(environment.transition)
+        self.fate = _CategoricalDraws(np.column_stack([moves, np.maximum(1 - moves.sum(axis=1), 0)]))
+        self.newborn_stage = _CategoricalDraws(recruits)
+        self.weather = _CategoricalDraws(environment.transition)
 
     def live(self, start: Array, rng: np.random.Generator) -> _Cohort:
         """Follow each individual, through weather of its own, until it dies."""
@@ -83,12 +95,12 @@ class _World:
         who, state, age, litters = np.arange(len(start)), start, 0, []
         while len(who):
             environment = state // self.stages
-            following = self.weather.roll(environment, rng) * self.stages
+            following = self.weather.draw(environment, rng) * self.stages
             size = rng.poisson(self.fertility[state])
             bred = np.flatnonzero(size)
-            newborn = following[bred] + self.newborn_stage.roll(state[bred], rng)
+            newborn = following[bred] + self.newborn_stage.draw(state[bred], rng)
             litters.append((who[bred], np.full(len(bred), age), size[bred], environment[bred], newborn))
-            stage = self.fate.roll(state, rng)
+            stage = self.fate.draw(state, rng)
             age += 1
             lifespan[who], last_environment[who] = age, environment
             alive = stage < self.stages
@@ -118,26 +130,27 @@ def simulate_lives(
     lives = checks.whole_number("lives", lives, 100 * LINEAGES, 20_000_000)
     generations = checks.whole_number("generations", generations, 2)
     offset = checks.number("census_offset", census_offset, 0, 1)
-    finite.megamatrix._mortal_survival  # noqa: B018 (only to refuse immortals, whose lives would never end)
-    world, generator, environments = _World(finite), checks.generator(rng), len(finite.models)
+    finite.megamatrix.refuse_immortals()
+    fates, generator, environments = _YearlyFates(finite), checks.generator(rng), len(finite.models)
     founders = np.outer(finite.probabilities, finite.mean_model.fecundity.sum(axis=1) + 1e-300).ravel()
     estimates, drifts = [], []
     with progress(LINEAGES, "Simulating lives") as bar:
         for lineage in range(LINEAGES):
             size = (lives + lineage) // LINEAGES
-            cohort = world.live(generator.choice(len(founders), size, p=founders / founders.sum()), generator)
+            cohort = fates.live(generator.choice(len(founders), size, p=founders / founders.sum()), generator)
             rates = []
             for _ in range(generations - 1):
                 rates.append(cohort.litter_size.mean() * len(cohort.parent) / size)
-                cohort = world.live(_next_starts(cohort, generator), generator)
-            estimates.append(_measure(cohort, environments, world.stages, offset))
+                cohort = fates.live(_next_starts(cohort, generator), generator)
+            estimates.append(_measure(cohort, environments, fates.stages, offset))
             drifts.append(estimates[-1]["net_reproductive_rate"] - rates[len(rates) * 2 // 3])
             bar.update(1)
     if abs(np.mean(drifts)) > 5 * np.std(drifts, ddof=1) / np.sqrt(LINEAGES):
         checks.warn(f"The lives were still changing after {generations} generations. Raise generations.")
     columns = {name: np.array([estimate[name] for estimate in estimates]) for name in estimates[0]}
     errors = {name: values.std(axis=0, ddof=1) / np.sqrt(LINEAGES) for name, values in columns.items()}
-    return SimulatedLives(**{name: values.mean(axis=0) for name, values in columns.items()}, standard_error=errors)
+    means = {name: values.mean(axis=0) for name, values in columns.items()}
+    return SimulatedLives(**means, standard_error=errors, environments=finite.names)
 
 
 def _next_starts(cohort: _Cohort, rng: np.random.Generator) -> Array:

@@ -1,25 +1,33 @@
 """Tuljapurkar's (1990) small-noise approximation to log λs, and what it says about each source of variation."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from demography import checks
-from demography.analysis.mixing import enough_steps, is_fatal
-from demography.analysis.monte_carlo import standard_error
-from demography.analysis.noise_moments import MOST_STAGES_PAIRED, Moments, exact_moments, sampled_moments
+from demography.analysis.fatal_years import is_fatal
+from demography.analysis.simulation.monte_carlo import standard_error
+from demography.analysis.simulation.noise_moments import MOST_STAGES_PAIRED, Moments, exact_moments, sampled_moments
+from demography.analysis.simulation.routes import SampledRoute
 from demography.checks import Array, Immutable, locked
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
-from demography.environments.parameter_selection import ParameterSelection
-from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
+from demography.results import Result, frame
 
-TERMS = ("mean_term", "variance_term", "autocorrelation_term")
+if TYPE_CHECKING:
+    import pandas as pd
+
+TERMS = {
+    "mean_term": "log λ1, of the mean matrix",
+    "variance_term": "variance term",
+    "autocorrelation_term": "autocorrelation term",
+    "log_rate": "log λs, approximately",
+}
 
 
-class SmallNoise(Immutable, Summarised):
+class SmallNoise(Immutable, Result):
     """log λs ≈ `log_rate` = `mean_term` + `variance_term` + `autocorrelation_term`.
 
     `standard_error` maps those four names to their Monte Carlo errors, which are 0 for a finite environment. They
@@ -38,11 +46,14 @@ class SmallNoise(Immutable, Summarised):
     _moments: Moments
 
     def __init__(self, environment: Environment, moments: Moments) -> None:
-        columns = dict(zip(TERMS, moments.terms.T, strict=True)) | {"log_rate": moments.terms.sum(axis=1)}
-        errors = {name: float(standard_error(values)) if moments.steps else 0.0 for name, values in columns.items()}
-        vars(self).update({name: float(values.mean()) + 0.0 for name, values in columns.items()})
-        vars(self).update(environment=environment, mean_model=moments.mean, standard_error=errors, _moments=moments)
-        vars(self).update(by_lag=locked(moments.by_lag), steps=moments.steps)
+        columns = dict(zip(TERMS, [*moments.terms.T, moments.terms.sum(axis=1)], strict=True))
+        means = [float(values.mean()) + 0.0 for values in columns.values()]  # adding 0 turns -0.0 into 0.0
+        self.mean_term, self.variance_term, self.autocorrelation_term, self.log_rate = means
+        self.standard_error = {
+            name: float(standard_error(values)) if moments.steps else 0.0 for name, values in columns.items()
+        }
+        self.environment, self.mean_model, self._moments = environment, moments.mean, moments
+        self.by_lag, self.steps = locked(moments.by_lag), moments.steps
 
     @cached_property
     def variance_by_entry(self) -> Array:
@@ -55,10 +66,8 @@ class SmallNoise(Immutable, Summarised):
         return locked(-self._moments.sensitivity * self._moments.with_growth / 2 - self.variance_by_entry)
 
     @property
-    def by_entry_pair(self) -> Any:
+    def by_entry_pair(self) -> "pd.DataFrame":
         """A DataFrame of -s s Cov / 2λ1² for each pair of entries that vary. It sums to the variance term."""
-        import pandas as pd
-
         if self._moments.pairs is None:
             raise ValueError(
                 f"Pairs of entries are kept only for matrices of up to {MOST_STAGES_PAIRED} stages. Use "
@@ -69,30 +78,41 @@ class SmallNoise(Immutable, Summarised):
         labels = np.array([f"{origin} → {to}" for to in model.stages for origin in model.stages])[varies].tolist()
         slopes = self._moments.sensitivity.ravel()[varies]
         shares = -np.outer(slopes, slopes) * self._moments.pairs[np.ix_(varies, varies)] / 2
-        return pd.DataFrame(shares, index=labels, columns=labels)
+        return frame(shares, labels, columns=labels)
 
     @property
-    def by_parameter(self) -> Any:
+    def by_parameter(self) -> "pd.DataFrame":
         """A DataFrame of -s s Cov / 2 for each pair of parameters, with s the slope of <v, K w>/λ1 at their means.
 
         It sums to the variance term if the matrix is linear in the parameters. Otherwise curvature makes up the rest.
         """
-        import pandas as pd
-
-        source, model = self.environment, self.mean_model
-        if not isinstance(source, ParameterSelection):
+        builder, model = self.environment.parameter_models, self.mean_model
+        if builder is None:
             raise ValueError("Only a ParameterSelection has parameters. Use variance_by_entry and covariance_by_entry.")
-        left, right = model._spectrum.left[None] / model.growth_rate, model._spectrum.right[None]
-        means = source._means[None]
-        base = np.sum(source._stacks(means), axis=0)
-        slopes = [source._slopes(means, column, left, right, base)[0] for column in range(len(source.names))]
-        shares = 0.0 - np.outer(slopes, slopes) * source._covariance / 2
-        return pd.DataFrame(shares, index=source.names, columns=source.names)
+        left, right = model.spectrum.left[None] / model.growth_rate, model.spectrum.right[None]
+        means, names = builder.parameters.means[None], builder.parameters.names
+        base = np.sum(builder.stacks(means), axis=0)
+        slopes = [builder.slopes(means, column, left, right, base)[0] for column in range(len(names))]
+        return frame(0.0 - np.outer(slopes, slopes) * builder.parameters.covariance / 2, names, columns=names)
+
+    def table(self, quantity: str = "terms") -> "pd.DataFrame":
+        """The "terms" and their sum; or the variance term by the "entries" that vary, the most costly first."""
+        if checks.choice("quantity", quantity, ("terms", "entries")) == "terms":
+            rows = [[getattr(self, name), self.standard_error[name]] for name in TERMS]
+            return frame(rows, list(TERMS.values()), "term", columns=["value", "simulation error"])
+        own, shared = self.variance_by_entry, self.covariance_by_entry
+        columns = {"variance": own, "covariances": shared, "both": own + shared}
+        return self.mean_model.states.entry_table(columns, own < -1e-24, order=own + shared)
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """What each term adds to log λs."""
+        from demography.display.plots import plot_ranked
+
+        return plot_ranked(self.table()["value"].iloc[:3].to_dict(), xlabel="Contribution to log λs", ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
-        labels = ("log λ1, of the mean matrix", "variance term", "autocorrelation term", "log λs, approximately")
         values: dict[str, object] = {}
-        for label, name in zip(labels, (*TERMS, "log_rate"), strict=True):
+        for name, label in TERMS.items():
             error = f" (standard error {self.standard_error[name]:.1e})" if self.standard_error[name] else ""
             values[label] = f"{round(getattr(self, name), 6) + 0.0:.6f}{error}"
         return "Small-noise approximation" + (f", from {self.steps:,} sampled years" if self.steps else ""), values
@@ -103,12 +123,18 @@ def small_noise(environment: Environment | MatrixModel, steps: int = 10_000, *, 
 
     λ1, v and w belong to the mean matrix, M = (K - mean)/λ1, and D^m = (mean/λ1)^m - w v'. The moments of a finite
     environment are exact; those of any other come from `steps` sampled years.
+
+    >>> import demography as dm
+    >>> terms = dm.small_noise(dm.KernelSelection([[[1.1]], [[0.9]]]))
+    >>> round(terms.variance_term, 4)  # half the variance of 0.01
+    -0.005
     """
     environment = as_environment(environment)
     steps, generator = checks.whole_number("steps", steps, 1, 10**9), checks.generator(rng)
-    if environment._finite is not None:
-        result = SmallNoise(environment, exact_moments(environment._finite))
-        if is_fatal(environment):
-            checks.warn("Some run of years leaves nobody alive, so λs is 0 whatever this approximation says.")
-        return result
-    return SmallNoise(environment, sampled_moments(environment, enough_steps(environment, steps), generator))
+    if environment.finite is None:
+        steps = SampledRoute(environment).enough_steps(steps, len(environment.typical_model.stages))
+        return SmallNoise(environment, sampled_moments(environment, steps, generator))
+    result = SmallNoise(environment, exact_moments(environment.finite))
+    if is_fatal(environment.finite):
+        checks.warn("Some run of years leaves nobody alive, so λs is 0 whatever this approximation says.")
+    return result

@@ -1,38 +1,37 @@
 """The stochastic growth rate λs, by simulation."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from demography import checks
-from demography.analysis import mixing
-from demography.analysis.chains import expected_growth, realised_growth
-from demography.analysis.mixing import DiedOut, Population
-from demography.analysis.monte_carlo import Estimate, controlled, estimate, exact
-from demography.checks import Array
+from demography.analysis.simulation import mixing, routes
+from demography.analysis.simulation.mixing import DiedOut, Population
+from demography.analysis.simulation.monte_carlo import Estimate, controlled, estimate, exact
 from demography.environments.base import Environment
-from demography.environments.kernel_selection import KernelSelection, as_environment
-from demography.environments.rate_noise import RateNoise
-from demography.markup import Summarised
+from demography.environments.kernel_selection import as_environment
 from demography.models.matrix import MatrixModel
-from demography.models.spectrum import Spectrum
 from demography.progress import progress
+from demography.results import Result, frame
 
-FEWEST_CHAINS, SHORTEST_CHAIN = 64, 4
+if TYPE_CHECKING:
+    import pandas as pd
+
+SHORTEST_CHAIN = 4
 MOST_STEPS = 10**10
 # Floating-point rounding alone leaves about this much doubt in a simulated log rate.
 ROUNDING_ERROR = 1e-13
 
 
 @dataclass(frozen=True, repr=False)
-class StochasticGrowth(Summarised):
+class StochasticGrowth(Result):
     """log λs with its standard error and 95% interval, from `steps` years in all, shared among `chains`.
 
+    The error is that of the simulation alone: it says nothing of how well the rates themselves are known.
     Each chain first ran for `burn_in` more years. All three are 0 where the answer needed no simulation.
     """
 
@@ -53,13 +52,19 @@ class StochasticGrowth(Summarised):
         """Whether some run of years leaves nobody, however many there were. Then λs is 0 and log λs is -inf."""
         return self.log_rate == -math.inf
 
+    def table(self) -> "pd.DataFrame":
+        """log λs and λs, each with the standard error and the 95% limits that the simulation leaves."""
+        table = Estimate(self.log_rate, self.standard_error, self.interval).table("log λs")
+        table.loc["λs"] = [self.rate, self.rate * self.standard_error, *map(math.exp, self.interval)]
+        return table
+
     def summary(self) -> tuple[str, dict[str, object]]:
         if self.hits_zero:
             return "Stochastic growth: some run of years leaves nobody alive", {"λs": 0, "log λs": "-inf"}
         if not self.steps:
             return "Stochastic growth (exact)", {"λs": self.rate, "log λs": f"{self.log_rate:.6f}"}
         digits = min(max(1 - math.floor(math.log10(self.standard_error)), 2), 9)
-        return f"Stochastic growth, from {self.steps:,} simulated years", {
+        return f"Stochastic growth, from {self.steps:,} simulated years. The error is the simulation's alone.", {
             "λs": self.rate,
             "log λs": f"{self.log_rate:.{digits}f}",
             "standard error of log λs": f"{self.standard_error:.1e}",
@@ -83,53 +88,50 @@ def stochastic_growth(
     standard_error    run until the error of log λs is this small; `steps`, if given, is then the most to spend
     measure           follow the total "reproductive_value" or the total "size". Both give the same λs.
     control_variates  False gives the plain mean of the yearly growth, which is far noisier
+
+    >>> import demography as dm
+    >>> growth = dm.stochastic_growth(dm.KernelSelection([[[1.6]], [[0.6]]]), rng=1)
+    >>> round(growth.rate, 4)  # the geometric mean, though the average year brings growth
+    0.9798
     """
-    environment = as_environment(environment)
-    finite = environment._finite
+    route = routes.route(as_environment(environment))
     by_size = checks.choice("measure", measure, ("reproductive_value", "size")) == "size"
     control_variates = checks.flag("control_variates", control_variates)
     generator = checks.generator(rng)
     limit = None if steps is None else checks.whole_number("steps", steps, 1, MOST_STEPS)
-    first = limit or (10_000 if finite is None else 100_000)
+    first = limit or route.default_steps
     if standard_error is not None:
         standard_error = checks.number("standard_error", standard_error, 10 * ROUNDING_ERROR)
-        first = min(first, 2_000 if finite is None else 20_000)
+        first = min(first, route.default_steps // 5)
 
     results = []
-    pieces = _sampled_pieces(environment, first, generator) if finite is None else _finite_pieces(finite)
-    for piece in pieces:
-        if isinstance(piece, float):
-            results.append(_result(exact(piece)))
+    for loop in route.loops(first, generator):
+        if isinstance(loop, float):
+            results.append(_result(exact(loop)))
             continue
-        population = replace(piece, weights=np.ones(len(piece.start))) if by_size else piece
+        population = replace(loop, weights=np.ones(len(loop.start))) if by_size else loop
         try:
-            run = partial(_simulate, population, mixing.forgetting_time(population, generator), control_variates)
-            result = run(mixing.enough_steps(population.environment, first), generator)
+            burn_in = mixing.forgetting_time(population, route.trial_chains, generator)
+            run = partial(_simulate, route, population, burn_in, control_variates)
+            result = run(route.enough_steps(first, len(population.start)), generator)
             while standard_error is not None and (more := _steps_to(standard_error, result, limit)):
                 result = run(more, generator)  # afresh, so that a lucky small error cannot end the run
         except DiedOut:
-            if finite is not None and mixing.is_fatal(population.environment) is False:
-                raise ValueError(
-                    "The population rests on classes that become too rare to hold in a floating-point number "
-                    "(1e-308 of the total). Shorten the spells of the environment, or link those classes to others."
-                ) from None
-            _warn_if_floored(environment)
+            route.doubt_extinction(population)
             result = _result(exact(-math.inf))
         results.append(result)
     return _fastest(results)
 
 
-def yearly_growth(environment: Environment | MatrixModel, years: int, *, rng: checks.Seed = None) -> Any:
+def yearly_growth(environment: Environment | MatrixModel, years: int, *, rng: checks.Seed = None) -> "pd.DataFrame":
     """One trajectory's log growth in each year: a DataFrame with the columns "size" and "reproductive_value".
 
     It starts at the stable structure of the environment's typical model, and uses that model's reproductive
     values. From a year that leaves nobody, growth is -inf.
     """
-    import pandas as pd
-
     environment = as_environment(environment)
     years = checks.whole_number("years", years, 1, 10**7)
-    counts, values = mixing.positive_vectors((environment._finite or environment).typical_model)
+    counts, values = mixing.positive_vectors((environment.finite or environment).typical_model)
     measures = np.stack([np.ones(len(values)), values])
     logs = np.full((years, 2), -np.inf)
     for index, year in enumerate(islice(environment.years(1, checks.generator(rng)), years)):
@@ -138,74 +140,21 @@ def yearly_growth(environment: Environment | MatrixModel, years: int, *, rng: ch
             break
         logs[index] = np.log(measures @ following / (measures @ counts))
         counts = following / following.sum()
-    return pd.DataFrame(logs, columns=["size", "reproductive_value"], index=pd.RangeIndex(1, years + 1, name="year"))
-
-
-def _finite_pieces(environment: KernelSelection) -> Iterator[float | Population]:
-    """For each loop of the life cycle, its log λs where that is known exactly, or else what to simulate."""
-    links = environment.mean_model.matrix > 0
-    for group in mixing.loops(links):
-        piece = environment._within(group)
-        if piece._cycle is not None:
-            yield _cycle_growth(piece.matrices[piece._cycle], piece.models[0].stages)
-        elif mixing.is_fatal(piece):
-            yield -math.inf
-        else:
-            start, weights = mixing.positive_vectors(piece.mean_model)
-            founders, cycle = mixing.cohort(links, group, piece.period)
-            yield Population(piece, start * founders[group], weights, cycle=cycle)
-
-
-def _sampled_pieces(environment: Environment, years: int, rng: np.random.Generator) -> Iterator[Population]:
-    links = mixing.sampled_links(environment, min(max(years, 2_000), 100_000), rng)
-    groups = mixing.loops(links)
-    start, weights = mixing.positive_vectors(environment.typical_model)
-    for group in groups:
-        founders, cycle = mixing.cohort(links, group, environment.period)
-        if len(groups) == 1 and cycle == 1:
-            yield Population(environment, start, weights)
-        else:
-            yield Population(environment, start * founders, weights, np.isin(np.arange(len(links)), group), cycle)
-
-
-def _warn_if_floored(environment: Environment) -> None:
-    """Say so where the year that left nobody may be only the tail of a distribution."""
-    if isinstance(environment, RateNoise) and environment._can_reach_zero:
-        checks.warn(
-            "A run of years left nobody in some loop of the life cycle. This noise can draw negative rates, which are "
-            "set to 0, so the result may be an artefact that changes with the seed. Narrow the noise, or let the "
-            "rates vary on a log or logit scale with ParameterSelection."
-        )
-    for inner in environment._wrapped:
-        _warn_if_floored(inner)
-
-
-def _cycle_growth(matrices: Array, stages: tuple[str, ...]) -> float:
-    """The log of the dominant eigenvalue of the product over one cycle, per year."""
-    product, log_scale = np.eye(len(stages)), 0.0
-    for matrix in matrices:
-        product = matrix @ product
-        if not product.any():
-            return -math.inf
-        log_scale += math.log(product.max())
-        product /= product.max()
-    root = Spectrum(product, stages).root
-    return (log_scale + math.log(root)) / len(matrices) if root else -math.inf
+    return frame(logs, range(1, years + 1), "year", columns=["size", "reproductive_value"])
 
 
 def _simulate(
-    population: Population, burn_in: int, control_variates: bool, steps: int, rng: np.random.Generator
+    route: routes.Route,
+    population: Population,
+    burn_in: int,
+    control_variates: bool,
+    steps: int,
+    rng: np.random.Generator,
 ) -> StochasticGrowth:
-    environment, classes = population.environment, len(population.start)
-    finite = isinstance(environment, KernelSelection)
-    # Enough chains to fill NumPy's loops, but not so many that their burn-in, or their matrices, outweigh the run.
-    most = 2_048 if finite else min(1_024, 2_000_000 // classes**2)
-    chains = max(min(steps // (12 * burn_in), most), FEWEST_CHAINS)
-    if finite and classes <= 12 and steps >= 200_000:  # with so few classes, NumPy's calls cost more than burn-in does
-        chains = max(min(steps // (6 * burn_in), 3_072), chains)
+    chains = route.chains(steps, burn_in, len(population.start))
     length = max(math.ceil(steps / chains), SHORTEST_CHAIN)
-    length += -length % math.lcm(environment.period, population.cycle)
-    walk = expected_growth if finite and control_variates else realised_growth
+    length += -length % math.lcm(population.environment.period, population.cycle)
+    walk = route.walk(control_variates)
     with progress(chains * (burn_in + length), "Simulating years") as bar:
         means, controls = walk(population, chains, burn_in, length, rng, bar.update)
     replicates = controlled(means, controls) if control_variates else means

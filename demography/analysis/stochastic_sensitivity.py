@@ -1,25 +1,27 @@
 """How log λs responds to a change in the yearly matrices (Tuljapurkar 1990; Tuljapurkar, Horvitz & Pascarella 2003)."""
 
 from collections.abc import Callable, Iterable
-from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from demography import checks
-from demography.analysis.monte_carlo import Estimate, estimate, standard_error
-from demography.analysis.sequences import GROUPS, Sample, Sequences
+from demography import checks, matching
+from demography.analysis.simulation.monte_carlo import Estimate, estimate, standard_error
+from demography.analysis.simulation.sequences import GROUPS, Sample, Sequences, sequences
 from demography.checks import Array, Immutable, locked
 from demography.environments.base import Environment
-from demography.environments.kernel_selection import KernelSelection, as_environment
-from demography.environments.parameter_selection import ParameterSelection
-from demography.markup import Summarised
+from demography.environments.kernel_selection import as_environment
 from demography.models.matrix import MatrixModel
+from demography.models.states import PARTS, States
+from demography.results import Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MEASURES = ("sensitivity", "elasticity", "elasticity_to_mean", "elasticity_to_sd")
 
 
-class StochasticSensitivity(Immutable, Summarised):
+class StochasticSensitivity(Immutable, Result):
     """The response of log λs to each entry x of the matrix. `standard_error` maps the four names to their errors.
 
     sensitivity         ∂log λs/∂ε when x becomes x + ε every year. Multiply by λs for ∂λs/∂ε.
@@ -32,6 +34,7 @@ class StochasticSensitivity(Immutable, Summarised):
     """
 
     environment: Environment
+    states: States
     sensitivity: Array
     elasticity: Array
     elasticity_to_mean: Array
@@ -41,37 +44,40 @@ class StochasticSensitivity(Immutable, Summarised):
     burn_in: int
     _sequences: Sequences
 
-    def __init__(self, sequences: Sequences) -> None:
-        vars(self).update(environment=sequences.source, _sequences=sequences)
-        vars(self).update(steps=sequences.steps, burn_in=sequences.burn_in)
-        added, scaled, matrices = np.zeros((3, GROUPS, *sequences.model.matrix.shape))
-        for sample in sequences:
-            if sample.kind is None:
-                products = sample.values[:, :, None] * sample.structures[:, None, :]
-                sample.add(added, products)
-                sample.add(scaled, products * sample.year.matrix)
-                sample.add(matrices, sample.year.matrix)
-                continue
-            for group, (start, end) in zip(sample.groups, pairwise([*sample.starts, None]), strict=True):
-                products = sample.values[start:end].T @ sample.structures[start:end]
-                added[group] += products
-                scaled[group] += products * sample.year.matrix[0]
-        count = self.steps / GROUPS
-        means = sequences.model.matrix[None] if sequences.finite else matrices / count
-        replicates = _measures(added / count, scaled / count, means)
-        vars(self).update({name: locked(values.mean(axis=0)) for name, values in replicates.items()})
-        vars(self).update(standard_error={name: locked(standard_error(values)) for name, values in replicates.items()})
+    def __init__(self, run: Sequences) -> None:
+        self.environment, self.states, self._sequences = run.source, run.model.states, run
+        self.steps, self.burn_in = run.steps, run.burn_in
+        replicates = _measures(*run.entry_means())
+        means = [locked(values.mean(axis=0)) for values in replicates.values()]
+        self.sensitivity, self.elasticity, self.elasticity_to_mean, self.elasticity_to_sd = means
+        self.standard_error = {name: locked(standard_error(values)) for name, values in replicates.items()}
+
+    def table(self, measure: str = "entries") -> "pd.DataFrame":
+        """One measure as a labelled matrix; or all four and their errors for the "entries", by falling elasticity."""
+        if checks.choice("measure", measure, (*MEASURES, "entries")) != "entries":
+            return self.states.matrix_table(getattr(self, measure))
+        columns = {name: getattr(self, name) for name in MEASURES}
+        columns |= {f"{name}_error": error for name, error in self.standard_error.items()}
+        occurs = (self.elasticity > 0) | (self._sequences.model.matrix > 0)
+        return self.states.entry_table(columns, occurs, order=-self.elasticity)
+
+    def plot(self, measure: str = "elasticity", *, size: str = "Size", ax: Any = None) -> Any:
+        """One measure: a surface over size for an IPM, or a heat map of the entries of a matrix."""
+        from demography.display import plot_stochastic_sensitivity
+
+        return plot_stochastic_sensitivity(self, measure, size=size, ax=ax)
 
     def surface(self, measure: str = "elasticity") -> Array:
         """One of the four matrices as a function of size and next size, which does not depend on the mesh."""
-        widths = self._sequences.model._widths
+        widths = self.states.widths
         values = getattr(self, checks.choice("measure", measure, MEASURES))
         return values / (widths if measure == "sensitivity" else np.outer(widths, widths))
 
     def to_perturbation(self, change: Any) -> Estimate:
         """∂log λs/∂ε = E[<v, C w> / <v, K w>] when K becomes K + ε C.
 
-        `change` is C: a matrix, a function of the year, or a matrix for each model of a KernelSelection.
+        `change` is C: a matrix, a function of the year, or a matrix for each model of a KernelSelection, as a list
+        or by their names.
         """
         return estimate(self._responses(change, power=1))
 
@@ -83,7 +89,9 @@ class StochasticSensitivity(Immutable, Summarised):
         """
         return estimate(-self._responses(change, power=2) / 2)
 
-    def to_vital_rate(self, rate: str | Callable[[Any], Any], derivative: Callable[[Any], Any] | None = None) -> Any:
+    def to_vital_rate(
+        self, rate: str | Callable[[Any], Any], derivative: Callable[[Any], Any] | None = None
+    ) -> "pd.DataFrame":
         """A DataFrame of the four measures, and their errors, for a rate in each stage or at each node.
 
         `rate` is "survival" or "fecundity", the column totals of that matrix. Or it is a function of the year that
@@ -94,51 +102,48 @@ class StochasticSensitivity(Immutable, Summarised):
             rates = self._yearly("rate", rate, model.matrix.shape[:1])
             slopes = self._yearly("derivative", derivative, model.matrix.shape)
         elif isinstance(rate, str) and derivative is None:
-            rates, slopes = _column_totals(model, checks.choice("rate", rate, ("survival", "fecundity")))
+            rates, slopes = _column_totals(model, checks.choice("rate", rate, PARTS))
         else:
             raise ValueError('Give "survival" or "fecundity" alone, or two functions: a rate and its derivative.')
-        table = self._table(lambda sample: (rates(sample), sample.by_class(slopes(sample))), len(model.stages))
-        table.index = model.stages if model.mesh is None else model.mesh.nodes
-        return table.rename_axis("stage" if model.mesh is None else "size")
+        return self._table(lambda sample: (rates(sample), sample.by_class(slopes(sample))), self.states.index())
 
-    def to_parameters(self, names: Iterable[str] | None = None) -> Any:
+    def to_parameters(self, names: Iterable[str] | None = None) -> "pd.DataFrame":
         """A DataFrame of the four measures, and their errors, for the parameters of a ParameterSelection.
 
         A lagged value has a row of its own: add the rows to get the whole effect of a covariate.
         """
-        source = self.environment
-        if not isinstance(source, ParameterSelection):
+        builder = self.environment.parameter_models
+        if builder is None:
             raise ValueError("Only a ParameterSelection has parameters. Use to_vital_rate or to_perturbation.")
-        wanted = source.names if names is None else [names] if isinstance(names, str) else list(names)
-        columns = [source.names.index(checks.choice("A parameter", name, source.names)) for name in wanted]
+        known = builder.parameters.names
+        wanted = known if names is None else [names] if isinstance(names, str) else list(names)
+        columns = [known.index(checks.choice("A parameter", name, known)) for name in wanted]
         checks.whole_number("The number of names", len(columns), 1)
 
         def effects(sample: Sample) -> tuple[Array, Array]:
-            values, vectors = sample.parameters, (sample.values, sample.structures)
+            values, vectors = sample.year.parameters, (sample.values, sample.structures)
             assert values is not None
-            base = sample.year.matrix if sample.kind is None else np.sum(source._stacks(values), axis=0)
-            return values[:, columns], np.stack([source._slopes(values, at, *vectors, base) for at in columns], axis=1)
+            base = sample.year.matrix if sample.kind is None else np.sum(builder.stacks(values), axis=0)
+            return values[:, columns], np.stack([builder.slopes(values, at, *vectors, base) for at in columns], axis=1)
 
-        return self._table(effects, len(columns), source._means[columns]).set_axis(wanted).rename_axis("parameter")
+        return self._table(effects, wanted, builder.parameters.means[columns]).rename_axis("parameter")
 
-    def _table(self, effects: Callable[[Sample], tuple[Array, Array]], size: int, means: Array | None = None) -> Any:
+    def _table(
+        self, effects: Callable[[Sample], tuple[Array, Array]], rows: Any, means: Array | None = None
+    ) -> "pd.DataFrame":
         """The four measures of quantities for which `effects` gives the yearly values and slopes."""
-        import pandas as pd
-
-        totals, finite = np.zeros((3, GROUPS, size)), self._sequences.finite
-        by_kind = {}
+        totals, by_kind = np.zeros((3, GROUPS, len(rows))), {}
         for sample in self._sequences:
             values, slopes = effects(sample)
             by_kind[sample.kind] = values[0]
             values = np.broadcast_to(values, slopes.shape)
-            for total, rows in zip(totals, (slopes, np.where(values == 0, 0, values * slopes), values), strict=True):
-                sample.add(total, rows)
+            for total, terms in zip(totals, (slopes, np.where(values == 0, 0, values * slopes), values), strict=True):
+                sample.add(total, terms)
         added, scaled, sampled = totals / (self.steps / GROUPS)
-        if means is None and finite and len(by_kind) == np.count_nonzero(finite.probabilities):
-            means = np.sum([finite.probabilities[kind] * values for kind, values in by_kind.items()], axis=0)
+        means = self._sequences.exact_mean(by_kind) if means is None else means
         replicates = _measures(added, scaled, sampled if means is None else means[None])
         columns = {name: values.mean(axis=0) for name, values in replicates.items()}
-        return pd.DataFrame(columns | {f"{name}_error": standard_error(values) for name, values in replicates.items()})
+        return frame(columns | {f"{name}_error": standard_error(values) for name, values in replicates.items()}, rows)
 
     def _responses(self, change: Any, power: int) -> Array:
         changes, totals = self._yearly("change", change, self.sensitivity.shape), np.zeros(GROUPS)
@@ -148,31 +153,25 @@ class StochasticSensitivity(Immutable, Summarised):
 
     def _yearly(self, name: str, given: Any, shape: tuple[int, ...]) -> Callable[[Sample], Array]:
         """A user's array or function of the year, as a checked array for each entry of a sample's year."""
-        source = self.environment
+        finite, stages = self.environment.finite, self.states.labels
 
         def checked(values: Any) -> Array:
-            result = checks.array(name, values)
+            if matching.is_table(values):
+                values = matching.square(name, values, stages)
+            result = checks.array(name, matching.in_order(name, values, stages))
             if result.shape != shape or not np.isfinite(result).all():
                 raise ValueError(f"{name} has shape {result.shape} or a missing entry. Give finite numbers, {shape}.")
             return result
 
         if callable(given):
-            return lambda sample: np.stack([checked(given(year)) for year in self._described(sample)])
-        arrays = checks.array(name, given)
-        if isinstance(source, KernelSelection) and arrays.shape == (len(source.models), *shape):
-            arrays = np.stack([checked(values) for values in arrays])
-            return lambda sample: arrays[sample.kind][None]
-        arrays = checked(arrays)[None]
-        return lambda sample: arrays
-
-    def _described(self, sample: Sample) -> list[Any]:
-        """What a function of the year gets."""
-        finite, model = self._sequences.finite, self._sequences.model
-        if isinstance(self.environment, ParameterSelection) and sample.parameters is not None:
-            return [self.environment._named(values) for values in sample.parameters]
-        if finite and sample.kind is not None:
-            return [finite.models[sample.kind]]
-        return [MatrixModel._derived(parts, model.stages, model.mesh) for parts in zip(*sample.year.parts, strict=True)]
+            return lambda sample: np.stack([checked(given(year)) for year in self._sequences.described(sample)])
+        if finite is not None and finite is self.environment:
+            given = matching.in_order(name, given, finite.names)
+            if checks.array(name, given).shape == (len(finite.models), *shape):
+                by_kind = np.stack([checked(values) for values in given])
+                return lambda sample: by_kind[sample.kind][None]
+        always = checked(given)[None]
+        return lambda sample: always
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return f"Stochastic elasticities from {self.steps:,} simulated years, summed over the entries", {
@@ -189,11 +188,16 @@ def stochastic_sensitivity(
     """Sensitivities and elasticities of log λs, as averages of v(t + 1) w(t)' / <v(t + 1), K(t) w(t)>.
 
     `steps` is the number of years in all: 100,000 by default, or 10,000 where each year's model has to be built.
+
+    >>> import demography as dm
+    >>> years = dm.KernelSelection({"wet": [[0, 3], [0.5, 0.4]], "dry": [[0, 0.5], [0.2, 0.8]]})
+    >>> slopes = dm.stochastic_sensitivity(years, rng=1)
+    >>> round(float(slopes.elasticity.sum()), 6)
+    1.0
     """
     environment = as_environment(environment)
-    default = 10_000 if environment._finite is None else 100_000
-    steps = checks.whole_number("steps", default if steps is None else steps, 1, 10**10)
-    return StochasticSensitivity(Sequences(environment, steps, checks.generator(rng)))
+    steps = None if steps is None else checks.whole_number("steps", steps, 1, 10**10)
+    return StochasticSensitivity(sequences(environment, steps, checks.generator(rng)))
 
 
 def _measures(added: Array, scaled: Array, means: Array) -> dict[str, Array]:

@@ -46,15 +46,17 @@ def plot_stochastic_sensitivity(
     result: StochasticSensitivity, measure: str = "elasticity", *, size: str = "Size", ax: Axes | None = None
 ) -> Axes:
     """One of the four measures: a surface over size for an IPM, or a heat map of the entries of a matrix."""
-    values, model = result.surface(checks.choice("measure", measure, MEASURES)), result._sequences.model
+    values, mesh = result.surface(checks.choice("measure", measure, MEASURES)), result.states.mesh
     label = measure.replace("_to_", " to the ").capitalize()
-    if model.mesh is None:
-        return plot_matrix(values, model.stages, label=label, ax=ax)
+    if mesh is None:
+        return plot_matrix(values, result.states.labels, label=label, ax=ax)
     ax = axes(ax)
-    largest, edges = float(np.abs(values).max()) or 1.0, model.mesh.edges
+    largest, edges = float(np.abs(values).max()) or 1.0, mesh.edges
     signed = measure == "elasticity_to_sd"
     colours = "RdBu" if signed else "Blues"
-    image = ax.pcolormesh(edges, edges, values, cmap=colours, vmin=-largest * signed, vmax=largest, rasterized=True)
+    image = ax.pcolormesh(
+        edges, edges, values, cmap=colours, vmin=-largest if signed else 0, vmax=largest, rasterized=True
+    )
     ax.figure.colorbar(image, ax=ax, label=label)
     ax.plot(edges[[0, -1]], edges[[0, -1]], color=GREY, linewidth=0.7, linestyle=":")
     ax.set(xlabel=plot_text(f"{size}, this year"), ylabel=plot_text(f"{size}, next year"))

@@ -1,6 +1,7 @@
 """Plots of integral projection models and cohorts. Each takes and returns an `ax`."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,11 +10,13 @@ from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from demography import checks
+from demography.checks import Array
 from demography.display.style import PALETTE, axes
 from demography.display.text import plot_text
 from demography.models.cohort import Cohort
 from demography.models.ipm import IPM
 from demography.models.matrix import MatrixModel
+from demography.models.refinement import Refinement
 
 SURFACES = {"kernel": "kernel", "sensitivity": "sensitivity_surface", "elasticity": "elasticity_surface"}
 
@@ -24,14 +27,18 @@ def plot_kernel(model: MatrixModel, surface: str = "kernel", *, size: str = "Siz
     mesh = getattr(model, "mesh", None)
     if mesh is None:
         raise ValueError(f"This {type(model).__name__} has no mesh. Give an IPM, or use plot_matrix for a matrix.")
+    return plot_surface(getattr(model, SURFACES[surface]), mesh, surface, size=size, ax=ax)
+
+
+def plot_surface(values: Array, mesh: Any, name: str, *, size: str, ax: Axes | None) -> Axes:
+    """Any function of size and next size that is never negative."""
     ax = axes(ax)
-    values = getattr(model, SURFACES[surface])
     # The colours stop short of a peak that covers less than a thousandth of the picture.
     areas = np.outer(mesh.weights, mesh.weights)
     top = np.quantile(values, 0.999, weights=areas, method="inverted_cdf") or values.max() or 1
     norm, extend = PowerNorm(0.5, 0, top), "max" if values.max() > 1.1 * top else "neither"
     image = ax.pcolormesh(mesh.edges, mesh.edges, values, norm=norm, rasterized=True)
-    ax.figure.colorbar(image, ax=ax, extend=extend, label=f"{surface.capitalize()} (square-root scale)")
+    ax.figure.colorbar(image, ax=ax, extend=extend, label=f"{name.capitalize()} (square-root scale)")
     ax.plot([mesh.lower, mesh.upper], [mesh.lower, mesh.upper], color="white", linewidth=0.7, linestyle=":")
     ax.set(xlabel=plot_text(f"{size}, this year"), ylabel=plot_text(f"{size}, next year"))
     return ax
@@ -48,6 +55,17 @@ def plot_eviction(model: IPM, *, size: str = "Size", ax: Axes | None = None) -> 
     ax.set(xlabel=plot_text(f"{size}, this year"), ylabel="Share that leaves the mesh")
     ax.set_ylim(0, max(ax.get_ylim()[1], 0.01))
     ax.legend()
+    return ax
+
+
+def plot_refinement(refinement: Refinement, *, ax: Axes | None = None) -> Axes:
+    """λ against the nodes. The axis spans at least 0.002, so that rounding noise is not magnified into a trend."""
+    ax = axes(ax)
+    ax.plot(refinement.nodes, refinement.growth_rates, "o-")
+    margin = 1.2 * max(1e-3, np.ptp(refinement.growth_rates))
+    ax.set(xlabel="Nodes", ylabel="Growth rate λ")
+    ax.set_ylim(refinement.growth_rate - margin, refinement.growth_rate + margin)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return ax
 
 

@@ -1,12 +1,14 @@
 """General plots. Each takes and returns an `ax`."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from demography.display.style import axes
+from demography import matching
+from demography.display.style import BLUE, GREY, VERMILION, axes
 from demography.display.text import plot_text
 
 
@@ -35,10 +37,12 @@ def plot_bars(
 ) -> Axes:
     """Grouped bars: a group for each category, and a colour for each series. `errors` are half-widths by series."""
     ax = axes(ax)
-    width = 0.8 / len(series)
+    width, names = 0.8 / len(series), [str(category) for category in categories]
     for index, (name, values) in enumerate(series.items()):
         positions = np.arange(len(categories)) - 0.4 + (index + 0.5) * width
-        ax.bar(positions, np.asarray(values), width, yerr=(errors or {}).get(name), label=plot_text(name))
+        heights = np.asarray(matching.in_order(str(name), values, names))
+        bars = matching.in_order("errors", (errors or {}).get(name), names)
+        ax.bar(positions, heights, width, yerr=bars, label=plot_text(name))
     label_categories(ax, categories)
     ax.set(xlabel=plot_text(xlabel), ylabel=plot_text(ylabel))
     if len(series) > 1:
@@ -48,10 +52,39 @@ def plot_bars(
     return ax
 
 
+def plot_table(table: Any, *, ylabel: str, ax: Axes | None = None) -> Axes:
+    """Each column of a DataFrame: as a line where the rows are numbers, such as sizes, and otherwise as bars."""
+    rows = str(table.index.name or "")
+    xlabel = rows.capitalize() if rows.islower() and " " not in rows else rows
+    if table.index.dtype.kind not in "if":
+        return plot_bars(list(table.index), dict(table.items()), xlabel=xlabel, ylabel=ylabel, ax=ax)
+    ax = axes(ax)
+    for name, values in table.items():
+        ax.plot(table.index, values, label=plot_text(name))
+    ax.set(xlabel=plot_text(xlabel), ylabel=plot_text(ylabel), ylim=(0, None))
+    if len(table.columns) > 1:
+        ax.legend()
+    return ax
+
+
+def plot_ranked(
+    values: Mapping[str, float], errors: Mapping[str, float] | None = None, *, xlabel: str, ax: Axes | None = None
+) -> Axes:
+    """A horizontal bar for each name, the longest at the top. `errors` are half-widths."""
+    ax, names = axes(ax), sorted(values, key=lambda name: abs(values[name]))
+    widths = [values[name] for name in names]
+    bars = None if errors is None else [errors[name] for name in names]
+    ax.barh(range(len(names)), widths, xerr=bars, color=[BLUE if width < 0 else VERMILION for width in widths])
+    ax.set_yticks(range(len(names)), [plot_text(name) for name in names])
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set(xlabel=xlabel)
+    return ax
+
+
 def plot_matrix(values: ArrayLike, stages: Sequence[object], *, label: str = "", ax: Axes | None = None) -> Axes:
     """A heat map laid out as the matrix is written, with the values in the cells where they fit."""
     ax = axes(ax)
-    matrix = np.asarray(values, dtype=float)
+    matrix = matching.square("values", values, [str(stage) for stage in stages])
     largest = float(np.abs(matrix).max()) or 1.0
     signed = matrix.min() < -1e-9 * largest
     image = ax.imshow(matrix, cmap="RdBu" if signed else "Blues", vmin=-largest * signed, vmax=largest, aspect="auto")

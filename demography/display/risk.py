@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from demography import checks
+from demography.display.plots import plot_ranked
 from demography.display.style import BLUE, GREY, PALETTE, VERMILION, axes
 from demography.display.text import plot_text
-from demography.viability.risk import Projection
+from demography.viability.risk import Projection, Risk
 from demography.viability.risk_sensitivity import RiskSensitivity
 
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -95,9 +96,16 @@ def plot_risk(
     runs: Projection | Mapping[str, Projection], threshold: float = 1, *, above: bool = False, ax: Axes | None = None
 ) -> Axes:
     """The chance of having passed `threshold` by each year, with its 95% Monte Carlo band, for one run or several."""
-    ax, named = axes(ax), runs if isinstance(runs, Mapping) else {"": runs}
-    for index, (name, projection) in enumerate(named.items()):
-        risk, colour = projection.risk(threshold, above=above), PALETTE[index % len(PALETTE)]
+    named = runs if isinstance(runs, Mapping) else {"": runs}
+    return plot_risk_curves({name: each.risk(threshold, above=above) for name, each in named.items()}, ax=ax)
+
+
+def plot_risk_curves(risks: Mapping[str, Risk], *, ax: Axes | None = None) -> Axes:
+    """Risks of passing one threshold, by their names."""
+    ax = axes(ax)
+    for index, (name, risk) in enumerate(risks.items()):
+        colour = PALETTE[index % len(PALETTE)]
+        ax.set_ylabel(f"Chance of {risk.event}")
         years, dashes = np.arange(risk.years + 1), ("-", "--", ":")[index // len(PALETTE) % 3]
         ax.fill_between(years, risk.lower, risk.upper, color=colour, alpha=0.2, linewidth=0)
         ax.plot(years, risk.by_year, color=colour, linestyle=dashes, label=plot_text(name))
@@ -105,26 +113,19 @@ def plot_risk(
     ax.margins(x=0)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(FuncFormatter(_percent))
-    ax.set(xlabel="Year", ylabel=f"Chance of {'reaching' if above else 'falling below'} {threshold:,.12g}")
-    if isinstance(runs, Mapping):
+    ax.set_xlabel("Year")
+    if list(risks) != [""]:
         ax.legend()
     return ax
 
 
 def plot_risk_sensitivity(result: RiskSensitivity, *, ax: Axes | None = None) -> Axes:
     """Each parameter's elasticity with its 95% Monte Carlo interval; if the chance is 0, its value after the cut."""
-    ax, cut = axes(ax), f"{100 * result.fraction:g}%"
+    cut = f"{100 * result.fraction:g}%"
     if result.probability:
         values, errors = result.elasticity, result.elasticity_error
         label = f"Elasticity of the chance, from a {cut} cut"
     else:
         values, errors = result.changed_probability, result.change_error
         label = f"Chance after a {cut} cut (before it: 0)"
-    names = sorted(values, key=lambda name: abs(values[name]))
-    colours = [BLUE if values[name] < 0 else VERMILION for name in names]
-    widths, bars = [values[name] for name in names], [1.96 * errors[name] for name in names]
-    ax.barh(range(len(names)), widths, xerr=bars, color=colours)
-    ax.set_yticks(range(len(names)), [plot_text(name) for name in names])
-    ax.axvline(0, color=GREY, linewidth=0.8)
-    ax.set(xlabel=label)
-    return ax
+    return plot_ranked(values, {name: 1.96 * error for name, error in errors.items()}, xlabel=label, ax=ax)

@@ -1,61 +1,42 @@
-"""What every environment offers: an endless run of years, for a batch of independent trajectories."""
+"""What every environment offers: an endless run of years, for a batch of independent trajectories.
+
+An analysis asks an environment for what it needs, and never for its type. Where `finite` is not None, the years come
+from a short list of models, and the analysis can take exact averages in place of sampled ones.
+"""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from demography.checks import Array, Immutable
+from demography import checks
+from demography.checks import Array, Immutable, locked
+from demography.environments.markov import cumulative_chances, draw_categories
+from demography.environments.megamatrix import Megamatrix
+from demography.environments.parameter_models import ParameterModels
+from demography.environments.year import Stacks, Year
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
+from demography.models.spectrum import cycle_length
+from demography.models.states import States
+from demography.results import Result, frame
 
 if TYPE_CHECKING:
-    from demography.environments.kernel_selection import KernelSelection
+    import pandas as pd
 
-
-class Year:
-    """One year's matrices for each trajectory of a batch, from (matrix,) or (survival, fecundity).
-
-    Matrices have shape (chains, classes, classes) and vectors (chains, classes).
-    """
-
-    def __init__(self, *parts: Array) -> None:
-        self._parts = parts
-
-    @property
-    def parts(self) -> tuple[Array, ...]:
-        """(survival, fecundity), or (matrix,) where they are not known apart."""
-        return self._parts
-
-    @cached_property
-    def matrix(self) -> Array:
-        parts = self.parts
-        return parts[0] if len(parts) == 1 else parts[0] + parts[1]
-
-    @property
-    def controls(self) -> Array | None:
-        """Quantities with a long-run mean of exactly zero, shape (chains, any), that help to explain the year."""
-        return None
-
-    def project(self, counts: Array) -> Array:
-        """K n for each trajectory."""
-        return np.matmul(self.matrix, counts[:, :, None])[:, :, 0]
-
-    def project_back(self, values: Array) -> Array:
-        """v K for each trajectory."""
-        return np.matmul(values[:, None, :], self.matrix)[:, 0, :]
+VARIANCE = "environmental variance"
 
 
 class Environment(Immutable, Summarised, ABC):
-    """A source of yearly models."""
+    """A source of yearly models. A subclass must give `typical_model` and `years`; the rest have safe defaults."""
 
     @property
     @abstractmethod
     def typical_model(self) -> MatrixModel:
-        """A model near the middle of the environment's range. It has the stages and mesh of every year's."""
+        """A model near the middle of the environment's range. It has the states and the parts of every year's."""
 
     @abstractmethod
     def years(self, chains: int, rng: np.random.Generator) -> Iterator[Year]:
@@ -63,6 +44,16 @@ class Environment(Immutable, Summarised, ABC):
 
         A random process starts from its stationary distribution; a given sequence starts at its beginning.
         """
+
+    def summary(self) -> tuple[str, dict[str, object]]:
+        return type(self).__name__, dict(self.values())
+
+    # What long-run analyses ask
+
+    @property
+    def finite(self) -> "FiniteEnvironment | None":
+        """The same environment as a choice among finitely many models, if it is one."""
+        return None
 
     @property
     def is_independent(self) -> bool:
@@ -72,19 +63,192 @@ class Environment(Immutable, Summarised, ABC):
     @property
     def period(self) -> int:
         """The length of the cycle that the years follow; 1 when there is none. Averages run over whole cycles."""
-        return math.lcm(*(inner.period for inner in self._wrapped))
+        return 1
 
     @property
-    def _longest_wait(self) -> float:
+    def longest_wait(self) -> float:
         """The mean number of years between spells of the rarest kind of year, as far as it is known."""
-        return max((inner._longest_wait for inner in self._wrapped), default=1)
+        return 1
 
     @property
-    def _finite(self) -> "KernelSelection | None":
-        """The same environment as a choice among finitely many models, if it is one."""
+    def floors_rates(self) -> bool:
+        """Whether it can draw a negative rate, which is then set to 0."""
+        return False
+
+    @property
+    def parameter_models(self) -> ParameterModels | None:
+        """The parameters behind each year's matrices, if there are any."""
         return None
 
+    # What viability analysis asks
+
     @property
-    def _wrapped(self) -> list["Environment"]:
-        """The environments that this one is built on."""
-        return [value for value in vars(self).values() if isinstance(value, Environment)]
+    def ordinary_years(self) -> "Environment":
+        """The same environment without its catastrophes."""
+        return self
+
+    @property
+    def estimated_models(self) -> dict[str, MatrixModel]:
+        """The models that it varies about or chooses among. One that has any also gives the next two methods."""
+        return {}
+
+    def with_models(self, models: Sequence[MatrixModel]) -> "Environment":
+        """The same run of years, about others in place of `estimated_models`."""
+        raise NotImplementedError
+
+    def years_around(self, estimates: Sequence[Stacks], chains: int, rng: np.random.Generator) -> Iterator[Year]:
+        """`years`, where each replicate has its own estimate of each model. With one chain, all meet the same run."""
+        raise NotImplementedError
+
+    def values(self) -> dict[str, float]:
+        """Its own numbers that can be changed, by name. `VARIANCE` is 1 as it stands, and needs `with_noise_scaled`."""
+        return {}
+
+    def with_values(self, changes: Mapping[str, float]) -> "Environment":
+        """The same environment, using the same random numbers, with new numbers for some of `values`."""
+        variance = checks.number(VARIANCE, checks.updated(self.values(), changes).get(VARIANCE, 1), 0)
+        return self if variance == 1 else self.with_noise_scaled(math.sqrt(variance))
+
+    def with_noise_scaled(self, scale: float) -> "Environment":
+        """The same run of years, with every departure from the mean multiplied by `scale`."""
+        raise NotImplementedError
+
+
+class FiniteEnvironment(Environment, Result):
+    """A Markov chain over `models`, unchecked. It starts with the chances `first`, and tends to `probabilities`."""
+
+    models: tuple[MatrixModel, ...]
+    names: tuple[str, ...]
+    transition: Array
+    probabilities: Array
+    first: Array
+
+    def __init__(
+        self, models: Sequence[MatrixModel], names: Sequence[str], transition: Array, probabilities: Array, first: Array
+    ) -> None:
+        self.models, self.names = tuple(models), tuple(names)
+        self.transition, self.probabilities, self.first = locked(transition), locked(probabilities), locked(first)
+
+    @property
+    def finite(self) -> "FiniteEnvironment":
+        return self
+
+    @cached_property
+    def is_independent(self) -> bool:
+        """Whether this year's environment says nothing about the next."""
+        return bool(np.allclose(self.transition, self.probabilities, rtol=0, atol=1e-14))
+
+    @cached_property
+    def period(self) -> int:
+        """The length of the cycle that the environments follow; 1 when there is none."""
+        occurs = self.probabilities > 0
+        return cycle_length(self.transition[np.ix_(occurs, occurs)].T > 0)
+
+    @cached_property
+    def longest_wait(self) -> float:
+        if self.cycle is not None:
+            return 1
+        arrivals = self.probabilities @ (self.transition * (1 - np.eye(len(self.models))))
+        return float(1 / arrivals[self.probabilities > 0].min())
+
+    @cached_property
+    def cycle(self) -> list[int] | None:
+        """The environments in the order in which they repeat, if chance plays no part."""
+        occurring = np.flatnonzero(self.probabilities)
+        if np.count_nonzero(self.transition[occurring]) > len(occurring):
+            return None
+        order = [int(occurring[0])]
+        while len(order) < len(occurring):
+            order.append(int(self.transition[order[-1]].argmax()))
+        return order
+
+    @cached_property
+    def matrices(self) -> Array:
+        """The projection matrices, with shape (environments, classes, classes)."""
+        return locked(np.stack([model.matrix for model in self.models]))
+
+    @cached_property
+    def stacks(self) -> tuple[Array, ...]:
+        """(survival, fecundity) stacked over the environments, or (matrices,) if any model is not split."""
+        if not all(model.is_split for model in self.models):
+            return (self.matrices,)
+        return tuple(locked(np.stack([model.parts[part] for model in self.models])) for part in (0, 1))
+
+    @cached_property
+    def mean_model(self) -> MatrixModel:
+        """The average of the models, weighted by the stationary distribution."""
+        means = [np.tensordot(self.probabilities, stack, 1) for stack in self.stacks]
+        return MatrixModel.from_parts(means, self.models[0].states)
+
+    @property
+    def typical_model(self) -> MatrixModel:
+        return self.mean_model
+
+    @cached_property
+    def megamatrix(self) -> MatrixModel:
+        """The model for expected counts by environment and stage: block (j, i) is transition[i, j] × A_i.
+
+        Its growth rate is that of the mean population, which is never below the stochastic growth rate.
+        """
+        labels = [f"{name}: {stage}" for name in self.names for stage in self.models[0].stages]
+        checks.whole_number("The number of environments times classes", len(labels), 1, 12_000)
+        states = States.discrete(checks.labels("The list of environments and stages", labels, len(labels)))
+        return Megamatrix(self.transition, self.stacks, states)
+
+    def states(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
+        """The index of each trajectory's environment, year after year."""
+        current = draw_categories(cumulative_chances(self.first), rng.random(chains))
+        limits = cumulative_chances(self.transition)
+        while True:
+            yield current
+            # Gathered by column, so that the comparisons run along the chains.
+            rows = limits[0] if self.is_independent else limits.T.take(current, axis=1).T
+            current = draw_categories(rows, rng.random(chains))
+
+    def year(self, selected: Array) -> Year:
+        """The year in which trajectory c has the model `selected[c]`."""
+        return Year(self.stacks, selected=selected, matrices=self.matrices, environment=self)
+
+    def years(self, chains: int, rng: np.random.Generator) -> Iterator[Year]:
+        """The years of `chains` independent trajectories, without end."""
+        return map(self.year, self.states(chains, rng))
+
+    def within(self, classes: Array) -> "FiniteEnvironment":
+        """The environments that occur in the long run, with only the moves among the given classes."""
+        kept = np.flatnonzero(self.probabilities)
+        states = States.discrete(self.models[0].stages[index] for index in classes)
+        models = [MatrixModel.from_parts([self.matrices[index][classes][:, classes]], states) for index in kept]
+        names, chances = [self.names[index] for index in kept], self.probabilities[kept]
+        return FiniteEnvironment(models, names, self.transition[np.ix_(kept, kept)], chances, chances)
+
+    @property
+    def estimated_models(self) -> dict[str, MatrixModel]:
+        return dict(zip(self.names, self.models, strict=True))
+
+    def with_models(self, models: Sequence[MatrixModel]) -> "FiniteEnvironment":
+        return FiniteEnvironment(models, self.names, self.transition, self.probabilities, self.first)
+
+    def years_around(self, estimates: Sequence[Stacks], chains: int, rng: np.random.Generator) -> Iterator[Year]:
+        stacks = [np.stack(part) for part in zip(*estimates, strict=True)]
+        replicates = np.arange(stacks[0].shape[1])
+        for selected in self.states(chains, rng):
+            yield Year([stack[selected, replicates] for stack in stacks])
+
+    def values(self) -> dict[str, float]:
+        return {VARIANCE: 1} if len(self.models) > 1 else {}
+
+    def with_noise_scaled(self, scale: float) -> "FiniteEnvironment":
+        checks.number("The scale of the noise, for a set of models,", scale, 0, 1)  # more could make a rate negative
+        mean = np.stack(self.mean_model.parts)
+        shrunk = mean + scale * (np.stack(self.stacks, axis=1) - mean)
+        return self.with_models([MatrixModel.from_parts(parts, self.mean_model.states) for parts in shrunk])
+
+    def table(self) -> "pd.DataFrame":
+        """Each environment's long-run frequency, and λ if every year were like it."""
+        columns = {"frequency": self.probabilities, "λ": [model.growth_rate for model in self.models]}
+        return frame(columns, self.names, "environment")
+
+    def summary(self) -> tuple[str, dict[str, object]]:
+        kind = "independent" if self.is_independent else "periodic" if self.period > 1 else "Markov"
+        title = f"KernelSelection of {len(self.models)} environments ({kind}), with their long-run frequencies"
+        return title, dict(zip(self.names, self.probabilities, strict=True))

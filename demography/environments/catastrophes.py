@@ -1,7 +1,7 @@
 """Rare bad years, laid over any other environment."""
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,26 +10,33 @@ from numpy.typing import ArrayLike
 
 from demography import checks, matching
 from demography.checks import Array, locked
-from demography.environments.base import Environment, Year
-from demography.environments.kernel_selection import KernelSelection, SelectedYear, as_environment
-from demography.environments.rates import Layer, Means, RepairedYear, base_models, chosen_rates, parts_of, years_around
+from demography.environments.base import Environment, FiniteEnvironment
+from demography.environments.kernel_selection import as_environment
+from demography.environments.year import Stacks, Year
 from demography.models.matrix import MatrixModel
+from demography.models.rate_choices import chosen_rates
 
 MOST_MODELS_DOUBLED = 500
 
 
-class Catastrophes(Layer):
+class Catastrophes(Environment):
     """Each year, with chance `probability`, the chosen `rates` lose the fraction `severity`.
 
     By default that is every rate, so a catastrophe kills that fraction before the year's growth and births.
     `severity` may differ by stage: give a list, or a mapping from stages. `rates` is "all", "survival", "fecundity",
     a matrix of True and False, or a mapping such as {"survival": ["juvenile"]}. Nest them for several kinds.
+
+    >>> import demography as dm
+    >>> fires = dm.Catastrophes(dm.MatrixModel([[1.05]]), probability=0.1, severity=0.5)
+    >>> round(dm.stochastic_growth(fires, rng=1).rate, 4)  # 1.05 × 0.5 ** 0.1
+    0.9797
     """
 
     source: Environment
     probability: float
     severity: Array
     _struck: Array
+    _inner: tuple["Catastrophes", ...]  # the other kinds that it is laid over, innermost first
 
     def __init__(
         self,
@@ -39,21 +46,21 @@ class Catastrophes(Layer):
         severity: float | ArrayLike | Mapping[str, float],
         rates: Any = "all",
     ) -> None:
-        environment = as_environment(source)
-        model = environment.typical_model
-        if not hasattr(severity, "keys") and np.ndim(severity) == 0:
+        self.source = as_environment(source)
+        self._inner = (*source._inner, source) if isinstance(source, Catastrophes) else ()
+        model = self.source.typical_model
+        if not isinstance(severity, Mapping) and np.ndim(severity) == 0:
             severity = np.full(len(model.stages), checks.number("severity", severity, 0, 1))
-        losses = matching.amounts("severity", severity, model.stages)
-        checks.number("The largest severity (a fraction lost)", losses.max(), 0, 1)
-        struck = chosen_rates("rates", rates, model)
-        if not struck.any():
+        self.severity = locked(matching.amounts("severity", severity, model.stages))
+        checks.number("The largest severity (a fraction lost)", self.severity.max(), 0, 1)
+        self._struck = locked(chosen_rates("rates", rates, model))
+        if not self._struck.any():
             raise ValueError("rates has no entries, so a catastrophe would do nothing. Choose at least one.")
-        if not (struck * parts_of(model)).any() and model.matrix.any():
+        if not (self._struck * np.stack(model.parts)).any() and model.matrix.any():
             checks.warn(
                 "The chosen rates are all 0 in a typical year, so a catastrophe does nothing then. Check rates."
             )
-        vars(self).update(source=environment, probability=checks.number("probability", probability, 0, 1))
-        vars(self).update(severity=locked(losses), _struck=locked(struck))
+        self.probability = checks.number("probability", probability, 0, 1)
 
     @property
     def typical_model(self) -> MatrixModel:
@@ -65,57 +72,101 @@ class Catastrophes(Layer):
         return self.source.is_independent
 
     @property
-    def _longest_wait(self) -> float:
-        rarer = min(self.probability, 1 - self.probability)
-        return max(self.source._longest_wait, 1 / rarer if rarer else 1)
+    def period(self) -> int:
+        return self.source.period
 
-    @cached_property
-    def _finite(self) -> KernelSelection | None:
-        """Each of the source's models, followed by the same after a catastrophe."""
-        calm = self.source._finite
-        if calm is None or len(calm.models) > MOST_MODELS_DOUBLED:
-            return None
-        parts, typical = np.stack(calm._stacks, axis=1), calm.models[0]
-        pairs = (pair for own in parts for pair in (own, own * (1 - self._struck * self.severity)))
-        chances, result = [1 - self.probability, self.probability], object.__new__(KernelSelection)
-        vars(result).update(
-            models=tuple(MatrixModel._derived(pair, typical.stages, typical.mesh) for pair in pairs),
-            names=tuple(name + suffix for name in calm.names for suffix in ("", f" with {self._name}")),
-            transition=locked(np.kron(calm.transition, [chances, chances])),
-            probabilities=locked(np.kron(calm.probabilities, chances)),
-            _first=locked(np.kron(calm._first, chances)),
-        )
-        return result
+    @property
+    def longest_wait(self) -> float:
+        rarer = min(self.probability, 1 - self.probability)
+        return max(self.source.longest_wait, 1 / rarer if rarer else 1)
+
+    @property
+    def floors_rates(self) -> bool:
+        return self.source.floors_rates
 
     @property
     def _name(self) -> str:
-        return "catastrophe" + (f" {self._depth + 1}" if self._depth else "")
+        return f"catastrophe {len(self._inner) + 1}" if self._inner else "catastrophe"
 
     @property
-    def _depth(self) -> int:
-        return 1 + self.source._depth if isinstance(self.source, Catastrophes) else 0
+    def _kept(self) -> Array:
+        """The share of each entry of each part that a catastrophe leaves."""
+        return 1 - self._struck * self.severity
 
-    def _base_models(self) -> tuple[MatrixModel, ...]:
-        return base_models(self.source)
+    @cached_property
+    def finite(self) -> FiniteEnvironment | None:
+        """Each of the source's models, followed by the same after a catastrophe."""
+        calm = self.source.finite
+        if calm is None or len(calm.models) > MOST_MODELS_DOUBLED:
+            return None
+        models, names = [], []
+        for name, parts in zip(calm.names, np.stack(calm.stacks, axis=1), strict=True):
+            models += [MatrixModel.from_parts(each, calm.models[0].states) for each in (parts, parts * self._kept)]
+            names += [name, f"{name} with {self._name}"]
+        chances = [1 - self.probability, self.probability]
+        transition = np.kron(calm.transition, [chances, chances])
+        return FiniteEnvironment(
+            models, names, transition, np.kron(calm.probabilities, chances), np.kron(calm.first, chances)
+        )
 
-    def _years_around(self, means: Means, chains: int, rng: np.random.Generator) -> Iterator[Year]:
+    def years(self, chains: int, rng: np.random.Generator) -> Iterator[Year]:
+        return self._strike(self.source.years(chains, rng), chains, rng)
+
+    def years_around(self, estimates: Sequence[Stacks], chains: int, rng: np.random.Generator) -> Iterator[Year]:
+        return self._strike(self.source.years_around(estimates, chains, rng), chains, rng)
+
+    def _strike(self, years: Iterator[Year], chains: int, rng: np.random.Generator) -> Iterator[Year]:
         # A stream of its own leaves the other years as they would be without catastrophes, for fair comparisons.
-        strikes = np.random.default_rng([self._depth, *copy.deepcopy(rng).integers(2**63, size=2).tolist()])
-        kept = 1 - self._struck * self.severity
-        for year in years_around(self.source, means, chains, rng):
+        strikes = np.random.default_rng([len(self._inner), *copy.deepcopy(rng).integers(2**63, size=2).tolist()])
+        kept = self._kept
+        for year in years:
             hit = strikes.random(chains) < self.probability
-            if isinstance(year, SelectedYear) and self._finite is not None:
-                yield SelectedYear(self._finite, 2 * year.selected + hit)
+            if year.selected is not None and self.finite is not None:
+                yield self.finite.year(2 * year.selected + hit)
                 continue
             parts = [part.copy(order="K") for part in year.parts]
             for part, factors in zip(parts, kept, strict=True):
                 part[np.broadcast_to(hit, len(part))] *= factors
-            controls = [(hit - self.probability)[:, None], *([] if year.controls is None else [year.controls])]
-            yield RepairedYear(parts, getattr(year, "repairs", {}), controls)
+            surprise = (hit - self.probability)[:, None]
+            controls = surprise if year.controls is None else np.hstack([surprise, year.controls])
+            yield Year(parts, controls=controls, repairs=year.repairs)
+
+    @property
+    def ordinary_years(self) -> Environment:
+        return self.source.ordinary_years
+
+    @property
+    def estimated_models(self) -> dict[str, MatrixModel]:
+        return self.source.estimated_models
+
+    def with_models(self, models: Sequence[MatrixModel]) -> "Catastrophes":
+        source = self.source.with_models(models)
+        return Catastrophes(source, probability=self.probability, severity=self.severity, rates=self._struck)
+
+    def _kinds(self) -> dict[str, "Catastrophes"]:
+        if not self._inner:
+            return {"catastrophe": self}
+        return {f"catastrophe {number}": kind for number, kind in enumerate([*self._inner, self], 1)}
+
+    def values(self) -> dict[str, float]:
+        """Those of the ordinary years, then each kind's probability and its largest severity."""
+        values = self.ordinary_years.values()
+        for name, kind in self._kinds().items():
+            values |= {f"{name} probability": kind.probability, f"{name} severity": float(kind.severity.max())}
+        return values
+
+    def with_values(self, changes: Mapping[str, float]) -> Environment:
+        values = checks.updated(self.values(), changes)
+        result = self.ordinary_years.with_values({name: values[name] for name in self.ordinary_years.values()})
+        for name, kind in self._kinds().items():
+            by_stage = kind.severity / kind.severity.max() if kind.severity.any() else np.ones(len(kind.severity))
+            probability, severity = values[f"{name} probability"], values[f"{name} severity"] * by_stage
+            result = Catastrophes(result, probability=probability, severity=severity, rates=kind._struck)
+        return result
 
     def summary(self) -> tuple[str, dict[str, object]]:
         title, values = self.source.summary()
         low, high = self.severity.min(), self.severity.max()
         lost = f"{low:.1%}" if low == high else f"{low:.1%} to {high:.1%}, by stage"
         own = {f"yearly chance of {self._name}": self.probability, f"loss in {self._name}": lost}
-        return title if self._depth else f"Catastrophes over {title}", {**own, **values}
+        return title if self._inner else f"Catastrophes over {title}", {**own, **values}

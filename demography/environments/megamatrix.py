@@ -1,4 +1,9 @@
-"""The model over environments and stages. Its block form makes a large one quick to analyse."""
+"""The model over environments and stages. Its block form makes a large one quick to analyse.
+
+With the transition matrix P and each environment's matrix A_i, block (j, i) is P[i, j] A_i (Hernandez-Suarez,
+Rabinovich & Hernandez 2012, eq. 2). Multiplying a vector by it needs only the blocks, so sums over a life, (I - U)⁻¹ n,
+come from GMRES, and R0 from Arnoldi iteration on F (I - U)⁻¹, without an inverse.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -6,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from demography.checks import ROUNDING, Array
+from demography.checks import ROUNDING, Array, locked
 from demography.models.matrix import MatrixModel
+from demography.models.states import States
 
 # Up to this many states, inverting the whole matrix is as quick as iterating.
 MOST_STATES_INVERTED = 800
@@ -24,14 +30,18 @@ class Megamatrix(MatrixModel):
     _transition: Array
     _blocks: Sequence[Array]
 
-    def __init__(self, transition: Array, blocks: Sequence[Array], states: tuple[str, ...]) -> None:
-        dense = [np.einsum("ij,iab->jaib", transition, stack, order="C").reshape(len(states), -1) for stack in blocks]
-        self._store(dense, states, None)
-        vars(self).update(_transition=transition, _blocks=blocks)
+    def __init__(self, transition: Array, blocks: Sequence[Array], states: States) -> None:
+        dense = [
+            np.einsum("ij,iab->jaib", transition, stack, order="C").reshape(len(states.labels), -1) for stack in blocks
+        ]
+        self.states, self.parts = states, tuple(map(locked, dense))
+        self._transition, self._blocks = transition, blocks
 
     @cached_property
     def _iterates(self) -> bool:
-        return len(self.stages) > MOST_STATES_INVERTED and self._mortal_survival.sum(axis=0).max() <= 1 + ROUNDING
+        if len(self.stages) <= MOST_STATES_INVERTED or self.immortal.any():
+            return False
+        return self.survival.sum(axis=0).max() <= 1 + ROUNDING
 
     def _step(self, part: int, vector: Array, backwards: bool = False) -> Array:
         """Survival (part 0) or fecundity (1) times a vector, at a cost linear in the number of environments."""
@@ -45,7 +55,7 @@ class Megamatrix(MatrixModel):
 
         return LinearOperator(self.matrix.shape, product, dtype=float)
 
-    def _over_life(self, start: Array, *, rate: float = 1, backwards: bool = False) -> Array:
+    def over_life(self, start: Array, *, rate: float = 1, backwards: bool = False) -> Array:
         if self._iterates and (rate != 1 or "fundamental_matrix" not in vars(self)):
             from scipy.sparse.linalg import gmres
 
@@ -53,23 +63,24 @@ class Megamatrix(MatrixModel):
             total, failed = gmres(system, start, rtol=1e-12, restart=150, maxiter=3)
             if not failed:
                 return np.maximum(total, 0) if start.min() >= 0 else total
-        return super()._over_life(start, rate=rate, backwards=backwards)
+        return super().over_life(start, rate=rate, backwards=backwards)
 
     @cached_property
-    def _generations(self) -> Any:
+    def generations(self) -> Any:
         if self._iterates:
             # Two starts end apart where the answer is not unique, and the dense route explains that.
             starts = np.ones(len(self.stages)), np.linspace(0.01, 1, len(self.stages)) ** 2
             first, second = map(self._generations_from, starts)
-            agree = first and second and abs(first.root - second.root) < 1e-9 * first.root
-            if agree and first and second and np.abs(first.right - second.right).sum() < 1e-8:
-                return first
-        return super()._generations
+            if first and second:
+                same_root = abs(first.root - second.root) < 1e-9 * first.root
+                if same_root and np.abs(first.right - second.right).sum() < 1e-8:
+                    return first
+        return super().generations
 
     def _generations_from(self, start: Array) -> _Perron | None:
         from scipy.sparse.linalg import ArpackError, eigs
 
-        generation = self._operator(lambda newborns: self._step(1, self._over_life(newborns)))
+        generation = self._operator(lambda newborns: self._step(1, self.over_life(newborns)))
         try:
             values, vectors = eigs(generation, k=1, which="LR", v0=start, ncv=12, tol=1e-11, maxiter=30)
         except ArpackError:

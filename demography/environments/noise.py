@@ -1,4 +1,8 @@
-"""Correlated Gaussian noise, from which every continuous environment takes its years."""
+"""Correlated Gaussian noise, from which every continuous environment takes its years.
+
+If z holds independent standard normal scores and L L' = Σ, then L z has the covariance Σ. Letting each score follow
+an AR(1) process links the years without changing Σ (Arrontes 2021, Appendix 1).
+"""
 
 from collections.abc import Iterator
 
@@ -9,24 +13,31 @@ from demography import checks
 from demography.checks import Array
 
 
+class ImpossibleCorrelations(ValueError):
+    """No set of variables can have them all."""
+
+
 def covariance_factor(name: str, covariance: ArrayLike, size: int) -> Array:
     """The symmetric L with L L' = covariance, scaled by row. Unlike Cholesky's, it exists for singular matrices."""
     matrix = checks.array(name, covariance)
     if matrix.shape != (size, size) or not np.isfinite(matrix).all():
         raise ValueError(f"{name} has shape {matrix.shape} or a missing entry. Give {size} × {size} finite numbers.")
-    for index in np.flatnonzero(matrix.diagonal() < 0):
+    if (matrix.diagonal() < 0).any():
+        index = matrix.diagonal().argmin()
         raise ValueError(f"{name} has {matrix[index, index]:g} in row {index + 1} of its diagonal. Give 0 or more.")
     # Work with correlations, so that rates on very different scales are all checked to the same precision.
     spread = np.sqrt(matrix.diagonal())
     scale = np.where(spread > 0, spread, 1)
     correlation = matrix / np.outer(scale, scale)
-    for row, column in np.argwhere(np.abs(correlation - correlation.T) > 1e-8):
+    asymmetric = np.abs(correlation - correlation.T) > 1e-8
+    if asymmetric.any():
+        row, column = checks.first(asymmetric)
         raise ValueError(
             f"{name} differs between row {row + 1}, column {column + 1} and its mirror. Make it symmetric."
         )
     values, vectors = np.linalg.eigh(correlation)
     if size and values[0] < -1e-8 * size:
-        raise ValueError(
+        raise ImpossibleCorrelations(
             f"{name} is impossible: its correlations contradict one another (smallest eigenvalue {values[0]:.3g}). "
             "Weaken them, or estimate them all from the same years."
         )

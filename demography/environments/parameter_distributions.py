@@ -3,36 +3,41 @@
 import itertools
 import math
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from demography import checks, matching
 from demography.checks import Array, Immutable, locked
-from demography.environments.noise import covariance_factor
+from demography.environments.noise import ImpossibleCorrelations, covariance_factor
 from demography.markup import Summarised
+
+# A table of up to this many years has its models built once.
+MOST_YEARS_KEPT = 1_000
 
 
 class Parameters(Immutable, Summarised, ABC):
     """Named numbers that change from year to year."""
 
     names: tuple[str, ...]
-    _means: Array
-    _independent: bool
-    _period: int = 1
-    _longest_wait: float = 1
+    means: Array
+    is_independent: bool
+    period: int = 1
+    longest_wait: float = 1
 
     @abstractmethod
-    def _draws(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
+    def draws(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
         """Values with shape (chains, parameters), year after year."""
 
     @abstractmethod
-    def _covariance(self, lag: int) -> Array:
+    def covariance(self, lag: int) -> Array:
         """Entry (i, j) is the covariance of parameter i with parameter j of `lag` years before."""
 
-    def _describe(self) -> dict[str, object]:
-        rows = zip(self.names, self._means, np.sqrt(self._covariance(0).diagonal()), strict=True)
+    def describe(self) -> dict[str, object]:
+        rows = zip(self.names, self.means, np.sqrt(self.covariance(0).diagonal()), strict=True)
         return {name: f"mean {mean:.4g}, sd {sd:.3g}" for name, mean, sd in rows}
 
 
@@ -64,7 +69,7 @@ class NormalParameters(Parameters):
         autocorrelation: float | Mapping[str, float] = 0,
         truncate: float | None = 0.9999,
     ) -> None:
-        if not hasattr(means, "keys") or not len(means):
+        if not matching.is_labelled(means) or not len(means):
             raise ValueError(f"means is {means!r}. Give each parameter's name and mean, as in {{'survival': 0.5}}.")
         names = checks.labels("means", means.keys(), len(means))
         centres = np.array([checks.number(f"The mean of {name!r}", value) for name, value in means.items()])
@@ -73,7 +78,7 @@ class NormalParameters(Parameters):
         if covariance is None:
             spreads, matrix = matching.amounts("sds", sds, names), _correlation_matrix(correlations, names)
         else:
-            matrix = _in_order("covariance", covariance, names)
+            matrix = matching.square("covariance", covariance, names, "parameters")
             covariance_factor("covariance", matrix, len(names))
             spreads = np.sqrt(matrix.diagonal())
             scale = np.where(spreads > 0, spreads, 1)
@@ -83,18 +88,19 @@ class NormalParameters(Parameters):
         first = covariance_factor("The matrix of correlations", matrix, len(names))
         try:
             fresh = covariance_factor("", matrix * (1 - np.outer(persistence, persistence)), len(names))
-        except ValueError:
+        except ImpossibleCorrelations:
             raise ValueError(
                 "Parameters that are this closely correlated cannot have such different autocorrelations. "
                 "Bring their autocorrelations closer together, or weaken the correlations."
             ) from None
         if truncate is not None:
             truncate = checks.number("truncate (the share that is kept)", truncate, 0.5, 1, strict=True)
-        vars(self).update(names=names, _means=locked(centres), _sds=locked(spreads), _correlations=locked(matrix))
-        vars(self).update(_persistence=locked(persistence), _factors=(first, fresh), truncate=truncate)
-        vars(self).update(_independent=not (persistence * spreads).any())
+        self.names, self.means, self.truncate = names, locked(centres), truncate
+        self._sds, self._correlations = locked(spreads), locked(matrix)
+        self._persistence, self._factors = locked(persistence), (first, fresh)
+        self.is_independent = not (persistence * spreads).any()
 
-    def _draws(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
+    def draws(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
         from scipy.special import ndtr, ndtri
 
         shape, kept = (chains, len(self.names)), self.truncate
@@ -102,10 +108,10 @@ class NormalParameters(Parameters):
         while True:
             # Squeezing the quantiles gives a true truncated normal, with no pile of values at its limits.
             bounded = scores if kept is None else ndtri(0.5 + kept * (ndtr(scores) - 0.5))
-            yield self._means + self._sds * bounded
+            yield self.means + self._sds * bounded
             scores = self._persistence * scores + rng.standard_normal(shape) @ self._factors[1].T
 
-    def _covariance(self, lag: int) -> Array:
+    def covariance(self, lag: int) -> Array:
         """Truncation narrows the variances by a known factor, which is applied to the covariances too."""
         from scipy.special import ndtri
 
@@ -116,7 +122,7 @@ class NormalParameters(Parameters):
         return narrowing * np.outer(self._sds * self._persistence**lag, self._sds) * self._correlations
 
     def summary(self) -> tuple[str, dict[str, object]]:
-        return "NormalParameters", self._describe()
+        return "NormalParameters", self.describe()
 
 
 class ParameterTable(Parameters):
@@ -143,39 +149,115 @@ class ParameterTable(Parameters):
             raise ValueError("The table of years is empty or its columns have no names. Give named columns of numbers.")
         names = checks.labels("The table of years", frame.columns, frame.shape[1])
         values = frame.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan, copy=True)
-        for row, column in np.argwhere(~np.isfinite(values)):
+        if not np.isfinite(values).all():
+            row, column = checks.first(~np.isfinite(values))
             raise ValueError(
                 f"The table of years has {str(frame.iat[row, column])!r} in row {row + 1} of column {names[column]!r}. "
                 "Give a number, or leave out that row or column."
             )
-        vars(self).update(names=names, values=locked(values), order=order, _means=locked(values.mean(axis=0)))
-        vars(self).update(_independent=order == "random" or len(values) == 1)
-        # A long table is a sample like any other: no single row needs to be met often.
-        vars(self).update({"_longest_wait": min(len(values), 200)} if order == "random" else {"_period": len(values)})
+        self.names, self.values, self.order = names, locked(values), order
+        self.means = locked(values.mean(axis=0))
+        self.is_independent = order == "random" or len(values) == 1
+        if order == "random":
+            self.longest_wait = min(len(values), 200)  # a long table is a sample: no one row needs to be met often
+        else:
+            self.period = len(values)
 
-    def _draws(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
+    def draws(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
         rows = len(self.values)
         for year in itertools.count():
             yield self.values[rng.integers(rows, size=chains) if self.order == "random" else [year % rows] * chains]
 
-    def _covariance(self, lag: int) -> Array:
-        deviations = self.values - self._means
-        linked = lag == 0 or self.order == "sequence"
-        return linked * deviations.T @ np.roll(deviations, lag, axis=0) / len(deviations)
+    def covariance(self, lag: int) -> Array:
+        deviations = self.values - self.means
+        if lag and self.order == "random":
+            return np.zeros((len(self.names), len(self.names)))
+        return deviations.T @ np.roll(deviations, lag, axis=0) / len(deviations)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         how = "drawn at random" if self.order == "random" else "in sequence"
-        return f"ParameterTable of {len(self.values)} years, {how}", self._describe()
+        return f"ParameterTable of {len(self.values)} years, {how}", self.describe()
 
 
-def _in_order(name: str, matrix: Any, names: tuple[str, ...]) -> Array:
-    """A matrix as an array; one with named rows and columns is put in the order of `names`."""
-    if hasattr(matrix, "columns") and all(isinstance(label, str) for label in matrix.columns):
-        rows = matrix.index if all(isinstance(label, str) for label in matrix.index) else matrix.columns
-        if sorted(matrix.columns) != sorted(names) or sorted(rows) != sorted(names) or len(matrix) != len(names):
-            raise ValueError(f"{name} is labelled {list(matrix.columns)}. Give a row and a column for each of {names}.")
-        matrix = matrix.set_axis(rows).loc[list(names), list(names)]
-    return checks.array(name, matrix)
+class JointParameters:
+    """Independent sources of parameters side by side, with their lags. Departures from the means are times `scale`."""
+
+    def __init__(self, sources: Any, lags: Mapping[str, int] | None, scale: float = 1) -> None:
+        self._sources, self._longest_lags, self._scale = _as_sources(sources), lags, scale
+        drawn = [name for source in self._sources for name in source.names]
+        if not isinstance(lags, Mapping | None):
+            raise ValueError(f"lags is {lags!r}. Give the longest lag for each name, as in {{'rain': 2}}.")
+        layout = [(name, column, 0) for column, name in enumerate(drawn)]
+        for name, longest in (lags or {}).items():
+            column = matching.index_of("A name in lags", name, drawn)
+            longest = checks.whole_number(f"The longest lag of {name!r}", longest, 0, 100)
+            layout += [(f"{name}_lag{lag}", column, lag) for lag in range(1, longest + 1)]
+        names, columns, delays = zip(*layout, strict=True)
+        self.names = checks.labels("parameters", names, len(names))
+        self._columns, self._lags = np.array(columns), np.array(delays)
+        self.means = locked(np.concatenate([source.means for source in self._sources])[self._columns])
+        self.is_independent = all(source.is_independent for source in self._sources) and not self._lags.any()
+        self.period = math.lcm(*(source.period for source in self._sources))
+        self.longest_wait = max(source.longest_wait for source in self._sources)
+
+    def scaled(self, scale: float) -> "JointParameters":
+        return JointParameters(self._sources, self._longest_lags, self._scale * scale)
+
+    def _spread(self, values: Array) -> Array:
+        return values if self._scale == 1 else self.means + self._scale * (values - self.means)
+
+    def draws(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
+        """Values with shape (chains, names), from the first year for which every lag has one."""
+        depth = int(self._lags.max()) + 1
+        recent: deque[Array] = deque(maxlen=depth)
+        for draws in zip(*(source.draws(chains, rng) for source in self._sources), strict=True):
+            recent.appendleft(np.hstack(draws))
+            if len(recent) == depth:
+                yield self._spread(recent[0] if depth == 1 else np.stack(recent)[self._lags, :, self._columns].T)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The covariances of the values in one year's draw."""
+        from scipy.linalg import block_diag
+
+        lags = range(self._lags.max() + 1)
+        by_lag = [block_diag(*(source.covariance(lag) for source in self._sources)) for lag in lags]
+        gaps = self._lags - self._lags[:, None]
+        later_first = np.stack(by_lag)[np.abs(gaps), self._columns[:, None], self._columns]
+        return self._scale**2 * np.where(gaps >= 0, later_first, later_first.T)
+
+    def controls(self, values: Array) -> Array:
+        """Standard scores, and their squares less 1. Each has a long-run mean of 0."""
+        variances = self.covariance.diagonal()
+        varies = variances > (1e-12 * self.means) ** 2
+        scores = (values - self.means)[:, varies] / np.sqrt(variances[varies])
+        return np.hstack([scores, scores**2 - 1])
+
+    @cached_property
+    def rows(self) -> Array | None:
+        """Every set of values that can occur, if one short table gives them all."""
+        table = self._sources[0]
+        if len(self._sources) > 1 or not isinstance(table, ParameterTable) or len(table.values) > MOST_YEARS_KEPT:
+            return None
+        if table.order == "random":
+            return None if self._lags.any() else self._spread(table.values)
+        return np.concatenate(list(itertools.islice(self.draws(1, np.random.default_rng(0)), len(table.values))))
+
+    def describe(self) -> dict[str, object]:
+        described = {name: text for source in self._sources for name, text in source.describe().items()}
+        scaled = {} if self._scale == 1 else {"every sd is multiplied by": self._scale}
+        return {name: described.get(name, "lagged") for name in self.names} | scaled
+
+
+def _as_sources(parameters: Any) -> tuple[Parameters, ...]:
+    if isinstance(parameters, Mapping) and all(np.shape(values) == (2,) for values in parameters.values()):
+        raise ValueError(
+            "parameters has two numbers for each name, which could be a mean and an sd, or two years. Give "
+            "NormalParameters(means, sds), or ParameterTable(years)."
+        )
+    listed = isinstance(parameters, list | tuple) and any(isinstance(item, Parameters) for item in parameters)
+    given = parameters if listed else [parameters]
+    return tuple(item if isinstance(item, Parameters) else ParameterTable(item) for item in given)
 
 
 def _correlation_matrix(correlations: Any, names: tuple[str, ...]) -> Array:
@@ -186,11 +268,11 @@ def _correlation_matrix(correlations: Any, names: tuple[str, ...]) -> Array:
             if not isinstance(pair, tuple) or len(pair) != 2 or len(set(pair)) != 2 or frozenset(pair) in seen:
                 raise ValueError(f"correlations has the key {pair!r}. Give pairs of two different names, each once.")
             seen.add(frozenset(pair))
-            row, column = (names.index(checks.choice("A name in correlations", name, names)) for name in pair)
+            row, column = (matching.index_of("A name in correlations", name, names) for name in pair)
             matrix[row, column] = matrix[column, row] = checks.number(f"The correlation of {pair}", value, -1, 1)
     elif correlations is not None:
-        matrix = _in_order("correlations", correlations, names)
-        if matrix.shape != (len(names), len(names)) or not np.allclose(matrix.diagonal(), 1, rtol=0, atol=1e-9):
+        matrix = matching.square("correlations", correlations, names, "parameters")
+        if not np.allclose(matrix.diagonal(), 1, rtol=0, atol=1e-9):
             raise ValueError(
                 f"correlations is not a {len(names)} × {len(names)} matrix with ones on its diagonal. Give that, or "
                 "pairs such as {('a', 'b'): 0.5}; a covariance matrix goes in covariance=."
@@ -199,9 +281,9 @@ def _correlation_matrix(correlations: Any, names: tuple[str, ...]) -> Array:
 
 
 def _persistence(autocorrelation: Any, names: tuple[str, ...]) -> Array:
-    given = autocorrelation if hasattr(autocorrelation, "keys") else dict.fromkeys(names, autocorrelation)
+    given = autocorrelation if matching.is_labelled(autocorrelation) else dict.fromkeys(names, autocorrelation)
     result = np.zeros(len(names))
     for name, value in given.items():
-        index = names.index(checks.choice("A name in autocorrelation", name, names))
+        index = matching.index_of("A name in autocorrelation", name, names)
         result[index] = checks.number(f"The autocorrelation of {name!r}", value, -1, 1, strict=True)
     return result

@@ -1,61 +1,67 @@
-"""An environment in which the entries of one model vary from year to year (Arrontes 2021, Appendix 1)."""
+"""An environment in which the entries of one model vary from year to year (Arrontes 2021, Appendix 1).
 
-from collections.abc import Iterable, Iterator, Mapping
+Each year draws correlated standard normal scores, and turns each into a rate's departure from its mean. Bounding a
+score, to a uniform range or by reflection, weakens its correlations. So the scores get whatever correlation ρ gives
+the rates the one that was asked for: 2 sin(π r / 6) for uniform rates, and by Mehler's formula for reflected ones.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import Array, locked
-from demography.environments.base import Year
+from demography.environments.base import VARIANCE, Environment
 from demography.environments.kernel_selection import KernelSelection
 from demography.environments.noise import covariance_factor, gaussian_scores
-from demography.environments.rates import (
-    Layer,
-    Means,
-    entries,
-    entry_names,
-    one_model,
-    parts_of,
-    range_widths,
-    repaired,
-)
+from demography.environments.year import Stacks, Year, repaired
 from demography.models.matrix import MatrixModel
+from demography.models.rate_choices import one_model, range_widths
+from demography.models.states import entries
 
 DISTRIBUTIONS = ("uniform", "normal")
 MOST_RATES_IN_A_MATRIX = 2_000
 
 
-class RateNoise(Layer):
+class _Variation(NamedTuple):
+    """How the rates vary, apart from their means."""
+
+    varying: Array  # marks the entries of each part
+    standard_deviations: Array
+    shape: "_Shape"
+    mixing: Array | float  # a factor of the scores' correlation matrix, or the correlation of every pair
+    autocorrelation: float
+
+
+class RateNoise(Environment):
     """Yearly noise around a model's rates. Build one with `from_ranges`, `from_covariance` or `from_models`.
 
     `rates` names those that vary, column by column, and `standard_deviations` follows that order. Correlations and
     autocorrelation are those of the rates themselves, not of the normal scores behind them. A negative draw is set
     to 0, and a stage's survival above 1 is scaled to 1; `repair_rates` says how often.
+
+    >>> import demography as dm
+    >>> model = dm.MatrixModel([[0, 1.5], [0.4, 0.5]], stages=["young", "adult"])
+    >>> dm.RateNoise.from_ranges(model, [[0, 1.0], [0.2, 0]], correlation=0).rates
+    ('entry young → adult', 'entry adult → young')
     """
 
     model: MatrixModel
     distribution: str
     autocorrelation: float
     standard_deviations: Array
-    _varying: Array
-    _shape: "_Shape"
-    _mixing: Array | float  # a factor of the scores' correlation matrix, or the correlation of every pair
+    _variation: _Variation
 
-    def __init__(self, *arguments: object, **options: object) -> None:
-        raise ValueError("Build a RateNoise with RateNoise.from_ranges, .from_covariance or .from_models.")
-
-    @classmethod
-    def _build(
-        cls, model: MatrixModel, varying: Array, spread: Array, shape: "_Shape", mixing: Any, autocorrelation: float
-    ) -> "RateNoise":
-        noise = object.__new__(cls)
-        autocorrelation = checks.number("autocorrelation", autocorrelation, -1, 1, strict=True)
-        vars(noise).update(model=model, distribution=shape.distribution, autocorrelation=autocorrelation)
-        vars(noise).update(standard_deviations=locked(spread), _varying=varying, _shape=shape, _mixing=mixing)
-        return noise
+    def __init__(self, model: Any = None, variation: Any = None, **options: object) -> None:
+        if not isinstance(variation, _Variation):
+            raise ValueError("Build a RateNoise with RateNoise.from_ranges, .from_covariance or .from_models.")
+        self.model, self._variation = model, variation
+        self.distribution = variation.shape.distribution
+        self.autocorrelation = checks.number("autocorrelation", variation.autocorrelation, -1, 1, strict=True)
+        self.standard_deviations = locked(variation.standard_deviations)
 
     @classmethod
     def from_ranges(
@@ -88,11 +94,11 @@ class RateNoise(Layer):
                 )
             mixing = max(float(shape.score_correlation(wanted)), lowest)
         else:
-            factor = _factor("correlation", correlation, entry_names(varying, model.stages))
+            factor = _factor("correlation", correlation, model.states.entry_names(varying))
             if not np.allclose(np.square(factor).sum(axis=1), 1):
                 raise ValueError("The diagonal of correlation is not all 1. For covariances, use from_covariance.")
             mixing = shape.score_factor(factor)
-        return cls._build(model, varying, spread, shape, mixing, autocorrelation)
+        return cls(model, _Variation(varying, spread, shape, mixing, autocorrelation))
 
     @classmethod
     def from_covariance(
@@ -103,8 +109,8 @@ class RateNoise(Layer):
         It has a row for each nonzero rate, going down the first column of the model, then the second, and so on. An
         entry with both survival and fecundity has two rows, survival first. A DataFrame may name them in any order.
         """
-        present = parts_of(one_model(model)) > 0
-        factor = _factor("covariance", covariance, entry_names(present, model.stages))
+        present = np.stack(one_model(model).parts) > 0
+        factor = _factor("covariance", covariance, model.states.entry_names(present))
         return cls._from_factor(model, present, factor, distribution, autocorrelation)
 
     @classmethod
@@ -125,8 +131,8 @@ class RateNoise(Layer):
         model, chances = chosen.mean_model, chosen.probabilities
         if np.count_nonzero(chances) < 2:
             raise ValueError("Only one model occurs, so there is no covariance to estimate. Give at least two.")
-        present = parts_of(model) > 0
-        values = np.stack(chosen._stacks, axis=-1).transpose(3, 1, 2, 0)[entries(present)]
+        present = np.stack(model.parts) > 0
+        values = np.stack(chosen.stacks, axis=-1).transpose(3, 1, 2, 0)[entries(present)]
         deviations = np.where(np.ptp(values, axis=1, keepdims=True) > 0, values - (values @ chances)[:, None], 0)
         weights = chances / (1 - chances @ chances if checks.flag("unbiased", unbiased) else 1)
         return cls._from_factor(model, present, deviations * np.sqrt(weights), distribution, autocorrelation)
@@ -139,11 +145,11 @@ class RateNoise(Layer):
         varying, varies = np.zeros_like(present), spread > 0
         varying[entries(present)] = varies
         mixing = shape.score_factor(factor[varies] / spread[varies, None])
-        return cls._build(model, varying, spread[varies], shape, mixing, autocorrelation)
+        return cls(model, _Variation(varying, spread[varies], shape, mixing, autocorrelation))
 
     @property
     def rates(self) -> tuple[str, ...]:
-        return entry_names(self._varying, self.model.stages)
+        return self.model.states.entry_names(self._variation.varying)
 
     @property
     def typical_model(self) -> MatrixModel:
@@ -154,25 +160,35 @@ class RateNoise(Layer):
         return self.autocorrelation == 0
 
     @property
-    def _longest_wait(self) -> float:
+    def longest_wait(self) -> float:
         return 1 / (1 - abs(self.autocorrelation))
 
     @property
-    def _can_reach_zero(self) -> bool:
-        shape = self._shape
+    def floors_rates(self) -> bool:
+        shape = self._variation.shape
         reach = 1 if self.distribution == "uniform" else shape.limit or 7  # a normal draw all but never passes 7 sds
-        rates = parts_of(self.model)[entries(self._varying)]
+        rates = np.stack(self.model.parts)[entries(self._variation.varying)]
         return bool((reach * self.standard_deviations / shape.spread > rates * (1 + checks.ROUNDING)).any())
 
-    def _base_models(self) -> tuple[MatrixModel, ...]:
-        return (self.model,)
+    @property
+    def estimated_models(self) -> dict[str, MatrixModel]:
+        return {"1": self.model}
+
+    def with_models(self, models: Sequence[MatrixModel]) -> "RateNoise":
+        return RateNoise(models[0], self._variation)
+
+    def values(self) -> dict[str, float]:
+        return {VARIANCE: 1}
+
+    def with_noise_scaled(self, scale: float) -> "RateNoise":
+        return RateNoise(self.model, self._variation._replace(standard_deviations=scale * self.standard_deviations))
 
     def _deviations(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
         """Each year's departures from the mean, before repair, with shape (rates, chains)."""
-        mixing, count = self._mixing, len(self.standard_deviations)
+        shape, mixing, count = self._variation.shape, self._variation.mixing, len(self.standard_deviations)
         sources = mixing.shape[1] if isinstance(mixing, np.ndarray) else count
-        scale = (self.standard_deviations / self._shape.spread)[:, None]
-        for scores in gaussian_scores((sources, chains), self._shape.score_correlation(self.autocorrelation), rng):
+        scale = (self.standard_deviations / shape.spread)[:, None]
+        for scores in gaussian_scores((sources, chains), shape.score_correlation(self.autocorrelation), rng):
             if isinstance(mixing, np.ndarray):
                 mixed = mixing @ scores
             else:
@@ -180,26 +196,29 @@ class RateNoise(Layer):
                 own, together = np.sqrt(1 - mixing), np.sqrt(max(1 + (count - 1) * mixing, 0))
                 mixed = own * scores
                 mixed += (together - own) / max(count, 1) * scores.sum(axis=0)
-            values = self._shape.transform(mixed)
+            values = shape.transform(mixed)
             values *= scale
             yield values
 
-    def _years_around(self, means: Means, chains: int, rng: np.random.Generator) -> Iterator[Year]:
+    def years(self, chains: int, rng: np.random.Generator) -> Iterator[Year]:
+        return self.years_around([[part[None] for part in self.model.parts]], chains, rng)
+
+    def years_around(self, estimates: Sequence[Stacks], chains: int, rng: np.random.Generator) -> Iterator[Year]:
         # Trajectories lie along the last axis, so that the work on each entry is one contiguous run.
-        centre = parts_of(self.model)[..., None] if means is None else np.stack(means[0]).transpose(0, 2, 3, 1).copy()
-        where = entries(self._varying)
+        centre = np.stack(estimates[0]).transpose(0, 2, 3, 1).copy()
+        where = entries(self._variation.varying)
         middle = centre[where]
         for deviations in self._deviations(chains, rng):
             parts = np.empty((*centre.shape[:3], max(chains, centre.shape[3])))
             parts[...] = centre
             parts[where] = middle + deviations
-            yield repaired(tuple(parts.transpose(0, 3, 1, 2)), [deviations.T] if 0 < len(deviations) <= 40 else [])
+            yield repaired(tuple(parts.transpose(0, 3, 1, 2)), deviations.T if 0 < len(deviations) <= 40 else None)
 
     @cached_property
     def repair_rates(self) -> dict[str, float]:
         """The share of years that need each repair, from a fixed sample of up to 40,000."""
         chains = int(np.clip(2_000_000 // self.model.matrix.size, 20, 40_000))
-        year: Any = next(self.years(chains, np.random.default_rng(0)))
+        year = next(self.years(chains, np.random.default_rng(0)))
         return {kind: float(needed.mean()) for kind, needed in year.repairs.items()}
 
     def summary(self) -> tuple[str, dict[str, object]]:
@@ -265,15 +284,4 @@ class _Shape:
 
 
 def _factor(name: str, matrix: Any, rates: tuple[str, ...]) -> Array:
-    listed = "; ".join(rates[:30]) + ("; ..." if len(rates) > 30 else "")
-    if hasattr(matrix, "columns") and all(isinstance(label, str) for label in matrix.columns):
-        if any(sorted(map(str, axis)) != sorted(rates) for axis in matrix.axes):
-            raise ValueError(f"The labels of {name} are not the rates' names. Name its rows and columns: {listed}.")
-        matrix = matrix.loc[list(rates), list(rates)]
-    values = checks.array(name, matrix)
-    if values.shape != (len(rates), len(rates)):
-        raise ValueError(
-            f"{name} has shape {values.shape}. Give a row and a column for each of {len(rates)} rates, in this "
-            f"order: {listed}."
-        )
-    return covariance_factor(name, values, len(rates))
+    return covariance_factor(name, matching.square(name, matrix, rates, "rates"), len(rates))

@@ -7,10 +7,11 @@ import numpy as np
 
 from demography import checks
 from demography.checks import ROUNDING, Array
-from demography.environments.rates import PARTS, one_model, parts_of, range_widths
-from demography.models.life_cycle import LifeCycle
+from demography.models.life_cycle import LifeCycle, StageRates, largest_rate
 from demography.models.matrix import MatrixModel
+from demography.models.rate_choices import one_model, range_widths
 from demography.models.spectrum import Spectrum
+from demography.models.states import PARTS
 
 
 def growth_rate_range(model: MatrixModel, ranges: Any) -> tuple[float, float]:
@@ -22,7 +23,7 @@ def growth_rate_range(model: MatrixModel, ranges: Any) -> tuple[float, float]:
     by_name = isinstance(ranges, Mapping) and not set(ranges) <= set(PARTS)
     if isinstance(model, LifeCycle) and by_name:
         return _over_rates(model, ranges)
-    parts, widths = parts_of(one_model(model)), range_widths(ranges, model)
+    parts, widths = np.stack(one_model(model).parts), range_widths(ranges, model)
     low, high = parts - widths / 2, parts + widths / 2
     for _, to, origin in np.argwhere(low < -ROUNDING):
         checks.warn(f"The range from {model.stages[origin]!r} to {model.stages[to]!r} was cut off at 0.")
@@ -36,32 +37,28 @@ def growth_rate_range(model: MatrixModel, ranges: Any) -> tuple[float, float]:
 
 
 def _over_rates(model: LifeCycle, ranges: Mapping[str, Any]) -> tuple[float, float]:
-    limits = np.tile(model._values, (2, 1))
-    size = len(model.stages)
+    lowest, highest = model.rates, model.rates
     for name, pair in ranges.items():
-        index = model._names.index(checks.choice("A rate in ranges", name, model._names))
+        checks.choice("A rate in ranges", name, model.rates)
         if np.shape(pair) != (2,):
             raise ValueError(f"The range of the {name} is {pair!r}. Give (lowest, highest).")
-        most = np.inf if size <= index < 2 * size else 1
-        low, high = pair
-        limits[0, index] = checks.number(f"The lowest {name}", low, 0, most)
-        limits[1, index] = checks.number(f"The highest {name}", high, low, most)
-    model.with_rates(dict(zip(model._names, limits[0], strict=True)))  # refuses moves that cannot sum to 1
-    low, high = (model._unpack(values)[2] * (1 - np.eye(size)) for values in limits)
-    for index in np.flatnonzero(high.sum(axis=0) > 1 + ROUNDING).tolist():
+        least, most = pair
+        lowest[name] = checks.number(f"The lowest {name}", least, 0, largest_rate(name))
+        highest[name] = checks.number(f"The highest {name}", most, least, largest_rate(name))
+    low, high = model.with_rates(lowest).stage_rates, model.as_arrays(highest)  # only the lowest must be possible
+    for index in np.flatnonzero(high.growth.sum(axis=0) > 1 + ROUNDING).tolist():
         checks.warn(f"The ranges let growth from {model.stages[index]!r} sum to more than 1. Those cases are left out.")
 
-    def best(values: Array, value: Array, sign: int) -> Array:
+    def best(rates: StageRates, value: Array, sign: int) -> Array:
         # Survival and fertility always help. Growth helps only if it leads to a stage that is worth more.
         if model.timing == "postbreeding":
-            value = value + (value @ model.recruit_shares) * values[size : 2 * size]
-        moves, chosen = _filled(low, high, sign * (value[:, None] - value)), values.copy()
-        chosen[2 * size : 2 * size + len(model._moves)] = [moves[move] for move in model._moves]
-        return np.maximum(np.add(*model._assemble(chosen)), 0)
+            value = value + (value @ model.recruit_shares) * rates.fertility
+        growth = _filled(low.growth, high.growth, sign * (value[:, None] - value))
+        return np.add(*model.assemble(rates._replace(growth=growth)))
 
     return (
-        _search(model, lambda value: best(limits[0], value, -1), min),
-        _search(model, lambda value: best(limits[1], value, 1), max),
+        _search(model, lambda value: best(low, value, -1), min),
+        _search(model, lambda value: best(high, value, 1), max),
     )
 
 

@@ -66,11 +66,7 @@ class VitalRates(Immutable, Summarised):
             "fecundity": self.fecundity,
             "offspring": NormalSize(self.parameters["recruit_intercept"], self.parameters["recruit_sd"]),
         }
-        model = object.__new__(IPM)
-        problems = model._build(**recipe, mesh=mesh, eviction=eviction, covariates=None)
-        for problem in problems if warn else []:
-            checks.warn(problem.message)
-        return model
+        return IPM(**recipe, mesh=mesh, eviction=eviction, warn=warn)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return "Vital rates", dict(self.parameters)

@@ -6,10 +6,10 @@ import numpy as np
 
 from demography.checks import Array
 from demography.environments.rate_noise import RateNoise
-from demography.environments.rates import PARTS
 from demography.estimation.census import Census
 from demography.io.bundled import bundled
 from demography.models.matrix import MatrixModel
+from demography.models.states import PARTS
 
 STAGES = ("class 1", "class 2", "class 3", "class 4")
 

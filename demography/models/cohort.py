@@ -3,24 +3,28 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from demography import checks
 from demography.checks import Array, Seed, locked
-from demography.markup import Summarised, format_value
-from demography.models.mesh import Mesh
+from demography.markup import format_value
+from demography.models.mesh import Mesh, checked_mesh
 from demography.models.sizes import SizeDistribution
 from demography.models.transition import Problem, Transition, discretise
 from demography.models.vital_rates import Covariates, Rate, rate
 from demography.progress import progress
+from demography.results import Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_VALUES = 10**8
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Cohort(Summarised):
+class Cohort(Result):
     """`counts[replicate, age, node]` is the share of the starting cohort that is alive at that node.
 
     `evicted[age]` is the share of the starting cohort that left the mesh on its way to that age, before correction.
@@ -84,12 +88,26 @@ class Cohort(Summarised):
 
     def convert(self, kernel: Rate, mesh: Mesh, *, eviction: str = "renormalise") -> "Cohort":
         """The same cohort in another measure of size, on `mesh`. `kernel(y, z)` is the density of y at size z."""
-        step = discretise("the kernel", kernel, self.mesh.nodes, Mesh._checked("mesh", mesh), eviction, Covariates())
+        step = discretise("the kernel", kernel, self.mesh.nodes, checked_mesh(mesh), eviction, Covariates())
         checks.whole_number("Replicates times ages times nodes", self.counts[..., 0].size * len(mesh), 1, MOST_VALUES)
         pooled = self.counts.mean(axis=0)
         _warn([problem for counts in pooled for problem in _problems(step, counts)])
         evicted = self.evicted + pooled @ step.evicted
         return replace(self, mesh=mesh, counts=locked(self.counts @ step.matrix.T), evicted=locked(evicted))
+
+    def table(self) -> "pd.DataFrame":
+        """By age: the mean and sd of size, the limits that hold 95% of individuals, and the share alive."""
+        lower, upper = self.interval()
+        columns = {"mean": self.mean, "sd": self.sd, "95% lower": lower, "95% upper": upper, "alive": self.surviving}
+        if len(self.counts) > 1:
+            columns["Monte Carlo error of the mean"] = self.standard_error
+        return frame(columns, self.ages, "age")
+
+    def plot(self, *, size: str = "Size", ax: Any = None) -> Any:
+        """The distribution of size at each age."""
+        from demography.display import plot_cohort
+
+        return plot_cohort(self, size=size, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         runs = f", pooled over {len(self.counts):,} runs of years" if len(self.counts) > 1 else ""
@@ -119,7 +137,7 @@ def project_cohort(
     a series          `years` values; value a drives the step from age a to a + 1, and the first also sets `initial`
     a function(rng)   that draws such a series; it is called for each of `replicates` runs of years
     """
-    mesh = Mesh._checked("mesh", mesh)
+    mesh = checked_mesh(mesh)
     years = checks.whole_number("years", years, 1, 10_000)
     replicates, generator = checks.whole_number("replicates", replicates, 2), checks.generator(rng)
     given = Covariates(covariates).values
@@ -174,7 +192,7 @@ def _start(initial: Rate, mesh: Mesh, eviction: str, covariates: Covariates) -> 
     """The sizes at age 0, as a transition from a parent whose size plays no part."""
     if isinstance(initial, SizeDistribution):
         density: Rate = initial
-        ends = initial._at("initial", mesh.nodes[[0, -1]], covariates).cdf(mesh.edges[:, None])
+        ends = initial.at("initial", mesh.nodes[[0, -1]], covariates).cdf(mesh.edges[:, None])
         if not np.allclose(ends[:, 0], ends[:, 1]):
             raise ValueError("initial depends on a previous size, but age 0 has none. Give it fixed parameters.")
     elif callable(initial):

@@ -1,17 +1,18 @@
 """An integral projection model: vital rates as functions of size, turned into matrices on a mesh."""
 
 import pickle
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from demography import checks
-from demography.checks import Array, locked
+from demography.checks import Array, Undefined, locked
 from demography.markup import format_value
 from demography.models.matrix import MatrixModel
-from demography.models.mesh import Mesh
+from demography.models.mesh import Mesh, checked_mesh
+from demography.models.states import States
 from demography.models.transition import Problem, average, discretise
 from demography.models.vital_rates import Covariates, Rate, rate
 
@@ -26,18 +27,30 @@ class IPM(MatrixModel):
     eviction    what becomes of those whose next size is off the mesh: "renormalise" spreads them over it in
                 proportion, "clamp" puts them at the nearest end, and with "lose" they die
     covariates  values by name; each goes to the functions that have a parameter of that name
+    warn        False keeps quiet about a coarse mesh and large eviction, for when you build many and check yourself
 
     The state is the count at each node: matrix[i, j] = weights[i] k(nodes[i], nodes[j]). `kernel`, `stable_density`
     and the two surfaces are densities over size. `evicted_survivors` and `evicted_offspring` hold the chance of
     leaving the mesh from each node, before any correction. See Easterling, Ellner & Dixon (2000), Ecology 81: 694.
+
+    >>> import demography as dm
+    >>> model = dm.IPM(
+    ...     survival=0.7,
+    ...     growth=dm.NormalSize(mean=lambda z: 2 + 0.6 * z, sd=0.5),
+    ...     fecundity=lambda z: 0.1 * z,
+    ...     offspring=dm.NormalSize(mean=2, sd=0.4),
+    ...     mesh=dm.Mesh.midpoint(0, 9, 100),
+    ... )
+    >>> round(model.growth_rate, 3)
+    1.036
     """
 
-    mesh: Mesh
     eviction: str
     evicted_survivors: Array
     evicted_offspring: Array
-    _recipe: dict[str, Any] | None
-    _rates: Array
+    rates_at_nodes: Array  # s(z) and f(z), a row for each
+    problems: tuple[Problem, ...]
+    _arguments: dict[str, Any] | None
     _errors: Array
 
     def __init__(
@@ -50,84 +63,78 @@ class IPM(MatrixModel):
         mesh: Mesh,
         eviction: str = "renormalise",
         covariates: Mapping[str, Any] | None = None,
+        warn: bool = True,
     ) -> None:
-        recipe = {"survival": survival, "growth": growth, "fecundity": fecundity, "offspring": offspring}
-        for problem in self._build(**recipe, mesh=mesh, eviction=eviction, covariates=covariates):
-            checks.warn(problem.message)
+        sizes, context = checked_mesh(mesh).nodes, Covariates(covariates)
+        surviving = rate("survival", survival, sizes, context, chance=True)
+        recruits = rate("fecundity", fecundity, sizes, context)
+        grown = discretise("growth", growth, sizes, mesh, eviction, context, step=True)
+        born = discretise("offspring", offspring, sizes, mesh, eviction, context)
+        context.check_used()
+        np.multiply(grown.matrix, surviving, out=grown.matrix)
+        np.multiply(born.matrix, recruits, out=born.matrix)
 
-    def _build(self, **recipe: Any) -> list[Problem]:
-        """Fill in the model, and return what there is to warn about."""
-        mesh, eviction, covariates = recipe["mesh"], recipe["eviction"], Covariates(recipe["covariates"])
-        sizes = Mesh._checked("mesh", mesh).nodes
-        survival = rate("survival", recipe["survival"], sizes, covariates, chance=True)
-        fecundity = rate("fecundity", recipe["fecundity"], sizes, covariates)
-        growth = discretise("growth", recipe["growth"], sizes, mesh, eviction, covariates, step=True)
-        offspring = discretise("offspring", recipe["offspring"], sizes, mesh, eviction, covariates)
-        covariates.check_used()
-        np.multiply(growth.matrix, survival, out=growth.matrix)
-        np.multiply(offspring.matrix, fecundity, out=offspring.matrix)
-        self._store([growth.matrix, offspring.matrix], mesh._labels, mesh)
-        vars(self).update(
-            eviction=eviction,
-            evicted_survivors=locked(growth.evicted),
-            evicted_offspring=locked(offspring.evicted),
-            _recipe=recipe | {"covariates": covariates.values},
-            _rates=np.array([survival, fecundity]),
-            _errors=np.abs([growth.error, offspring.error]),
+        self.states = States({"size": mesh})
+        self.parts = (locked(grown.matrix), locked(born.matrix))
+        self.eviction = eviction
+        self.evicted_survivors, self.evicted_offspring = locked(grown.evicted), locked(born.evicted)
+        self.rates_at_nodes = locked(np.array([surviving, recruits]))
+        self._errors = np.abs([grown.error, born.error])
+        functions = {"survival": survival, "growth": growth, "fecundity": fecundity, "offspring": offspring}
+        self._arguments = {**functions, "mesh": mesh, "eviction": eviction, "covariates": context.values}
+        self.problems = (
+            *grown.problems(surviving, lambda: self._population),
+            *born.problems(recruits, lambda: self._population),
         )
-        return [
-            *growth.problems(survival, lambda: self._population),
-            *offspring.problems(fecundity, lambda: self._population),
-        ]
+        if checks.flag("warn", warn):
+            for problem in self.problems:
+                checks.warn(problem.message, (problem.name, problem.kind))
 
-    def replace(self, **changes: Any) -> "IPM":
-        """A new IPM with some arguments changed, such as `mesh`, `eviction` or some of the `covariates`."""
-        model, problems = self._rebuilt(**changes)
-        for problem in problems:
-            checks.warn(problem.message)
-        return model
+    @property
+    def mesh(self) -> Mesh:
+        return checked_mesh(self.states.mesh)
 
-    def _functions(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         """The arguments that built this model."""
-        if self._recipe is None:
+        if self._arguments is None:
             raise ValueError(
                 "This IPM was saved without its functions, since pickle cannot hold lambdas or nested functions. "
                 "Build it again with IPM(...)."
             )
-        return self._recipe
+        return dict(self._arguments)
 
-    def _rebuilt(self, **changes: Any) -> tuple["IPM", list[Problem]]:
-        recipe = self._functions()
+    def replace(self, **changes: Any) -> "IPM":
+        """A new IPM with some arguments changed, such as `mesh`, `eviction` or some of the `covariates`."""
+        arguments = self.arguments()
         for name in changes:
-            checks.choice("An argument of replace", name, recipe)
-        covariates = recipe["covariates"] | Covariates(changes.get("covariates")).values
-        model = object.__new__(IPM)
-        return model, model._build(**recipe | changes | {"covariates": covariates})
+            checks.choice("An argument of replace", name, [*arguments, "warn"])
+        covariates = arguments["covariates"] | Covariates(changes.get("covariates")).values
+        return IPM(**arguments | changes | {"covariates": covariates})
 
     @cached_property
     def _population(self) -> Array:
         """Whom to average over: the stable population, or an even spread of sizes where there is none."""
         try:
-            return self._spectrum.right
-        except ValueError:
+            return self.spectrum.right
+        except Undefined:
             return self.mesh.weights
 
     @property
     def evicted_share(self) -> float:
         """The share of the stable population's survivors and recruits whose next size is off the mesh."""
         evicted = np.concatenate([self.evicted_survivors, self.evicted_offspring])
-        return average(evicted, (self._rates * self._population).ravel())
+        return average(evicted, (self.rates_at_nodes * self._population).ravel())
 
     @property
     def quadrature_error(self) -> float:
         """The share of them that the nodes miss or count twice. Eviction is no part of it."""
-        return average(self._errors.ravel(), (self._rates * self._population).ravel())
+        return average(self._errors.ravel(), (self.rates_at_nodes * self._population).ravel())
 
     def __getstate__(self) -> dict[str, Any]:
         try:
-            pickle.dumps(self._recipe)
+            pickle.dumps(self._arguments)
         except (pickle.PicklingError, AttributeError, TypeError):
-            return vars(self) | {"_recipe": None}
+            return vars(self) | {"_arguments": None}
         return vars(self)
 
     def __copy__(self) -> "IPM":
@@ -136,7 +143,7 @@ class IPM(MatrixModel):
     def __deepcopy__(self, memo: object) -> "IPM":
         return self
 
-    def _table(self) -> tuple[list[str], list[list[Any]], str]:
+    def as_shown(self) -> tuple[Sequence[str], Iterable[Sequence[object]], str]:
         mesh = self.mesh
         rows = [
             ["λ", format_value(self.growth_rate)],
@@ -147,4 +154,4 @@ class IPM(MatrixModel):
             ["evicted offspring, at the worst size", f"{self.evicted_offspring.max():.2%}"],
             ["quadrature error", f"{self.quadrature_error:.2%}"],
         ]
-        return [], rows, "IPM" + (f". {self._cycle_note()}" if self.period > 1 else "")
+        return [], rows, f"IPM. {self.cycle_note}" if self.cycle_note else "IPM"

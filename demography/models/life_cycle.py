@@ -1,16 +1,35 @@
 """A matrix model built from lower-level vital rates: survival, growth and fertility."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from demography import checks, matching
 from demography.checks import ROUNDING, Array, locked
 from demography.models.matrix import MatrixModel
+from demography.models.matrix_input import checked_entries
+from demography.models.states import States
+from demography.results import frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 TIMINGS = ("prebreeding", "postbreeding")
+
+
+class StageRates(NamedTuple):
+    """The vital rates as arrays. `growth` has the moves between different stages; the other survivors stay."""
+
+    survival: Array
+    fertility: Array
+    growth: Array
+    newborn_survival: float
+
+    @property
+    def transitions(self) -> Array:
+        """G, whose columns sum to 1."""
+        return self.growth + np.diag(np.maximum(1 - self.growth.sum(axis=0), 0))
 
 
 class LifeCycle(MatrixModel):
@@ -24,13 +43,22 @@ class LifeCycle(MatrixModel):
                "postbreeding": it comes just after, so parents must first survive: F[j] = s[j] Σ G[i, j] m[i].
 
     Recruits enter the first stage, or several in the proportions `recruit_shares`.
+
+    >>> import demography as dm
+    >>> birds = dm.LifeCycle(survival={"young": 0.4, "adult": 0.8}, fertility={"adult": 0.6}, timing="postbreeding")
+    >>> birds.fecundity[0].round(2).tolist()
+    [0.24, 0.48]
+    >>> round(birds.with_rates({"survival of adult": 0.7}).growth_rate, 2)
+    0.94
     """
+
+    TABLES = (*MatrixModel.TABLES, "rates")
 
     timing: str
     recruit_shares: Array
-    _values: Array  # survival, fertility, the named moves, then newborn survival if there is one
-    _moves: tuple[tuple[int, int], ...]  # (to, from)
-    _ages: bool
+    stage_rates: StageRates
+    _moves: tuple[tuple[int, int], ...] | None  # (to, from) of those that are rates of their own; None for ages
+    _rates: dict[str, float]
 
     def __init__(
         self,
@@ -45,140 +73,182 @@ class LifeCycle(MatrixModel):
     ) -> None:
         if not np.ndim(list(survival) if isinstance(survival, Mapping) else survival) or not len(survival):
             raise ValueError(f"survival is {survival!r}. Give a list, with one chance for each stage.")
-        named = hasattr(survival, "keys") and all(isinstance(key, str) for key in survival.keys())  # noqa: SIM118
-        names = checks.labels("stages", survival.keys() if named and stages is None else stages, len(survival))
-        if checks.choice("timing", timing, TIMINGS) == "prebreeding" and newborn_survival is None:
-            raise ValueError(
-                "newborn_survival is missing. A pre-breeding census first counts the young a year after their birth, "
-                "so give their chance of living that long (1 if fertility already allows for it)."
-            )
-        if timing == "postbreeding" and newborn_survival is not None:
-            raise ValueError(
-                "newborn_survival was given, but in a post-breeding census the newborns are a stage of their own. "
-                "Give it as that stage's survival."
-            )
+        names = checks.labels("stages", _own_names(survival) if stages is None else stages, len(survival))
+        self.states = States.discrete(names)
+        self.timing = _checked_timing(timing, newborn_survival)
         moves = {} if growth is None else _named_moves(growth, names)
+        self._moves = None if growth is None else tuple(moves)
         shares = np.eye(len(names))[0] if recruit_shares is None else recruit_shares
-        vars(self).update(timing=timing, _moves=tuple(moves), _ages=growth is None, stages=names)
-        vars(self).update(recruit_shares=locked(matching.chances("recruit_shares", shares, names)))
-        values = [*matching.amounts("survival", survival, names), *matching.amounts("fertility", fertility, names)]
-        self._build([*values, *moves.values(), *([] if newborn_survival is None else [newborn_survival])])
-        _, births, transitions, _ = self._unpack(self._values)
-        if timing == "postbreeding":
-            for index in np.flatnonzero((births > 0) & ~transitions.any(axis=1)):
-                checks.warn(
-                    f"The fertility of {names[index]!r} has no effect: nobody is in that stage when the births come, "
-                    "just before a post-breeding census. Give it to the stage that the parents have reached by then."
-                )
+        self.recruit_shares = locked(matching.chances("recruit_shares", shares, names))
 
-    def _build(self, values: list[Any]) -> None:
-        size = len(self.stages)
-        checked = [
-            checks.number(f"The {name}", value, 0, np.inf if size <= index < 2 * size else 1)
-            for index, (name, value) in enumerate(zip(self._names, values, strict=True))
-        ]
-        vars(self).update(_values=locked(np.array(checked)))
-        staying = self._unpack(self._values)[2].diagonal()
-        for index in np.flatnonzero(staying < -ROUNDING):
+        rates: list[tuple[str, Any]] = []
+        for kind, values in {"survival": survival, "fertility": fertility}.items():
+            rates += zip([f"{kind} of {name}" for name in names], matching.amounts(kind, values, names), strict=True)
+        rates += [(f"growth from {names[origin]} to {names[to]}", chance) for (to, origin), chance in moves.items()]
+        if newborn_survival is not None:
+            rates.append(("newborn survival", newborn_survival))
+        checks.labels("The list of rates", [name for name, _ in rates], len(rates))
+        self._rates = {name: checks.number(f"The {name}", value, 0, largest_rate(name)) for name, value in rates}
+        self.stage_rates = self.as_arrays(self._rates)
+        self._check_growth()
+        self.parts = tuple(map(locked, self.assemble(self.stage_rates)))
+
+    def _check_growth(self) -> None:
+        leaving = self.stage_rates.growth.sum(axis=0)
+        worst = leaving.argmax()
+        if leaving[worst] > 1 + ROUNDING:
             raise ValueError(
-                f"The chances of growth from {self.stages[index]!r} sum to {1 - staying[index]:.10g}, above 1. "
+                f"The chances of growth from {self.stages[worst]!r} sum to {leaving[worst]:.10g}, above 1. "
                 "Lower them: they are shares of that stage's survivors."
             )
-        self._store([np.maximum(part, 0) for part in self._assemble(self._values)], self.stages, None)
+        if self.timing == "postbreeding":
+            unreached = ~self.stage_rates.transitions.any(axis=1)
+            for index in np.flatnonzero((self.stage_rates.fertility > 0) & unreached):
+                checks.warn(
+                    f"The fertility of {self.stages[index]!r} has no effect: nobody is in that stage when the births "
+                    "come, just before a post-breeding census. Give it to the stage that the parents have reached by "
+                    "then."
+                )
 
-    @cached_property
-    def _names(self) -> tuple[str, ...]:
-        names = [f"{rate} of {stage}" for rate in ("survival", "fertility") for stage in self.stages]
-        names += [f"growth from {self.stages[origin]} to {self.stages[to]}" for to, origin in self._moves]
-        names += ["newborn survival"] * (self.timing == "prebreeding")
-        return checks.labels("The list of rates", names, len(names))
+    def as_arrays(self, rates: Mapping[str, float]) -> StageRates:
+        """Values for all of `rates`, in their order, as arrays. They are not checked."""
+        values, size = locked(np.array(list(rates.values()))), len(self.stages)
+        growth = np.eye(size, k=-1) if self._moves is None else np.zeros((size, size))
+        for move, chance in zip(self._moves or (), values[2 * size :], strict=False):
+            growth[move] = chance
+        return StageRates(values[:size], values[size : 2 * size], locked(growth), rates.get("newborn survival", 1))
 
-    def _unpack(self, values: Array) -> tuple[Array, Array, Array, float]:
-        """s, m, G and newborn survival."""
-        size = len(self.stages)
-        transitions = np.eye(size, k=-1) if self._ages else np.zeros((size, size))
-        for move, chance in zip(self._moves, values[2 * size :], strict=False):
-            transitions[move] = chance
-        transitions += np.diag(1 - transitions.sum(axis=0))
-        return values[:size], values[size : 2 * size], transitions, values[-1] if self.timing == "prebreeding" else 1
-
-    def _assemble(self, values: Array) -> tuple[Array, Array]:
-        """U and F from any values of the rates, unchecked."""
-        survival, fertility, transitions, newborn = self._unpack(values)
-        moved = transitions * survival
-        recruits = newborn * fertility if self.timing == "prebreeding" else fertility @ moved
+    def assemble(self, rates: StageRates) -> tuple[Array, Array]:
+        """U and F."""
+        moved = rates.transitions * rates.survival
+        recruits = rates.newborn_survival * rates.fertility if self.timing == "prebreeding" else rates.fertility @ moved
         return moved, np.outer(self.recruit_shares, recruits)
+
+    @property
+    def recruit(self) -> str:
+        return "yearling" if self.timing == "prebreeding" else "newborn"
 
     @property
     def rates(self) -> dict[str, float]:
         """The vital rates by name: "survival of adult", "fertility of adult", "growth from young to adult"."""
-        return dict(zip(self._names, self._values.tolist(), strict=True))
+        return dict(self._rates)
 
     def with_rates(self, changes: Mapping[str, float]) -> "LifeCycle":
         """The same life cycle, with new values for some of `rates`."""
-        if not hasattr(changes, "items"):
-            raise ValueError(f"changes is {changes!r}. Give a mapping, such as {{{self._names[0]!r}: 0.5}}.")
-        rates = self.rates | {checks.choice("A rate", name, self._names): value for name, value in changes.items()}
-        model = object.__new__(LifeCycle)
-        vars(model).update({key: vars(self)[key] for key in ("timing", "recruit_shares", "stages", "_moves", "_ages")})
-        model._build(list(rates.values()))
-        return model
+        given = checks.updated(self._rates, changes, "A rate")
+        rates = {name: checks.number(f"The {name}", value, 0, largest_rate(name)) for name, value in given.items()}
+        arrays, growth = self.as_arrays(rates), dict[str, dict[str, float]]()
+        for to, origin in self._moves or ():
+            growth.setdefault(self.stages[origin], {})[self.stages[to]] = arrays.growth[to, origin]
+        return LifeCycle(
+            survival=arrays.survival,
+            fertility=arrays.fertility,
+            timing=self.timing,
+            growth=None if self._moves is None else growth,
+            newborn_survival=rates.get("newborn survival"),
+            recruit_shares=self.recruit_shares,
+            stages=self.stages,
+        )
+
+    def values(self) -> dict[str, float]:
+        return self.rates
+
+    def with_values(self, changes: Mapping[str, float]) -> "LifeCycle":
+        return self.with_rates(changes)
 
     @property
     def rate_sensitivity(self) -> dict[str, float]:
         """∂λ/∂x for each of `rates`. A change in growth comes at the expense of staying in the stage."""
-        survival, fertility, transitions, newborn = self._unpack(self._values)
-        structure, value = self._spectrum.right, self._spectrum.left
+        survival, fertility, _, newborn_survival = self.stage_rates
+        transitions = self.stage_rates.transitions
+        structure, value = self.spectrum.right, self.spectrum.left
         recruit = value @ self.recruit_shares
         if self.timing == "prebreeding":
-            arrival, to_fertility = value, newborn * recruit * structure
+            arrival, to_fertility = value, newborn_survival * recruit * structure
             to_newborn = [recruit * fertility @ structure]
         else:  # an individual that reaches a stage also breeds there before the census
             arrival, to_fertility = value + recruit * fertility, recruit * transitions @ (survival * structure)
             to_newborn = []
-        to_growth = [(arrival[to] - arrival[at]) * survival[at] * structure[at] for to, at in self._moves]
+        to_growth = [(arrival[to] - arrival[at]) * survival[at] * structure[at] for to, at in self._moves or ()]
         slopes = [*(arrival @ transitions * structure), *to_fertility, *to_growth, *to_newborn]
-        return dict(zip(self._names, map(float, slopes), strict=True))
+        return dict(zip(self._rates, map(float, slopes), strict=True))
 
     @property
     def rate_elasticity(self) -> dict[str, float]:
         """∂log λ/∂log x for each of `rates`. Unlike those of the entries, these do not sum to 1."""
-        rates = self.rates
-        return {name: slope * rates[name] / self.growth_rate for name, slope in self.rate_sensitivity.items()}
+        return {name: slope * self._rates[name] / self.growth_rate for name, slope in self.rate_sensitivity.items()}
+
+    def table(self, quantity: str = "matrix") -> "pd.DataFrame":
+        """As for any model; or the vital "rates", with their sensitivities and elasticities."""
+        if quantity != "rates":
+            return super().table(quantity)
+        columns = {"value": self.rates, "sensitivity": self.rate_sensitivity, "elasticity": self.rate_elasticity}
+        return frame(columns, name="rate")
+
+
+def largest_rate(name: str) -> float:
+    """All of a life cycle's rates are chances, but for the fertilities."""
+    return np.inf if name.startswith("fertility of") else 1
+
+
+def _own_names(survival: Any) -> list[str] | None:
+    """The stages that `survival` is labelled with. Numbered ones go in their order, as ages must."""
+    if not matching.is_labelled(survival):
+        return None
+    keys = list(survival.keys())
+    if not isinstance(survival, Mapping) and survival.index.name is None and matching.is_numbering(keys):
+        return None  # a column of a table, with its row numbers
+    if any(isinstance(key, str) for key in keys):
+        return keys
+    return [matching.label(key) for key in sorted(keys)]
+
+
+def _checked_timing(timing: str, newborn_survival: float | None) -> str:
+    if checks.choice("timing", timing, TIMINGS) == "prebreeding" and newborn_survival is None:
+        raise ValueError(
+            "newborn_survival is missing. A pre-breeding census first counts the young a year after their birth, "
+            "so give their chance of living that long (1 if fertility already allows for it)."
+        )
+    if timing == "postbreeding" and newborn_survival is not None:
+        raise ValueError(
+            "newborn_survival was given, but in a post-breeding census the newborns are a stage of their own. "
+            "Give it as that stage's survival."
+        )
+    return timing
 
 
 def _named_moves(growth: Any, stages: tuple[str, ...]) -> dict[tuple[int, int], float]:
     """The chance of each move between different stages, by (to, from). Numbers are names, not positions."""
+    columns: dict[int, dict[int, float]] = {}
     if isinstance(growth, Mapping):
-        moves: dict[tuple[int, int], float] = {}
         for origin, targets in growth.items():
-            at = matching.position("A stage in growth", str(origin), stages)
             if not isinstance(targets, Mapping):
                 raise ValueError(f"growth from {origin!r} is {targets!r}. Say where to: {{from: {{to: chance}}}}.")
-            column = {
-                matching.index_of("A stage in growth", to, stages): checks.number(
-                    f"growth to {to!r}", chance, 0, 1
-                )
+            columns[matching.index_of("A stage in growth", origin, stages)] = {
+                matching.index_of("A stage in growth", to, stages): checks.number(f"growth to {to!r}", chance, 0, 1)
                 for to, chance in targets.items()
             }
-            if at in column:
-                _check_shares(sum(column.values()), stages[at])
-            moves |= {(to, at): chance for to, chance in column.items() if to != at}
-        return moves
-    try:
-        matrix = MatrixModel(growth, stages=stages).matrix
-    except ValueError as error:
-        raise ValueError(f"growth: {error}") from None
-    if hasattr(growth, "columns") and isinstance(growth.columns[0], str) and tuple(growth.columns) != stages:
-        raise ValueError(f"growth has the stages {list(growth.columns)}. Give them in the order {list(stages)}.")
-    for stage, total in zip(stages, matrix.sum(axis=0), strict=True):
-        _check_shares(total, stage)
-    return {(to, at): matrix[to, at] for at, to in np.argwhere(matrix.T).tolist() if to != at}
+    else:
+        matrix = checked_entries("growth", matching.square("growth", growth, stages), stages)
+        for origin, column in enumerate(matrix.T):
+            columns[origin] = {to: chance for to, chance in enumerate(column) if chance or to == origin}
+    moves: dict[tuple[int, int], float] = {}
+    for origin, chances in columns.items():
+        total = _total_share(list(chances.values()), stages[origin]) if origin in chances else 1
+        moves |= {(to, origin): chance / total for to, chance in chances.items() if to != origin}
+    return moves
 
 
-def _check_shares(total: float, stage: str) -> None:
-    if abs(total - 1) > ROUNDING:
+def _total_share(chances: list[float], stage: str) -> float:
+    """What to divide a whole column of G by, which is 1 unless its entries were rounded."""
+    total = sum(chances)
+    fault = f"The chances of growth from {stage!r}, staying included, sum to {total:.10g}"
+    if abs(total - 1) > checks.rounding_slack(np.array(chances)):
         raise ValueError(
-            f"The chances of growth from {stage!r}, staying included, sum to {total:.10g}, not 1. They are shares of "
-            'the survivors, so leave survival out of them. In a matrix, columns are "from".'
+            f"{fault}, not 1. They are shares of the survivors, so leave survival out of them. In a matrix, columns "
+            'are "from".'
         )
+    if abs(total - 1) <= ROUNDING:
+        return 1
+    checks.warn(f"{fault} through rounding, and were scaled to 1.")
+    return total

@@ -1,33 +1,50 @@
-"""A structured population model: a pair of matrices, survival and fecundity."""
+"""A structured population model: a pair of matrices, survival and fecundity, over a set of states."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks, matching
-from demography.checks import ROUNDING, Array, Immutable, locked
-from demography.markup import html_table, text_table
+from demography.checks import ROUNDING, Array, Immutable, Undefined, locked
+from demography.models.matrix_input import checked_parts, square, stage_names
 from demography.models.mesh import Mesh
 from demography.models.spectrum import Spectrum, reachable
+from demography.models.states import PARTS, States, entries
+from demography.results import Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_STAGES_SHOWN = 25
+MATRICES = ("matrix", "survival", "fecundity", "sensitivity", "elasticity")
+VECTORS = ("stable_structure", "reproductive_value")
 
 
-class MatrixModel(Immutable):
+class MatrixModel(Immutable, Result):
     """The model n(t + 1) = A n(t), with A = survival + fecundity. Columns are "from" and rows are "to".
 
-    Give `matrix` alone, or `survival` and `fecundity`, which lifespans, R0 and demographic noise need.
-    Formulas follow Caswell (2001), Matrix Population Models.
+    Give `matrix` alone, or `survival` and `fecundity`, which lifespans, R0 and demographic noise need. The labels of
+    a DataFrame name the stages, even where they are numbers. Formulas follow Caswell (2001), Matrix Population Models.
+
+    >>> import demography as dm
+    >>> model = dm.MatrixModel(survival=[[0, 0], [0.5, 0.6]], fecundity=[[0, 1.1], [0, 0]], stages=["young", "adult"])
+    >>> round(model.growth_rate, 4), round(model.net_reproductive_rate, 4)
+    (1.1, 1.375)
+    >>> model.table("elasticity").round(3)
+    from   young  adult
+    to
+    young  0.000  0.312
+    adult  0.312  0.375
     """
 
-    matrix: Array
-    stages: tuple[str, ...]
-    mesh: Mesh | None
-    _parts: tuple[Array, Array] | None
+    TABLES: ClassVar[tuple[str, ...]] = (*MATRICES, *VECTORS, "eigenvectors", "entries")
+
+    states: States
+    parts: tuple[Array, ...]  # (survival, fecundity), or (matrix,) where they are not known apart
 
     def __init__(
         self,
@@ -41,49 +58,44 @@ class MatrixModel(Immutable):
         given = {name: values for name, values in inputs.items() if values is not None}
         if list(given) not in (["matrix"], ["survival", "fecundity"]):
             raise ValueError(f"Got {' and '.join(given) or 'nothing'}. Give matrix alone, or survival and fecundity.")
-        arrays = [_square(name, values) for name, values in given.items()]
-        if arrays[0].shape != arrays[-1].shape:
-            raise ValueError(
-                f"survival has {len(arrays[0])} stages but fecundity {len(arrays[1])}. Give both the same."
-            )
-        table_labels = _table_labels(given)
-        names = checks.labels("stages", table_labels if stages is None else stages, len(arrays[0]))
-        if table_labels and table_labels != list(names) and sorted(table_labels) == sorted(names):
-            raise ValueError(
-                f"The table has the stages {table_labels}, and entries are taken by position. Give them in the order "
-                f"{list(names)}, as in table.loc[stages, stages]."
-            )
-        for name, values in zip(given, arrays, strict=True):
-            _check_entries(name, values, names)
-        if survival is not None:
-            _check_survival(arrays[0], names)
-        self._store(arrays, names, None)
-
-    def _store(self, arrays: Sequence[Array], stages: tuple[str, ...], mesh: Mesh | None) -> None:
-        """Take ownership of (matrix,) or (survival, fecundity), unchecked."""
-        parts = (locked(arrays[0]), locked(arrays[1])) if len(arrays) == 2 else None
-        matrix = arrays[0] if parts is None else parts[0] + parts[1]
-        vars(self).update(matrix=locked(matrix), _parts=parts, stages=stages, mesh=mesh)
+        arrays = {name: square(name, values) for name, values in given.items()}
+        sizes = [len(values) for values in arrays.values()]
+        if sizes[0] != sizes[-1]:
+            raise ValueError(f"survival has {sizes[0]} stages but fecundity {sizes[1]}. Give both the same.")
+        self.states = States.discrete(stage_names(given.values(), stages, sizes[0]))
+        self.parts = tuple(map(locked, checked_parts(arrays, self.stages)))
 
     @staticmethod
-    def _derived(arrays: Sequence[Array], stages: tuple[str, ...], mesh: Mesh | None = None) -> "MatrixModel":
-        """A model from (matrix,) or (survival, fecundity) that the package computed from checked models."""
-        model = object.__new__(MatrixModel)
-        model._store(arrays, stages, mesh)
-        return model
+    def from_parts(parts: Iterable[Array], states: States) -> "MatrixModel":
+        """A model that the package has computed from checked ones. The arrays are neither checked nor copied."""
+        return DerivedModel(parts, states)
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return self.states.labels
+
+    @property
+    def mesh(self) -> Mesh | None:
+        return self.states.mesh
+
+    @cached_property
+    def matrix(self) -> Array:
+        """A: survival and fecundity together."""
+        return locked(self.parts[0] + self.parts[1]) if self.is_split else self.parts[0]
 
     @property
     def is_split(self) -> bool:
         """Whether survival and fecundity are known apart."""
-        return self._parts is not None
+        return len(self.parts) == 2
 
     def split(self, purpose: str) -> tuple[Array, Array]:
-        if self._parts is None:
-            raise ValueError(
+        """Survival and fecundity; or a refusal which says that `purpose` needs them."""
+        if not self.is_split:
+            raise Undefined(
                 f"{purpose} needs survival and fecundity apart, but this model has only their sum. "
                 "Build it with MatrixModel(survival=U, fecundity=F)."
             )
-        return self._parts
+        return self.parts[0], self.parts[1]
 
     @property
     def survival(self) -> Array:
@@ -95,46 +107,67 @@ class MatrixModel(Immutable):
         """F: the recruits to each stage for one individual in each."""
         return self.split("The fecundity matrix")[1]
 
+    @property
+    def recruit(self) -> str:
+        """What an individual is when it is first counted. Lifespans start then."""
+        return "recruit"
+
+    def values(self) -> dict[str, float]:
+        """The numbers that the model is built from, by name: here its entries above 0."""
+        parts = np.stack(self.parts)
+        return dict(zip(self.states.entry_names(parts > 0), parts[entries(parts > 0)].tolist(), strict=True))
+
+    def with_values(self, changes: Mapping[str, float]) -> "MatrixModel":
+        """The same model, with new numbers for some of `values`."""
+        parts = np.stack(self.parts)
+        parts[entries(parts > 0)] = checks.array("changes", list(checks.updated(self.values(), changes).values()))
+        given = dict(zip(PARTS if self.is_split else ["matrix"], parts, strict=True))
+        return MatrixModel.from_parts(checked_parts(given, self.stages), self.states)
+
+    # The long run
+
     @cached_property
-    def _spectrum(self) -> Spectrum:
+    def spectrum(self) -> Spectrum:
         return Spectrum(self.matrix, self.stages)
 
     @property
     def growth_rate(self) -> float:
         """λ, the dominant eigenvalue."""
-        return self._spectrum.root
+        return self.spectrum.root
 
     @property
     def period(self) -> int:
         """The length of the cycle that the structure settles into; 1 when it converges."""
-        return self._spectrum.period
+        return self.spectrum.period
 
-    def _cycle_note(self) -> str:
+    @property
+    def cycle_note(self) -> str:
+        """What to tell the user of a population that cycles; empty for any other."""
+        if self.period == 1:
+            return ""
         return f"This population cycles with period {self.period}: it does not converge to its stable structure."
 
     @property
     def stable_structure(self) -> Array:
         """w, the right eigenvector, summing to 1."""
-        if self.period > 1:
-            checks.warn(f"{self._cycle_note()} Read that as an average over the cycle.")
-        return locked(self._spectrum.right)
+        if self.cycle_note:
+            checks.warn(f"{self.cycle_note} Read that as an average over the cycle.")
+        return locked(self.spectrum.right)
 
     @property
     def reproductive_value(self) -> Array:
         """v, the left eigenvector, with <v, w> = 1."""
-        return locked(self._spectrum.left)
+        return locked(self.spectrum.left)
 
     @property
     def damping_ratio(self) -> float:
         """λ / |λ2|: how fast the structure converges. It is 1 for a population that cycles."""
-        self._spectrum._refuse_zero_root()
-        second = self._spectrum.second_modulus
-        return self.growth_rate / second if second else math.inf
+        return self.spectrum.damping_ratio
 
     @cached_property
     def sensitivity(self) -> Array:
         """∂λ/∂A[i, j] = v[i] w[j]."""
-        return locked(np.outer(self._spectrum.left, self._spectrum.right))
+        return locked(np.outer(self.spectrum.left, self.spectrum.right))
 
     @cached_property
     def elasticity(self) -> Array:
@@ -142,72 +175,94 @@ class MatrixModel(Immutable):
         return locked(self.sensitivity * self.matrix / self.growth_rate)
 
     @property
-    def _widths(self) -> Array:
-        return np.ones(len(self.stages)) if self.mesh is None else self.mesh.weights
-
-    @property
     def stable_density(self) -> Array:
         """The stable structure as a density over size. Without a mesh, each stage has width 1."""
-        return self.stable_structure / self._widths
+        return self.stable_structure / self.states.widths
 
     @property
     def kernel(self) -> Array:
         """k(z', z): the matrix as a density over next size."""
-        return self.matrix / self._widths[:, None]
+        return self.matrix / self.states.widths[:, None]
 
     @property
     def sensitivity_surface(self) -> Array:
         """s(z', z) = v(z') w(z), which does not depend on the mesh."""
-        return self.sensitivity / self._widths
+        return self.sensitivity / self.states.widths
 
     @property
     def elasticity_surface(self) -> Array:
         """e(z', z), which does not depend on the mesh and integrates to 1."""
-        return self.elasticity / np.outer(self._widths, self._widths)
+        return self.elasticity / np.outer(self.states.widths, self.states.widths)
+
+    def project(self, initial: ArrayLike, years: int) -> Array:
+        """The counts in each stage from year 0 to `years`, with shape (years + 1, stages)."""
+        years = checks.whole_number("years", years, 0, 10**8 // len(self.stages))
+        counts = np.empty((years + 1, len(self.stages)))
+        counts[0] = matching.amounts("initial", initial, self.stages)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for year in range(years):
+                counts[year + 1] = self.matrix @ counts[year]
+        return checks.without_overflow(counts)
+
+    # Lives and generations
 
     @cached_property
-    def _mortal_survival(self) -> Array:
-        """U, refused if some lives never end."""
+    def immortal(self) -> Array:
+        """Marks the states from which nobody ever dies."""
         survival = self.split("The fundamental matrix")[0]
-        for index in np.flatnonzero(~reachable(survival.T > 0, survival.sum(axis=0) < 1 - 1e-12)):
-            raise ValueError(
-                f"Individuals in stage {self.stages[index]!r} never die: survival is 1 there and in every stage that "
-                "they can reach, so lifespans and R0 are infinite. Give one of those stages a survival below 1."
+        return locked(~reachable(survival.T > 0, survival.sum(axis=0) < 1 - 1e-12))
+
+    def refuse_immortals(self, infinite: str = "lifespans are") -> None:
+        if self.immortal.any():
+            raise Undefined(
+                f"Individuals in stage {self.stages[self.immortal.argmax()]!r} never die: survival is 1 there and in "
+                f"every stage that they can reach, so {infinite} infinite. Give one of those stages a survival below 1."
             )
-        return survival
 
     @cached_property
     def fundamental_matrix(self) -> Array:
         """N = (I - U)⁻¹: the mean time spent in each stage (rows) from each starting stage (columns)."""
         from scipy.linalg import inv
 
-        survival = self._mortal_survival
-        times = inv(np.eye(len(survival)) - survival, overwrite_a=True, check_finite=False)
+        self.refuse_immortals()
+        times = inv(np.eye(len(self.stages)) - self.survival, overwrite_a=True, check_finite=False)
         if times.min() < -ROUNDING * np.abs(times).max():
-            worst = self.stages[survival.sum(axis=0).argmax()]
-            raise ValueError(f"Survival sums to more than 1 at {worst!r}, so lifespans are undefined. Use more nodes.")
+            worst = self.stages[self.survival.sum(axis=0).argmax()]
+            raise Undefined(f"Survival sums to more than 1 at {worst!r}, so lifespans are undefined. Use more nodes.")
         return locked(np.abs(times, out=times))
 
-    def _over_life(self, start: Array, *, rate: float = 1, backwards: bool = False) -> Array:
+    def over_life(self, start: Array, *, rate: float = 1, backwards: bool = False) -> Array:
         """The sum over ages t of (U / rate)^t `start`; with `backwards`, of `start` (U / rate)^t."""
         if rate == 1:
             return start @ self.fundamental_matrix if backwards else self.fundamental_matrix @ start
         system = np.eye(len(start)) - self.survival / rate
         return np.linalg.solve(system.T if backwards else system, start)
 
+    def until_last_birth(self) -> "MatrixModel":
+        """The model in which immortals that add nothing to a recruit's offspring die. It has the same births."""
+        survival, fecundity = self.split("The net reproductive rate")
+        if not self.immortal.any():
+            return self
+        may_breed = reachable(survival.T > 0, fecundity.sum(axis=0) > 0)
+        reached = reachable(survival > 0, fecundity.sum(axis=1) > 0)
+        idle = self.immortal & ~(may_breed & reached)
+        model = MatrixModel.from_parts([survival * ~idle, fecundity], self.states)
+        model.refuse_immortals("lifespans and R0 are")
+        return model
+
     @cached_property
-    def _generations(self) -> Spectrum:
+    def generations(self) -> Spectrum:
         """The spectrum of F N. Its right eigenvector is the long-run distribution of newborns over generations."""
-        fecundity = self.split("The net reproductive rate")[1]
-        newborn = fecundity.any(axis=1)
-        generation = np.zeros_like(fecundity)
-        generation[newborn] = fecundity[newborn] @ self.fundamental_matrix
+        times = self.until_last_birth().fundamental_matrix
+        newborn = self.fecundity.any(axis=1)
+        generation = np.zeros_like(times)
+        generation[newborn] = self.fecundity[newborn] @ times
         return Spectrum(generation, self.stages, "R0")
 
     @property
     def net_reproductive_rate(self) -> float:
         """R0, the dominant eigenvalue of F N: growth from one generation to the next."""
-        return self._generations.root
+        return self.generations.root
 
     def generation_time(self, kind: str = "replacement", *, census_offset: float = 1) -> float:
         """A generation time, in projection intervals.
@@ -223,83 +278,59 @@ class MatrixModel(Immutable):
         offset = checks.number("census_offset", census_offset, 0, 1)
         survival, fecundity = self.split("A generation time")
         if self.net_reproductive_rate == 0:
-            raise ValueError("R0 is 0: no newborn ever has offspring, so there is no generation time. Check fecundity.")
-        births = fecundity.sum(axis=0)
+            raise Undefined("R0 is 0: no newborn ever has offspring, so there is no generation time. Check fecundity.")
+        births, life = fecundity.sum(axis=0), self.until_last_birth()
         if kind == "cohort":
-            lived = self._over_life(self._generations.right)
-            return float(births @ self._over_life(survival @ lived) / (births @ lived)) + offset
-        rate, structure = self.growth_rate, self._spectrum.right
+            lived = life.over_life(self.generations.right)
+            return float(births @ life.over_life(survival @ lived) / (births @ lived)) + offset
+        rate, structure = self.growth_rate, self.spectrum.right
         if kind == "replacement" and abs(math.log(rate)) > 1e-8:
             return math.log(self.net_reproductive_rate) / math.log(rate)
-        if not self._spectrum.left @ fecundity @ structure > 0:
-            raise ValueError(
+        value_of_births = self.spectrum.left @ fecundity @ structure
+        if not value_of_births > 0:
+            raise Undefined(
                 f"λ = {rate:.6g} is the survival of stages that leave no descendants, so the stable population has no "
                 'parents to average over. Use kind="cohort", or leave those stages out.'
             )
         if kind == "replacement":
-            return float(rate / (self._spectrum.left @ fecundity @ structure))  # the limit as λ goes to 1
+            return float(rate / value_of_births)  # the limit as λ goes to 1
         # With V = U/λ and M = (I - V)⁻¹, M F w = λ w, so 1'FMVMψ / 1'FMψ needs one solve.
-        aged = self._over_life(survival @ structure / rate, rate=rate)
+        aged = life.over_life(survival @ structure / rate, rate=rate)
         return float(births @ aged / (births @ structure)) + offset
 
-    def project(self, initial: ArrayLike, years: int) -> Array:
-        """The counts in each stage from year 0 to `years`, with shape (years + 1, stages)."""
-        years = checks.whole_number("years", years, 0, 10**8 // len(self.stages))
-        counts = np.empty((years + 1, len(self.stages)))
-        counts[0] = matching.amounts("initial", initial, self.stages)
-        with np.errstate(over="ignore", invalid="ignore"):
-            for year in range(years):
-                counts[year + 1] = self.matrix @ counts[year]
-        for overflow in np.flatnonzero(~np.isfinite(counts).all(axis=1)):
-            raise ValueError(f"The population passes the largest number, 1e308, in year {overflow}. Use fewer years.")
-        return counts
+    # Showing itself
 
-    def _table(self) -> tuple[list[str], list[list[Any]], str]:
-        caption = f"{type(self).__name__} with {len(self.stages)} {'stages' if self.mesh is None else 'nodes'}"
-        caption += f", λ = {self.growth_rate:.4f}." + (f" {self._cycle_note()}" if self.period > 1 else "")
+    def table(self, quantity: str = "matrix") -> "pd.DataFrame":
+        """A labelled "matrix", "survival", "fecundity", "sensitivity" or "elasticity"; the "stable_structure", the
+        "reproductive_value", or both "eigenvectors"; or the "entries" above 0, by falling elasticity."""
+        checks.choice("quantity", quantity, self.TABLES)
+        if quantity in MATRICES:
+            return self.states.matrix_table(getattr(self, quantity))
+        if quantity != "entries":
+            names = VECTORS if quantity == "eigenvectors" else [quantity]
+            return frame({name: getattr(self, name) for name in names}, self.states.index())
+        columns = {"entry": self.matrix, "sensitivity": self.sensitivity, "elasticity": self.elasticity}
+        return self.states.entry_table(columns, self.matrix > 0, order=-self.elasticity)
+
+    def plot(self, quantity: str | None = None, *, size: str = "Size", ax: Any = None) -> Any:
+        """The life cycle, or an IPM's kernel; or a picture of any `table`. `size` names the trait on a mesh."""
+        from demography.display.models import plot_model
+
+        return plot_model(self, quantity, size=size, ax=ax)
+
+    def as_shown(self) -> tuple[Sequence[str], Iterable[Sequence[object]], str]:
+        kind = "MatrixModel" if isinstance(self, DerivedModel) else type(self).__name__
+        caption = f"{kind} with {len(self.stages)} {'stages' if self.mesh is None else 'nodes'}"
+        caption = f"{caption}, λ = {self.growth_rate:.4f}. {self.cycle_note}".rstrip()
         if self.mesh is not None or len(self.stages) > MOST_STAGES_SHOWN:
             return [], [], f"{caption} The entries are in .matrix."
         rows = [[stage, *row] for stage, row in zip(self.stages, self.matrix, strict=True)]
         return ["to \\ from", *self.stages], rows, caption
 
-    def __repr__(self) -> str:
-        return text_table(*self._table())
 
-    def _repr_html_(self) -> str:
-        return html_table(*self._table())
+class DerivedModel(MatrixModel):
+    """What `MatrixModel.from_parts` gives."""
 
-
-def _square(name: str, values: ArrayLike) -> Array:
-    result = checks.array(name, values)
-    if result.ndim != 2 or result.shape[0] != result.shape[1] or result.size == 0:
-        raise ValueError(
-            f"{name} has shape {result.shape}, which is not square. Give a row and a column for each stage."
-        )
-    return result
-
-
-def _table_labels(given: dict[str, Any]) -> list[str] | None:
-    """The stage names on any DataFrames, which must agree: entries are taken by position."""
-    axes = [list(axis) for values in given.values() if hasattr(values, "columns") for axis in values.axes]
-    named = [axis for axis in axes if all(isinstance(name, str) for name in axis)]
-    for axis in named:
-        if axis != named[0]:
-            raise ValueError(f"The tables' labels differ: {named[0]} and {axis}. Use one order for rows and columns.")
-    return named[0] if named else None
-
-
-def _check_entries(name: str, values: Array, stages: Sequence[str]) -> None:
-    for row, column in np.argwhere(~np.isfinite(values) | (values < 0)):
-        raise ValueError(
-            f"{name} has {values[row, column]:g} in row {row + 1}, column {column + 1} (from {stages[column]!r} to "
-            f"{stages[row]!r}). Entries cannot be negative, missing or infinite; write 0 where nothing happens."
-        )
-
-
-def _check_survival(survival: Array, stages: Sequence[str]) -> None:
-    totals = survival.sum(axis=0)
-    for column in np.flatnonzero(totals > 1 + ROUNDING).tolist():
-        raise ValueError(
-            f"Survival of stage {stages[column]!r} (column {column + 1}) sums to {totals[column]:.10g}, above 1. Check "
-            'that columns are "from" and rows "to", that rates are not percentages, and that births are in fecundity.'
-        )
+    def __init__(self, parts: Iterable[Array], states: States) -> None:
+        self.states = states
+        self.parts = tuple(map(locked, parts))

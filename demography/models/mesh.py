@@ -14,7 +14,12 @@ MOST_NODES = 10_000
 
 
 class Mesh(Immutable, Summarised):
-    """Nodes and weights on [lower, upper]. Build one with `Mesh.midpoint` or `Mesh.gauss_legendre`."""
+    """Nodes and weights on [lower, upper]. Build one with `Mesh.midpoint` or `Mesh.gauss_legendre`.
+
+    >>> import demography as dm
+    >>> dm.Mesh.midpoint(0, 10, 4).nodes.tolist()
+    [1.25, 3.75, 6.25, 8.75]
+    """
 
     lower: float
     upper: float
@@ -35,8 +40,8 @@ class Mesh(Immutable, Summarised):
             unit_points, unit_weights = _unit_rule(rule, share)
             points.append(start + (end - start) * unit_points)
             weights.append((end - start) * unit_weights)
-        vars(self).update(rule=rule, lower=lower, upper=upper, breaks=tuple(inner))
-        vars(self).update(nodes=locked(np.concatenate(points)), weights=locked(np.concatenate(weights)))
+        self.rule, self.lower, self.upper, self.breaks = rule, lower, upper, tuple(inner)
+        self.nodes, self.weights = locked(np.concatenate(points)), locked(np.concatenate(weights))
 
     @classmethod
     def midpoint(cls, lower: float, upper: float, nodes: int) -> "Mesh":
@@ -53,23 +58,6 @@ class Mesh(Immutable, Summarised):
         """The limits of the bins: each node lies in a bin as wide as its weight."""
         return locked(np.concatenate([[self.lower], self.lower + np.cumsum(self.weights[:-1]), [self.upper]]))
 
-    @cached_property
-    def _labels(self) -> tuple[str, ...]:
-        """A name for each node, with as few digits as tell them apart."""
-        for digits in range(4, 18):
-            labels = tuple(f"size {node:.{digits}g}" for node in self.nodes.tolist())
-            if len(set(labels)) == len(labels):
-                break
-        return labels
-
-    @staticmethod
-    def _checked(name: str, mesh: object) -> "Mesh":
-        if not isinstance(mesh, Mesh):
-            raise ValueError(
-                f"{name} is of type {type(mesh).__name__}. Give a mesh, such as Mesh.midpoint(0, 10, 100)."
-            )
-        return mesh
-
     def __len__(self) -> int:
         return len(self.nodes)
 
@@ -85,6 +73,12 @@ class Mesh(Immutable, Summarised):
     def summary(self) -> tuple[str, dict[str, object]]:
         breaks = ", ".join(f"{point:g}" for point in self.breaks) or None
         return "Mesh", {"rule": self.rule, "from": self.lower, "to": self.upper, "nodes": len(self), "breaks": breaks}
+
+
+def checked_mesh(mesh: object) -> Mesh:
+    if not isinstance(mesh, Mesh):
+        raise ValueError(f"mesh is of type {type(mesh).__name__}. Give a mesh, such as Mesh.midpoint(0, 10, 100).")
+    return mesh
 
 
 def _share(count: int, widths: Array) -> list[int]:

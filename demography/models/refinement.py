@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from demography import checks
-from demography.checks import Array, locked
-from demography.markup import Summarised, format_value
+from demography.checks import Array, Undefined, locked
+from demography.markup import format_value
 from demography.models.ipm import IPM
 from demography.models.mesh import MOST_NODES, Mesh
 from demography.models.vital_rates import Covariates, evaluate
+from demography.results import Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 METHODS = ("checked", "add_one_node")
 # Not 2: nested meshes can all misplace a jump by the same amount, and so agree with each other.
@@ -18,7 +23,7 @@ GROWTH = 1.7
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Refinement(Summarised):
+class Refinement(Result):
     """The last `model`, and the `nodes`, `growth_rates` and `quadrature_errors` of every mesh tried."""
 
     model: IPM
@@ -32,6 +37,16 @@ class Refinement(Summarised):
     @property
     def growth_rate(self) -> float:
         return self.model.growth_rate
+
+    def table(self) -> "pd.DataFrame":
+        """λ and the quadrature error on each mesh."""
+        return frame({"λ": self.growth_rates, "quadrature error": self.quadrature_errors}, self.nodes, "nodes")
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """λ as the nodes increase. A flat line is good."""
+        from demography.display.ipm import plot_refinement
+
+        return plot_refinement(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         verdict = "met" if self.converged else "NOT met"
@@ -59,20 +74,20 @@ def refine(model: IPM, tolerance: float = 1e-4, *, method: str = "checked", most
     rates = _FineRates(model)
     history: list[tuple[int, float, float]] = []
     while True:
-        model, problems = model._rebuilt(mesh=Mesh(mesh.rule, mesh.lower, mesh.upper, count, mesh.breaks))
+        model = model.replace(mesh=Mesh(mesh.rule, mesh.lower, mesh.upper, count, mesh.breaks), warn=False)
         history.append((count, model.growth_rate, model.quadrature_error))
         compared = 3 if checked else 2
         recent = [rate for _, rate, _ in history[-compared:]]
         converged = len(recent) == compared and max(recent) - min(recent) < tolerance
         if converged and checked:
-            resolved = all(problem.kind == "eviction" for problem in problems)
+            resolved = all(problem.kind == "eviction" for problem in model.problems)
             converged = resolved and max(model.quadrature_error * model.growth_rate, rates.error(model)) < tolerance
         following = min(round(GROWTH * count) | 1, most) if checked else count + 1
         # A short last step would agree with the one before it for no good reason.
         if converged or following > most or (checked and following < 1.3 * count):
             break
         count = following
-    for problem in problems:
+    for problem in model.problems:
         checks.warn(problem.message)
     if not converged:
         checks.warn(
@@ -89,7 +104,7 @@ class _FineRates:
     """Survival and fecundity on a far finer grid than any mesh, which shows the jumps and peaks between nodes."""
 
     def __init__(self, model: IPM) -> None:
-        mesh, recipe = model.mesh, model._functions()
+        mesh, arguments = model.mesh, model.arguments()
         panel = Mesh.gauss_legendre(0, 1, 3)
         limits = [mesh.lower, *mesh.breaks, mesh.upper]
         edges = np.concatenate([*(np.linspace(*ends, 10_001)[:-1] for ends in pairwise(limits)), [mesh.upper]])
@@ -98,7 +113,7 @@ class _FineRates:
         self.integrals: list[float] = []
         self.jumps: list[tuple[str, float, float]] = []
         for name in ("survival", "fecundity"):
-            values = evaluate(name, recipe[name], (points,), Covariates(recipe["covariates"]), strict=False)
+            values = evaluate(name, arguments[name], (points,), Covariates(arguments["covariates"]), strict=False)
             self.integrals.append(float(np.nansum(weights * values)))
             steps = np.abs(np.diff(values))
             sudden = steps[1:-1] > 10 * (steps[:-2] + steps[2:]) + 1e-6 * np.nanmax(values)
@@ -107,18 +122,18 @@ class _FineRates:
 
     def error(self, model: IPM) -> float:
         """About how far λ may be out because the mesh integrates the rates badly."""
-        pairs = zip(model._rates @ model.mesh.weights, self.integrals, strict=True)
+        pairs = zip(model.rates_at_nodes @ model.mesh.weights, self.integrals, strict=True)
         relative = max(abs(on_mesh / exact - 1) if exact > 0 else 0 for on_mesh, exact in pairs)
         try:
-            structure, value = model._spectrum.right, model._spectrum.left
-        except ValueError:
+            structure, value = model.spectrum.right, model.spectrum.left
+        except Undefined:
             return relative * model.growth_rate
         # A jump may be misplaced by half a bin, whose individuals then have the wrong rate.
         misplaced = 0.0
         for name, size, height in self.jumps:
             node = int(np.searchsorted(model.mesh.nodes, size))
             near = slice(max(node - 1, 0), node + 1)
-            rates = model._rates[int(name == "fecundity"), near]
+            rates = model.rates_at_nodes[int(name == "fecundity"), near]
             worth = value @ getattr(model, name)[:, near] / np.where(rates > 0, rates, 1)
             misplaced += height * structure[near].max() * worth.max() / 2
         return max(relative * model.growth_rate, misplaced)

@@ -2,14 +2,20 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks, matching
-from demography.checks import Array, locked
+from demography.checks import Array, Undefined, locked
 from demography.models.matrix import MatrixModel
+from demography.models.matrix_input import checked_entries
+from demography.models.states import States
+from demography.results import frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class SeasonalModel(MatrixModel):
@@ -21,7 +27,14 @@ class SeasonalModel(MatrixModel):
 
     Annual `survival` follows one individual through every season. `fecundity` is all the rest: its descendants
     that are alive at the next census, in the stages that they have reached by then.
+
+    >>> import demography as dm
+    >>> year = dm.SeasonalModel({"summer": [[1.5]], "winter": [[0.8]]}, harvest={"summer": 0.25})
+    >>> round(year.growth_rate, 4)
+    0.9
     """
+
+    TABLES = (*MatrixModel.TABLES, "seasons")
 
     seasons: tuple[str, ...]
     _models: tuple[Any, ...]
@@ -42,6 +55,7 @@ class SeasonalModel(MatrixModel):
         members = [_season(name, season) for name, season in zip(names, given, strict=True)]
         matrices = [member.matrix if isinstance(member, MatrixModel) else member for member in members]
         _check_fit(names, members, matrices)
+        _check_labels(names, given)
         models = [member for member in members if isinstance(member, MatrixModel)]
         size = matrices[0].shape[1]
         inherited = next((model.stages for model in models if len(model.stages) == size), None)
@@ -49,19 +63,20 @@ class SeasonalModel(MatrixModel):
         if inherited and labels != inherited and sorted(labels) == sorted(inherited):
             raise ValueError(f"stages is {labels}, but the seasons have the order {inherited}. Use that order.")
         shares = _harvest_shares({} if harvest is None else harvest, names, matrices, labels)
-        vars(self).update(seasons=names, _models=tuple(members), _matrices=tuple(matrices), _shares=shares)
+        self.seasons, self._models, self._matrices, self._shares = names, tuple(members), tuple(matrices), shares
         split = len(models) == len(members) and all(model.is_split for model in models)
         # The individual itself, and its descendants. Subtracting U from A would leave rounding noise in F.
         alive, born = np.eye(size), np.zeros((size, size))
         for member, matrix, share in zip(members, matrices, shares, strict=True):
-            survival, fecundity = member._parts if split else (matrix, 0 * matrix)
+            survival, fecundity = member.parts if split else (matrix, 0 * matrix)
             kept = (1 - share)[:, None]
             alive, born = kept * (survival @ alive), kept * (matrix @ born + fecundity @ alive)
-        self._store([alive, born] if split else [alive], labels, models[0].mesh if models else None)
+        self.states = models[0].states if models and models[0].stages == labels else States.discrete(labels)
+        self.parts = (locked(alive), locked(born)) if split else (locked(alive),)
 
     def split(self, purpose: str) -> tuple[Array, Array]:
         if not self.is_split:
-            raise ValueError(
+            raise Undefined(
                 f"{purpose} needs survival and fecundity apart in every season. "
                 "Build each with MatrixModel(survival=U, fecundity=F)."
             )
@@ -69,7 +84,7 @@ class SeasonalModel(MatrixModel):
 
     def starting_at(self, season: str | int) -> "SeasonalModel":
         """The same year, counted at the start of another season. λ is the same; the structure is not."""
-        first = matching.position("season", str(season), self.seasons)
+        first = matching.index_of("season", season, self.seasons)
         order = np.roll(np.arange(len(self.seasons)), -first).tolist()
         return SeasonalModel(
             {self.seasons[index]: self._models[index] for index in order},
@@ -86,7 +101,7 @@ class SeasonalModel(MatrixModel):
     def _flows(self) -> list[tuple[str, Array, Array, Array, Array]]:
         """Each season's name, matrix and harvest, with w carried forward to its start and v back to its end."""
         steps = [(1 - share)[:, None] * matrix for matrix, share in zip(self._matrices, self._shares, strict=True)]
-        counts, values = [self._spectrum.right], [self._spectrum.left]
+        counts, values = [self.spectrum.right], [self.spectrum.left]
         for forward, backward in zip(steps[:-1], steps[:0:-1], strict=True):
             counts.append(forward @ counts[-1])
             values.insert(0, values[0] @ backward)
@@ -118,6 +133,28 @@ class SeasonalModel(MatrixModel):
         """The number taken from each stage after each season, for one individual at the stable annual census."""
         return {name: share * (matrix @ counts) for name, matrix, share, counts, _ in self._flows}
 
+    def table(self, quantity: str = "matrix") -> "pd.DataFrame":
+        """As for any model; or the "seasons": by stage, the stable counts, the harvest and its effect on λ."""
+        if quantity != "seasons":
+            return super().table(quantity)
+        by_season = {
+            "count at the start": self.season_counts,
+            "harvest at the end": self.harvest_yield,
+            "sensitivity to the share harvested": self.harvest_sensitivity,
+        }
+        rows: dict[tuple[str, str], dict[str, float]] = {}
+        for season in self.seasons:
+            for column, values in by_season.items():
+                stages = _stages_of_season(len(values[season]), self.stages)
+                for stage, value in zip(stages, values[season], strict=True):
+                    rows.setdefault((season, stage), {})[column] = value
+        return frame(rows).T.rename_axis(["season", "stage"])
+
+
+def _stages_of_season(count: int, annual: tuple[str, ...]) -> tuple[str, ...]:
+    """The annual stages; or numbers, at a time of year that has other stages."""
+    return annual if count == len(annual) else checks.labels("stages", None, count)
+
 
 def _season(name: str, season: Any) -> Any:
     """A model, or a checked plain matrix."""
@@ -126,13 +163,26 @@ def _season(name: str, season: Any) -> Any:
     matrix = checks.array(f"Season {name!r}", season)
     if matrix.ndim != 2 or not matrix.size:
         raise ValueError(f"Season {name!r} has shape {matrix.shape}. Give a model or a matrix for each season.")
-    for row, column in np.argwhere(~np.isfinite(matrix) | (matrix < 0)):
-        raise ValueError(
-            f"Season {name!r} has {matrix[row, column]:g} in row {row + 1}, column {column + 1}. Entries cannot be "
-            "negative, missing or infinite; write 0 where nothing happens."
-        )
-    labelled = hasattr(season, "columns") and isinstance(season.columns[0], str)
-    return MatrixModel(season) if labelled and matrix.shape[0] == matrix.shape[1] else locked(matrix)
+    matrix = checked_entries(f"Season {name!r}", matrix)
+    return MatrixModel(season) if matching.is_table(season) and len(set(matrix.shape)) == 1 else locked(matrix)
+
+
+def _check_labels(names: tuple[str, ...], seasons: list[Any]) -> None:
+    """Where two labelled seasons meet, a stage that both name must have the same place in each."""
+
+    def labels(season: Any, axis: int) -> list[str]:
+        if isinstance(season, MatrixModel):
+            return list(season.stages)
+        is_labelled = matching.is_table(season) and not matching.is_numbering(season.axes[axis])
+        return list(map(matching.label, season.axes[axis])) if is_labelled else []
+
+    for index, name in enumerate(names):
+        ends, starts = labels(seasons[index - 1], 0), labels(seasons[index], 1)
+        if any(ends.index(stage) != starts.index(stage) for stage in set(ends) & set(starts)):
+            raise ValueError(
+                f"Season {names[index - 1]!r} ends with the stages {ends}, but {name!r} starts with {starts}. Give "
+                "them in one order."
+            )
 
 
 def _check_fit(names: tuple[str, ...], members: list[Any], matrices: list[Array]) -> None:
@@ -160,11 +210,12 @@ def _harvest_shares(
         raise ValueError(f"harvest is {harvest!r}. Say after which season it comes: {{{seasons[-1]!r}: shares}}.")
     shares = [np.zeros(len(matrix)) for matrix in matrices]
     for season, values in harvest.items():
-        index, name = matching.position("A season in harvest", str(season), seasons), f"The harvest after {season!r}"
-        size = len(shares[index])
-        labels = stages if size == len(stages) else checks.labels("stages", None, size)
-        everyone = np.isscalar(values)
-        shares[index] = matching.amounts(name, [values] * size if everyone else values, labels)
-        for at in np.flatnonzero(shares[index] > 1).tolist():
-            raise ValueError(f"{name} is {shares[index][at]:g} for {labels[at]!r}. Give the share removed, 0 to 1.")
+        index, name = matching.index_of("A season in harvest", season, seasons), f"The harvest after {season!r}"
+        labels = _stages_of_season(len(shares[index]), stages)
+        shares[index] = matching.amounts(name, [values] * len(labels) if np.isscalar(values) else values, labels)
+        worst = shares[index].argmax()
+        if shares[index][worst] > 1:
+            raise ValueError(
+                f"{name} is {shares[index][worst]:g} for {labels[worst]!r}. Give the share removed, 0 to 1."
+            )
     return tuple(shares)

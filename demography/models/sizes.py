@@ -38,12 +38,12 @@ class SizeDistribution(Immutable, ABC):
     """A distribution of next size, given size. Calling it gives the density."""
 
     @abstractmethod
-    def _at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
+    def at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
         """The distribution from each of `sizes`. Errors call it `name`."""
 
     def __call__(self, z_next: ArrayLike, z: ArrayLike = 0.0, **covariates: Any) -> Array:
         following, sizes = np.broadcast_arrays(checks.array("z_next", z_next), checks.array("z", z))
-        placed = self._at(type(self).__name__, sizes.ravel(), Covariates(covariates))
+        placed = self.at(type(self).__name__, sizes.ravel(), Covariates(covariates))
         return placed.density(following.ravel()).reshape(sizes.shape)[()]
 
     def __repr__(self) -> str:
@@ -64,10 +64,10 @@ class NormalSize(SizeDistribution):
     sd: Rate
 
     def __init__(self, mean: Rate, sd: Rate) -> None:
-        spread = sd if callable(sd) else checks.number("sd", sd, 0, strict=True)
-        vars(self).update(mean=number_or_function("mean", mean), sd=spread)
+        self.mean = number_or_function("mean", mean)
+        self.sd = sd if callable(sd) else checks.number("sd", sd, 0, strict=True)
 
-    def _at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
+    def at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
         from scipy.special import ndtr
 
         mean = _finite(f"The mean of {name}", self.mean, sizes, covariates)
@@ -113,9 +113,10 @@ class UniformSize(SizeDistribution):
     upper: Rate
 
     def __init__(self, lower: Rate, upper: Rate) -> None:
-        vars(self).update(lower=number_or_function("lower", lower), upper=number_or_function("upper", upper))
+        self.lower = number_or_function("lower", lower)
+        self.upper = number_or_function("upper", upper)
 
-    def _at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
+    def at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
         lower = _finite(f"The lower limit of {name}", self.lower, sizes, covariates)
         upper = _finite(f"The upper limit of {name}", self.upper, sizes, covariates)
         require(f"The upper limit of {name}", upper, upper > lower, (sizes,), "It must be above the lower limit.")
@@ -146,13 +147,13 @@ class SizeMixture(SizeDistribution):
                     f"A part of the mixture is {pair!r}. Give a list of (share, distribution), such as "
                     "[(0.6, UniformSize(0, 1)), (0.4, NormalSize(2, 0.5))]."
                 )
-        vars(self).update(parts=tuple((number_or_function("A share", share), part) for share, part in pairs))
+        self.parts = tuple((number_or_function("A share", share), part) for share, part in pairs)
 
-    def _at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
+    def at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
         parts = [
             (
                 rate(f"Share {index} of {name}", share, sizes, covariates, chance=True),
-                part._at(f"part {index} of {name}", sizes, covariates),
+                part.at(f"part {index} of {name}", sizes, covariates),
             )
             for index, (share, part) in enumerate(self.parts, 1)
         ]

@@ -1,11 +1,19 @@
-"""The dominant eigenvalue and eigenvectors of any non-negative matrix: reducible and periodic ones too."""
+"""The dominant eigenvalue and eigenvectors of any non-negative matrix: reducible and periodic ones too.
 
+By the Perron-Frobenius theorem (Caswell 2001, Matrix Population Models, section 4.5), a matrix whose classes all lead
+to one another has a positive eigenvalue that no other passes in modulus, with positive eigenvectors. Any other matrix
+falls into such blocks, and its root λ is the largest of theirs. The right eigenvector is that of the leading block,
+extended to the classes f that it feeds by (λ I - A[f, f]) w[f] = A[f, block] w[block], and is 0 elsewhere. The left
+one is the same for the transpose. Where blocks tie for the lead, an eigenvector may not be unique, and is refused.
+"""
+
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from demography.checks import ROUNDING, Array
+from demography.checks import ROUNDING, Array, Undefined
 
 # Above this many classes, Arnoldi iteration beats a full eigendecomposition.
 ITERATIVE_SIZE = 60
@@ -102,14 +110,14 @@ class Spectrum:
 
     def _refuse_zero_root(self) -> None:
         if self.root == 0:
-            raise ValueError(
+            raise Undefined(
                 f"{self._symbol} is 0: no stage leads back to itself, so the population dies out and has no long-run "
                 "structure or reproductive value. Check that the births and the survival are both in the model."
             )
 
-    def _tie(self, quantity: str) -> ValueError:
+    def _tie(self, quantity: str) -> Undefined:
         first, second = (self._stages[group[0]] for group, _ in self._leading[:2])
-        return ValueError(
+        return Undefined(
             f"There is no single {quantity}: stages {first!r} and {second!r} lie in separate parts of the life cycle "
             f"that share {self._symbol} = {self.root:.6g}. Analyse each part alone, or project from your own start."
         )
@@ -138,7 +146,7 @@ class Spectrum:
     def left(self) -> Array:
         """The left eigenvector, with <left, right> = 1."""
         self._refuse_zero_root()
-        if len(self._leading) > 1:
+        if self.is_tied:
             raise self._tie("reproductive value")
         group = self._leading[0][0]
         vector = self._extend(self._matrix.T, group, _irreducible_root(self._block(self._matrix, group).T)[1])
@@ -149,10 +157,20 @@ class Spectrum:
         """The length of the cycle that the structure settles into; 1 when it converges."""
         return int(np.lcm.reduce([cycle_length(self._block(self._links, group)) for group, _ in self._leading]))
 
+    @property
+    def is_tied(self) -> bool:
+        """Whether separate parts of the life cycle share the root."""
+        return len(self._leading) > 1
+
+    @property
+    def damping_ratio(self) -> float:
+        self._refuse_zero_root()
+        return self.root / self.second_modulus if self.second_modulus else math.inf
+
     @cached_property
     def second_modulus(self) -> float:
         """The modulus of the second eigenvalue."""
-        if self.period > 1 or len(self._leading) > 1:
+        if self.period > 1 or self.is_tied:
             return self.root
         # Block by block, since rounding scatters the repeated eigenvalues of a triangular matrix.
         blocks = (self._block(self._matrix, group) for group in communicating_classes(self._links))

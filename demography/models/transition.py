@@ -1,4 +1,9 @@
-"""A distribution of next size, put on a mesh: where individuals go, how many leave, and how far to trust it."""
+"""A distribution of next size, put on a mesh: where individuals go, how many leave, and how far to trust it.
+
+From size z, node i gets weights[i] × g(nodes[i], z) (Easterling, Ellner & Dixon 2000, Ecology 81: 694). A column of
+these falls short of 1 for two reasons, which need different remedies and so are measured apart: eviction, the mass
+of g beyond the mesh (Williams, Miller & Ellner 2012, Ecology 93: 2008), and quadrature error, which is the rest.
+"""
 
 import math
 from collections.abc import Callable
@@ -104,7 +109,7 @@ def discretise(
 ) -> Transition:
     """Put `density(z_next, z)` on `mesh`, from each of `sizes`. With `step`, it is growth, whose errors add up."""
     checks.choice("eviction", eviction, EVICTIONS)
-    source = density._at(name, sizes, covariates) if isinstance(density, SizeDistribution) else None
+    source = density.at(name, sizes, covariates) if isinstance(density, SizeDistribution) else None
     plain = _PlainDensity(name, density, sizes, covariates)
     matrix, below, above = (source or plain).shares(mesh)
     totals, due = matrix.sum(axis=0), np.maximum(1 - below - above, 0)

@@ -1,5 +1,7 @@
 """A population described by its size alone (Arrontes 2021, section 2)."""
 
+import inspect
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -7,12 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks
-from demography.checks import Array, Immutable, locked
+from demography.checks import Array, Immutable, Undefined, locked
 from demography.markup import Summarised
 
 FORMS = ("exponential", "ricker", "beverton_holt", "ceiling")
 DISTRIBUTIONS = ("lognormal", "uniform", "triangular")
 LONGEST_LAG = 100
+_NAMED = {
+    "capacity": "capacity",
+    "Allee size": "allee",
+    "environmental variance": "environmental_variance",
+    "demographic variance": "demographic_variance",
+    "autocorrelation": "autocorrelation",
+}
 
 
 class UnstructuredModel(Immutable, Summarised):
@@ -29,6 +38,11 @@ class UnstructuredModel(Immutable, Summarised):
     Each year's growth factor is drawn from `distribution`, about its deterministic value, with the variance
     `environmental_variance` + `demographic_variance` / N. Give `survival` s instead of the demographic variance to
     have it worked out as s (1 - s) + R - s. `autocorrelation` links the environments of successive years.
+
+    >>> import demography as dm
+    >>> model = dm.UnstructuredModel(1.5, form="beverton_holt", capacity=100)
+    >>> model.project(20, years=3).round(1).tolist()
+    [20.0, 27.3, 36.0, 45.8]
     """
 
     growth_rate: Any
@@ -39,10 +53,10 @@ class UnstructuredModel(Immutable, Summarised):
     lag: int
     environmental_variance: float
     demographic_variance: float
+    survival: float | None
     distribution: str
     autocorrelation: float
-    _rates: Array
-    _given: dict[str, Any]
+    yearly_rates: Array
 
     def __init__(
         self,
@@ -59,22 +73,18 @@ class UnstructuredModel(Immutable, Summarised):
         distribution: str = "lognormal",
         autocorrelation: float = 0,
     ) -> None:
-        rates = _yearly_rates(growth_rate, order)
-        given = {
-            "growth_rate": rates.item() if order is None else tuple(rates.tolist()),
-            "form": checks.choice("form", form, FORMS),
-            "capacity": None if capacity is None else checks.number("capacity", capacity, 0, strict=True),
-            "order": order,
-            "allee": checks.number("allee", allee, 0),
-            "lag": checks.whole_number("lag", lag, 0, LONGEST_LAG),
-            "environmental_variance": checks.number("environmental_variance", environmental_variance, 0),
-            "demographic_variance": demographic_variance,
-            "survival": survival,
-            "distribution": checks.choice("distribution", distribution, DISTRIBUTIONS),
-            "autocorrelation": checks.number("autocorrelation", autocorrelation, -1, 1),
-        }
-        vars(self).update(given, _given=given, _rates=locked(rates))
-        vars(self).update(demographic_variance=_demographic_variance(demographic_variance, survival, rates))
+        rates = _checked_rates(growth_rate, order)
+        self.yearly_rates, self.order = locked(rates), order
+        self.growth_rate = rates.item() if order is None else tuple(rates.tolist())
+        self.form = checks.choice("form", form, FORMS)
+        self.capacity = None if capacity is None else checks.number("capacity", capacity, 0, strict=True)
+        self.allee = checks.number("allee", allee, 0)
+        self.lag = checks.whole_number("lag", lag, 0, LONGEST_LAG)
+        self.environmental_variance = checks.number("environmental_variance", environmental_variance, 0)
+        self.demographic_variance = _demographic_variance(demographic_variance, survival, rates)
+        self.survival = survival
+        self.distribution = checks.choice("distribution", distribution, DISTRIBUTIONS)
+        self.autocorrelation = checks.number("autocorrelation", autocorrelation, -1, 1)
         self._check_crowding()
         if order == "random" and environmental_variance:
             raise ValueError(
@@ -91,54 +101,70 @@ class UnstructuredModel(Immutable, Summarised):
                 )
         elif self.capacity is None:
             raise ValueError(f"The {self.form} form needs a carrying capacity. Give capacity.")
-        elif self.form != "ceiling" and self._typical_rate < 1:
+        elif self.form != "ceiling" and self.typical_rate < 1:
             name = "growth_rate" if self.order is None else "The geometric mean of growth_rate"
             raise ValueError(
-                f"{name} is {self._typical_rate:.6g}, below 1. The {self.form} equation would then make crowding "
+                f"{name} is {self.typical_rate:.6g}, below 1. The {self.form} equation would then make crowding "
                 "help, and a population above its capacity would explode. Give form='ceiling' for one that declines."
             )
 
     def replace(self, **changes: Any) -> "UnstructuredModel":
         """The same model, with new values for some of the arguments that built it."""
-        given = self._given
+        given = {name: getattr(self, name) for name in inspect.signature(UnstructuredModel).parameters}
         for name in changes:
             checks.choice("An argument", name, given)
-        if changes.keys() & {"survival", "demographic_variance"}:  # two ways to say one thing
-            given = given | {"survival": None, "demographic_variance": None}
+        # Survival and the demographic variance are two ways to say one thing.
+        if changes.keys() & {"survival", "demographic_variance"}:
+            given |= {"survival": None, "demographic_variance": None}
+        elif self.survival is not None:
+            given["demographic_variance"] = None
         return UnstructuredModel(**given | changes)
 
-    @cached_property
-    def _typical_rate(self) -> float:
-        """The geometric mean of R."""
-        if len(self._rates) == 1 or not self._rates.all():
-            return float(self._rates.min())
-        return float(np.exp(np.log(self._rates).mean()))
+    def values(self) -> dict[str, float]:
+        """The numbers that the model is built from, by name. Yearly growth rates are given by their mean."""
+        others = {name: getattr(self, argument) for name, argument in _NAMED.items() if getattr(self, argument)}
+        return {"growth rate": float(self.yearly_rates.mean()), **others}
 
-    def _expected(self, rate: Any, sizes: Array, lagged: Array) -> tuple[Array, Array]:
+    def with_values(self, changes: Mapping[str, float]) -> "UnstructuredModel":
+        """The same model, with new numbers for some of `values`. A change in R leaves the variances as they were."""
+        values = checks.updated(self.values(), changes)
+        rate, mean = values.pop("growth rate"), self.yearly_rates.mean()
+        rates = self.yearly_rates * (rate / mean) if mean else self.yearly_rates + rate
+        return self.replace(growth_rate=rates, **{_NAMED[name]: value for name, value in values.items()})
+
+    @cached_property
+    def typical_rate(self) -> float:
+        """The geometric mean of R."""
+        if len(self.yearly_rates) == 1 or not self.yearly_rates.all():
+            return float(self.yearly_rates.min())
+        return float(np.exp(np.log(self.yearly_rates).mean()))
+
+    def expected(self, rate: Any, sizes: Array, lagged: Array) -> tuple[Array, Array]:
         """The individuals that take part in a year, and their deterministic growth factor."""
         if self.allee:
             rate = rate * sizes / (sizes + self.allee)
         if self.form == "ceiling":
             return sizes * (self.capacity / np.maximum(lagged, self.capacity)), rate
         if self.form == "ricker":
-            return sizes, rate * np.exp(-np.log(self._typical_rate) / self.capacity * lagged)
+            return sizes, rate * np.exp(-np.log(self.typical_rate) / self.capacity * lagged)
         if self.form == "beverton_holt":
-            return sizes, rate / (1 + (self._typical_rate - 1) / self.capacity * lagged)
+            return sizes, rate / (1 + (self.typical_rate - 1) / self.capacity * lagged)
         return sizes, rate
 
     def next_size(self, size: ArrayLike) -> Any:
         """The replacement curve: next year's size without noise or lag, at the geometric mean of R."""
         sizes = checks.array("size", size)
-        for value in sizes[~np.isfinite(sizes) | (sizes < 0)]:
-            raise ValueError(f"size is {value:g}. Give finite numbers, zero or more.")
-        return np.multiply(*self._expected(self._typical_rate, sizes, sizes))
+        invalid = sizes[~np.isfinite(sizes) | (sizes < 0)]
+        if invalid.size:
+            raise ValueError(f"size is {invalid[0]:g}. Give finite numbers, zero or more.")
+        return np.multiply(*self.expected(self.typical_rate, sizes, sizes))
 
     @cached_property
     def equilibria(self) -> tuple[float, ...]:
         """The sizes above 0 that replace themselves, smallest first. With an Allee effect the first is a threshold."""
-        rate, allee, capacity = self._typical_rate, self.allee, self.capacity
+        rate, allee, capacity = self.typical_rate, self.allee, self.capacity
         if rate == 1 and not allee:
-            raise ValueError("R is exactly 1, so a whole range of sizes replace themselves. Give another growth_rate.")
+            raise Undefined("R is exactly 1, so a whole range of sizes replace themselves. Give another growth_rate.")
         if rate <= 1:
             return ()
         if self.form == "exponential":
@@ -151,7 +177,7 @@ class UnstructuredModel(Immutable, Summarised):
         from scipy.optimize import brentq
 
         def gain(size: float) -> float:
-            return float(self._expected(rate, np.array(size), np.array(size))[1]) - 1
+            return float(self.expected(rate, np.array(size), np.array(size))[1]) - 1
 
         # Where the growth factor peaks, found by setting the slope of its logarithm to zero.
         if self.form == "ricker":
@@ -171,15 +197,19 @@ class UnstructuredModel(Immutable, Summarised):
         sizes[0] = checks.number("initial", initial, 0)
         with np.errstate(over="ignore", invalid="ignore"):
             for year in range(len(sizes) - 1):
-                rate = self._rates[year % len(self._rates)]
-                sizes[year + 1] = np.multiply(*self._expected(rate, sizes[year], sizes[max(year - self.lag, 0)]))
-        for overflow in np.flatnonzero(~np.isfinite(sizes)):
-            raise ValueError(f"The population passes the largest number, 1e308, in year {overflow}. Use fewer years.")
-        return sizes
+                rate = self.yearly_rates[year % len(self.yearly_rates)]
+                sizes[year + 1] = np.multiply(*self.expected(rate, sizes[year], sizes[max(year - self.lag, 0)]))
+        return checks.without_overflow(sizes)
+
+    def plot(self, **options: Any) -> Any:
+        """Next year's size against this year's. The options are those of `display.plot_replacement`."""
+        from demography.display import plot_replacement
+
+        return plot_replacement(self, **options)
 
     def summary(self) -> tuple[str, dict[str, object]]:
-        rate = "R" if self.order is None else f"geometric mean of {len(self._rates)} values of R ({self.order})"
-        values: dict[str, object] = {rate: self._typical_rate}
+        rate = "R" if self.order is None else f"geometric mean of {len(self.yearly_rates)} values of R ({self.order})"
+        values: dict[str, object] = {rate: self.typical_rate}
         for name in ("capacity", "allee", "lag", "environmental_variance", "demographic_variance", "autocorrelation"):
             if getattr(self, name):
                 values[name.replace("_", " ")] = getattr(self, name)
@@ -188,12 +218,15 @@ class UnstructuredModel(Immutable, Summarised):
         return f"UnstructuredModel ({self.form})", values
 
 
-def _yearly_rates(growth_rate: Any, order: str | None) -> Array:
+def _checked_rates(growth_rate: Any, order: str | None) -> Array:
     rates = checks.array("growth_rate", growth_rate)
     if rates.ndim > 1 or not rates.size:
         raise ValueError(f"growth_rate has shape {rates.shape}. Give one number, or a list of yearly values.")
-    for rate in rates[~np.isfinite(rates) | (rates < 0)]:
-        raise ValueError(f"growth_rate has {rate:g}. Give the factor R = N(t + 1) / N(t), zero or more, not its log.")
+    invalid = rates[~np.isfinite(rates) | (rates < 0)]
+    if invalid.size:
+        raise ValueError(
+            f"growth_rate has {invalid[0]:g}. Give the factor R = N(t + 1) / N(t), zero or more, not its log."
+        )
     if order is not None:
         checks.choice("order", order, ("periodic", "random"))
     elif rates.size > 1:

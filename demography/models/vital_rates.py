@@ -139,7 +139,7 @@ def require(name: str, values: Array, valid: Array, sizes: tuple[Array, ...], re
 
 def rate(name: str, function: Rate, sizes: Array, covariates: Covariates, *, chance: bool = False) -> Array:
     """A rate at each size: finite, zero or more, and at most 1 if it is a `chance`."""
-    values = evaluate(name, function, (sizes,), covariates)
+    values = checks.without_noise(evaluate(name, function, (sizes,), covariates))
     if chance:
         remedy = "It must be a chance from 0 to 1 at every size on the mesh; a logistic function always is."
         require(name, values, (values >= 0) & (values <= 1 + ROUNDING), (sizes,), remedy)

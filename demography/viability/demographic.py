@@ -1,15 +1,21 @@
-"""Demographic noise: each individual's fate and offspring are a matter of chance (Arrontes 2021, Appendix 1)."""
+"""Demographic noise: each individual's fate and offspring are a matter of chance (Arrontes 2021, Appendix 1).
+
+The n individuals of a class share out among next year's classes, and death, by a multinomial draw. That is a chain
+of binomials: each destination takes its share of those whom the earlier ones left. Births to a class are Poisson, with
+the mean F n. Counts have shape (classes, replicates).
+"""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from demography import checks, matching
-from demography.checks import Array, Immutable
-from demography.environments.rates import chosen_rates
+from demography.checks import Array, Immutable, Undefined
+from demography.environments.year import Year
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
+from demography.models.rate_choices import chosen_rates
 from demography.viability.draws import Draws
 
 # Up to this many transitions, one binomial draw for each is quickest. Beyond, only occupied classes are visited.
@@ -40,10 +46,12 @@ class DemographicNoise(Immutable, Summarised):
         uniform: Mapping[Any, int] | None = None,
     ) -> None:
         for name, value in {"offspring": offspring, "uniform": uniform}.items():
-            if value is not None and not isinstance(value, Mapping):
+            if value is not None and not matching.is_labelled(value):
                 example = "{0: 0.2, 1: 0.5, 2: 0.3}" if name == "offspring" else "4"
                 raise ValueError(f"{name} is {value!r}. Give a mapping from parent stages: {{'adult': {example}}}.")
-        vars(self).update(rates=rates, offspring=dict(offspring or {}), uniform=dict(uniform or {}))
+        self.rates = rates
+        self.offspring = {} if offspring is None else dict(offspring)
+        self.uniform = {} if uniform is None else dict(uniform)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         values: dict[str, object] = {"rates left to chance": self.rates if isinstance(self.rates, str) else "chosen"}
@@ -52,38 +60,20 @@ class DemographicNoise(Immutable, Summarised):
         return "DemographicNoise, with multinomial fates and otherwise Poisson offspring", values
 
 
-class Rates(NamedTuple):
-    """Matrices (count, classes, classes): one for all replicates, one for each, or a few that `selected` picks from."""
-
-    matrices: Array
-    selected: Array | None = None
-
-    def pick(self, values: Array) -> Array:
-        """From values for each matrix, those for each replicate (or one row for all)."""
-        return values if self.selected is None else values[self.selected]
-
-    def only(self, marked: Array) -> "Rates":
-        return self if marked.all() else Rates(self.matrices * marked, self.selected)
-
-    def times(self, counts: Array) -> Array:
-        """The expected counts next year. Counts have shape (classes, replicates)."""
-        if len(self.matrices) == 1:
-            return self.matrices[0] @ counts
-        if self.selected is None or len(counts) < len(self.matrices) ** 0.5:
-            return np.einsum("cij,jc->ic", self.pick(self.matrices), counts)
-        result = np.empty(counts.shape)
-        for index in np.unique(self.selected):
-            chosen = self.selected == index
-            result[:, chosen] = self.matrices[index] @ counts[:, chosen]
-        return result
+def demographic_draws(given: Any, model: MatrixModel) -> "FatesAndBirths | None":
+    """From True, False or a DemographicNoise. None where nothing is left to chance."""
+    if not isinstance(given, DemographicNoise) and not checks.flag("demographic", given):
+        return None
+    draws = FatesAndBirths(given if isinstance(given, DemographicNoise) else DemographicNoise(), model)
+    return draws if draws.marked.any() else None
 
 
-class Chance:
+class FatesAndBirths:
     """A DemographicNoise, checked against a model and ready to draw."""
 
     def __init__(self, noise: DemographicNoise, model: MatrixModel) -> None:
         if not model.is_split:
-            raise ValueError(
+            raise Undefined(
                 "Demographic noise needs survival and fecundity apart, since fates and births follow different laws, "
                 "but this model has only their sum. Build it with MatrixModel(survival=U, fecundity=F), or pass "
                 "demographic=False."
@@ -105,19 +95,19 @@ class Chance:
                     self.litters[index] = _litter(label, law, fecundity)
         self.poisson = self.births & ~np.isin(np.arange(len(model.stages)), list(self.litters))
 
-    def step(self, counts: Array, parents: Array, survival: Rates, fecundity: Rates, draws: Draws) -> Array:
+    def step(self, counts: Array, parents: Array, survival: Year, fecundity: Year, draws: Draws) -> Array:
         """Next year's whole counts, from the fates of `counts` and the births to `parents`."""
         expected, exposed = np.zeros(counts.shape), counts
         if not self.fates.all():
             # Those with a certain fate are set aside first, so that nobody has two fates.
-            certain = survival.only(~self.fates)
+            certain = _only(survival, ~self.fates)
             share = np.minimum(certain.matrices.sum(axis=1), 1)
             aside = draws.rounded(counts * certain.pick(share).T)
-            expected += Rates(_divided(certain.matrices, share[:, None, :]), survival.selected).times(aside)
-            survival = Rates(_divided(survival.matrices * self.fates, 1 - share[:, None, :]), survival.selected)
+            expected += expected_counts(survival.with_matrices(_divided(certain.matrices, share[:, None, :])), aside)
+            survival = survival.with_matrices(_divided(survival.matrices * self.fates, 1 - share[:, None, :]))
             exposed = counts - aside
         result = _share_out(exposed, survival, draws)
-        means = fecundity.only(self.poisson).times(parents)
+        means = expected_counts(_only(fecundity, self.poisson), parents)
         recruited = np.flatnonzero(fecundity.matrices.any(axis=(0, 2)))
         result[recruited] += draws.poisson(means[recruited])
         if self.litters:
@@ -127,10 +117,18 @@ class Chance:
                 mean = np.broadcast_to(fecundity.pick(totals[:, stage]), counts.shape[1])
                 draw = _uniform_offspring if isinstance(law, int) else _given_offspring
                 born[stage] = draw(parents[stage], mean, law, draws)
-            result += _share_out(born, Rates(_divided(matrices, totals[:, None, :]), fecundity.selected), draws)
+            result += _share_out(born, fecundity.with_matrices(_divided(matrices, totals[:, None, :])), draws)
         if not self.births.all():
-            expected += fecundity.only(~self.births).times(parents)
+            expected += expected_counts(_only(fecundity, ~self.births), parents)
         return result if self.marked.all() else result + draws.rounded(expected)
+
+
+def expected_counts(year: Year, counts: Array) -> Array:
+    return year.project(counts.T).T
+
+
+def _only(year: Year, marked: Array) -> Year:
+    return year if marked.all() else year.with_matrices(year.matrices * marked)
 
 
 def _divided(values: Array, totals: Array) -> Array:
@@ -171,7 +169,7 @@ def _uniform_offspring(parents: Array, mean: Array, width: Any, draws: Draws) ->
     return fewest * parents + draws.binomial(parents, shifted) + spread
 
 
-def _share_out(counts: Array, chances: Rates, draws: Draws) -> Array:
+def _share_out(counts: Array, chances: Year, draws: Draws) -> Array:
     """Send each class's individuals to classes by the chances in its column. Those left over die."""
     possible = np.asarray(chances.matrices.any(axis=0))
     if np.count_nonzero(possible) > MOST_LOOPED_ENTRIES:
@@ -187,7 +185,7 @@ def _share_out(counts: Array, chances: Rates, draws: Draws) -> Array:
     return result
 
 
-def _share_among_many(counts: Array, chances: Rates, draws: Draws) -> Array:
+def _share_among_many(counts: Array, chances: Year, draws: Draws) -> Array:
     """Crowded classes take a multinomial draw. A few individuals are quicker one by one."""
     classes, replicates = counts.shape
     which = chances.pick(np.arange(len(chances.matrices))) + np.zeros(replicates, dtype=int)

@@ -1,18 +1,19 @@
 """Density dependence: a ceiling on numbers, or rates that fall with crowding (Arrontes 2021, section 3.3)."""
 
+import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import Array, Immutable, locked
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
-from demography.environments.rates import chosen_rates, chosen_stages, parts_of
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
+from demography.models.rate_choices import chosen_rates
 from demography.models.spectrum import Spectrum
 
 FORMS = ("ricker", "beverton_holt", "ceiling")
@@ -30,20 +31,25 @@ class Ceiling(Immutable, Summarised):
     driven_by: Any
 
     def __init__(self, limit: float, *, stages: Any = None, driven_by: Any = None) -> None:
-        stages, driven_by = (
-            tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
-            for value in (stages, driven_by)
-        )
-        vars(self).update(limit=checks.number("limit", limit, 0, strict=True), stages=stages)
-        vars(self).update(driven_by=stages if driven_by is None else driven_by)
+        self.limit = checks.number("limit", limit, 0, strict=True)
+        self.stages = _kept(stages)
+        self.driven_by = self.stages if driven_by is None else _kept(driven_by)
 
-    def _marks(self, names: tuple[str, ...]) -> tuple[Array, Array]:
-        drivers = chosen_stages("driven_by", self.driven_by, names)
-        affected = drivers if self.stages is None else chosen_stages("stages", self.stages, names)
-        for index in np.flatnonzero(affected & ~drivers).tolist():
+    def values(self) -> dict[str, float]:
+        return {"ceiling": self.limit}
+
+    def with_values(self, changes: Mapping[str, float]) -> "Ceiling":
+        return Ceiling(checks.updated(self.values(), changes)["ceiling"], stages=self.stages, driven_by=self.driven_by)
+
+    def marks(self, names: tuple[str, ...]) -> tuple[Array, Array]:
+        """The stages that it removes, and those that it counts."""
+        drivers = matching.chosen_stages("driven_by", self.driven_by, names)
+        affected = drivers if self.stages is None else matching.chosen_stages("stages", self.stages, names)
+        uncounted = affected & ~drivers
+        if uncounted.any():
             raise ValueError(
-                f"The ceiling removes {names[index]!r} but does not count it, so removal could never meet the limit. "
-                'Add it to driven_by, or let its rates fall with DensityDependence(model, "ceiling", ...).'
+                f"The ceiling removes {names[uncounted.argmax()]!r} but does not count it, so removal could never meet "
+                'the limit. Add it to driven_by, or let its rates fall with DensityDependence(model, "ceiling", ...).'
             )
         return affected, drivers
 
@@ -53,6 +59,13 @@ class Ceiling(Immutable, Summarised):
 
         cut = self.driven_by if self.stages is None else self.stages
         return "Ceiling", {"limit": f"{self.limit:,.12g}", "counts": listed(self.driven_by), "removes": listed(cut)}
+
+
+def _kept(stages: Any) -> Any:
+    """A copy that can be read many times, with any labels."""
+    if matching.is_labelled(stages):
+        return copy.copy(stages)
+    return tuple(stages) if isinstance(stages, Iterable) and not isinstance(stages, str) else stages
 
 
 class DensityDependence(Immutable, Summarised):
@@ -65,13 +78,20 @@ class DensityDependence(Immutable, Summarised):
     Give the `coefficient` c, or the `carrying_capacity`: the N at which `model`, under this rule alone, stops growing.
     The coefficient then stays fixed, so one rule can be used with harvested or otherwise changed models. `rates` is
     "all", "survival", "fecundity", a matrix of True and False, or a mapping such as {"survival": ["juvenile"]}.
+
+    >>> import demography as dm
+    >>> model = dm.MatrixModel([[1.25]])
+    >>> crowding = dm.DensityDependence(model, "ricker", carrying_capacity=500)
+    >>> round(float(crowding.factor(500)), 6)  # just what cancels λ
+    0.8
     """
 
     form: str
     coefficient: float
-    _stages: tuple[str, ...]
-    _affected: Array
-    _drivers: Array
+    stages: tuple[str, ...]
+    affected: Array  # marks the entries of each part
+    drivers: Array
+    _model: MatrixModel
 
     def __init__(
         self,
@@ -85,7 +105,7 @@ class DensityDependence(Immutable, Summarised):
     ) -> None:
         typical, form = as_environment(model).typical_model, checks.choice("form", form, FORMS)
         affected = chosen_rates("rates", rates, typical)
-        if not (affected * parts_of(typical)).any():
+        if not (affected * np.stack(typical.parts)).any():
             raise ValueError("rates has no nonzero entry of the model, so density would do nothing. Choose others.")
         if (carrying_capacity is None) == (coefficient is None):
             raise ValueError("Give either carrying_capacity or coefficient, which each set how hard crowding bites.")
@@ -94,9 +114,10 @@ class DensityDependence(Immutable, Summarised):
             factor = _balancing_factor(typical, affected)
             by_form = (-math.log(factor) / capacity, (1 / factor - 1) / capacity, factor * capacity)
             coefficient = by_form[FORMS.index(form)]
-        coefficient = checks.number("coefficient", coefficient, 0, strict=form == "ceiling")
-        vars(self).update(form=form, coefficient=coefficient, _stages=typical.stages, _affected=locked(affected))
-        vars(self).update(_drivers=locked(chosen_stages("driven_by", driven_by, typical.stages)))
+        self.coefficient = checks.number("coefficient", coefficient, 0, strict=form == "ceiling")
+        self.form, self.stages, self.affected = form, typical.stages, locked(affected)
+        self.drivers = locked(matching.chosen_stages("driven_by", driven_by, typical.stages))
+        self._model = typical
 
     def factor(self, density: Any) -> Array:
         """What the chosen rates are multiplied by, when the driving stages hold `density` individuals."""
@@ -105,14 +126,16 @@ class DensityDependence(Immutable, Summarised):
             return self.coefficient / np.maximum(density, self.coefficient)
         return np.exp(-self.coefficient * density) if self.form == "ricker" else 1 / (1 + self.coefficient * density)
 
-    def _with_coefficient(self, coefficient: float) -> "DensityDependence":
-        result = object.__new__(DensityDependence)
-        vars(result).update(vars(self), coefficient=coefficient)
-        return result
+    def values(self) -> dict[str, float]:
+        return {"density coefficient": self.coefficient}
+
+    def with_values(self, changes: Mapping[str, float]) -> "DensityDependence":
+        value = checks.updated(self.values(), changes)["density coefficient"]
+        return DensityDependence(self._model, self.form, coefficient=value, rates=self.affected, driven_by=self.drivers)
 
     def summary(self) -> tuple[str, dict[str, object]]:
-        names = [stage for stage, drives in zip(self._stages, self._drivers, strict=True) if drives]
-        drivers = "all" if self._drivers.all() else ", ".join(names) if len(names) <= 12 else f"{len(names)} classes"
+        names = [stage for stage, drives in zip(self.stages, self.drivers, strict=True) if drives]
+        drivers = "all" if self.drivers.all() else ", ".join(names) if len(names) <= 12 else f"{len(names)} classes"
         return "DensityDependence", {"form": self.form, "coefficient": f"{self.coefficient:.5g}", "driven by": drivers}
 
 
@@ -120,7 +143,7 @@ def _balancing_factor(model: MatrixModel, affected: Array) -> float:
     """The factor on the affected rates at which λ is 1. On all rates it is 1 / λ, as in the paper's eq. 8 to 10."""
     from scipy.optimize import brentq
 
-    parts = parts_of(model)
+    parts = np.stack(model.parts)
     moving, fixed = (parts * affected).sum(axis=0), (parts * ~affected).sum(axis=0)
 
     def surplus(factor: float) -> float:
@@ -145,13 +168,13 @@ def density_rules(given: Any, model: MatrixModel) -> tuple["Ceiling | DensityDep
     rules = () if given is None else tuple(given) if isinstance(given, list | tuple) else (given,)
     for rule in rules:
         if isinstance(rule, Ceiling):
-            rule._marks(model.stages)
+            rule.marks(model.stages)
         elif not isinstance(rule, DensityDependence):
             raise ValueError(f"density_dependence has {rule!r}. Give a Ceiling, a DensityDependence or a list of them.")
-        elif rule._stages != model.stages:
+        elif rule.stages != model.stages:
             raise ValueError(
                 "A DensityDependence was built for other stages than this model's. Build it from this one."
             )
-        elif not model.is_split and not (rule._affected == rule._affected[0]).all():
+        elif not model.is_split and not (rule.affected == rule.affected[0]).all():
             model.split("Density dependence in survival or fecundity alone")
     return rules

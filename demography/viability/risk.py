@@ -3,14 +3,18 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks
 from demography.checks import Array, Immutable, locked
-from demography.markup import Summarised, format_value
+from demography.markup import format_value
+from demography.results import Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def chance_interval(successes: Any, trials: int, level: float = 0.95) -> tuple[Array, Array]:
@@ -29,6 +33,10 @@ def checked_threshold(threshold: Any) -> float:
     return value
 
 
+def event_name(threshold: float, above: bool) -> str:
+    return f"{'reaching' if above else 'falling below'} {threshold:,.12g}"
+
+
 def passes(totals: Array, threshold: float, above: bool) -> Array:
     """Whether totals are below the threshold, or with `above` at or above it. Rounding error in a sum is neither."""
     edge = threshold * (1 - 1e-13)
@@ -41,7 +49,7 @@ def first_passage(totals: Array, threshold: float, above: bool) -> Array:
     return np.where(passed.any(axis=1), passed.argmax(axis=1), -1).astype(np.int32)
 
 
-class Risk(Immutable, Summarised):
+class Risk(Immutable, Result):
     """The chance that the total has fallen below `threshold` at some census, or with `above` has reached it.
 
     probability, standard_error, interval   by the last year; the interval is Monte Carlo error alone
@@ -57,8 +65,12 @@ class Risk(Immutable, Summarised):
     times: Array
 
     def __init__(self, passages: Array, years: int, threshold: float, above: bool, level: float) -> None:
-        vars(self).update(threshold=threshold, above=above, level=level, replicates=len(passages), years=years)
-        vars(self).update(times=locked(passages[passages >= 0]))
+        self.threshold, self.above, self.level = threshold, above, level
+        self.replicates, self.years, self.times = len(passages), years, locked(passages[passages >= 0])
+
+    @property
+    def event(self) -> str:
+        return event_name(self.threshold, self.above)
 
     @cached_property
     def _passed(self) -> Array:
@@ -99,10 +111,20 @@ class Risk(Immutable, Summarised):
         """The mean year of passing among those that passed in time; NaN if none did. It grows with the horizon."""
         return float(self.times.mean()) if len(self.times) else math.nan
 
+    def table(self) -> "pd.DataFrame":
+        """The chance by each year, with the limits of its Monte Carlo interval."""
+        columns = {"probability": self.by_year, "lower": self.lower, "upper": self.upper}
+        return frame(columns, range(self.years + 1), "year")
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """The chance by each year, with its Monte Carlo band."""
+        from demography.display.risk import plot_risk_curves
+
+        return plot_risk_curves({"": self}, ax=ax)
+
     def summary(self) -> tuple[str, dict[str, object]]:
-        event = f"{'reaching' if self.above else 'falling below'} {self.threshold:,.12g}"
         median = f"beyond year {self.years}" if math.isnan(self.median_time) else int(self.median_time)
-        return f"Chance of {event} within {self.years} years", {
+        return f"Chance of {self.event} within {self.years} years", {
             "probability": self.probability,
             f"{100 * self.level:g}% Monte Carlo interval": " to ".join(map(format_value, self.interval)),
             "replicates that did": f"{len(self.times):,} of {self.replicates:,}",
@@ -111,7 +133,28 @@ class Risk(Immutable, Summarised):
         }
 
 
-class Projection(Immutable, Summarised):
+class Record(NamedTuple):
+    """What was kept of a projection's replicates."""
+
+    kept: Array  # every trajectory, or the first few thousand
+    ends: Array  # the final, lowest and highest total of each
+    mean: Array
+    passages: Mapping[tuple[float, bool], Array]  # by threshold and side, where they were timed along the way
+    counts: Array | None
+    notes: Mapping[str, object]
+
+
+def _record(totals: Any) -> Record:
+    values = checks.array("totals", totals)
+    if values.ndim != 2 or not values.size:
+        raise ValueError(f"totals has shape {values.shape}. Give a row for each replicate, a column for each year.")
+    if not (np.isfinite(values.max()) and values.min() >= 0):
+        raise ValueError("totals has a negative, missing or infinite entry. Give finite sizes, zero or more.")
+    ends = np.stack([values[:, -1], values.min(axis=1), values.max(axis=1)])
+    return Record(values, ends, (values / len(values)).sum(axis=0), {}, None, {})
+
+
+class Projection(Immutable, Result):
     """Replicate trajectories of a population's total, from `project` or from any array (replicates, years + 1).
 
     final_sizes, lowest, highest   for each replicate
@@ -126,25 +169,14 @@ class Projection(Immutable, Summarised):
     highest: Array
     mean: Array
     repairs: dict[str, int]
-    _kept: Array  # every trajectory, or the first few thousand
-    _passages: dict[tuple[float, bool], Array]
-    _notes: dict[str, object]
-    _counts: Array | None
+    _kept: Array
+    _record: Record
 
-    def __init__(self, totals: ArrayLike, *, repairs: Mapping[str, int] | None = None) -> None:
-        values = checks.array("totals", totals)
-        if values.ndim != 2 or not values.size:
-            raise ValueError(f"totals has shape {values.shape}. Give a row for each replicate, a column for each year.")
-        if not (np.isfinite(values.max()) and values.min() >= 0):
-            raise ValueError("totals has a negative, missing or infinite entry. Give finite sizes, zero or more.")
-        ends = (values[:, -1], values.min(axis=1), values.max(axis=1))
-        self._store(values, ends, (values / len(values)).sum(axis=0), dict(repairs or {}))
-
-    def _store(self, kept: Array, ends: Any, mean: Array, repairs: dict[str, int], **more: Any) -> None:
-        final_sizes, lowest, highest = map(locked, ends)
-        vars(self).update(replicates=len(final_sizes), years=len(mean) - 1, mean=locked(mean), repairs=repairs)
-        vars(self).update(final_sizes=final_sizes, lowest=lowest, highest=highest, _kept=locked(kept))
-        vars(self).update({"_passages": {}, "_notes": {}, "_counts": None, **more})
+    def __init__(self, totals: ArrayLike | Record, *, repairs: Mapping[str, int] | None = None) -> None:
+        record = self._record = totals if isinstance(totals, Record) else _record(totals)
+        self.final_sizes, self.lowest, self.highest = map(locked, record.ends)
+        self.mean, self._kept, self.repairs = locked(record.mean), locked(record.kept), dict(repairs or {})
+        self.replicates, self.years = len(self.final_sizes), len(self.mean) - 1
 
     @property
     def totals(self) -> Array:
@@ -156,9 +188,9 @@ class Projection(Immutable, Summarised):
     @property
     def counts(self) -> Array:
         """The count in each stage, with shape (replicates, years + 1, stages)."""
-        if self._counts is None:
+        if self._record.counts is None:
             raise ValueError('This run did not keep the stages apart. Project with keep="stages".')
-        return self._counts
+        return locked(self._record.counts)
 
     def trajectories(self, count: int = 15) -> Array:
         """The first `count` trajectories, or as many as were kept."""
@@ -176,18 +208,30 @@ class Projection(Immutable, Summarised):
     def risk(self, threshold: float = 1, *, above: bool = False, level: float = 0.95) -> Risk:
         """The chance, by year, of falling below `threshold`; with `above`, of reaching it. Year 0 counts."""
         key = (checked_threshold(threshold), checks.flag("above", above))
-        if key not in self._passages and len(self._kept) < self.replicates:
+        timed = self._record.passages
+        if key not in timed and len(self._kept) < self.replicates:
             raise ValueError(
                 f"This run kept only summaries, and did not time the threshold {key[0]:,.12g}. Project with "
                 f"{'high' if above else 'low'}_thresholds=[{key[0]:.12g}]. Without that, .lowest and .highest still "
                 "give the chance by the last year."
             )
-        passages = self._passages[key] if key in self._passages else first_passage(self._kept, *key)
+        passages = timed[key] if key in timed else first_passage(self._kept, *key)
         return Risk(passages, self.years, *key, checks.number("level", level, 0, 1, strict=True))
 
     def extinction_probability(self, threshold: float = 1) -> float:
         """The share of replicates whose total was below `threshold` at some census. `risk` adds its error."""
         return float(passes(self.lowest, checked_threshold(threshold), False).mean())
+
+    def table(self) -> "pd.DataFrame":
+        """The mean and the `quantiles` of the total in each year."""
+        quantiles = dict(zip(("2.5%", "25%", "median", "75%", "97.5%"), self.quantiles(), strict=True))
+        return frame({"mean": self.mean, **quantiles}, range(self.years + 1), "year")
+
+    def plot(self, **options: Any) -> Any:
+        """Some trajectories, over the median and its bands. The options are those of `display.plot_trajectories`."""
+        from demography.display import plot_trajectories
+
+        return plot_trajectories(self, **options)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         low, median, high = (format_value(size, 1) for size in np.quantile(self.final_sizes, [0.025, 0.5, 0.975]))
@@ -199,4 +243,6 @@ class Projection(Immutable, Summarised):
             "its 95% Monte Carlo interval": " to ".join(format_value(float(limit)) for limit in interval),
         }
         values |= {kind: f"{count:,}" for kind, count in self.repairs.items() if count}
-        return f"Projection of {self.replicates:,} replicates over {self.years:,} years", values | self._notes
+        return f"Projection of {self.replicates:,} replicates over {self.years:,} years", values | dict(
+            self._record.notes
+        )

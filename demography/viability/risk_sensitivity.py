@@ -3,22 +3,26 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from demography import checks
 from demography.checks import Array, Immutable, Seed
 from demography.environments.base import Environment
-from demography.markup import format_value, html_table, text_table
+from demography.markup import format_value
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
-from demography.viability.levers import find_levers
+from demography.results import Result, frame
 from demography.viability.projection import check_work, make_plan, run_plan
-from demography.viability.risk import Projection, chance_interval, checked_threshold, passes
+from demography.viability.risk import Projection, chance_interval, checked_threshold, event_name, passes
+from demography.viability.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-class RiskSensitivity(Immutable):
+class RiskSensitivity(Immutable, Result):
     """The change in a risk when each of `parameters` in turn is cut by `fraction`.
 
     `simulate(values, seed)` gets all the parameters' values and returns a Projection. Every call gets the same seed,
@@ -57,8 +61,8 @@ class RiskSensitivity(Immutable):
         if not callable(simulate) or not isinstance(parameters, Mapping) or not parameters:
             raise ValueError("Give a function simulate(values, seed), and a mapping from parameters to their values.")
         values = {name: checks.number(f"The parameter {name!r}", value) for name, value in parameters.items()}
-        for name in (name for name, value in values.items() if value == 0):
-            raise ValueError(f"The parameter {name!r} is 0, which a cut by a fraction cannot change. Leave it out.")
+        if zeros := [name for name, value in values.items() if value == 0]:
+            raise ValueError(f"The parameter {zeros[0]!r} is 0, which a cut by a fraction cannot change. Leave it out.")
         fraction = checks.number("fraction", fraction, 0, 1, strict=True)
         threshold, above = checked_threshold(threshold), checks.flag("above", above)
         seed = int(checks.generator(rng).integers(2**63))
@@ -70,16 +74,26 @@ class RiskSensitivity(Immutable):
             return passes(runs.highest if above else runs.lowest, threshold, above).astype(float)
 
         before = passed({})
-        rows = {
-            name: _compare(before, passed({name: value * (1 - fraction)}), value, fraction)
-            for name, value in values.items()
-        }
-        vars(self).update(parameters=values, fraction=fraction, threshold=threshold, above=above)
-        vars(self).update(replicates=len(before), probability=float(before.mean()))
-        for column in next(iter(rows.values())):
-            vars(self)[column] = {name: float(row[column]) for name, row in rows.items()}
+        self.parameters, self.fraction, self.threshold, self.above = values, fraction, threshold, above
+        self.replicates, self.probability = len(before), float(before.mean())
+        self.changed_probability, self.change_error = {}, {}
+        self.sensitivity, self.sensitivity_error, self.elasticity, self.elasticity_error = {}, {}, {}, {}
+        for name, value in values.items():
+            self._compare(name, before, passed({name: value * (1 - fraction)}))
         if self.probability in (0, 1):
             checks.warn(self._caveat())
+
+    def _compare(self, name: str, before: Array, after: Array) -> None:
+        if before.shape != after.shape:
+            raise ValueError("simulate changed its number of replicates, so they cannot be paired. Keep it fixed.")
+        change, cut = before - after, self.fraction * self.parameters[name]
+        self.changed_probability[name], self.change_error[name] = float(after.mean()), _error(change)
+        self.sensitivity[name], self.sensitivity_error[name] = float(change.mean()) / cut, _error(change) / abs(cut)
+        self.elasticity[name] = self.elasticity_error[name] = math.nan
+        if self.probability:
+            relative = float(change.mean()) / self.probability
+            self.elasticity[name] = relative / self.fraction
+            self.elasticity_error[name] = _error(change - relative * before) / (self.fraction * self.probability)
 
     def _caveat(self) -> str:
         if self.probability == 1:
@@ -92,8 +106,19 @@ class RiskSensitivity(Immutable):
             "size, more years, or more replicates."
         )
 
-    def _table(self) -> tuple[list[str], list[list[Any]], str]:
-        event = f"{'reaching' if self.above else 'falling below'} {self.threshold:,.12g}"
+    def table(self) -> "pd.DataFrame":
+        """A row for each parameter. The errors are the simulation's standard errors."""
+        names = ("changed_probability", "sensitivity", "sensitivity_error", "elasticity", "elasticity_error")
+        return frame({"value": self.parameters} | {name: getattr(self, name) for name in names}, name="parameter")
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """The elasticities, ranked, with their Monte Carlo intervals."""
+        from demography.display import plot_risk_sensitivity
+
+        return plot_risk_sensitivity(self, ax=ax)
+
+    def as_shown(self) -> tuple[list[str], list[list[Any]], str]:
+        event = event_name(self.threshold, self.above)
         caption = f"The chance of {event} is {self.probability:.4f}. Each parameter is cut by {100 * self.fraction:g}%."
         caption += f" {self._caveat()}" if self.probability in (0, 1) else ""
         rows = [
@@ -110,31 +135,10 @@ class RiskSensitivity(Immutable):
             caption,
         )
 
-    def __repr__(self) -> str:
-        return text_table(*self._table())
 
-    def _repr_html_(self) -> str:
-        return html_table(*self._table())
-
-
-def _compare(before: Array, after: Array, value: float, fraction: float) -> dict[str, Any]:
-    if before.shape != after.shape:
-        raise ValueError("simulate changed its number of replicates, so they cannot be paired. Keep it fixed.")
-    change, chance = before - after, before.mean()
-
-    def error(terms: Array) -> float:
-        # Where no pair differs, the error is not 0: one more replicate might have.
-        return max(float(terms.std()) / math.sqrt(len(terms)), 1 / len(terms))
-
-    relative = change.mean() / chance if chance else math.nan
-    return {
-        "changed_probability": after.mean(),
-        "change_error": error(change),
-        "sensitivity": change.mean() / (fraction * value),
-        "sensitivity_error": error(change) / abs(fraction * value),
-        "elasticity": relative / fraction,
-        "elasticity_error": error(change - relative * before) / (fraction * chance) if chance else math.nan,
-    }
+def _error(terms: Array) -> float:
+    # Where no pair differs, the error is not 0: one more replicate might have.
+    return max(float(terms.std()) / math.sqrt(len(terms)), 1 / len(terms))
 
 
 def risk_sensitivity(
@@ -160,31 +164,31 @@ def risk_sensitivity(
     The vital rates are a LifeCycle's own, or each nonzero entry, or past 40 of those all survival and all fecundity.
     `rates` names groups to cut instead: {"births": "fecundity", "young": {"survival": ["juvenile"]}}. A group, like the
     environmental variance, has the value 1 as it stands. The other arguments are those of `project`.
+
+    >>> import demography as dm
+    >>> birds = dm.LifeCycle(survival={"young": 0.4, "adult": 0.8}, fertility={"adult": 0.5}, timing="postbreeding")
+    >>> result = dm.risk_sensitivity(birds, 30, replicates=2_000, rng=1)
+    >>> result.table()["elasticity"].idxmin()
+    'survival of adult'
     """
-    plan = make_plan(
+    scenario = Scenario.build(
         source,
         initial,
         years,
-        replicates,
         demographic=demographic,
         density_dependence=density_dependence,
         sampling_error=sampling_error,
         fixed_sequence=fixed_sequence,
         counted=counted,
-        keep="summaries",
-        thresholds=[],
-        paired=True,
-        rng=rng,
+        rates=rates,
     )
-    plan = replace(plan, kept=0)
-    levers = find_levers(plan, rates)
-    check_work(plan, len(levers) + 1, executor)
-    values = {name: value for name, (value, _) in levers.items()}
-    with progress(plan.replicates * (len(levers) + 1), "Projecting") as bar:
+    plan = replace(make_plan(scenario, replicates, rng, keep="summaries", paired=True), kept=0)
+    values = {name: value for name, value in scenario.values().items() if value}
+    check_work(plan, len(values) + 1, executor)
+    with progress(plan.replicates * (len(values) + 1), "Projecting") as bar:
 
         def simulate(changed: dict[str, float], seed: int) -> Projection:
-            name = next((name for name in values if changed[name] != values[name]), None)
-            return run_plan(plan if name is None else levers[name][1](changed[name] / values[name]), executor, bar)
+            return run_plan(replace(plan, scenario=scenario.with_values(changed)), executor, bar)
 
         # The plan holds the seed, so this one goes unused.
         return RiskSensitivity(simulate, values, threshold=threshold, above=above, fraction=fraction, rng=0)

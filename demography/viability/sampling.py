@@ -1,17 +1,20 @@
 """Sampling error: each replicate lives its whole life under its own plausible estimate of the model."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from demography import checks
-from demography.checks import Array, Immutable
+from demography import checks, matching
+from demography.checks import Array, Immutable, Seed
 from demography.environments.base import Environment
-from demography.environments.rates import RepairedYear, base_models, parts_of, range_widths, repaired
+from demography.environments.year import Year, repaired
+from demography.estimation.fitted import Fitted
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
+from demography.models.rate_choices import range_widths
 
 
 class SamplingRanges(Immutable, Summarised):
@@ -23,52 +26,80 @@ class SamplingRanges(Immutable, Summarised):
     ranges: Any
 
     def __init__(self, ranges: ArrayLike | Mapping[str, ArrayLike]) -> None:
-        vars(self).update(ranges=dict(ranges) if isinstance(ranges, Mapping) else ranges)
+        self.ranges = dict(ranges) if isinstance(ranges, Mapping) else ranges
+
+    def around(self, model: MatrixModel) -> "FittedRanges":
+        return FittedRanges(model, range_widths(self.ranges, model))
 
     def summary(self) -> tuple[str, dict[str, object]]:
         given = list(self.ranges.values()) if isinstance(self.ranges, dict) else self.ranges
         return "SamplingRanges", {"uncertain rates": int(np.count_nonzero(checks.array("ranges", given)))}
 
 
+@dataclass(frozen=True)
+class FittedRanges:
+    """SamplingRanges about one model, as a `Fitted`."""
+
+    model: MatrixModel
+    widths: Array
+
+    def resample(self, count: int, rng: Seed = None) -> tuple[Array, ...]:
+        uniforms = checks.generator(rng).random((len(self.widths), count, *self.widths.shape[1:]))
+        errors = _as_parts_of(self.model, self.widths[:, None] * (uniforms - 0.5))
+        return tuple(np.stack(self.model.parts)[:, None] + errors)
+
+
+@dataclass(frozen=True)
+class Transferred:
+    """The relative errors of a fit, laid on `model`. So a harvest, or other change to the fit's own model, is kept."""
+
+    model: MatrixModel
+    fit: Fitted
+
+    def resample(self, count: int, rng: Seed = None) -> tuple[Array, ...]:
+        resampled = _as_parts_of(self.model, np.stack(self.fit.resample(count, rng)))
+        estimate = _as_parts_of(self.model, np.stack(self.fit.model.parts)[:, None])
+        parts = np.stack(self.model.parts)[:, None]
+        return tuple(np.where(estimate > 0, resampled * (parts / np.where(estimate > 0, estimate, 1)), parts))
+
+
+def _as_parts_of(model: MatrixModel, parts: Array) -> Array:
+    return parts if model.is_split else parts.sum(axis=0, keepdims=True)
+
+
 class Estimates:
-    """A source of sampling error for each base model of an environment, checked and ready to draw."""
+    """A source of sampling error for each of an environment's estimated models, checked and ready to draw."""
 
     def __init__(self, given: Any, environment: Environment) -> None:
-        self.split = environment.typical_model.is_split
-        models = base_models(environment)
-        self.sources = _one_for_each(given, environment, len(models))
+        models = environment.estimated_models
+        if not models:
+            raise ValueError(
+                f"sampling_error cannot act on a {type(environment.ordinary_years).__name__}, which has no estimated "
+                "matrix to replace. Use a model, a KernelSelection or a RateNoise; or project once for each refit of "
+                "the parameters."
+            )
+        pairs = list(zip(_one_for_each(given, list(models)), models.values(), strict=True))
         # One census met twice, as in a sequence of years that repeats, is still one estimate.
-        keys = [(id(source), id(model)) for source, model in zip(self.sources, models, strict=True)]
+        keys = [(id(source), id(model)) for source, model in pairs]
         self.first = [keys.index(key) for key in keys]
-        self.widths = [_checked(source, model) for source, model in zip(self.sources, models, strict=True)]
+        self.sources = [_fitted(source, model) for source, model in pairs]
 
-    def draw(self, environment: Environment, count: int, rng: np.random.Generator) -> list[RepairedYear]:
-        """For each base model, its parts in each of `count` replicates."""
-        drawn: list[RepairedYear] = []
-        for index, model in enumerate(base_models(environment)):
-            if self.first[index] < index:
-                drawn.append(drawn[self.first[index]])
-                continue
-            parts, widths = parts_of(model)[:, None], self.widths[index]
-            if widths is not None:
-                parts = parts + widths[:, None] * (rng.random((len(widths), count, *widths.shape[1:])) - 0.5)
+    def draw(self, environment: Environment, count: int, rng: np.random.Generator) -> list[Year]:
+        """For each estimated model, as the environment now has it, its parts in each of `count` replicates."""
+        drawn: list[Year] = []
+        for source, first, model in zip(self.sources, self.first, environment.estimated_models.values(), strict=True):
+            if first < len(drawn):
+                drawn.append(drawn[first])
             else:
-                # As a ratio to the census's own estimate, so that a harvest or other change to the model is kept.
-                census = self.sources[index]
-                resampled, estimate = np.stack(census.resample(count, rng)), parts_of(census.model)[:, None]
-                if not model.is_split:
-                    resampled, estimate = resampled.sum(axis=0, keepdims=True), estimate.sum(axis=0, keepdims=True)
-                parts = np.where(estimate > 0, resampled * (parts / np.where(estimate > 0, estimate, 1)), parts)
-            drawn.append(repaired(tuple(parts if self.split else parts.sum(axis=0, keepdims=True))))
+                parts = np.stack(replace(source, model=model).resample(count, rng))
+                drawn.append(repaired(tuple(_as_parts_of(environment.typical_model, parts))))
         return drawn
 
 
-def _one_for_each(given: Any, environment: Any, count: int) -> list[Any]:
+def _one_for_each(given: Any, names: list[str]) -> list[Any]:
+    count = len(names)
     if isinstance(given, Mapping):
-        while hasattr(environment, "source"):
-            environment = environment.source
-        names = getattr(environment, "names", ("1",))
-        by_name = {str(name): source for name, source in given.items()}
+        by_name = {key if isinstance(key, str) else matching.label(key): source for key, source in given.items()}
         # A sequence that repeats names its steps "3: dry".
         wanted = [name if name in by_name else name.partition(": ")[2] or name for name in names]
         if set(wanted) != set(by_name):
@@ -88,15 +119,21 @@ def _one_for_each(given: Any, environment: Any, count: int) -> list[Any]:
     return sources
 
 
-def _checked(source: Any, model: MatrixModel) -> Array | None:
-    """The widths of a SamplingRanges, or None for a census."""
+def _fitted(source: Any, model: MatrixModel) -> FittedRanges | Transferred:
     if isinstance(source, SamplingRanges):
-        return range_widths(source.ranges, model)
-    if not hasattr(source, "resample") or not hasattr(source, "model"):
-        raise ValueError(f"sampling_error has a {type(source).__name__}. Give a Census, or SamplingRanges(widths).")
-    if tuple(source.stages) != model.stages:
+        return source.around(model)
+    if not isinstance(source, Fitted) or not isinstance(source.model, MatrixModel):
         raise ValueError(
-            f"The census has the stages {tuple(source.stages)}, but the model has {model.stages}. Give both the same "
+            f"sampling_error has a {type(source).__name__}. Give a Census, a SizeFit, or SamplingRanges(widths)."
+        )
+    if source.model.states != model.states and (source.model.mesh or model.mesh):
+        raise ValueError(
+            f"The {type(source).__name__} in sampling_error has other sizes than the model. Project its .model, or "
+            "build both on one mesh."
+        )
+    if source.model.stages != model.stages:
+        raise ValueError(
+            f"The census has the stages {source.model.stages}, but the model has {model.stages}. Give both the same "
             "stages, in the same order."
         )
-    return None
+    return Transferred(model, source)

@@ -11,9 +11,9 @@ from demography.environments.kernel_selection import KernelSelection
 from demography.environments.noise import gaussian_scores
 from demography.models.unstructured import UnstructuredModel
 from demography.progress import progress
-from demography.viability.engine import LARGEST_COUNT
-from demography.viability.projection import MOST_NUMBERS_KEPT, MOST_YEARS
+from demography.viability.projection import MOST_NUMBERS_KEPT
 from demography.viability.risk import Projection
+from demography.viability.scenario import LARGEST_COUNT, MOST_YEARS
 
 FLOORED = "years in which a negative growth factor was set to 0"
 # A Projection copies the totals that it is given.
@@ -47,7 +47,7 @@ def project_unstructured(
             sizes = totals[year]
             if model.demographic_variance:
                 sizes = np.where(sizes < 1, 0, sizes)
-            parents, factor = model._expected(next(rates), sizes, totals[max(year - model.lag, 0)])
+            parents, factor = model.expected(next(rates), sizes, totals[max(year - model.lag, 0)])
             if model.environmental_variance or model.demographic_variance:
                 factor = _drawn(model, factor, parents, next(weather), demography)
                 floored += int(np.count_nonzero((factor < 0) & (parents > 0)))
@@ -64,9 +64,9 @@ def project_unstructured(
 
 def _yearly_rates(model: UnstructuredModel, replicates: int, rng: np.random.Generator) -> Iterator[Array]:
     if model.order != "random":
-        return itertools.cycle(model._rates)
-    years = KernelSelection(model._rates[:, None, None], autocorrelation=model.autocorrelation)
-    return (model._rates[selected] for selected in years.states(replicates, rng))
+        return itertools.cycle(model.yearly_rates)
+    years = KernelSelection(model.yearly_rates[:, None, None], autocorrelation=model.autocorrelation)
+    return (model.yearly_rates[selected] for selected in years.states(replicates, rng))
 
 
 def _environments(model: UnstructuredModel, replicates: int, rng: np.random.Generator) -> Iterator[Array]:

@@ -7,14 +7,6 @@ from demography.viability.risk import Projection
 from demography.viability.risk_sensitivity import RiskSensitivity
 from demography.viability.unstructured import project_unstructured
 
-_ARGUMENTS = {
-    "capacity": "capacity",
-    "Allee size": "allee",
-    "environmental variance": "environmental_variance",
-    "demographic variance": "demographic_variance",
-    "autocorrelation": "autocorrelation",
-}
-
 
 def unstructured_risk_sensitivity(
     model: UnstructuredModel,
@@ -35,18 +27,16 @@ def unstructured_risk_sensitivity(
     if not isinstance(model, UnstructuredModel):
         raise ValueError(f"model is a {type(model).__name__}. Give an UnstructuredModel, or use risk_sensitivity.")
     fraction = checks.number("fraction", fraction, 0, 1, strict=True)
-    if model.form in ("ricker", "beverton_holt") and model._typical_rate * (1 - fraction) < 1:
+    if model.form in ("ricker", "beverton_holt") and model.typical_rate * (1 - fraction) < 1:
         raise ValueError(
-            f"A cut of {100 * fraction:g}% takes R from {model._typical_rate:.6g} to below 1, where the {model.form} "
-            f"equation fails. Give a fraction below {1 - 1 / model._typical_rate:.3g}, or form='ceiling'."
+            f"A cut of {100 * fraction:g}% takes R from {model.typical_rate:.6g} to below 1, where the {model.form} "
+            f"equation fails. Give a fraction below {1 - 1 / model.typical_rate:.3g}, or form='ceiling'."
         )
-    mean_rate = float(model._rates.mean())
-    values = {"growth rate": mean_rate, "initial size": checks.number("initial", initial, 0, strict=True)}
-    values |= {name: getattr(model, argument) for name, argument in _ARGUMENTS.items() if getattr(model, argument)}
+    own, size = model.values(), checks.number("initial", initial, 0, strict=True)
+    values = {"growth rate": own["growth rate"], "initial size": size} | own
 
     def simulate(changed: dict[str, float], seed: int) -> Projection:
-        arguments = {argument: changed[name] for name, argument in _ARGUMENTS.items() if name in changed}
-        varied = model.replace(growth_rate=model._rates * (changed["growth rate"] / mean_rate), **arguments)
+        varied = model.with_values({name: changed[name] for name in own})
         return project_unstructured(varied, changed["initial size"], years, replicates, rng=seed)
 
     return RiskSensitivity(simulate, values, threshold=threshold, above=above, fraction=fraction, rng=rng)

@@ -21,7 +21,9 @@ def build(year):
 def draws(parameters, years=2, chains=50_000, **options):
     """Values with shape (years, names, chains)."""
     environment = dm.ParameterSelection(build, parameters, **options)
-    return np.array(list(islice(environment._values(chains, np.random.default_rng(1)), years))).transpose(0, 2, 1)
+    return np.array(
+        list(islice(environment.parameter_models.parameters.draws(chains, np.random.default_rng(1)), years))
+    ).transpose(0, 2, 1)
 
 
 def test_normal_parameters_keep_their_moments_under_autocorrelation():
@@ -41,7 +43,7 @@ def test_truncation_gives_a_truncated_normal(options, kept):
     expected = stats.truncnorm(-limit, limit, 1, 0.5)
     assert np.abs(values - 1).max() <= 0.5 * limit
     assert stats.kstest(values, expected.cdf).pvalue > 0.001
-    assert normal._covariance(0)[0, 0] == pytest.approx(expected.var())
+    assert normal.covariance(0)[0, 0] == pytest.approx(expected.var())
 
 
 def test_a_labelled_covariance_is_taken_by_name_and_may_be_singular():
@@ -71,7 +73,9 @@ def test_lags_are_the_years_before(parameters):
     for name, lag in [("a", 1), ("a", 2), ("b", 1)]:
         assert years[f"{name}_lag{lag}"][lag:].tolist() == years[name][:-lag].tolist()
     scale = np.outer(years.std(), years.std())
-    assert environment._covariance / scale == pytest.approx(years.corr().to_numpy(), abs=0.06)
+    assert environment.parameter_models.parameters.covariance / scale == pytest.approx(
+        years.corr().to_numpy(), abs=0.06
+    )
     assert not environment.is_independent
 
 

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import demography as dm
+from demography.models.states import States
 
 
 def test_midpoints_are_the_middles_of_equal_bins():
@@ -40,7 +41,7 @@ def test_meshes_compare_by_value_and_stay_locked():
 
 
 def test_close_nodes_get_distinct_labels():
-    assert len(set(dm.Mesh.gauss_legendre(1000, 1001, 300)._labels)) == 300
+    assert len(set(States({"size": dm.Mesh.gauss_legendre(1000, 1001, 300)}).labels)) == 300
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,12 @@
-"""The moments of the yearly matrices that the small-noise approximation needs: exact, or from a sample of years."""
+"""The moments of the yearly matrices that the small-noise approximation needs: exact, or from a sample of years.
+
+Let λ1, v and w belong to the mean matrix, M(t) = (K(t) - mean)/λ1 be a year's disturbance, and D = mean/λ1 - w v' say
+what is left of a disturbance a year later. To second order (Tuljapurkar 1990; Rees & Ellner 2009),
+
+    log λs ≈ log λ1 - E[<v, M w>²] / 2 + Σ_j E<v, M(j) D^(j-1) M(0) w>
+
+For a Markov chain the sum over lags j is a geometric series of matrices. Otherwise it is carried along sampled runs.
+"""
 
 import copy
 import math
@@ -8,10 +16,10 @@ from itertools import islice
 
 import numpy as np
 
-from demography.analysis.mixing import LONGEST_BURN_IN
-from demography.checks import Array
-from demography.environments.base import Environment, Year
-from demography.environments.kernel_selection import KernelSelection
+from demography.analysis.simulation.mixing import LONGEST_BURN_IN
+from demography.checks import Array, Undefined
+from demography.environments.base import Environment, FiniteEnvironment
+from demography.environments.year import Year
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
 
@@ -35,7 +43,7 @@ class Moments:
     steps: int = 0
 
 
-def exact_moments(environment: KernelSelection) -> Moments:
+def exact_moments(environment: FiniteEnvironment) -> Moments:
     mean, chances = environment.mean_model, environment.probabilities
     varies = bool(np.ptp(environment.matrices[chances > 0], axis=0).any())
     rate, left, right = _eigen(mean, varies=varies)
@@ -75,16 +83,16 @@ def sampled_moments(environment: Environment, steps: int, rng: np.random.Generat
                 yield year
 
         group_means = _group_means(islice(years(again), length))
-        mean = MatrixModel._derived([group_means.mean(axis=0).clip(0)], typical.stages, typical.mesh)
+        mean = MatrixModel.from_parts([group_means.mean(axis=0).clip(0)], typical.states)
         rate, left, right = _eigen(mean, varies=True)
         memory = 0 if environment.is_independent else _memory(mean)
-        echoes = _Echoes(mean, chains, min(memory, MOST_SAMPLED_LAGS))
+        lag_sums = _LagSums(mean, chains, min(memory, MOST_SAMPLED_LAGS))
         squares, with_growth, variances = np.zeros(size**2), np.zeros(size**2), np.zeros(chains)
         pairs = np.zeros((size**2, size**2)) if _is_small(mean) else None
         for elapsed, year in enumerate(islice(years(rng), length + memory)):
             noise = (year.matrix - mean.matrix) / rate
             if memory:
-                echoes.add(noise, record=elapsed >= memory)
+                lag_sums.add(noise, record=elapsed >= memory)
             if elapsed < length:
                 growth, flat = noise @ right @ left, noise.reshape(chains, -1)
                 variances += growth**2
@@ -94,9 +102,9 @@ def sampled_moments(environment: Environment, steps: int, rng: np.random.Generat
                     pairs += flat.T @ flat
     count = chains * length
     squares, with_growth = squares.reshape(size, size) / count, with_growth.reshape(size, size) / count
-    terms = np.stack([np.zeros(chains), -variances / 2, echoes.totals], axis=1).reshape(GROUPS, -1, 3).mean(axis=1)
+    terms = np.stack([np.zeros(chains), -variances / 2, lag_sums.totals], axis=1).reshape(GROUPS, -1, 3).mean(axis=1)
     terms = terms / length + _errors_of_the_mean(mean, group_means, with_growth)
-    by_lag = echoes.by_lag / count if memory else np.zeros(1)
+    by_lag = lag_sums.by_lag / count if memory else np.zeros(1)
     return Moments(
         mean,
         np.outer(left, right),
@@ -140,7 +148,7 @@ def _errors_of_the_mean(mean: MatrixModel, group_means: Array, with_growth: Arra
     return np.stack([math.log(rate) + growth, variance, np.zeros(len(growth))], axis=1)
 
 
-class _Echoes:
+class _LagSums:
     """Sums <v, M(t) D^(j-1) M(t - j) w>: for the first `lags` values of j, and over every j for each chain."""
 
     def __init__(self, mean: MatrixModel, chains: int, lags: int) -> None:
@@ -160,11 +168,11 @@ class _Echoes:
 
 
 def _eigen(mean: MatrixModel, *, varies: bool) -> tuple[float, Array, Array]:
-    if not varies and mean.growth_rate > 0 and len(mean._spectrum._leading) > 1:
+    if not varies and mean.growth_rate > 0 and mean.spectrum.is_tied:
         return mean.growth_rate, np.zeros(len(mean.stages)), np.zeros(len(mean.stages))  # no noise to weigh
-    left, right = mean._spectrum.left, mean._spectrum.right
+    left, right = mean.spectrum.left, mean.spectrum.right
     if varies and mean.period > 1:
-        raise ValueError(
+        raise Undefined(
             f"The mean matrix cycles with period {mean.period}, so its structure never recovers from a disturbance "
             "and the small-noise approximation does not hold. Use stochastic_growth."
         )
@@ -173,7 +181,7 @@ def _eigen(mean: MatrixModel, *, varies: bool) -> tuple[float, Array, Array]:
 
 def _damping(mean: MatrixModel) -> Array:
     """D = mean/λ1 - P0, with P0 = w v': what is left of a disturbance to the structure after a year."""
-    return mean.matrix / mean.growth_rate - np.outer(mean._spectrum.right, mean._spectrum.left)
+    return mean.matrix / mean.growth_rate - np.outer(mean.spectrum.right, mean.spectrum.left)
 
 
 def _is_small(model: MatrixModel) -> bool:
@@ -188,7 +196,7 @@ def _geometric_sum(first: Array, before: Array, after: Array) -> Array:
         before, after = before @ before, after @ after
         if np.abs(before).max() * np.abs(after).max() < 1e-18:
             return total
-    raise ValueError("The sum over lags does not converge: neither the years nor the structure forget. Simulate.")
+    raise Undefined("The sum over lags does not converge: neither the years nor the structure forget. Simulate.")
 
 
 def _memory(mean: MatrixModel) -> int:
@@ -199,4 +207,4 @@ def _memory(mean: MatrixModel) -> int:
         remaining = damping @ remaining
         if (left + 1e-3 * left.mean()) @ np.abs(remaining) @ (right + 1e-3 * right.mean()) < 1e-5:
             return years
-    raise ValueError("The mean matrix damps disturbances too slowly to sum over lags. Use stochastic_growth.")
+    raise Undefined("The mean matrix damps disturbances too slowly to sum over lags. Use stochastic_growth.")

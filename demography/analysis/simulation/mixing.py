@@ -1,4 +1,12 @@
-"""Where a simulated population starts, and how long it takes to forget that."""
+"""Where a simulated population starts, and how long it takes to forget that.
+
+Two populations that meet the same years come to have the same structure: this is weak ergodicity (Caswell 2001,
+Matrix Population Models, chapter 14). Their distance apart is Hilbert's, d(x, y) = log max(x/y) - log min(x/y),
+which no non-negative matrix can lengthen. So the burn-in is measured: it is the time until d is negligible.
+
+That fails where classes never mix: in separate loops of a life cycle, and in the cohorts of one of fixed length.
+Those are found first, from which moves are possible, and followed alone.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,21 +14,18 @@ from itertools import islice
 
 import numpy as np
 
-from demography import checks
-from demography.analysis.life_history import _fatal_sequence
-from demography.checks import Array
-from demography.environments.base import Environment, Year
+from demography.checks import Array, Undefined
+from demography.environments.base import Environment
+from demography.environments.year import Year
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import communicating_classes, cycle_length
 
 LONGEST_BURN_IN = 40_000
 # Two structures count as one when no ratio of classes differs by more than this.
 FORGOTTEN = 1e-5
-# A run should meet the rarest kind of year this often.
-MEETINGS = 50
 
 
-class DiedOut(ValueError):
+class DiedOut(Undefined):
     """Some run of years leaves nobody alive."""
 
     def __init__(self) -> None:
@@ -66,19 +71,11 @@ def positive_vectors(model: MatrixModel) -> tuple[Array, Array]:
     grow fastest when the years vary.
     """
     try:
-        right, left = model._spectrum.right, model._spectrum.left
-    except ValueError:
+        right, left = model.spectrum.right, model.spectrum.left
+    except Undefined:
         right = left = np.ones(len(model.stages))
     left = left / left.max()
     return np.where(right > 0, right, right.mean()), np.where(left > 0, np.maximum(left, 1e-12), 1e-3 * left.mean())
-
-
-def is_fatal(environment: Environment) -> bool | None:
-    """Whether some run of years leaves nobody; None where that is not known."""
-    try:
-        return None if environment._finite is None else _fatal_sequence(environment._finite) is not None
-    except ValueError:
-        return None
 
 
 def loops(links: Array) -> list[Array]:
@@ -117,19 +114,16 @@ def sampled_links(environment: Environment, years: int, rng: np.random.Generator
     return links
 
 
-def forgetting_time(population: Population, rng: np.random.Generator) -> int:
+def forgetting_time(population: Population, chains: int, rng: np.random.Generator) -> int:
     """The years until populations that start differently, but meet the same years, have the same structure."""
-    environment = population.environment
-    chains = 8 if environment._finite is None else 32
+    years = map(Year.built, population.environment.years(chains, rng))
     usual = population.starts(chains)
     other = rng.lognormal(size=usual.shape) * (population.start > 0)
-    for elapsed, year in enumerate(islice(environment.years(chains, rng), LONGEST_BURN_IN), 1):
-        if environment._finite is None:
-            year = Year(year.matrix)  # built once for both
+    for elapsed, year in enumerate(islice(years, LONGEST_BURN_IN), 1):
         usual, other = population.advance(year, usual)[0], population.advance(year, other)[0]
         if (elapsed < 20 or elapsed % (elapsed // 10) == 0) and _distance(usual, other) < FORGOTTEN:
             return math.ceil(1.2 * elapsed)
-    raise ValueError(
+    raise Undefined(
         f"The population still remembers its starting structure after {LONGEST_BURN_IN:,} years, so a simulation "
         "cannot be trusted. Its life cycle has a fixed length, or parts that hardly mix. Analyse each part alone, "
         "or let a few individuals move between them."
@@ -143,17 +137,3 @@ def _distance(first: Array, second: Array) -> float:
     return float(
         (gaps.max(axis=1, where=present, initial=-np.inf) - gaps.min(axis=1, where=present, initial=np.inf)).max()
     )
-
-
-def enough_steps(environment: Environment, steps: int) -> int:
-    """`steps`, raised if that is cheap until the rarest kind of year is met often. Otherwise it warns."""
-    wait = (environment._finite or environment)._longest_wait
-    classes = len(environment.typical_model.stages)
-    affordable = max(steps, 20_000 if environment._finite is None else 50_000_000 // max(classes, 10))
-    if affordable >= wait * MEETINGS / 2:
-        return max(steps, min(math.ceil(wait * MEETINGS), affordable))
-    checks.warn(
-        f"The rarest kind of year begins once in {wait:,.0f} years, which {steps:,} steps meet too seldom. The "
-        f"true error may be larger than the one reported. Use at least {math.ceil(wait * MEETINGS):,} steps."
-    )
-    return steps

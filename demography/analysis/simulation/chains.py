@@ -1,16 +1,27 @@
-"""Many independent trajectories at once, each giving its mean log growth and the means of its control variates."""
+"""Many independent trajectories (chains) at once, each giving its mean log growth.
+
+log λs is the long-run mean of log V(t + 1)/V(t), where V = <v, n> is the total under any positive weights v (Caswell
+2001, Matrix Population Models, chapter 14). Weighting by reproductive value hides the passing swings of the
+structure, and so leaves less noise. Two devices remove most of the rest, and neither changes the mean:
+
+- In a finite environment, a year's log growth is replaced by its mean over the years that could have come.
+- Each chain also gives the means of control variates, whose true means are 0, for `monte_carlo.controlled`.
+"""
 
 from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
 
-from demography.analysis.mixing import DiedOut, Population
+from demography.analysis.simulation.mixing import DiedOut, Population
 from demography.checks import Array
-from demography.environments.kernel_selection import KernelSelection, multiply_selected
+from demography.environments.base import FiniteEnvironment
+from demography.environments.year import multiply_selected
 
 # Told how many steps have just been taken.
 Tick = Callable[[int], object]
+# From a population, chains, burn-in and length: each chain's mean log growth, and the means of its control variates.
+Walk = Callable[[Population, int, int, int, np.random.Generator, Tick], tuple[Array, Array]]
 
 
 def realised_growth(
@@ -37,8 +48,8 @@ def expected_growth(
     Averaging over every year that could come next, in place of the one that does, removes most of the noise. It
     is the same as a control variate with a known slope. The frequencies of the environments explain most of the rest.
     """
-    environment = population.environment
-    assert isinstance(environment, KernelSelection)
+    environment = population.environment.finite
+    assert environment is not None
     chances, kinds = environment.probabilities, len(environment.models)
     structure = np.where(population.start > 0, population.start, population.start.mean())
     next_totals = _next_totals(environment, population.weights, structure / (population.weights @ structure), burn_in)
@@ -74,7 +85,7 @@ def expected_growth(
     return logs / length + chances @ np.log(usual), frequencies[:, np.argsort(-chances, kind="stable")[:-1]]
 
 
-def _next_totals(environment: KernelSelection, weights: Array, structure: Array, rounds: int) -> Array:
+def _next_totals(environment: FiniteEnvironment, weights: Array, structure: Array, rounds: int) -> Array:
     """Row k gives the total after a year of kind k, from the counts before it.
 
     An individual's worth depends on the years that are likely to follow, so reproductive values are refined for
@@ -88,7 +99,10 @@ def _next_totals(environment: KernelSelection, weights: Array, structure: Array,
 
 
 def _reduced(matrices: Array, next_totals: Array, counts: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """The same three in fewer coordinates. Smooth kernels, to rounding error, only ever make a few shapes."""
+    """The same three in fewer coordinates: those of the singular vectors that span all the kernels' columns.
+
+    Smooth kernels, to rounding error, only ever make a few shapes.
+    """
     valued = weights[:, None] * matrices / weights  # in units of reproductive value, so that no class is slighted
     columns = np.hstack(list(valued))
     sizes = columns.sum(axis=0)

@@ -1,11 +1,19 @@
-"""Means of independent replicates, with errors that stay honest when there are few."""
+"""Means of independent replicates, with errors that stay honest when there are few.
+
+The interval is Student's, widened for heavy tails and for skew. Control variates are quantities c with a known mean
+of 0: replacing y by y - β c keeps the mean, and removes the share of the variance that c explains.
+"""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from demography.checks import Array
-from demography.markup import Summarised
+from demography.results import Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # A regression gets one control variate for this many replicates.
 REPLICATES_PER_CONTROL = 8
@@ -13,12 +21,16 @@ FOLDS = 8
 
 
 @dataclass(frozen=True, repr=False)
-class Estimate(Summarised):
+class Estimate(Result):
     """A Monte Carlo mean, with its standard error and 95% interval."""
 
     value: float
     standard_error: float
     interval: tuple[float, float]
+
+    def table(self, name: str = "estimate") -> "pd.DataFrame":
+        columns = ["value", "simulation error", "lower", "upper"]
+        return frame([[self.value, self.standard_error, *self.interval]], [name], columns=columns)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return "Estimate", {"value": self.value, "standard error": f"{self.standard_error:.1e}"}

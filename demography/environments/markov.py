@@ -1,0 +1,61 @@
+"""Markov chains over kinds of year. Row i of a transition matrix P gives the chances of next year's kind after i.
+
+The long-run frequencies π solve π P = π. One linear solve finds them for periodic chains too, where powers of P do
+not converge. See Caswell (2001), Matrix Population Models, chapter 14.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from demography.checks import ROUNDING, Array
+from demography.models.spectrum import communicating_classes
+
+
+def stationary_distribution(chain: Array, names: Sequence[str]) -> Array:
+    links = chain > 0
+    closed = [group for group in communicating_classes(links) if links[group].sum() == links[group][:, group].sum()]
+    if len(closed) > 1:
+        raise ValueError(
+            f"transition has no single stationary distribution: {names[closed[0][0]]!r} and {names[closed[1][0]]!r} "
+            "never lead to each other. Allow a move between them, or analyse each group alone."
+        )
+    # The diagonal is rebuilt from the other entries, since 1 - P[i, i] loses the digits of a very sticky chain.
+    flows = chain[np.ix_(closed[0], closed[0])].T.copy()
+    np.fill_diagonal(flows, 0)
+    flows -= np.diag(flows.sum(axis=0))
+    flows[-1] = 1
+    stationary = np.zeros(len(chain))
+    stationary[closed[0]] = np.abs(np.linalg.solve(flows, np.eye(len(flows))[-1]))
+    return stationary
+
+
+def persistent_chain(stationary: Array, autocorrelation: float) -> Array:
+    """P = ρ I + (1 - ρ) 1 π', in which every vital rate has the lag-1 correlation ρ."""
+    occurs = stationary > 0
+    if occurs.sum() == 1:
+        return np.tile(stationary, (len(stationary), 1))
+    rarest = stationary[occurs].min()
+    lowest = -rarest / (1 - rarest)
+    if autocorrelation == 1 or autocorrelation < lowest - ROUNDING:
+        raise ValueError(
+            f"autocorrelation is {autocorrelation:g}, which no chain with these probabilities has for every rate. "
+            f"Give at least {lowest:.4g} and less than 1, or give a transition matrix."
+        )
+    chain = np.maximum(autocorrelation * np.eye(len(stationary)) + (1 - autocorrelation) * stationary, 0)
+    chain[~occurs] = stationary
+    return chain
+
+
+def cumulative_chances(chances: Array) -> Array:
+    """Running sums along the last axis that end at exactly 1, so that no draw lands on a zero chance."""
+    sums = np.cumsum(chances, axis=-1)
+    return sums / sums[..., -1:]
+
+
+def draw_categories(limits: Array, uniforms: Array) -> Array:
+    """The category of each uniform number, from one row of `cumulative_chances` or from a row for each."""
+    if limits.ndim == 1 and (len(limits) > 32 or uniforms.ndim != 1 or len(uniforms) < 200):
+        return np.searchsorted(limits, uniforms, side="right")
+    passed = uniforms >= (limits[:, None] if limits.ndim == 1 else limits.T)
+    return passed.sum(axis=0, dtype=np.min_scalar_type(len(passed))).astype(np.intp)

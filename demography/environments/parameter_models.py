@@ -1,0 +1,132 @@
+"""From a year's parameters to its matrices: calling a user's `build`, checking what it gives, and its slopes."""
+
+import math
+import warnings
+from collections.abc import Callable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from demography import checks
+from demography.checks import NOISE, ROUNDING, Array
+from demography.environments.parameter_distributions import JointParameters
+from demography.models.matrix import MatrixModel
+
+Build = Callable[[dict[str, float]], MatrixModel]
+Batch = Callable[[dict[str, Array]], Any]
+
+
+class ImpossibleYear(ValueError):
+    """`build` refused a year's parameters."""
+
+
+class ParameterModels:
+    """The `parameters` of a ParameterSelection, and the model for any row of their values."""
+
+    def __init__(self, parameters: JointParameters, build: Build, batch: Batch | None) -> None:
+        self.parameters, self.build, self.batch = parameters, build, batch
+        self._warned_from: set[object] = set()
+        self.typical = self._built(parameters.means)
+        if batch is not None:
+            self._check_batch()
+
+    def named(self, values: Array) -> dict[str, float]:
+        """One row, as `build` gets it."""
+        return dict(zip(self.parameters.names, values.tolist(), strict=True))
+
+    def _quote(self, values: Array) -> str:
+        return ", ".join(f"{name} = {value:.6g}" for name, value in self.named(values).items())
+
+    def _built(self, values: Array) -> MatrixModel:
+        names = self.parameters.names
+        try:
+            model = self.build(self.named(values))
+        except KeyError as error:
+            key = error.args[0] if error.args else None
+            if not isinstance(key, str) or key in names:
+                raise
+            raise ValueError(f"build asks for {key!r}, not a parameter. {checks.suggest(key, names)}") from error
+        except ValueError as error:
+            raise ImpossibleYear(
+                f"There is no model for a year with {self._quote(values)}: {error} If a rate left its range, let it "
+                "vary on a logit or log scale."
+            ) from error
+        if not isinstance(model, MatrixModel):
+            raise ValueError(f"build returned a {type(model).__name__}. Make it return a MatrixModel or an IPM.")
+        return model
+
+    def _model(self, values: Array) -> MatrixModel:
+        model = self._built(values)
+        if (model.states, model.is_split) != (self.typical.states, self.typical.is_split):
+            raise ValueError(
+                f"The model for {self._quote(values)} differs from that for the mean parameters in its stages, its "
+                "mesh or its split into survival and fecundity. Make build keep those the same every year."
+            )
+        return model
+
+    def models(self, rows: Array) -> list[MatrixModel]:
+        """A model for each row. Each kind of warning is passed on once, not for thousands of years."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", checks.DemographyWarning)
+            models = [self._model(row) for row in rows]
+        for warning in caught:
+            kind = getattr(warning.message, "kind", None) or (warning.category, warning.filename, warning.lineno)
+            if kind not in self._warned_from:
+                self._warned_from.add(kind)
+                checks.warn(f"In some years (only the first is reported): {warning.message}")
+        return models
+
+    def _one_by_one(self, rows: Array) -> tuple[Array, ...]:
+        return tuple(np.stack(part) for part in zip(*(model.parts for model in self.models(rows)), strict=True))
+
+    def stacks(self, rows: Array) -> tuple[Array, ...]:
+        """(survival, fecundity) or (matrix,), with a matrix for each row."""
+        if self.batch is None:
+            return self._one_by_one(rows)
+        result = self.batch(dict(zip(self.parameters.names, rows.T.copy(), strict=True)))
+        parts = tuple(np.asarray(part, dtype=float) for part in (result if isinstance(result, tuple) else [result]))
+        shapes = [(len(rows), *self.typical.matrix.shape)] * len(self.typical.parts)
+        if [part.shape for part in parts] != shapes:
+            wanted = "(survival, fecundity), each" if self.typical.is_split else "one array"
+            raise ValueError(f"batch gave shapes {[part.shape for part in parts]}. Return {wanted} of {shapes[0]}.")
+        immortal = len(parts) == 2 and self.typical.mesh is None and parts[0].sum(axis=1).max() > 1 + ROUNDING
+        lowest = np.min([part.min() for part in parts])
+        if immortal or not lowest > -NOISE:
+            self._one_by_one(rows)  # names the year and the entry
+            raise ValueError("batch gave an impossible rate where build does not. Make the two compute the same.")
+        return parts if lowest >= 0 else tuple(map(checks.without_noise, parts))
+
+    def _check_batch(self) -> None:
+        draws = islice(self.parameters.draws(2, np.random.default_rng(0)), 3)
+        trials = np.concatenate([[self.parameters.means], *draws])
+        for fast, plain in zip(self.stacks(trials), self._one_by_one(trials), strict=True):
+            differs = ~np.isclose(fast, plain, rtol=1e-6, atol=1e-12 * plain.max())
+            if differs.any():
+                year, row, column = checks.first(differs)
+                raise ValueError(
+                    f"For {self._quote(trials[year])}, batch gives {fast[year, row, column]:.8g} in row {row + 1}, "
+                    f"column {column + 1}, but build gives {plain[year, row, column]:.8g}. Make the two compute the "
+                    "same. An IPM's entries include the mesh's weights and its treatment of eviction."
+                )
+
+    def _nudged(self, rows: Array, column: int) -> tuple[tuple[Array, ...], float]:
+        """The matrices after a small step in one parameter, and that step: downwards if a rate is at its limit."""
+        means, variance = self.parameters.means, self.parameters.covariance[column, column]
+        step = 1e-6 * (math.sqrt(variance) + 0.01 * abs(means[column]) or 1)
+        shift = step * (np.arange(len(means)) == column)
+        try:
+            return self.stacks(rows + shift), step
+        except ImpossibleYear:
+            return self.stacks(rows - shift), -step
+
+    def slopes(self, rows: Array, column: int, left: Array, right: Array, base: Array) -> Array:
+        """<v, ∂K/∂θ w> for rows v of `left` and w of `right`, scaled so that <v, K w> is near 1. K is `base`."""
+        parts, step = self._nudged(rows, column)
+        changes = (np.matmul(left[:, None, :], sum(parts) - base)[:, 0, :] * right).sum(axis=1)
+        if np.abs(changes).max() > 1e-3:
+            raise ValueError(
+                f"The model jumps when {self.parameters.names[column]!r} changes by {abs(step):.1g}, so growth has no "
+                "slope in that parameter. Make build smooth in it, or compare whole environments instead."
+            )
+        return changes / step

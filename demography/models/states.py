@@ -1,0 +1,104 @@
+"""What the rows and columns of a model stand for: stages, or the nodes of a mesh."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from demography.checks import Array, Immutable, locked
+from demography.models.mesh import Mesh
+from demography.results import frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PARTS = ("survival", "fecundity")
+
+
+class States(Immutable):
+    """Named blocks, in order. Each is one discrete state (None), or has a state for each node of its mesh."""
+
+    blocks: dict[str, Mesh | None]
+
+    def __init__(self, blocks: Mapping[str, Mesh | None]) -> None:
+        self.blocks = dict(blocks)
+
+    @classmethod
+    def discrete(cls, stages: Iterable[str]) -> "States":
+        return cls(dict.fromkeys(stages))
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """A name for each state: a stage's own, or its block's and the size at its node."""
+        names: list[str] = []
+        for name, mesh in self.blocks.items():
+            names += [name] if mesh is None else _node_labels(name, mesh)
+        return tuple(names)
+
+    @cached_property
+    def widths(self) -> Array:
+        """The range of sizes that each state stands for; 1 for a discrete state."""
+        return locked(np.concatenate([[1.0] if mesh is None else mesh.weights for mesh in self.blocks.values()]))
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        """Where each block lies in a vector of states."""
+        found, start = {}, 0
+        for name, mesh in self.blocks.items():
+            found[name] = slice(start, start + (1 if mesh is None else len(mesh)))
+            start = found[name].stop
+        return found
+
+    @property
+    def mesh(self) -> Mesh | None:
+        """The mesh, if every state is a node of the same one."""
+        return next(iter(self.blocks.values())) if len(self.blocks) == 1 else None
+
+    def index(self, name: str | None = None) -> "pd.Index":
+        """The rows of a table by state. Sizes on one mesh are numbers, so that they can be plotted and sliced."""
+        import pandas as pd
+
+        if self.mesh is None:
+            return pd.Index(self.labels, name=name or "stage")
+        return pd.Index(self.mesh.nodes, name=name or "size")
+
+    def entry_names(self, marked: Array) -> tuple[str, ...]:
+        """Names such as "survival young → adult", for the `entries` that are marked in a model's stacked parts."""
+        kinds = PARTS if len(marked) == 2 else ("entry",)
+        places = zip(*entries(marked), strict=True)
+        return tuple(f"{kinds[part]} {self.labels[origin]} → {self.labels[to]}" for part, to, origin in places)
+
+    def matrix_table(self, matrix: Array) -> "pd.DataFrame":
+        return frame(matrix, self.index("to"), columns=self.index("from"))
+
+    def entry_table(self, columns: Mapping[str, Array], marked: Array, order: Array) -> "pd.DataFrame":
+        """A column for each matrix and a row for each marked entry, by rising `order`."""
+        to, origin = np.nonzero(marked)
+        # Rounded, so that equal values come in the same order on every machine.
+        rank = np.argsort(order[to, origin].round(10), kind="stable")
+        to, origin = to[rank], origin[rank]
+        moves = [self.index("from")[origin], self.index("to")[to]]
+        return frame({name: matrix[to, origin] for name, matrix in columns.items()}, moves)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, States) and list(self.blocks.items()) == list(other.blocks.items())
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.blocks.items()))
+
+
+def entries(marked: Array) -> tuple[Array, Array, Array]:
+    """(part, to, from) of the marked entries, column by column as a matrix is stacked, survival before fecundity."""
+    origin, to, part = np.nonzero(marked.T)
+    return part, to, origin
+
+
+@lru_cache(maxsize=32)
+def _node_labels(name: str, mesh: Mesh) -> tuple[str, ...]:
+    """With as few digits as tell the nodes apart."""
+    for digits in range(4, 18):
+        labels = tuple(f"{name} {node:.{digits}g}" for node in mesh.nodes.tolist())
+        if len(set(labels)) == len(labels):
+            break
+    return labels

@@ -1,0 +1,195 @@
+"""A population and everything that acts on it: what a projection simulates, and what a sensitivity analysis changes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from demography import checks, matching
+from demography.checks import ROUNDING, Array
+from demography.environments.base import Environment
+from demography.environments.kernel_selection import as_environment
+from demography.models.life_cycle import LifeCycle
+from demography.models.matrix import MatrixModel
+from demography.models.rate_choices import chosen_rates
+from demography.models.states import PARTS, entries
+from demography.viability.demographic import FatesAndBirths, demographic_draws
+from demography.viability.density import Ceiling, DensityDependence, density_rules
+from demography.viability.sampling import Estimates
+
+MOST_YEARS = 10_000
+MOST_ENTRIES_APART = 40
+# Stopping here leaves room for one more year, and for sums over replicates, below the largest float.
+LARGEST_COUNT = 1e280
+
+
+class RateGroup(NamedTuple):
+    """Entries that change together, in proportion, in every year."""
+
+    value: float
+    marked: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Plain data, checked by `build`. `with_values` gives variants that use the same random numbers in the same way."""
+
+    environment: Environment
+    stages: tuple[str, ...]
+    initial: Array
+    years: int
+    noise: FatesAndBirths | None
+    rules: tuple[Ceiling | DensityDependence, ...]
+    estimates: Estimates | None
+    counted: Array
+    fixed_sequence: bool
+    groups: Mapping[str, RateGroup] | None = None  # None for the default choice of rates
+    changed_rates: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def build(
+        cls,
+        source: MatrixModel | Environment,
+        initial: Any,
+        years: int,
+        *,
+        demographic: Any = True,
+        density_dependence: Any = None,
+        sampling_error: Any = None,
+        fixed_sequence: bool = False,
+        counted: Any = None,
+        rates: Mapping[str, Any] | None = None,
+    ) -> "Scenario":
+        """The arguments are those of `project`, with `rates` as in `risk_sensitivity`."""
+        environment = as_environment(source)
+        model, years = environment.typical_model, checks.whole_number("years", years, 1)
+        if years > MOST_YEARS:
+            raise ValueError(
+                f"years is {years:,}, past the limit of {MOST_YEARS:,}. Use fewer; stochastic_growth gives the long "
+                "run."
+            )
+        noise = demographic_draws(demographic, model)
+        return cls(
+            environment=environment,
+            stages=model.stages,
+            rules=density_rules(density_dependence, model),
+            estimates=None if sampling_error is None else Estimates(sampling_error, environment),
+            initial=_initial_counts(initial, model, whole=noise is not None),
+            years=years,
+            noise=noise,
+            counted=matching.chosen_stages("counted", counted, model.stages),
+            fixed_sequence=checks.flag("fixed_sequence", fixed_sequence),
+            groups=None if rates is None else _named_groups(rates, model),
+        )
+
+    def values(self) -> dict[str, float]:
+        """Every number that can be changed: the vital rates, then density dependence, then the environment."""
+        own = {name: group.value for name, group in self._rate_groups.items()} | dict(self.changed_rates)
+        rates = self._life_cycle.values() if self._life_cycle else own
+        others = {name: self.rules[index].values()[key] for name, (index, key) in self._rule_names().items()}
+        others |= self.environment.values()
+        if repeated := sorted(rates.keys() & others.keys()):
+            raise ValueError(f"rates has the name {repeated[0]!r}, which another parameter has. Rename it.")
+        return rates | others
+
+    def with_values(self, changes: Mapping[str, float]) -> "Scenario":
+        """The same scenario, from the same initial counts, with new numbers for some of `values`."""
+        before = self.values()
+        changed = {name: value for name, value in checks.updated(before, changes).items() if value != before[name]}
+
+        def among(names: Mapping[str, object]) -> dict[str, float]:
+            return {name: value for name, value in changed.items() if name in names}
+
+        environment, rules = self.environment, list(self.rules)
+        if self._life_cycle and (rates := among(self._life_cycle.values())):
+            environment = environment.with_models([self._life_cycle.with_values(rates)])
+        if weather := among(environment.values()):
+            environment = environment.with_values(weather)
+        for name, (index, key) in self._rule_names().items():
+            if name in changed:
+                rules[index] = rules[index].with_values({key: changed[name]})
+        rates = {name: checks.number(name, value, 0) for name, value in among(self._rate_groups).items()}
+        result = replace(
+            self,
+            environment=environment,
+            rules=tuple(rules),
+            groups=None if self._life_cycle else self._rate_groups,
+            changed_rates={**self.changed_rates, **rates},
+        )
+        result._check_survival()
+        return result
+
+    @cached_property
+    def multipliers(self) -> Array | None:
+        """What each entry of each part is multiplied by, every year."""
+        groups = [(self._rate_groups[name], value) for name, value in self.changed_rates.items()]
+        factors = [np.where(group.marked, value / group.value, 1) for group, value in groups]
+        return np.prod(factors, axis=0) if factors else None
+
+    def _check_survival(self) -> None:
+        if self.multipliers is None or len(self.multipliers) == 1 or self.multipliers[0].max() <= 1:
+            return
+        for model in self.environment.estimated_models.values() or [self.environment.typical_model]:
+            totals = (model.survival * self.multipliers[0]).sum(axis=0)
+            if totals.max() > 1 + ROUNDING:
+                stage = self.stages[totals.argmax()]
+                raise ValueError(f"The changes take survival of {stage!r} to {totals.max():.4g}, above 1. Lower them.")
+
+    @cached_property
+    def _life_cycle(self) -> LifeCycle | None:
+        """The one model that the years vary about, if it has vital rates of its own and those are wanted."""
+        models = list(self.environment.estimated_models.values())
+        return models[0] if self.groups is None and len(models) == 1 and isinstance(models[0], LifeCycle) else None
+
+    @cached_property
+    def _rate_groups(self) -> Mapping[str, RateGroup]:
+        if self.groups is not None:
+            return self.groups
+        return {} if self._life_cycle else _default_groups(self.environment.typical_model)
+
+    def _rule_names(self) -> dict[str, tuple[int, str]]:
+        """Each rule's position and its own name for a value. Names that several rules share are numbered."""
+        found = [(index, key) for index, rule in enumerate(self.rules) for key in rule.values()]
+        keys = [key for _, key in found]
+        return {
+            key if keys.count(key) == 1 else f"{key} {keys[: place + 1].count(key)}": (index, key)
+            for place, (index, key) in enumerate(found)
+        }
+
+
+def _initial_counts(initial: Any, model: MatrixModel, *, whole: bool) -> Array:
+    if not matching.is_labelled(initial) and checks.array("initial", initial).ndim == 0:
+        total = checks.number("initial", initial, 0, LARGEST_COUNT)
+        counts = total * model.stable_structure if len(model.stages) > 1 else np.array([total])
+        fractional = not total.is_integer()
+    else:
+        counts = matching.amounts("initial", initial, model.stages)
+        fractional = bool((np.abs(counts - np.rint(counts)) > 1e-9).any())
+    if whole and fractional:
+        checks.warn(
+            f"initial has fractions of individuals ({counts.sum():,.6g} in all), but demographic noise needs whole "
+            "ones. Each replicate rounds them at random, keeping their means. To avoid this, give whole counts, or "
+            "one whole total to be spread as the stable structure."
+        )
+    return counts
+
+
+def _default_groups(model: MatrixModel) -> dict[str, RateGroup]:
+    """Each entry above 0; or, where there are many, each part."""
+    parts = np.stack(model.parts)
+    if np.count_nonzero(parts) > MOST_ENTRIES_APART:
+        return _named_groups({f"all {part}": part for part in PARTS} if model.is_split else {"all rates": "all"}, model)
+    groups = {}
+    for name, *where in zip(model.states.entry_names(parts > 0), *entries(parts > 0), strict=True):
+        marked = np.zeros(parts.shape, dtype=bool)
+        marked[tuple(where)] = True
+        groups[name] = RateGroup(float(parts[tuple(where)]), marked)
+    return groups
+
+
+def _named_groups(rates: Any, model: MatrixModel) -> dict[str, RateGroup]:
+    if not isinstance(rates, Mapping):
+        raise ValueError(f"rates is {rates!r}. Give a mapping from names to choices: {{'births': 'fecundity'}}.")
+    return {name: RateGroup(1, chosen_rates(f"rates[{name!r}]", choice, model)) for name, choice in rates.items()}
