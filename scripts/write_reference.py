@@ -11,6 +11,32 @@ from demography.workbook.parameters import read_parameters
 
 ROOT = Path(__file__).resolve().parents[1]
 
+# Listing a member promises it for good, so each is added by hand. The rest are the package's own business.
+MEMBERS = {
+    "Census": "from_counts from_model resample",
+    "SizeFit": "bootstrap by_year along_covariate",
+    "IPM": "replace",
+    "LifeCycle": "with_rates table",
+    "MatrixModel": "generation_time project split table plot",
+    "Mesh": "midpoint gauss_legendre",
+    "SeasonalModel": "starting_at table",
+    "UnstructuredModel": "replace next_size project plot",
+    "KernelSelection": "periodic states years table",
+    "ParameterSelection": "sample years",
+    "RateNoise": "from_ranges from_covariance from_models",
+    "DensityDependence": "factor",
+    "Projection": "trajectories quantiles risk extinction_probability table plot",
+    "RiskSensitivity": "table plot",
+    "Cohort": "table plot",
+    "Refinement": "table plot",
+    "LifeHistory": "recruit table plot",
+    "SimulatedLives": "table",
+    "SmallNoise": "table plot",
+    "StochasticGrowth": "table",
+    "StochasticSensitivity": "to_perturbation to_new_noise to_vital_rate to_parameters surface table plot",
+    "Report": "check_parameters input data say answer check if_defined note figure table record ledger finish",
+}
+
 
 def cell(text: str) -> str:
     return text.replace("|", "\\|").replace("<", "&lt;")
@@ -39,28 +65,38 @@ def summary(item: object) -> str:
     return " ".join((inspect.getdoc(item) or "").split("\n\n")[0].split()).replace("<", "&lt;")
 
 
+def members(kind: object) -> list[str]:
+    lines = []
+    for key in MEMBERS.get(getattr(kind, "__name__", ""), "").split():
+        member = getattr(kind, key)
+        lines.append(f"  - `{call(f'.{key}', member) if callable(member) else f'.{key}'}`: {summary(member)}")
+    return [line.rstrip(": ") for line in lines]
+
+
 def entry(name: str, item: object) -> list[str]:
+    """A class with its members, or a function with those of a result that has no public name of its own."""
     if not callable(item):
         return []
-    if not inspect.isclass(item) or issubclass(item, Exception):
-        return [f"- `{name if inspect.isclass(item) else call(name, item)}`: {summary(item)}"]
-    methods = [
-        f"  - `{call(f'.{key}', getattr(item, key))}`: {summary(getattr(item, key))}".rstrip(": ")
-        for key, member in vars(item).items()
-        if not key.startswith("_") and (inspect.isfunction(member) or isinstance(member, classmethod | staticmethod))
-    ]
-    return [f"- `{call(name, item)}`: {summary(item)}", *methods]
+    if inspect.isclass(item):
+        return [f"- `{name if issubclass(item, Exception) else call(name, item)}`: {summary(item)}", *members(item)]
+    result = inspect.signature(item).return_annotation
+    result = vars(inspect.getmodule(item)).get(result) if isinstance(result, str) else result
+    is_public = getattr(result, "__name__", "") in demography.__all__
+    return [f"- `{call(name, item)}`: {summary(item)}", *([] if is_public else members(result))]
 
 
 def api_page() -> list[str]:
     lines = ["# API", ""]
     lines += [
-        "These names, and the attributes of what they return, stay from release to release. Import them from the",
-        "modules named here: the files below those may move. `help(name)` has the formulas and every option. Bad input",
-        "raises `ValueError`, and a doubtful result warns with `DemographyWarning`. `make docs` writes this page.",
+        "These names stay from release to release. So does each attribute that they or their results had in 0.1.0. A",
+        "newer attribute is promised only once it is listed here; any other may change. Import from the modules named",
+        "here: the files below those may move. `help(name)` has the formulas and every option.",
+        "",
+        "Bad input raises `ValueError`. A quantity that does not exist for sound input raises `Undefined`, a kind of",
+        "`ValueError`. A doubtful result warns with `DemographyWarning`. `make docs` writes this page.",
     ]
     layers = {"io": "Files", "estimation": "Estimation", "models": "Models", "environments": "Environments"}
-    layers |= {"analysis": "Analysis", "viability": "Viability", "checks": "Warnings"}
+    layers |= {"analysis": "Analysis", "viability": "Viability", "checks": "Errors and warnings", "results": "Checks"}
     public = {name: getattr(demography, name) for name in demography.__all__}
     lines += ["", "## `import demography as dm`"]
     for layer, title in layers.items():

@@ -206,7 +206,8 @@ class Projection(Immutable, Result):
         return np.concatenate([np.quantile(span, chances, axis=0) for span in spans], axis=-1)
 
     def risk(self, threshold: float = 1, *, above: bool = False, level: float = 0.95) -> Risk:
-        """The chance, by year, of falling below `threshold`; with `above`, of reaching it. Year 0 counts."""
+        """The chance, by year, of falling below `threshold`; with `above`, of reaching it. Year 0 counts.
+        The result has a `table()` and a `plot()`."""
         key = (checked_threshold(threshold), checks.flag("above", above))
         timed = self._record.passages
         if key not in timed and len(self._kept) < self.replicates:
