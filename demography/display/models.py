@@ -57,4 +57,4 @@ def _plot_eigenvectors(model: MatrixModel, table: Any, size: str, ax: Axes | Non
         ylabel = "Stable share" if model.mesh is None else "Stable density"
     else:
         ylabel = "Reproductive value"
-    return plot_table(table if model.mesh is None else table.rename_axis(size), ylabel=ylabel, ax=ax)
+    return plot_table(table, ylabel=ylabel, xlabel="Stage" if model.mesh is None else size, ax=ax)

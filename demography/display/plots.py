@@ -52,18 +52,18 @@ def plot_bars(
     return ax
 
 
-def plot_table(table: Any, *, ylabel: str, ax: Axes | None = None) -> Axes:
+def plot_table(table: Any, *, ylabel: str, xlabel: str = "", ax: Axes | None = None) -> Axes:
     """Each column of a DataFrame: as a line where the rows are numbers, such as sizes, and otherwise as bars."""
-    rows = str(table.index.name or "")
-    xlabel = rows.capitalize() if rows.islower() and " " not in rows else rows
+    xlabel = xlabel or str(table.index.name or "").capitalize()
     if table.index.dtype.kind not in "if":
         return plot_bars(list(table.index), dict(table.items()), xlabel=xlabel, ylabel=ylabel, ax=ax)
     ax = axes(ax)
     for name, values in table.items():
         ax.plot(table.index, values, label=plot_text(name))
-    ax.set(xlabel=plot_text(xlabel), ylabel=plot_text(ylabel), ylim=(0, None))
+    ax.set(xlabel=plot_text(xlabel), ylabel=plot_text(ylabel))
+    ax.set_ylim(min(0, ax.dataLim.y0), 1.2 * ax.dataLim.y1 or 1)  # room for the legend above the lines
     if len(table.columns) > 1:
-        ax.legend()
+        ax.legend(loc="upper right", ncols=min(len(table.columns), 4))
     return ax
 
 
