@@ -1,23 +1,26 @@
-"""Percentile bootstrap intervals for a matrix model estimated from a census (Caswell 2001; Arrontes 2021)."""
+"""Percentile bootstrap intervals for a model estimated from records (Caswell 2001, chapter 12; Arrontes 2021).
 
-from collections.abc import Iterable, Mapping
+Draw the records again with replacement, rebuild the model, and repeat. The limits of an interval of level 1 - α are
+the α/2 and 1 - α/2 quantiles of the resampled values.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks
-from demography.checks import Array, Immutable, Seed, locked
+from demography.checks import Array, Immutable, Seed, Undefined, locked
 from demography.environments.kernel_selection import KernelSelection
-from demography.estimation.census import Census
-from demography.markup import Summarised
+from demography.estimation.resampling import MOST_ENTRIES, Batch, Draw, Resampled, batches, in_batches
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import Spectrum
-from demography.progress import progress
+from demography.results import Check, Result, frame
 
-# With fewer individuals than this in a stage, a percentile interval is noticeably too narrow.
-FEW_INDIVIDUALS = 20
+if TYPE_CHECKING:
+    import pandas as pd
 
 _VECTORS = {
     "stable_structure": "stable structure",
@@ -27,23 +30,32 @@ _VECTORS = {
 QUANTITIES = ("growth_rate", "matrix", "survival", "fecundity", *_VECTORS)
 
 
-class Bootstrap(Immutable, Summarised):
+class Bootstrap(Immutable, Result):
     """The resampled values of each of `QUANTITIES`, beside the `model` estimated from the data themselves.
 
-    "reproductive_value" has <v, w> = 1, as in a model; "relative_reproductive_value" sums to 1.
+    "reproductive_value" has <v, w> = 1, as in a model; "relative_reproductive_value" sums to 1. For an IPM only
+    "growth_rate" is kept. `failures` counts the resamples that gave no model, and `resamples` the others.
     """
 
     model: MatrixModel
     resamples: int
+    failures: int
+    faults: tuple[str, ...]  # why the intervals may be too narrow
     _samples: dict[str, Array]
 
-    def __init__(self, model: MatrixModel, survival: Array, fecundity: Array) -> None:
-        samples = _quantities(survival, fecundity, model.stages)
-        vars(self).update(model=model, resamples=len(survival), _samples=samples)
+    def __init__(self, model: MatrixModel, draw: Draw, count: int, rng: Seed, faults: Iterable[str] = ()) -> None:
+        faults = list(faults)
+        drawn = batches(draw, count, checks.generator(rng), warn=faults.append)
+        measure = _quantities if model.mesh is None else _growth_rates
+        found = [measure(*batch, model.stages) for batch in drawn]
+        self._samples = {name: np.concatenate([batch[name] for batch in found]) for name in found[0]}
+        self.model, self.faults = model, tuple(faults)
+        self.resamples = len(self._samples["growth_rate"])
+        self.failures = count - self.resamples
 
     def samples(self, quantity: str = "growth_rate") -> Array:
         """The value in each resample, along the first axis. It is NaN where a resample has no such eigenvector."""
-        return locked(self._samples[checks.choice("quantity", quantity, QUANTITIES)])
+        return locked(self._samples[checks.choice("quantity", quantity, self._samples)])
 
     def estimate(self, quantity: str = "growth_rate") -> Any:
         """The value from the data themselves."""
@@ -60,7 +72,7 @@ class Bootstrap(Immutable, Summarised):
                 "them, or their life cycle falls into parts with the same λ."
             )
             if defined.sum() < 2:
-                raise ValueError(f"{cause} Check that the records link every stage to the others.")
+                raise Undefined(f"{cause} Check that the records link every stage to the others.")
             checks.warn(f"{cause} Its interval leaves them out, so it is too narrow.")
         return values[defined]
 
@@ -74,76 +86,139 @@ class Bootstrap(Immutable, Summarised):
         """The standard deviation over the resamples."""
         return self._defined(quantity).std(axis=0, ddof=1)
 
-    def table(self, levels: Iterable[float] = (0.9, 0.95)) -> Any:
+    def interval_error(self, level: float = 0.95) -> Array:
+        """The Monte Carlo standard error of each limit of λ, from the binomial error of its rank."""
+        tail = (1 - checks.number("level", level, 0, 1, strict=True)) / 2
+        tails = np.array([tail, 1 - tail])
+        shift = 2 * np.sqrt(tails * (1 - tails) / self.resamples)
+        low, high = np.quantile(self.samples(), np.clip([tails - shift, tails + shift], 0, 1))
+        return (high - low) / 4
+
+    @property
+    def verdict(self) -> str:
+        """What the 95% interval of λ says, as the end of a sentence that starts "The data"."""
+        low, high = self.interval()
+        if low > 1:
+            return "point to growth"
+        return "point to decline" if high < 1 else "cannot tell growth from decline"
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        message = " ".join(self.faults) or "There are enough individuals to resample."
+        return (Check("individuals for an interval", not self.faults, message),)
+
+    def table(self, levels: Iterable[float] = (0.9, 0.95)) -> "pd.DataFrame":
         """A DataFrame of estimates and limits: λ, the entries above zero, stable structure and reproductive value."""
-        import pandas as pd
+        stages, moves = self.model.stages, np.nonzero(self.model.matrix)
+        rows = {"growth_rate": ["λ"]}
+        if "matrix" in self._samples:
+            rows["matrix"] = [f"{stages[origin]} → {stages[to]}" for to, origin in zip(*moves, strict=True)]
+            for name in ("stable_structure", "reproductive_value"):
+                rows[name] = [f"{_VECTORS[name]}, {stage}" for stage in stages]
 
-        stages, (to, origin) = self.model.stages, np.nonzero(self.model.matrix)
-        vectors = ("stable_structure", "reproductive_value")
-        rows = ["λ", *(f"{stages[column]} → {stages[row]}" for row, column in zip(to, origin, strict=True))]
-        rows += [f"{_VECTORS[name]}, {stage}" for name in vectors for stage in stages]
+        def column(values: Iterable[Any]) -> Array:
+            return np.concatenate([value[moves] if np.ndim(value) == 2 else np.ravel(value) for value in values])
 
-        def column(rate: float, matrix: Array, *others: Array) -> Array:
-            return np.concatenate([[rate], matrix[to, origin], *others])
-
-        shown = ("growth_rate", "matrix", *vectors)
-        columns = {"estimate": column(*map(self.estimate, shown))}
+        columns = {"estimate": column(map(self.estimate, rows))}
         for level in np.atleast_1d(levels).tolist():  # type: ignore[call-overload]
-            lows, highs = zip(*(self.interval(name, level) for name in shown), strict=True)
-            columns |= {f"{100 * level:g}% lower": column(*lows), f"{100 * level:g}% upper": column(*highs)}
-        return pd.DataFrame(columns, index=rows)
+            lows, highs = zip(*(self.interval(name, level) for name in rows), strict=True)
+            columns |= {f"{100 * level:g}% lower": column(lows), f"{100 * level:g}% upper": column(highs)}
+        return frame(columns, [label for labels in rows.values() for label in labels])
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """λ in the resamples, with the estimate and its 95% interval."""
+        from demography.display.fits import plot_resamples
+
+        return plot_resamples(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         values: dict[str, object] = {"λ": self.model.growth_rate, "standard error": self.standard_error()}
         for level in (0.9, 0.95):
             values[f"{level:.0%} interval"] = "{:.4f} to {:.4f}".format(*self.interval(level=level))
-        return f"Bootstrap of {self.resamples:,} resamples", values
+        return " ".join([f"Bootstrap of {self.resamples:,} resamples.", *self.faults]), values
+
+
+class ResampledGrowth(Immutable, Result):
+    """What `SizeFit.bootstrap` gives: λ in each resample that could be fitted, and its 95% percentile interval."""
+
+    growth_rates: Array
+    failures: int
+    interval: Array
+    interval_error: Array
+    _result: Bootstrap
+
+    def __init__(self, result: Bootstrap) -> None:
+        self.growth_rates, self.failures, self._result = result.samples(), result.failures, result
+        self.interval, self.interval_error = np.array(result.interval()), result.interval_error()
+
+    def table(self) -> "pd.DataFrame":
+        return self._result.table()
+
+    def plot(self, *, ax: Any = None) -> Any:
+        return self._result.plot(ax=ax)
+
+    def summary(self) -> tuple[str, dict[str, object]]:
+        return self._result.summary()
 
 
 def bootstrap(
-    census: Census | Iterable[Census] | Mapping[Any, Census],
+    census: Resampled | Iterable[Resampled] | Mapping[Any, Resampled],
     *,
     resamples: int = 10_000,
     probabilities: ArrayLike | None = None,
     rng: Seed = None,
+    warn: bool = True,
 ) -> Bootstrap:
-    """Resample the individuals of a census, and rebuild the model from each sample.
+    """Resample the individuals of a `Census` or a `SizeFit`, and rebuild the model from each sample.
 
     With a census for each environment, each is resampled on its own, and the result is for their mean matrix,
-    weighted by `probabilities` (equal by default).
+    weighted by `probabilities` (equal by default). Turn `warn` off only if you read the result's `checks`.
+
+    >>> import demography as dm
+    >>> census = dm.Census.from_counts([[0, 0], [100, 120]], [200, 200], offspring=[0, 220])
+    >>> low, high = dm.bootstrap(census, resamples=2000, rng=1).interval()
+    >>> round(low, 1), round(census.model.growth_rate, 1), round(high, 1)
+    (1.0, 1.1, 1.2)
     """
-    members = census.values() if isinstance(census, Mapping) else census if isinstance(census, Iterable) else [census]
-    censuses = list(members)
-    if not censuses or not all(isinstance(member, Census) for member in censuses):
+    given = census.values() if isinstance(census, Mapping) else census if isinstance(census, Iterable) else [census]
+    members = list(given)
+    if not members or not all(isinstance(member, Resampled) for member in members):
         raise ValueError(
-            "The bootstrap needs a Census, or one for each environment. If you have only a model and the numbers "
-            "studied, use Census.from_model(model, individuals)."
+            "The bootstrap needs a Census or a SizeFit, or one for each environment. If you have only a model and the "
+            "numbers studied, use Census.from_model(model, individuals)."
         )
-    resamples, generator = checks.whole_number("resamples", resamples, 100), checks.generator(rng)
     names = list(census) if isinstance(census, Mapping) else None
-    environment = KernelSelection([member.model for member in censuses], probabilities, names=names)
-    _warn_of_thin_data(censuses)
-    survival: Any = 0
-    fecundity: Any = 0
-    for weight, member in zip(environment.probabilities, censuses, strict=True):
-        parts = member.resample(resamples, generator)
-        survival, fecundity = survival + weight * parts[0], fecundity + weight * parts[1]
-    return Bootstrap(environment.mean_model, survival, fecundity)
+    environment = KernelSelection([member.model for member in members], probabilities, names=names)
+    kept = len(environment.mean_model.stages) ** 2 if environment.mean_model.mesh is None else 1
+    checks.whole_number("resamples", resamples, 100)
+    resamples = checks.whole_number("The number of resamples", resamples, 1, MOST_ENTRIES // kept)
+
+    def draw_means(count: int, rng: np.random.Generator) -> Iterator[Batch]:
+        weighted = zip(environment.probabilities, members, strict=True)
+        means: Any = sum(weight * np.array(member.resample(count, rng)) for weight, member in weighted)
+        return in_batches(*means)
+
+    draw = members[0].draw if len(members) == 1 else draw_means
+    result = Bootstrap(environment.mean_model, draw, resamples, rng, _thin_data(members))
+    if checks.flag("warn", warn):
+        for fault in result.faults:
+            checks.warn(fault)
+    return result
 
 
-def _warn_of_thin_data(censuses: list[Census]) -> None:
-    faults = [
-        f"stage {stage!r} has " + (f"only {size} individuals" if size < FEW_INDIVIDUALS else "no deaths")
-        for census in censuses
-        for stage, size, lived in zip(census.stages, census.individuals, census.model.survival.sum(axis=0), strict=True)
-        if size < FEW_INDIVIDUALS or lived > 1 - checks.ROUNDING
+def _thin_data(members: list[Resampled]) -> list[str]:
+    spots = [spot for member in members for spot in member.thin_spots()]
+    if not spots:
+        return []
+    listed = "; ".join(spots[:3]) + (f"; and {len(spots) - 3} more" if len(spots) > 3 else "")
+    return [
+        f"The intervals are probably too narrow: {listed}. The bootstrap cannot draw a fate that nobody had. Merge "
+        "stages or pool years."
     ]
-    if faults:
-        listed = "; ".join(faults[:3]) + (f"; and {len(faults) - 3} more" if len(faults) > 3 else "")
-        checks.warn(
-            f"The intervals are probably too narrow: {listed}. The bootstrap cannot draw a fate that nobody had. Merge "
-            "stages or pool years."
-        )
+
+
+def _growth_rates(survival: Array, fecundity: Array, stages: tuple[str, ...]) -> dict[str, Array]:
+    return {"growth_rate": np.array([Spectrum(matrix, stages).root for matrix in survival + fecundity])}
 
 
 def _dominant(matrices: Array) -> tuple[Array, Array, Array]:
@@ -157,20 +232,14 @@ def _dominant(matrices: Array) -> tuple[Array, Array, Array]:
 
 def _quantities(survival: Array, fecundity: Array, stages: tuple[str, ...]) -> dict[str, Array]:
     matrices = survival + fecundity
-    roots, clear = np.empty(len(matrices)), np.empty(len(matrices), bool)
-    right, left = np.empty((2, *matrices.shape[:2]))
-    with progress(len(matrices), "Resamples") as bar:
-        for start in range(0, len(matrices), 1000):
-            rows = slice(start, start + 1000)
-            roots[rows], right[rows], clear[rows] = _dominant(matrices[rows])
-            left[rows] = _dominant(matrices[rows].transpose(0, 2, 1))[1]
-            bar.update(len(roots[rows]))
+    roots, right, clear = _dominant(matrices)
+    left = _dominant(matrices.transpose(0, 2, 1))[1]
     # Beside a repeated root, a general solver returns arbitrary vectors. Spectrum says when there are none.
     right[~clear] = left[~clear] = np.nan
     for index in np.flatnonzero(~clear):
         spectrum = Spectrum(matrices[index], stages)
         roots[index] = spectrum.root
-        with suppress(ValueError):
+        with suppress(Undefined):
             right[index] = spectrum.right
             left[index] = spectrum.left
     return {

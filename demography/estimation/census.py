@@ -1,27 +1,33 @@
 """From the fates of individuals over one interval to a matrix model, and to its bootstrap samples."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks, matching
-from demography.checks import Array, Immutable, Seed, locked
+from demography.checks import Array, Immutable, Undefined, locked
 from demography.estimation.recruits import (
     Anonymous,
     Histories,
     KnownParents,
+    aligned,
     anonymous,
     by_recruit_stage,
-    by_stage,
     per_record,
     totals_by,
 )
-from demography.markup import Summarised
+from demography.estimation.resampling import Batch, Resampled, in_batches
+from demography.models import matrix_input
 from demography.models.matrix import MatrixModel
+from demography.results import Result, frame
 
-MOST_ENTRIES = 10**8
+if TYPE_CHECKING:
+    import pandas as pd
+
+# With fewer individuals than this in a stage, a percentile interval is noticeably too narrow.
+FEW_INDIVIDUALS = 20
 _BLOCK = 2**21  # numbers drawn at a time
 
 _FORMS = {
@@ -33,7 +39,7 @@ _FORMS = {
 }
 
 
-class Census(Immutable, Summarised):
+class Census(Immutable, Resampled, Result):
     """Records of individuals: each one's `stage` at one census, and its `fate` (a stage, or `dead`) at the next.
 
     Give reproduction in one of the four forms of Arrontes (2021):
@@ -45,13 +51,20 @@ class Census(Immutable, Summarised):
 
     Recruits enter the first of `stages`, unless `offspring` or `recruits` is a mapping from the stages they enter.
     `sampling` is "random" if individuals were picked whatever their stage, or "quotas" for a set number of each.
+    Series are matched to `stage` by their row labels.
+
+    >>> import demography as dm
+    >>> stage, fate = ["young", "young", "adult", "adult"], ["adult", "dead", "adult", "dead"]
+    >>> census = dm.Census(stage, fate, stages=["young", "adult"], offspring=[0, 0, 3, 1])
+    >>> census.model.matrix.tolist()
+    [[0.0, 2.0], [0.5, 0.5]]
     """
 
     stages: tuple[str, ...]
-    model: MatrixModel
     individuals: Array
     sampling: str
     form: str
+    _model: MatrixModel
     _histories: Histories
     _rule: KnownParents | Anonymous
 
@@ -74,6 +87,9 @@ class Census(Immutable, Summarised):
         names = checks.labels("stages", listed, len(listed))
         if matching.label(dead) in names:
             raise ValueError(f"{matching.label(dead)!r} marks death, but it is in stages. List only the living stages.")
+        fate = aligned("fate", fate, _row_labels(stage))
+        labels = _row_labels(stage, fate)
+        offspring, effort = aligned("offspring", offspring, labels), aligned("effort", effort, labels)
         origin, end = _positions("stage", stage, names), _positions("fate", fate, (*names, matching.label(dead)))
         if len(origin) != len(end):
             raise ValueError(f"stage has {len(origin)} records but fate {len(end)}. Give both for every individual.")
@@ -106,34 +122,38 @@ class Census(Immutable, Summarised):
         `offspring` is the total that each stage left; the other options are as for records. Where the fertilities
         of a post-breeding census are known outright, `recruits` is `fertility @ transitions.sum(axis=1)`.
         """
-        try:
-            tallies = MatrixModel(transitions, stages=stages)
-        except ValueError as error:
-            raise ValueError(f"transitions: {error}") from None
-        names, moved = tallies.stages, tallies.matrix
+        names, moved = _tallies(transitions, stages)
+        entry_is_named = isinstance(offspring, Mapping) or matching.is_table(offspring)
+        entry_is_named |= matching.is_labelled(recruits)
+        if stages is None and not entry_is_named and _is_sorted_by_name(transitions):
+            checks.warn(
+                f"Recruits were put in {names[0]!r}, the first stage of a table in alphabetical order. Give stages, "
+                "starting with the one that recruits enter."
+            )
         sizes = _sample_sizes(individuals, names)
-        for row, column in np.argwhere(moved % 1 != 0):
+        if (moved % 1).any():
+            row, column = checks.first(moved % 1 != 0)
             raise ValueError(
                 f"transitions has {moved[row, column]:g} in row {row + 1}, column {column + 1}. Give numbers of "
                 "individuals. For rates, use Census.from_model."
             )
-        for index in np.flatnonzero(moved.sum(axis=0) > sizes).tolist():
+        if (moved.sum(axis=0) > sizes).any():
+            index = int((moved.sum(axis=0) > sizes).argmax())
             raise ValueError(
                 f"Stage {names[index]!r} has {sizes[index]:g} individuals but {moved[:, index].sum():g} survivors. "
                 'Check that the columns of transitions are "from", and that it holds no recruits.'
             )
         sharing = {"recruits": recruits, "breeders": breeders, "fertility": fertility}
-        form, census = _form(offspring=offspring, **sharing), object.__new__(cls)
+        form = _form(offspring=offspring, **sharing)
         origin, end, count = _cells(moved, sizes)
         if offspring is None:
-            census._store(*anonymous(origin, end, count, names, timing=timing, **sharing), names, sampling, form)
-            return census
+            histories, rule = anonymous(origin, end, count, names, timing=timing, **sharing)
+            return _Tallied(histories, rule, names, sampling, form)
         output = np.zeros((len(names), len(names)))
         for to, values in by_recruit_stage("offspring", offspring, names).items():
-            output[:, to] = by_stage("offspring", values, names) / sizes
+            output[:, to] = matching.amounts("offspring", values, names) / sizes
         histories = Histories(origin, end, count, output[origin]).merged()
-        census._store(histories, KnownParents(averaged=True), names, sampling, "offspring by stage")
-        return census
+        return _Tallied(histories, KnownParents(averaged=True), names, sampling, "offspring by stage")
 
     @classmethod
     def from_model(cls, model: MatrixModel, individuals: Any, *, sampling: str = "random") -> "Census":
@@ -141,22 +161,25 @@ class Census(Immutable, Summarised):
         if not isinstance(model, MatrixModel) or model.mesh is not None:
             raise ValueError(f"model is a {type(model).__name__}. Give a MatrixModel with survival and fecundity.")
         survival, fecundity = model.split("A census")
-        sizes, census = _sample_sizes(individuals, model.stages), object.__new__(cls)
+        sizes = _sample_sizes(individuals, model.stages)
         origin, end, count = _cells(survival * sizes, sizes)
         histories = Histories(origin, end, count, fecundity.T[origin]).merged()
-        census._store(histories, KnownParents(averaged=True), model.stages, sampling, "offspring by stage")
-        return census
+        return _Tallied(histories, KnownParents(averaged=True), model.stages, sampling, "offspring by stage")
 
     def _store(
         self, histories: Histories, rule: KnownParents | Anonymous, stages: tuple[str, ...], sampling: str, form: str
     ) -> None:
         sizes = np.rint(np.bincount(histories.stage, histories.count, len(stages))).astype(np.int64)
         _sample_sizes(sizes, stages)
-        checks.choice("sampling", sampling, ("random", "quotas"))
-        vars(self).update(stages=stages, individuals=locked(sizes), sampling=sampling, form=form)
-        vars(self).update(_histories=histories, _rule=rule)
+        self.stages, self.individuals, self.form = stages, locked(sizes), form
+        self.sampling = checks.choice("sampling", sampling, ("random", "quotas"))
+        self._histories, self._rule = histories, rule
         survival, fecundity = self._rates(histories.count[None], sizes[None], None)
-        vars(self).update(model=MatrixModel(survival=survival[0], fecundity=fecundity[0], stages=stages))
+        self._model = MatrixModel(survival=survival[0], fecundity=fecundity[0], stages=stages)
+
+    @property
+    def model(self) -> MatrixModel:
+        return self._model
 
     def _rates(self, counts: Array, sizes: Array, rng: np.random.Generator | None) -> tuple[Array, Array]:
         """Survival and fecundity for each row of `counts`, which says how many individuals had each history."""
@@ -165,15 +188,9 @@ class Census(Immutable, Summarised):
         births = self._rule.births(histories, counts, size, rng)
         return fates.reshape(-1, size + 1, size)[:, :size] / sizes[:, None], births / sizes[:, None]
 
-    def resample(self, count: int, rng: Seed = None) -> tuple[Array, Array]:
-        """Survival and fecundity of `count` bootstrap samples, each with shape (count, stages, stages).
-
-        A random sample that misses a stage has no matrix, so it is drawn again, with a warning.
-        """
-        size, histories, generator = len(self.stages), self._histories, checks.generator(rng)
-        count = checks.whole_number("The number of resamples", count, 1, MOST_ENTRIES // size**2)
-        sizes = self._resampled_sizes(count, generator)
-        survival, fecundity = np.empty((2, count, size, size))
+    def draw(self, count: int, rng: np.random.Generator) -> Iterator[Batch]:
+        size, histories = len(self.stages), self._histories
+        sizes = self._resampled_sizes(count, rng)
         block = max(1, _BLOCK // max(len(histories.count), size**2))
         for start in range(0, count, block):
             rows = slice(start, start + block)
@@ -181,9 +198,8 @@ class Census(Immutable, Summarised):
             for stage in range(size):
                 members = histories.stage == stage
                 chances = histories.count[members] / histories.count[members].sum()
-                counts[:, members] = generator.multinomial(sizes[rows, stage], chances)
-            survival[rows], fecundity[rows] = self._rates(counts, sizes[rows], generator)
-        return survival, fecundity
+                counts[:, members] = rng.multinomial(sizes[rows, stage], chances)
+            yield from in_batches(*self._rates(counts, sizes[rows], rng))
 
     def _resampled_sizes(self, count: int, rng: np.random.Generator) -> Array:
         if self.sampling == "quotas":
@@ -194,7 +210,7 @@ class Census(Immutable, Summarised):
         rarest = f"{self.stages[shares.argmin()]!r} has only {self.individuals.min()} of the {total} individuals"
         remedy = "Merge the rare stages with others, or give sampling='quotas'."
         if complete < 0.01:
-            raise ValueError(f"Nearly every resample misses a stage: {rarest}. {remedy}")
+            raise Undefined(f"Nearly every resample misses a stage: {rarest}. {remedy}")
         sizes = rng.multinomial(total, shares, count)
         if not sizes.all():
             checks.warn(
@@ -205,10 +221,66 @@ class Census(Immutable, Summarised):
             sizes[lost] = rng.multinomial(total, shares, len(lost))
         return sizes
 
+    def thin_spots(self) -> list[str]:
+        spots = []
+        for stage, size, lived in zip(self.stages, self.individuals, self.model.survival.sum(axis=0), strict=True):
+            if size < FEW_INDIVIDUALS:
+                spots.append(f"stage {stage!r} has only {size} individuals")
+            elif lived > 1 - checks.ROUNDING:
+                spots.append(f"stage {stage!r} has no deaths")
+        return spots
+
+    def table(self) -> "pd.DataFrame":
+        """For each first stage: its individuals, how many reached each stage or died, and the recruits credited."""
+        moved, born = (part * self.individuals for part in self.model.parts)
+        columns = {"individuals": self.individuals}
+        columns |= {f"to {stage}": row for stage, row in zip(self.stages, moved.round(9), strict=True)}
+        columns |= {"died": (self.individuals - moved.sum(axis=0)).round(9), "recruits": born.sum(axis=0)}
+        return frame(columns, self.stages, "stage")
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """The life cycle."""
+        return self.model.plot(ax=ax)
+
     def summary(self) -> tuple[str, dict[str, object]]:
         title = f"Census of {self.individuals.sum():,} individuals ({self.form}; sampling: {self.sampling})"
         title += f", λ = {self.model.growth_rate:.4f}. Individuals by stage:"
         return title, dict(zip(self.stages, self.individuals.tolist(), strict=True))
+
+
+class _Tallied(Census):
+    """A census whose histories come from counts, and not from records."""
+
+    def __init__(
+        self, histories: Histories, rule: KnownParents | Anonymous, stages: tuple[str, ...], sampling: str, form: str
+    ) -> None:
+        self._store(histories, rule, stages, sampling, form)
+
+
+def _tallies(transitions: Any, stages: Iterable[object] | None) -> tuple[tuple[str, ...], Array]:
+    """The stages, and the numbers that moved between them. A table is matched to `stages` by its labels."""
+    if matching.is_table(transitions):
+        if (transitions.index.name, transitions.columns.name) in (("stage", "fate"), ("from", "to")):
+            raise ValueError("The rows of transitions are first stages, which belong in its columns. Transpose it.")
+        stages = None if stages is None else [matching.label(name) for name in _listed("stages", stages)]
+        labelled = transitions.rename(index=matching.label, columns=matching.label)
+        if stages and sorted(labelled.columns) == sorted(stages) and not matching.is_numbering(transitions.index):
+            matching.places("the rows of transitions", labelled.index, stages)
+            transitions = labelled.reindex(index=stages, columns=stages, fill_value=0)  # nobody reached the others
+    moved = matrix_input.square("transitions", transitions)
+    names = matrix_input.stage_names([transitions], stages, len(moved))
+    return names, matrix_input.checked_entries("transitions", moved, names)
+
+
+def _is_sorted_by_name(transitions: Any) -> bool:
+    """Whether the stages are in the order that `pd.crosstab` gives to words, which says nothing of the life cycle."""
+    names = list(transitions.columns) if matching.is_table(transitions) else []
+    return len(names) > 1 and all(isinstance(name, str) for name in names) and names == sorted(names)
+
+
+def _row_labels(*columns: Any) -> Any:
+    """The index of the first that is a Series, or None."""
+    return next((each.index for each in columns if matching.is_labelled(each) and hasattr(each, "index")), None)
 
 
 def _form(**options: Any) -> str:
@@ -231,9 +303,8 @@ def _listed(name: str, values: Any) -> list[Any]:
 def _positions(name: str, values: Iterable[object], options: Sequence[str]) -> Array:
     lookup = {label: index for index, label in enumerate(options)}
     labels = [matching.label(value) for value in _listed(name, values)]
-    for record, label in enumerate(labels, 1):
-        if label in lookup:
-            continue
+    if unknown := [label for label in labels if label not in lookup]:
+        label, record = unknown[0], labels.index(unknown[0]) + 1
         if label in ("", "nan", "None", "<NA>"):
             raise ValueError(
                 f"{name} is missing in record {record}. Leave out new recruits and individuals of unknown fate, and "
@@ -246,10 +317,10 @@ def _positions(name: str, values: Iterable[object], options: Sequence[str]) -> A
 
 
 def _sample_sizes(individuals: Any, stages: Sequence[str]) -> Array:
-    sizes = by_stage("individuals", individuals, stages)
+    sizes = matching.amounts("individuals", individuals, stages)
     for stage, size in zip(stages, sizes, strict=True):
         if not checks.whole_number(f"individuals for {stage!r}", size, 0, 1e15):
-            raise ValueError(
+            raise Undefined(
                 f"No individual started in stage {stage!r}, so its rates are unknown. Merge it with another stage, "
                 "or pool several years."
             )

@@ -1,4 +1,9 @@
-"""How a census learns of reproduction: from known parents, or by sharing out anonymous recruits."""
+"""How a census learns of reproduction: from known parents, or by sharing out anonymous recruits.
+
+With n[j] individuals in stage j, who left B[i, j] recruits in stage i, fecundity is F[i, j] = B[i, j] / n[j]. Where
+parents are unknown, the R[i] recruits are shared by each stage's total effort E[j]: B[i, j] = R[i] E[j] / ΣE.
+The forms of effort are those that Arrontes (2021) names.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from demography import checks, matching
-from demography.checks import Array
+from demography.checks import Array, Undefined
 from demography.models.life_cycle import TIMINGS
 
 
@@ -90,9 +95,34 @@ def breeding_class(stage: Array, fate: Array, timing: str | None) -> Array:
 
 def by_recruit_stage(name: str, values: Any, stages: Sequence[str]) -> dict[int, Any]:
     """Values by the position of the stage that recruits enter: the first, unless a mapping names others."""
-    if isinstance(values, Mapping) or hasattr(values, "columns"):
-        return {stages.index(checks.choice(f"A stage in {name}", str(key), stages)): values[key] for key in values}
+    if isinstance(values, Mapping) or matching.is_table(values):
+        return dict(zip(matching.places(name, values, stages), (item for _, item in values.items()), strict=True))
     return {0: values}
+
+
+def aligned(name: str, values: Any, records: Any) -> Any:
+    """A Series or DataFrame with its rows in the order of the labels `records`; anything else as it is.
+
+    `records` is None where they have no labels.
+    """
+    if isinstance(values, Mapping):
+        return {key: aligned(name, item, records) for key, item in values.items()}
+    if not matching.is_labelled(values) or (records is not None and values.index.equals(records)):
+        return values
+    own = values.index
+    if records is None:
+        if matching.is_numbering(own) or set(own) != set(range(len(own))):
+            return values
+        fault = "has its row numbers out of order, but stage has no labels to match them to"
+    elif own.is_unique and len(own) == len(records) and set(own) == set(records):
+        return values.loc[records]
+    elif matching.is_numbering(own) or matching.is_numbering(records):
+        return values
+    else:
+        fault = "does not have the same row labels as stage, each once"
+    raise ValueError(
+        f"{name} {fault}. Give columns of one table; or, to take its values in their order, pass .to_numpy()."
+    )
 
 
 def per_record(name: str, values: Any, records: int) -> Array:
@@ -100,18 +130,14 @@ def per_record(name: str, values: Any, records: int) -> Array:
     result = checks.array(name, values)
     if result.shape != (records,):
         raise ValueError(f"{name} has shape {result.shape}. Give one number for each of the {records} records.")
-    for index in np.flatnonzero(~np.isfinite(result) | (result < 0)):
+    invalid = ~np.isfinite(result) | (result < 0)
+    if invalid.any():
+        index = int(invalid.argmax())
         raise ValueError(
             f"{name} is {result[index]:g} in record {index + 1}. Give a number, zero or more: 0 if the individual did "
             "not breed, and what it left before dying if it died."
         )
     return result
-
-
-def by_stage(name: str, values: Any, stages: Sequence[str]) -> Array:
-    """One amount for each stage. A mapping's keys are stage names, even where those look like numbers."""
-    named = {str(key): item for key, item in values.items()} if isinstance(values, Mapping) else values
-    return matching.amounts(name, named, stages)
 
 
 def anonymous(
@@ -128,6 +154,8 @@ def anonymous(
 ) -> tuple[Histories, Anonymous]:
     """The histories and the rule for sharing, in any of the three anonymous forms."""
     totals, breeding = np.zeros(len(stages)), None
+    if matching.is_labelled(recruits):
+        recruits = dict(recruits.items())  # such as value_counts()
     for to, total in by_recruit_stage("recruits", recruits, stages).items():
         if np.ndim(total):
             raise ValueError(
@@ -144,12 +172,13 @@ def anonymous(
                 "before the births, or 'postbreeding' if it came just after."
             )
         classes = breeding_class(stage, fate, checks.choice("timing", timing, TIMINGS))
-        relative = np.ones(len(stages)) if fertility is None else by_stage("fertility", fertility, stages)
+        relative = np.ones(len(stages)) if fertility is None else matching.amounts("fertility", fertility, stages)
         weights = np.append(relative, 0)[classes]
         if breeders is not None:
             present = np.bincount(classes, count, len(stages) + 1)[:-1]
-            seen = by_stage("breeders", breeders, stages)
-            for index in np.flatnonzero(seen > present).tolist():
+            seen = matching.amounts("breeders", breeders, stages)
+            if (seen > present).any():
+                index = int((seen > present).argmax())
                 raise ValueError(
                     f"breeders is {seen[index]:g} for {stages[index]!r}, but only {present[index]:g} individuals were "
                     f"in that stage at the {'first' if timing == 'prebreeding' else 'second'} census. Count only "
@@ -158,7 +187,7 @@ def anonymous(
             breeding = seen / np.maximum(present, 1)
     histories, rule = Histories(stage, fate, count, weights[:, None]).merged(), Anonymous(totals, breeding, timing)
     if totals.any() and not rule.effort(histories, histories.count[None], len(stages), None).any():
-        raise ValueError(
+        raise Undefined(
             f"There are {totals.sum():g} recruits but nobody who bred. Check effort, fertility or breeders. If the "
             "recruits came from a seed bank or from outside, these records cannot give their fecundity."
         )

@@ -1,4 +1,9 @@
-"""Regressions for size: a line whose scatter may grow with size, and mixed models ranked by AIC."""
+"""Regressions for size: a line whose scatter may grow with size, and mixed models ranked by AIC.
+
+The line is y = X b + e, with sd(e) = σ exp(δ s) for a covariate s (Pinheiro & Bates 2000, section 5.2). For a given δ
+it is weighted least squares. So only δ is searched for, as the root of the profile likelihood's slope,
+Σ s (r² / σ² - f). Here r is the weighted residual, and f is 1 under ML, or 1 minus the row's leverage under REML.
+"""
 
 import math
 import warnings
@@ -7,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from demography.checks import Array
+from demography.checks import Array, Undefined
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +38,7 @@ def fit_line(response: Array, predictors: Sequence[Array], *, spread: Array | No
     if not (np.isfinite(design).all() and np.isfinite(response).all()):
         raise ValueError("The data for a regression have missing values. Leave out those rows.")
     if count <= terms + 1 or np.linalg.matrix_rank(design) < terms:
-        raise ValueError(
+        raise Undefined(
             f"{terms} coefficients cannot be estimated from these {count} rows. Give more rows, with predictors that "
             "vary and do not repeat each other."
         )
@@ -54,10 +59,9 @@ def fit_line(response: Array, predictors: Sequence[Array], *, spread: Array | No
     slope = 0.0
     if spread is not None:
         limit = 10 / max(np.ptp(spread), 1e-300)
-        try:
-            slope = brentq(lambda slope: solve(slope)[2], -limit, limit, xtol=1e-10 * limit)
-        except ValueError:
-            raise ValueError("No trend in the scatter fits these data. Fit a constant sd instead.") from None
+        if not solve(-limit)[2] * solve(limit)[2] <= 0:
+            raise Undefined("No trend in the scatter fits these data. Fit a constant sd instead.")
+        slope = brentq(lambda slope: solve(slope)[2], -limit, limit, xtol=1e-10 * limit)
     coefficients, variance, _ = solve(slope)
     return Line(coefficients, math.sqrt(variance) * math.exp(-slope * centre), slope)
 
@@ -73,7 +77,8 @@ def rank_mixed_models(
     from statsmodels.regression.mixed_linear_model import MixedLM, VCSpec
 
     used = data[list(dict.fromkeys([response, *groups, *(name for names in candidates.values() for name in names)]))]
-    for name in used.columns[used.isna().any()]:
+    if used.isna().any(axis=None):
+        name = used.isna().any().idxmax()
         raise ValueError(f"{name} has missing values, and AIC compares only fits to the same rows. Leave those out.")
     # statsmodels crosses effects as variance components within one group that holds every row.
     indicators = [pd.get_dummies(used[group]).astype(float) for group in groups]
@@ -87,7 +92,7 @@ def rank_mixed_models(
             warnings.simplefilter("ignore")
             best = model.fit(reml=False, method=["powell", "nm"])
         if not best.converged:
-            raise ValueError(f"The mixed model {name!r} did not converge. Check its data, or leave it out.")
+            raise Undefined(f"The mixed model {name!r} did not converge. Check its data, or leave it out.")
         slopes = {f"slope_{index}": value for index, value in enumerate(best.fe_params[1:], 1)}
         spreads = {f"{group}_sd": math.sqrt(variance) for group, variance in zip(groups, best.vcomp, strict=True)}
         rows[name] = {"AIC": best.aic, "intercept": best.fe_params[0], **slopes, **spreads}

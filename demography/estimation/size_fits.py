@@ -1,64 +1,74 @@
-"""Vital rates fitted to records of size: over all rows, by year, or along a covariate."""
+"""Vital rates fitted to records of size: over all rows, by year, or along a covariate.
+
+The kernel is k(z', z) = s(z) g(z', z) + p(z) b(z) e c(z'), with a regression for each of survival s, growth g, the
+chance of reproducing p, offspring b and recruits' size c (Ellner, Childs & Rees 2016, chapter 2). Establishment e is
+all the recruits over all the offspring.
+"""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from demography import checks
-from demography.checks import Array, Immutable, Seed
+from demography.checks import Array, Immutable, Seed, Undefined
+from demography.estimation.bootstrap import Bootstrap, ResampledGrowth
+from demography.estimation.mesh_audit import MeshAudit, audit_mesh
+from demography.estimation.resampling import Batch, Resampled
 from demography.estimation.size_rates import VitalRates
-from demography.estimation.size_records import SizeRecords
+from demography.estimation.size_records import SizeRecords, as_size_records
 from demography.estimation.size_regression import FEWEST_RECRUITS, Regression, regress
-from demography.markup import Summarised
-from demography.models.mesh import Mesh
-from demography.progress import progress
+from demography.estimation.size_variation import CovariateModels, YearlyModels
+from demography.models.ipm import IPM
+from demography.models.mesh import Mesh, checked_mesh
+from demography.models.transition import EVICTIONS
+from demography.results import Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_YEARS = 200
+_NO_COVARIATE = "These records have no covariate. Name its column when reading them."
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class ResampledGrowth(Summarised):
-    """λ in each bootstrap resample that could be fitted; `failures` counts the others."""
+class SizeFit(Immutable, Resampled, Result):
+    """The regressions of `records` on size, the `rates` that they give, and the `model` that those make.
 
-    growth_rates: Array
-    failures: int
+    records        from `read_size_records`; or a DataFrame or a file with the usual headings
+    establishment  recruits per offspring, and
+    recruit_size   their mean and sd on the scale of the analysis, for a table that has no rows of recruits
+    size_limits    the ends of the model's mesh, on that scale; by default a little past the data
+    nodes          the number of midpoints on the mesh. For another kind of mesh, use `rates.ipm(mesh)`
+    eviction       as for `IPM`
 
-    @property
-    def interval(self) -> Array:
-        """The 95% percentile interval."""
-        return np.quantile(self.growth_rates, [0.025, 0.975])
-
-    @property
-    def interval_error(self) -> Array:
-        """The Monte Carlo standard error of each limit, from the binomial error of its rank."""
-        levels = np.array([0.025, 0.975])
-        shift = 2 * np.sqrt(levels * (1 - levels) / len(self.growth_rates))
-        low, high = np.quantile(self.growth_rates, np.clip([levels - shift, levels + shift], 0, 1))
-        return (high - low) / 4
-
-    def summary(self) -> tuple[str, dict[str, object]]:
-        limits = dict(zip(("lower 95% limit", "upper 95% limit"), self.interval, strict=True))
-        return "Bootstrap of λ", limits | {"resamples": len(self.growth_rates), "failed": self.failures}
-
-
-class SizeFit(Immutable, Summarised):
-    """The regressions of `records` on size, and the `rates` that they give.
-
-    `establishment` (recruits per offspring) and `recruit_size` (mean and sd, on the scale of the analysis) replace
-    the estimates from the recruits' rows, for a table that has none.
+    >>> import demography as dm
+    >>> from demography.io.bundled import bundled
+    >>> fit = dm.SizeFit(bundled("data", "your_ipm", "simulated_plants.csv"))
+    >>> list(fit.regressions), round(fit.model.growth_rate, 2)
+    (['survival', 'growth', 'reproduction', 'offspring', 'recruit'], 0.91)
     """
 
     records: SizeRecords
     regressions: dict[str, Regression]
     rates: VitalRates
+    size_limits: tuple[float, float]
+    mesh: Mesh
+    eviction: str
     _given: dict[str, float]
 
     def __init__(
-        self, records: SizeRecords, *, establishment: float | None = None, recruit_size: Sequence[float] | None = None
+        self,
+        records: Any,
+        *,
+        establishment: float | None = None,
+        recruit_size: Sequence[float] | None = None,
+        size_limits: Sequence[float] | None = None,
+        nodes: int = 100,
+        eviction: str = "renormalise",
     ) -> None:
+        self.records, self.eviction = as_size_records(records), checks.choice("eviction", eviction, EVICTIONS)
         given = {}
         if establishment is not None:
             given["establishment_root"] = math.sqrt(checks.number("establishment", establishment, 0))
@@ -67,79 +77,75 @@ class SizeFit(Immutable, Summarised):
                 raise ValueError(f"recruit_size is {recruit_size!r}. Give two numbers: the mean and the sd.")
             given["recruit_intercept"] = checks.number("The mean of recruit_size", recruit_size[0])
             given["recruit_sd"] = checks.number("The sd of recruit_size", recruit_size[1], 0, strict=True)
-        recruits = records.counts["recruits"]
+        recruits = self.records.counts["recruits"]
         if (establishment is None and not recruits) or (recruit_size is None and recruits < FEWEST_RECRUITS):
-            raise ValueError(
+            raise Undefined(
                 f"The table has {recruits} recruits, too few to say how many offspring establish and at what size. Add "
                 "each recruit as a row with a next size and a blank first size, or set establishment (recruits per "
                 "offspring) and recruit_size (their mean and sd, on the scale of the analysis)."
             )
-        self._estimate(records, given)
-
-    def _estimate(self, records: SizeRecords, given: dict[str, float]) -> None:
-        vars(self).update(records=records, _given=given)
-        regressions = {rate: regress(rate, values, self._terms(rate)) for rate, values in self._responses.items()}
-        parameters = _parameters(regressions, {"intercept": 1})
-        if "establishment_root" not in given:
-            parameters["establishment_root"] = math.sqrt(records.is_recruit.sum() / self._born(parameters).sum())
-        vars(self).update(regressions=regressions, rates=VitalRates(parameters | given))
+        if size_limits is not None and np.shape(size_limits) != (2,):
+            raise ValueError(f"size_limits is {size_limits!r}. Give two numbers, the lower and the upper limit.")
+        self._given = given
+        self.regressions, self.rates = _estimate(self.records, given)
+        lower, upper = _default_limits(self.records, given) if size_limits is None else size_limits
+        self.size_limits, self.mesh = (lower, upper), Mesh.midpoint(lower, upper, nodes)
 
     @cached_property
-    def _responses(self) -> dict[str, Array]:
-        records = self.records
-        responses = {"survival": records.survived, "growth": np.where(records.is_recruit, np.nan, records.next_size)}
-        if (records.reproduced == 0).any():
-            responses["reproduction"] = records.reproduced
-        if "offspring" in records.columns:
-            responses["offspring"] = records.offspring
-        if "recruit_sd" not in self._given:
-            responses["recruit"] = np.where(records.is_recruit, records.next_size, np.nan)
-        return responses
+    def model(self) -> IPM:
+        return self.rates.ipm(self.mesh, self.eviction)
 
-    def _terms(self, rate: str) -> dict[str, Array]:
-        return {"intercept": np.ones(len(self.records))} | ({} if rate == "recruit" else {"size": self.records.size})
+    def audit_mesh(self) -> MeshAudit:
+        """λ with more nodes, wider limits and each treatment of eviction, and `checks` that it hardly moves."""
+        return audit_mesh(self.model)
 
-    def _born(self, parameters: Mapping[str, float]) -> Array:
-        """Each row's offspring: as counted, or as fitted where they were not."""
-        records, rates = self.records, VitalRates(parameters)
-        size = np.where(records.is_recruit, np.nanmean(records.size), records.size)
-        chance = np.where(np.isnan(records.reproduced), rates.reproduction(size), records.reproduced)
-        count = np.where(np.isnan(records.offspring), rates.offspring(size), records.offspring)
-        return np.where(records.is_recruit, 0, chance * count)
+    # Sampling error
 
-    @property
-    def size_limits(self) -> tuple[float, float]:
-        """The range of the sizes, widened by a tenth at each end; but not below 0 where no size is negative."""
-        sizes = np.concatenate([self.records.size, self.records.next_size])
-        if "recruit_sd" in self._given:
-            sizes = np.append(sizes, self._given["recruit_intercept"] + self._given["recruit_sd"] * np.array([-2, 2]))
-        low, high = float(np.nanmin(sizes)), float(np.nanmax(sizes))
-        floor = -math.inf if self.records.log_scale or low < 0 else 0.0
-        return max(low - 0.1 * (high - low), floor), high + 0.1 * (high - low)
+    def draw(self, count: int, rng: np.random.Generator) -> Iterator[Batch | Undefined]:
+        return self._refits(self.mesh, self.eviction, count, rng)
+
+    def _refits(self, mesh: Mesh, eviction: str, count: int, rng: np.random.Generator) -> Iterator[Batch | Undefined]:
+        for _ in range(count):
+            rows = rng.integers(len(self.records), size=len(self.records))
+            try:
+                model = _model(_estimate(self.records.take(rows), self._given)[1], mesh, eviction)
+            except Undefined as reason:
+                yield reason
+            else:
+                yield model.survival[None], model.fecundity[None]
 
     def bootstrap(
         self, mesh: Mesh, eviction: str = "renormalise", *, resamples: int = 1000, rng: Seed = None
     ) -> ResampledGrowth:
-        """Resample the rows, refit everything and recompute λ. It treats the rows as independent."""
-        resamples, random = checks.whole_number("resamples", resamples, 100, 10**6), checks.generator(rng)
-        rates, reason = [], ""
-        with progress(resamples, "Bootstrap") as bar:
-            for _ in range(resamples):
-                refit = object.__new__(SizeFit)
-                try:
-                    rows = random.integers(len(self.records), size=len(self.records))
-                    refit._estimate(self.records.take(rows), self._given)
-                    rates.append(refit.rates.ipm(mesh, eviction, warn=False).growth_rate)
-                except ValueError as error:
-                    reason = str(error)
-                bar.update(1)
-        failures = resamples - len(rates)
-        message = f"{failures} of {resamples} resamples could not be fitted. In the last: {reason}"
-        if failures > resamples / 4:
-            raise ValueError(f"The data are too thin for an interval: {message}")
-        if failures:
-            checks.warn(f"The interval may be too narrow: {message}")
-        return ResampledGrowth(checks.locked(np.array(rates)), failures)
+        """Resample the rows, refit everything and recompute λ. It treats the rows as independent.
+
+        This is `dm.bootstrap(fit)` on a mesh of your choice.
+        """
+        resamples = checks.whole_number("resamples", resamples, 100, 10**6)
+        result = Bootstrap(_model(self.rates, mesh, eviction), partial(self._refits, mesh, eviction), resamples, rng)
+        for fault in result.faults:
+            checks.warn(fault)
+        return ResampledGrowth(result)
+
+    # Years and covariates
+
+    def yearly_models(self) -> YearlyModels:
+        """The rates of `by_year`, with an IPM for each year and the environments that they make."""
+        yearly = self.by_year()
+        models = {year: _model(rates, self.mesh, self.eviction) for year, rates in yearly.items()}
+        return YearlyModels(self.records, yearly, models)
+
+    def covariate_models(self, points: int = 11) -> CovariateModels:
+        """The rates of `along_covariate` as IPMs, at even steps across the observed range."""
+        known = self.records.covariate[np.isfinite(self.records.covariate)]
+        if not len(known):
+            raise Undefined(_NO_COVARIATE)
+        values = np.linspace(known.min(), known.max(), checks.whole_number("points", points, 2, 1000))
+        models = tuple(_model(rates, self.mesh, self.eviction) for rates in self.along_covariate(values.tolist()))
+        try:
+            return CovariateModels(self.records, values, models, self.yearly_models())
+        except Undefined:
+            return CovariateModels(self.records, values, models, None)
 
     def by_year(self) -> dict[str, VitalRates]:
         """An intercept for each rate and year, with slopes and sds shared; and each year's own establishment.
@@ -148,30 +154,33 @@ class SizeFit(Immutable, Summarised):
         and gives the overall rate to a year with no data on it.
         """
         records, years = self.records, self.records.years
+        if "year" not in records.columns:
+            raise Undefined("Nothing is known of how years differ: the table has no year column.")
         if not 2 <= len(years) <= MOST_YEARS:
-            raise ValueError(f"The table has {len(years)} year(s). Variation between years needs 2 to {MOST_YEARS}.")
+            raise Undefined(f"The table has {len(years)} year(s). Variation between years needs 2 to {MOST_YEARS}.")
         member = records.year[:, None] == np.array(years)
-        for index in np.flatnonzero(~member[~records.is_recruit].any(axis=0)):
-            raise ValueError(
-                f"Year {years[index]!r} has recruits but no parents. Label every row, recruits too, with the year in "
-                "which its interval starts."
+        has_parents = member[~records.is_recruit].any(axis=0)
+        if not has_parents.all():
+            raise Undefined(
+                f"Year {years[has_parents.argmin()]!r} has recruits but no parents. Label every row, recruits too, "
+                "with the year in which its interval starts."
             )
         if (records.is_recruit & ~member.any(axis=1)).any():
-            raise ValueError("Some recruits have no year, so yearly recruitment is unknown. Give each its year.")
+            raise Undefined("Some recruits have no year, so yearly recruitment is unknown. Give each its year.")
         regressions = {}
-        for rate, response in self._responses.items():
-            response = np.where(member.any(axis=1), response, np.nan)
+        for rate in self.regressions:
+            response = np.where(member.any(axis=1), records.response(rate), np.nan)
             terms = {f"year {name}": np.append(member[:, at], np.eye(len(years))[at]) for at, name in enumerate(years)}
             if rate == "recruit":
                 average = np.full(len(years), self.rates.parameters["recruit_intercept"])
             else:
-                middle = np.full(len(years), records.size[np.isfinite(self._responses[rate])].mean())
+                middle = np.full(len(years), records.size[np.isfinite(records.response(rate))].mean())
                 terms["size"], average = np.append(records.size, middle), getattr(self.rates, rate)(middle)
             regressions[rate] = regress(rate, np.append(response, average), terms, check=False)
         yearly = {}
         for name, rows in zip(years, member.T, strict=True):
             parameters = _parameters(regressions, {f"year {name}": 1})
-            born = self._born(parameters)
+            born = _born(records, parameters)
             extra = born[~records.is_recruit].mean()
             recruits = records.is_recruit[rows].sum() + extra * self.rates.establishment
             parameters["establishment_root"] = math.sqrt(recruits / (born[rows].sum() + extra))
@@ -185,17 +194,19 @@ class SizeFit(Immutable, Summarised):
         """
         records, covariate = self.records, self.records.covariate
         if "covariate" not in records.columns:
-            raise ValueError("These records have no covariate. Name its column when reading them.")
+            raise Undefined(_NO_COVARIATE)
         regressions = dict(self.regressions)
         recruits = covariate[records.is_recruit]
         varies = len(recruits) > FEWEST_RECRUITS and np.ptp(recruits) > 0
-        for rate, response in self._responses.items():
+        for rate in self.regressions:
             if rate != "recruit" or varies:
-                regressions[rate] = regress(rate, response, self._terms(rate) | {"covariate": covariate})
+                regressions[rate] = regress(
+                    rate, records.response(rate), _terms(records, rate) | {"covariate": covariate}
+                )
         points = checks.array("values", values).ravel()
         establishment = np.full(len(points), self.rates.establishment)
         if "establishment_root" not in self._given:
-            born = self._born(self.rates.parameters)
+            born = _born(records, self.rates.parameters)
             known = np.isfinite(covariate) & (born > 0)
             if varies and covariate[known].min() < recruits.mean() < covariate[known].max():
                 establishment *= _relative_establishment(covariate[known], born[known], recruits.mean(), points)
@@ -207,8 +218,82 @@ class SizeFit(Immutable, Summarised):
             for line, share in zip(lines, establishment, strict=True)
         ]
 
+    # Showing itself
+
+    def table(self) -> "pd.DataFrame":
+        """A row for each regression: its coefficients, their standard errors, and the residual sd."""
+        rows = [
+            {
+                "rows": line.rows,
+                "intercept": line.coefficients["intercept"],
+                "intercept, standard error": line.standard_errors["intercept"],
+                "slope": line.coefficients.get("size"),
+                "slope, standard error": line.standard_errors.get("size"),
+                "sd": line.sd,
+            }
+            for line in self.regressions.values()
+        ]
+        return frame(rows, ["recruits' size" if rate == "recruit" else rate for rate in self.regressions], "rate")
+
+    def plot(self, rate: str | None = None, *, ax: Any = None) -> Any:
+        """Every regression over its data, on a 2 × 3 grid of axes. Or one `rate`; or "sizes", stable and observed."""
+        from demography.display import fits
+
+        if rate is None:
+            return fits.plot_fits(self, ax=ax)
+        return fits.plot_sizes(self, ax=ax) if rate == "sizes" else fits.plot_fit(self, rate, ax=ax)
+
     def summary(self) -> tuple[str, dict[str, object]]:
         return f"Vital rates fitted to {self.records.size_label}", dict(self.rates.parameters)
+
+
+def _estimate(records: SizeRecords, given: dict[str, float]) -> tuple[dict[str, Regression], VitalRates]:
+    """The regressions that the records call for, and the rates, in which the `given` parameters stand."""
+    needed = {
+        "survival": True,
+        "growth": True,
+        "reproduction": (records.reproduced == 0).any(),
+        "offspring": "offspring" in records.columns,
+        "recruit": "recruit_sd" not in given,
+    }
+    regressions = {
+        rate: regress(rate, records.response(rate), _terms(records, rate)) for rate in needed if needed[rate]
+    }
+    parameters = _parameters(regressions, {"intercept": 1})
+    if "establishment_root" not in given:
+        parameters["establishment_root"] = math.sqrt(records.is_recruit.sum() / _born(records, parameters).sum())
+    return regressions, VitalRates(parameters | given)
+
+
+def _terms(records: SizeRecords, rate: str) -> dict[str, Array]:
+    return {"intercept": np.ones(len(records))} | ({} if rate == "recruit" else {"size": records.size})
+
+
+def _born(records: SizeRecords, parameters: Mapping[str, float]) -> Array:
+    """Each row's offspring: as counted, or as fitted where they were not."""
+    rates = VitalRates(parameters)
+    size = np.where(records.is_recruit, np.nanmean(records.size), records.size)
+    chance = np.where(np.isnan(records.reproduced), rates.reproduction(size), records.reproduced)
+    count = np.where(np.isnan(records.offspring), rates.offspring(size), records.offspring)
+    return np.where(records.is_recruit, 0, chance * count)
+
+
+def _default_limits(records: SizeRecords, given: dict[str, float]) -> tuple[float, float]:
+    """The range of the sizes, widened by a tenth at each end; but not below 0 where no size is negative."""
+    sizes = np.concatenate([records.size, records.next_size])
+    if "recruit_sd" in given:
+        sizes = np.append(sizes, given["recruit_intercept"] + given["recruit_sd"] * np.array([-2, 2]))
+    low, high = float(np.nanmin(sizes)), float(np.nanmax(sizes))
+    floor = -math.inf if records.log_scale or low < 0 else 0.0
+    return max(low - 0.1 * (high - low), floor), high + 0.1 * (high - low)
+
+
+def _model(rates: VitalRates, mesh: Mesh, eviction: str) -> IPM:
+    """One of many IPMs, so without warnings about the mesh."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        if not np.isfinite(rates.fecundity(checked_mesh(mesh).nodes)).all():
+            raise Undefined("The fitted number of offspring is too large to compute at the ends of the mesh.")
+    return rates.ipm(mesh, eviction, warn=False)
 
 
 def _parameters(regressions: Mapping[str, Regression], setting: Mapping[str, float]) -> dict[str, float]:

@@ -1,23 +1,27 @@
 """The usual vital rates of a size-structured population, as an IPM or as normally varying years."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from demography import checks
-from demography.checks import Array, Immutable
+from demography.checks import Array, Immutable, Undefined
 from demography.environments.parameter_distributions import NormalParameters
 from demography.environments.parameter_selection import ParameterSelection
-from demography.markup import Summarised
 from demography.models.ipm import IPM
 from demography.models.mesh import Mesh
 from demography.models.sizes import NormalSize
 from demography.models.transition import discretise
 from demography.models.vital_rates import Covariates
+from demography.results import Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FEWEST_YEARS = 3  # for a covariance
 
 
-class VitalRates(Immutable, Summarised):
+class VitalRates(Immutable, Result):
     """Functions of size z, from a flat mapping of `parameters`:
 
     survival_, reproduction_  intercept and slope on the logit scale; without reproduction_, everyone reproduces
@@ -30,7 +34,7 @@ class VitalRates(Immutable, Summarised):
     parameters: dict[str, Any]
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
-        vars(self).update(parameters=dict(parameters))
+        self.parameters = dict(parameters)
 
     def _line(self, rate: str, z: Array) -> Array:
         return self.parameters[f"{rate}_intercept"] + self.parameters[f"{rate}_slope"] * np.asarray(z)
@@ -71,6 +75,10 @@ class VitalRates(Immutable, Summarised):
     def summary(self) -> tuple[str, dict[str, object]]:
         return "Vital rates", dict(self.parameters)
 
+    def table(self) -> "pd.DataFrame":
+        """The parameters."""
+        return frame({"value": list(self.parameters.values())}, list(self.parameters), "parameter")
+
 
 def _logistic(logit: Array) -> Array:
     return np.exp(-np.logaddexp(0, -logit))
@@ -78,7 +86,8 @@ def _logistic(logit: Array) -> Array:
 
 def normal_years(yearly: Mapping[str, VitalRates], mesh: Mesh, eviction: str = "renormalise") -> ParameterSelection:
     """Independent years whose parameters are normal, with the means and covariances of those in `yearly`."""
-    checks.whole_number("The number of years", len(yearly), 3)
+    if len(yearly) < FEWEST_YEARS:
+        raise Undefined(f"There are {len(yearly)} year(s), and parameter selection needs at least {FEWEST_YEARS}.")
     names = list(next(iter(yearly.values())).parameters)
     table = np.array([[rates.parameters[name] for name in names] for rates in yearly.values()])
     varies = np.ptp(table, axis=0) > 0

@@ -1,6 +1,7 @@
 """Individuals' sizes and fates, sorted into survivors, the dead and recruits."""
 
 from dataclasses import dataclass, replace
+from functools import singledispatch
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,6 +50,12 @@ class SizeRecords(Result):
     def size_label(self) -> str:
         return f"log({self.columns['size']})" if self.log_scale else self.columns["size"]
 
+    def response(self, rate: str) -> Array:
+        """What the regression for a vital rate explains, with NaN in the rows that say nothing of it."""
+        if rate in ("growth", "recruit"):
+            return np.where(self.is_recruit == (rate == "recruit"), self.next_size, np.nan)
+        return {"survival": self.survived, "reproduction": self.reproduced, "offspring": self.offspring}[rate]
+
     def take(self, rows: Array) -> "SizeRecords":
         """The records at these positions."""
         arrays: dict[str, Any] = {role: getattr(self, role)[rows] for role in ROLES}
@@ -80,3 +87,12 @@ class SizeRecords(Result):
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return f"Records of {self.size_label}", dict(self.counts)
+
+
+@singledispatch
+def as_size_records(source: object) -> SizeRecords:
+    """The records in `source`. This layer reads nothing, so `io.sizes` registers its reader for tables and files."""
+    raise NotImplementedError
+
+
+as_size_records.register(SizeRecords, lambda records: records)

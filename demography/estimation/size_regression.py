@@ -1,12 +1,17 @@
-"""One vital rate's regression, with a plain explanation where the data cannot support it."""
+"""One vital rate's regression, with a plain explanation where the data cannot support it.
+
+The mean is X b for next size, exp(X b) for counts, and 1 / (1 + exp(-X b)) for chances (Ellner, Childs & Rees 2016,
+chapter 2). Each is fitted on Q, where X = Q R has orthogonal columns, and b is then R⁻¹ times those coefficients.
+"""
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from demography.checks import Array
+from demography.checks import Array, Undefined
 
 FEWEST_ROWS = 10
 FEWEST_RECRUITS = 3
@@ -36,17 +41,20 @@ def regress(rate: str, response: Array, terms: Mapping[str, Array], *, check: bo
     response, design = response[known], design[known]
     fewest = max(FEWEST_RECRUITS if rate == "recruit" else FEWEST_ROWS, len(terms) + 1)
     if len(response) < fewest:
-        raise ValueError(
+        remedy = "Add rows, or check that the right columns are named."
+        if rate == "offspring":
+            remedy += " With a reproduced column, you can do without the counts: name the offspring column as 'none'."
+        raise Undefined(
             f"There are too few rows to fit {rate}: {len(response)} have {_NEEDS[rate]}, and at least {fewest} are "
-            "needed. Add rows, or check that the right columns are named."
-            + " With a reproduced column, you can do without the counts: set offspring_column to none."
-            * (rate == "offspring")
+            f"needed. {remedy}"
         )
     # Centred and scaled, so that sizes in any unit, or a covariate such as the year, converge alike.
     basis, triangle = np.linalg.qr(design)
-    for index in np.flatnonzero(np.abs(triangle.diagonal()) <= 1e-10 * np.linalg.norm(design, axis=0)):
-        raise ValueError(
-            f"The {rate} fit cannot tell the effect of {list(terms)[index]} from the rest: it does not vary among "
+    redundant = np.abs(triangle.diagonal()) <= 1e-10 * np.linalg.norm(design, axis=0)
+    if redundant.any():
+        term = list(terms)[redundant.argmax()]
+        raise Undefined(
+            f"The {rate} fit cannot tell the effect of {term} from the rest: it does not vary among "
             f"those {len(response)} rows, or repeats another column. Check that the right columns are named."
         )
     if check and FAMILIES[rate] != "normal":
@@ -60,7 +68,7 @@ def regress(rate: str, response: Array, terms: Mapping[str, Array], *, check: bo
         if sd <= 1e-9 * np.abs(response).max():
             remedy = "Set recruit_size to their mean and a small sd, on the scale of the analysis."
             remedy = remedy if rate == "recruit" else "Check that the columns are measurements."
-            raise ValueError(f"The {rate} sizes have no scatter at all. {remedy}")
+            raise Undefined(f"The {rate} sizes have no scatter at all. {remedy}")
     elif FAMILIES[rate] == "log":
         mean = fit.predict()
         errors *= np.sqrt(max(1, ((response - mean) ** 2 / mean).sum() / fit.df_resid))  # counts are overdispersed
@@ -78,15 +86,12 @@ def _fit(rate: str, response: Array, design: Array) -> Any:
     start = np.zeros(design.shape[1])
     if FAMILIES[rate] == "log":
         start = design.T @ np.full(len(response), np.log(response.max())) / len(response)  # Newton is safe from above
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), suppress(np.linalg.LinAlgError):
         warnings.simplefilter("ignore")  # each of its warnings ends in the failure explained below
-        try:
-            fit = model.fit(start, maxiter=100, disp=False)
-            if fit.mle_retvals["converged"] and fit.bse.max() < 1e3:
-                return fit
-        except (np.linalg.LinAlgError, ValueError):
-            pass
-    raise ValueError(
+        fit = model.fit(start, maxiter=100, disp=False)
+        if fit.mle_retvals["converged"] and fit.bse.max() < 1e3:
+            return fit
+    raise Undefined(
         f"The {rate} fit does not settle, most likely because the predictors separate the outcomes perfectly, so that "
         "the best slope is infinite. Add rows, or leave out the covariate."
     )
@@ -96,13 +101,13 @@ def _refuse_separation(rate: str, response: Array, size: Array) -> None:
     yes, no = size[response > 0], size[response == 0]
     did, did_not = ("survived", "died") if rate == "survival" else ("reproduced", "did not reproduce")
     if not len(yes) or (not len(no) and rate != "offspring"):
-        raise ValueError(
+        raise Undefined(
             f"All {len(size)} individuals {did if len(yes) else did_not}, so {rate} cannot be related to size. Check "
             "that the table has both outcomes: the dead need a row too, with a blank next size."
         )
     if rate != "offspring" and (no.max() <= yes.min() or yes.max() <= no.min()):
         side = "as large as" if no.max() <= yes.min() else "as small as"
-        raise ValueError(
+        raise Undefined(
             f"Size separates {rate} perfectly: every individual that {did} is at least {side} every one that "
             f"{did_not}. The best curve is then a step with an infinite slope. Add individuals near that size, or "
             "write the function yourself and pass it to IPM()."

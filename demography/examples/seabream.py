@@ -41,6 +41,10 @@ class Estimates:
     summary: pd.Series
     observations: Observations | None = None
 
+    def table(self) -> pd.DataFrame:
+        """The coefficients and their standard errors."""
+        return pd.DataFrame({"estimate": self.coefficients, "standard error": np.sqrt(np.diag(self.covariance))})
+
     def resample(self, count: int, *, rng: Seed = None) -> pd.DataFrame:
         """Plausible coefficients, one set to a row: refits to fish drawn with replacement, or, without the
         observations, normal draws with the stored covariance."""
@@ -67,7 +71,8 @@ class Estimates:
                 f"{warmest:.2f} °C. Its results extend a straight line beyond the data."
             )
 
-    def _save(self, folder: Path) -> None:
+    def save(self, folder: Path) -> None:
+        """Write the files that `stored` reads."""
         tables = {
             "coefficients": pd.concat([self.coefficients.rename("estimate"), self.covariance], axis=1),
             "ranking": self.ranking.round(6),  # the optimiser fixes no more digits than these
@@ -153,7 +158,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--out", type=Path, default=bundled("data", "seabream"), help="where to write the estimates")
     options = parser.parse_args(arguments)
     try:
-        fit(options.folder)._save(options.out)
+        fit(options.folder).save(options.out)
     except (ValueError, OSError) as error:
         parser.exit(1, f"{error}\n")
     print(f"Wrote the estimates to {options.out}")

@@ -63,7 +63,7 @@ def _table(path: Path, names: dict[str, str]) -> "pd.DataFrame":
         )
     try:
         table = pd.read_csv(path, encoding_errors="replace", dtype={next(iter(names)): str})
-    except ValueError as error:
+    except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
         raise ValueError(f"{path.name} cannot be read ({error}). Use the file as the authors published it.") from None
     for index, name in enumerate(names):
         if name not in table:

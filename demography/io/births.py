@@ -1,32 +1,66 @@
 """Which entries are births, where a file gives only the sum of survival and fecundity."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from demography import checks
 from demography.checks import ROUNDING, Array
+from demography.environments.kernel_selection import KernelSelection
 from demography.io import vocabulary as words
-from demography.io.plausibility import is_survival
-from demography.io.sheet import key, listed
+from demography.io.sheet import as_names, key, listed
 from demography.models.matrix import MatrixModel
+from demography.models.matrix_input import is_survival
+from demography.results import Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-@dataclass(frozen=True)
-class Split:
+@dataclass(frozen=True, repr=False)
+class Split(Result):
     """The models with survival and fecundity apart (or as they were, if that cannot be done), and what was assumed."""
 
     models: dict[str, MatrixModel]
     assumption: str
 
+    @property
+    def model(self) -> MatrixModel:
+        """The one model, or the mean of several."""
+        return KernelSelection(self.models).mean_model
 
-def split_births(models: Mapping[str, MatrixModel], births: Sequence[str] = ()) -> Split:
+    def table(self) -> "pd.DataFrame":
+        """The entries of `model` that are above 0, each divided into survival and births."""
+        model = self.model
+        (origin, to), stages = np.nonzero(model.matrix.T), np.array(model.stages)
+        parts = zip(("survival", "births") if model.is_split else ("entry",), model.parts, strict=True)
+        values = {name: part[to, origin] for name, part in parts}
+        return frame({"from": stages[origin], "to": stages[to], **values}).set_index(["from", "to"])
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """The life cycle of `model`, with its births marked."""
+        return self.model.plot(ax=ax)
+
+    def summary(self) -> tuple[str, dict[str, object]]:
+        return self.assumption or "Survival and births were given apart.", {"matrices": len(self.models)}
+
+
+def split_births(models: Any, births: Sequence[str] | str = ()) -> Split:
     """Each of `births` is "A to B" for one entry, "B" for all that enter B from other stages, "first row" or "none".
 
     With none given, births are guessed: the entries into the fewest stages that leave survival at 1 or below.
+    `models` is one model, a list, or a mapping from names.
+
+    >>> import demography as dm
+    >>> whole = dm.MatrixModel([[0, 1.1], [0.5, 0.6]], stages=["young", "adult"])
+    >>> dm.split_births(whole, "adult to young").model.fecundity.tolist()
+    [[0.0, 1.1], [0.0, 0.0]]
     """
-    first = next(iter(models.values()))
+    years = KernelSelection(models)  # refuses models whose stages differ
+    models, births = dict(zip(years.names, years.models, strict=True)), as_names(births)
+    first = years.mean_model
     if first.is_split:
         if births:
             raise ValueError("births is set, but these data give survival and fecundity apart already. Leave it empty.")
@@ -40,7 +74,8 @@ def split_births(models: Mapping[str, MatrixModel], births: Sequence[str] = ()) 
     mask &= matrices.any(axis=0)
     survival = np.where(mask, 0, matrices)
     remedy = "List them in births, as 'adult to seed', or give survival and fecundity apart."
-    for year, stage in np.argwhere(~is_survival(survival)).tolist():
+    if not is_survival(survival).all():
+        year, stage = checks.first(~is_survival(survival))
         cause = (
             f"without {'those in births' if births else 'the likely ones'}, the survival of {stages[stage]!r} in "
             f"{list(models)[year]!r} would be {survival[year, :, stage].sum():.4g}"
@@ -66,7 +101,9 @@ def split_births(models: Mapping[str, MatrixModel], births: Sequence[str] = ()) 
         text += f" Rounding takes survival to {totals.max():.6g}; for lifespans and risk it was scaled to 1."
     survival = survival / np.where(totals > 1 + ROUNDING, totals, 1)
     parts = zip(models, survival, np.where(mask, matrices, 0), strict=True)
-    return Split({name: MatrixModel(survival=U, fecundity=F, stages=stages) for name, U, F in parts}, text)
+    return Split(
+        {name: MatrixModel(survival=lived, fecundity=born, stages=stages) for name, lived, born in parts}, text
+    )
 
 
 def _chosen(births: Sequence[str], stages: tuple[str, ...]) -> Array:

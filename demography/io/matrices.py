@@ -1,6 +1,6 @@
 """Matrix models from a user's file or folder, in whichever layout it has."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from demography.io.individuals import read_individuals
 from demography.io.long_table import read_long_table, value_columns
 from demography.io.options import Options
 from demography.io.records import Records, column_key, header_row
-from demography.io.sheet import Notes, Sheet, Unreadable, is_number, is_text, key, listed
+from demography.io.sheet import Notes, Sheet, Unreadable, as_names, is_number, is_text, key, listed
 from demography.io.study import Study
 from demography.models.matrix import MatrixModel
 
@@ -79,11 +79,11 @@ def read_study(
     known = ["sheets", "decimal", "encoding", *(option.name for option in fields(Options))]
     for name in settings:
         checks.choice("An option of read_study", name, known)
-    settings["leave_out"] = _names(settings.get("leave_out", ()))
+    settings["leave_out"] = as_names(settings.get("leave_out", ()))
     options, notes = Options(**settings), Notes()
     blocks: list[Block] = []
     tables: list[tuple[str, Columns]] = []
-    pages = read_sheets(path, notes, sheets=_names(sheets), decimal=decimal, encoding=encoding)
+    pages = read_sheets(path, notes, sheets=as_names(sheets), decimal=decimal, encoding=encoding)
     for sheet in pages:
         try:
             _read_sheet(sheet, options, blocks, tables)
@@ -115,12 +115,6 @@ def read_study(
     if idle := [name for name in inapplicable if getattr(options, name)]:
         notes.add(f"{listed(idle)} does not apply to matrices in this layout, and had no effect.", warn=True)
     return Study(assemble(blocks, options, notes), notes, None)
-
-
-def _names(given: Any) -> tuple[str, ...]:
-    """One name or several. Years may come as numbers."""
-    names = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    return tuple(str(name) for name in names if name not in ("", None))
 
 
 def _is_description(sheet: Sheet) -> bool:

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from demography import checks
 from demography.checks import ROUNDING, Array
 from demography.io import vocabulary as words
 from demography.io.block import Block
 from demography.io.options import Options
 from demography.io.sheet import Unreadable, is_year, key
+from demography.models.matrix_input import is_survival
 
 _PERCENT = "If these are percentages or counts, turn them into proportions, or write them with a % sign."
 _TRANSPOSED = (
@@ -140,11 +140,3 @@ def checked_survival(survival: Block, fecundity: Block, options: Options) -> Arr
     if (excess := values.sum(axis=0).max()) > 1 + ROUNDING:
         survival.sheet.note(f"survival sums to {excess:.6g} through rounding, and was scaled to 1 there.", warn=True)
     return values / np.maximum(values.sum(axis=0), 1) if excess > 1 + ROUNDING else values
-
-
-def is_survival(values: Array) -> Array:
-    """For each column, whether it sums to 1 or less, allowing for the rounding of entries printed to a few decimals."""
-    digits = next((digits for digits in range(2, 9) if np.abs(values - values.round(digits)).max() < 1e-12), 9)
-    # The excess is less than half a unit for each entry, and whole units in all.
-    slack = np.minimum((values > 0).sum(axis=-2) // 2 * 10.0**-digits, 0.02)
-    return (values.sum(axis=-2) <= 1 + slack + checks.ROUNDING) & (values <= 1 + ROUNDING).all(axis=-2)

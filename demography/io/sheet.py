@@ -68,6 +68,12 @@ def cell_text(value: object) -> str:
     return str(value).replace("\u200b", "").strip()
 
 
+def as_names(given: Any) -> tuple[str, ...]:
+    """One name or several. Years may come as numbers."""
+    names = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return tuple(str(name) for name in names if name not in ("", None))
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

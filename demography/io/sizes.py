@@ -8,7 +8,7 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.estimation.regression import fit_line
-from demography.estimation.size_records import SizeRecords
+from demography.estimation.size_records import SizeRecords, as_size_records
 from demography.io.columns import Columns, Role, without_units
 from demography.io.files import Source
 from demography.io.records import read_records
@@ -67,6 +67,9 @@ def read_size_records(
     arrays = {role: checks.locked(getattr(rows, role)[usable]) for role in HEADINGS}
     headings = {role: table[role] for role in HEADINGS if role in table}
     return SizeRecords(**arrays, log_scale=log_scale, columns=headings, notes=tuple(rows.notes))
+
+
+as_size_records.register(object, read_size_records)
 
 
 def _checked_names(columns: Mapping[str, str]) -> dict[str, str]:

@@ -138,3 +138,60 @@ def test_bad_records_are_refused(change, message):
 def test_bad_counts_are_refused(moves, individuals, message):
     with pytest.raises(ValueError, match=message):
         dm.Census.from_counts(moves, individuals, offspring=[0, 1])
+
+
+PLANTS = pd.DataFrame(
+    {
+        "stage": ["small"] * 4 + ["large"] * 2,
+        "fate": ["small", "large", "dead", "dead", "large", "dead"],
+        "young": [0, 0, 0, 0, 5, 3],
+    }
+)
+PLANT_STAGES, PLANT_MATRIX = ["small", "large"], [[0.25, 4], [0.25, 0.5]]
+
+
+@pytest.mark.parametrize("plants", [PLANTS, PLANTS.set_axis(list("uvwxyz")), PLANTS.set_axis(range(20, 2, -3))])
+@pytest.mark.parametrize(
+    "reproduction",
+    [
+        lambda table: {"offspring": table.young},
+        lambda table: {"offspring": {"small": table.young}},
+        lambda table: {"offspring": table[["young"]].set_axis(["small"], axis=1)},
+        lambda table: {"effort": table.young, "recruits": pd.Series(["small"] * 8).value_counts()},
+    ],
+)
+def test_columns_are_matched_by_their_row_labels(plants, reproduction):
+    census = dm.Census(plants.stage, plants.fate[::-1], stages=PLANT_STAGES, **reproduction(plants[::-1]))
+    assert census.model.matrix.tolist() == PLANT_MATRIX
+
+
+@pytest.mark.parametrize(
+    ("stage", "offspring"),
+    [
+        (PLANTS.stage.set_axis(range(1, 7)), PLANTS.young.set_axis(range(2, 8))),
+        (PLANTS.stage.set_axis([1, 1, 2, 2, 3, 3]), PLANTS.young.set_axis([3, 3, 2, 2, 1, 1])),
+        (PLANTS.stage.tolist(), PLANTS.young[::-1]),
+    ],
+)
+def test_columns_that_cannot_be_matched_are_refused(stage, offspring):
+    with pytest.raises(ValueError, match=r"offspring .*to_numpy"):
+        dm.Census(stage, PLANTS.fate.tolist(), stages=PLANT_STAGES, offspring=offspring)
+
+
+def test_a_cross_tabulation_is_matched_by_label_or_says_where_recruits_went():
+    alive = PLANTS[PLANTS.fate != "dead"]
+    moved, sizes = pd.crosstab(alive.fate, alive.stage), PLANTS.stage.value_counts()
+    young = PLANTS.groupby("stage").young.sum()
+    census = dm.Census.from_counts(moved, sizes, stages=PLANT_STAGES, offspring=young)
+    assert census.model.matrix.tolist() == PLANT_MATRIX
+    assert census.table().loc["small"].tolist() == [4, 1, 1, 2, 0]
+    named = dm.Census.from_counts(moved, sizes, offspring={"small": young})
+    assert named.model.matrix[::-1, ::-1].tolist() == PLANT_MATRIX
+    unreached = dm.Census.from_counts(moved.drop("small"), sizes, stages=PLANT_STAGES, offspring=young)
+    assert unreached.model.matrix.tolist() == [[0, 4], [0.25, 0.5]]
+    with pytest.warns(dm.DemographyWarning, match="Recruits were put in 'large'.*Give stages"):
+        dm.Census.from_counts(moved, sizes, offspring=young)
+    with pytest.raises(ValueError, match="Transpose it"):
+        dm.Census.from_counts(moved.T, sizes, stages=PLANT_STAGES, offspring=young)
+    with pytest.raises(ValueError, match="'dead'"):
+        dm.Census.from_counts(pd.crosstab(PLANTS.fate, PLANTS.stage), sizes, stages=PLANT_STAGES, offspring=young)

@@ -3,9 +3,11 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import special, stats
 
 import demography as dm
+from demography.estimation.fitted import Fitted
 from demography.examples import simulated_plants
 from demography.io.bundled import bundled
 
@@ -225,7 +227,7 @@ def test_data_that_cannot_be_fitted_get_a_plain_explanation(read, table, change,
 
 def test_a_covariate_that_separates_the_fates_is_explained(read, table):
     fit = dm.SizeFit(read(table.assign(covariate=table.survived.fillna(0.5))))
-    with pytest.raises(ValueError, match="separate the outcomes perfectly"):
+    with pytest.raises(dm.Undefined, match="separate the outcomes perfectly"):
         fit.along_covariate([0.5])
 
 
@@ -238,3 +240,75 @@ def test_recruits_labelled_by_the_year_they_appear_are_caught(read, table):
 def test_a_wild_size_is_pointed_out(read, table):
     with pytest.warns(dm.DemographyWarning, match="far from the other sizes"):
         read(first(table, "next_size", 1e7))
+
+
+def test_a_fit_takes_a_table_or_a_file(read, table, tmp_path):
+    expected = dm.SizeFit(read(table)).rates.parameters
+    assert dm.SizeFit(table).rates.parameters == dm.SizeFit(tmp_path / "plants.csv").rates.parameters == expected
+    with pytest.raises(ValueError, match="DataFrame"):
+        dm.SizeFit(table.to_numpy())
+
+
+def test_the_model_is_on_the_default_mesh_or_a_chosen_one(table):
+    fit = dm.SizeFit(table)
+    assert isinstance(fit, Fitted)
+    assert (fit.model.mesh, fit.model.eviction) == (dm.Mesh.midpoint(*fit.size_limits, 100), "renormalise")
+    chosen = dm.SizeFit(table, size_limits=(-1, 6), nodes=40, eviction="clamp")
+    np.testing.assert_array_equal(chosen.model.matrix, fit.rates.ipm(dm.Mesh.midpoint(-1, 6, 40), "clamp").matrix)
+
+
+def test_every_interval_comes_from_the_same_resamples(table):
+    fit = dm.SizeFit(table, nodes=30)
+    rates = np.linalg.eigvals(np.add(*fit.resample(100, rng=1))).real.max(axis=1)
+    result, released = dm.bootstrap(fit, resamples=100, rng=1), fit.bootstrap(fit.mesh, resamples=100, rng=1)
+    np.testing.assert_allclose(result.samples(), rates)
+    assert result.interval() == tuple(released.interval) == pytest.approx(np.quantile(rates, [0.025, 0.975]))
+    assert result.table().index.tolist() == ["λ"]
+
+
+def test_resamples_that_cannot_be_fitted_are_counted_or_drawn_again(table):
+    def with_counts(count):
+        counted = table.index[table.reproduced == 1][:count]
+        return dm.SizeFit(table.assign(offspring=table.offspring[counted]), nodes=30)
+
+    fit = with_counts(14)  # and 10 are needed
+    result = dm.bootstrap(fit, resamples=100, rng=1, warn=False)
+    assert 0 < result.failures == 100 - len(result.samples())
+    assert [check.passed for check in result.checks] == [False]
+    with pytest.warns(dm.DemographyWarning, match="could not be fitted"):
+        survival, _ = fit.resample(100, rng=1)
+    assert len(np.unique(survival, axis=0)) == 100
+    with pytest.raises(dm.Undefined, match="too thin"):
+        with_counts(10).resample(100, rng=1)
+
+
+@pytest.mark.filterwarnings("ignore::demography.DemographyWarning")
+@pytest.mark.parametrize(
+    ("options", "passed"),
+    [
+        ({}, [True, True]),
+        ({"size_limits": (1, 3)}, [True, False]),
+        ({"size_limits": (-9, 9), "nodes": 10}, [False] * 2),
+    ],
+)
+def test_the_audit_of_the_mesh_can_fail(table, options, passed):
+    assert [check.passed for check in dm.SizeFit(table, **options).audit_mesh().checks] == passed
+
+
+def test_years_and_covariates_are_undefined_without_their_columns(table):
+    fit = dm.SizeFit(table.drop(columns=["year", "covariate"]))
+    for ask in (fit.yearly_models, fit.covariate_models):
+        with pytest.raises(dm.Undefined):
+            ask()
+    assert list(dm.SizeFit(table[table.year < 2013]).yearly_models().environments()) == ["kernel selection"]
+
+
+def test_fits_show_themselves(table):
+    fit = dm.SizeFit(table, nodes=30)
+    assert fit.plot(ax=Figure().subplots(2, 3)).shape == (2, 3)
+    assert fit.table().loc["growth", "slope"] == fit.rates.parameters["growth_slope"]
+    np.testing.assert_allclose(fit.records.table()["size"], table["size"])
+    for result in (fit.audit_mesh(), fit.yearly_models(), fit.covariate_models()):
+        ax = Figure().subplots()
+        assert result.plot(ax=ax) is ax
+        assert "λ" in result.table() and repr(result)

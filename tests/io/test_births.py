@@ -63,3 +63,15 @@ def test_a_plant_that_flowers_once_does_not_survive_as_a_rosette():
 
 def test_births_are_not_guessed_for_one_stage():
     assert not dm.split_births({"": dm.MatrixModel([[1.1]])}).models[""].is_split
+
+
+@pytest.mark.parametrize("models", [PLANT["a"], [PLANT["a"]], PLANT])
+def test_one_model_and_one_name_need_no_brackets(models):
+    split = split_births(models, "first row")
+    assert split.model.fecundity.tolist() == [[0.2, 0.1, 3], [0, 0, 0], [0, 0, 0]]
+    assert split.table().loc[("big", "up to 2")].tolist() == [0, 3]
+
+
+def test_models_with_their_stages_in_another_order_are_refused():
+    with pytest.raises(ValueError, match="same stages"):
+        split_births(PLANT | {"b": dm.MatrixModel(PLANT["a"].matrix, stages=["big", "mid", "up to 2"])})

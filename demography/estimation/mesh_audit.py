@@ -1,0 +1,79 @@
+"""How far an IPM's λ depends on its mesh: the nodes, the limits and the treatment of eviction."""
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from demography.checks import DemographyWarning
+from demography.models.ipm import IPM
+from demography.models.mesh import Mesh
+from demography.models.refinement import Refinement, refine
+from demography.results import Check, Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# How far λ may move before a check fails.
+WITH_MORE_NODES, WITH_ANY_CHOICE = 0.001, 0.01
+WIDENING = 0.15  # of the range, at each end
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MeshAudit(Result):
+    """The `model`, and the same rates under the other numerical `choices`."""
+
+    model: IPM
+    choices: dict[str, IPM]
+    refinement: Refinement
+
+    @property
+    def checks(self) -> tuple[Check, Check]:
+        nodes, finer = len(self.model.mesh), self.refinement.growth_rate
+        if abs(finer - self.model.growth_rate) > WITH_MORE_NODES:
+            fault = f"{nodes} nodes are too few, since a finer mesh gives λ = {finer:.4f}. Raise nodes."
+        elif not self.refinement.converged:
+            fault = f"λ had not settled by {self.refinement.nodes[-1]:,} nodes. Narrow size_limits, or take log sizes."
+        else:
+            fault = ""
+        spread = np.ptp([model.growth_rate for model in self.choices.values()])
+        steady = bool(spread <= WITH_ANY_CHOICE)
+        moved = f"Other limits and treatments of eviction move λ by {spread:.3f}"
+        remedy = ", which its interval leaves out. Set size_limits to the sizes that the species really reaches."
+        return (
+            Check("mesh nodes", not fault, fault or f"A finer mesh moves λ by less than {WITH_MORE_NODES}."),
+            Check("mesh limits", steady, f"{moved}." if steady else moved + remedy),
+        )
+
+    def table(self) -> "pd.DataFrame":
+        """The mesh, the share of the stable population that is evicted, and λ, under each choice."""
+        rows = [
+            (model.mesh.lower, model.mesh.upper, len(model.mesh), 100 * model.evicted_share, model.growth_rate)
+            for model in self.choices.values()
+        ]
+        return frame(rows, list(self.choices), "choice", columns=["from", "to", "nodes", "evicted (%)", "λ"])
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """λ as the nodes increase. A flat line is good."""
+        return self.refinement.plot(ax=ax)
+
+    def summary(self) -> tuple[str, dict[str, object]]:
+        title = " ".join(["λ under other numerical choices.", *(check.message for check in self.checks)])
+        return title, {name: model.growth_rate for name, model in self.choices.items()}
+
+
+def audit_mesh(model: IPM) -> MeshAudit:
+    mesh = model.mesh
+    extra = WIDENING * (mesh.upper - mesh.lower)
+    lower = mesh.lower - extra if mesh.lower else 0  # a mesh that stops at 0 holds sizes that cannot be negative
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DemographyWarning)  # the checks say the same, once
+        refinement = refine(model, tolerance=1e-4)
+        choices = {"as fitted": model}
+        for eviction in ("renormalise", "clamp", "lose"):
+            if eviction != model.eviction:
+                choices[f"eviction: {eviction}"] = model.replace(eviction=eviction)
+        wider = Mesh.midpoint(lower, mesh.upper + extra, round((1 + 2 * WIDENING) * len(mesh)))
+        choices |= {"wider limits": model.replace(mesh=wider), "refined mesh": refinement.model}
+    return MeshAudit(model, choices, refinement)
