@@ -38,7 +38,7 @@ from demography.viability.sampling import SamplingRanges
 from demography.viability.unstructured import project_unstructured
 from demography.viability.unstructured_sensitivity import unstructured_risk_sensitivity
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "IPM",
