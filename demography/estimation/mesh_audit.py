@@ -49,7 +49,7 @@ class MeshAudit(Result):
     def table(self) -> "pd.DataFrame":
         """The mesh, the share of the stable population that is evicted, and λ, under each choice."""
         rows = [
-            (model.mesh.lower, model.mesh.upper, len(model.mesh), 100 * model.evicted_share, model.growth_rate)
+            (model.mesh.lower, model.mesh.upper, len(model.mesh), evicted_percent(model), model.growth_rate)
             for model in self.choices.values()
         ]
         return frame(rows, list(self.choices), "choice", columns=["from", "to", "nodes", "evicted (%)", "λ"])
@@ -61,6 +61,11 @@ class MeshAudit(Result):
     def summary(self) -> tuple[str, dict[str, object]]:
         title = " ".join(["λ under other numerical choices.", *(check.message for check in self.checks)])
         return title, {name: model.growth_rate for name, model in self.choices.items()}
+
+
+def evicted_percent(model: IPM) -> float:
+    """For a table, in which a millionth would only distract."""
+    return round(100 * model.evicted_share, 2)
 
 
 def audit_mesh(model: IPM) -> MeshAudit:

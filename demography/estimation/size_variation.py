@@ -8,6 +8,7 @@ import numpy as np
 from demography.checks import Array
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import KernelSelection
+from demography.estimation.mesh_audit import evicted_percent
 from demography.estimation.size_rates import FEWEST_YEARS, VitalRates, normal_years
 from demography.estimation.size_records import SizeRecords
 from demography.models.ipm import IPM
@@ -47,7 +48,7 @@ class YearlyModels(Result):
         columns = {
             "rows": [int((self.records.year == year).sum()) for year in self.models],
             "recruits per offspring": [rates.establishment for rates in self.rates.values()],
-            "evicted (%)": [100 * model.evicted_share for model in self.models.values()],
+            "evicted (%)": [evicted_percent(model) for model in self.models.values()],
             "λ": self.growth_rates,
         }
         return frame(columns, list(self.models), "year")
@@ -86,7 +87,7 @@ class CovariateModels(Result):
 
     def table(self) -> "pd.DataFrame":
         """A row for each value."""
-        evicted = [100 * model.evicted_share for model in self.models]
+        evicted = [evicted_percent(model) for model in self.models]
         return frame({"evicted (%)": evicted, "λ": self.growth_rates}, self.values, "covariate")
 
     def plot(self, *, ax: Any = None) -> Any:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import ROUNDING, Array
 from demography.environments.kernel_selection import KernelSelection
 from demography.io import vocabulary as words
@@ -58,7 +58,7 @@ def split_births(models: Any, births: Sequence[str] | str = ()) -> Split:
     >>> dm.split_births(whole, "adult to young").model.fecundity.tolist()
     [[0.0, 1.1], [0.0, 0.0]]
     """
-    years = KernelSelection(models)  # refuses models whose stages differ
+    years = KernelSelection([models] if matching.is_table(models) else models)  # refuses models whose stages differ
     models, births = dict(zip(years.names, years.models, strict=True)), as_names(births)
     first = years.mean_model
     if first.is_split:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from demography.checks import Array
+from demography.checks import NOISE, Array
 from demography.io.sheet import DASHES, MISSING, Sheet, Unreadable
 
 MOST_STAGES = 500
@@ -61,8 +61,8 @@ def entry(sheet: Sheet, row: int, column: int) -> float:
         if cell.lower() in MISSING:
             raise Unreadable(f"{cell!r} marks an unknown rate. Write an estimate, or 0 if this never happens.")
         value = sheet.number(cell)
-        if value < 0:
+        if value < -NOISE:
             raise Unreadable(f"{cell} is negative, which no rate can be. Correct it.")
     except Unreadable as error:
         raise Unreadable(f"{sheet.where(row, column)}: {error}") from None
-    return value
+    return max(value, 0.0)

@@ -94,9 +94,11 @@ class Columns:
 
     # Values. Each method takes a heading, and gives NaN for what is unknown.
 
-    def numbers(self, heading: str) -> Array:
+    def numbers(self, heading: str, *, signed: bool = True) -> Array:
         """Measurements. A code for "missing", far beyond the other values, is refused."""
         values = self.records.numbers(heading)
+        if not signed:
+            self.refuse(values < 0, heading, "a count cannot be negative. Leave it blank if it is unknown")
         coded = np.isin(values, MISSING_CODES)
         ordinary = np.abs(values[np.isfinite(values) & ~coded]).max(initial=0)
         far = coded & (np.abs(values) > 3 * ordinary)
@@ -105,9 +107,7 @@ class Columns:
 
     def counts(self, heading: str) -> Array:
         """Numbers of offspring, fruits or individuals."""
-        negative = self.records.numbers(heading) < 0
-        self.refuse(negative, heading, "a count cannot be negative. Leave it blank if it is unknown")
-        return self.numbers(heading)
+        return self.numbers(heading, signed=False)
 
     def years(self, heading: str, *, needed: bool = True) -> list[str]:
         """Labels such as years. One written once, at the top of its rows, holds for all of them.

@@ -78,7 +78,7 @@ class Study(Result):
         model, years = self.model, len(self.models)
         tests = {
             "reproduction": (not model.is_split or model.fecundity.any(), "The data show no reproduction."),
-            "records": (self.individuals, "A matrix does not say how many were followed: that needs their records."),
+            "records": (self.individuals, "That needs records of individuals, and these data are matrices."),
             "years": (years > 1, "There is only one matrix, so nothing is known of how years differ."),
             "births": (model.is_split, "It is not known which entries are births."),
             "chance": (years > 1 or model.is_split, "Nothing can vary, with one matrix whose births are not known."),

@@ -266,6 +266,14 @@ def test_every_interval_comes_from_the_same_resamples(table):
     assert result.table().index.tolist() == ["λ"]
 
 
+def test_a_projection_carries_the_error_of_a_fit(table):
+    fit = dm.SizeFit(table, nodes=30)
+    runs = dm.project(fit.model, 1000, 60, 100, demographic=False, sampling_error=fit, rng=1)
+    spread = (runs.totals[:, -1] / runs.totals[:, -2]).std()
+    # Each sd is known to about 7%.
+    assert spread == pytest.approx(dm.bootstrap(fit, resamples=100, rng=2).standard_error(), rel=0.3)
+
+
 def test_resamples_that_cannot_be_fitted_are_counted_or_drawn_again(table):
     def with_counts(count):
         counted = table.index[table.reproduced == 1][:count]

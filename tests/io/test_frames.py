@@ -73,9 +73,22 @@ def test_a_mapping_is_a_workbook():
     assert_allclose(models["2002"].matrix, table / 2)
 
 
+def test_rounded_survival_is_scaled_as_in_a_file():
+    survival = pd.DataFrame([[0.167, 0, 0], [0.667, 0.5, 0], [0.167, 0.2, 0.8]], STAGES, STAGES)
+    fecundity = pd.DataFrame([[0, 1, 2], [0, 0, 0], [0, 0, 0]], STAGES, STAGES)
+    with pytest.warns(dm.DemographyWarning, match="through rounding"):
+        model = only({"survival": survival, "fecundity": fecundity})
+    assert_allclose(model.survival[:, 0], survival["seed"] / 1.001)
+    assert_allclose(dm.split_births(survival + fecundity, "seed").model.survival, model.survival)
+
+
 def test_every_digit_is_kept():
     values = np.array([[1.234, 2 / 3], [1e-7 / 3, 0.1 + 0.2]])
     assert_array_equal(only(pd.DataFrame(values)).matrix, values)
+
+
+def test_arithmetic_noise_is_not_a_negative_rate():
+    assert only(pd.DataFrame([[1 - 0.9 - 0.1, 2], [0.5, 0.5]])).matrix[0, 0] == 0
 
 
 def test_a_missing_entry_is_not_a_zero():
