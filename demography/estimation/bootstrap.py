@@ -47,7 +47,7 @@ class Bootstrap(Immutable, Result):
         faults = list(faults)
         drawn = batches(draw, count, checks.generator(rng), warn=faults.append)
         measure = _quantities if model.mesh is None else _growth_rates
-        found = [measure(*batch, model.stages) for batch in drawn]
+        found = [measure(batch, model.stages) for batch in drawn]
         self._samples = {name: np.concatenate([batch[name] for batch in found]) for name in found[0]}
         self.model, self.faults = model, tuple(faults)
         self.resamples = len(self._samples["growth_rate"])
@@ -217,8 +217,10 @@ def _thin_data(members: list[Resampled]) -> list[str]:
     ]
 
 
-def _growth_rates(survival: Array, fecundity: Array, stages: tuple[str, ...]) -> dict[str, Array]:
-    return {"growth_rate": np.array([Spectrum(matrix, stages).root for matrix in survival + fecundity])}
+def _growth_rates(batch: Batch, stages: tuple[str, ...]) -> dict[str, Array]:
+    if batch.growth_rates is not None:
+        return {"growth_rate": batch.growth_rates}
+    return {"growth_rate": np.array([Spectrum(matrix, stages).root for matrix in batch.survival + batch.fecundity])}
 
 
 def _dominant(matrices: Array) -> tuple[Array, Array, Array]:
@@ -230,8 +232,8 @@ def _dominant(matrices: Array) -> tuple[Array, Array, Array]:
     return roots, vector / vector.sum(axis=1, keepdims=True), clear
 
 
-def _quantities(survival: Array, fecundity: Array, stages: tuple[str, ...]) -> dict[str, Array]:
-    matrices = survival + fecundity
+def _quantities(batch: Batch, stages: tuple[str, ...]) -> dict[str, Array]:
+    matrices = batch.survival + batch.fecundity
     roots, right, clear = _dominant(matrices)
     left = _dominant(matrices.transpose(0, 2, 1))[1]
     # Beside a repeated root, a general solver returns arbitrary vectors. Spectrum says when there are none.
@@ -245,8 +247,8 @@ def _quantities(survival: Array, fecundity: Array, stages: tuple[str, ...]) -> d
     return {
         "growth_rate": roots,
         "matrix": matrices,
-        "survival": survival,
-        "fecundity": fecundity,
+        "survival": batch.survival,
+        "fecundity": batch.fecundity,
         "stable_structure": right,
         "reproductive_value": left / (left * right).sum(axis=1, keepdims=True),
         "relative_reproductive_value": left / left.sum(axis=1, keepdims=True),

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,8 +12,16 @@ from demography.models.matrix import MatrixModel
 from demography.progress import progress
 
 MOST_ENTRIES = 10**8
-# The survival and fecundity of some resamples, each with shape (resamples, states, states).
-Batch: TypeAlias = tuple[Array, Array]
+
+
+class Batch(NamedTuple):
+    """Some resamples. Each part has shape (resamples, states, states). Give their λ if it is known already."""
+
+    survival: Array
+    fecundity: Array
+    growth_rates: Array | None = None
+
+
 Draw: TypeAlias = Callable[[int, np.random.Generator], Iterator[Batch | Undefined]]
 
 
@@ -33,7 +41,7 @@ class Resampled(ABC):
         """Where the records are too few for resampling to show their error."""
         return []
 
-    def resample(self, count: int, rng: Seed = None) -> Batch:
+    def resample(self, count: int, rng: Seed = None) -> tuple[Array, Array]:
         """Survival and fecundity of `count` bootstrap samples, each with shape (count, states, states).
 
         A sample that gives no model, as by missing a stage, is drawn again, with a warning.
@@ -41,7 +49,7 @@ class Resampled(ABC):
         size = len(self.model.stages)
         count = checks.whole_number("The number of resamples", count, 1, MOST_ENTRIES // size**2)
         parts, filled = np.empty((2, count, size, size)), 0
-        for survival, fecundity in batches(self.draw, count, checks.generator(rng), redraw=True):
+        for survival, fecundity, _ in batches(self.draw, count, checks.generator(rng), redraw=True):
             rows = slice(filled, filled + len(survival))
             parts[0, rows], parts[1, rows], filled = survival, fecundity, rows.stop
         return parts[0], parts[1]
@@ -60,7 +68,7 @@ def batches(
                 if isinstance(batch, Undefined):
                     failures.append(batch.with_traceback(None))
                 else:
-                    bar.update(len(batch[0]))
+                    bar.update(len(batch.survival))
                     yield batch
             tried, wanted = count + earlier, len(failures) - earlier if redraw else 0
     if failures:
@@ -73,4 +81,4 @@ def batches(
 def in_batches(survival: Array, fecundity: Array, size: int = 1000) -> Iterator[Batch]:
     """Small enough to show progress."""
     for start in range(0, len(survival), size):
-        yield survival[start : start + size], fecundity[start : start + size]
+        yield Batch(survival[start : start + size], fecundity[start : start + size])

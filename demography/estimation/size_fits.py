@@ -112,7 +112,7 @@ class SizeFit(Immutable, Resampled, Result):
             except Undefined as reason:
                 yield reason
             else:
-                yield model.survival[None], model.fecundity[None]
+                yield Batch(model.survival[None], model.fecundity[None], np.array([model.growth_rate]))
 
     def bootstrap(
         self, mesh: Mesh, eviction: str = "renormalise", *, resamples: int = 1000, rng: Seed = None

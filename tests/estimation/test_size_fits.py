@@ -264,6 +264,7 @@ def test_every_interval_comes_from_the_same_resamples(table):
     np.testing.assert_allclose(result.samples(), rates)
     assert result.interval() == tuple(released.interval) == pytest.approx(np.quantile(rates, [0.025, 0.975]))
     assert result.table().index.tolist() == ["λ"]
+    np.testing.assert_allclose(dm.bootstrap([fit, fit], probabilities=[1, 0], resamples=100, rng=1).samples(), rates)
 
 
 def test_a_projection_carries_the_error_of_a_fit(table):
