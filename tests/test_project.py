@@ -48,10 +48,12 @@ def test_notebooks_store_outputs_for_nbval_to_compare(path):
 @pytest.mark.slow
 def test_nbval_fails_when_a_result_changes(tmp_path):
     notebook = json.loads((ROOT / "notebooks" / "02_saiga_birth_distributions.ipynb").read_text(encoding="utf-8"))
-    notebook["cells"] = notebook["cells"][:10]
-    changed = json.dumps(notebook).replace("dry_summer: float = 0.3 ", "dry_summer: float = 0.31 ")
+    answer = next(index for index, cell in enumerate(notebook["cells"]) if "report.answer(" in "".join(cell["source"]))
+    notebook["cells"] = notebook["cells"][: answer + 1]
+    changed = json.dumps(notebook).replace("dry_summer: float = 0.3", "dry_summer: float = 0.31")
     (tmp_path / "changed.ipynb").write_text(changed, encoding="utf-8")
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-q", "changed.ipynb"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "Cell outputs differ" in result.stdout
-    assert "2 failed, 4 passed" in result.stdout
+    # The environment, the shares of years, and the table and the answer that report them.
+    assert "4 failed, 6 passed" in result.stdout
