@@ -16,6 +16,7 @@ from demography.estimation.census import Census
 from demography.estimation.ranges import growth_rate_range
 from demography.estimation.size_fits import SizeFit
 from demography.estimation.size_rates import normal_years
+from demography.estimation.years import interval_from_years
 from demography.io.births import split_births
 from demography.io.matrices import read_matrices, read_study
 from demography.io.sizes import read_size_records
@@ -69,6 +70,7 @@ __all__ = [
     "UnstructuredModel",
     "bootstrap",
     "growth_rate_range",
+    "interval_from_years",
     "life_history",
     "normal_years",
     "project",

@@ -33,7 +33,7 @@ class DemographyWarning(UserWarning):
 
 
 class Undefined(ValueError):
-    """The input is sound, but this quantity does not exist for it. A report leaves it out, and says why."""
+    """The input is sound, but for it this quantity does not exist or is out of reach. A report leaves it out."""
 
 
 def warn(message: str, kind: object = None) -> None:

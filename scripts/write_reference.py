@@ -6,15 +6,19 @@ from pathlib import Path
 
 import demography
 import demography.display
-from demography.workbook import Report
+from demography.workbook import Report, if_defined
 from demography.workbook.parameters import read_parameters
 
 ROOT = Path(__file__).resolve().parents[1]
 
 # Listing a member promises it for good, so each is added by hand. The rest are the package's own business.
 MEMBERS = {
-    "Census": "from_counts from_model resample",
-    "SizeFit": "bootstrap by_year along_covariate",
+    "Census": "from_counts from_model resample table plot",
+    "SizeFit": "model resample audit_mesh bootstrap by_year yearly_models along_covariate covariate_models table plot",
+    "SizeRecords": "table",
+    "Study": "model with_births start require table plot",
+    "Split": "model table plot",
+    "Bootstrap": "interval standard_error samples verdict table plot",
     "IPM": "replace",
     "LifeCycle": "with_rates table",
     "MatrixModel": "generation_time project split table plot",
@@ -34,7 +38,7 @@ MEMBERS = {
     "SmallNoise": "table plot",
     "StochasticGrowth": "table",
     "StochasticSensitivity": "to_perturbation to_new_noise to_vital_rate to_parameters surface table plot",
-    "Report": "check_parameters input data say answer check if_defined note figure table record ledger finish",
+    "Report": "check_parameters input data say answer check note figure table record ledger finish",
 }
 
 
@@ -110,7 +114,7 @@ def api_page() -> list[str]:
         "",
     ]
     lines += [line for name in demography.display.__all__ for line in entry(name, getattr(demography.display, name))]
-    return [*lines, "", "## `demography.workbook`", "", *entry("Report", Report), ""]
+    return [*lines, "", "## `demography.workbook`", "", *entry("Report", Report), *entry("if_defined", if_defined), ""]
 
 
 def pages() -> dict[str, str]:

@@ -30,11 +30,6 @@ class YearlyModels(Result):
     def growth_rates(self) -> Array:
         return np.array([model.growth_rate for model in self.models.values()])
 
-    @property
-    def error_from_years(self) -> float:
-        """Roughly, the standard error of log λs that comes from having seen only these years."""
-        return float(np.log(self.growth_rates).std(ddof=1) / np.sqrt(len(self.models)))
-
     def environments(self) -> dict[str, Environment]:
         """The models of future years that these support: "kernel selection" and, from three, "parameter selection"."""
         found: dict[str, Environment] = {"kernel selection": KernelSelection(self.models)}

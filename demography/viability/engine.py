@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from demography.checks import ROUNDING, Array
+from demography.checks import ROUNDING, Array, Undefined
 from demography.environments.year import RESCALED, Year
 from demography.viability.demographic import expected_counts
 from demography.viability.density import Ceiling, DensityDependence
@@ -67,7 +67,7 @@ def run_block(plan: Plan, block: int) -> Block:
     for year, counts in enumerate(_censuses(plan, block, size, repairs)):
         largest = counts.max()
         if not largest < LARGEST_COUNT:
-            raise ValueError(
+            raise Undefined(
                 f"The population passes {LARGEST_COUNT:.0e} in year {year}, near the largest number that a computer "
                 "holds. Use fewer years, or add density dependence such as a Ceiling."
             )

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks
-from demography.checks import Seed
+from demography.checks import Seed, Undefined
 from demography.environments.base import Environment
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
@@ -139,7 +139,7 @@ def check_work(plan: Plan, runs: int, executor: Any) -> None:
             ) from None
     each = runs * plan.scenario.years * len(plan.scenario.stages)
     if executor is None and plan.replicates * each > MOST_WORK:
-        raise ValueError(
+        raise Undefined(
             f"Replicates × years × classes is {plan.replicates * each:,} in all, past the limit of {MOST_WORK:,} for "
             f"one process. Use at most {MOST_WORK // each:,} replicates, or spread the work with "
             "executor=concurrent.futures.ProcessPoolExecutor() or a Dask Client."

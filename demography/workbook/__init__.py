@@ -1,5 +1,5 @@
 """What a notebook needs to be run as a report."""
 
-from demography.workbook.report import Report
+from demography.workbook.report import Report, if_defined
 
-__all__ = ["Report"]
+__all__ = ["Report", "if_defined"]

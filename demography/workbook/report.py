@@ -139,19 +139,9 @@ class Report:
             if not check.passed:
                 self.note(f"Check failed: {check.name}. {check.message}")
 
-    @contextmanager
-    def if_defined(self, what: str) -> Iterator[None]:
-        """Leave out the rest of the block, and say why, if `what` is undefined for these data."""
-        try:
-            yield
-        except Undefined as cause:
-            self.note(f"Left out {what}. {cause}")
-
     def note(self, text: str) -> None:
         """Show plain text in a box: an assumption, a warning, or why something is left out."""
-        style = "border-left:4px solid #E69F00;padding:0.4em 0.8em;margin:0.5em 0;background:#E69F0018"
-        box = f'<div class="demography-note {NOT_MATH}" style="{style}">{html.escape(text)}</div>'
-        _show({"text/html": box, "text/plain": text}, {NOTE: True})
+        _show_note(text)
 
     def _show_warning(self, message: Warning | str, *details: Any, **more: Any) -> None:
         if str(message) not in self._warned:
@@ -238,6 +228,15 @@ class Report:
         return self._folder / folder / (file_name(name) + suffix)
 
 
+@contextmanager
+def if_defined(what: str) -> Iterator[None]:
+    """Leave out the rest of the block, and say why, if `what` is undefined for these data. It needs no `Report`."""
+    try:
+        yield
+    except Undefined as cause:
+        _show_note(f"Left out {what}. {cause}")
+
+
 def _recap(answer: list[str], checks: list[Check]) -> str:
     """The opening of the HTML report, as Markdown for the end of a notebook."""
     from demography.display.text import fill_markdown
@@ -248,6 +247,12 @@ def _recap(answer: list[str], checks: list[Check]) -> str:
     if checks:
         paragraphs.append(f"Checks passed: {len(checks) - len(failed)} of {len(checks)}.")
     return "\n\n".join(paragraphs)
+
+
+def _show_note(text: str) -> None:
+    style = "border-left:4px solid #E69F00;padding:0.4em 0.8em;margin:0.5em 0;background:#E69F0018"
+    box = f'<div class="demography-note {NOT_MATH}" style="{style}">{html.escape(text)}</div>'
+    _show({"text/html": box, "text/plain": text}, {NOTE: True})
 
 
 def _show_markdown(text: str, metadata: dict[str, Any] | None = None) -> None:

@@ -11,7 +11,7 @@ from bs4 import BeautifulSoup
 from IPython.core import getipython
 
 from demography import Check, checks
-from demography.workbook import Report
+from demography.workbook import Report, if_defined
 from demography.workbook import report as module
 
 PARAMETERS = 'seed: int = 1  # Seed [0 or more]\nnoisy: bool = True\ndata: str = ""  # Data [path]'
@@ -148,10 +148,9 @@ def test_a_list_of_checks_is_refused_with_the_remedy(shell):
 
 
 def test_only_what_is_undefined_is_left_out(shell):
-    report = Report()
-    with report.if_defined("the life history"):
+    with if_defined("the life history"):
         raise checks.Undefined("Nothing dies.")
-    with pytest.raises(ValueError, match="A bug"), report.if_defined("the risk"):
+    with pytest.raises(ValueError, match="A bug"), if_defined("the risk"):
         raise ValueError("A bug")
     assert [bundle["text/plain"] for bundle in shell.shown] == ["Left out the life history. Nothing dies."]
 

@@ -17,7 +17,7 @@ from demography.analysis.fatal_years import is_fatal
 from demography.analysis.simulation import mixing
 from demography.analysis.simulation.chains import Walk, expected_growth, realised_growth
 from demography.analysis.simulation.mixing import Population
-from demography.checks import Array
+from demography.checks import Array, Undefined
 from demography.environments.base import Environment, FiniteEnvironment
 from demography.models.spectrum import Spectrum
 
@@ -99,7 +99,7 @@ class FiniteRoute(Route):
 
     def doubt_extinction(self, population: Population) -> None:
         if is_fatal(population.environment.finite or self.environment) is False:
-            raise ValueError(
+            raise Undefined(
                 "The population rests on classes that become too rare to hold in a floating-point number "
                 "(1e-308 of the total). Shorten the spells of the environment, or link those classes to others."
             ) from None

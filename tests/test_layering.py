@@ -1,0 +1,147 @@
+"""The package's layers, and the habits that keep one module out of another's insides. See docs/development.md."""
+
+import ast
+import graphlib
+import re
+from pathlib import Path
+
+import pytest
+
+from demography.environments.base import Environment
+
+PACKAGE = Path(__file__).resolve().parents[1] / "demography"
+SOURCES = {path.relative_to(PACKAGE).as_posix(): path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}
+
+FOUNDATIONS = {"checks", "markup", "matching", "progress", "results"}
+MAY_IMPORT = {
+    "models": set(),
+    "environments": {"models"},
+    "analysis": {"models", "environments"},
+    "estimation": {"models", "environments", "analysis"},
+    "viability": {"models", "environments", "analysis", "estimation"},
+    "io": {"models", "environments", "analysis", "estimation"},
+    **{name: set() for name in FOUNDATIONS},
+}
+GRAPHICAL = {"matplotlib", "IPython", "ipywidgets"}
+# Public in the standard library and IPython, despite the underscore.
+OTHERS_NAMES = {"_replace", "_asdict", "_fields", "_getframe", "_exit", "_repr_html_"}
+
+
+def nodes(tree, *kinds):
+    return [node for node in ast.walk(tree) if isinstance(node, kinds)]
+
+
+def imports(tree):
+    """Each import, with the dotted name of everything that it brings in."""
+    for node in nodes(tree, ast.Import, ast.ImportFrom):
+        prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+        yield from ((node, prefix + alias.name) for alias in node.names)
+
+
+def plot_imports(tree):
+    """A result's `plot` method is the one place where numerical code may reach for the display layer."""
+    return {node for plot in nodes(tree, ast.FunctionDef) if plot.name == "plot" for node, _ in imports(plot)}
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__") and name not in OTHERS_NAMES
+
+
+def calls(tree, name):
+    return [call for call in nodes(tree, ast.Call) if ast.unparse(call.func) == name]
+
+
+def family(parent):
+    return {parent.__name__}.union(*(family(child) for child in parent.__subclasses__()))
+
+
+def private_names_of_other_modules(tree):
+    own = {node.name for node in nodes(tree, ast.FunctionDef, ast.ClassDef)}
+    own |= {node.attr for node in nodes(tree, ast.Attribute) if isinstance(node.ctx, ast.Store)}
+    own |= {node.id for node in nodes(tree, ast.Name) if isinstance(node.ctx, ast.Store)}
+    used = [node for node in nodes(tree, ast.Attribute) if is_private(node.attr) and node.attr not in own]
+    return used + [node for node, name in imports(tree) if any(map(is_private, name.split(".")))]
+
+
+def switches_on_the_type_of_environment(tree):
+    # Telling an environment from a model is allowed, and so is a class knowing its own kind.
+    kinds = family(Environment) - {"Environment"} - {node.name for node in nodes(tree, ast.ClassDef)}
+    return [call for call in calls(tree, "isinstance") if kinds & {name.id for name in nodes(call.args[1], ast.Name)}]
+
+
+def assignments_that_mypy_cannot_see(tree):
+    changed = [node for node in nodes(tree, ast.Attribute) if node.attr in ("update", "setdefault", "pop")]
+    changed += [node for node in nodes(tree, ast.Subscript) if isinstance(node.ctx, ast.Store)]
+    hidden = [node for node in changed if calls(node.value, "vars") or "__dict__" in ast.unparse(node.value)]
+    return hidden + calls(tree, "object.__new__") + calls(tree, "object.__setattr__")
+
+
+def loops_that_mean_if(tree):
+    return [loop for loop in nodes(tree, ast.For) if isinstance(loop.body[-1], ast.Raise | ast.Return)]
+
+
+def text_times_a_condition(tree):
+    def is_words(node):
+        return isinstance(node, ast.JoinedStr) or (
+            isinstance(node, ast.Constant) and re.search(r"[a-z] ", f"{node.value} ")
+        )
+
+    return [node for node in nodes(tree, ast.BinOp) if isinstance(node.op, ast.Mult) and is_words(node.left)]
+
+
+def branches_on_a_message(tree):
+    found = []
+    for handler in nodes(tree, ast.ExceptHandler):
+        tests = [node.test for node in nodes(handler, ast.If, ast.IfExp)]
+        found += [test for test in tests if f"str({handler.name})" in ast.unparse(test)]
+    return found
+
+
+HABITS = {
+    private_names_of_other_modules: "model._spectrum",
+    switches_on_the_type_of_environment: "isinstance(years, RateNoise | int)",
+    assignments_that_mypy_cannot_see: "vars(self).update(size=1)",
+    loops_that_mean_if: "for row in wrong:\n raise ValueError(row)",
+    text_times_a_condition: "' Transpose it.' * looks_transposed",
+    branches_on_a_message: "try: read()\nexcept ValueError as error:\n if 'square' in str(error): pass",
+}
+
+
+@pytest.mark.parametrize("habit", HABITS, ids=lambda habit: habit.__name__)
+def test_no_module_has_the_habit(habit):
+    assert habit(ast.parse(HABITS[habit])), "The search misses its own example."
+    found = [f"{path}:{node.lineno}" for path, source in SOURCES.items() for node in habit(ast.parse(source))]
+    assert found == []
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_data_flows_one_way(layer):
+    allowed, found = MAY_IMPORT[layer] | FOUNDATIONS | {layer}, []
+    trees = {path: ast.parse(text) for path, text in SOURCES.items() if path.split("/")[0] in (layer, f"{layer}.py")}
+    assert trees
+    for path, tree in trees.items():
+        for node, name in imports(tree):
+            top, inner = [*name.split("."), ""][:2]
+            if inner == "display" and node in plot_imports(tree):
+                continue
+            if top in GRAPHICAL or (top == "demography" and inner not in allowed):
+                found.append(f"{path}: {name}")
+    assert found == []
+
+
+def test_estimation_opens_no_files():
+    for path, source in SOURCES.items():
+        if path.startswith("estimation/"):
+            tree = ast.parse(source)
+            assert not calls(tree, "open"), path
+            assert not [name for _, name in imports(tree) if name.split(".")[0] in ("pathlib", "os", "csv")], path
+
+
+def test_no_two_modules_import_each_other():
+    modules = {f"demography.{path.removesuffix('.py').replace('/', '.')}": path for path in SOURCES}
+    needs = {}
+    for module, path in modules.items():
+        tree = ast.parse(SOURCES[path])
+        names = [name for node, name in imports(tree) if node not in plot_imports(tree)]
+        needs[module] = {each for name in names for each in (name, name.rpartition(".")[0]) if each in modules}
+    assert len(list(graphlib.TopologicalSorter(needs).static_order())) == len(modules)
