@@ -50,8 +50,20 @@ def places(name: str, keys: Iterable[object], names: Sequence[str]) -> list[int]
     return found
 
 
+def _as_nodes(axis: Any, names: Sequence[str]) -> Any:
+    """An IPM's tables are labelled by size. Sizes that all round to its nodes become their names, as "size 1.25"."""
+    if axis.dtype.kind == "f" and len(axis) and " " in names[0]:
+        trait, known = names[0].rpartition(" ")[0], set(names)
+        for digits in range(17, 3, -1):
+            spelled = [f"{trait} {size:.{digits}g}" for size in axis]
+            if known.issuperset(spelled):
+                return spelled
+    return axis
+
+
 def _axis_places(name: str, axis: Any, names: Sequence[str]) -> list[int] | None:
     """The `places` of a pandas axis, or None where it has no labels."""
+    axis = _as_nodes(axis, names)
     unknown = [key for key in axis if _spelling(key, names) not in names]
     if unknown and is_numbering(axis):
         return None
@@ -80,6 +92,31 @@ def in_order(name: str, values: Any, names: Sequence[str], *, missing: Any = Non
     if absent and missing is None:
         raise ValueError(f"{name} has nothing for {absent[0]!r}. Give one entry for each of: {', '.join(names)}.")
     return [given.get(index, missing) for index in range(len(names))]
+
+
+def pair(name: str, values: Any, *spellings: tuple[str, str]) -> tuple[Any, Any]:
+    """Two values, such as a mean and an sd: in that order, or labelled in one of the `spellings`."""
+    if is_labelled(values) and not is_table(values):
+        names = next((each for each in spellings if set(each) == set(values.keys())), spellings[0])
+        values = in_order(name, values, names)
+    if np.shape(values) != (2,):
+        raise ValueError(f"{name} is {values!r}. Give two numbers: the {' and the '.join(spellings[0])}.")
+    return values[0], values[1]
+
+
+def is_alphabetical(axis: Any) -> bool:
+    """Whether labels are in the order that pandas gives to words, which says nothing of a life cycle."""
+    names = list(axis)
+    return len(names) > 1 and all(isinstance(name, str) for name in names) and names == sorted(names)
+
+
+def check_direction(name: str, values: Any, columns: str = "from") -> None:
+    """Refuse a table whose axes are named "from" and "to", or "stage" and "fate", the wrong way round."""
+    if is_table(values):
+        sides = {"from": "from", "stage": "from", "to": "to", "fate": "to"}
+        by_row, by_column = (sides.get(str(axis.name).lower()) for axis in values.axes)
+        if by_row == columns and by_column not in (None, columns):
+            raise ValueError(f'The rows of {name} are "{columns}", which belongs in its columns. Transpose it.')
 
 
 def amounts(name: str, values: Any, names: Sequence[str]) -> Array:
@@ -115,6 +152,7 @@ def axes_of(table: Any) -> tuple[Any, Any]:
 
 def square(name: str, values: Any, names: Sequence[str], what: str = "stages") -> Array:
     """A matrix with a row and a column for each of `names`, in their order."""
+    check_direction(name, values, "from" if what == "stages" else "to")
     matrix = checks.array(name, values)
     if matrix.shape != (len(names), len(names)):
         listed = "; ".join(names[:30]) + ("; ..." if len(names) > 30 else "")

@@ -93,7 +93,7 @@ def api_page() -> list[str]:
     lines = ["# API", ""]
     lines += [
         "These names stay from release to release. So does each attribute that they or their results had in 0.1.0. A",
-        "newer attribute is promised only once it is listed here; any other may change. Import from the modules named",
+        "newer attribute is promised only once these docs name it; any other may change. Import from the modules named",
         "here: the files below those may move. `help(name)` has the formulas and every option.",
         "",
         "Bad input raises `ValueError`. A quantity that does not exist for sound input raises `Undefined`, a kind of",

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import demography as dm
+from demography.io.bundled import bundled
 
 GOOD, BAD = dm.MatrixModel([[1.6]]), dm.MatrixModel([[0.6]])
 
@@ -140,3 +141,61 @@ def test_perturbations_are_matched_to_environments_by_name():
     by_name = result.to_perturbation({"dry": [[0]], "wet": [[1]]})
     assert by_name.value == result.to_perturbation([[[1]], [[0]]]).value
     assert by_name.value == pytest.approx(0.5 / 1.6, abs=4 * by_name.standard_error)
+
+
+def test_axes_that_are_named_the_wrong_way_round_are_refused():
+    model = dm.MatrixModel(survival=SURVIVAL, fecundity=FECUNDITY)
+    flipped = model.table("survival").T
+    for use in (dm.MatrixModel, slopes(model).to_perturbation, lambda table: dm.SeasonalModel([table])):
+        with pytest.raises(ValueError, match="Transpose"):
+            use(flipped)
+    chances = pd.DataFrame([[0.9, 0.1], [0.5, 0.5]]).rename_axis(index="from", columns="to")
+    assert dm.KernelSelection([GOOD, BAD], transition=chances).probabilities == pytest.approx([5 / 6, 1 / 6])
+    with pytest.raises(ValueError, match="Transpose"):
+        dm.KernelSelection([GOOD, BAD], transition=chances.T)
+
+
+@pytest.mark.parametrize("growth", [None, {"young": {"sub": 1}, "sub": {"adult": 1}}])
+def test_the_alphabet_does_not_order_a_life_cycle_in_silence(growth):
+    survival = pd.Series({"young": 0.4, "sub": 0.6, "adult": 0.8})
+    options = {"fertility": {"adult": 1}, "growth": growth, **LIVES}
+    with pytest.warns(dm.DemographyWarning, match="starts in 'adult'"):
+        dm.LifeCycle(survival=survival.sort_index(), **options)
+    rate = dm.LifeCycle(survival=survival.sort_index(), stages=survival.index, **options).growth_rate
+    assert rate**2 * (rate - 0.8) == pytest.approx(0.5 * 0.4 * 0.6)  # Euler and Lotka's equation
+
+
+def test_an_ipm_takes_its_own_tables():
+    sizes = dm.NormalSize(3, 0.7)
+    model = dm.IPM(survival=0.7, growth=sizes, fecundity=0.4, offspring=sizes, mesh=dm.Mesh.midpoint(-1, 7, 33))
+    structure = model.table("stable_structure").iloc[::-1, 0]
+    assert model.project(structure, 1)[1] == pytest.approx(1.1 * model.stable_structure)
+    assert slopes(model).to_perturbation(model.table("fecundity")).value == pytest.approx(0.4 / 1.1)
+    with pytest.raises(ValueError, match="not one of the names"):
+        model.project(structure.set_axis(structure.index + 0.01), 1)
+
+
+def test_new_names_and_years_follow_their_labels():
+    renamed = dm.KernelSelection({"good": GOOD, "bad": BAD}, names=pd.Series({"bad": "Dry", "good": "Wet"}))
+    assert renamed.table()["λ"].to_dict() == {"Wet": 1.6, "Dry": 0.6}
+    with pytest.raises(ValueError, match="not in order"):
+        dm.Projection(pd.DataFrame([[1, 2, 3]], columns=[2, 1, 0]))
+
+
+def test_pairs_of_a_size_fit_follow_their_labels():
+    plants = pd.read_csv(bundled("data", "your_ipm", "simulated_plants.csv"), comment="#")
+    limits, recruits = pd.Series({"max": 6, "min": -1}), pd.Series({"std": 0.3, "mean": 1})
+    fit = dm.SizeFit(plants, recruit_size=recruits, size_limits=limits)
+    assert fit.model.growth_rate == dm.SizeFit(plants, recruit_size=[1, 0.3], size_limits=[-1, 6]).model.growth_rate
+    with pytest.warns(dm.DemographyWarning, match="give their logs"):
+        dm.SizeFit(plants, size_limits=plants["size"].agg(["min", "max"]))
+
+
+def test_tallies_are_not_taken_for_individuals_in_silence():
+    records = pd.read_csv(bundled("data", "your_matrices", "records.csv"), comment="#")
+    records = records[["year", "stage", "fate", "offspring"]]
+    tallies = records.groupby(list(records.columns), as_index=False, dropna=False).size()
+    assert "rename it count" in " ".join(dm.read_study(tallies).notes.warnings)
+    counted = dm.read_study(tallies.rename(columns={"size": "count"}))
+    assert counted.model.growth_rate == pytest.approx(dm.read_study(records).model.growth_rate)
+    assert not counted.notes.warnings

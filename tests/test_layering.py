@@ -20,7 +20,7 @@ MAY_IMPORT = {
     "estimation": {"models", "environments", "analysis"},
     "viability": {"models", "environments", "analysis", "estimation"},
     "io": {"models", "environments", "analysis", "estimation"},
-    **{name: set() for name in FOUNDATIONS},
+    **{name: set() for name in sorted(FOUNDATIONS)},
 }
 GRAPHICAL = {"matplotlib", "IPython", "ipywidgets"}
 # Public in the standard library and IPython, despite the underscore.

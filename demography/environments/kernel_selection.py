@@ -97,11 +97,14 @@ def as_environment(source: Environment | MatrixModel) -> Environment:
     raise ValueError(f"Got a {type(source).__name__} where a model or an environment is needed. {remedy}")
 
 
-def _named_models(models: Any, names: Iterable[object] | None) -> tuple[tuple[MatrixModel, ...], tuple[str, ...], bool]:
+def _named_models(models: Any, names: Any) -> tuple[tuple[MatrixModel, ...], tuple[str, ...], bool]:
     """The models, their labels, and whether they were named by numbers, which then cannot also mean positions."""
     if matching.is_table(models):
         raise ValueError("models is one table. Give a list of models, or a mapping from names.")
     if isinstance(models, Mapping) or (matching.is_labelled(models) and not matching.is_numbering(models.keys())):
+        keys = list(map(matching.label, models.keys()))
+        if matching.is_labelled(names) and set(map(matching.label, names.keys())) == set(keys):
+            names = matching.in_order("names", names, keys)
         names, models = models.keys() if names is None else names, [model for _, model in models.items()]
     if not isinstance(models, MatrixModel | Iterable):
         raise ValueError(f"models is of type {type(models).__name__}. Give a list of models, or a mapping from names.")
@@ -128,6 +131,7 @@ def _named_models(models: Any, names: Iterable[object] | None) -> tuple[tuple[Ma
 
 def _checked_transition(transition: Any, names: Sequence[str]) -> Array:
     advice = ""
+    matching.check_direction("transition", transition, "to")
     if matching.is_table(transition):
         advice = " Label both its rows and columns with those names, or give a plain array in that order."
         rows, columns = (list(map(matching.label, axis)) for axis in matching.axes_of(transition))

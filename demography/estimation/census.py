@@ -106,7 +106,7 @@ class Census(Immutable, Resampled, Result):
     @classmethod
     def from_counts(
         cls,
-        transitions: ArrayLike,
+        transitions: Any,
         individuals: Any,
         *,
         stages: Iterable[object] | None = None,
@@ -125,7 +125,8 @@ class Census(Immutable, Resampled, Result):
         names, moved = _tallies(transitions, stages)
         entry_is_named = isinstance(offspring, Mapping) or matching.is_table(offspring)
         entry_is_named |= matching.is_labelled(recruits)
-        if stages is None and not entry_is_named and _is_sorted_by_name(transitions):
+        is_sorted = matching.is_table(transitions) and matching.is_alphabetical(transitions.columns)
+        if stages is None and is_sorted and not entry_is_named:
             checks.warn(
                 f"Recruits were put in {names[0]!r}, the first stage of a table in alphabetical order. Give stages, "
                 "starting with the one that recruits enter."
@@ -151,6 +152,11 @@ class Census(Immutable, Resampled, Result):
             return _Tallied(histories, rule, names, sampling, form)
         output = np.zeros((len(names), len(names)))
         for to, values in by_recruit_stage("offspring", offspring, names).items():
+            if np.isscalar(values):
+                raise ValueError(
+                    f"offspring has {values!r} where the totals left by each stage are needed. Give a list or a Series "
+                    "by parent stage. The keys of a mapping are the stages that recruits enter, each with such totals."
+                )
             output[:, to] = matching.amounts("offspring", values, names) / sizes
         histories = Histories(origin, end, count, output[origin]).merged()
         return _Tallied(histories, KnownParents(averaged=True), names, sampling, "offspring by stage")
@@ -260,8 +266,9 @@ class _Tallied(Census):
 def _tallies(transitions: Any, stages: Iterable[object] | None) -> tuple[tuple[str, ...], Array]:
     """The stages, and the numbers that moved between them. A table is matched to `stages` by its labels."""
     if matching.is_table(transitions):
-        if (transitions.index.name, transitions.columns.name) in (("stage", "fate"), ("from", "to")):
-            raise ValueError("The rows of transitions are first stages, which belong in its columns. Transpose it.")
+        matching.check_direction("transitions", transitions)
+        if "dead" in transitions.index and "dead" not in transitions.columns:
+            raise ValueError("transitions has a row for the dead, who are all the rest. Drop it: .drop('dead').")
         stages = None if stages is None else [matching.label(name) for name in _listed("stages", stages)]
         labelled = transitions.rename(index=matching.label, columns=matching.label)
         if stages and sorted(labelled.columns) == sorted(stages) and not matching.is_numbering(transitions.index):
@@ -270,12 +277,6 @@ def _tallies(transitions: Any, stages: Iterable[object] | None) -> tuple[tuple[s
     moved = matrix_input.square("transitions", transitions)
     names = matrix_input.stage_names([transitions], stages, len(moved))
     return names, matrix_input.checked_entries("transitions", moved, names)
-
-
-def _is_sorted_by_name(transitions: Any) -> bool:
-    """Whether the stages are in the order that `pd.crosstab` gives to words, which says nothing of the life cycle."""
-    names = list(transitions.columns) if matching.is_table(transitions) else []
-    return len(names) > 1 and all(isinstance(name, str) for name in names) and names == sorted(names)
 
 
 def _row_labels(*columns: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import ROUNDING, Array
 from demography.models.life_cycle import LifeCycle, StageRates, largest_rate
 from demography.models.matrix import MatrixModel
@@ -40,9 +40,7 @@ def _over_rates(model: LifeCycle, ranges: Mapping[str, Any]) -> tuple[float, flo
     lowest, highest = model.rates, model.rates
     for name, pair in ranges.items():
         checks.choice("A rate in ranges", name, model.rates)
-        if np.shape(pair) != (2,):
-            raise ValueError(f"The range of the {name} is {pair!r}. Give (lowest, highest).")
-        least, most = pair
+        least, most = matching.pair(f"The range of the {name}", pair, ("lowest", "highest"), ("min", "max"))
         lowest[name] = checks.number(f"The lowest {name}", least, 0, largest_rate(name))
         highest[name] = checks.number(f"The highest {name}", most, least, largest_rate(name))
     low, high = model.with_rates(lowest).stage_rates, model.as_arrays(highest)  # only the lowest must be possible

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import Array, Immutable, Seed, Undefined
 from demography.estimation.bootstrap import Bootstrap, ResampledGrowth
 from demography.estimation.mesh_audit import MeshAudit, audit_mesh
@@ -73,10 +73,9 @@ class SizeFit(Immutable, Resampled, Result):
         if establishment is not None:
             given["establishment_root"] = math.sqrt(checks.number("establishment", establishment, 0))
         if recruit_size is not None:
-            if np.shape(recruit_size) != (2,):
-                raise ValueError(f"recruit_size is {recruit_size!r}. Give two numbers: the mean and the sd.")
-            given["recruit_intercept"] = checks.number("The mean of recruit_size", recruit_size[0])
-            given["recruit_sd"] = checks.number("The sd of recruit_size", recruit_size[1], 0, strict=True)
+            mean, sd = matching.pair("recruit_size", recruit_size, ("mean", "sd"), ("mean", "std"))
+            given["recruit_intercept"] = checks.number("The mean of recruit_size", mean)
+            given["recruit_sd"] = checks.number("The sd of recruit_size", sd, 0, strict=True)
         recruits = self.records.counts["recruits"]
         if (establishment is None and not recruits) or (recruit_size is None and recruits < FEWEST_RECRUITS):
             raise Undefined(
@@ -84,12 +83,17 @@ class SizeFit(Immutable, Resampled, Result):
                 "each recruit as a row with a next size and a blank first size, or set establishment (recruits per "
                 "offspring) and recruit_size (their mean and sd, on the scale of the analysis)."
             )
-        if size_limits is not None and np.shape(size_limits) != (2,):
-            raise ValueError(f"size_limits is {size_limits!r}. Give two numbers, the lower and the upper limit.")
         self._given = given
         self.regressions, self.rates = _estimate(self.records, given)
-        lower, upper = _default_limits(self.records, given) if size_limits is None else size_limits
+        lower, upper = usual = _default_limits(self.records, given)
+        if size_limits is not None:
+            lower, upper = matching.pair("size_limits", size_limits, ("lower", "upper"), ("min", "max"))
         self.size_limits, self.mesh = (lower, upper), Mesh.midpoint(lower, upper, nodes)
+        if self.records.log_scale and upper > 3 * usual[1] - 2 * usual[0]:
+            checks.warn(
+                f"size_limits ends at {upper:g}, but the analysis is of log sizes, which end near {usual[1]:.2g}. If "
+                "you gave sizes, give their logs."
+            )
 
     @cached_property
     def model(self) -> IPM:

@@ -117,7 +117,23 @@ def _offspring_columns(fates: Fates) -> tuple[list[str], bool]:
         sources = [source] if source else []
     if unused := columns.unused(*sources):
         columns.sheet.note(f"the columns {listed(unused)} were not used: all individuals are one population.")
+        _doubt_tallies(columns, [*columns.headings.values(), *sources], unused)
     return sources, bool(sources) and _is_effort(sources[0]) and sources[0] not in by_stage
+
+
+def _doubt_tallies(columns: Columns, used: list[str], unused: list[str]) -> None:
+    """Records of individuals repeat one another. Where none does, each row may be a tally under another heading."""
+    records = columns.records
+    if "count" in columns or len(set(zip(*map(records.cells, used), strict=True))) < len(records):
+        return
+    for name in unused:
+        cells = records.cells(name)
+        if all(map(str.isdecimal, cells)) and len(set(cells)) > 1 and cells != list(map(str, range(1, len(cells) + 1))):
+            columns.sheet.note(
+                f"each row was taken as one individual, but no two are alike. If {name!r} is a number of individuals, "
+                "rename it count.",
+                warn=True,
+            )
 
 
 def _output(fates: Fates, name: str, kept: Array, notes: Notes) -> Array:

@@ -78,6 +78,8 @@ class LifeCycle(MatrixModel):
         self.timing = _checked_timing(timing, newborn_survival)
         moves = {} if growth is None else _named_moves(growth, names)
         self._moves = None if growth is None else tuple(moves)
+        if stages is None and matching.is_labelled(survival):
+            _doubt_order(survival, names, self._moves, recruit_shares)
         shares = np.eye(len(names))[0] if recruit_shares is None else recruit_shares
         self.recruit_shares = locked(matching.chances("recruit_shares", shares, names))
 
@@ -201,6 +203,20 @@ def _own_names(survival: Any) -> list[str] | None:
     if any(isinstance(key, str) for key in keys):
         return keys
     return [matching.label(key) for key in sorted(keys)]
+
+
+def _doubt_order(survival: Any, names: tuple[str, ...], moves: Any, recruit_shares: Any) -> None:
+    """Warn where the order of the labels decides the life cycle, but looks like the alphabet's work."""
+    if moves is None:
+        # A dictionary was typed in its order, but groupby sorts a Series.
+        doubtful = not isinstance(survival, Mapping)
+    else:
+        doubtful = recruit_shares is None and any(to == 0 for to, _ in moves)
+    if doubtful and matching.is_alphabetical(survival.keys()):
+        checks.warn(
+            f"The stages were taken in alphabetical order, so a life starts in {names[0]!r}. Give stages, in the order "
+            "of life."
+        )
 
 
 def _checked_timing(timing: str, newborn_survival: float | None) -> str:

@@ -10,6 +10,7 @@ from demography.checks import ROUNDING, Array
 
 
 def square(name: str, values: Any) -> Array:
+    matching.check_direction(name, values)
     result = checks.array(name, values)
     if result.ndim != 2 or result.shape[0] != result.shape[1] or result.size == 0:
         raise ValueError(

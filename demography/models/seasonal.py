@@ -160,6 +160,7 @@ def _season(name: str, season: Any) -> Any:
     """A model, or a checked plain matrix."""
     if isinstance(season, MatrixModel):
         return season
+    matching.check_direction(f"season {name!r}", season)
     matrix = checks.array(f"Season {name!r}", season)
     if matrix.ndim != 2 or not matrix.size:
         raise ValueError(f"Season {name!r} has shape {matrix.shape}. Give a model or a matrix for each season.")

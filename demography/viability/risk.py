@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from demography import checks
+from demography import checks, matching
 from demography.checks import Array, Immutable, locked
 from demography.markup import format_value
 from demography.results import Result, frame
@@ -145,6 +145,8 @@ class Record(NamedTuple):
 
 
 def _record(totals: Any) -> Record:
+    if matching.is_table(totals) and totals.columns.dtype.kind in "if" and not totals.columns.is_monotonic_increasing:
+        raise ValueError("The columns of totals are years, but are not in order. Sort them: .sort_index(axis=1).")
     values = checks.array("totals", totals)
     if values.ndim != 2 or not values.size:
         raise ValueError(f"totals has shape {values.shape}. Give a row for each replicate, a column for each year.")
