@@ -49,7 +49,7 @@ def test_vital_rates_against_every_corner(seed, timing):
 @pytest.mark.parametrize(
     ("ranges", "message"),
     [
-        ({"survival of 1": 0.2}, r"Give \(lowest, highest\)"),
+        ({"survival of 1": 0.2}, "the lowest and the highest"),
         ({"survival of 1": (0.6, 0.4)}, "highest survival of 1 is 0.4"),
         ({"survival of 1": (0.6, 1.2)}, "at most 1"),
         ({"survival 1": (0.4, 0.6)}, "Did you mean"),
