@@ -47,6 +47,8 @@ def checked_parts(given: Mapping[str, Array], stages: Sequence[str]) -> tuple[Ar
 
 
 def checked_entries(name: str, values: Array, stages: Sequence[str] = ()) -> Array:
+    if values.min() >= 0 and values.max() < np.inf:  # the quick test, since a model may be built for every year
+        return values
     values = checks.without_noise(values)
     invalid = ~np.isfinite(values) | (values < 0)
     if invalid.any():

@@ -34,7 +34,7 @@ print(_redraw_times(_))
 def test_sliders_redraw(path, figure):
     notebook, probes = read(path, 4), []
     for index, cell in reversed(list(enumerate(notebook.cells))):
-        if "sliders" in cell.metadata.get("tags", []):
+        if "sliders" in cell.metadata.get("tags", []) and "explore(" in cell.source:
             probes.append(v4.new_code_cell(MOVE_EACH))
             notebook.cells.insert(index + 1, probes[-1])
     notebook.cells = notebook.cells[: notebook.cells.index(probes[0]) + 1]
