@@ -44,7 +44,7 @@ class KernelSelection(FiniteEnvironment):
         autocorrelation: float = 0,
         names: Iterable[object] | None = None,
     ) -> None:
-        members, labels, numbered = _named_models(models, names)
+        members, labels, numbered = named_models(models, names)
         rules = {"probabilities": probabilities, "transition": transition, "sequence": sequence}
         given = [name for name, rule in rules.items() if rule is not None]
         if checks.number("autocorrelation", autocorrelation, -1, 1) and probabilities is None and given:
@@ -76,7 +76,7 @@ class KernelSelection(FiniteEnvironment):
         cls, models: Iterable[MatrixModel] | Mapping[Any, MatrixModel], *, names: Iterable[object] | None = None
     ) -> "KernelSelection":
         """The models in turn, over and over."""
-        members, labels, _ = _named_models(models, names)
+        members, labels, _ = named_models(models, names)
         return cls(members, sequence=range(len(members)), names=labels)
 
 
@@ -97,7 +97,7 @@ def as_environment(source: Environment | MatrixModel) -> Environment:
     raise ValueError(f"Got a {type(source).__name__} where a model or an environment is needed. {remedy}")
 
 
-def _named_models(models: Any, names: Any) -> tuple[tuple[MatrixModel, ...], tuple[str, ...], bool]:
+def named_models(models: Any, names: Any) -> tuple[tuple[MatrixModel, ...], tuple[str, ...], bool]:
     """The models, their labels, and whether they were named by numbers, which then cannot also mean positions."""
     if matching.is_table(models):
         raise ValueError("models is one table. Give a list of models, or a mapping from names.")

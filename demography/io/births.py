@@ -8,12 +8,12 @@ import numpy as np
 
 from demography import checks, matching
 from demography.checks import ROUNDING, Array
-from demography.environments.kernel_selection import KernelSelection
+from demography.environments.kernel_selection import KernelSelection, named_models
 from demography.io import vocabulary as words
 from demography.io.sheet import as_names, key, listed
 from demography.models.matrix import MatrixModel
 from demography.models.matrix_input import is_survival
-from demography.results import Result, frame
+from demography.results import Result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,10 +34,9 @@ class Split(Result):
     def table(self) -> "pd.DataFrame":
         """The entries of `model` that are above 0, each divided into survival and births."""
         model = self.model
-        (origin, to), stages = np.nonzero(model.matrix.T), np.array(model.stages)
-        parts = zip(("survival", "births") if model.is_split else ("entry",), model.parts, strict=True)
-        values = {name: part[to, origin] for name, part in parts}
-        return frame({"from": stages[origin], "to": stages[to], **values}).set_index(["from", "to"])
+        parts = dict(zip(("survival", "births") if model.is_split else ("entry",), model.parts, strict=True))
+        origins = np.indices(model.matrix.shape)[1]
+        return model.states.entry_table(parts, model.matrix > 0, order=origins)
 
     def plot(self, *, ax: Any = None) -> Any:
         """The life cycle of `model`, with its births marked."""
@@ -58,10 +57,9 @@ def split_births(models: Any, births: Sequence[str] | str = ()) -> Split:
     >>> dm.split_births(whole, "adult to young").model.fecundity.tolist()
     [[0.0, 1.1], [0.0, 0.0]]
     """
-    years = KernelSelection([models] if matching.is_table(models) else models)  # refuses models whose stages differ
-    models, births = dict(zip(years.names, years.models, strict=True)), as_names(births)
-    first = years.mean_model
-    if first.is_split:
+    members, names, _ = named_models([models] if matching.is_table(models) else models, None)
+    models, births, first = dict(zip(names, members, strict=True)), as_names(births), members[0]
+    if all(model.is_split for model in members):
         if births:
             raise ValueError("births is set, but these data give survival and fecundity apart already. Leave it empty.")
         return Split(dict(models), "")
