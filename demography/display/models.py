@@ -5,10 +5,11 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from demography import checks
-from demography.display.ipm import plot_surface
+from demography.display.ipm import SURFACES, plot_kernel, plot_surface
 from demography.display.life_cycle import MOST_STAGES, plot_life_cycle
 from demography.display.plots import plot_bars, plot_matrix, plot_ranked, plot_table
 from demography.models.matrix import MATRICES, MatrixModel
+from demography.models.states import PARTS
 
 MOST_ENTRIES = 15
 
@@ -18,14 +19,15 @@ def plot_model(model: MatrixModel, quantity: str | None, *, size: str, ax: Axes 
     if quantity is None and model.mesh is None and len(model.stages) <= MOST_STAGES:
         return plot_life_cycle(model, ax=ax)
     quantity = checks.choice("quantity", quantity or "matrix", model.TABLES)
+    surface = "kernel" if quantity == "matrix" else quantity
+    if model.mesh is not None and surface in SURFACES:
+        return plot_kernel(model, surface, size=size, ax=ax)
+    if model.mesh is not None and quantity in PARTS:
+        density = getattr(model, quantity) / model.states.widths[:, None]
+        return plot_surface(density, model.mesh, quantity, size=size, ax=ax)
     table = model.table(quantity)
-    if quantity in MATRICES and model.mesh is None:
-        return plot_matrix(table, model.stages, label=quantity.replace("matrix", "entry").capitalize(), ax=ax)
     if quantity in MATRICES:
-        densities = {"sensitivity": "sensitivity_surface", "elasticity": "elasticity_surface"}
-        kernel = table.to_numpy() / model.states.widths[:, None]
-        values = getattr(model, densities[quantity]) if quantity in densities else kernel
-        return plot_surface(values, model.mesh, quantity.replace("matrix", "kernel"), size=size, ax=ax)
+        return plot_matrix(table, model.stages, label=quantity.replace("matrix", "entry").capitalize(), ax=ax)
     if quantity in ("entries", "rates"):
         return _plot_elasticities(table, ax)
     if quantity == "seasons":

@@ -10,6 +10,7 @@ from demography.checks import DemographyWarning
 from demography.models.ipm import IPM
 from demography.models.mesh import Mesh
 from demography.models.refinement import Refinement, refine
+from demography.models.transition import EVICTIONS
 from demography.results import Check, Result, frame
 
 if TYPE_CHECKING:
@@ -76,7 +77,7 @@ def audit_mesh(model: IPM) -> MeshAudit:
         warnings.simplefilter("ignore", DemographyWarning)  # the checks say the same, once
         refinement = refine(model, tolerance=1e-4)
         choices = {"as fitted": model}
-        for eviction in ("renormalise", "clamp", "lose"):
+        for eviction in EVICTIONS:
             if eviction != model.eviction:
                 choices[f"eviction: {eviction}"] = model.replace(eviction=eviction)
         wider = Mesh.midpoint(lower, mesh.upper + extra, round((1 + 2 * WIDENING) * len(mesh)))

@@ -124,7 +124,7 @@ def _offspring_columns(fates: Fates) -> tuple[list[str], bool]:
 def _doubt_tallies(columns: Columns, used: list[str], unused: list[str]) -> None:
     """Records of individuals repeat one another. Where none does, each row may be a tally under another heading."""
     records = columns.records
-    if "count" in columns or len(set(zip(*map(records.cells, used), strict=True))) < len(records):
+    if "count" in columns or not records.all_differ(used):
         return
     for name in unused:
         cells = records.cells(name)

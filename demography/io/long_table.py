@@ -43,9 +43,8 @@ def value_columns(columns: Columns) -> list[str]:
 def _lists_entries(columns: Columns) -> bool:
     """Whether each move comes once in a year, and nobody dies or is counted. Individuals' moves would repeat."""
     records = columns.records
-    moves = set(zip(*map(records.cells, columns.headings.values()), strict=True))
     deaths = {"", *words.DEAD} & set(map(key, records.text(columns["fate"])))
-    return len(moves) == len(records) and not deaths and not COUNT.matches(records.columns)
+    return records.all_differ(columns.headings.values()) and not deaths and not COUNT.matches(records.columns)
 
 
 def _refuse_unused_births(records: Records, value: str) -> None:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -203,6 +203,10 @@ class Records(Summarised):
         """A column as it is written."""
         position = self.position(name)
         return [self.sheet.cell(row, position) for row in self._rows]
+
+    def all_differ(self, names: Iterable[str]) -> bool:
+        """Whether no two records are alike in these columns."""
+        return len(set(zip(*map(self.cells, names), strict=True))) == len(self)
 
     def _converted(self, name: str, convert: Callable[[str], float]) -> Array:
         cells, values = self.cells(name), {}

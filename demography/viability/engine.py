@@ -133,7 +133,8 @@ def _rates(scenario: Scenario, year: Year, size: int, repairs: Counter[tuple[str
     if scenario.multipliers is not None:
         parts = [part.with_matrices(part.matrices * by) for part, by in zip(parts, scenario.multipliers, strict=True)]
     # A coarse mesh can leave an IPM's survival above 1, and so can a raised rate.
-    if scenario.noise and (RESCALED not in needed or scenario.multipliers is not None):
+    raised = scenario.multipliers is not None and scenario.multipliers[0].max() > 1
+    if scenario.noise and (RESCALED not in needed or raised):
         totals = parts[0].matrices.sum(axis=1, keepdims=True)
         if (excess := totals.max(axis=(1, 2)) > 1 + ROUNDING).any():
             needed[RESCALED] = parts[0].pick(excess) | needed.get(RESCALED, False)
