@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +31,18 @@ def sheet_name(sheet: Sheet) -> str:
     return Path(sheet.file).stem if default else sheet.name.strip()
 
 
-def assemble(blocks: list[Block], options: Options, notes: Notes) -> dict[str, MatrixModel]:
+class Assembled(NamedTuple):
+    """`groups` is empty for one population. Otherwise it has, for each group and year, the name in `models`."""
+
+    models: dict[str, MatrixModel]
+    groups: dict[str, dict[str, str]]
+
+
+def assemble(blocks: list[Block], options: Options, notes: Notes) -> Assembled:
+    return Assembled(_models(blocks, options, notes), {})
+
+
+def _models(blocks: list[Block], options: Options, notes: Notes) -> dict[str, MatrixModel]:
     items = _named(blocks)
     kept = set(options.kept([item.name for item in items], notes))
     items = _without_summaries([item for item in items if item.name in kept], notes)

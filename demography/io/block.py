@@ -28,6 +28,9 @@ class Block:
     places: Array
     # "columns" where a long table says which stage is "from"; "rows" where the labels suggest the opposite.
     origin: str = ""
+    # Given by a layout that knows them; otherwise they are found from the names.
+    part: str = ""
+    group: str = ""
 
     def where(self, row: int = 0, column: int = 0) -> str:
         return self.sheet.where(*self.places[row, column].tolist())

@@ -33,7 +33,13 @@ def source_name(path: Source) -> str:
 
 
 def read_sheets(
-    path: Source, notes: Notes, *, sheets: Sequence[str] = (), decimal: str = "auto", encoding: str | None = None
+    path: Source,
+    notes: Notes,
+    *,
+    sheets: Sequence[str] = (),
+    cells: str = "",
+    decimal: str = "auto",
+    encoding: str | None = None,
 ) -> list[Sheet]:
     """Every sheet of a file, or of the files in a folder in the order of their names. Files are only ever read.
 

@@ -6,17 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from demography import checks
-from demography.io import vocabulary as words
-from demography.io.assembly import assemble, sheet_name
+from demography.io.assembly import assemble
 from demography.io.block import Block, NotAMatrix
-from demography.io.columns import Columns, Role
+from demography.io.columns import Columns
 from demography.io.files import Source, read_sheets, source_name
-from demography.io.grids import read_grids
 from demography.io.individuals import read_individuals
-from demography.io.long_table import read_long_table, value_columns
+from demography.io.layouts import is_description, read_sheet
+from demography.io.life_tables import read_rates
 from demography.io.options import Options
-from demography.io.records import Records, column_key, header_row
-from demography.io.sheet import Notes, Sheet, Unreadable, as_names, is_number, is_text, key, listed
+from demography.io.sheet import Notes, Unreadable, as_names, listed
 from demography.io.study import Study
 from demography.models.matrix import MatrixModel
 
@@ -41,6 +39,7 @@ def read_matrices(
     recruit_stage: str = "",
     recruits_per_offspring: float = 0,
     dead: str = "",
+    **more: Any,
 ) -> dict[str, MatrixModel]:
     """The matrices in a CSV, text or xlsx file, a folder of them, or a DataFrame, by name and in file order.
 
@@ -66,29 +65,38 @@ def read_matrices(
     >>> models["2001"].stages, round(models["2001"].growth_rate, 4)
     (('young', 'adult'), 1.1)
     """
-    study = read_study(**locals())
+    given = locals()
+    study = read_study(**given.pop("more"), **given)
     for warning in study.notes.warnings:
         checks.warn(warning)
     return study.models
 
 
 def read_study(
-    path: Source, *, sheets: Sequence[str] = (), decimal: str = "auto", encoding: str = "", **settings: Any
+    path: Source,
+    *,
+    sheets: Sequence[str] = (),
+    cells: str = "",
+    decimal: str = "auto",
+    encoding: str = "",
+    **settings: Any,
 ) -> Study:
     """As `read_matrices`, with everything that a report needs. Warnings are left in the notes."""
-    known = ["sheets", "decimal", "encoding", *(option.name for option in fields(Options))]
+    known = ["sheets", "cells", "decimal", "encoding", *(option.name for option in fields(Options))]
     for name in settings:
         checks.choice("An option of read_study", name, known)
-    settings["leave_out"] = as_names(settings.get("leave_out", ()))
-    options, notes = Options(**settings), Notes()
+    options, notes = Options.checked(**settings), Notes()
     blocks: list[Block] = []
     tables: list[tuple[str, Columns]] = []
-    pages = read_sheets(path, notes, sheets=as_names(sheets), decimal=decimal, encoding=encoding)
+    pages = read_sheets(path, notes, sheets=as_names(sheets), cells=cells, decimal=decimal, encoding=encoding)
     for sheet in pages:
         try:
-            _read_sheet(sheet, options, blocks, tables)
+            if from_rates := read_rates(sheet, options):
+                blocks += from_rates
+            else:
+                read_sheet(sheet, options, blocks, tables)
         except Unreadable as error:
-            if len(pages) > 1 and _is_description(sheet):
+            if len(pages) > 1 and is_description(sheet):
                 sheet.note("left out, as a description of the data.")
             elif len(pages) > 1 and isinstance(error, NotAMatrix):
                 remedy = "set sheets to those that do" if sheet.name else "move it out of the folder"
@@ -114,55 +122,4 @@ def read_study(
     inapplicable = _FOR_RECORDS if has_long_table else _FOR_RECORDS + _FOR_TABLES
     if idle := [name for name in inapplicable if getattr(options, name)]:
         notes.add(f"{listed(idle)} does not apply to matrices in this layout, and had no effect.", warn=True)
-    return Study(assemble(blocks, options, notes), notes, None)
-
-
-def _is_description(sheet: Sheet) -> bool:
-    name = key(sheet.name or sheet.file)
-    return name.startswith(("readme", "read me", "notes", "metadata", "info", "about", "legend", "licen"))
-
-
-def _grids(sheet: Sheet) -> list[Block]:
-    try:
-        return read_grids(sheet)
-    except Unreadable as error:
-        # Rows with two words each are more likely moves between stages than rows of a matrix.
-        if 2 * sum(sum(map(is_text, row)) > 1 for row in sheet.rows[:200]) <= len(sheet.rows[:200]) + 1:
-            raise
-        headings = [cell for cell in sheet.rows[header_row(sheet)] if cell]
-        raise type(error)(
-            f"{sheet.title} looks like a table with the columns {listed(headings, 20)}. Set stage_column and "
-            f"fate_column to those of the first and the next stage. If it is meant as a matrix: {error}"
-        ) from None
-
-
-def _read_sheet(sheet: Sheet, options: Options, blocks: list[Block], tables: list[tuple[str, Columns]]) -> None:
-    names = {column_key(cell) for cell in sheet.rows[header_row(sheet)]} if sheet.rows else set()
-    # A name says "from" or "to" only beside its partner: a lone "source" column is a citation.
-    usual = next(
-        (
-            pair
-            for pair in ((words.FROM, words.TO), (words.STAGE, words.FATE))
-            if all(names & set(side) for side in pair)
-        ),
-        (words.STAGE + words.FROM, words.FATE + words.TO),
-    )
-    chosen = (options.stage_column or options.fate_column) and not _is_description(sheet)
-    if sheet.rows and (chosen or all(names & set(side) for side in usual)):
-        columns = Columns(Records(sheet), options.columns)
-        origin, target = columns.find(Role("stage", usual[0])), columns.find(Role("fate", usual[1]))
-        if not origin or not target or column_key(origin) == column_key(target):
-            raise Unreadable(
-                f"{sheet.title} has the columns {listed(columns.records.columns, 20)}. Set stage_column and "
-                "fate_column to two of them."
-            )
-        if values := value_columns(columns):
-            blocks += read_long_table(columns, values)
-        else:
-            tables.append((sheet_name(sheet), columns))
-    elif found := _grids(sheet):
-        blocks += found
-    else:
-        suspect = any(map(str.isdigit, sheet_name(sheet))) or any(is_number(cell) for row in sheet.rows for cell in row)
-        unused = not sheet.rows and key(sheet.name).startswith(("sheet", "tabelle", "feuil", "hoja"))
-        sheet.note("left out, as it holds no matrix.", warn=suspect and not unused and not _is_description(sheet))
+    return Study(assemble(blocks, options, notes).models, notes, None)

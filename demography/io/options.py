@@ -1,11 +1,12 @@
-"""What the user can tell the reader of matrices and stage records, and the columns that it looks for."""
+"""What the user can declare about a file, and the columns that the readers look for."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 from demography import checks
 from demography.io import vocabulary as words
 from demography.io.columns import Role
-from demography.io.sheet import Notes, key, listed
+from demography.io.sheet import Notes, as_names, key, listed
 
 YEAR = Role("year", words.YEAR)
 PART = Role("part", words.PART)
@@ -13,14 +14,63 @@ VALUE = Role("value", words.VALUE)
 COUNT = Role("count", words.COUNT)
 SURVIVED = Role("survived", words.SURVIVED)
 
+_CHOICES = {
+    "contradictions": ("refuse", "drop"),
+    "layout": ("auto", "matrix", "matrix_per_row", "long_table", "records", "life_table", "vital_rates"),
+    "orientation": ("auto", "columns_from", "rows_from"),
+    "timing": ("unknown", "prebreeding", "postbreeding"),
+    "empty_stages": ("unknown", "died", "unobserved"),
+    "recruitment": ("pooled", "yearly"),
+}
+
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Design:
+    """How a table of individuals was kept, whether it holds stages or sizes. See `read_size_records`."""
+
+    id_column: tuple[str, ...] = ()
+    plot_column: tuple[str, ...] = ()
+    group_column: tuple[str, ...] = ()
+    keep_if: tuple[str, ...] = ()
+    recruit_if: tuple[str, ...] = ()
+    dormant_if: tuple[str, ...] = ()
+    dead_if: tuple[str, ...] = ()
+    contradictions: str = "refuse"
+    interval: float = 1
+
+    @classmethod
+    def checked(cls, **given: Any) -> Self:
+        """From a caller's keywords. Where several names may be given, one will do."""
+        for option in fields(cls):
+            name, value = option.name, given.get(option.name, option.default)
+            if isinstance(option.default, tuple):
+                given[name] = as_names(value)
+            elif name in _CHOICES:
+                checks.choice(name, value, _CHOICES[name])
+            elif isinstance(option.default, bool):
+                checks.flag(name, value)
+            elif not isinstance(option.default, str):
+                checks.number(name, value, 0, strict=name == "interval")
+            elif not isinstance(value, str):
+                raise ValueError(f"{name} is {value!r}. Give a name, in quotes.")
+        return cls(**given)
+
+    @property
+    def is_one_population(self) -> bool:
+        """Whether the user has asked for any sites or treatments to be pooled."""
+        return list(map(key, self.group_column)) == ["none"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Design):
     """See `read_matrices`."""
 
+    layout: str = "auto"
     leave_out: tuple[str, ...] = ()
     orientation: str = "auto"
     large_rates: bool = False
+    timing: str = "unknown"
+    empty_stages: str = "unknown"
     stage_column: str = ""
     fate_column: str = ""
     year_column: str = ""
@@ -28,20 +78,13 @@ class Options:
     offspring_column: str = ""
     recruit_stage: str = ""
     recruits_per_offspring: float = 0
+    recruitment: str = "pooled"
     dead: str = ""
-
-    def __post_init__(self) -> None:
-        checks.choice("orientation", self.orientation, ("auto", "columns_from", "rows_from"))
-        checks.flag("large_rates", self.large_rates)
-        checks.number("recruits_per_offspring", self.recruits_per_offspring, 0)
-        for name, value in asdict(self).items():
-            if name not in ("leave_out", "large_rates", "recruits_per_offspring") and not isinstance(value, str):
-                raise ValueError(f"{name} is {value!r}. Give a name, in quotes.")
 
     @property
     def columns(self) -> dict[str, str]:
         """The headings that the user named, by role."""
-        return {name.removesuffix("_column"): value for name, value in asdict(self).items() if name.endswith("_column")}
+        return {role: getattr(self, f"{role}_column") for role in ("stage", "fate", "year", "value", "offspring")}
 
     def kept(self, names: list[str], notes: Notes) -> list[str]:
         """The names that are not in `leave_out`."""

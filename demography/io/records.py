@@ -1,5 +1,6 @@
 """A table with a header and one record to a row."""
 
+import copy
 import math
 import re
 from collections import Counter
@@ -169,6 +170,12 @@ class Records(Summarised):
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    def take(self, kept: Array) -> "Records":
+        """The records that `kept` marks."""
+        part = copy.copy(self)
+        part._rows = np.array(self._rows, dtype=int)[kept].tolist()
+        return part
 
     def has(self, name: str) -> bool:
         return column_key(name) in self._positions

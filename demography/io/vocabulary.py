@@ -9,7 +9,7 @@ FROM = ("from", "from stage", "stage from", "from class", "source", "origin", "c
 TO = ("to", "to stage", "stage to", "to class", "target", "destination", "row", "var1")
 STAGE = ("stage", "stage t", "stage t0", "stage0", "stage1", "stage now", "class", "state", "age", "size class")
 FATE = ("fate", "next stage", "stage next", "stagenext", "stage t+1", "stage t1", "stage2", "class next", "next class")
-YEAR = ("year", "years", "yr", "year t", "environment", "period", "interval", "census", "time")
+YEAR = ("year", "years", "yr", "year t", "year x", "environment", "period", "interval", "census", "time")
 PART = ("part", "type", "kind", "component", "process", "matrix")
 VALUE = ("value", "rate", "entry", "element", "probability", "prob", "aij", "a ij", "estimate", "transition")
 COUNT = ("count", "n", "freq", "frequency", "individuals")
@@ -19,6 +19,9 @@ OFFSPRING = ("offspring", "recruits", "births", "daughters", "young", "fecundity
 EFFORT = ("fruits", "seeds", "flowers", "eggs", "cones", "pods", "capsules", "inflorescences", "fruit")
 DEAD = ("dead", "death", "deaths", "died", "mortality", "mort", "muerto", "muerta", "morto")
 
+GROUPING = re.compile(
+    r"site|plot|treat|trt|species|pop|habitat|block|transect|quad|locat|local|region|group|sex|patch|stand|island"
+)
 TOTAL = re.compile(r"((col|column|row|grand) ?)?(totals?|sums?)")
 ASIDE = re.compile(r"n|sample size|lambda|λ|r0|growth rate|survival|(notes?|comments?|remarks?|source|ssd|w|v)")
 CORNER = re.compile(r"|x|stages?|class|age|to|from|unnamed: 0|\.\.\.1|row\.?names|(to|from)\W+(to|from)")
