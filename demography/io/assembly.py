@@ -22,6 +22,7 @@ class _Named:
     block: Block
     levels: list[str]  # file, sheet and title
     part: str = ""
+    year: str = ""
     name: str = ""
 
 
@@ -39,14 +40,19 @@ class Assembled(NamedTuple):
 
 
 def assemble(blocks: list[Block], options: Options, notes: Notes) -> Assembled:
-    return Assembled(_models(blocks, options, notes), {})
-
-
-def _models(blocks: list[Block], options: Options, notes: Notes) -> dict[str, MatrixModel]:
     items = _named(blocks)
+    models = _models(items, options, notes)
+    groups: dict[str, dict[str, str]] = {}
+    for item in items:
+        if item.name in models:
+            groups.setdefault(item.block.group, {})[item.year] = item.name
+    return Assembled(models, groups if len(groups) > 1 and not options.is_one_population else {})
+
+
+def _models(items: list[_Named], options: Options, notes: Notes) -> dict[str, MatrixModel]:
     kept = set(options.kept([item.name for item in items], notes))
     items = _without_summaries([item for item in items if item.name in kept], notes)
-    check_count(blocks[0].sheet.title, len(items[0].block.values), len(items))
+    check_count(items[0].block.sheet.title, len(items[0].block.values), len(items))
     _align(items, options, notes)
     if not any(item.part for item in items):
         for item in items:
@@ -68,6 +74,49 @@ def _models(blocks: list[Block], options: Options, notes: Notes) -> dict[str, Ma
 
 def _named(blocks: list[Block]) -> list[_Named]:
     items = [_Named(block, [Path(block.sheet.file).stem, block.sheet.name.strip(), ""]) for block in blocks]
+    _find_parts_and_titles([item for item in items if not item.block.part])
+    for item in items:
+        if item.block.part:
+            item.part, item.levels[2] = item.block.part, " ".join(item.block.titles)
+    apart = any(item.part not in ("", "whole") for item in items)
+    has_groups = len({block.group for block in blocks}) > 1
+    # Use the file, the sheet and the title, as far as is needed to tell the matrices apart.
+    used: list[int] = []
+    for level in range(3):
+        told = [
+            len({(item.part, item.block.group, *(item.levels[at] for at in chosen)) for item in items})
+            for chosen in (used, [*used, level])
+        ]
+        if told[1] > told[0]:
+            used.append(level)
+    for item in items:
+        item.year = " ".join(filter(None, (item.levels[level] for level in used or [2])))
+        item.name = f"{item.block.group} {item.year}".strip() if has_groups else item.year
+        item.part = item.part if apart else ""
+    if not used and not has_groups:
+        first = items[0]
+        year = first.levels[2] if first.block.from_table or first.block.part else ""
+        own = sheet_name(first.block.sheet)
+        for item in items:
+            item.name = year or (words.without_part(own) or first.levels[0] if apart else own)
+    files = Counter(name for name, _ in {(item.name, item.block.sheet.file) for item in items})
+    totals, seen = Counter((item.part, item.name) for item in items), Counter[tuple[str, str]]()
+    for item in items:
+        seen[item.part, item.name] += 1
+        if totals[item.part, item.name] > 1:
+            if used and item.name and (apart or item.levels[2] or files[item.name] > 1):
+                raise Unreadable(
+                    f"{item.block.where()}: there is more than one matrix named {item.name!r}. Keep one, or rename."
+                )
+            number = seen[item.part, item.name]
+            item.year = f"{item.year} {number}".strip()
+            item.name = f"{item.name if used or has_groups else ''} {number}".strip()
+        item.name = item.name or "matrix"
+    return items
+
+
+def _find_parts_and_titles(items: list[_Named]) -> None:
+    """Tell survival from fecundity by names such as "U 1985", and leave the rest of each name in `levels`."""
     for item in items:
         # The name nearest to the numbers decides.
         parts = map(words.part_named, reversed([*item.levels, *item.block.titles]))
@@ -91,35 +140,6 @@ def _named(blocks: list[Block]) -> list[_Named]:
         else:
             item.part = ""
         item.levels[2] = title
-    # Use the file, the sheet and the title, as far as is needed to tell the matrices apart.
-    used: list[int] = []
-    for level in range(3):
-        told = [
-            len({(item.part, *(item.levels[at] for at in chosen)) for item in items})
-            for chosen in (used, [*used, level])
-        ]
-        if told[1] > told[0]:
-            used.append(level)
-    for item in items:
-        item.name = " ".join(filter(None, (item.levels[level] for level in used)))
-    if not used:
-        first = items[0]
-        year = first.levels[2] if first.block.origin == "columns" else ""
-        own = sheet_name(first.block.sheet)
-        for item in items:
-            item.name = year or (words.without_part(own) or first.levels[0] if apart else own)
-    files = Counter(name for name, _ in {(item.name, item.block.sheet.file) for item in items})
-    totals, seen = Counter((item.part, item.name) for item in items), Counter[tuple[str, str]]()
-    for item in items:
-        seen[item.part, item.name] += 1
-        if totals[item.part, item.name] > 1:
-            if used and item.name and (apart or item.levels[2] or files[item.name] > 1):
-                raise Unreadable(
-                    f"{item.block.where()}: there is more than one matrix named {item.name!r}. Keep one, or rename."
-                )
-            item.name = f"{item.name if used else ''} {seen[item.part, item.name]}".strip()
-        item.name = item.name or "matrix"
-    return items
 
 
 def _is_summary(name: str) -> bool:

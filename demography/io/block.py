@@ -31,6 +31,7 @@ class Block:
     # Given by a layout that knows them; otherwise they are found from the names.
     part: str = ""
     group: str = ""
+    from_table: bool = False  # whether columns such as the year's named it
 
     def where(self, row: int = 0, column: int = 0) -> str:
         return self.sheet.where(*self.places[row, column].tolist())

@@ -96,7 +96,8 @@ def read_long_table(columns: Columns, values: list[str]) -> list[Block]:
             for cell, index in entries.items():
                 matrix[cell], places[cell][0] = entry(sheet, records.row(index), position), records.row(index)
             own = [name] if len(values) > 1 or words.part_named(name) in ("survival", "fecundity") else []
-            blocks.append(Block(sheet, (" ".join([*group_names, *own]),), tuple(stages), matrix, places, known))
+            title = " ".join([*group_names, *own])
+            blocks.append(Block(sheet, (title,), tuple(stages), matrix, places, known, from_table=True))
     return blocks
 
 
