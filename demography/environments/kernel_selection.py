@@ -97,6 +97,14 @@ def as_environment(source: Environment | MatrixModel) -> Environment:
     raise ValueError(f"Got a {type(source).__name__} where a model or an environment is needed. {remedy}")
 
 
+def mean_model(models: Any) -> MatrixModel:
+    """The plain average of a list or mapping of models, with survival and fecundity apart if all have them so."""
+    members, _, _ = named_models(models, None)
+    split, chances = all(model.is_split for model in members), np.full(len(members), 1 / len(members))
+    parts = zip(*(model.parts if split else [model.matrix] for model in members), strict=True)
+    return MatrixModel.from_parts([np.tensordot(chances, np.stack(part), 1) for part in parts], members[0].states)
+
+
 def named_models(models: Any, names: Any) -> tuple[tuple[MatrixModel, ...], tuple[str, ...], bool]:
     """The models, their labels, and whether they were named by numbers, which then cannot also mean positions."""
     if matching.is_table(models):

@@ -14,7 +14,7 @@ from demography.analysis.simulation.mixing import positive_vectors
 from demography.analysis.simulation.monte_carlo import standard_error
 from demography.analysis.stochastic_growth import StochasticGrowth
 from demography.checks import Undefined
-from demography.environments.kernel_selection import KernelSelection
+from demography.environments.kernel_selection import mean_model, named_models
 from demography.models.matrix import MatrixModel
 
 
@@ -31,13 +31,13 @@ def interval_from_years(
     """
     from scipy.special import stdtrit
 
-    years = KernelSelection(models)
+    years, _, _ = named_models(models, None)
     if not isinstance(growth, StochasticGrowth):
         raise ValueError(f"growth is a {type(growth).__name__}. Give the result of stochastic_growth.")
-    if len(years.models) < 2:
+    if len(years) < 2:
         raise Undefined("There is only one year, so nothing is known of how years differ.")
-    structure, value = positive_vectors(years.mean_model)
-    yearly = years.matrices @ structure @ value
+    structure, value = positive_vectors(mean_model(years))
+    yearly = np.stack([year.matrix for year in years]) @ structure @ value
     if growth.hits_zero or not yearly.all():
         raise Undefined("Some run of these years leaves nobody alive, so λs is 0 and has no interval.")
     margin = stdtrit(len(yearly) - 1, 0.975) * math.hypot(standard_error(np.log(yearly)), growth.standard_error)
