@@ -1,0 +1,117 @@
+"""Checks on the yearly matrices of one population: stages that nobody was in, and a λ that is hard to believe."""
+
+import numpy as np
+
+from demography.checks import Array
+from demography.environments.kernel_selection import mean_model
+from demography.io.sheet import Notes, listed
+from demography.models.matrix import MatrixModel
+from demography.results import Check
+
+# λ per year. Of 148 published plant matrices (the sample of COMPADRE in Rcompadre), 6 lie outside the first range and
+# 2 outside the second. Those two are for one season, not a year.
+USUAL_GROWTH = (0.2, 4)
+USUAL_GROWTH_IN_ONE_YEAR = (0.1, 10)
+
+
+def matrix_checks(models: dict[str, MatrixModel], interval: float, empty_stages: str) -> tuple[Check, ...]:
+    """`interval` is the years in one step. Where `empty_stages` is "unobserved", give the models already filled."""
+    return _empty_stages(models, interval, empty_stages), _plausible_growth(models, interval)
+
+
+def with_unobserved_filled(models: dict[str, MatrixModel], notes: Notes) -> dict[str, MatrixModel]:
+    """Replace each column of zeros by that column's mean over the years that have it."""
+    empty = _empty(models)
+    gaps = empty & ~empty.all(axis=0)
+    if not gaps.any():
+        return dict(models)
+    notes.add(
+        f"As empty_stages is 'unobserved', {_places(models, gaps)} took the stage's mean rates in the other years. "
+        "So the years vary less than they really did."
+    )
+    share_observed = np.where(empty.all(axis=0), 1, 1 - empty.mean(axis=0))
+    mean, filled = mean_model(models), dict(models)
+    for (name, model), columns in zip(models.items(), gaps, strict=True):
+        if columns.any():
+            own = model.parts if mean.is_split else [model.matrix]
+            parts = [
+                np.where(columns, rates / share_observed, part) for rates, part in zip(mean.parts, own, strict=True)
+            ]
+            filled[name] = MatrixModel.from_parts(parts, model.states)
+    return filled
+
+
+def _empty(models: dict[str, MatrixModel]) -> Array:
+    """By year and stage, whether the column is all zeros."""
+    return np.array([~model.matrix.any(axis=0) for model in models.values()])
+
+
+def _places(models: dict[str, MatrixModel], marked: Array) -> str:
+    names, stages = np.array(list(models)), next(iter(models.values())).stages
+    places = [
+        f"{stage!r} (in {listed(names[years].tolist(), quoted=False)})"
+        for stage, years in zip(stages, marked.T, strict=True)
+        if years.any()
+    ]
+    return listed(places, quoted=False)
+
+
+def _yearly_growth(model: MatrixModel, interval: float) -> float:
+    with np.errstate(over="ignore"):
+        return float(np.power(model.growth_rate, 1 / interval))
+
+
+def _dead_ends(mean: MatrixModel) -> list[str]:
+    """The stages that are entered, but have no rates in any year."""
+    links = mean.matrix > 0
+    ends = (mean.matrix.sum(axis=1) > 0) & (mean.matrix.sum(axis=0) == 0)
+    # Where everyone moves on a class at each step, the classes are ages, and life has to end in the last.
+    if not (links & ~np.eye(len(links), k=-1, dtype=bool))[1:].any():
+        ends[-1] = False
+    return [mean.stages[index] for index in np.flatnonzero(ends)]
+
+
+def _empty_stages(models: dict[str, MatrixModel], interval: float, declared: str) -> Check:
+    name = "empty stages"
+    if declared == "died":
+        return Check(name, True, "A column of zeros means that all in that stage died, as empty_stages says.")
+    empty, mean, faults = _empty(models), mean_model(models), []
+    gaps = empty & ~empty.all(axis=0)
+    if gaps.any() and declared == "unknown":
+        filled = mean_model(with_unobserved_filled(models, Notes()))
+        faults.append(
+            f"The column is all zeros for {_places(models, gaps)}. If all in that stage died without offspring, λ of "
+            f"the mean matrix is {_yearly_growth(mean, interval):.4f} a year. If there was nobody in it to observe, "
+            f"and it takes its rates from the other years, λ is {_yearly_growth(filled, interval):.4f}. Set "
+            "empty_stages to 'died' or 'unobserved'. If both happened, write the rates of the unobserved in the file, "
+            "and choose 'died'."
+        )
+    if ends := _dead_ends(mean):
+        faults.append(
+            f"Individuals enter {listed(ends)}, but no matrix has rates for them there, so they count as dying without "
+            "offspring. If they do, set empty_stages to 'died'. If none was observed, λ may be too low: write rates "
+            "from elsewhere in that column, or merge the stage with its neighbour."
+        )
+    return Check(name, not faults, " ".join(faults) or "No stage that is entered lacks its rates.")
+
+
+def _plausible_growth(models: dict[str, MatrixModel], interval: float) -> Check:
+    name, mean = "plausible λ", _yearly_growth(mean_model(models), interval)
+    (low, high), (lowest, highest) = USUAL_GROWTH, USUAL_GROWTH_IN_ONE_YEAR
+    yearly = {year: _yearly_growth(model, interval) for year, model in models.items()}
+    odd = {year: rate for year, rate in yearly.items() if not lowest <= rate <= highest}
+    if not odd and low <= mean <= high:
+        return Check(name, True, f"λ is {mean:.4g} a year, within the usual range of {low} to {high}.")
+    if len(models) > 1 and odd:
+        rates = listed([f"{rate:.4g} in {year}" for year, rate in odd.items()], quoted=False)
+        message = f"λ per year is {rates}, and few real years lie outside {lowest} to {highest}."
+    else:
+        message = f"λ is {mean:.4g} a year, and few real populations lie outside {low} to {high}."
+    if mean > high or any(rate > highest for rate in odd.values()):
+        message += (
+            " Look for percentages or counts in place of proportions, a misplaced decimal point, and seeds or eggs "
+            "counted as recruits: multiply those by their chance of reaching the next census."
+        )
+    if mean < low or any(rate < lowest for rate in odd.values()):
+        message += " Look for births or growth that were left out, and for deaths given in place of survival."
+    return Check(name, False, f"{message} One step was taken as {interval:g} year(s); if it is not, set interval.")
