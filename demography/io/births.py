@@ -1,6 +1,6 @@
 """Which entries are births, where a file gives only the sum of survival and fecundity."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from demography import checks, matching
 from demography.checks import ROUNDING, Array
-from demography.environments.kernel_selection import KernelSelection, named_models
+from demography.environments.kernel_selection import mean_model, named_models
 from demography.io import vocabulary as words
 from demography.io.sheet import as_names, key, listed
 from demography.models.matrix import MatrixModel
@@ -17,6 +17,9 @@ from demography.results import Result
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Printed rates were often rounded twice, or to fewer digits than they show. A sum up to this still reads as 1.00.
+MOST_ROUNDED_SURVIVAL = 1.005
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,7 +32,7 @@ class Split(Result):
     @property
     def model(self) -> MatrixModel:
         """The one model, or the mean of several."""
-        return KernelSelection(self.models).mean_model
+        return mean_model(self.models)
 
     def table(self) -> "pd.DataFrame":
         """The entries of `model` that are above 0, each divided into survival and births."""
@@ -72,8 +75,8 @@ def split_births(models: Any, births: Sequence[str] | str = ()) -> Split:
     mask &= matrices.any(axis=0)
     survival = np.where(mask, 0, matrices)
     remedy = "List them in births, as 'adult to seed', or give survival and fecundity apart."
-    if not is_survival(survival).all():
-        year, stage = checks.first(~is_survival(survival))
+    if not _could_be_survival(survival).all():
+        year, stage = checks.first(~_could_be_survival(survival))
         cause = (
             f"without {'those in births' if births else 'the likely ones'}, the survival of {stages[stage]!r} in "
             f"{list(models)[year]!r} would be {survival[year, :, stage].sum():.4g}"
@@ -104,25 +107,103 @@ def split_births(models: Any, births: Sequence[str] | str = ()) -> Split:
     )
 
 
+def other_readings(models: Any) -> dict[str, Split]:
+    """Up to two plausible alternatives to the guess of `split_births`, each under the `births` that chooses it.
+
+    >>> import demography as dm
+    >>> list(other_readings(dm.MatrixModel([[0.45, 0.7], [0.4, 0.6]], stages=["yearling", "adult"])))
+    ['first row']
+    """
+    members, _, _ = named_models([models] if matching.is_table(models) else models, None)
+    stages = members[0].stages
+    if len(stages) == 1 or all(model.is_split for model in members):
+        return {}
+    matrices = np.stack([model.matrix for model in members])
+    present = matrices.max(axis=0) > 0
+    guess = _guessed(matrices, stages) & present
+    seen, readings = [guess], dict[str, Split]()
+    for mask in _alternatives(matrices, stages, guess):
+        mask = mask & present
+        possible = mask.any() and _could_be_survival(np.where(mask, 0, matrices)).all()
+        if possible and len(readings) < 2 and not any((mask == other).all() for other in seen):
+            seen.append(mask)
+            births = _as_births(mask, present, stages)
+            readings[", ".join(births)] = split_births(models, births)
+    return readings
+
+
+def _alternatives(matrices: Array, stages: tuple[str, ...], guess: Array) -> Iterator[Array]:
+    """The ways in which the guess goes wrong on published matrices, the most telling first."""
+    order, present = np.arange(len(stages)), matrices.any(axis=0)
+    backward = np.triu(present, 1)
+    overfull = np.any(~_could_be_survival(matrices), axis=0)  # these stages must breed
+    breeders = guess.any(axis=0) | overfull
+    first_row = (order == 0)[:, None]
+    # Small entries may be shrinkage, though nothing shrinks into a seed or an egg.
+    if not any(word in key(stages[guess.any(axis=1).argmax()]) for word in ("seed", "egg")):
+        yield guess & (order >= (overfull.argmax() if overfull.any() else order[-1]))
+    # Where the second stage breeds, the first may do so too.
+    if breeders[1]:
+        yield guess | first_row
+    # Recruits may also enter the second stage, if nobody but breeders goes back to it.
+    if not (backward[1] & ~breeders).any() and (not breeders[1] or overfull[2:].any()):
+        yield guess | (backward & (order == 1)[:, None])
+    # Where the guess fails, try ever more of what goes back to an earlier stage.
+    if not guess.any() or not _could_be_survival(np.where(guess, 0, matrices)).all():
+        for last in order:
+            yield guess | (backward & breeders & (order <= last)[:, None])
+        yield guess | (first_row & breeders) | (backward & breeders)
+        yield guess | overfull
+
+
+def _as_births(mask: Array, present: Array, stages: tuple[str, ...]) -> list[str]:
+    """A short way to name the entries in `mask`."""
+    births = []
+    for row in np.flatnonzero(mask.any(axis=1)):
+        if row == 0 and mask[0, 0] and (mask[0] == present[0]).all():
+            births.append("first row")
+        elif mask[row].sum() > 1 and (mask[row] == present[row] & (np.arange(len(stages)) != row)).all():
+            births.append(stages[row])
+        else:
+            births += [f"{stages[origin]} to {stages[row]}" for origin in np.flatnonzero(mask[row])]
+    return births
+
+
 def _chosen(births: Sequence[str], stages: tuple[str, ...]) -> Array:
     positions = {key(stage): index for index, stage in enumerate(stages)}
     mask = np.zeros((len(stages), len(stages)), bool)
+    # One text may list several, and a stage's own name may contain commas, so take the longest that makes sense.
+    longest = 1 + 2 * max(stage.count(",") for stage in positions)
     for item in births:
-        text = key(item)
-        # A stage's own name may contain "to", so try every place.
-        pairs = [(text[:at], text[at + 4 :]) for at in range(len(text)) if text.startswith(" to ", at)]
-        if text in positions:
-            mask[positions[text]] |= np.arange(len(stages)) != positions[text]
-        elif text == "first row":
-            mask[0] = True
-        elif pair := next((pair for pair in pairs if set(pair) <= set(positions)), None):
-            mask[positions[pair[1]], positions[pair[0]]] = True
-        else:
-            raise ValueError(
-                f"births has {item!r}, which is not a stage, 'STAGE to STAGE', 'first row' or 'none'. "
-                f"{checks.suggest(item, stages)}"
-            )
+        pieces = item.split(",")
+        while pieces:
+            runs = {count: _entries(key(",".join(pieces[:count])), positions) for count in range(longest, 0, -1)}
+            count = next((count for count, entries in runs.items() if entries), 0)
+            if not count:
+                raise ValueError(
+                    f"births has {pieces[0].strip()!r}, which is not a stage, 'STAGE to STAGE', 'first row' or 'none'. "
+                    f"{checks.suggest(pieces[0].strip(), stages)}"
+                )
+            mask[runs[count]], pieces = True, pieces[count:]
     return mask
+
+
+def _entries(text: str, positions: dict[str, int]) -> tuple[int, list[int]] | None:
+    """The row and the columns that `text` names, if any."""
+    if text in positions:
+        return positions[text], [column for column in positions.values() if column != positions[text]]
+    if text == "first row":
+        return 0, list(positions.values())
+    # A stage's own name may contain "to", so try every place.
+    pairs = [(text[:at], text[at + 4 :]) for at in range(len(text)) if text.startswith(" to ", at)]
+    known = (pair for pair in pairs if all(name in positions for name in pair))
+    return next(((positions[to], [positions[origin]]) for origin, to in known), None)
+
+
+def _could_be_survival(values: Array) -> Array:
+    """For each column, whether only rounding takes its sum above 1, if anything does."""
+    nearly = (values.sum(axis=-2) <= MOST_ROUNDED_SURVIVAL) & (values <= 1 + ROUNDING).all(axis=-2)
+    return nearly | is_survival(values)
 
 
 def _guessed(matrices: Array, stages: tuple[str, ...]) -> Array:
@@ -144,7 +225,7 @@ def _guessed(matrices: Array, stages: tuple[str, ...]) -> Array:
         and not rest[:-1, -1].any()
     )
     bank = any(word in key(stages[main]) for word in ("seed", "bank", "dorm", "egg"))
-    mask[main, main] = (ages and not bank) or not is_survival(np.where(mask, 0, matrices))[:, main].all()
+    mask[main, main] = (ages and not bank) or not _could_be_survival(np.where(mask, 0, matrices))[:, main].all()
     for row in np.flatnonzero(large.any(axis=1)):
         mask[row] |= parents & others[row] & (np.arange(size) > row)
     # A plant that never breeds twice, and whose recruits start at several sizes, is not shrinking into the others.
@@ -152,7 +233,7 @@ def _guessed(matrices: Array, stages: tuple[str, ...]) -> Array:
     mask |= np.triu(others) & once
     # Where survival still passes 1, breeders also feed the next stages that do not breed themselves.
     for row in np.flatnonzero(~parents & others[main]):
-        excess = ~is_survival(np.where(mask, 0, matrices)).all(axis=0)
+        excess = ~_could_be_survival(np.where(mask, 0, matrices)).all(axis=0)
         if (excess & parents & (largest[row] > 0)).any():
             mask[row] |= parents
     return mask

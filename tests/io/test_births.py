@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import demography as dm
 from demography.examples import saiga
-from demography.io.births import split_births
+from demography.io.births import other_readings, split_births
 
 PLANT = {"a": dm.MatrixModel([[0.2, 0.1, 3], [0.4, 0.3, 0.1], [0, 0.3, 0.8]], stages=["up to 2", "mid", "big"])}
 
@@ -75,3 +75,51 @@ def test_one_model_and_one_name_need_no_brackets(models):
 def test_models_with_their_stages_in_another_order_are_refused():
     with pytest.raises(ValueError, match="same stages"):
         split_births(PLANT | {"b": dm.MatrixModel(PLANT["a"].matrix, stages=["big", "mid", "up to 2"])})
+
+
+@pytest.mark.parametrize("births", [(), "seed", "first row", "large to seed"])
+def test_rates_rounded_to_fewer_digits_than_they_show_are_scaled(births):
+    matrix = [[0, 0, 3.5], [0.2143, 0.2867, 0.1], [0, 0.7143, 0.8]]
+    split = split_births(dm.MatrixModel(matrix, stages=["seed", "small", "large"]), births)
+    assert_allclose(split.model.survival[:, 1], [0, 0.2867 / 1.001, 0.7143 / 1.001])
+    assert "1.001" in split.assumption
+
+
+def test_rounding_does_not_turn_a_seed_bank_into_births():
+    model = split_births(dm.MatrixModel([[0.2867, 3.5], [0.7143, 0.8]], stages=["seed", "plant"])).model
+    assert model.fecundity.tolist() == [[0, 3.5], [0, 0]]
+
+
+def test_first_year_breeding_is_offered_as_another_reading():
+    whole = dm.MatrixModel([[0.45, 0.7], [0.4, 0.6]], stages=["yearling", "adult"])
+    readings = other_readings(whole)
+    assert list(readings) == ["first row"]
+    # A recruit spends 1 year as a yearling and 0.4 / (1 - 0.6) as an adult; by the guess, 1 / 0.55 times as long.
+    assert readings["first row"].model.net_reproductive_rate == pytest.approx(0.45 + 0.7)
+    assert split_births(whole).model.net_reproductive_rate == pytest.approx(0.7 / 0.55)
+
+
+def test_shrinkage_is_offered_as_another_reading():
+    assert "big to up to 2" in other_readings(PLANT)
+
+
+def test_a_safe_guess_has_no_other_reading():
+    assert other_readings(dm.MatrixModel([[0, 0, 4], [0.3, 0, 0], [0, 0.5, 0.8]])) == {}
+    assert other_readings(saiga.models()) == {}
+    assert other_readings(dm.MatrixModel([[1.1]])) == {}
+
+
+@pytest.mark.parametrize("stages", [["a", "b", "c", "d"], ["up to 1,5", "big", "big, in leaf", "big, old, dry"]])
+def test_every_reading_is_chosen_by_its_key(stages):
+    rng, found = np.random.default_rng(1), 0
+    for _ in range(150):
+        matrices = (rng.exponential(0.3, (2, 4, 4)) * (rng.random((4, 4)) < 0.6)).round(3)
+        models = {str(year): dm.MatrixModel(matrix, stages=stages) for year, matrix in enumerate(matrices)}
+        readings, guess = other_readings(models), split_births(models).model
+        assert len(readings) <= 2
+        for births, reading in readings.items():
+            assert_array_equal(split_births(models, births).model.fecundity, reading.model.fecundity)
+            assert_allclose(reading.model.matrix, matrices.mean(axis=0), rtol=0.02)
+            assert not guess.is_split or (guess.fecundity != reading.model.fecundity).any()
+            found += 1
+    assert found > 50
