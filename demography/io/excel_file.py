@@ -1,4 +1,4 @@
-"""The sheets of an xlsx workbook."""
+"""Which kind of workbook a file is, and the sheets of an xlsx one."""
 
 import io
 import re
@@ -8,50 +8,51 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
-from demography.io.sheet import Formula, Notes, Sheet, Unreadable, cell_text, check_size, chosen_sheets
+from demography.io.ods_file import read_ods
+from demography.io.sheet import Formula, Notes, Sheet, Unreadable, cell_text, check_size, check_unpacked, visible_sheets
+from demography.io.xls_file import read_xls
 
-MOST_UNPACKED_BYTES = 300_000_000
+_XLS = b"\xd0\xcf\x11\xe0"
+WORKBOOK_SIGNATURES = (_XLS, b"PK\x03\x04")
 
 
-def read_excel(name: str, content: bytes, wanted: Sequence[str], notes: Notes) -> list[Sheet]:
+def read_workbook(name: str, content: bytes, wanted: Sequence[str], notes: Notes) -> list[Sheet]:
     """The visible sheets, or those named in `wanted`."""
     try:
-        with warnings.catch_warnings():
+        if content.startswith(_XLS):
+            return read_xls(name, content, wanted, notes)
+        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
+            check_unpacked(name, sum(item.file_size for item in archive.infolist()))
+            if "content.xml" in archive.namelist():
+                return read_ods(name, archive.open("content.xml"), wanted, notes)
             # openpyxl warns of styles and extensions that it would lose on saving; nothing is saved.
             warnings.filterwarnings("ignore", module="openpyxl")
-            return _read(name, content, wanted, notes)
+            stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
+            return _read_xlsx(name, content, wanted, notes, stale)
     except Unreadable:
         raise
     except Exception as error:  # a damaged workbook can raise nearly anything
         raise Unreadable(
-            f"{name} is damaged, or is not an xlsx workbook. Open it in a spreadsheet and save it as xlsx or CSV."
+            f"{name} is damaged, has a password, or is not an xlsx, xls or ods workbook. Open it in a spreadsheet and "
+            "save it as xlsx or CSV, without a password."
         ) from error
 
 
-def _read(name: str, content: bytes, wanted: Sequence[str], notes: Notes) -> list[Sheet]:
+def _read_xlsx(name: str, content: bytes, wanted: Sequence[str], notes: Notes, stale: bool) -> list[Sheet]:
     from openpyxl import load_workbook
 
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(item.file_size for item in archive.infolist()) > MOST_UNPACKED_BYTES:
-            raise Unreadable(
-                f"{name} unpacks to more than {MOST_UNPACKED_BYTES // 10**6} MB, which is the limit. Save the data as "
-                "CSV."
-            )
-        stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
     sheets, cells = [], 0
     with closing(load_workbook(io.BytesIO(content), read_only=True, keep_links=False)) as book:
-        for page in _chosen(name, book.worksheets, wanted, notes):
+        pages = {page.title: page for page in book.worksheets}
+        hidden = [title for title, page in pages.items() if page.sheet_state != "visible"]
+        for page in visible_sheets(name, pages, hidden, wanted, notes):
             sheet = Sheet(name, page.title, [], [], notes)
             page.reset_dimensions()  # some programs store a wrong size
             for line, row in enumerate(page.iter_rows(), 1):
                 texts = [_text(cell) for cell in row]
-                while texts and not texts[-1]:
-                    texts.pop()
+                sheet.add_row(line, texts)
                 cells += len(row)
                 check_size(name, line - 1 if texts else 0, len(texts), cells)
-                if texts:
-                    sheet.rows.append(texts)
-                    sheet.lines.append(line)
             sheets.append(sheet)
     pending = [sheet for sheet in sheets if any(isinstance(cell, Formula) for row in sheet.rows for cell in row)]
     if pending:
@@ -59,15 +60,6 @@ def _read(name: str, content: bytes, wanted: Sequence[str], notes: Notes) -> lis
             for sheet in pending:
                 _fill_results(sheet, book[sheet.name], stale)
     return sheets
-
-
-def _chosen(name: str, pages: list[Any], wanted: Sequence[str], notes: Notes) -> list[Any]:
-    if wanted:
-        return chosen_sheets(name, {page.title: page for page in pages}, wanted)
-    for page in pages:
-        if page.sheet_state != "visible":
-            notes.add(f"{name}: the hidden sheet {page.title!r} was left out. Unhide it to use it.", warn=True)
-    return [page for page in pages if page.sheet_state == "visible"]
 
 
 def _text(cell: Any) -> str:
@@ -89,5 +81,5 @@ def _fill_results(sheet: Sheet, page: Any, stale: bool) -> None:
     if not stale or any(text != "0" for _, _, text in results):
         for line, column, text in results:
             rows[line][column] = text
-    sheet.lines = [line for line, row in rows.items() if any(row)]
+    sheet.lines = sheet.spreadsheet_rows = [line for line, row in rows.items() if any(row)]
     sheet.rows = [rows[line] for line in sheet.lines]

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from demography import checks, matching
 from demography.io import frames
-from demography.io.excel_file import read_excel
-from demography.io.sheet import Notes, Sheet, Unreadable, check_size, chosen_sheets, counted, listed
+from demography.io.cell_range import CellRange
+from demography.io.excel_file import WORKBOOK_SIGNATURES, read_workbook
+from demography.io.sheet import Notes, Sheet, Unreadable, check_size, chosen_sheets, counted, key, listed
 from demography.io.text_file import read_text
 
 if TYPE_CHECKING:
@@ -19,8 +20,8 @@ Source: TypeAlias = "str | Path | pd.DataFrame | Mapping[object, pd.DataFrame]"
 MOST_BYTES = 100_000_000
 MOST_FILES = 5_000
 DECIMALS = {"auto": None, "point": ".", "comma": ","}
-# The last four are taken in so as to be refused: skipping one could lose a year.
-_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".numbers"}
+# The last two are taken in so as to be refused: skipping one could lose a year.
+_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xls", ".ods", ".xlsb", ".numbers"}
 
 
 def natural_order(name: str) -> list[int | str]:
@@ -46,6 +47,14 @@ def read_sheets(
     A DataFrame is one sheet, and a mapping from names to DataFrames is a workbook.
     """
     mark = DECIMALS[checks.choice("decimal", decimal, DECIMALS)]
+    area = CellRange.parse(cells) if cells else None
+    if area and area.sheet:
+        if sheets and list(map(key, sheets)) != [key(area.sheet)]:
+            raise Unreadable(
+                f"cells names the sheet {area.sheet!r}, but sheets is {listed(list(sheets))}. Set cells to the range "
+                "alone, such as A3:F8."
+            )
+        sheets = [area.sheet]
     if isinstance(path, str | Path) and str(path):
         found = _read_files(Path(path).expanduser(), sheets, encoding, notes)
     elif isinstance(path, Mapping) and path and all(map(matching.is_table, path.values())):
@@ -62,7 +71,7 @@ def read_sheets(
         )
     for sheet in found:
         sheet.decimal = mark
-    return found
+    return area.crop(found) if area and found else found
 
 
 def _read_files(path: Path, sheets: Sequence[str], encoding: str | None, notes: Notes) -> list[Sheet]:
@@ -111,10 +120,6 @@ def _read_file(file: Path, sheets: Sequence[str], encoding: str | None, notes: N
     if not file.is_file():
         raise Unreadable(f"{file} is not an ordinary file. Save the data to a file first.")
     content = file.read_bytes()
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise Unreadable(
-            f"{file.name} is an old .xls workbook, or has a password. Save it as xlsx or CSV, without one."
-        )
-    if content.startswith(b"PK\x03\x04"):
-        return read_excel(file.name, content, sheets, notes)
+    if content.startswith(WORKBOOK_SIGNATURES):
+        return read_workbook(file.name, content, sheets, notes)
     return [read_text(file.name, content, encoding, notes)]

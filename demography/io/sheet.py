@@ -13,6 +13,7 @@ from demography import checks
 MOST_ROWS = 1_000_000
 MOST_COLUMNS = 2_000
 MOST_CELLS = 20_000_000
+MOST_UNPACKED_BYTES = 300_000_000
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null"})
 # Printed tables and SAS leave these where there is no entry.
@@ -114,12 +115,30 @@ def check_size(name: str, rows: int, columns: int, cells: int) -> None:
             )
 
 
+def check_unpacked(name: str, size: int) -> None:
+    if size > MOST_UNPACKED_BYTES:
+        raise Unreadable(
+            f"{name} unpacks to more than {MOST_UNPACKED_BYTES // 10**6} MB, which is the limit. Save the data as CSV."
+        )
+
+
 def chosen_sheets(name: str, pages: Mapping[str, Any], wanted: Sequence[str]) -> list[Any]:
     """The `pages` whose titles are `wanted`, in that order."""
     by_title = {key(title): page for title, page in pages.items()}
     if unknown := [title for title in wanted if key(title) not in by_title]:
         raise Unreadable(f"{name} has no sheet {unknown[0]!r}. {checks.suggest(unknown[0], pages)}")
     return [by_title[title] for title in dict.fromkeys(map(key, wanted))]
+
+
+def visible_sheets(
+    name: str, pages: Mapping[str, Any], hidden: list[str], wanted: Sequence[str], notes: Notes
+) -> list[Any]:
+    """The `pages` that are `wanted`, or else those that are not `hidden`."""
+    if wanted:
+        return chosen_sheets(name, pages, wanted)
+    for title in hidden:
+        notes.add(f"{name}: the hidden sheet {title!r} was left out. Unhide it to use it.", warn=True)
+    return [page for title, page in pages.items() if title not in hidden]
 
 
 @dataclass
@@ -133,6 +152,17 @@ class Sheet:
     notes: Notes = field(default_factory=Notes)
     delimiter: str = ""
     decimal: str | None = None
+    # In a CSV file these can differ from `lines`, as a cell may span lines. Empty if no spreadsheet shows the source.
+    spreadsheet_rows: list[int] = field(default_factory=list)
+
+    def add_row(self, line: int, cells: list[str]) -> None:
+        """Add a row of a workbook, unless it is empty."""
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            self.rows.append(cells)
+            self.lines.append(line)
+            self.spreadsheet_rows.append(line)
 
     @property
     def title(self) -> str:

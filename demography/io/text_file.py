@@ -36,7 +36,8 @@ def read_text(name: str, content: bytes, encoding: str | None, notes: Notes) -> 
     reader = csv.reader(_prepared(io.StringIO(text), delimiter), delimiter=delimiter, skipinitialspace=True)
     line, cells = 1, 0
     try:
-        for row in reader:
+        # A spreadsheet hides the line that declares the delimiter.
+        for shown, row in enumerate(reader, 0 if declared else 1):
             if reader.line_num > line:
                 _check_quotes(sheet, row, line)
             row = [cell.strip() for cell in row]
@@ -45,6 +46,7 @@ def read_text(name: str, content: bytes, encoding: str | None, notes: Notes) -> 
                 check_size(name, 0, len(row), cells)
                 sheet.rows.append(row)
                 sheet.lines.append(line)
+                sheet.spreadsheet_rows.append(shown)
             line = reader.line_num + 1
     except csv.Error:
         raise Unreadable(f'{name}, row {line}: a cell runs on and on. Look for a quote (") left open.') from None

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from openpyxl import load_workbook
 
-from demography.io import excel_file, files, sheet
+from demography.io import files, sheet
 from demography.io.records import read_records
 
 CLEAN = "site,size,alive\nCôte,1.5,1\nCôte,2.25,0\nMill,,1\n"
@@ -112,7 +112,7 @@ def test_those_that_it_does_not_need_the_decimal_mark(save, text, point, comma):
         ("a,b\n", "no rows below"),
         ("", "is empty"),
         ("x,b\n1,2\n", "has no column 'a'"),
-        (b"\xd0\xcf\x11\xe0" + bytes(100), "old .xls workbook"),
+        (b"\xd0\xcf\x11\xe0" + bytes(100), "is damaged, has a password"),
         (b"PK\x03\x04" + bytes(100), "is damaged"),
         ("<html><table>", "not a table in plain text"),
         ({"S": [["a", "b"], [1, 2], [datetime.date(2020, 5, 1), 2]]}, "row 3, column 1 .* the date 2020-05-01"),
@@ -165,7 +165,7 @@ def test_another_code_page_is_flagged_and_can_be_named(save):
             for content in (CLEAN, {"S": ROWS})
         ),
         (files, "MOST_BYTES", CLEAN),
-        (excel_file, "MOST_UNPACKED_BYTES", {"S": ROWS}),
+        (sheet, "MOST_UNPACKED_BYTES", {"S": ROWS}),
     ],
 )
 def test_limits(save, monkeypatch, module, limit, content):
