@@ -60,8 +60,13 @@ class Parameter:
         return self.kind.startswith("list[")
 
     @property
-    def _item_kind(self) -> str:
+    def item_kind(self) -> str:
         return self.kind.removesuffix(" | None").removeprefix("list[").removesuffix("]")
+
+    @property
+    def is_typed(self) -> bool:
+        """Whether its values, or their items, have one of the four types."""
+        return self.item_kind in _TYPES
 
     def is_default(self, value: Any) -> bool:
         return bool(value == (list(self.default) if isinstance(self.default, tuple) else self.default))
@@ -74,14 +79,15 @@ class Parameter:
         if not self.is_list:
             return self._scalar(kind, value)
         if isinstance(value, str):
-            value = self._split(value, self._item_kind)
+            value = self._split(value, self.item_kind)
         elif isinstance(value, range) or hasattr(value, "tolist"):  # as a user may write in the cell
             value = np.asarray(value).tolist()
         items = value if isinstance(value, list | tuple) else [value]
-        return [self._scalar(self._item_kind, item) for item in items]
+        return [self._scalar(self.item_kind, item) for item in items]
 
     def _split(self, text: str, kind: str) -> Any:
-        inner = re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", text.strip()).strip()
+        # The brackets round `(a) = (b)` are not a pair.
+        inner = re.sub(r"^\[(?![^\['\"]*\].)(.*)\]$|^\((?![^('\"]*\).)(.*)\)$", r"\1\2", text.strip()).strip()
         if not inner:
             return []
         # Quotes may hold commas, and lists may nest. But Python would take a Windows path's backslash for an escape.
@@ -95,7 +101,7 @@ class Parameter:
                 f"{self.name} is {text!r}, where a comma could be part of a number. Write decimals with a point and "
                 "thousands without commas, and separate all the values in the same way."
             )
-        return [Typed(item.strip().strip("'\"")) for item in inner.split(",")]
+        return list(map(Typed, split_items(inner)))
 
     def _scalar(self, kind: str, value: Any) -> Any:
         if kind == "bool":
@@ -103,7 +109,7 @@ class Parameter:
         if kind == "str" or (self.is_path and value is not None):
             return self._text(value)
         if kind not in _TYPES:
-            return _guess(value)
+            return guess(value)
         if isinstance(value, str):
             value = self._number(value)
         low, high, strict = self._limits()
@@ -145,6 +151,13 @@ class Parameter:
         return -math.inf, math.inf, False
 
 
+def split_items(text: str) -> list[str]:
+    """What stands between the commas that are outside quotes. Only quotes round a whole item are removed."""
+    in_quotes = r"""(?<!\w)(?:"[^"]*"|'[^']*')(?!\w)"""
+    items = (item.strip() for item in re.findall(f",((?:{in_quotes}|[^,])*)", "," + text))
+    return [item[1:-1] if re.fullmatch(in_quotes, item) else item for item in items]
+
+
 def _literal(source: str | ast.expr) -> Any:
     """The value of a Python literal; anything else is `Computed`."""
     try:
@@ -153,19 +166,20 @@ def _literal(source: str | ast.expr) -> Any:
         return Computed(source if isinstance(source, str) else ast.unparse(source))
 
 
-def _guess(value: Any) -> Any:
+def guess(value: Any) -> Any:
+    """The value of a parameter that has no type."""
     if isinstance(value, list):
-        return list(map(_guess, value))
+        return list(map(guess, value))
     if not isinstance(value, Typed):
         return value
     if value.lower() in ("true", "false"):
         return value.lower() == "true"
-    guess = _literal(value)
+    literal = _literal(value)
     try:
-        json.dumps(guess)  # papermill would pass anything else as text
+        json.dumps(literal)  # papermill would pass anything else as text
     except TypeError:
         return str(value)
-    return list(guess) if isinstance(guess, tuple) else guess
+    return list(literal) if isinstance(literal, tuple) else literal
 
 
 def _kind_of(default: Any) -> str:

@@ -47,6 +47,16 @@ _timeout = click.option(
     metavar="SECONDS",
     help="Stop a run that takes longer.",
 )
+_studies = click.option(
+    "-f",
+    "--parameters-file",
+    "studies",
+    type=click.Path(path_type=Path),
+    callback=lambda context, option, paths: tuple(Path(os.path.expanduser(path)) for path in paths),  # noqa: PTH111
+    multiple=True,
+    metavar="STUDY.yml",
+    help="Take parameters from a file with lines such as `seed: 1`. A later file overrides an earlier one.",
+)
 
 
 class _Exit(click.ClickException):
@@ -95,21 +105,32 @@ def list_notebooks(notebook: str | None) -> None:
         click.echo(f"{name} = {value_text(found.injected.get(name, parameter.default))}  ({allowed})")
         if parameter.description:
             click.echo(click.wrap_text(parameter.description, 100, "    ", "    "))
-    click.echo("\nChange one with -p NAME VALUE." if found.parameters else "It has no cell tagged `parameters`.")
+    click.echo(
+        "\nChange one with -p NAME VALUE, or several with -f STUDY.yml."
+        if found.parameters
+        else "It has no cell tagged `parameters`."
+    )
 
 
 @main.command()
 @click.argument("notebooks", nargs=-1, metavar="[NOTEBOOK]...")
 @click.option("-p", "--parameter", "pairs", nargs=2, multiple=True, metavar="NAME VALUE", help="Set a parameter.")
+@_studies
 @_out
 @_jobs
 @_timeout
 def run(
-    notebooks: tuple[str, ...], pairs: tuple[tuple[str, str], ...], out: Path, jobs: int | None, timeout: float
+    notebooks: tuple[str, ...],
+    pairs: tuple[tuple[str, str], ...],
+    studies: tuple[Path, ...],
+    out: Path,
+    jobs: int | None,
+    timeout: float,
 ) -> None:
     """Run notebooks and write their reports.
 
     NOTEBOOK is a path, or part of a bundled notebook's name, such as "saiga". With none, all are run.
+    -p overrides -f. Each run saves a parameters.yml, to edit and pass back with -f.
     """
     given: dict[str, str] = {}
     for name, value in pairs:
@@ -121,22 +142,32 @@ def run(
     from demography.workbook.runner.runs import local, plan_runs, run_notebooks
 
     out = out.expanduser()
-    runs = plan_runs(found, given, out)
+    runs = plan_runs(found, given, out, studies)
     _finish(lambda stop: run_notebooks(runs, out, local(jobs or _default_jobs(), timeout), stop))
 
 
 @main.command()
 @click.argument("notebook")
 @click.argument("grid", type=click.Path(path_type=Path), metavar="GRID.yml")
+@_studies
 @_jobs
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster whose scheduler is at this address.")
 @_out
 @_timeout
-def sweep(notebook: str, grid: Path, jobs: int | None, scheduler: str | None, out: Path, timeout: float) -> None:
+def sweep(
+    notebook: str,
+    grid: Path,
+    studies: tuple[Path, ...],
+    jobs: int | None,
+    scheduler: str | None,
+    out: Path,
+    timeout: float,
+) -> None:
     """Run a notebook over a grid of parameters.
 
     The grid is a YAML file with a line such as `seed: [1, 2, 3]` for each parameter to vary. Every combination gets a
-    report, and an index compares them. The same command resumes a sweep that was stopped.
+    report, and an index compares them. The same command resumes a sweep that was stopped. -f gives the values
+    that the runs share, and the grid overrides them.
     """
     if scheduler is not None and jobs:
         raise Refusal("--jobs and --scheduler do not go together: a cluster's workers set its pace. Give one.")
@@ -149,7 +180,7 @@ def sweep(notebook: str, grid: Path, jobs: int | None, scheduler: str | None, ou
     from demography.workbook.runner.sweep import plan_sweep, run_sweep
 
     out = out.expanduser()
-    runs = plan_sweep(found, grid.expanduser(), out)
+    runs = plan_sweep(found, grid.expanduser(), out, studies)
     backend = on_cluster(scheduler, timeout) if scheduler else local(jobs or _default_jobs(), timeout)
     _finish(lambda stop: run_sweep(runs, out, backend, stop))
 

@@ -16,7 +16,7 @@ from demography.display.style import PALETTE, png, styled_figure
 from demography.display.text import csv_text, plot_text
 from demography.workbook.runner import pages, storage
 from demography.workbook.runner.notebooks import Notebook
-from demography.workbook.runner.pages import settings_text, value_text
+from demography.workbook.runner.pages import result_text, settings_text, value_text
 
 MOST_PANELS = 6
 _MOST_LABELS = 25
@@ -153,7 +153,7 @@ def _draw_panel(ax: Any, name: str, series: dict[str, list[tuple[float, Entry]]]
         if joined:  # a missing run leaves a gap
             means = [sum(values) / len(values) if values else math.nan for values in heights.values()]
             ax.plot(list(heights), means, color=colour, linewidth=1.2)
-    ax.set_ylabel(plot_text(textwrap.fill(name.replace("_", " "), 32)))
+    ax.set_ylabel(plot_text(textwrap.fill(result_text(name), 32)))
 
 
 def _label_across(ax: Any, name: str | None, levels: list[str], *, numbers: bool) -> None:

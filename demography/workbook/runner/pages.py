@@ -26,13 +26,15 @@ def _environment() -> Any:
         lstrip_blocks=True,
     )
     environment.filters |= {"value": value_text, "settings": settings_text, "failed_checks": failed_checks}
+    environment.filters["result"] = result_text
     return environment
 
 
 def value_text(value: Any) -> str:
     """A parameter's value in full, as it could be typed after -p."""
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(value_text, value))}]"
+        items = (f'"{item}"' if isinstance(item, str) and "," in item and '"' not in item else item for item in value)
+        return f"[{', '.join(map(value_text, items))}]"
     if isinstance(value, bool):
         return str(value).lower()
     return '""' if value == "" else str(value)
@@ -40,6 +42,12 @@ def value_text(value: Any) -> str:
 
 def settings_text(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {value_text(value)}" for name, value in values.items())
+
+
+def result_text(name: str) -> str:
+    """A result's name in words. A group's name, in brackets after it, stays as it is."""
+    result, bracket, group = name.partition(" (")
+    return result.replace("_", " ") + bracket + group
 
 
 def failed_checks(results: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -23,9 +24,10 @@ from demography.workbook.runner import storage
 from demography.workbook.runner.execution import Outcome, execute
 from demography.workbook.runner.html_report import report_page
 from demography.workbook.runner.index import FAILED, check_index, write_index
-from demography.workbook.runner.notebooks import Notebook
+from demography.workbook.runner.notebooks import Notebook, bundled_notebooks
 from demography.workbook.runner.pages import failed_checks
 from demography.workbook.runner.refusal import Refusal
+from demography.workbook.runner.study import SAVED, Study, describes, study_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class Run:
     label: str
     inputs: dict[str, str]  # the digests of its input files when it was planned
     key: str = ""  # a sweep's digest of all that the results depend on
+    studies: Sequence[Path] = ()  # the files given with -f
 
     @property
     def failed_folder(self) -> Path:
@@ -65,23 +68,26 @@ def input_digests(paths: Sequence[str]) -> dict[str, str]:
     return {name: digest for path in paths for name, digest in digests(Path(path), Path(path).as_posix()).items()}
 
 
-def plan_runs(notebooks: Sequence[Notebook], given: Mapping[str, Any], out: Path) -> list[Run]:
+def plan_runs(
+    notebooks: Sequence[Notebook], given: Mapping[str, Any], out: Path, studies: Sequence[Path] = ()
+) -> list[Run]:
     """One checked run for each notebook. A given value goes to those that declare its name."""
     known = dict.fromkeys(name for notebook in notebooks for name in notebook.parameters)
     unknown = [name for name in given if name not in known]
     if unknown and len(notebooks) > 1:
         raise Refusal(f"None of these notebooks has a parameter {unknown[0]!r}. {checks.suggest(unknown[0], known)}")
+    study = Study(studies, notebooks)
     runs: dict[str, Run] = {}
     for notebook in notebooks:
         if (twin := runs.get(notebook.name.lower())) and not twin.notebook.path.samefile(notebook.path):
             raise Refusal(f"{twin.notebook.path} and {notebook.path} would share {twin.folder}. Rename one.")
         own = {name: value for name, value in given.items() if name in notebook.parameters or len(notebooks) == 1}
         try:
-            values = notebook.values(own)
+            values = notebook.values(study.values(notebook, own) | own)
         except Refusal as error:
             raise Refusal(f"{notebook.name}: {error}") from None
         inputs = input_digests(input_paths(notebook, values))
-        runs[notebook.name.lower()] = Run(notebook, values, out / notebook.name, notebook.name, inputs)
+        runs[notebook.name.lower()] = Run(notebook, values, out / notebook.name, notebook.name, inputs, studies=studies)
     return list(runs.values())
 
 
@@ -174,7 +180,7 @@ def _store(run: Run, outcome: Outcome, out: Path) -> tuple[str, list[str]]:
         except (OSError, Refusal) as failure:
             error = f"The report could not be saved. {failure}"
     with storage.locked(out):
-        files = saved | {"error.txt": f"{error}\n".encode(errors="replace")}
+        files = saved | {"error.txt": f"{error}\n".encode(errors="replace")} | _parameters_file(run, run.failed_folder)
         notices = storage.publish(run.failed_folder, files, details | {"kind": "failure", "error": error})
         write_index(out)
     return error, [
@@ -182,7 +188,26 @@ def _store(run: Run, outcome: Outcome, out: Path) -> tuple[str, list[str]]:
         *error.splitlines(),
         f"The notebook as far as it ran: {run.failed_folder / 'notebook.ipynb'}",
         *notices,
+        *_how_to_retry(run, out),
     ]
+
+
+def _parameters_file(run: Run, folder: Path) -> dict[str, bytes]:
+    """The file to save; none if the user has edited the one there into this run's, and may still have it open."""
+    if storage.is_users(folder, SAVED) and describes(folder / SAVED, run.notebook, run.values):
+        return {}
+    return {SAVED: study_text(run.notebook, run.values, folder).encode()}
+
+
+def _how_to_retry(run: Run, out: Path) -> list[str]:
+    saved = run.failed_folder / SAVED
+    if run.studies:
+        return [f"To change a value, edit {run.studies[-1]} and repeat the command. Every value is in {saved}"]
+    notebook = run.notebook.path.stem if run.notebook.path in bundled_notebooks() else run.notebook.path
+    words = [notebook, "-f", saved] if out == Path("reports") else [notebook, "-f", saved, "--out", out]
+    # Double quotes serve in the shells of Windows too.
+    typed = (word if re.fullmatch(r"[\w./\\:-]+", word) else f'"{word}"' for word in map(str, words))
+    return [f"To change a value, edit {saved} and pass it back:", f"    demography run {' '.join(typed)}"]
 
 
 def _store_report(
@@ -202,8 +227,8 @@ def _store_report(
     counts = count_statuses(results["ledger"])
     details |= {"kind": "report", "ledger": counts, "answer": results["answer"], "checks": results["checks"]}
     with storage.locked(out):
-        notices = storage.publish(run.folder, files, details)
-        storage.withdraw(run.failed_folder)
+        notices = storage.publish(run.folder, files | _parameters_file(run, run.folder), details)
+        storage.withdraw(run.failed_folder, spare=run.studies)
         write_index(out)
     problem = "The ledger has a mismatch." if "mismatch" in counts else ""
     return problem, _announcement(run, outcome.seconds, results) + notices

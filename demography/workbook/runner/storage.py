@@ -9,7 +9,7 @@ import hashlib
 import itertools
 import json
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -46,9 +46,16 @@ def read_record(folder: Path) -> dict[str, Any]:
     return record
 
 
-def is_whole(folder: Path, record: Mapping[str, Any]) -> bool:
-    """Whether the writing was finished, and every file is still as written."""
-    return "kind" in record and all(_file_digest(folder / name) in known for name, known in record["files"].items())
+def is_whole(folder: Path, record: Mapping[str, Any], editable: str = "") -> bool:
+    """Whether the writing was finished, and every file but the `editable` one is still as written."""
+    return "kind" in record and all(
+        name == editable or _file_digest(folder / name) in known for name, known in record["files"].items()
+    )
+
+
+def is_users(folder: Path, name: str) -> bool:
+    """Whether there is such a file, which the user wrote or has changed."""
+    return _file_digest(folder / name) not in [None, *read_record(folder).get("files", {}).get(name, [])]
 
 
 def check_writable(folder: Path) -> None:
@@ -96,12 +103,14 @@ def publish(folder: Path, files: Mapping[str, bytes], details: Mapping[str, Any]
     return notices
 
 
-def withdraw(folder: Path) -> None:
-    """Remove the runner's files from `folder`, and the folder too if nothing else is in it."""
+def withdraw(folder: Path, spare: Iterable[Path] = ()) -> None:
+    """Remove the runner's files from `folder`, but for those to `spare`, and the folder too if it is then empty."""
     if record := read_record(folder):
         with contextlib.suppress(OSError):
             (folder / RECORD).unlink()
-            _remove(folder, record["files"])
+            spared = {path.resolve() for path in spare}
+            files = record["files"].items()
+            _remove(folder, {name: known for name, known in files if (folder / name).resolve() not in spared})
             folder.rmdir()
 
 

@@ -24,14 +24,19 @@ from demography.workbook.runner.notebooks import Notebook
 from demography.workbook.runner.pages import failed_checks, settings_text
 from demography.workbook.runner.refusal import Refusal
 from demography.workbook.runner.runs import Backend, Run, all_values, carry_out, input_digests, input_paths
+from demography.workbook.runner.study import SAVED, Study
 
 
-def plan_sweep(notebook: Notebook, grid: Path, out: Path) -> list[Run]:
+def plan_sweep(notebook: Notebook, grid: Path, out: Path, studies: Sequence[Path] = ()) -> list[Run]:
     """Every run of the grid, checked. A run's folder is named by its parameters, so it stays as the grid grows."""
     digests_of = functools.cache(lambda path: input_digests([path]))
     runs: dict[str, Run] = {}
-    for given in read_grid(grid, notebook):
-        values = notebook.values(given)
+    combinations = read_grid(grid, notebook)
+    shared = Study(studies, [notebook]).values(notebook, overridden=set(combinations[0]).intersection(*combinations))
+    # A saved parameters.yml lists the defaults too, which would crowd the summary.
+    shared = notebook.changed(shared) | {name: shared[name] for name in notebook.injected if name in shared}
+    for given in combinations:
+        values = notebook.values(shared | given)
         settings = {
             name: _portable(value, grid.parent) if notebook.parameters[name].is_path else value
             for name, value in notebook.changed(values).items()
@@ -43,7 +48,7 @@ def plan_sweep(notebook: Notebook, grid: Path, out: Path) -> list[Run]:
         inputs = {key: digest for path in input_paths(notebook, values) for key, digest in digests_of(path).items()}
         contents = [(Path(path).name, digest) for path, digest in inputs.items()]
         key = _digest([demography.__version__, notebook.digest, settings, contents])
-        runs[name] = Run(notebook, given | values, out / f"{notebook.name}.sweep" / name, label, inputs, key)
+        runs[name] = Run(notebook, given | values, out / f"{notebook.name}.sweep" / name, label, inputs, key, studies)
     return list(runs.values())
 
 
@@ -97,7 +102,7 @@ def _entry(run: Run, settings: dict[str, Any], current: Callable[[str, str], obj
     record = storage.read_record(run.folder)
     if (
         record.get("key") == run.key
-        and storage.is_whole(run.folder, record)
+        and storage.is_whole(run.folder, record, editable=SAVED)
         and all(current(kind, name) == known for kind, name, known in record["sources"])
     ):
         results = json.loads((run.folder / "results.json").read_bytes())["results"]
@@ -105,11 +110,20 @@ def _entry(run: Run, settings: dict[str, Any], current: Callable[[str, str], obj
         if "mismatch" in record["ledger"]:
             status, message = "mismatch", f"Ledger: {ledger_text(record['ledger'])}."
         failed = [check["name"] for check in failed_checks(record)]
-        return Entry(settings, status, f"{run.folder.name}/report.html", results, message, failed)
+        return Entry(settings, status, f"{run.folder.name}/report.html", _with_groups(results), message, failed)
     failure = storage.read_record(run.failed_folder)
     if failure.get("key") == run.key and failure["error"] != INTERRUPTED:
         return Entry(settings, "failed", f"{run.failed_folder.name}/notebook.ipynb", {}, failure["error"])
     return Entry(settings, "unfinished", "", {}, "")
+
+
+def _with_groups(results: dict[str, Any]) -> dict[str, Any]:
+    """The results, then each result of every group side by side, as `growth_rate (Fen)`."""
+    groups = results.get("groups")
+    if not isinstance(groups, dict) or not all(isinstance(own, dict) for own in groups.values()):
+        return results
+    names = dict.fromkeys(name for own in groups.values() for name in own)
+    return results | {f"{name} ({group})": own[name] for name in names for group, own in groups.items() if name in own}
 
 
 def _current_digests(kind: str, name: str) -> Mapping[str, str] | None:

@@ -1,0 +1,123 @@
+"""Study files: the values that `-f` gives, and the parameters.yml that each run saves to be passed back."""
+
+import functools
+import os
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from demography.workbook.parameters import Parameter
+from demography.workbook.runner.notebooks import Notebook
+from demography.workbook.runner.parameter_file import ParameterFile, quoted, read_text
+from demography.workbook.runner.refusal import Refusal
+
+SAVED = "parameters.yml"
+
+
+class Study:
+    """The lines of some study files, the later winning. Each must name a parameter of one of the notebooks."""
+
+    def __init__(self, paths: Sequence[Path], notebooks: Sequence[Notebook]) -> None:
+        known = {name: parameter for notebook in notebooks for name, parameter in notebook.parameters.items()}
+        self._lines: dict[str, tuple[ParameterFile, Any]] = {}
+        for path in paths:
+            # Lines that are pasted from a message come indented.
+            file = ParameterFile(path, re.sub(r"(?m)^ +(?=\w+:( |$))", "", read_text(path, "study")))
+            if not file.text.strip():
+                raise Refusal(f"{path} is empty. {file.example}")
+            root = file.compose()
+            for name, (key, node) in (file.entries(root) if root else {}).items():
+                file.check_name(key, known)
+                self._lines[name] = file, node
+
+    def values(self, notebook: Notebook, overridden: Collection[str] = ()) -> dict[str, Any]:
+        """The checked values for one notebook. An overridden line is not checked, so -p can mend it."""
+        return {
+            name: _value(file, notebook.parameters[name], node)
+            for name, (file, node) in self._lines.items()
+            if name in notebook.parameters and name not in overridden
+        }
+
+
+def _value(file: ParameterFile, parameter: Parameter, node: Any) -> Any:
+    if isinstance(node, yaml.SequenceNode) and parameter.is_typed and not parameter.is_list:
+        raise file.error(
+            node,
+            f"{parameter.name} takes one value, but has a list. Give one, in single quotes if the brackets are part of "
+            "it. To compare several, put the list in a grid for `demography sweep`.",
+        )
+    value = file.value(parameter, node)
+    return _each_path(parameter, value, _direct)
+
+
+def _each_path(parameter: Parameter, value: Any, change: Callable[[str], str]) -> Any:
+    if isinstance(value, list):
+        return [_each_path(parameter, item, change) for item in value]
+    return change(value) if parameter.is_path and isinstance(value, str) and value else value
+
+
+def _direct(path: str) -> str:
+    """Without a detour through the study's folder, which the run may remove."""
+    direct = Path(os.path.normpath(path))
+    return str(direct) if ".." in path and direct.exists() and direct.samefile(path) else path
+
+
+def _seen_from(folder: Path, path: str) -> str:
+    """A relative path stays relative, so that the data and the reports can be moved together."""
+    target, folder = Path(path).parent.resolve() / Path(path).name, folder.resolve()
+    if Path(path).is_absolute() or target.drive != folder.drive:
+        return str(Path(path).absolute())
+    return Path(os.path.relpath(target, folder)).as_posix()
+
+
+def study_text(notebook: Notebook, values: Mapping[str, Any], folder: Path) -> str:
+    """Every parameter of a run, as a study file to save in `folder`."""
+    lines = [
+        _comment(f"The parameters of a run of {notebook.path.stem}. Edit them, and pass this file back with -f."),
+        "# Keep text in single quotes. A path that is not a full one starts from this file's folder.",
+    ]
+    for name, parameter in notebook.parameters.items():
+        value = _each_path(parameter, values.get(name, parameter.default), functools.partial(_seen_from, folder))
+        line = f"{name}: {_yaml(value)}"
+        if name not in values and not _gives_default(line, parameter):
+            line = _comment(f"{line}  # the notebook supplies this default")
+        allowed = ", ".join(filter(None, [parameter.kind.replace("bool", "true | false"), parameter.constraint]))
+        lines += ["", _comment(f"{parameter.description} ({allowed})".strip()), line]
+    return "\n".join(lines) + "\n"
+
+
+def _comment(text: str) -> str:
+    return "# " + "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _yaml(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_yaml, value))}]"
+    if isinstance(value, str):
+        return quoted(value)
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _gives_default(line: str, parameter: Parameter) -> bool:
+    """An expression does not, nor a tuple, nor a default that its own type refuses, as in `cap: int = None`."""
+    file = ParameterFile(Path(SAVED), line)
+    try:
+        return bool(_value(file, parameter, file.entries(file.compose())[parameter.name][1]) == parameter.default)
+    except Refusal:
+        return False
+
+
+def describes(path: Path, notebook: Notebook, values: Mapping[str, Any]) -> bool:
+    """Whether the study file at `path` would by itself give a run these values."""
+
+    def changed(values: Mapping[str, Any]) -> dict[str, Any]:
+        found = notebook.changed(values).items()
+        return {name: _each_path(notebook.parameters[name], value, os.path.realpath) for name, value in found}
+
+    try:
+        return changed(notebook.values(Study([path], [notebook]).values(notebook))) == changed(values)
+    except Refusal:
+        return False
