@@ -1,6 +1,7 @@
 """What analyses return: results that show, tabulate and plot themselves, and checks of a model against its data."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from demography.markup import Summarised
@@ -15,6 +16,10 @@ class Check(NamedTuple):
     name: str
     passed: bool
     message: str
+
+
+def failures(checks: Iterable[Check]) -> list[str]:
+    return [f"Check failed: {check.name}. {check.message}" for check in checks if not check.passed]
 
 
 class Result(Summarised, ABC):

@@ -51,7 +51,7 @@ class Census(Immutable, Resampled, Result):
 
     Recruits enter the first of `stages`, unless `offspring` or `recruits` is a mapping from the stages they enter.
     `sampling` is "random" if individuals were picked whatever their stage, or "quotas" for a set number of each.
-    Series are matched to `stage` by their row labels.
+    A record stands for `count` individuals, one by default. Series are matched to `stage` by their row labels.
 
     >>> import demography as dm
     >>> stage, fate = ["young", "young", "adult", "adult"], ["adult", "dead", "adult", "dead"]
@@ -82,6 +82,7 @@ class Census(Immutable, Resampled, Result):
         fertility: Any = None,
         timing: str | None = None,
         sampling: str = "random",
+        count: ArrayLike | None = None,
     ) -> None:
         listed = [matching.label(name) for name in _listed("stages", stages)]
         names = checks.labels("stages", listed, len(listed))
@@ -94,7 +95,10 @@ class Census(Immutable, Resampled, Result):
         if len(origin) != len(end):
             raise ValueError(f"stage has {len(origin)} records but fate {len(end)}. Give both for every individual.")
         sharing = {"recruits": recruits, "effort": effort, "breeders": breeders, "fertility": fertility}
-        form, count = _form(offspring=offspring, **sharing), np.ones(len(origin))
+        form = _form(offspring=offspring, **sharing)
+        count = (
+            np.ones(len(origin)) if count is None else per_record("count", aligned("count", count, labels), len(origin))
+        )
         if offspring is None:
             self._store(*anonymous(origin, end, count, names, timing=timing, **sharing), names, sampling, form)
             return

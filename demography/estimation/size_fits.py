@@ -15,6 +15,7 @@ import numpy as np
 from demography import checks, matching
 from demography.checks import Array, Immutable, Seed, Undefined
 from demography.estimation.bootstrap import Bootstrap, ResampledGrowth
+from demography.estimation.dormancy import dormancy_checks
 from demography.estimation.mesh_audit import MeshAudit, audit_mesh
 from demography.estimation.resampling import Batch, Resampled
 from demography.estimation.size_rates import VitalRates
@@ -24,7 +25,7 @@ from demography.estimation.size_variation import CovariateModels, YearlyModels
 from demography.models.ipm import IPM
 from demography.models.mesh import Mesh, checked_mesh
 from demography.models.transition import EVICTIONS
-from demography.results import Result, frame
+from demography.results import Check, Result, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,6 +70,11 @@ class SizeFit(Immutable, Resampled, Result):
         eviction: str = "renormalise",
     ) -> None:
         self.records, self.eviction = as_size_records(records), checks.choice("eviction", eviction, EVICTIONS)
+        if self.records.groups:
+            raise ValueError(
+                f"These records are of {len(self.records.groups)} groups, each a population of its own. Fit each of "
+                "records.groups, or read them with group_column='none' to pool them."
+            )
         given = {}
         if establishment is not None:
             given["establishment_root"] = math.sqrt(checks.number("establishment", establishment, 0))
@@ -102,6 +108,11 @@ class SizeFit(Immutable, Resampled, Result):
     def audit_mesh(self) -> MeshAudit:
         """λ with more nodes, wider limits and each treatment of eviction, and `checks` that it hardly moves."""
         return audit_mesh(self.model)
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """Whether the model can do without a dormant state, if the records have one."""
+        return dormancy_checks(self.model, self.records)
 
     # Sampling error
 
@@ -186,7 +197,7 @@ class SizeFit(Immutable, Resampled, Result):
             parameters = _parameters(regressions, {f"year {name}": 1})
             born = _born(records, parameters)
             extra = born[~records.is_recruit].mean()
-            recruits = records.is_recruit[rows].sum() + extra * self.rates.establishment
+            recruits = records.credit[records.is_recruit & rows].sum() + extra * self.rates.establishment
             parameters["establishment_root"] = math.sqrt(recruits / (born[rows].sum() + extra))
             yearly[name] = VitalRates(parameters | self._given)
         return yearly
@@ -265,7 +276,9 @@ def _estimate(records: SizeRecords, given: dict[str, float]) -> tuple[dict[str, 
     }
     parameters = _parameters(regressions, {"intercept": 1})
     if "establishment_root" not in given:
-        parameters["establishment_root"] = math.sqrt(records.is_recruit.sum() / _born(records, parameters).sum())
+        parameters["establishment_root"] = math.sqrt(
+            records.credit[records.is_recruit].sum() / _born(records, parameters).sum()
+        )
     return regressions, VitalRates(parameters | given)
 
 

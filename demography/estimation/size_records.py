@@ -1,13 +1,15 @@
 """Individuals' sizes and fates, sorted into survivors, the dead and recruits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import singledispatch
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from demography.checks import Array
-from demography.results import Result, frame
+from demography.estimation.groups import chosen
+from demography.estimation.transitions import Accounts, Transitions
+from demography.results import Check, Result, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +22,7 @@ class SizeRecords(Result):
     """One entry for each usable row, with NaN for what is unknown. Sizes are on the scale of the analysis.
 
     A recruit has no `size`. `columns` maps each role to its heading, and `notes` says what was assumed or left out.
+    `survived` and `credit` are as in `transitions`. Each of the `groups`, if there are any, is fitted by itself.
     """
 
     size: Array
@@ -32,6 +35,12 @@ class SizeRecords(Result):
     log_scale: bool
     columns: dict[str, str]
     notes: tuple[str, ...]
+    credit: Array
+    transitions: Transitions
+    accounts: Accounts
+    checks: tuple[Check, ...] = ()
+    groups: dict[str, "SizeRecords"] = field(default_factory=dict)
+    name: str = ""  # of the group
 
     def __len__(self) -> int:
         return len(self.size)
@@ -58,15 +67,19 @@ class SizeRecords(Result):
 
     def take(self, rows: Array) -> "SizeRecords":
         """The records at these positions."""
-        arrays: dict[str, Any] = {role: getattr(self, role)[rows] for role in ROLES}
+        arrays: dict[str, Any] = {role: getattr(self, role)[rows] for role in (*ROLES, "credit")}
         return replace(self, **arrays)
+
+    def group(self, name: str = "") -> "SizeRecords":
+        """One population: the group of that name, or else the largest, or else all there is."""
+        return chosen(self.groups, name) if name else max(self.groups.values(), key=len, default=self)
 
     @property
     def counts(self) -> dict[str, int]:
         """How many rows there are of each kind."""
         return {
             "survivors": int((self.survived == 1).sum()),
-            "deaths": int((self.survived == 0).sum()),
+            "deaths": int((self.survived < 1).sum()),
             "unknown fates": int((np.isnan(self.survived) & ~self.is_recruit).sum()),
             "recruits": int(self.is_recruit.sum()),
         }

@@ -98,7 +98,7 @@ def _fit(rate: str, response: Array, design: Array) -> Any:
 
 
 def _refuse_separation(rate: str, response: Array, size: Array) -> None:
-    yes, no = size[response > 0], size[response == 0]
+    yes, no = size[response > 0], size[response < 1 if rate == "survival" else response == 0]
     did, did_not = ("survived", "died") if rate == "survival" else ("reproduced", "did not reproduce")
     if not len(yes) or (not len(no) and rate != "offspring"):
         raise Undefined(

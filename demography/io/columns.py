@@ -1,14 +1,15 @@
 """The one finder of columns, and the checks that hold for every kind of record."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from demography.checks import Array
-from demography.io.records import Records, column_key
-from demography.io.sheet import Unreadable, counted, key
+from demography.io.records import Records, column_key, header_row
+from demography.io.sheet import Sheet, Unreadable, counted, is_text, key, listed
 
 MISSING_CODES = (-9999, -999, -99, 9999, 99999)
 
@@ -41,6 +42,18 @@ def thing_counted(heading: str) -> str:
     return " ".join(part for part in parts if part not in ("n", "no", "num", "number", "of", "count", "total"))
 
 
+@contextmanager
+def headings_shown(sheet: Sheet) -> Iterator[None]:
+    """Add a table's headings to any refusal of it."""
+    try:
+        yield
+    except Unreadable as error:
+        headings = [cell for cell in sheet.rows[header_row(sheet)] if cell] if sheet.rows else []
+        if sum(map(is_text, headings)) > 1:
+            error.add_note(f"The table's headings are {listed(headings, 60)}.")
+        raise
+
+
 class Columns:
     """The columns of `records`, by role. `headings` holds those that have been found.
 
@@ -52,6 +65,7 @@ class Columns:
         self.records, self.sheet = records, records.sheet
         self.named = {role: name for role, name in named.items() if name}
         self.headings: dict[str, str] = {}
+        self.used = np.ones(len(records), bool)  # the cells of other records are not read
         self._option = option
 
     def __contains__(self, role: str) -> bool:
@@ -79,14 +93,15 @@ class Columns:
             self.headings[role.name] = matches[0]
         return matches[0] if matches else ""
 
-    def require(self, *roles: str) -> None:
-        """Refuse a table that has a column for none of `roles`."""
-        if not any(role in self for role in roles):
-            raise Unreadable(
-                f"{self.sheet.title}: no column is known to hold {' or '.join(roles)}. Set "
-                f"{self._option.format(role=roles[0])} to its heading. The headings are: "
-                f"{', '.join(self.records.columns)}."
-            )
+    def require(self, needs: Mapping[tuple[str, ...], str]) -> None:
+        """Refuse a table that lacks any of `needs`: roles of which one will do, each with a hint. All are named."""
+        if lacking := [
+            f"None is known to hold {' or '.join(roles)}. Set {self._option.format(role=roles[0])} to its "
+            f"heading. {hint}".strip()
+            for roles, hint in needs.items()
+            if not any(role in self for role in roles)
+        ]:
+            raise Unreadable(f"{self.sheet.title} lacks a column. {' '.join(lacking)}")
 
     def unused(self, *others: str) -> list[str]:
         """The headings that have no role, and are not among `others`."""
@@ -94,20 +109,27 @@ class Columns:
 
     # Values. Each method takes a heading, and gives NaN for what is unknown.
 
-    def numbers(self, heading: str, *, signed: bool = True) -> Array:
+    def numbers(self, heading: str, *, signed: bool = True, skip: Array | None = None) -> Array:
         """Measurements. A code for "missing", far beyond the other values, is refused."""
-        values = self.records.numbers(heading)
+        values, rows = np.full(len(self.used), np.nan), self.used if skip is None else self.used & ~skip
+        values[rows] = self.records.take(rows).numbers(heading)
         if not signed:
             self.refuse(values < 0, heading, "a count cannot be negative. Leave it blank if it is unknown")
         coded = np.isin(values, MISSING_CODES)
         ordinary = np.abs(values[np.isfinite(values) & ~coded]).max(initial=0)
         far = coded & (np.abs(values) > 3 * ordinary)
-        self.refuse(far, heading, "this looks like a code for 'missing'. Leave it blank")
+        self.refuse(far, heading, "this looks like a code for 'missing'. Leave it blank, or set keep_if to exclude it")
         return values
 
     def counts(self, heading: str) -> Array:
         """Numbers of offspring, fruits or individuals."""
         return self.numbers(heading, signed=False)
+
+    def flags(self, heading: str) -> Array:
+        """1 for yes and 0 for no."""
+        values = np.full(len(self.used), np.nan)
+        values[self.used] = self.records.take(self.used).flags(heading)
+        return values
 
     def years(self, heading: str, *, needed: bool = True) -> list[str]:
         """Labels such as years. One written once, at the top of its rows, holds for all of them.
@@ -124,9 +146,11 @@ class Columns:
             self.sheet.note(f"{blanks:,} blanks in the column {heading!r} took the value above them.")
             for index in range(1, len(labels)):
                 labels[index] = labels[index] or labels[index - 1]
-        elif needed:
-            place = self.records.where(labels.index(""), heading)
-            raise Unreadable(f"{place}: the cell is empty. Fill it in, or delete the row.")
+        elif needed and (gaps := self.used & (np.array(labels) == "")).any():
+            raise Unreadable(
+                f"{self.where(gaps, heading)}: the cell is empty. Fill it in, or set keep_if to "
+                f"{heading + ' is not blank'!r}."
+            )
         return labels
 
     # Messages. `rows` marks the records concerned.
@@ -135,11 +159,11 @@ class Columns:
         return self.records.where(int(rows.argmax()), heading)
 
     def refuse(self, rows: Array, heading: str, message: str) -> None:
-        if rows.any():
+        if (rows := rows & self.used).any():
             cell = self.records.cells(heading)[int(rows.argmax())]
             more = f" ({rows.sum():,} rows are like this)" if rows.sum() > 1 else ""
             raise Unreadable(f"{self.where(rows, heading)} is {cell!r}: {message}{more}.")
 
     def note(self, rows: Array, heading: str, message: str) -> None:
-        if rows.any():
+        if (rows := rows & self.used).any():
             self.sheet.notes.add(f"{counted(int(rows.sum()), 'row')} {message} (first at {self.where(rows, heading)}).")

@@ -61,29 +61,29 @@ def parse(option: str, text: str, records: Records) -> Condition:
     return Condition(text, heading, sign, tuple("" if value.lower() in MISSING else value for value in values))
 
 
-def rows_meeting(option: str, texts: Sequence[str], records: Records) -> list[Array]:
-    """For each condition, the rows that meet it. A value that never occurs may be misspelt, so it is pointed out."""
-    found = []
-    for text in texts:
-        condition = parse(option, text, records)
-        found.append(condition.holds(records))
+def rows_meeting(option: str, condition: Condition, records: Records, among: Array | None = None) -> Array:
+    """The rows that meet it, of those in `among`. A value that never occurs is pointed out: it may be misspelt."""
+    among = np.ones(len(records), bool) if among is None else among
+    met = among.copy()
+    met[among] = condition.holds(records.take(among))
+    if condition.sign not in _ORDERS:
         labels = [label for label in dict.fromkeys(records.text(condition.heading)) if label]
         present = {"", *map(_comparable, labels)}
-        absent = [value for value in condition.values if _comparable(value) not in present]
-        if absent and condition.sign not in _ORDERS:
+        if absent := [value for value in condition.values if _comparable(value) not in present]:
             records.sheet.note(
                 f"{option} names {absent[0]!r}, which never occurs in {condition.heading!r}. That column has "
                 f"{listed(labels) or 'only blanks'}.",
                 warn=True,
             )
-    return found
+    return met
 
 
 def rows_kept(records: Records, keep_if: Sequence[str]) -> Array:
     """The rows that meet every condition in `keep_if`."""
     kept = np.ones(len(records), bool)
-    for text, met in zip(keep_if, rows_meeting("keep_if", keep_if, records), strict=True):
-        heading = parse("keep_if", text, records).heading
+    for text in keep_if:
+        condition = parse("keep_if", text, records)
+        heading, met = condition.heading, rows_meeting("keep_if", condition, records, kept)
         labels, lost = records.text(heading), kept & ~met
         kept &= met
         if not kept.any():

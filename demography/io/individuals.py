@@ -1,74 +1,115 @@
 """Matrices from records of individuals: each one's stage, its fate a year later, and its offspring."""
 
-from collections import Counter
+import math
+from dataclasses import replace
 
 import numpy as np
 
 from demography import checks
 from demography.checks import Array
 from demography.estimation.census import Census
-from demography.io import vocabulary as words
+from demography.estimation.groups import merged
+from demography.estimation.transitions import Outcome, Transitions
+from demography.io import reproduction
 from demography.io.block import check_count
-from demography.io.columns import Columns, Role, thing_counted
-from demography.io.fates import DEAD, NEW, UNKNOWN, Fates
+from demography.io.columns import Columns
+from demography.io.field_table import FieldTable, numbered
 from demography.io.files import natural_order
+from demography.io.matrix_checks import plausible_growth
 from demography.io.options import Options
+from demography.io.record_checks import newcomer_checks, table_checks
+from demography.io.reproduction import Output, Recruitment
 from demography.io.sheet import MOST_ROWS, Notes, Unreadable, counted, is_number, key, listed
-from demography.io.study import Individuals
+from demography.io.stages import read_stages, stage_table
+from demography.io.study import Individuals, Study
+from demography.io.transitions import accounts_of
 from demography.models.matrix import MatrixModel
+from demography.results import Check
 
-OFFSPRING = Role("offspring", words.OFFSPRING, thing_counted, ranked=False)
-EFFORT = Role(
-    "offspring", (*words.EFFORT, *(word.removesuffix("s") for word in words.EFFORT)), thing_counted, ranked=False
-)
+FEWEST_IN_A_YEAR = 10  # in each stage
 
 
-def read_individuals(tables: list[tuple[str, Columns]], options: Options, notes: Notes) -> Individuals:
-    """`tables` holds a name for each sheet, and its columns, among which the stage and the fate have been found."""
-    fates = Fates(tables, options)
-    kept = (fates.stage >= 0) & (fates.fate != UNKNOWN) & (fates.count > 0)
-    kept &= np.isin(fates.years, options.kept(fates.years, notes))[fates.year]
-    checks.whole_number("The number of individuals", fates.count.sum(), 1, MOST_ROWS * 5)
-    unstarted = np.setdiff1d(range(len(fates.stages)), fates.stage[kept]).tolist()
-    if unstarted:
-        raise Unreadable(
-            f"{fates.mention(unstarted[0])}: no individual of known fate starts in {fates.stages[unstarted[0]]!r}, so "
-            f"its rates are unknown. Check the spelling of {listed(fates.stages)}, or merge it with another stage. If "
-            "it marks death, set dead to it; if it means not found, leave those fates blank."
-        )
-    sources, is_effort = _offspring_columns(fates)
-    size = len(fates.stages)
-    outputs = np.column_stack([_output(fates, name, kept, notes) for name in sources] or [np.zeros(len(kept))])
-    shares = _destinations(fates, sources, options, notes)
-    if sources and (is_effort or options.recruits_per_offspring):
-        rate = options.recruits_per_offspring or _recruits_per_unit(fates, outputs[:, 0], shares[0], sources[0], notes)
-        shares = shares * rate
-        if options.recruits_per_offspring:
-            notes.add(f"Each unit of {listed(sources)} gives {rate:g} recruits, as recruits_per_offspring says.")
+def read_individuals(tables: list[tuple[str, Columns]], options: Options, notes: Notes) -> Study:
+    """`tables` holds a name for each sheet, and its columns."""
+    table = stage_table(tables, options)
+    steps = read_stages(table, options, tables[0][0])
+    checks.whole_number("The number of individuals", steps.count.sum(), 1, MOST_ROWS * 5)
+    output = reproduction.read_output(table, steps.stages or ())
+    years = options.kept(list(dict.fromkeys(steps.year)), notes)
+    found = table_checks(table, steps, *output.sources)
+    whole = Study({}, notes, None, interval=options.interval, transitions=steps, accounts=accounts_of(table, steps))
+    if not (members := table.members(steps.group)):
+        individuals, own = _population(table, steps, output, years, options, notes)
+        return replace(whole, models=individuals.models, individuals=individuals, checks=(*found, *own))
+    groups, reasons = {}, {}
+    for name, rows in members.items():
+        own_notes, own_steps = Notes(), steps.take(rows)
+        try:
+            individuals, own = _population(table, own_steps, output, years, options, own_notes)
+        except Unreadable as error:
+            reasons[name] = str(error)
+            continue
+        groups[name] = replace(whole, models=individuals.models, notes=own_notes, individuals=individuals)
+        groups[name] = replace(groups[name], name=name, checks=own, transitions=own_steps)
+        for note in own_notes:
+            notes.add(f"In {name}: {note}", warn=note in own_notes.warnings)
+    if not groups:
+        raise Unreadable("In {}, as in every group, there is no matrix. {}".format(*next(iter(reasons.items()))))
+    own_checks = {name: (*group.checks, Check("a matrix for each group", True, "")) for name, group in groups.items()}
+    own_checks |= {name: (Check("a matrix for each group", False, reason),) for name, reason in reasons.items()}
+    models = {f"{name} {year}": model for name, group in groups.items() for year, model in group.models.items()}
+    return replace(whole, models=models, groups=groups, checks=(*found, *merged(own_checks)))
+
+
+def _population(
+    table: FieldTable, steps: Transitions, output: Output, kept_years: list[str], options: Options, notes: Notes
+) -> tuple[Individuals, tuple[Check, ...]]:
+    kept = np.isfinite(steps.survived) & (steps.count > 0) & np.isin(steps.year, kept_years)
+    steps = _with_own_stages(table, steps, kept)
+    stages, sources = steps.stages or (), output.sources
+    years = list(dict.fromkeys(steps.year))
+    if all(name.isdecimal() for name in years):  # records are often sorted by individual
+        years.sort(key=int)
+    year = numbered([*years, *steps.year])[len(years) :]
+    check_count(table.sheet.title, len(stages), len(years))
+    values = reproduction.filled(output, steps, notes)
+    shares = reproduction.destinations(steps, sources, options, notes)
+    entry, step = int(shares[0].argmax()), math.ceil(options.interval)
+    recruitment = Recruitment.counted(steps, years, year, values.sum(axis=1), entry, step)
+    found: tuple[Check, ...] = ()
+    rate = options.recruits_per_offspring or 1
+    rates, is_estimated = np.full(len(years), rate), output.is_effort and not options.recruits_per_offspring
+    if is_estimated:
+        rate, rates = recruitment.per_unit(sources[0], options, notes)
+        found = recruitment.evenness(sources[0]) if options.recruitment == "pooled" else ()
+    elif sources and options.recruits_per_offspring:
+        notes.add(f"Each unit of {listed(sources)} gives {rate:g} recruits, as recruits_per_offspring says.")
     elif sources:
         notes.add(
             f"{listed(sources)} was read as the recruits that each individual left alive at the next census. If it "
             "counts both sexes, or young that may die before then, set recruits_per_offspring."
         )
-    if not outputs[kept].any():
+        if steps.having(Outcome.RECRUIT).any() or not (len(sources) > 1 or reproduction.OFFSPRING.matches(sources)):
+            found = recruitment.agreement(sources[0])
+    if options.recruitment == "yearly" and not is_estimated:
+        notes.add("recruitment had no effect, as no ratio of recruits to fruits or the like is estimated.", warn=True)
+    if not values[kept].any():
         notes.add(
             "The records show no reproduction, so the matrices hold survival alone, and their λ is not the "
             "population's growth rate. Add a column named offspring, or set offspring_column.",
             warn=True,
         )
-    rows = np.repeat(np.flatnonzero(kept), fates.count[kept].astype(int))
-    stage, fate, output = fates.stage[rows], np.where(fates.fate[rows] == DEAD, size, fates.fate[rows]), outputs[rows]
-    present, year = np.unique(fates.year[rows], return_inverse=True)
-    years = [fates.years[index] for index in present]
-    check_count(tables[0][1].sheet.title, size, len(years))
-    moves, births = np.zeros((len(years), size + 1, size)), np.zeros((len(years), size, outputs.shape[1]))
-    np.add.at(moves, (year, fate, stage), 1)
-    np.add.at(births, (year, stage), output)
-    births = (births @ shares).swapaxes(1, 2)
-    order = _life_order(fates.stages, moves.sum(axis=0), shares.sum(axis=0))
-    stages = [fates.stages[index] for index in order]
-    sizes = moves.sum(axis=1)
-    if gaps := [f"{fates.stages[at]} in {years[when]}" for when, at in np.argwhere(sizes == 0)]:
+
+    rows, fate, count = _fates(steps, kept)
+    stage, values = steps.state[rows].astype(int), values[rows]
+    present, year = np.unique(year[rows], return_inverse=True)
+    size, years = len(stages), [years[at] for at in present]
+    moves, effort = np.zeros((len(years), size + 1, size)), np.zeros((len(years), size, values.shape[1]))
+    np.add.at(moves, (year, fate, stage), count)
+    np.add.at(effort, (year, stage), values * count[:, None])
+    order = _life_order(stages, moves.sum(axis=0), shares.sum(axis=0))
+    names, sizes = [stages[at] for at in order], np.rint(moves.sum(axis=1)).astype(int)
+    if gaps := [f"{stages[at]} in {years[when]}" for when, at in np.argwhere(sizes == 0)]:
         notes.add(
             f"Nobody started in a stage in {counted(len(gaps), 'case')}: {listed(gaps)}. Its rates there are those of "
             "all years together, so the years vary less than they really did.",
@@ -76,171 +117,94 @@ def read_individuals(tables: list[tuple[str, Columns]], options: Options, notes:
         )
     survival, fecundity = (
         np.where(sizes[:, None] > 0, tally / np.maximum(sizes[:, None], 1), tally.sum(axis=0) / sizes.sum(axis=0))
-        for tally in (moves[:, :size], births)
+        for tally in (moves[:, :size], (effort @ shares).swapaxes(1, 2))
     )
     grid = np.ix_(order, order)
     models = {
-        name: MatrixModel(survival=survival[index][grid], fecundity=fecundity[index][grid], stages=stages)
-        for index, name in enumerate(years)
+        name: MatrixModel(survival=lived[grid], fecundity=own_rate * born[grid], stages=names)
+        for name, lived, born, own_rate in zip(years, survival, fecundity, rates[present], strict=True)
     }
     # An estimated number of recruits for each fruit has sampling error of its own, which the anonymous form carries.
-    entering = {fates.stages[at]: output @ shares[:, at] for at in np.flatnonzero(shares.any(axis=0))}
-    totals = {name: values.sum() for name, values in entering.items()}
-    estimated = is_effort and not options.recruits_per_offspring
-    form = {"recruits": totals, "effort": output[:, 0]} if estimated else {"offspring": entering}
-    labels = np.array([*fates.stages, "dead"], dtype=object)
-    return Individuals(models, sizes[:, order].astype(int), Census(labels[stage], labels[fate], stages=stages, **form))
-
-
-def _stage_named(name: str, stages: list[str]) -> int | None:
-    """The stage that a column is named after, in the singular or the plural."""
-    keys = [words.stage_key(stage).removesuffix("s") for stage in stages]
-    own = words.stage_key(name).removesuffix("s")
-    return keys.index(own) if own in keys else None
-
-
-def _is_effort(name: str) -> bool:
-    return bool(EFFORT.matches([name]))
-
-
-def _offspring_columns(fates: Fates) -> tuple[list[str], bool]:
-    """The columns that hold reproduction, and whether they count fruits or the like rather than recruits."""
-    columns = fates.tables[0]
-    headings = columns.records.columns
-    # "flowers" beside a stage called "flower" counts blooms, not recruits into that stage.
-    by_stage = [name for name in headings if _stage_named(name, fates.stages) is not None]
-    by_stage = [name for name in by_stage if not _is_effort(name) or words.NEWBORN.search(key(name))]
-    if by_stage and "offspring" not in columns.named and set(OFFSPRING.matches(headings)) <= set(by_stage):
-        sources = by_stage
-    else:
-        source = columns.find(OFFSPRING) or columns.find(EFFORT)
-        sources = [source] if source else []
-    if unused := columns.unused(*sources):
-        columns.sheet.note(f"the columns {listed(unused)} were not used: all individuals are one population.")
-        _doubt_tallies(columns, [*columns.headings.values(), *sources], unused)
-    return sources, bool(sources) and _is_effort(sources[0]) and sources[0] not in by_stage
-
-
-def _doubt_tallies(columns: Columns, used: list[str], unused: list[str]) -> None:
-    """Records of individuals repeat one another. Where none does, each row may be a tally under another heading."""
-    records = columns.records
-    if "count" in columns or not records.all_differ(used):
-        return
-    for name in unused:
-        cells = records.cells(name)
-        if all(map(str.isdecimal, cells)) and len(set(cells)) > 1 and cells != list(map(str, range(1, len(cells) + 1))):
-            columns.sheet.note(
-                f"each row was taken as one individual, but no two are alike. If {name!r} is a number of individuals, "
-                "rename it count.",
-                warn=True,
-            )
-
-
-def _output(fates: Fates, name: str, kept: Array, notes: Notes) -> Array:
-    """A column of reproduction, with its blanks filled."""
-    values = np.concatenate([columns.counts(name) for columns in fates.tables])
-    blank, dead = np.isnan(values), fates.fate == DEAD
-    # Where zeros are never written, or never for the dead, a blank is a zero. Elsewhere it is a missed count.
-    zero = blank if not (values == 0).any() else blank & dead if blank[dead].all() else np.zeros_like(blank)
-    values[zero] = 0
-    missed = 0
-    for stage in range(len(fates.stages)):
-        members = fates.stage == stage
-        known = values[members & ~np.isnan(values)]
-        mean = known.mean() if len(known) else 0
-        missed += int((members & kept & np.isnan(values)).sum()) if mean else 0
-        values[members & np.isnan(values)] = mean
-    if zeros := int((blank & kept).sum()) - missed:
-        notes.add(f"{counted(zeros, 'blank')} in {name!r} counted as no offspring.")
-    if missed:
-        notes.add(f"{counted(missed, 'blank')} in {name!r} took the mean of the stage. Write 0 for none.", warn=True)
-    return np.nan_to_num(values)
-
-
-def _destinations(fates: Fates, sources: list[str], options: Options, notes: Notes) -> Array:
-    """For each column of reproduction, the share of its recruits that enters each stage."""
-    stages, unit = fates.stages, np.eye(len(fates.stages))
-    if options.recruit_stage:
-        chosen = _stage_named(options.recruit_stage, stages)
-        if chosen is None or len(sources) > 1:
-            cause = "is not a stage" if chosen is None else "cannot apply to several columns: set offspring_column too"
-            raise Unreadable(
-                f"recruit_stage {options.recruit_stage!r} {cause}. {checks.suggest(options.recruit_stage, stages)}"
-            )
-        return unit[[chosen]]
-    named = [_stage_named(name, stages) for name in sources if words.NEWBORN.search(key(name)) or not _is_effort(name)]
-    if named and None not in named:
-        notes.add(f"The recruits in {listed(sources)} enter the stage of that name.")
-        return unit[np.array(named)]
-    new = (fates.stage == NEW) & (fates.fate >= 0)
-    if new.any():
-        notes.add(f"Recruits enter the stages as the {fates.count[new].sum():,.0f} with no first stage did.")
-        return np.bincount(fates.fate[new], fates.count[new], len(stages))[None] / fates.count[new].sum()
-    moved = (fates.stage >= 0) & (fates.fate >= 0) & (fates.fate != fates.stage)
-    unreached = np.setdiff1d(range(len(stages)), fates.fate[moved]).tolist()
-    young = [index for index, stage in enumerate(stages) if words.NEWBORN.search(key(stage))]
-    clues = {
-        "the lowest": [stages.index(min(stages, key=natural_order))] if _are_numbered(stages) else [],
-        "the only one that no other stage leads to": unreached,
-        "going by its name": [index for index in young if index in unreached] or young,
-        "the smallest": [index for index, stage in enumerate(stages) if key(stage) == "small" and not young],
-    }
-    for reason, candidates in clues.items():
-        if len(candidates) == 1:
-            if sources:
-                notes.add(f"Recruits enter the stage {stages[candidates[0]]!r}, {reason}. If not, set recruit_stage.")
-            return unit[candidates]
-    if not sources:
-        return unit[:1]
-    raise Unreadable(
-        f"{fates.tables[0].sheet.title} does not show which stage recruits enter. Set recruit_stage to one of "
-        f"{listed(stages)}."
+    entering = {stages[at]: values @ (shares[:, at] * rate) for at in np.flatnonzero(shares.any(axis=0))}
+    totals = {name: own @ count for name, own in entering.items()}
+    form = {"recruits": totals, "effort": values[:, 0]} if is_estimated else {"offspring": entering}
+    labels = np.array([*stages, "dead"], dtype=object)
+    individuals = Individuals(
+        models, sizes[:, order], Census(labels[stage], labels[fate], stages=names, count=count, **form)
     )
+    if values.any():
+        found += (plausible_growth({"": individuals.census.model}, options.interval),)
+    if not options.recruit_if:
+        by_stage = effort.sum(axis=(0, 2))
+        found += newcomer_checks(steps, breeding=by_stage / sizes.sum(axis=0) > by_stage.sum() / sizes.sum())
+    return individuals, (*_sample_checks(individuals), *found)
 
 
-def _are_numbered(stages: list[str]) -> bool:
-    """Whether the names are one pattern with a number in it, as 1, 2, 3+ or age0, age1."""
-    parts = [natural_order(stage) for stage in stages]
-    return all(len(part) > 1 for part in parts) and len({part[0] for part in parts}) == 1
-
-
-def _recruits_per_unit(fates: Fates, effort: Array, shares: Array, name: str, notes: Notes) -> float:
-    """The newcomers of each year, over the fruits (or the like) of the year before, for all years together."""
-    standing, new = fates.stage >= 0, (fates.stage == NEW) & (fates.fate >= 0)
-    effort = np.bincount(fates.year[standing], (effort * fates.count)[standing], len(fates.years))
-    if new.any():
-        followed = np.unique(fates.year[standing & (fates.fate != UNKNOWN)])
-        recruits, total = fates.count[new].sum(), effort[followed].sum()
-    else:
-        stage, numbered = shares.argmax(), {int(year): at for at, year in enumerate(fates.years) if year.isdecimal()}
-        present, stayed = Counter[int](), Counter[int]()
-        for tally, chosen in ((present, fates.stage == stage), (stayed, fates.fate == stage)):
-            tally.update(dict(enumerate(np.bincount(fates.year[chosen], fates.count[chosen]))))
-        pairs = [(at, numbered[year + 1]) for year, at in numbered.items() if year + 1 in numbered]
-        recruits = sum(max(present[later] - stayed[at], 0) for at, later in pairs)
-        total = sum(effort[at] for at, _ in pairs)
-    if not recruits or not total:
+def _with_own_stages(table: FieldTable, steps: Transitions, kept: Array) -> Transitions:
+    """Without the stages that this population never has. Any other needs individuals that start in it."""
+    stages = steps.stages or ()
+    is_used = kept | steps.having(Outcome.RECRUIT)
+    unstarted = is_used & np.isfinite(steps.next_state) & ~np.isin(steps.next_state, steps.state[kept])
+    if not kept.any():
+        raise Unreadable(f"{table.sheet.title}: no individual has a known fate. Check keep_if, leave_out and dead.")
+    if unstarted.any():
+        first = int(unstarted.argmax())
+        place = table.records.where(steps.record[first], table.headings.get("fate", table["stage"]))
+        stage = stages[int(steps.next_state[first])]
         raise Unreadable(
-            f"{fates.tables[0].sheet.title}: {name!r} does not count recruits, and the records do not show how many "
-            "recruits followed. Set recruits_per_offspring to the number that each gives by the next census."
+            f"{place} leads to a stage whose rates are unknown: no individual of known fate starts in {stage!r}. Check "
+            f"the spelling of {listed(list(stages))}, or merge it with another stage. If it marks death, set dead to "
+            "it; if it means not found, set keep_if to leave those rows out."
         )
-    notes.add(
-        f"{name!r} does not count recruits. In all, {total:,.0f} were followed by {recruits:,.0f} new individuals a "
-        f"year later, so each is taken to give {recruits / total:.4g} recruits, in every year. That assumes that the "
-        "same plots were searched each year, with no seed bank or immigration. To use another number, set "
-        "recruits_per_offspring.",
-        warn=True,
-    )
-    return float(recruits / total)
+    own = np.unique(steps.state[kept]).astype(int)
+    positions = np.full(len(stages) + 1, np.nan)
+    positions[own] = range(len(own))
+    state, next_state = (positions[np.nan_to_num(each, nan=-1).astype(int)] for each in (steps.state, steps.next_state))
+    return replace(steps, state=state, next_state=next_state, stages=tuple(stages[at] for at in own))
 
 
-def _life_order(stages: list[str], moves: Array, entering: Array) -> list[int]:
+def _fates(steps: Transitions, kept: Array) -> tuple[Array, Array, Array]:
+    """A transition, a fate and a number of individuals. Death is one past the last stage.
+
+    One that lived but was not seen is shared among the stages, as the survivors from its own stage were.
+    """
+    size = len(steps.stages or ())
+    seen = kept & np.isfinite(steps.next_state)
+    moves = np.zeros((size, size))
+    np.add.at(moves, (steps.state[seen].astype(int), steps.next_state[seen].astype(int)), steps.count[seen])
+    moves += np.diag(moves.sum(axis=1) == 0)
+    dead, unseen = np.flatnonzero(kept & (steps.survived < 1)), np.flatnonzero(kept & ~seen & (steps.survived > 0))
+    chances = (moves / moves.sum(axis=1, keepdims=True))[steps.state[unseen].astype(int)]
+    which, to = np.nonzero(chances)
+    rows = np.r_[np.flatnonzero(seen), dead, unseen[which]]
+    shares = np.r_[np.ones(seen.sum()), 1 - steps.survived[dead], steps.survived[unseen[which]] * chances[which, to]]
+    return rows, np.r_[steps.next_state[seen].astype(int), np.full(len(dead), size), to], shares * steps.count[rows]
+
+
+def _sample_checks(individuals: Individuals) -> tuple[Check, ...]:
+    if len(individuals.models) == 1:
+        return ()
+    fewest = individuals.sample_sizes.min(axis=1)
+    thin = [name for name, size in zip(individuals.models, fewest, strict=True) if size < FEWEST_IN_A_YEAR]
+    message = f"Every stage has at least {FEWEST_IN_A_YEAR} individuals in every year."
+    if thin:
+        message = (
+            f"Some stage has fewer than {FEWEST_IN_A_YEAR} individuals in {listed(thin, 20, quoted=False)}. Those "
+            "rates are mostly chance, yet each matrix counts as a full year in λs and in the risk with varying "
+            "years. To drop a year, set leave_out."
+        )
+    return (Check("individuals in each year", not thin, message),)
+
+
+def _life_order(stages: tuple[str, ...], moves: Array, entering: Array) -> list[int]:
     """Numbered stages by their numbers, and others by the mean age of reaching them, whatever the order of the rows."""
-    if _are_numbered(stages) and not any("." in stage and is_number(stage) for stage in stages):
+    if reproduction.are_numbered(stages) and not any("." in stage and is_number(stage) for stage in stages):
         return sorted(range(len(stages)), key=lambda index: natural_order(stages[index]))
     survival = 0.99 * moves[:-1] / moves.sum(axis=0)  # a little death, so that every age is finite
     times = np.linalg.inv(np.eye(len(stages)) - survival)
     lived = times @ entering
     age = np.divide(times @ lived, lived, out=np.full(len(stages), np.inf), where=lived > 1e-12)
     age -= (times @ times).diagonal() / times.diagonal()  # the mean wait since first reaching the stage
-    return sorted(range(len(stages)), key=lambda at: (at != entering.argmax(), round(age[at], 9), key(stages[at])))
+    return sorted(
+        range(len(stages)), key=lambda at: (entering[at] < entering.max(), round(age[at], 9), key(stages[at]))
+    )

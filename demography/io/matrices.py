@@ -6,20 +6,30 @@ from pathlib import Path
 from typing import Any
 
 from demography import checks
-from demography.io.assembly import assemble
+from demography.estimation.groups import merged
+from demography.io.assembly import Assembled, assemble, sheet_name
 from demography.io.block import Block, NotAMatrix
-from demography.io.columns import Columns
+from demography.io.columns import Columns, headings_shown
 from demography.io.files import Source, read_sheets, source_name
 from demography.io.individuals import read_individuals
 from demography.io.layouts import is_description, read_sheet
 from demography.io.life_tables import read_rates
+from demography.io.matrix_checks import matrix_checks, with_unobserved_filled
 from demography.io.options import Options
 from demography.io.sheet import Notes, Unreadable, as_names, listed
+from demography.io.stages import censuses_on
 from demography.io.study import Study
 from demography.models.matrix import MatrixModel
+from demography.results import failures
 
-_FOR_RECORDS = ("offspring_column", "recruit_stage", "recruits_per_offspring", "dead")
-_FOR_TABLES = ("year_column", "value_column")
+_FOR_RECORDS = (
+    *("offspring_column", "recruit_stage", "recruits_per_offspring", "recruitment", "dead", "contradictions"),
+    *("plot_column", "recruit_if", "dormant_if", "dead_if"),
+)
+_FOR_TABLES = ("year_column", "value_column", "keep_if")
+_FOR_MATRICES = ("empty_stages", "timing")
+# Checks whose failure means that the matrices themselves may be wrong, and not only uncertain.
+_MISREADINGS = ("newcomers", "one population", "plots visited", "offspring and recruits", "a matrix for each group")
 
 
 def read_matrices(
@@ -39,7 +49,7 @@ def read_matrices(
     recruit_stage: str = "",
     recruits_per_offspring: float = 0,
     dead: str = "",
-    **more: Any,
+    **declared: Any,
 ) -> dict[str, MatrixModel]:
     """The matrices in a CSV, text or xlsx file, a folder of them, or a DataFrame, by name and in file order.
 
@@ -56,7 +66,15 @@ def read_matrices(
     recruits_per_offspring  the recruits at the next census for each fruit, egg or birth in the records
     dead                    the fate that marks death, or "blank"
 
-    A mapping from names to DataFrames is read as the sheets of a workbook are.
+    cells                   the part of each sheet to read, such as "A3:F8"
+    layout                  "matrix", "matrix_per_row", "long_table", "records", "life_table" or "vital_rates"
+    timing                  "prebreeding" or "postbreeding": the census of a life table, or of vital rates
+    empty_stages            "died" or "unobserved": what a column of zeros means
+    recruitment             "yearly" for each year's own recruits for each fruit, in place of one ratio
+
+    `id_column`, `group_column`, `keep_if`, `interval` and the rest of a study's design are as in `read_size_records`.
+    The matrices of groups are named by group and year; `read_study` keeps them apart. A mapping from names to
+    DataFrames is read as the sheets of a workbook are.
 
     >>> import pandas as pd
     >>> import demography as dm
@@ -66,8 +84,9 @@ def read_matrices(
     (('young', 'adult'), 1.1)
     """
     given = locals()
-    study = read_study(**given.pop("more"), **given)
-    for warning in study.notes.warnings:
+    study = read_study(**given.pop("declared"), **given)
+    doubts = [check for check in study.checks if check.name in _MISREADINGS]
+    for warning in (*study.notes.warnings, *failures(doubts)):
         checks.warn(warning)
     return study.models
 
@@ -86,15 +105,20 @@ def read_study(
     for name in settings:
         checks.choice("An option of read_study", name, known)
     options, notes = Options.checked(**settings), Notes()
+    pages = read_sheets(path, notes, sheets=as_names(sheets), cells=cells, decimal=decimal, encoding=encoding)
     blocks: list[Block] = []
     tables: list[tuple[str, Columns]] = []
-    pages = read_sheets(path, notes, sheets=as_names(sheets), cells=cells, decimal=decimal, encoding=encoding)
+    has_rates = False
     for sheet in pages:
         try:
-            if from_rates := read_rates(sheet, options):
-                blocks += from_rates
-            else:
-                read_sheet(sheet, options, blocks, tables)
+            with headings_shown(sheet):
+                if not is_description(sheet) and (columns := censuses_on(sheet, options)):
+                    tables.append((sheet_name(sheet), columns))
+                elif from_rates := read_rates(sheet, options):
+                    blocks += from_rates
+                    has_rates = True
+                else:
+                    read_sheet(sheet, options, blocks, tables)
         except Unreadable as error:
             if len(pages) > 1 and is_description(sheet):
                 sheet.note("left out, as a description of the data.")
@@ -111,15 +135,43 @@ def read_study(
     if tables:
         if len({columns.sheet.file for _, columns in tables}) == len(tables) > 1:
             tables = [(Path(columns.sheet.file).stem, columns) for _, columns in tables]
-        individuals = read_individuals(tables, options, notes)
-        return Study(individuals.models, notes, individuals)
+        _mention_idle(_FOR_MATRICES, options, notes)
+        with headings_shown(tables[0][1].sheet):
+            return read_individuals(tables, options, notes)
     if not blocks:
         raise Unreadable(
             f"{source_name(path)} holds no matrix. Give a square of numbers; a table with the columns from, to and "
-            "value; or records with the columns stage and fate. For other names, set stage_column and fate_column."
+            "value; or records with the columns stage and fate. For other names, set stage_column and fate_column. "
+            "For a row for each individual and census, set id_column."
         )
-    has_long_table = any(block.origin == "columns" for block in blocks)
-    inapplicable = _FOR_RECORDS if has_long_table else _FOR_RECORDS + _FOR_TABLES
-    if idle := [name for name in inapplicable if getattr(options, name)]:
-        notes.add(f"{listed(idle)} does not apply to matrices in this layout, and had no effect.", warn=True)
-    return Study(assemble(blocks, options, notes).models, notes, None)
+    _mention_idle(_FOR_RECORDS, options, notes)
+    if not has_rates:
+        _mention_idle(("timing",), options, notes)
+    if not any(block.from_table or block.origin == "columns" for block in blocks):
+        _mention_idle(_FOR_TABLES, options, notes)
+    return _of_matrices(assemble(blocks, options, notes), options, notes)
+
+
+def _mention_idle(names: tuple[str, ...], options: Options, notes: Notes) -> None:
+    if idle := [name for name in names if getattr(options, name) != getattr(Options(), name)]:
+        notes.add(f"{listed(idle)} does not apply to data in this layout, and had no effect.", warn=True)
+
+
+def _of_matrices(found: Assembled, options: Options, notes: Notes) -> Study:
+    def population(models: dict[str, MatrixModel], name: str) -> Study:
+        own_notes = Notes() if name else notes
+        if options.empty_stages == "unobserved":
+            models = with_unobserved_filled(models, own_notes)
+        for note in own_notes if name else ():
+            notes.add(f"In {name}: {note}")
+        own_checks = matrix_checks(models, options.interval, options.empty_stages)
+        return Study(models, own_notes, None, interval=options.interval, checks=own_checks, name=name)
+
+    if not found.groups:
+        return population(found.models, "")
+    groups = {
+        group: population({year: found.models[name] for year, name in years.items()}, group)
+        for group, years in found.groups.items()
+    }
+    all_checks = merged({name: group.checks for name, group in groups.items()})
+    return Study(found.models, notes, None, interval=options.interval, checks=all_checks, groups=groups)

@@ -16,7 +16,7 @@ USUAL_GROWTH_IN_ONE_YEAR = (0.1, 10)
 
 def matrix_checks(models: dict[str, MatrixModel], interval: float, empty_stages: str) -> tuple[Check, ...]:
     """`interval` is the years in one step. Where `empty_stages` is "unobserved", give the models already filled."""
-    return _empty_stages(models, interval, empty_stages), _plausible_growth(models, interval)
+    return _empty_stages(models, interval, empty_stages), plausible_growth(models, interval)
 
 
 def with_unobserved_filled(models: dict[str, MatrixModel], notes: Notes) -> dict[str, MatrixModel]:
@@ -95,7 +95,7 @@ def _empty_stages(models: dict[str, MatrixModel], interval: float, declared: str
     return Check(name, not faults, " ".join(faults) or "No stage that is entered lacks its rates.")
 
 
-def _plausible_growth(models: dict[str, MatrixModel], interval: float) -> Check:
+def plausible_growth(models: dict[str, MatrixModel], interval: float) -> Check:
     name, mean = "plausible λ", _yearly_growth(mean_model(models), interval)
     (low, high), (lowest, highest) = USUAL_GROWTH, USUAL_GROWTH_IN_ONE_YEAR
     yearly = {year: _yearly_growth(model, interval) for year, model in models.items()}

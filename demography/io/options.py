@@ -41,6 +41,8 @@ class Design:
     @classmethod
     def checked(cls, **given: Any) -> Self:
         """From a caller's keywords. Where several names may be given, one will do."""
+        for name in given:
+            checks.choice("An option", name, [option.name for option in fields(cls)])
         for option in fields(cls):
             name, value = option.name, given.get(option.name, option.default)
             if isinstance(option.default, tuple):

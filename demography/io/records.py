@@ -201,6 +201,10 @@ class Records(Summarised):
         """The position of record `index` in the sheet's rows."""
         return self._rows[index]
 
+    def row_names(self) -> list[str]:
+        """Each record's row, as the user's editor numbers it."""
+        return [self.sheet.row_name(row) for row in self._rows]
+
     def where(self, index: int, name: str) -> str:
         """The file, row and column of record `index`, to start a message with."""
         position = self.position(name)

@@ -1,18 +1,29 @@
 """Reading a table of individuals' sizes and fates."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from demography import checks
 from demography.checks import Array
+from demography.estimation.groups import merged
 from demography.estimation.regression import fit_line
 from demography.estimation.size_records import SizeRecords, as_size_records
-from demography.io.columns import Columns, Role, without_units
+from demography.estimation.transitions import DORMANT, Outcome, Transitions
+from demography.io.columns import Role, headings_shown, without_units
+from demography.io.field_table import FieldTable, numbered
 from demography.io.files import Source
+from demography.io.options import Design
+from demography.io.record_checks import newcomer_checks, table_checks
 from demography.io.records import read_records
-from demography.io.sheet import Unreadable, counted, is_number
+from demography.io.sheet import Unreadable, counted, is_number, key
+from demography.io.stacked import YEAR_MARK
+from demography.io.transitions import accounts_of, read_transitions
+from demography.io.vocabulary import DEAD
+from demography.results import failures
 
 # The headings under which each column is found unasked, without case, spaces or punctuation.
 HEADINGS = {
@@ -24,8 +35,9 @@ HEADINGS = {
     "year": "year yr yeart",
     "covariate": "covariate",
 }
-FEWEST_UNFOLLOWED = 5  # a year with fewer rows may well have lost them all
 _OPTION = "{role}_column (in Python, columns={{'{role}': ...}})"
+_LINEAR = "set size_scale (in Python, scale) to 'linear'"
+_BIRTHS = ("reproduced", "offspring")
 
 
 def read_size_records(
@@ -36,12 +48,25 @@ def read_size_records(
     sheet: str | None = None,
     decimal: str = "auto",
     encoding: str | None = None,
+    warn: bool = True,
+    **design: Any,
 ) -> SizeRecords:
-    """Read a file or a DataFrame with a row for each individual and interval.
+    """Read a file or a DataFrame of individuals' sizes.
 
     `columns` maps roles (size, next_size, survived, reproduced, offspring, year, covariate) to headings. A role that
     is left out, or "", is found by its usual headings; "none" ignores it. `scale` is "log", "linear", or "auto" for
-    whichever fits growth better.
+    whichever fits growth better. A check that fails is also a warning, unless `warn` is false.
+
+    A row holds two censuses, or one (give `id_column`), or all (write {year} in the headings). The `design` is:
+
+    id_column               the headings that together name an individual
+    plot_column             where a plot has no rows in some year, its individuals did not die
+    group_column            sites or treatments, each a population of its own; "none" pools them on purpose
+    keep_if                 conditions, such as "site = Fen|Scree" or "size is blank", that every row used must meet
+    recruit_if              conditions that a newcomer must meet, where it is first seen, to count as born; or "all"
+    dormant_if, dead_if     conditions of which any one marks a census so
+    contradictions          "refuse", or "drop" and list them
+    interval                the years from one census to the next
 
     >>> import pandas as pd
     >>> import demography as dm
@@ -51,22 +76,13 @@ def read_size_records(
     """
     checks.choice("scale", scale, ("auto", "log", "linear"))
     named = _checked_names({} if columns is None else columns)
-    table = Columns(read_records(path, sheet=sheet, decimal=decimal, encoding=encoding), named, _OPTION)
-    _find_columns(table)
-    rows = _SizeRows(table)
-    rows.settle_fates(zero_is_a_size=scale == "linear")
-    rows.settle_reproduction()
-    log_scale = rows.settle_scale(scale)
-    usable = ~(np.isnan(rows.size) & np.isnan(rows.next_size))
-    rows.note(~usable, "size", "with neither a size nor a next size: left out")
-    for role, unknown in {"year": rows.year == "", "covariate": np.isnan(rows.covariate)}.items():
-        if role in table:
-            rows.note(usable & unknown, role, f"with no {role}: left out of the analysis by {role} only")
-    if unused := table.unused():
-        rows.notes.add(f"Columns not used: {', '.join(unused)}.")
-    arrays = {role: checks.locked(getattr(rows, role)[usable]) for role in HEADINGS}
-    headings = {role: table[role] for role in HEADINGS if role in table}
-    return SizeRecords(**arrays, log_scale=log_scale, columns=headings, notes=tuple(rows.notes))
+    declared = Design.checked(**design)
+    records = read_records(path, sheet=sheet, decimal=decimal, encoding=encoding)
+    with headings_shown(records.sheet):
+        read = _read(FieldTable(records, _role("size"), named, declared, _OPTION), scale)
+    for failure in failures(read.checks) if checks.flag("warn", warn) else ():
+        checks.warn(failure)
+    return read
 
 
 as_size_records.register(object, read_size_records)
@@ -80,100 +96,182 @@ def _checked_names(columns: Mapping[str, str]) -> dict[str, str]:
     return {checks.choice("A role in columns", role, HEADINGS): str(name or "") for role, name in columns.items()}
 
 
-def _find_columns(table: Columns) -> None:
-    for role, usual in HEADINGS.items():
-        table.find(Role(role, tuple(usual.split()), without_units, ranked=False))
+def _role(name: str) -> Role:
+    return Role(name, tuple(HEADINGS[name].split()), without_units, ranked=False)
+
+
+def _find_columns(table: FieldTable) -> None:
+    for role in HEADINGS:
+        # Naming the size as the offspring shares out the recruits by size.
+        table.find(_role(role), shared=role == "size" and "size" not in table.named and "offspring" in table.named)
+    if table.is_wide:
+        table.headings.pop("next_size", None)
     if "reproduced" in table and "offspring" not in table and not table.named.keys() & {"reproduced", "offspring"}:
         cells = filter(is_number, set(table.records.cells(table["reproduced"])))
         if any(not re.fullmatch(r"[012]([.,]0*)?", cell) for cell in cells):  # 1 and 2 may be codes
             table.headings["offspring"] = table.headings.pop("reproduced")
-    table.require("size")
-    table.require("next_size")
-    table.require("offspring", "reproduced")
+    needs: dict[tuple[str, ...], str] = {("size",): "For a column in each year, write it as size{year}."}
+    if table.design.id_column and "next_size" not in table:
+        needs["year",] = ""
+    elif not table.is_wide:
+        needs["next_size",] = "If there is a row for each individual and census, set id_column instead."
+    needs["offspring", "reproduced"] = "To share out the recruits by size, give the size's heading."
+    table.require(needs)
     roles: dict[str, str] = {}
     for role, name in table.headings.items():
-        if role != "covariate" and roles.setdefault(name, role) != role:
+        if (
+            role != "covariate"
+            and roles.setdefault(name, role) != role
+            and (roles[name], role) != ("size", "offspring")
+        ):
             raise Unreadable(f"{name!r} is named as both the {roles[name]} and the {role} column. Give each its own.")
 
 
+def _read(table: FieldTable, scale: str) -> SizeRecords:
+    _find_columns(table)
+    rows = _SizeRows(table, zero_is_a_size=scale == "linear")
+    # Paired rows with no year still serve the pooled fit.
+    years = table.years(table["year"], needed=False) if "year" in table else [""] * len(table.records)
+    transitions = read_transitions(table, rows, years)
+    rows.refuse_codes()
+    rows.note_fates(transitions)
+    is_parent = np.isfinite(transitions.state) & ~transitions.having(Outcome.UNFOLLOWED)
+    rows.settle_reproduction(table.marked(transitions.record[is_parent]))
+    log_scale = rows.settle_scale(scale, transitions)
+    sizes = np.array([transitions.state, transitions.next_state])
+    sizes = np.where(sizes == DORMANT, np.nan, sizes)
+    columns = dict(zip(("size", "next_size"), np.log(sizes) if log_scale else sizes, strict=True))
+    columns |= {role: np.where(is_parent, getattr(rows, role)[transitions.record], np.nan) for role in _BIRTHS}
+    columns |= {"survived": transitions.survived, "credit": transitions.credit, "year": transitions.year.astype(str)}
+    columns["covariate"] = _covariate(table, transitions)
+    usable = is_parent | transitions.having(Outcome.RECRUIT)
+    for role, unknown in {"year": transitions.year == "", "covariate": np.isnan(columns["covariate"])}.items():
+        rows.note(
+            table.marked(transitions.record[usable & unknown]),
+            role,
+            f"with no {role}: left out of the analysis by {role} only",
+        )
+    if unused := table.unused():
+        table.sheet.notes.add(f"Columns not used: {', '.join(unused)}.")
+    headings = {role: table[role] for role in HEADINGS if role in table}
+    if "next_size" not in table:
+        headings = {role: name.replace(YEAR_MARK, "").strip(" _.") or role for role, name in headings.items()}
+        headings = {"size": "", "next_size": f"next {headings['size']}", "survived": "survived"} | headings
+    accounts = accounts_of(table, transitions)
+
+    def population(members: Array, name: str) -> SizeRecords:
+        own = transitions.take(members)
+        return SizeRecords(
+            **{role: checks.locked(values[members & usable]) for role, values in columns.items()},
+            log_scale=log_scale,
+            columns=headings,
+            notes=tuple(table.sheet.notes),
+            transitions=own,
+            accounts=accounts,
+            checks=() if table.design.recruit_if else newcomer_checks(own),
+            groups={},
+            name=name,
+        )
+
+    whole = population(np.ones(len(usable), bool), "")
+    groups = {name: population(members, name) for name, members in table.members(transitions.group).items()}
+    own_checks = merged({name: group.checks for name, group in groups.items()}) if groups else whole.checks
+    return replace(whole, checks=(*table_checks(table, transitions), *own_checks), groups=groups)
+
+
+def _covariate(table: FieldTable, transitions: Transitions) -> Array:
+    if "covariate" not in table:
+        return np.full(len(transitions), np.nan)
+    values = table.numbers(table["covariate"])[transitions.record]
+    if "next_size" in table:
+        return values
+    # A newcomer's own row is a census too late, so it takes the mean of its plot at the census before.
+    unit = numbered(transitions.group, table.plots[transitions.record], transitions.year)
+    known = transitions.starts & np.isfinite(values)
+    totals, counts = np.bincount(unit, np.where(known, values, 0)), np.bincount(unit, known)
+    means = np.divide(totals, counts, out=np.full(len(counts), np.nan), where=counts > 0)
+    return np.where(transitions.starts, values, means[unit])
+
+
 class _SizeRows:
-    """The columns while they are being checked against one another."""
+    """The columns, by record, while they are being checked against one another."""
 
-    def __init__(self, table: Columns) -> None:
-        self.table, self.notes = table, table.sheet.notes
+    first, second = "size", "next_size"
+    stages: tuple[str, ...] | None = None
 
-        def column(role: str, read: Callable[[str], Array]) -> Array:
-            return read(table[role]) if role in table else np.full(len(table.records), np.nan)
+    def __init__(self, table: FieldTable, *, zero_is_a_size: bool) -> None:
+        self.table, self.notes, self.zero_is_a_size = table, table.sheet.notes, zero_is_a_size
+        self.sizes: dict[str, Array] = {}
+        unknown = np.full(len(table.records), np.nan)
+        self.offspring = table.counts(table["offspring"]) if "offspring" in table else unknown.copy()
+        self.reproduced = table.flags(table["reproduced"]) if "reproduced" in table else unknown.copy()
+        if "offspring" in table and table["offspring"] != table["size"]:
+            is_odd = (self.reproduced == 0) & (self.offspring > 0)
+            table.contradiction(
+                is_odd, table["offspring"], "it did not reproduce, yet has offspring. Correct one of the two"
+            )
 
-        self.size = column("size", table.numbers)
-        self.next_size = column("next_size", table.numbers)
-        self.offspring = column("offspring", table.counts)
-        self.covariate = column("covariate", table.numbers)
-        self.survived = column("survived", table.records.flags)
-        self.reproduced = column("reproduced", table.records.flags)
-        # Rows with no year still serve the pooled fit.
-        self.year = np.array(table.years(table["year"], needed=False) if "year" in table else [""] * len(self.size))
+    def says_dead(self, heading: str) -> Array:
+        table, labels = self.table, self.table.records.text(heading)
+        words = {label for label in set(labels) if key(label) in DEAD}
+        dead = np.array([label in words for label in labels])
+        if "survived" in table and heading == table.headings.get("next_size", heading):
+            at_zero = (table.flags(table["survived"]) == 0) & (np.array(labels) == "0")
+            table.note(at_zero, heading, "marked dead with a next size of 0: read as dead")
+            dead |= at_zero
+        return dead
 
-    def refuse(self, rows: Array, role: str, message: str) -> None:
-        if role in self.table:
-            self.table.refuse(rows, self.table[role], message)
+    def read(self, heading: str, skip: Array, dormant: Array) -> Array:
+        self.sizes[heading] = self.table.numbers(heading, skip=skip | dormant)
+        return np.where(dormant, DORMANT, self.sizes[heading])
 
     def note(self, rows: Array, role: str, message: str) -> None:
         if role in self.table:
             self.table.note(rows, self.table[role], message)
 
-    def settle_fates(self, *, zero_is_a_size: bool) -> None:
-        dead_at_zero = (self.survived == 0) & (self.next_size == 0)
-        self.note(dead_at_zero, "next_size", "marked dead with a next size of 0: read as dead")
-        self.next_size[dead_at_zero] = np.nan
-        negative = {size for sizes in (self.size, self.next_size) for size in sizes[sizes < 0].tolist()}
-        if not zero_is_a_size and len(negative) == 1 and min(negative).is_integer():
-            remedy = "Leave the cell blank if so; if it is a true size, set the scale to linear"
-            for role in ("size", "next_size"):
-                self.refuse(getattr(self, role) < 0, role, f"the only negative size may be a code. {remedy}")
-        if not zero_is_a_size and not ((self.size < 0).any() or (self.next_size < 0).any()):
-            remedy = "Leave the cell blank if so; if 0 is a true size, set the scale to linear"
-            self.refuse(self.next_size == 0, "next_size", f"0 may mean that it died. {remedy}")
-            self.refuse(self.size == 0, "size", f"0 may mean that it is a recruit. {remedy}")
-        sized, measured = np.isfinite(self.size), np.isfinite(self.next_size)
-        self.refuse(
-            sized & measured & (self.survived == 0), "survived", "it died, yet has a next size. Correct one of the two"
-        )
-        blank = sized & ~measured & np.isnan(self.survived)
-        years, counts = np.unique(self.year[blank], return_counts=True)
-        followed = {"", *self.year[sized & ~blank]}
-        unseen = [year for year in years[counts >= FEWEST_UNFOLLOWED] if year not in followed]
-        self.refuse(
-            blank & np.isin(self.year, unseen),
-            "year",
-            "nobody in this year has a next size or a fate. If it is the last census, delete its rows; if they all "
-            "died, write 0 in a column named survived",
-        )
-        if (sized & (self.survived == 0)).any():
-            self.note(blank, "survived", "with no fate and no next size: left out of the survival fit")
-        else:
-            self.note(blank, "next_size", "with no next size: read as dead")
-            self.survived[blank] = 0
-        self.note(sized & ~measured & (self.survived == 1), "next_size", "alive but unmeasured: not in the growth fit")
-        self.note(~sized & measured & (self.survived == 1), "size", "marked as surviving, with no first size: recruits")
-        self.survived[measured] = 1
-        self.survived[~sized] = np.nan
+    def refuse_codes(self) -> None:
+        if self.zero_is_a_size:
+            return
+        negative = {size for sizes in self.sizes.values() for size in sizes[sizes < 0].tolist()}
+        for heading, sizes in reversed(self.sizes.items()):
+            if len(negative) == 1 and min(negative).is_integer():
+                remedy = f"Leave the cell blank if so; if it is a true size, {_LINEAR}"
+                self.table.refuse(sizes < 0, heading, f"the only negative size may be a code. {remedy}")
+            elif not negative and heading == self.table["size"] and "next_size" in self.table:
+                remedy = f"Leave the cell blank if so; if 0 is a true size, {_LINEAR}"
+                self.table.refuse(sizes == 0, heading, f"0 may mean that it is a recruit. {remedy}")
+            elif not negative:
+                remedy = f"Set dead_if or dormant_if to {heading + ' = 0'!r} if so; if 0 is a true size, {_LINEAR}"
+                self.table.refuse(sizes == 0, heading, f"0 may mean that it died, or was dormant. {remedy}")
 
-    def settle_reproduction(self) -> None:
-        sized = np.isfinite(self.size)
-        self.refuse(
-            (self.reproduced == 0) & (self.offspring > 0), "offspring", "it did not reproduce. Correct one of the two"
-        )
-        for role in ("reproduced", "offspring"):
+    def note_fates(self, transitions: Transitions) -> None:
+        table = self.table
+        second = "next_size" if "next_size" in table else "size"
+        messages = {
+            Outcome.LOST: "with no fate and no next size: left out of the survival fit",
+            Outcome.VANISHED: "with no next size: read as dead",
+            Outcome.UNMEASURED: "alive but unmeasured: not in the growth fit",
+            Outcome.UNFOLLOWED: "from a last census, or before a missed visit: left out",
+        }
+        for outcome, message in messages.items():
+            self.note(table.marked(transitions.record[transitions.having(outcome)]), second, message)
+        if second == "next_size":
+            self.note(~table.marked(transitions.record), "size", "with neither a size nor a next size: left out")
+
+    def settle_reproduction(self, is_parent: Array) -> None:
+        for role in _BIRTHS:
             values = getattr(self, role)
-            self.note(~sized & (values > 0), role, f"with {role} but no first size: that entry is not used")
-            values[~sized] = np.nan
-        if "reproduced" in self.table:
+            if "next_size" in self.table:
+                is_idle = np.isnan(self.sizes[self.table["size"]]) & (values > 0)
+                self.note(is_idle, role, f"with {role} but no first size: that entry is not used")
+            values[~is_parent] = np.nan
+        if "reproduced" in self.table and self.table.headings.get("offspring") != self.table["size"]:
             self.reproduced[self.offspring > 0] = 1
+        if "reproduced" in self.table:
             self.offspring[self.reproduced != 1] = np.nan
         role = "reproduced" if "reproduced" in self.table else "offspring"
         values = getattr(self, role)
-        blank = sized & np.isnan(values)
+        blank = is_parent & np.isnan(values)
         if (values == 0).any():
             self.note(blank, role, "with reproduction unknown: given the average for their size")
         else:
@@ -183,30 +281,28 @@ class _SizeRows:
             uncounted = (self.reproduced == 1) & np.isnan(self.offspring)
             self.note(uncounted, "offspring", "reproducing but not counted: given the average for their size")
 
-    def settle_scale(self, scale: str) -> bool:
-        log_scale = scale == "log" or (scale == "auto" and self._log_fits_better())
-        for role in ("size", "next_size"):
-            values = getattr(self, role)
+    def settle_scale(self, scale: str, transitions: Transitions) -> bool:
+        log_scale = scale == "log" or (scale == "auto" and self._log_fits_better(transitions))
+        for heading, sizes in self.sizes.items():
+            values = np.where(self.table.used, sizes, np.nan)
             if log_scale:
-                self.refuse(
-                    values <= 0, role, "it has no logarithm. If sizes are logged already, set the scale to linear"
-                )
-                np.log(values, out=values)
+                self.table.refuse(values <= 0, heading, f"it has no logarithm. If sizes are logged already, {_LINEAR}")
+                values = np.log(values)
             if np.isfinite(values).any():
                 low, high = np.nanquantile(values, [0.05, 0.95])
                 far = (values < low - 2 * (high - low)) | (values > high + 2 * (high - low))
                 if far.any():
                     checks.warn(
-                        f"{self.table.where(far, self.table[role])} is far from the other sizes "
+                        f"{self.table.where(far, heading)} is far from the other sizes "
                         f"({counted(int(far.sum()), 'row')} in all). It is used, and may sway the fits: check it for "
                         "a typing error."
                     )
         return log_scale
 
-    def _log_fits_better(self) -> bool:
-        both = np.isfinite(self.size) & np.isfinite(self.next_size)
-        before, after = self.size[both], self.next_size[both]
-        if (self.size <= 0).any() or (self.next_size <= 0).any():
+    def _log_fits_better(self, transitions: Transitions) -> bool:
+        both = np.isfinite(transitions.state) & np.isfinite(transitions.next_state)
+        before, after = transitions.state[both], transitions.next_state[both]
+        if any((sizes[self.table.used] <= 0).any() for sizes in self.sizes.values()):
             self.notes.add("Sizes are used as they are: some are negative, so they are taken to be logged already.")
             return False
         if len(np.unique(before)) < 4:

@@ -1,26 +1,25 @@
 """What `read_study` gives: the matrices, the one that stands for them all, and what they can and cannot answer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from demography import checks
 from demography.checks import Array, Undefined
-from demography.environments.kernel_selection import KernelSelection
+from demography.environments.kernel_selection import mean_model
 from demography.estimation.census import Census
+from demography.estimation.groups import chosen
 from demography.estimation.start import Start, starting_point
-from demography.io.births import split_births
-from demography.io.sheet import Notes, counted, listed
+from demography.estimation.transitions import Accounts, Transitions
+from demography.io.births import other_readings, split_births
+from demography.io.sheet import Notes, counted
 from demography.models.matrix import MatrixModel
-from demography.results import Check, Result, frame
+from demography.results import Check, Result, failures, frame
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FEWEST_IN_A_YEAR = 10  # in each stage
 MOST_STATES = 3000  # years times stages, for a life history in a few seconds
 
 
@@ -42,17 +41,35 @@ class Individuals(Result):
 
 @dataclass(frozen=True, repr=False)
 class Study(Result):
-    """What was read: the models, what was skipped or assumed, and the individuals if there were records."""
+    """What was read: the models, what was skipped or assumed, and the individuals if there were records.
+
+    Where the data are of several populations, `groups` has a study for each, and `checks` covers them all.
+    """
 
     models: dict[str, MatrixModel]
     notes: Notes
     individuals: Individuals | None
     births_assumption: str = ""
+    interval: float = 1  # the years in one step of a matrix
+    checks: tuple[Check, ...] = ()
+    groups: dict[str, "Study"] = field(default_factory=dict)
+    name: str = ""  # of the group
+    transitions: Transitions | None = None
+    accounts: Accounts | None = None
+
+    def group(self, name: str = "") -> "Study":
+        """One population: the group of that name, or else the first, or else all there is."""
+        return chosen(self.groups, name) if name else next(iter(self.groups.values()), self)
+
+    def _one_population(self) -> dict[str, MatrixModel]:
+        if self.groups:
+            raise Undefined(f"These data are of {len(self.groups)} populations. Take one of study.groups.")
+        return self.models
 
     @cached_property
     def model(self) -> MatrixModel:
         """The one matrix that stands for the study: all individuals pooled, or else the mean of the years."""
-        return self.individuals.census.model if self.individuals else KernelSelection(self.models).mean_model
+        return self.individuals.census.model if self.individuals else mean_model(self._one_population())
 
     @property
     def model_name(self) -> str:
@@ -62,8 +79,15 @@ class Study(Result):
 
     def with_births(self, births: Sequence[str] | str = ()) -> "Study":
         """The same study with survival and fecundity apart, if they can be told. See `split_births`."""
-        split = split_births(self.models, births)
+        split = split_births(self._one_population(), births)
         return replace(self, models=split.models, births_assumption=split.assumption)
+
+    def other_readings(self) -> dict[str, "Study"]:
+        """The study under each plausible alternative to the guess at births, by the `births` that chooses it."""
+        return {
+            text: replace(self, models=split.models, births_assumption=split.assumption)
+            for text, split in other_readings(self._one_population()).items()
+        }
 
     def start(self, initial: Sequence[float] | float = (), threshold: float = 0) -> Start:
         """The start and the threshold of a risk: by default 100 breeders with their share of the rest, and a tenth."""
@@ -92,28 +116,12 @@ class Study(Result):
             if not met:
                 raise Undefined(reason)
 
-    @property
-    def checks(self) -> tuple[Check, ...]:
-        if not self.individuals or len(self.models) == 1:
-            return ()
-        fewest = self.individuals.sample_sizes.min(axis=1)
-        thin = [name for name, size in zip(self.models, fewest, strict=True) if size < FEWEST_IN_A_YEAR]
-        message = f"Every stage has at least {FEWEST_IN_A_YEAR} individuals in every year."
-        if thin:
-            message = (
-                f"Some stage has fewer than {FEWEST_IN_A_YEAR} individuals in {listed(thin, 20, quoted=False)}. Those "
-                "rates are mostly chance, yet each matrix counts as a full year in λs and in the risk with varying "
-                "years. To drop a year, set leave_out."
-            )
-        return (Check("individuals in each year", not thin, message),)
-
     def table(self) -> "pd.DataFrame":
         """Every matrix, one below another."""
         import pandas as pd
 
-        stages = self.model.stages
-        rows = pd.MultiIndex.from_product([list(self.models), stages], names=["matrix", "to \\ from"])
-        return frame(np.vstack([model.matrix for model in self.models.values()]), rows, columns=stages)
+        tables = {name: frame(model.matrix, model.stages, columns=model.stages) for name, model in self.models.items()}
+        return pd.concat(tables, names=["matrix", "to \\ from"])
 
     def plot(self, *, ax: Any = None) -> Any:
         """λ of each matrix."""
@@ -122,5 +130,6 @@ class Study(Result):
         return plot_yearly_growth(list(self.models), [model.growth_rate for model in self.models.values()], ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
-        title = " ".join([f"λ of each matrix, with {counted(len(self.model.stages), 'stage')}.", *self.notes.warnings])
+        stages = "" if self.groups else f", with {counted(len(self.model.stages), 'stage')}"
+        title = " ".join([f"λ of each matrix{stages}.", *self.notes.warnings, *failures(self.checks)])
         return title, {name: model.growth_rate for name, model in self.models.items()}

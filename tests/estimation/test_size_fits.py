@@ -209,13 +209,9 @@ def first(table, column, value, among="survived == 1"):
         (lambda table: first(table, "size", -999), "code for 'missing'"),
         (lambda table: table.drop(columns="survived").fillna({"next_size": 0}), "0 may mean that it died"),
         (lambda table: table.fillna({"size": 0}), "0 may mean that it is a recruit"),
-        (lambda table: table.rename(columns={"size": "height"}), r"size_column .*columns=\{.size.*height"),
+        (lambda table: table.rename(columns={"size": "height"}), r"size_column .*columns=\{.size.*\n.*height"),
         (lambda table: first(table, "next_size", -1), "only negative size may be a code"),
         (lambda table: table.rename(columns={"size": "size (t-1)", "next_size": "size (t)"}), "Set next_size_column"),
-        (
-            lambda table: pd.concat([table, table.head(9).assign(year=2020, next_size=None, survived=None)]),
-            "last census",
-        ),
         (lambda table: table.assign(next_size=table.next_size.where(table["size"] > 0, 1)), "Set recruit_size"),
         (lambda table: table.assign(seeds=1), "both 'offspring' and 'seeds'"),
     ],
@@ -223,6 +219,13 @@ def first(table, column, value, among="survived == 1"):
 def test_data_that_cannot_be_fitted_get_a_plain_explanation(read, table, change, message):
     with pytest.raises(ValueError, match=message):
         dm.SizeFit(read(change(table)))
+
+
+def test_a_last_census_among_paired_rows_gives_no_fates(read, table):
+    unmarked = table.drop(columns="survived")
+    with_last = read(pd.concat([unmarked, unmarked.head(9).assign(year=2020, next_size=None)]))
+    assert any(note.startswith("9 rows from a last census") for note in with_last.notes)
+    assert dm.SizeFit(with_last).rates.parameters == dm.SizeFit(read(unmarked)).rates.parameters
 
 
 def test_a_covariate_that_separates_the_fates_is_explained(read, table):

@@ -1,0 +1,159 @@
+"""A table of individuals, read as the user has declared, with an account of every row that is left out."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from demography.checks import Array
+from demography.estimation.groups import MOST_GROUPS
+from demography.io import conditions
+from demography.io.columns import Columns, Role
+from demography.io.files import natural_order
+from demography.io.options import Design
+from demography.io.records import Records
+from demography.io.sheet import Unreadable, counted, is_year, key, listed
+from demography.io.stacked import YEAR_MARK, Stacked, by_year, in_any_year, yearly_pattern
+
+FILTERED, DROPPED = "left out by keep_if", "dropped as a contradiction"
+
+
+def declares_years(design: Design, named: Iterable[str]) -> bool:
+    """Whether a heading or a condition has {year} in it."""
+    texts = (*named, *design.keep_if, *design.recruit_if, *design.dormant_if, *design.dead_if)
+    return any(YEAR_MARK in text for text in texts)
+
+
+def numbered(*labels: Iterable[object]) -> Array:
+    """One number for each distinct combination of labels, counting from 0."""
+    numbers: dict[tuple[object, ...], int] = {}
+    return np.array([numbers.setdefault(each, len(numbers)) for each in zip(*labels, strict=True)], dtype=int)
+
+
+class FieldTable(Columns):
+    """With columns for each year, each row and year is a record. `state` is the role of the stage or size."""
+
+    def __init__(self, records: Records, state: Role, named: Mapping[str, str], design: Design, option: str) -> None:
+        declared = declares_years(design, named.values())
+        pattern = yearly_pattern(records.columns, state, named.get(state.name, ""), declared=declared)
+        if declared and not pattern:
+            raise Unreadable(
+                f"{records.sheet.title} is to have columns for each year, but those of the {state.name} are not known. "
+                f"Set {option.format(role=state.name)} to their heading, with {YEAR_MARK} for the year."
+            )
+        self.design, self.is_wide, self.file_rows = design, bool(pattern), len(records)
+        if pattern:
+            records = by_year(records, pattern)
+            named = {**named, state.name: pattern, "year": records.columns[-1]}
+        super().__init__(records, named, option)
+        self.used = conditions.rows_kept(records, design.keep_if)
+        self.left_out = np.where(self.used, "", FILTERED).astype(object)
+        self.dropped: list[tuple[str, str]] = []
+        self.group_headings = () if design.is_one_population else design.group_column
+        self.groups = self._joined(self.group_headings, "group_column")
+        self.plots = self._joined(design.plot_column, "plot_column")
+
+    def find(self, role: Role, *, shared: bool = False) -> str:
+        heading = super().find(in_any_year(role), shared=shared)
+        parts = self.records.parts if self.is_wide and isinstance(self.records, Stacked) else []
+        if absent := [part.constants[self.named["year"]] for part in parts if part.constants.get(heading) == ""]:
+            self.sheet.note(f"{heading!r} has no column for {listed(absent)}, and is blank there.", warn=True)
+        return heading
+
+    def _joined(self, headings: Sequence[str], option: str) -> Array:
+        """One label for each record, from all of `headings`."""
+        columns = [self.years(self._declared(heading, option)) for heading in headings]
+        return self._labels(columns)
+
+    def _labels(self, columns: list[list[str]]) -> Array:
+        if not columns:
+            return np.full(len(self.records), "", dtype=object)
+        # "A 1" with "2" is not "A" with "1 2".
+        gap = " / " if any(" " in label for column in columns[1:] for label in set(column)) else " "
+        return np.array([gap.join(filter(None, each)) for each in zip(*columns, strict=True)], dtype=object)
+
+    def _declared(self, heading: str, option: str) -> str:
+        try:
+            return self.records.heading(heading)
+        except Unreadable as error:
+            raise Unreadable(f"{error} Set {option} to headings of the table.") from None
+
+    @cached_property
+    def tags(self) -> Array:
+        """Each record's own name for its individual, or "" if it has none."""
+        columns = [self.records.text(self._declared(heading, "id_column")) for heading in self.design.id_column]
+        is_whole = [all(each) for each in zip(*columns, strict=True)] if columns else False
+        return np.where(is_whole, self._labels(columns), "")
+
+    @cached_property
+    def names(self) -> Array:
+        """Tags may repeat between groups and plots, so an individual is named by all three."""
+        tags = self.tags
+        if self.is_wide:
+            tags = np.where(tags == "", "row " + self.places, tags)
+        headings = [*self.group_headings, *self.design.plot_column]
+        more = dict.fromkeys(map(self.records.heading, headings)).keys() - map(
+            self.records.heading, self.design.id_column
+        )
+        columns = [self.years(heading) for heading in self.records.columns if heading in more]
+        return np.where(tags == "", "", self._labels([*columns, tags.tolist()]))
+
+    @cached_property
+    def places(self) -> Array:
+        return np.array(self.records.row_names(), dtype=object)
+
+    def unused(self, *others: str) -> list[str]:
+        design = self.design
+        declared = [*design.id_column, *design.plot_column, *self.group_headings]
+        for text in (*design.recruit_if, *design.dead_if, *design.dormant_if):
+            declared += [] if key(text) == "all" else [conditions.parse("recruit_if", text, self.records).heading]
+        return super().unused(*others, *map(self.records.heading, declared))
+
+    def marked(self, records: Array) -> Array:
+        """A mask of the records at these positions."""
+        return np.bincount(records, minlength=len(self.used)) > 0
+
+    def members(self, labels: Array) -> dict[str, Array]:
+        """Which of `labels` belong to each group. One group alone is no grouping."""
+        names = sorted(set(labels), key=natural_order)
+        if len(names) > MOST_GROUPS:
+            raise Unreadable(f"There are {len(names):,} groups, and the limit is {MOST_GROUPS}. Set keep_if to fewer.")
+        return {name: labels == name for name in names} if len(names) > 1 else {}
+
+    def rows_named(self, rows: Array, most: int = 8) -> str:
+        """The first few of the records that `rows` marks or lists, for a message."""
+        return "row " + listed(list(dict.fromkeys(self.places[rows])), most, quoted=False)
+
+    def meeting(self, option: str) -> list[tuple[conditions.Condition, Array]]:
+        """Each of an option's conditions, with the records that meet it."""
+        parsed = [conditions.parse(option, text, self.records) for text in getattr(self.design, option)]
+        return [(condition, conditions.rows_meeting(option, condition, self.records)) for condition in parsed]
+
+    def contradiction(self, rows: Array, heading: str, message: str) -> None:
+        """Refuse these records; or, if the user has said so, drop and list them."""
+        rows = rows & self.used
+        if self.design.contradictions == "refuse":
+            self.refuse(rows, heading, f"{message}, or set contradictions to 'drop' to leave such rows out")
+        elif rows.any():
+            cause = message.partition(". ")[0]
+            self.dropped += [(self.records.where(row, heading), cause) for row in np.flatnonzero(rows).tolist()]
+            self.sheet.note(f"dropped {counted(int(rows.sum()), 'row')} ({self.rows_named(rows)}): {cause}.", warn=True)
+            self.used, self.left_out[rows] = self.used & ~rows, DROPPED
+
+    def times(self, labels: Sequence[str]) -> tuple[Array, float]:
+        """When each census was, and the step from one to the next. A label with no year or number in it gives NaN."""
+        times = {label: _time(label) for label in set(labels)}
+        known = np.unique([time for time in times.values() if np.isfinite(time)])
+        if len(known) > 1 and 90 <= known[-1] < 100 and np.diff(known).max() > 50:  # 98, 99, 00
+            times = {label: time + 100 * (time < 50) for label, time in times.items()}
+        are_counted = len(known) and known[0] <= 1 and (np.diff(known) == 1).all()
+        return np.array([times[label] for label in labels]), 1 if are_counted else self.design.interval
+
+
+def _time(label: str) -> float:
+    if re.fullmatch(r"[0-9]{1,4}([.,][0-9]{1,3})?", label):
+        return float(label.replace(",", "."))
+    numbers = re.findall(r"[0-9]+", key(label))
+    years = [number for number in numbers if is_year(number)]
+    return float(years[0]) if years else float(numbers[0]) if len(numbers) == 1 and len(numbers[0]) < 5 else np.nan
