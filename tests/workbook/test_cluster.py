@@ -44,7 +44,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, command
         Path(name).mkdir()
     for name, text in {"near.txt": "100", "years/1.txt": "20", "years/2.txt": "3"}.items():
         Path(name).write_text(text)
-    Path("grid.yml").write_text(f"seed: [1, 2]\nnear: near.txt\nfar: '{tmp_path / 'years'}'")
+    Path("grid.yml").write_text("seed: [1, 2]\nnear: near.txt")
+    Path("study.yml").write_text(f"far: '{tmp_path / 'years'}'")
+    shared = ["grid.yml", "-f", "study.yml"]
     path = notebook(
         "model.ipynb",
         "from demography.workbook import Report\nreport = Report()",
@@ -75,7 +77,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, command
         assert any(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
     Path("signals/hold").touch()
-    sweep = start("demography", "sweep", path, "grid.yml", "--scheduler", address, "--out", "cluster")
+    sweep = start("demography", "sweep", path, *shared, "--scheduler", address, "--out", "cluster")
     kernel = held_kernel()
     ancestors = {process.pid for process in psutil.Process(kernel).parents()}
     [lost] = [worker for worker in workers if worker.pid in ancestors]
@@ -83,13 +85,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, command
     assert sweep.wait(300) == 0, sweep.log.read_text()
     assert wait_for(lambda: gone(kernel))
 
-    assert command("sweep", path, "grid.yml", "--jobs", 2, "--out", "local").exit_code == 0
-    compared = [*Path("local/model.sweep").glob("*/results.json"), Path("local/model.sweep/summary.csv")]
-    assert len(compared) == 3
+    assert command("sweep", path, *shared, "--jobs", 2, "--out", "local").exit_code == 0
+    compared = [*Path("local").rglob("results.json"), *Path("local").rglob("parameters.yml")]
+    compared.append(Path("local/model.sweep/summary.csv"))
+    assert len(compared) == 5
     for file in compared:
         assert file.read_bytes() == Path("cluster", *file.parts[1:]).read_bytes()
     assert str(np.random.default_rng(2).normal(123)) in compared[-1].read_text()
-    assert "2 already finished" in command("sweep", path, "grid.yml", "--out", "cluster").output
+    assert "2 already finished" in command("sweep", path, *shared, "--out", "cluster").output
 
     # A sweep that is killed must not leave its kernel running on a worker.
     Path("grid.yml").write_text("seed: 3")

@@ -55,6 +55,11 @@ def test_a_flat_list_for_a_list_parameter_is_pointed_out(read, capsys):
     assert "its list is one value" in capsys.readouterr().out
 
 
+def test_text_that_yaml_cuts_off_is_pointed_out(read, capsys):
+    assert read("label: plot #3") == [{"label": "plot"}]
+    assert "label: 'plot #3'" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_any_encoding_and_line_end(read, encoding, line_end):
@@ -110,7 +115,7 @@ def test_a_path_is_found_beside_the_grid_or_in_the_working_folder_but_not_both(r
 
 def test_the_grids_in_the_manual():
     manual = (Path(__file__).parents[2] / "docs" / "running.md").read_text(encoding="utf-8")
-    sizes = []
+    manual, sizes = manual.partition("## Sweeps")[2], []
     for text in re.findall(r"```yaml\n(.*?)```", manual, flags=re.DOTALL):
         Path("grid.yml").write_text(text)
         sizes.append(len(read_grid(Path("grid.yml"), find_notebook("saiga"))))

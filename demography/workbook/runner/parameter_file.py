@@ -62,7 +62,7 @@ def _correction(line: str) -> str:
         value = f"[{', '.join(map(quoted, split_items(value[1:-1])))}]"
     else:
         value = quoted(re.sub(r'^"([^"]*)"$', r"\1", value))
-    return f" To keep the text as it is, write:\n    {start.strip()} {value}"
+    return f" To keep the text as it is, write:\n    {start} {value}"
 
 
 def _is_yaml(text: str) -> bool:
@@ -176,6 +176,11 @@ class ParameterFile:
         if source.startswith(("&", "!", "|", ">")):
             remedy = _correction(self._line(node.start_mark)) or " Remove it."
             return f"starts with {source[0]}, which YAML takes for an instruction.{remedy}"
+        bare = source.startswith("[") and all(
+            isinstance(item, yaml.ScalarNode) and not item.style for item in node.value
+        )
+        if bare and len(split_items(source[1:-1])) < len(node.value):
+            return f"is split at a comma between quotes.{_correction(self._line(node.start_mark))}"
         if not plain or parameter.item_kind in ("int", "float", "bool") or "|" in parameter.constraint:
             return ""
         # A path that is cut is not found, and a blank is refused, so a comment after those needs less care.
