@@ -67,7 +67,7 @@ def _dead_ends(mean: MatrixModel) -> list[str]:
     ends = (mean.matrix.sum(axis=1) > 0) & (mean.matrix.sum(axis=0) == 0)
     # Where everyone moves on a class at each step, the classes are ages, and life has to end in the last.
     if not (links & ~np.eye(len(links), k=-1, dtype=bool))[1:].any():
-        ends[-1] = False
+        ends[np.flatnonzero(links.any(axis=0)).max(initial=-1) + 1 :] = False
     return [mean.stages[index] for index in np.flatnonzero(ends)]
 
 

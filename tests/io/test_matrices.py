@@ -286,7 +286,7 @@ HEADER = [("year", "from", "to", "value")]
         (GRID.replace("0.5", "0,5"), "row 3, column 5: 0.1 is under no stage"),
         (text(rows(U)) + "fecundity,0,0.6,2.5\n", "row 5, column 1: .* not a square"),
         (text(A[:2]), "2 × 3 cells"),
-        ("age,lx,mx\n0,1,0\n1,0.5,0.4\n2,0.3,0.9\n3,0.1,0.9\n", "4 × 2 cells"),
+        ("age,lx,mx\n0,1,0\n1,0.5,0.4\n2,0.3,0.9\n3,0.1,0.9\n", "Set timing"),
         (BARE + BARE, "6 × 3 cells"),
         ("0 1 2\n0.5 0\n0 0.5 0.5\n", "row 2, column 1: the row is short"),
         ({"S": [[0, "=B2*2"], [0.5, 0.5]]}, "row 1, column 2: the formula '=B2.2' has no stored result"),

@@ -1,0 +1,287 @@
+import contextlib
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import brentq
+
+import demography as dm
+from demography.io.files import read_sheets
+from demography.io.life_tables import read_rates
+from demography.io.matrix_checks import matrix_checks
+from demography.io.options import Options
+from demography.io.sheet import Notes, Unreadable
+
+TIMINGS = ["prebreeding", "postbreeding"]
+COHORT = (
+    "years old,N(x),m(x),l(x),p(x)\n0,800,0,1,0.5\n1,400,1.5,0.5,0.4\n2,160,2.5,0.2,0.25\n3,40,1,0.05,0\n4,0,0,0,\n"
+)
+SQUARE = "age,lx,mx,px\n0,1,0,0.4\n1,0.4,0.9,0.5\n2,0.2,0.95,0\n"
+STAGES = "stage,survival,growth,fertility\nchick,0.3,1,0\njuvenile,0.7,0.5,0\nadult,0.85,,1.2\n"
+DURATIONS = "stage,survival,duration,fertility\negg,0.4,1,0\njuvenile,0.7,3,0\nadult,0.9,10,2\n"
+SITES = "site,year,age,px,mx\n" + "".join(
+    f"{site},{year},0,{lived},0\n{site},{year},1,0,2\n"
+    for site, year, lived in [("Fen", 2001, 0.6), ("Fen", 2002, 0.7), ("Scree", 2001, 0.3), ("Scree", 2002, 0.4)]
+)
+
+
+def euler_lotka(survivorship, births):
+    ages = np.arange(len(births))
+    return brentq(lambda rate: np.sum(np.multiply(survivorship, births) / rate**ages) - 1, 0.02, 50, xtol=1e-13)
+
+
+@pytest.fixture
+def read(save):
+    def study(text, timing="postbreeding", **options):
+        return dm.read_study(save(text.replace("|", "\n")), timing=timing, **options)
+
+    return study
+
+
+@pytest.mark.parametrize("text", [COHORT, SQUARE, STAGES])
+def test_the_timing_must_be_declared(read, text):
+    with pytest.raises(Unreadable, match=r"Set timing to 'postbreeding' if .* 'prebreeding' if"):
+        read(text, "unknown", large_rates=True)
+
+
+@pytest.mark.parametrize("timing", TIMINGS)
+def test_growth_solves_euler_lotka(read, timing):
+    cohort = read(COHORT, timing)
+    assert cohort.model.growth_rate == pytest.approx(euler_lotka([1, 0.5, 0.2, 0.05], [0, 1.5, 2.5, 1]))
+    assert cohort.model.net_reproductive_rate == pytest.approx(1.3)
+    assert "daughters" in " ".join(cohort.notes)
+    assert not cohort.notes.warnings
+    assert read(SQUARE, timing).model.growth_rate == pytest.approx(euler_lotka([1, 0.4, 0.2], [0, 0.9, 0.95]))
+
+
+def test_parents_must_survive_to_a_postbreeding_census(read):
+    text = "age,px,mx|0,.2,0|1,.4,0|2,.4,0|3+,.9,3"
+    after, before = read(text).model, read(text, "prebreeding").model
+    assert_allclose(after.matrix[0], [0, 0, 1.2, 2.7])
+    assert before.stages == ("age 1", "age 2", "age 3+")
+    assert [after.growth_rate, before.growth_rate] == pytest.approx([0.9966] * 2, abs=5e-5)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_any_columns_in_any_order_give_one_model(seed):
+    rng = np.random.default_rng(seed)
+    size, step = rng.integers(2, 12), rng.choice([0.5, 1, 5])
+    survival, births = rng.uniform(0.3, 0.95, size), np.append(0, rng.uniform(0.5, 3, size - 1))
+    survival[-1] *= seed % 2
+    forever = np.cumprod([1, *np.pad(survival, (0, 150), "edge")])[:-1]
+    expected = euler_lotka(forever, np.pad(births, (0, 150), "edge"))
+    alive = forever[:size]
+    kinds = {"N(x)": 731 * alive, "Survivorship (lx)": 1000 * alive, "p_x": survival, "qx": 1 - survival}
+    chosen = {*rng.choice(list(kinds), 2), *(["p_x"] if survival[-1] else [])}
+    table = pd.DataFrame({"Age": step * np.arange(size), "bx": births} | {name: kinds[name] for name in sorted(chosen)})
+    for timing in TIMINGS:
+        study = dm.read_study(table.sample(frac=1, random_state=seed), timing=timing, interval=step)
+        assert study.model.growth_rate == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("x,lx,Lx,log(lx),Fx,mx,lxmx|0,1,.7,0,0,0,0|1,.4,.2,-.4,240,3,1.2|2,0,0,,,,", {}),
+        ("year,age,nx,mx|1978,0,50,|1979,1,20,3|1980,2,0,", {}),
+        ("age (months),lx,mx|0,100,0|12,40,3|24,0,0", {}),
+        ("age,nx,lx,px,mx|0,5,1,.40,0|1,2,.4,0,3", {}),
+        ("age,Lx,lx,mx|0,.7,1,0|1,.2,.4,3|2,0,0,0", {}),
+        ("age,px,mx|0,.4,0|1,0,3|2,,|3,,", {}),
+        ("Stage,Annual survival (%),Growth,Fecundity|young,40%,1,0|adult,0,,3", {}),
+        ("Alter,lx,mx|0,1,0|1,.4,3|2,0,0", {"stage_column": "Alter"}),
+        ("sex,age,px,mx|f,0,.4,0|f,1,0,3|m,0,.1,0|m,1,0,0", {"keep_if": "sex = f"}),
+    ],
+)
+def test_tables_as_people_write_them(read, text, options):
+    study = read(text, **options)
+    assert study.model.growth_rate == pytest.approx(1.2)
+    assert not study.notes.warnings
+    assert all(check.passed for check in matrix_checks(study.models, 1, "died" if "Stage" in text else "unknown"))
+
+
+def test_a_square_data_frame_is_not_a_matrix():
+    for text, expected in [(COHORT, 1.3), ("age,lx,dx,mx\n0,1,.6,0\n1,.4,.2,1\n2,.2,.2,2\n3,0,0,0", 0.8)]:
+        model = dm.read_study(pd.read_csv(io.StringIO(text)), timing="postbreeding").model
+        assert model.net_reproductive_rate == pytest.approx(expected)
+
+
+def test_a_declared_layout_is_obeyed(read):
+    text = "age,lx,mx,to|0,1,0,1|1,.4,3,2|2,0,0,3"
+    assert read(text, layout="life_table").model.growth_rate == pytest.approx(1.2)
+    with pytest.raises(Unreadable, match="needs the columns stage, survival"):
+        read(COHORT, layout="vital_rates")
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("age,lx,mx|0,1,0|1,.4,3", "taken to die"),
+        ("age,px,mx|0,.5,0|1,.4,3", "all older ones"),
+        ("age,lx,mx|0,1,0|1,.01,20|2,.00,9000", "nobody reaches"),
+        ("stage,survival,growth,fertility,shrinkage|small,.5,.5,0,0|large,.8,,1,.2", "did not use 'shrinkage'"),
+        ("stage,survival,growth,fertility|adult,.8,0,1|egg,.2,1,0|juvenile,.5,,0", "in that order"),
+        ("site,year,age,px,mx|a,1,0,.5,0|a,1,1,0,2|b,2,0,.4,0|b,2,1,0,2", "set group_column"),
+        (DURATIONS, "risk are only approximate"),
+    ],
+)
+def test_what_could_change_the_answer_is_a_warning(read, text, warning):
+    assert warning in " ".join(read(text).notes.warnings)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("age,lx,mx|0,1,0|1,.4,1|2,.5,1", "row 4.*more are alive"),
+        ("age,lx,mx|0,.8,0|1,.4,1", "row 2.*start at 1"),
+        ("age,lx,mx|1,1,0|2,.4,1", "row 2.*Add a row for age 0"),
+        ("age,lx,mx|0,1,.5|1,.4,1", "row 2.*newborns cannot breed"),
+        ("age,lx,mx|0,1,0|1,.4,1|5,.2,1", "row 4.*evenly"),
+        ("age,lx,mx|0,1,0|5,.4,1|10,.2,1", "row 3.*Set interval to 5"),
+        ("age (weeks),lx,mx|0,1,0|1,.4,1", "Set interval to 0.01916"),
+        ("age,lx,mx|0-1,1,0|1-2,.4,1", "row 2.*one number"),
+        ("age,lx,mx|0,1,0|1+,.4,1", "row 3.*column px"),
+        ("age,nx,px,mx|0,90,,0|1+,40,.5,1", "row 2.*column px"),
+        ("age,px,mx|0,.5,0|1+,.4,1|2,0,1", "row 3.*only the last"),
+        ("age,px,mx|0,.5,0|1,1,1", "row 3.*nobody would die"),
+        ("age,lx,px,mx|0,1,.5,0|1,.4,0,1", "row 2.*'lx'.*0.4 survive.*'px', 0.5 do"),
+        ("age,nx,lx,mx|0,800,1,0|1,400,.4,1", "row 2.*'nx'.*0.5 survive.*'lx', 0.4 do"),
+        ("age,lx,px,mx|0,1,.001,0|1,.005,0,900", "0.005 survive.*0.001 do"),
+        ("age,nx,px,qx,mx|0,2,.5,.4,0|1,1,0,1,1", "'px'.*0.5 survive.*'qx', 0.6 do"),
+        ("age,Sx,mx,lxmx|0,1,0,0|1,.4,1,.4|2,.2,1,.2", "lx .the share"),
+        ("age,lx,Fx|0,1,0|1,.4,240|2,.2,100", "mx, the daughters"),
+        ("age,lx,mx per 1000|0,1,0|1,.4,900|2,.2,800", "mx, the daughters"),
+        ("age,lx,fertility (%)|0,1,0|1,.4,90|2,.2,80", "mx, the daughters"),
+        ("age,lx,mx,fecundity|0,1,0,0|1,.4,1,2", "Rename all but one"),
+        ("age,0,1,2|lx,1,.4,.2|mx,0,.9,.9|px,.4,.5,0", "Transpose"),
+        (STAGES.replace("survival", "monthly survival"), "Set interval to 0.08333"),
+        ("stage,survival,growth,fertility|adult,.8,0,1|egg,.2,1,0|juvenile,.5,.5,0", "row 4.*order of life"),
+        ("year,stage,survival,growth,fertility|1,a,.5,1,0|1,b,.5,,1|2,a,.5,1,0|2,c,.5,,1", "row 4.*same stages"),
+        ("age,px,mx|0,50,0|1,0,1", "row 2.*above 1"),
+        ("age,lx,mx|0,1,0|1,.4,1|2,.2,NA|3,.1,1", "row 4.*births are missing"),
+        ("age,lx,mx|0,1,0|1,.4,1|2,.2,9999", "row 4.*code for"),
+        ("age,survival,fecundity|0,1,0|1,.4,1", "lx .the share.*px .the chance"),
+        ("age,lx,px|0,1,.4|1,.4,0", "mx, the daughters"),
+        (SITES, "Set year_column or group_column"),
+        ("stage,survival,fertility|young,.5,0|adult,.8,1", "growth.*or duration"),
+        (STAGES.replace("0.85,,", "0.85,0.1,"), "row 4.*no later stage"),
+        (STAGES.replace("0.3,1,0", "0.3,1,1"), "row 2.*all have left it"),
+        (DURATIONS.replace(",3,", ",2.5,"), "row 3.*whole number"),
+        (DURATIONS.replace(",10,2", ",10,0"), "nobody lives to give birth"),
+        ("year,stage,survival,duration,mx|1,a,.5,1,0|1,b,.5,,1|2,a,.5,2,0|2,b,.5,,1", "row 4.*in every year"),
+        (DURATIONS.replace(",3,", ",,"), "row 3.*only the last"),
+        (DURATIONS.replace(",3,", ",700,"), "limit is 500"),
+        ("age,px,mx|" + "|".join(f"{age},.9,0" for age in range(501)), "limit is 500"),
+    ],
+    ids=lambda text: text[:40],
+)
+def test_refusals_name_the_row_and_the_remedy(read, text, message):
+    with pytest.raises(Unreadable, match=message):
+        read(text)
+
+
+def test_years_and_groups(read):
+    models = read(SITES, group_column="site").models
+    expected = {"Fen 2001": 1.2, "Fen 2002": 1.4, "Scree 2001": 0.6, "Scree 2002": 0.8}
+    assert {name: model.growth_rate for name, model in models.items()} == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_rows_of_years_and_groups_may_be_mixed(read, seed):
+    header, *rows = SITES.splitlines()
+    mixed = read("|".join([header, *np.random.default_rng(seed).permutation(rows)]), group_column="site").models
+    for name, model in read(SITES, group_column="site").models.items():
+        assert_allclose(mixed[name].parts, model.parts)
+
+
+@pytest.mark.parametrize("timing", TIMINGS)
+def test_tables_of_different_lengths_keep_their_growth(read, timing):
+    text = "year,age,px,mx|1,0,.5,0|1,1,0,2|2,0,.5,0|2,1+,.5,2|3,0,.5,0|3,1,.5,0|3,2,0,16"
+    assert [model.growth_rate for model in read(text, timing).models.values()] == pytest.approx([1, 1.5, 2])
+
+
+def test_growth_by_stage(read):
+    assert_allclose(read(STAGES).model.matrix, [[0, 0.42, 1.02], [0.3, 0.35, 0], [0, 0.35, 0.85]])
+    before = read(STAGES, "prebreeding")
+    assert before.model.stages == ("juvenile", "adult")
+    assert_allclose(before.model.matrix, [[0.35, 0.36], [0.35, 0.85]])
+    assert "multiplied by the survival of 'chick'" in " ".join(before.notes.warnings)
+
+
+def test_a_long_first_stage_is_counted_before_the_births_too(read):
+    text = "stage,survival,growth,fertility|young,.5,.2,.1|adult,.8,,2"
+    before = read(text, "prebreeding").model
+    assert_allclose(before.fecundity, [[0.04, 0.8], [0.01, 0.2]])
+    assert before.growth_rate == pytest.approx(read(text).model.growth_rate)
+
+
+def test_a_barren_year_does_not_age_the_adults(read):
+    text = "year,stage,survival,duration,fertility|1,egg,.5,1,0|1,adult,.8,3,2|2,egg,.3,1,0|2,adult,.8,3,0"
+    study = read(text)
+    assert study.models["2"].survival[1, 1] == study.models["1"].survival[1, 1] > 0
+    mean_by_age = [[0.5, 0.8, 0.8, 0], [0.4, 0, 0, 0], [0, 0.8, 0, 0], [0, 0, 0.8, 0]]
+    assert study.model.growth_rate == pytest.approx(np.abs(np.linalg.eigvals(mean_by_age)).max())
+
+
+def test_durations_need_a_unit_unless_a_step_is_a_year(read):
+    with pytest.raises(Unreadable, match="Name their unit"):
+        read(DURATIONS, interval=0.5)
+    monthly = read(DURATIONS.replace("duration", "duration (months)"), interval=0.0833)
+    assert_allclose(monthly.model.matrix, read(DURATIONS).model.matrix)
+
+
+@pytest.mark.parametrize("timing", TIMINGS)
+@pytest.mark.parametrize("seed", range(30))
+def test_durations_keep_the_growth_of_a_leslie_matrix(seed, timing):
+    rng = np.random.default_rng(seed)
+    size, endless = rng.integers(2, 6), seed % 2
+    survival, durations = rng.uniform(0.3, 0.98, size), rng.integers(1, 7, size)
+    fertility = rng.uniform(0, 4, size) * (rng.random(size) < 0.6)
+    fertility[0] *= durations[0] > 1
+    fertility[rng.integers(1, size)] += 1
+    stage_at = [stage for stage in range(size) for _ in range(durations[stage])]
+    leslie = np.zeros((len(stage_at),) * 2)
+    for age, stage in enumerate(stage_at):
+        older = min(age + 1, len(stage_at) - 1)
+        lives = survival[stage] if older > age or endless else 0
+        leslie[older, age] += lives
+        leslie[0, age] += lives * fertility[stage_at[older]]
+    table = pd.DataFrame({"stage": range(size), "survival": survival, "fecundity": fertility})
+    table["duration (years)"] = [*durations[:-1], np.nan if endless else durations[-1]]
+    model = dm.read_study(table, timing=timing).model
+    assert len(model.stages) == size - (timing == "prebreeding" and durations[0] == 1)
+    assert model.growth_rate == pytest.approx(np.abs(np.linalg.eigvals(leslie)).max(), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("age,1,2\n1,0,2\n2,.5,0", {}),
+        ("stage,small,large,survival,fecundity\nsmall,0,2,.5,0\nlarge,.5,.8,.8,2", {}),
+        ("from,to,survival,fecundity\na,b,.5,0\nb,a,0,2", {}),
+        ("stage,fate,survival,fecundity\na,b,1,0\nb,dead,0,2", {}),
+        ("tag,year,stage,survival,fecundity\n1,2001,a,1,0\n1,2002,b,0,2", {"id_column": "tag"}),
+        ("stage,later,survival,fecundity\na,b,1,0\nb,dead,0,2", {"fate_column": "later"}),
+        (SQUARE, {"layout": "matrix"}),
+    ],
+)
+def test_other_layouts_are_left_alone(save, text, options):
+    [sheet] = read_sheets(save(text), Notes())
+    assert read_rates(sheet, Options.checked(**options)) == []
+
+
+@pytest.mark.filterwarnings("ignore::demography.checks.DemographyWarning")
+def test_damaged_tables_give_a_model_or_a_value_error(read):
+    rng, models = np.random.default_rng(1), []
+    junk = ["", "NA", "0", "1", "2", "-1", "1e300", "1e-300", "5+", "x", "50%", "1.0", "lx", "year", "duration", "mx"]
+    for _ in range(400):
+        rows = [line.split(",") for line in rng.choice([COHORT, SQUARE, STAGES, DURATIONS, SITES]).splitlines()]
+        for row in rng.integers(len(rows), size=rng.integers(1, 4)):
+            rows[row][rng.integers(len(rows[row]))] = rng.choice(junk)
+        options = {"layout": rng.choice(["auto", "auto", "life_table", "vital_rates"]), "timing": rng.choice(TIMINGS)}
+        with contextlib.suppress(ValueError):
+            models += read("\n".join(map(",".join, rows)), **options).models.values()
+    assert models
+    assert all(np.isfinite(model.matrix).all() for model in models)
