@@ -9,6 +9,9 @@ from demography import checks, matching
 from demography.io import frames
 from demography.io.cell_range import CellRange
 from demography.io.excel_file import WORKBOOK_SIGNATURES, read_workbook
+from demography.io.matlab import check_no_factor
+from demography.io.r_file import R_SUFFIXES, is_r_file
+from demography.io.r_objects import read_r
 from demography.io.sheet import Notes, Sheet, Unreadable, check_size, chosen_sheets, counted, key, listed
 from demography.io.text_file import read_text
 
@@ -22,6 +25,9 @@ MOST_FILES = 5_000
 DECIMALS = {"auto": None, "point": ".", "comma": ","}
 # The last two are taken in so as to be refused: skipping one could lose a year.
 _SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xls", ".ods", ".xlsb", ".numbers"}
+# Beside tables, these are more often a script or a saved workspace than another year.
+_PROGRAM_SUFFIXES = {*R_SUFFIXES, ".m"}
+_FORMATS = "CSV, text, xlsx, xls, ods, R or MATLAB"
 
 
 def natural_order(name: str) -> list[int | str]:
@@ -71,6 +77,7 @@ def read_sheets(
         )
     for sheet in found:
         sheet.decimal = mark
+        check_no_factor(sheet)
     return area.crop(found) if area and found else found
 
 
@@ -103,16 +110,19 @@ def _files_in(folder: Path, notes: Notes) -> list[Path]:
     if len(entries) > MOST_FILES:
         raise Unreadable(f"{folder.name} has more than {MOST_FILES:,} files, which is the limit. Use a long table.")
     entries.sort(key=lambda entry: (natural_order(entry.stem), entry.name))
-    files = [entry for entry in entries if entry.suffix.lower() in _SUFFIXES and entry.is_file()]
-    if others := [entry for entry in entries if entry.suffix.lower() not in _SUFFIXES or not entry.is_file()]:
-        names = [entry.name for entry in others]
+    has_tables = any(
+        entry.suffix.lower() in _SUFFIXES and not key(entry.stem).startswith("readme") for entry in entries
+    )
+    suffixes = _SUFFIXES if has_tables else _SUFFIXES | _PROGRAM_SUFFIXES
+    files = [entry for entry in entries if entry.suffix.lower() in suffixes and entry.is_file()]
+    if names := [entry.name for entry in entries if entry.suffix.lower() not in suffixes or not entry.is_file()]:
+        formats = "CSV, text, xlsx, xls or ods" if has_tables else _FORMATS
         notes.add(
-            f"{folder.name}: left out {counted(len(names), 'item')} other than CSV, text or xlsx files: "
-            f"{listed(names)}.",
+            f"{folder.name}: left out {counted(len(names), 'item')} other than {formats} files: {listed(names)}.",
             warn=any(re.search(r"\d", name) for name in names),
         )
     if not files:
-        raise Unreadable(f"{folder.absolute()} has no CSV, text or xlsx file directly in it. Give the folder that has.")
+        raise Unreadable(f"{folder.absolute()} has no {_FORMATS} file directly in it. Give the folder that has.")
     return files
 
 
@@ -122,4 +132,5 @@ def _read_file(file: Path, sheets: Sequence[str], encoding: str | None, notes: N
     content = file.read_bytes()
     if content.startswith(WORKBOOK_SIGNATURES):
         return read_workbook(file.name, content, sheets, notes)
-    return [read_text(file.name, content, encoding, notes)]
+    read = read_r if is_r_file(file.name, content) else read_text
+    return read(file.name, content, sheets, encoding, notes)

@@ -1,5 +1,6 @@
-"""A DataFrame as a `Sheet`, so that it is read and checked exactly as a file is."""
+"""A DataFrame, or one of R's tables, as a `Sheet`, so that it is read and checked exactly as a file is."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,10 +36,35 @@ def read_frame(frame: Any, name: str, notes: Notes) -> Sheet:
         sheet.lines.append(_HEADER)
     columns = [_cells(column) for column in (*labels, *(column for _, column in frame.items()))]
     for line, row in enumerate(zip(*columns, strict=True)):
-        if any(cell not in ("", "NA") for cell in row):
+        if _has_data(row):
             sheet.rows.append(list(row))
             sheet.lines.append(line)
     return sheet
+
+
+def labelled_sheet(
+    file: str, name: str, notes: Notes, headings: list[str], labels: list[str], rows: list[list[str]], corner: str = ""
+) -> Sheet:
+    """A matrix or a data frame from R. Rows that have no `labels` are counted from 1, as R counts them."""
+    if any(len(row) != len(headings) for row in rows):
+        raise ValueError(f"{file} has rows that do not fit their headings. Save it again.")
+    if labels:
+        headings = [corner, *headings]
+        rows = [[label, *row] for label, row in zip(labels, rows, strict=True)]
+    index: list[Any] = labels or list(range(1, len(rows) + 1))
+    lines = [line for line, row in enumerate(rows) if _has_data(row)]
+    kept = [headings, *(rows[line] for line in lines)]
+    return FrameSheet(file, name, kept, [_HEADER, *lines], notes, index=index, headings=headings)
+
+
+def corner_of(rows: str, columns: str) -> str:
+    """The cell above a matrix's row labels, which says what the names of its two axes do."""
+    rows_are_from = key(rows) in words.FROM + words.STAGE and key(columns) in words.TO + words.FATE
+    return "from \\ to" if rows_are_from else "to \\ from"
+
+
+def _has_data(row: Sequence[str]) -> bool:
+    return any(cell not in ("", "NA") for cell in row)
 
 
 def _headings_and_labels(frame: Any) -> tuple[list[str], list[Any]]:
@@ -46,10 +72,8 @@ def _headings_and_labels(frame: Any) -> tuple[list[str], list[Any]]:
     rows, columns = frame.axes
     is_square = len(rows) == len(columns) and rows.nlevels == 1 and all(kind.kind in "fiu" for kind in frame.dtypes)
     if is_square:
-        sides = key(str(rows.name)), key(str(columns.name))
-        rows_are_from = sides[0] in words.FROM + words.STAGE and sides[1] in words.TO + words.FATE
+        corner = [corner_of(str(rows.name), str(columns.name))]
         rows, columns = matching.axes_of(frame)
-        corner = ["from \\ to" if rows_are_from else "to \\ from"]
     elif rows.name is None and rows.nlevels == 1 and rows.dtype.kind in "iu":
         corner = []
     else:

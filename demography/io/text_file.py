@@ -4,10 +4,15 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
+from demography.io.matlab import read_matlab
+from demography.io.printed_r import read_printed_r
 from demography.io.sheet import Notes, Sheet, Unreadable, check_size, is_number, is_text
+from demography.io.variables import chosen_variables
+from demography.io.vocabulary import part_named
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,13 +25,22 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 _UNSPLIT = re.compile(r"[\t;,|]|\d +\d")
 
 
-def read_text(name: str, content: bytes, encoding: str | None, notes: Notes) -> Sheet:
+def read_text(name: str, content: bytes, wanted: Sequence[str], encoding: str | None, notes: Notes) -> list[Sheet]:
     text = _INVISIBLE.sub("", _decode(name, content, encoding, notes)).rstrip("\x1a\x00")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = re.sub(r"(?m)^```\w*$", "", text)
     if "\x00" in text or re.match(r"(?i)\s*(<\?xml|<!doctype|<html|<table|%PDF|\{\\rtf)", text):
         raise Unreadable(f"{name} is not a table in plain text. Open it in a spreadsheet and save it as CSV or xlsx.")
     check_size(name, text.count("\n") - 1, 0, 0)
+    if printed := read_matlab(name, text, notes) or read_printed_r(name, text, notes):
+        sheets = [replace(sheet, name=title) for title, sheet in chosen_variables(name, printed, wanted)]
+        if len(printed) == 1 and not wanted and part_named(sheets[0].name) in ("", "whole"):
+            sheets[0].name = ""  # a lone matrix goes by the name of its file, which says more than "A"
+        return sheets
+    return [_read_table(name, text, notes)]
+
+
+def _read_table(name: str, text: str, notes: Notes) -> Sheet:
     if declared := re.match(r'(?i)"?sep=([^\n"])"?[,;\t]*\n', text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:

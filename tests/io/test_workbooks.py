@@ -2,12 +2,9 @@
 
 import contextlib
 import datetime
-import io
 import random
-import zipfile
 
 import pytest
-import xlwt
 from numpy.testing import assert_array_equal
 
 import demography as dm
@@ -15,61 +12,11 @@ from demography.io import sheet as limits
 from demography.io.files import read_sheets
 from demography.io.sheet import Date, Notes, Unreadable
 
+from .writers import ERROR, UNCALCULATED, ods, ods_row, xls
+
 MATRIX = [[0, 0.6, 1.9], [0.35, 0.25, 0], [0, 0.55, 0.75]]
 STAGES = ("young", "sub", "adult")
 ROWS = [[None, *STAGES], *([stage, *row] for stage, row in zip(STAGES, MATRIX, strict=True))]
-ERROR, UNCALCULATED = object(), object()
-
-
-def xls(pages, hidden=()):
-    book = xlwt.Workbook()
-    for title, rows in pages.items():
-        page = book.add_sheet(title)
-        page.visibility = int(title in hidden)
-        for line, row in enumerate(rows):
-            for column, value in enumerate(row):
-                if value is ERROR:
-                    page.row(line).set_cell_error(column, "#DIV/0!")
-                elif isinstance(value, datetime.date):
-                    page.write(line, column, value, xlwt.easyxf(num_format_str="D-MMM"))
-                elif value is not None:
-                    page.write(line, column, xlwt.Formula("1/2") if value is UNCALCULATED else value)
-    book.save(content := io.BytesIO())
-    return content.getvalue()
-
-
-def ods_cell(value):
-    if isinstance(value, str) and value.startswith("<"):
-        return value
-    if value is ERROR:
-        attributes, value = 'table:formula="of:=1/0" office:value-type="string" office:string-value=""', "#DIV/0!"
-    elif value is UNCALCULATED:
-        return '<table:table-cell table:formula="of:=1/2"/>'
-    elif isinstance(value, bool):
-        attributes = f'office:value-type="boolean" office:boolean-value="{str(value).lower()}"'
-    elif isinstance(value, datetime.date):
-        attributes = f'office:value-type="date" office:date-value="{value}"'
-    elif isinstance(value, int | float):
-        attributes, value = f'office:value-type="float" office:value="{value}"', f"{value:.0f}"
-    else:
-        attributes = 'office:value-type="string"'
-    return f"<table:table-cell {attributes}><text:p>{value or ''}</text:p></table:table-cell>"
-
-
-def ods(pages, hidden=()):
-    """A row or a cell may be given as XML."""
-    xml = '<office:document-content><style:style style:name="True"><style:table-properties table:display="false"/>'
-    xml += "</style:style><office:body><office:spreadsheet>"
-    for title, rows in pages.items():
-        xml += f'<table:table table:name="{title}" table:style-name="{title in hidden}">'
-        xml += "".join(row if isinstance(row, str) else ods_row(row) for row in rows) + "</table:table>"
-    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("content.xml", xml + "</office:spreadsheet></office:body></office:document-content>")
-    return content.getvalue()
-
-
-def ods_row(cells, repeats=1):
-    return f'<table:table-row table:number-rows-repeated="{repeats}">{"".join(map(ods_cell, cells))}</table:table-row>'
 
 
 def repeated(count, value='office:value-type="float" office:value="1"'):

@@ -1,0 +1,106 @@
+"""Files in the formats that the tests cannot get from a library: xls, ods and R's."""
+
+import datetime
+import io
+import struct
+import zipfile
+
+import numpy as np
+import xlwt
+
+ERROR, UNCALCULATED = object(), object()
+
+
+def xls(pages, hidden=()):
+    book = xlwt.Workbook()
+    for title, rows in pages.items():
+        page = book.add_sheet(title)
+        page.visibility = int(title in hidden)
+        for line, row in enumerate(rows):
+            for column, value in enumerate(row):
+                if value is ERROR:
+                    page.row(line).set_cell_error(column, "#DIV/0!")
+                elif isinstance(value, datetime.date):
+                    page.write(line, column, value, xlwt.easyxf(num_format_str="D-MMM"))
+                elif value is not None:
+                    page.write(line, column, xlwt.Formula("1/2") if value is UNCALCULATED else value)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def ods_cell(value):
+    if isinstance(value, str) and value.startswith("<"):
+        return value
+    if value is ERROR:
+        attributes, value = 'table:formula="of:=1/0" office:value-type="string" office:string-value=""', "#DIV/0!"
+    elif value is UNCALCULATED:
+        return '<table:table-cell table:formula="of:=1/2"/>'
+    elif isinstance(value, bool):
+        attributes = f'office:value-type="boolean" office:boolean-value="{str(value).lower()}"'
+    elif isinstance(value, datetime.date):
+        attributes = f'office:value-type="date" office:date-value="{value}"'
+    elif isinstance(value, int | float):
+        attributes, value = f'office:value-type="float" office:value="{value}"', f"{value:.0f}"
+    else:
+        attributes = 'office:value-type="string"'
+    return f"<table:table-cell {attributes}><text:p>{value or ''}</text:p></table:table-cell>"
+
+
+def ods(pages, hidden=()):
+    """A row or a cell may be given as XML."""
+    xml = '<office:document-content><style:style style:name="True"><style:table-properties table:display="false"/>'
+    xml += "</style:style><office:body><office:spreadsheet>"
+    for title, rows in pages.items():
+        xml += f'<table:table table:name="{title}" table:style-name="{title in hidden}">'
+        xml += "".join(row if isinstance(row, str) else ods_row(row) for row in rows) + "</table:table>"
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("content.xml", xml + "</office:spreadsheet></office:body></office:document-content>")
+    return content.getvalue()
+
+
+def ods_row(cells, repeats=1):
+    return f'<table:table-row table:number-rows-repeated="{repeats}">{"".join(map(ods_cell, cells))}</table:table-row>'
+
+
+def integers(*values):
+    return struct.pack(f">{len(values)}i", *values)
+
+
+def r_text(text):
+    return integers(0x8009, len(text.encode())) + text.encode()
+
+
+def r_pairs(pairs):
+    return b"".join(integers(0x402, 1) + r_text(name) + value for name, value in pairs.items()) + integers(254)
+
+
+def r_vector(values, **attributes):
+    """Numbers, texts, or a list of what has been through here."""
+    if isinstance(values[0], bytes):
+        kind, body = 19, b"".join(values)
+    elif isinstance(values[0], str):
+        kind, body = 16, b"".join(map(r_text, values))
+    else:
+        kind, body = 14, np.array(values, ">f8").tobytes()
+    if not attributes:
+        return integers(kind, len(values)) + body
+    return integers(kind | 0x200, len(values)) + body + r_pairs(attributes)
+
+
+def r_matrix(matrix, stages):
+    names = r_vector([r_vector(stages), r_vector(stages)])
+    return r_vector(np.ravel(matrix, order="F"), dim=r_vector(np.shape(matrix)), dimnames=names)
+
+
+def r_frame(rows):
+    headings, *body = rows
+    attributes = {"class": r_vector(["data.frame"]), "row.names": integers(13, 2, -(2**31), -len(body))}
+    return r_vector([r_vector(column) for column in zip(*body, strict=True)], names=r_vector(headings), **attributes)
+
+
+def rds(item):
+    return b"X\n" + integers(2, 0x40000, 0x20300) + item
+
+
+def rda(**variables):
+    return b"RDX2\n" + rds(r_pairs(variables))
