@@ -11,6 +11,7 @@ import numpy as np
 from demography import checks
 from demography.io import vocabulary as words
 from demography.io.block import Block, check_count
+from demography.io.groups import Groups, groups_from_names, note_if_not_years
 from demography.io.options import Options
 from demography.io.plausibility import check_whole, check_years, checked_survival, looks_transposed
 from demography.io.sheet import Notes, Sheet, Unreadable, is_year, key, listed
@@ -24,6 +25,7 @@ class _Named:
     part: str = ""
     year: str = ""
     name: str = ""
+    group: str = ""
 
 
 def sheet_name(sheet: Sheet) -> str:
@@ -36,23 +38,96 @@ class Assembled(NamedTuple):
     """`groups` is empty for one population. Otherwise it has, for each group and year, the name in `models`."""
 
     models: dict[str, MatrixModel]
-    groups: dict[str, dict[str, str]]
+    groups: Groups
 
 
 def assemble(blocks: list[Block], options: Options, notes: Notes) -> Assembled:
-    items = _named(blocks)
-    models = _models(items, options, notes)
-    groups: dict[str, dict[str, str]] = {}
+    items = _named(_without_lettered_stages(blocks))
+    kept = set(options.kept([item.name for item in items], notes))
+    items = [item for item in items if item.name in kept]
+    derived, means = _summaries(items)
+    years = _with_shared_part([item for item in items if item.name not in derived], notes)
+    groups = _grouped([item for item in years if item.name not in means], options, notes)
+    if left_out := [
+        name for name in dict.fromkeys(item.name for item in items) if name in derived or (name in means and not groups)
+    ]:
+        notes.add(f"Left out {listed(left_out)}, as a summary of the years. Rename it to use it as a year.", warn=True)
+    if means and groups:
+        notes.add(f"No group includes {listed(sorted(means))}, as a summary of the years is not another year.")
+    items = [item for item in years if groups or item.name not in means]
+    check_count(items[0].block.sheet.title, max(len(item.block.values) for item in items), len(items))
+    models: dict[str, MatrixModel] = {}
+    for alike in _with_common_stages(items) if groups else [items]:
+        models |= _models(alike, options, notes)
+    return Assembled({item.name: models[item.name] for item in items}, groups)
+
+
+def _without_lettered_stages(blocks: list[Block]) -> list[Block]:
+    """Rcompadre heads the same stages U1, U2 in matU and F1, F2 in matF."""
+
+    def letter(stages: tuple[str, ...]) -> str:
+        return next((each for each in "AUFC" if stages == tuple(f"{each}{at + 1}" for at in range(len(stages)))), "")
+
+    letters = [letter(block.stages) if block.stages else "" for block in blocks]
+    if len(set(letters) - {""}) < 2:
+        return blocks
+    return [replace(block, stages=None) if own else block for block, own in zip(blocks, letters, strict=True)]
+
+
+def _grouped(items: list[_Named], options: Options, notes: Notes) -> Groups:
+    """The groups that columns give, divided further if the rest of the names show sites as well."""
+    if options.is_one_population:
+        return {}
+    has_columns, years = any(item.group for item in items), list(dict.fromkeys(item.year for item in items))
+    if options.group_column and not has_columns and list(map(key, options.group_column)) != ["name"]:
+        raise Unreadable(
+            f"group_column is {listed(list(options.group_column))}, but the matrices have no such column. Set "
+            "group_column to 'name' if their names tell the groups apart, or else to 'none'."
+        )
+    named = groups_from_names(years, declared=bool(options.group_column) and not has_columns)
+    split = {name: (group, year) for group, own in named.items() for year, name in own.items()}
+    groups: Groups = {}
     for item in items:
-        if item.name in models:
-            groups.setdefault(item.block.group, {})[item.year] = item.name
-    return Assembled(models, groups if len(groups) > 1 and not options.is_one_population else {})
+        group, year = split.get(item.year, ("", item.year))
+        item.group = f"{group} {item.group}".strip() or item.name
+        groups.setdefault(item.group if named or has_columns else "", {})[year or item.name] = item.name
+    if not named and not options.group_column:
+        note_if_not_years(years, notes)
+    if len(groups) > 1 and (not options.group_column or (named and has_columns)):
+        notes.add(
+            f"{listed(list(groups))} were read as separate populations, each with its own years. If their matrices are "
+            "all years of one population, set group_column to 'none'.",
+            warn=bool(named),
+        )
+    return groups if len(groups) > 1 else {}
+
+
+def _with_common_stages(items: list[_Named]) -> list[list[_Named]]:
+    """All together if they can share their stages, and otherwise group by group."""
+    blocks = [item.block for item in items if item.part not in ("fecundity", "clonal")]
+    labels = {frozenset(map(words.stage_key, block.stages)) for block in blocks if block.stages}
+    if len(labels) < 2 and len({len(block.values) for block in blocks}) < 2:
+        return [items]
+    groups: dict[str, list[_Named]] = {}
+    for item in items:
+        groups.setdefault(item.group or item.name, []).append(item)
+    return list(groups.values())
+
+
+def _with_shared_part(items: list[_Named], notes: Notes) -> list[_Named]:
+    """One fecundity matrix with no year, or one survival matrix, is repeated for every year."""
+    for part in ("survival", "fecundity"):
+        holders = [item for item in items if item.part == part]
+        others = {item.name: item for item in items if item.part != part}
+        if len(holders) == 1 and others and holders[0].name not in others and not re.search(r"\d", holders[0].name):
+            shared = holders[0]
+            notes.add(f"The one {part} matrix ({shared.block.where()}) serves for every year.")
+            copies = [replace(item, block=shared.block, part=part) for item in others.values()]
+            return [each for item in items for each in (copies if item is shared else [item])]
+    return items
 
 
 def _models(items: list[_Named], options: Options, notes: Notes) -> dict[str, MatrixModel]:
-    kept = set(options.kept([item.name for item in items], notes))
-    items = _without_summaries([item for item in items if item.name in kept], notes)
-    check_count(items[0].block.sheet.title, len(items[0].block.values), len(items))
     _align(items, options, notes)
     if not any(item.part for item in items):
         for item in items:
@@ -60,16 +135,10 @@ def _models(items: list[_Named], options: Options, notes: Notes) -> dict[str, Ma
             _warn_of_lone_part(item)
         check_years({item.name: item.block for item in items})
         return {item.name: MatrixModel(item.block.values, stages=item.block.stages) for item in items}
-    groups: dict[str, dict[str, Block]] = {}
+    parts: dict[str, dict[str, Block]] = {}
     for item in items:
-        groups.setdefault(item.name, {})[item.part or "whole"] = item.block
-    for part, other in (("survival", "fecundity"), ("fecundity", "survival")):
-        holders = [name for name, group in groups.items() if part in group]
-        if len(holders) == 1 < len(groups) and other not in groups[holders[0]] and not re.search(r"\d", holders[0]):
-            shared = groups.pop(holders[0])[part]
-            notes.add(f"The one {part} matrix ({shared.where()}) serves for every year.")
-            groups = {name: {part: shared, **group} for name, group in groups.items()}
-    return {name: _paired(name, group, options) for name, group in groups.items()}
+        parts.setdefault(item.name, {})[item.part or "whole"] = item.block
+    return {name: _paired(name, own, options) for name, own in parts.items()}
 
 
 def _named(blocks: list[Block]) -> list[_Named]:
@@ -79,20 +148,25 @@ def _named(blocks: list[Block]) -> list[_Named]:
         if item.block.part:
             item.part, item.levels[2] = item.block.part, " ".join(item.block.titles)
     apart = any(item.part not in ("", "whole") for item in items)
-    has_groups = len({block.group for block in blocks}) > 1
     # Use the file, the sheet and the title, as far as is needed to tell the matrices apart.
     used: list[int] = []
     for level in range(3):
         told = [
-            len({(item.part, item.block.group, *(item.levels[at] for at in chosen)) for item in items})
+            len({(item.part, *(item.levels[at] for at in chosen)) for item in items})
             for chosen in (used, [*used, level])
         ]
         if told[1] > told[0]:
             used.append(level)
     for item in items:
-        item.year = " ".join(filter(None, (item.levels[level] for level in used or [2])))
-        item.name = f"{item.block.group} {item.year}".strip() if has_groups else item.year
-        item.part = item.part if apart else ""
+        item.name = item.year = " ".join(filter(None, (item.levels[level] for level in used or [2])))
+        item.part, item.group = item.part if apart else "", item.block.group
+    has_groups = len({item.group for item in items}) > 1
+    needs_group = len({(item.name, item.group) for item in items}) > len({item.name for item in items})
+    for item in items if has_groups else ():
+        if not item.block.from_table and not item.block.part:  # a grid's title has its group in it
+            item.year = _without_words(item.year, item.group)
+        if needs_group:
+            item.name = f"{item.group} {item.year}".strip()
     if not used and not has_groups:
         first = items[0]
         year = first.levels[2] if first.block.from_table or first.block.part else ""
@@ -113,6 +187,14 @@ def _named(blocks: list[Block]) -> list[_Named]:
             item.name = f"{item.name if used or has_groups else ''} {number}".strip()
         item.name = item.name or "matrix"
     return items
+
+
+def _without_words(text: str, unwanted: str) -> str:
+    kept = text.split()
+    for word in unwanted.split():
+        if word in kept:
+            kept.remove(word)
+    return " ".join(kept)
 
 
 def _find_parts_and_titles(items: list[_Named]) -> None:
@@ -146,22 +228,23 @@ def _is_summary(name: str) -> bool:
     return any(pattern.search(key(name)) for pattern in (words.SUMMARY, words.DERIVED, words.SPREAD))
 
 
-def _without_summaries(items: list[_Named], notes: Notes) -> list[_Named]:
-    """A mean matrix or an elasticity matrix beside the years is not another year."""
-    keys = {item.name: key(item.name) for item in items}
+def _summaries(items: list[_Named]) -> tuple[set[str], set[str]]:
+    """The names that are not years: those of elasticities and the like, and those of mean matrices."""
+    keys, years = {item.name: key(item.name) for item in items}, {item.name: key(item.year) for item in items}
     known = set(keys.values())
-    extra = {name for name, text in keys.items() if words.DERIVED.search(text)}
-    extra |= {name for name, text in keys.items() if text != words.SPREAD.sub("", text) in known}
-    doubtful = {name for name, text in keys.items() if words.SUMMARY.search(text) or words.SPREAD.fullmatch(text)}
-    years = keys.keys() - extra - doubtful
+    derived = {name for name, text in keys.items() if words.DERIVED.search(text)}
+    derived |= {name for name, text in keys.items() if text != words.SPREAD.sub("", text) in known}
+    means = {
+        item.name
+        for item in items
+        if any(words.SUMMARY.search(key(text)) for text in (item.name, item.year, item.group))
+    }
+    spreads = {name for name, year in years.items() if words.SPREAD.fullmatch(year)}
+    others = keys.keys() - derived - means - spreads
     # Beside "good" and "bad", "average" is a kind of year; beside NW, SE is a site.
-    if len(years) > 1 and all(re.search(r"\d", name) for name in years):
-        extra |= doubtful
-    if not extra or len(extra) == len(keys):
-        return items
-    names = [name for name in keys if name in extra]
-    notes.add(f"Left out {listed(names)}, as a summary of the years. Rename it to use it as a year.", warn=True)
-    return [item for item in items if item.name not in extra]
+    if len(others) > 1 and all(re.search(r"\d", years[name]) for name in others):
+        return derived | spreads, means - derived
+    return derived if len(derived) < len(keys) else set(), set()
 
 
 def _align(items: list[_Named], options: Options, notes: Notes) -> None:
@@ -196,7 +279,8 @@ def _align(items: list[_Named], options: Options, notes: Notes) -> None:
     if unlabelled:
         how = "taken in the order of the others" if model.stages else "numbered"
         notes.add(
-            f"The stages of {listed(unlabelled)} have no names, and were {how}.", warn=bool(model.stages and moved)
+            f"The stages of {listed(list(dict.fromkeys(unlabelled)))} have no names, and were {how}.",
+            warn=bool(model.stages and moved),
         )
     if any(item.block.origin != "columns" for item in items):
         first, second = ("Rows", "columns") if options.orientation == "rows_from" else ("Columns", "rows")

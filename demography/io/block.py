@@ -13,7 +13,11 @@ MOST_MATRICES = 20_000
 MOST_ENTRIES = 5_000_000
 
 
-class NotAMatrix(Unreadable):
+class Misshapen(Unreadable):
+    """The rows and columns do not match, as when something else adjoins a matrix."""
+
+
+class NotAMatrix(Misshapen):
     """The numbers on a sheet do not have the shape of a matrix, so it may hold something else."""
 
 
@@ -55,9 +59,9 @@ def check_count(name: str, stages: int, matrices: int = 1) -> None:
             raise Unreadable(f"{name} has {count:,} {noun}, and the limit is {most:,}. {remedy}")
 
 
-def entry(sheet: Sheet, row: int, column: int) -> float:
-    """One entry of a matrix. A blank or a dash is zero, but NA is not."""
-    cell = sheet.cell(row, column)
+def entry(sheet: Sheet, row: int, column: int, piece: str = "") -> float:
+    """One entry of a matrix: a cell, or a `piece` of it. A blank or a dash is zero, but NA is not."""
+    cell = piece or sheet.cell(row, column)
     if not cell or cell in DASHES:
         sheet.note("blank cells and dashes were read as zeros.")
         return 0.0

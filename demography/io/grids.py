@@ -4,28 +4,55 @@ Every number on the sheet ends up in a matrix, in a note or in an error.
 """
 
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from demography.io import vocabulary as words
-from demography.io.block import Block, NotAMatrix, check_count, entry
+from demography.io.block import Block, Misshapen, NotAMatrix, check_count, entry
 from demography.io.panel import LETTERS, NAMING, Header, Panel, Row, are_remarks, counts_up, is_aside, is_entry
 from demography.io.sheet import Date, Notes, Sheet, Unreadable, counted, is_number, key, listed
+from demography.io.surroundings import islands, likely_matrix, runs, without
 from demography.io.vocabulary import stage_key
 
 
-def read_grids(sheet: Sheet) -> list[Block]:
+def read_grids(sheet: Sheet, group_column: Sequence[str] = ()) -> list[Block]:
+    """Vectors and projections that stand apart from labelled matrices are left out. Anything else needs `cells`."""
+    try:
+        return _read(sheet, group_column)
+    except Misshapen as error:
+        others = [area for area in islands(sheet) if area.is_vector_or_projection()]
+        with suppress(Unreadable):
+            blocks = _read(without(sheet, others), group_column) if others else []
+            if blocks and all(block.stages for block in blocks):
+                places = listed([area.address for area in others], quoted=False)
+                sheet.note(
+                    f"left out the numbers in {places}, which stand apart from the matrix. To say so yourself, set "
+                    "cells to the matrix's range.",
+                    warn=True,
+                )
+                return [replace(block, sheet=sheet) for block in blocks]
+        if sheet.spreadsheet_rows and (area := likely_matrix(sheet)):
+            remedy = (
+                f"If {area.address} is the whole matrix, and the rest is something else, set cells to {area.address!r}."
+            )
+            raise type(error)(f"{error} {remedy}") from None
+        raise
+
+
+def _read(sheet: Sheet, group_column: Sequence[str]) -> list[Block]:
     used = sorted({column for row in sheet.rows for column, cell in enumerate(row) if cell})
-    panels = [[column for _, column in run] for _, run in groupby(enumerate(used), lambda pair: pair[1] - pair[0])]
+    panels = runs(used)
     trial = replace(sheet, notes=Notes())
     try:
-        blocks = _GridReader(trial, used).read()
+        blocks = _GridReader(trial, used, group_column).read()
     except Unreadable as error:
         trial = replace(sheet, notes=Notes())
         try:
-            found = [_GridReader(trial, panel).read() for panel in panels] if len(panels) > 1 else [[]]
+            found = [_GridReader(trial, panel, group_column).read() for panel in panels] if len(panels) > 1 else [[]]
         except Unreadable:
             found = [[]]
         # Text to the left of a matrix could be its labels, so it is not passed over.
@@ -49,8 +76,10 @@ def _side_by_side(blocks: list[Block]) -> list[Block]:
 class _GridReader(Panel):
     """Reads a panel from top to bottom."""
 
-    def __init__(self, sheet: Sheet, columns: list[int]) -> None:
+    def __init__(self, sheet: Sheet, columns: list[int], group_column: Sequence[str]) -> None:
         super().__init__(sheet, columns)
+        self.declared = set(map(key, group_column)) - {"none"}
+        self.group: Row = {}  # a site that is written once holds for the matrices below
         self.blocks: list[Block] = []
         self.titles: list[str] = []
         self.skipped: list[int] = []
@@ -94,7 +123,7 @@ class _GridReader(Panel):
             )
             if key(cell) in LETTERS and not header.by_name:
                 is_stage = len(self.run_from(top + 1, len(header.columns) + 1)) == len(header.columns)
-            if key(cell) in NAMING and not is_stage:
+            if key(cell) in (*NAMING, *self.declared) and not is_stage:
                 naming.append(at)
             elif not is_stage and (is_aside(cell) or (header.by_name and are_remarks(below, at))):
                 self.sheet.note(f"the column {cell!r} is not a stage, and was left out.")
@@ -124,11 +153,12 @@ class _GridReader(Panel):
                 body.append(row)
             row += 1
         if header.by_name and row < len(self.rows) and len(body) % len(stages) and not self.header(row):
-            raise Unreadable(
+            raise Misshapen(
                 f"{self.where(row, label)}: the row {self.rows[row].get(label, '')!r} is not one of the stages over "
                 f"the columns, {listed(list(stages.values()))}. Give rows and columns the same names."
             )
         self._gather(top, header, stages, naming, body)
+        self.group = {}
         return row
 
     def _gather(self, top: int, header: Header, stages: Row, naming: list[int], body: list[int]) -> None:
@@ -138,7 +168,7 @@ class _GridReader(Panel):
             for at, cell in self.rows[row].items():
                 if at > header.margin and at != label and at not in self.rows[top]:
                     if is_number(cell):
-                        raise Unreadable(
+                        raise Misshapen(
                             f"{self.where(row, at)}: {cell} is under no stage. Name the column or clear it."
                         )
                     self.sheet.note(f"the text in column {at + 1} was taken for remarks.")
@@ -157,7 +187,11 @@ class _GridReader(Panel):
                 if not (gap or relabelled or any(at in self.rows[rows[0]] for at in naming)):
                     raise self._not_square(body[0], len(body), size)
         shared, corner = self.titles, self.rows[top].get(label, "")
+        headings = {at: key(self.rows[top].get(at, "")) for at in naming}
+        grouping = [at for at, name in headings.items() if name in self.declared or words.GROUPING.search(name)]
         for rows in groups.values():
+            written = {at: self.rows[row][at] for at in grouping for row in rows if at in self.rows[row]}
+            self.group = {at: written.get(at, self.group.get(at, "")) for at in grouping}
             names = dict.fromkeys(self.rows[row][at] for at in naming for row in rows if at in self.rows[row])
             labels = [self.rows[row].get(label, "") for row in rows]
             shown = self._aligned(top, header, stages, rows, labels)
@@ -177,7 +211,7 @@ class _GridReader(Panel):
         if header.by_name:
             for at, name in stages.items():
                 if keys.count(stage_key(name)) != 1:
-                    raise Unreadable(
+                    raise Misshapen(
                         f"{self.where(top, at)}: the stage {name!r} has a column, but {keys.count(stage_key(name))} "
                         f"rows in the matrix at row {self.sheet.row_name(self.index[rows[0]])}. Give each stage one of "
                         "each."
@@ -202,8 +236,8 @@ class _GridReader(Panel):
         return NotAMatrix(
             f"{self.where(row)}: the numbers that start here fill {rows} × {columns} cells, which is not a square "
             "matrix of two or more stages. Give each stage a row and a column, with 0 where nothing happens, and "
-            "move other numbers off the sheet. A long table needs the columns from, to and value; records need stage "
-            "and fate."
+            "set cells to its range if the sheet has other numbers. A long table needs the columns from, to and value; "
+            "records need stage and fate; and a matrix in each row needs headings such as a11, a12."
         )
 
     def _unlabelled(self, start: int) -> int:
@@ -263,5 +297,6 @@ class _GridReader(Panel):
         places = np.stack(np.meshgrid([self.index[row] for row in rows], columns, indexing="ij"), axis=-1)
         titles = tuple(title for title in self.titles if title and not re.fullmatch(r"(from|to)\b.{0,16}", key(title)))
         stages = labels and tuple(map(words.stage_name, labels))
-        self.blocks.append(Block(self.sheet, titles, stages or None, values, places, origin))
+        group = " ".join(filter(None, self.group.values()))
+        self.blocks.append(Block(self.sheet, titles, stages or None, values, places, origin, group=group))
         self.titles = []

@@ -1,18 +1,24 @@
 """Matrices written with one entry to a row: from, to, and a value."""
 
 import re
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
 from demography.io import vocabulary as words
 from demography.io.block import Block, check_count, entry
 from demography.io.columns import Columns, thing_counted
-from demography.io.options import COUNT, PART, VALUE, YEAR
+from demography.io.naming_columns import TELL_APART, keep_rows, name_rows
+from demography.io.options import COUNT, VALUE, YEAR, Options
 from demography.io.records import Records, column_key
-from demography.io.sheet import Unreadable, is_number, is_text, key, listed
+from demography.io.sheet import Sheet, Unreadable, is_number, is_text, key, listed
 
+_Members = dict[tuple[str, ...], dict[tuple[int, int], int]]  # by title and entry, the record
 _NOT_VALUES = (*words.OFFSPRING, *words.EFFORT, *words.SURVIVED, "id", "tag", "plant", "individual", "plot", "site")
+
+
+def is_fraction(cell: str) -> bool:
+    return is_number(cell) and bool(re.search(r"[.,]\d*[1-9]|%|e-", cell))
 
 
 def value_columns(columns: Columns) -> list[str]:
@@ -30,7 +36,7 @@ def value_columns(columns: Columns) -> list[str]:
     others = [name for name in columns.unused() if any(map(is_number, records.cells(name)[:1000]))]
 
     def has_fractions(name: str) -> bool:
-        return any(re.search(r"[.,]\d*[1-9]|%|e-", cell) for cell in records.cells(name) if is_number(cell))
+        return any(map(is_fraction, records.cells(name)))
 
     parts = [name for name in others if words.part_named(name)]
     if any(map(has_fractions, parts)):
@@ -57,77 +63,60 @@ def _refuse_unused_births(records: Records, value: str) -> None:
         )
 
 
-def read_long_table(columns: Columns, values: list[str]) -> list[Block]:
+def read_long_table(columns: Columns, values: list[str], options: Options) -> list[Block]:
+    columns = keep_rows(columns, options)
     records, sheet, origin, target = columns.records, columns.sheet, columns["stage"], columns["fate"]
-    groups = [columns.find(YEAR), columns.find(PART, shared=True)]
-    groups = [name for name in dict.fromkeys(groups) if name and column_key(name) not in map(column_key, values)]
-    labels = [columns.years(name) for name in groups]
-    if groups and column_key(groups[-1]) in words.PART:
-        labels[-1] = _as_parts(labels[-1])
-    starts, ends, stages = _stages(records, origin, target)
-    unused = columns.unused(*values)
+    for name in (origin, target):
+        if "" in records.text(name):
+            raise Unreadable(f"{records.where(records.text(name).index(''), name)}: the stage is missing. Fill it in.")
+    starts, ends, stages = stage_positions(sheet, records.text(origin), records.text(target))
     sheet.note(
         f"read as a long table of {len(records):,} rows, from {origin!r} to {target!r}, with rates in "
-        f"{listed(values)}. "
-        "Entries that it does not list are zeros." + (f" Not used: {listed(unused)}." if unused else "")
+        f"{listed(values)}. Entries that it does not list are zeros."
     )
-    members: dict[tuple[str, ...], dict[tuple[int, int], int]] = {}
-    for index, (start, end, *group) in enumerate(zip(starts, ends, *labels, strict=True)):
+    groups, labels = name_rows(columns, options, values, [starts, ends])
+    members: dict[str, _Members] = {}
+    for index, (start, end, group, *title) in enumerate(zip(starts, ends, groups, *labels, strict=True)):
         if start < 0 or end < 0:
             continue
-        earlier = members.setdefault(tuple(group), {}).setdefault((end, start), index)
+        earlier = members.setdefault(group, {}).setdefault(tuple(title), {}).setdefault((end, start), index)
         if earlier != index:
             raise Unreadable(
                 f"{records.where(index, origin)}: the entry from {stages[start]!r} to {stages[end]!r} is also in row "
-                f"{sheet.row_name(records.row(earlier))}. Keep one; or set year_column to the column that tells them "
-                "apart."
+                f"{sheet.row_name(records.row(earlier))}. {TELL_APART}"
             )
-    check_count(sheet.title, len(stages), len(members) * len(values))
+    check_count(sheet.title, len(stages), sum(map(len, members.values())) * len(values))
     if not members:
         raise Unreadable(f"{sheet.title} has no entry between living stages. Check {origin!r} and {target!r}.")
-    _check_stages(records, origin, members, stages, labels)
     blocks = []
     known = "" if column_key(origin) in ("col", "column", "var2") else "columns"
-    for group_names, entries in members.items():
-        for name in values:
+    for group, matrices in members.items():
+        # Each species may have stages of its own.
+        mentioned = {stage for entries in matrices.values() for cell in entries for stage in cell}
+        present = sorted(mentioned) if len(members) > 1 else list(range(len(stages)))
+        _check_stages(records, origin, matrices, {stage: stages[stage] for stage in present})
+        for (names, entries), name in product(matrices.items(), values):
             position = records.position(name)
             matrix = np.zeros((len(stages), len(stages)))
             places = np.full((*matrix.shape, 2), (records.row(next(iter(entries.values()))), position))
             for cell, index in entries.items():
                 matrix[cell], places[cell][0] = entry(sheet, records.row(index), position), records.row(index)
             own = [name] if len(values) > 1 or words.part_named(name) in ("survival", "fecundity") else []
-            title = " ".join([*group_names, *own])
-            blocks.append(Block(sheet, (title,), tuple(stages), matrix, places, known, from_table=True))
+            block = Block(sheet, (" ".join([*names, *own]),), None, matrix, places, known, group=group, from_table=True)
+            blocks.append(block.reordered(present, tuple(stages[stage] for stage in present)))
     return blocks
 
 
-def _as_parts(labels: list[str]) -> list[str]:
-    """Processes such as stasis, growth and recruitment as survival or fecundity; any other labels as they are."""
-    parts = dict.fromkeys(labels, "")
-    for label in parts:
-        if words.BREEDING.search(key(label)):
-            parts[label] = "fecundity"
-        elif words.SURVIVING.search(key(label)):
-            parts[label] = "survival"
-    named_otherwise = any(re.search(r"\d|(?i:clonal)", label) for label in parts)
-    is_process = set(parts.values()) == {"survival", "fecundity"} and not named_otherwise
-    return [parts[label] for label in labels] if is_process else labels
-
-
-def _stages(records: Records, origin: str, target: str) -> tuple[list[int], list[int], list[str]]:
-    """Each row's two stages as positions (-1 for death), and the names in the order of first appearance."""
-    columns = [records.text(origin), records.text(target)]
-    for name, labels in zip((origin, target), columns, strict=True):
-        if "" in labels:
-            raise Unreadable(f"{records.where(labels.index(''), name)}: the stage is missing. Fill it in.")
+def stage_positions(sheet: Sheet, *columns: list[str]) -> tuple[list[int], list[int], list[str]]:
+    """Each entry's "from" and "to" as positions (-1 for death), and the stages in the order of first appearance."""
     names: dict[str, str] = {}
     for label in dict.fromkeys(columns[0] + columns[1]):
         if key(label) not in words.DEAD:
             names.setdefault(words.stage_key(label), words.stage_name(label))
-    check_count(records.sheet.title, len(names))
+    check_count(sheet.title, len(names))
     keys = list(names)
     if not any(map(is_text, keys)):
-        keys.sort(key=lambda label: records.sheet.number(names[label]))
+        keys.sort(key=lambda label: sheet.number(names[label]))
     elif all(re.fullmatch(r"\d+\+?", label) for label in keys):
         keys.sort(key=lambda label: int(label.rstrip("+")))
     elif _is_listed_by_row(*columns):
@@ -140,7 +129,7 @@ def _stages(records: Records, origin: str, target: str) -> tuple[list[int], list
     lookup = {label: positions.get(words.stage_key(label), -1) for label in {*columns[0], *columns[1]}}
     starts, ends = ([lookup[label] for label in labels] for labels in columns)
     if deaths := sum(min(pair) < 0 for pair in zip(starts, ends, strict=True)):
-        records.sheet.note(f"death is not a stage, so its rows were left out: {deaths:,} in all.")
+        sheet.note(f"death is not a stage, so its entries were left out: {deaths:,} in all.")
     return starts, ends, [names[label] for label in keys]
 
 
@@ -150,27 +139,21 @@ def _is_listed_by_row(starts: list[str], ends: list[str]) -> bool:
     return changes[1] < changes[0]
 
 
-def _check_stages(
-    records: Records,
-    origin: str,
-    members: dict[tuple[str, ...], dict[tuple[int, int], int]],
-    stages: list[str],
-    labels: list[list[str]],
-) -> None:
+def _check_stages(records: Records, origin: str, members: _Members, stages: dict[int, str]) -> None:
     """Unlisted entries are zeros, so a misspelt or forgotten stage would pass for one with no rates."""
     years: dict[str, dict[tuple[int, int], int]] = {}
-    for group, entries in members.items():
-        years.setdefault(words.without_part(" ".join(group)) if len(labels) > 1 else "".join(group), {}).update(entries)
+    for title, entries in members.items():
+        years.setdefault(words.without_part(" ".join(title)) if len(title) > 1 else "".join(title), {}).update(entries)
     if all(words.part_named(year) for year in years):
         years = {"": {cell: index for entries in years.values() for cell, index in entries.items()}}
     if len(years) == 1 and words.part_named(f"{records.sheet.file} {records.sheet.name}") in ("fecundity", "clonal"):
         return
     for year, entries in years.items():
-        if dead_ends := set(range(len(stages))) - {start for _, start in entries}:
+        if dead_ends := stages.keys() - {start for _, start in entries}:
             stage = min(dead_ends)
             mention = next((index for cell, index in entries.items() if stage in cell), next(iter(entries.values())))
             raise Unreadable(
                 f"{records.where(mention, origin)}: {f'in {year!r}, ' if year else ''}no row leads from the stage "
-                f"{stages[stage]!r}. Check the spelling of {listed(stages)}. If all in that stage died without "
-                "offspring, add a row from it with the value 0."
+                f"{stages[stage]!r}. Check the spelling of {listed(list(stages.values()))}. If all in that stage "
+                "died without offspring, add a row from it with the value 0."
             )

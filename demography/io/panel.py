@@ -143,7 +143,10 @@ class Panel:
         )
         corner = bool(words.CORNER.fullmatch(key(cells.get(column, ""))))
         numbered = first in ("0", "1") and corner and column <= min(cells)
-        label = column if not is_entry(first) or numbered else None
+        # Text such as #DIV/0!, at the top of a column of numbers that completes a square, is a bad entry.
+        below = [self.rows[on].get(column, "") for on in self.run_from(row + 2, len(cells))]
+        is_slip = not corner and len(below) + 1 == len(cells) and all(map(is_entry, below))
+        label = column if (not is_entry(first) and not is_slip) or numbered else None
         stages = {at: cell for at, cell in cells.items() if label is None or at > label}
         body = self.run_from(row + 1, len(stages) + 1)
         fits = all(at in cells or at == label or is_text(cell) for on in body for at, cell in self.rows[on].items())

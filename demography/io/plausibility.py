@@ -7,6 +7,7 @@ import numpy as np
 from demography.checks import ROUNDING, Array
 from demography.io import vocabulary as words
 from demography.io.block import Block
+from demography.io.matrix_checks import USUAL_GROWTH_IN_ONE_YEAR
 from demography.io.options import Options
 from demography.io.sheet import Unreadable, is_year, key
 from demography.models.matrix_input import is_survival
@@ -103,12 +104,21 @@ def check_years(blocks: dict[str, Block]) -> None:
             )
 
 
+def _unless_no_matrix(block: Block, advice: str) -> str:
+    """Advice that would let the numbers pass is given only if they could be a population's."""
+    growth = np.abs(np.linalg.eigvals(block.values)).max()
+    if growth <= USUAL_GROWTH_IN_ONE_YEAR[1]:
+        return advice
+    return (
+        f"As they stand, the numbers give λ = {growth:.4g}. If they are some other table, set layout to its kind; if "
+        "the matrix is elsewhere on the sheet, set cells to its range."
+    )
+
+
 def _refuse_large(block: Block, cell: tuple[int, int] | None) -> None:
     if cell:
-        raise Unreadable(
-            f"{_describe(block, cell)}, but a chance of surviving cannot be above 1. {_PERCENT} If it does count "
-            "offspring, set large_rates to true."
-        )
+        advice = _unless_no_matrix(block, "If it does count offspring, set large_rates to true.")
+        raise Unreadable(f"{_describe(block, cell)}, but a chance of surviving cannot be above 1. {_PERCENT} {advice}")
 
 
 def _refuse_transposed(block: Block, births: Array) -> None:

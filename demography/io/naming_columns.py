@@ -1,0 +1,101 @@
+"""Which matrix each row of a table belongs to: its group, its year, and its part."""
+
+import re
+from collections.abc import Sequence
+
+from demography.io import vocabulary as words
+from demography.io.columns import Columns
+from demography.io.conditions import rows_kept
+from demography.io.options import PART, YEAR, Options
+from demography.io.records import column_key
+from demography.io.sheet import Unreadable, is_text, key, listed
+
+TELL_APART = (
+    "Keep one; or set year_column and group_column to all the columns that tell them apart; or set keep_if to choose."
+)
+_YEAR = YEAR._replace(headings=(*YEAR.headings, "start year", "matrixstartyear"))  # the last is COMPADRE's
+
+
+def keep_rows(columns: Columns, options: Options) -> Columns:
+    """The same columns, with the rows that meet `keep_if`."""
+    if not options.keep_if:
+        return columns
+    records = columns.records
+    declared = set(map(column_key, [*options.group_column, options.year_column, *words.YEAR]))
+    for heading in records.columns:
+        is_naming = column_key(heading) in declared or words.GROUPING.search(key(heading))
+        if is_naming and columns.years(heading, needed=False) != records.text(heading):
+            raise Unreadable(
+                f"{records.where(records.text(heading).index(''), heading)}: the label is written only once, so "
+                "keep_if would part it from its rows. Write it in every row."
+            )
+    kept = Columns(records.take(rows_kept(records, options.keep_if)), columns.named)
+    kept.headings = dict(columns.headings)
+    return kept
+
+
+def name_rows(
+    columns: Columns, options: Options, values: Sequence[str], entries: Sequence[Sequence[object]] = ()
+) -> tuple[list[str], list[list[str]]]:
+    """Each row's group, and the columns of labels that make its title. Other columns are noted as not used.
+
+    `values` are the headings of the rates. In a long table, `entries` are the columns that place a row in its matrix.
+    """
+    records, taken = columns.records, set(map(column_key, values))
+    is_by_name = list(map(key, options.group_column)) == ["name"] and not records.has("name")
+    grouping = [] if options.is_one_population or is_by_name else list(map(records.heading, options.group_column))
+    titles = [columns.find(_YEAR), columns.find(PART, shared=True)]
+    titles = [name for name in dict.fromkeys(titles) if name and column_key(name) not in taken and name not in grouping]
+    if not grouping:
+        for heading in _telling_columns(columns, titles, columns.unused(*values), entries):
+            parts = set(map(words.part_named, _as_parts(list(set(records.text(heading))))))
+            is_beside_year = "year" in columns and not {"survival", "fecundity"} <= parts
+            (grouping if words.GROUPING.search(key(heading)) or is_beside_year else titles).append(heading)
+    if unused := columns.unused(*values, *grouping, *titles):
+        columns.sheet.note(f"did not use {listed(unused)}.")
+    groups = [" ".join(labels) for labels in zip(*map(columns.years, grouping), strict=True)] or [""] * len(records)
+    labels = [columns.years(name) for name in titles]
+    is_year = [name == columns.headings.get("year") and column_key(name) not in words.PART for name in titles]
+    return groups, [own if dated else _as_parts(own) for own, dated in zip(labels, is_year, strict=True)]
+
+
+def _telling_columns(
+    columns: Columns, titles: list[str], others: list[str], entries: Sequence[Sequence[object]]
+) -> list[str]:
+    """Those of `others` that tell matrices apart, or that put whole matrices at different sites."""
+
+    def distinct(*labels: Sequence[object]) -> int:
+        return len(set(zip(*labels, strict=True))) or 1
+
+    records, years = columns.records, [columns.years(name) for name in titles]
+    wordy = [name for name in others if any(map(is_text, set(records.text(name))))]
+    places = [name for name in dict.fromkeys([*wordy, *others]) if words.GROUPING.search(key(name))]
+    found: dict[str, list[str]] = {}
+    for name in dict.fromkeys([*places, *wordy]):
+        labels = columns.years(name, needed=False) if name in places else records.text(name)
+        known = [*years, *found.values()]
+        gain = distinct(*known, *entries, labels) / distinct(*known, *entries)
+        if name not in places:
+            # In a long table, a remark may tell two rows apart, but the name of a matrix does so for most.
+            tells = all(labels) and (gain >= 1.5 if entries else gain > 1)
+        elif name in wordy:
+            is_new = all(labels) and distinct(*found.values(), labels) > distinct(*found.values())
+            tells = gain > 1 or (is_new and distinct(*known, labels) == distinct(*known))
+        else:
+            tells = gain > 1 and all(map(str.isdigit, filter(None, labels)))
+        if tells:
+            found[name] = labels
+    return [name for name in others if name in found]
+
+
+def _as_parts(labels: list[str]) -> list[str]:
+    """Processes such as stasis, growth and recruitment as survival or fecundity; any other labels as they are."""
+    parts = dict.fromkeys(labels, "")
+    for label in parts:
+        if words.BREEDING.search(key(label)):
+            parts[label] = "fecundity"
+        elif words.SURVIVING.search(key(label)):
+            parts[label] = "survival"
+    named_otherwise = any(re.search(r"\d|(?i:clonal)", label) for label in parts)
+    is_process = set(parts.values()) == {"survival", "fecundity"} and not named_otherwise
+    return [parts[label] for label in labels] if is_process else labels
