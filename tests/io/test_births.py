@@ -1,8 +1,12 @@
+import contextlib
+
 import numpy as np
 import pytest
+import rdata
 from numpy.testing import assert_allclose, assert_array_equal
 
 import demography as dm
+from demography.checks import Undefined
 from demography.examples import saiga
 from demography.io.births import other_readings, split_births
 
@@ -97,6 +101,18 @@ def test_first_year_breeding_is_offered_as_another_reading():
     # A recruit spends 1 year as a yearling and 0.4 / (1 - 0.6) as an adult; by the guess, 1 / 0.55 times as long.
     assert readings["first row"].model.net_reproductive_rate == pytest.approx(0.45 + 0.7)
     assert split_births(whole).model.net_reproductive_rate == pytest.approx(0.7 / 0.55)
+    assert dm.life_history(readings["first row"].model).longevity_mean == pytest.approx(2)
+
+
+def test_a_stage_that_nobody_grows_into_may_be_born():
+    matrix = [[0, 0, 0, 0.4], [0.6, 0, 0, 0], [0, 0, 0.1, 0.2], [0, 0.5, 0.6, 0.7]]
+    readings = other_readings(dm.MatrixModel(matrix, stages=["seedling", "small", "shoot", "large"]))
+    assert list(readings) == ["large to seedling, large to shoot"]
+
+
+def test_a_name_may_mislead_the_guess():
+    whole = dm.MatrixModel([[0.5, 0, 0.2], [0.3, 0.4, 0], [0, 0.3, 0.6]], stages=["bud", "juvenile", "mature"])
+    assert "mature to bud" in other_readings(whole)
 
 
 def test_shrinkage_is_offered_as_another_reading():
@@ -123,3 +139,40 @@ def test_every_reading_is_chosen_by_its_key(stages):
             assert not guess.is_split or (guess.fecundity != reading.model.fecundity).any()
             found += 1
     assert found > 50
+
+
+def published_models(folder):
+    """Those of COMPADRE's matrices that have births, and survival that is at most 1 but for rounding."""
+    for entry in rdata.read_rda(folder / "Compadre.rda")["Compadre"].data["mat"]:
+        parts = np.array([entry.matU, entry.matF, entry.matC])
+        if np.isnan(parts).any():
+            continue
+        survival, births = parts[0], parts[1] + parts[2]
+        names = [str(name) for name in entry.matrixClass["MatrixClassAuthor"]]
+        if births.any() and survival.sum(axis=0).max() <= 1.005:
+            whole = dm.MatrixModel(survival + births, stages=names if len(set(names)) == len(names) else None)
+            yield whole, dm.MatrixModel(survival=survival / np.maximum(survival.sum(axis=0), 1), fecundity=births)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning:rdata")
+def test_wrong_guesses_at_published_matrices_have_other_readings(reference_data):
+    offered = {"right": [], "wrong": [], "twofold": [], "no guess": []}
+    mended = 0
+    for whole, truth in published_models(reference_data):
+        guess, readings = split_births(whole).model, other_readings(whole).values()
+        if not guess.is_split:
+            offered["no guess"].append(bool(readings))
+        elif np.allclose(guess.fecundity, truth.fecundity):
+            offered["right"].append(bool(readings))
+        else:
+            offered["wrong"].append(bool(readings))
+            mended += any(np.allclose(reading.model.fecundity, truth.fecundity) for reading in readings)
+            with contextlib.suppress(Undefined):  # where some never die, there is no R0
+                low, high = sorted([guess.net_reproductive_rate, truth.net_reproductive_rate])
+                if high > 2 * low:
+                    offered["twofold"].append(bool(readings))
+    assert sum(map(len, offered.values())) - len(offered["twofold"]) == 125
+    assert np.mean(offered["twofold"]) == np.mean(offered["no guess"]) == 1
+    assert np.mean(offered["wrong"]) > 0.95
+    assert mended / len(offered["wrong"]) > 0.6
+    assert np.mean(offered["right"]) < 0.3
