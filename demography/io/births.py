@@ -149,8 +149,8 @@ def _alternatives(matrices: Array, stages: tuple[str, ...], guess: Array) -> Ite
     if not (backward[1] & ~breeders).any() and (not breeders[1] or overfull[2:].any()):
         yield guess | (backward & (order == 1)[:, None])
     # A stage that no earlier one grows into is a start in life, as for a clonal shoot or a dormant seed.
-    starts = ~np.tril(present, -1).any(axis=1)
-    yield guess | (backward & breeders & starts[:, None])
+    starts = ~np.tril(present, -1).any(axis=1, keepdims=True)
+    yield guess | (backward & breeders & starts)
     # A name such as "juvenile" may have drawn the guess away from the first stage.
     yield _guessed(matrices, ("",) * len(stages))
     # Where the guess fails, try ever more of what goes back to an earlier stage.

@@ -183,7 +183,9 @@ def test_refusals_name_the_row_and_the_remedy(read, text, message):
 
 
 def test_years_and_groups(read):
-    models = read(SITES, group_column="site").models
+    study = read(SITES, group_column="site")
+    assert [list(study.groups[site].models) for site in ("Fen", "Scree")] == [["2001", "2002"]] * 2
+    models = study.models
     expected = {"Fen 2001": 1.2, "Fen 2002": 1.4, "Scree 2001": 0.6, "Scree 2002": 0.8}
     assert {name: model.growth_rate for name, model in models.items()} == pytest.approx(expected)
 
