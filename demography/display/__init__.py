@@ -5,7 +5,13 @@ from demography.display.growth import plot_approximation, plot_stochastic_sensit
 from demography.display.ipm import plot_cohort, plot_eviction, plot_kernel
 from demography.display.life_cycle import plot_life_cycle
 from demography.display.plots import plot_bars, plot_matrix
-from demography.display.risk import plot_final_sizes, plot_risk, plot_risk_sensitivity, plot_trajectories
+from demography.display.risk import (
+    label_in_years,
+    plot_final_sizes,
+    plot_risk,
+    plot_risk_sensitivity,
+    plot_trajectories,
+)
 from demography.display.sliders import explore, menu, slider
 from demography.display.style import PALETTE
 from demography.display.text import plot_text
@@ -14,6 +20,7 @@ from demography.display.unstructured import plot_replacement
 __all__ = [
     "PALETTE",
     "explore",
+    "label_in_years",
     "menu",
     "plot_approximation",
     "plot_bars",

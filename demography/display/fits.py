@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
@@ -17,6 +18,7 @@ from demography.estimation.size_fits import SizeFit
 from demography.estimation.size_variation import CovariateModels
 
 MOST_POINTS = 3_000
+MOST_GROUPS_NAMED = 40
 MOST_YEARS_NAMED = 40
 
 
@@ -103,6 +105,24 @@ def plot_yearly_growth(years: Sequence[str], growth_rates: ArrayLike, *, ax: Axe
     if len(years) <= MOST_YEARS_NAMED:
         label_categories(ax, years)
     ax.set(xlabel="Year" if len(years) <= MOST_YEARS_NAMED else "Years, in order", ylabel="Growth rate λ")
+    return ax
+
+
+def plot_groups(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """From a `Comparison`'s table: a line for each group, the first at the top."""
+    ax, places, table = axes(ax), np.arange(len(table)), table.astype(float)
+    if "95% lower" in table:
+        ax.hlines(places, table["95% lower"], table["95% upper"], color=BLUE, label="95% interval of λ")
+    ax.plot(table["λ"], places, "o", color=BLUE, label="λ")
+    if "λs" in table:
+        ax.plot(table["λs"], places, "x", color=VERMILION, label="λs")
+    ax.axvline(1, color=GREY, linestyle=":")
+    if len(table) <= MOST_GROUPS_NAMED:
+        ax.set_yticks(places, map(plot_text, table.index))
+    else:
+        ax.set(ylabel="Groups, in order", yticks=[])
+    ax.set(xlabel="Growth rate in a year", ylim=(len(table) - 0.5, -0.5))
+    ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax
 
 

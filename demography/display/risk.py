@@ -30,6 +30,14 @@ def _highest(ax: Axes) -> float:
     return max(other.dataLim.y1 for other in ax.get_shared_y_axes().get_siblings(ax))
 
 
+def label_in_years(ax: Axes, interval: float) -> None:
+    """Mark in years an axis that counts steps of `interval` years each."""
+    if interval != 1:
+        last = ax.get_xlim()[1] * interval
+        years = np.array([year for year in MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, last) if year <= last])
+        ax.set_xticks(years / interval, [f"{year:g}" for year in years])
+
+
 def plot_trajectories(
     runs: Projection,
     *,

@@ -98,7 +98,7 @@ class Transitions(Result):
     def histories(self) -> "pd.DataFrame":
         """A few individuals in words: for each kind of outcome, and for dormancy, the first that had it."""
         kinds = [self.outcome == outcome for outcome in Outcome] + [self.next_state == DORMANT]
-        stories = {}
+        stories: dict[str, str] = {}
         for first in (int(kind.argmax()) for kind in kinds if kind.any()):
             name = self.individual[first]
             own = np.flatnonzero(self.individual == name) if name else np.array([first])

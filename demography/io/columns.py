@@ -50,7 +50,7 @@ def headings_shown(sheet: Sheet) -> Iterator[None]:
     except Unreadable as error:
         headings = [cell for cell in sheet.rows[header_row(sheet)] if cell] if sheet.rows else []
         if sum(map(is_text, headings)) > 1:
-            error.add_note(f"The table's headings are {listed(headings, 60)}.")
+            error.args = (f"{error}\nThe table's headings are {listed(headings, 60)}.",)
         raise
 
 
@@ -101,7 +101,7 @@ class Columns:
             for roles, hint in needs.items()
             if not any(role in self for role in roles)
         ]:
-            raise Unreadable(f"{self.sheet.title} lacks a column. {' '.join(lacking)}")
+            raise Unreadable("\n".join([f"{self.sheet.title} lacks a column that is needed.", *lacking]))
 
     def unused(self, *others: str) -> list[str]:
         """The headings that have no role, and are not among `others`."""

@@ -36,6 +36,7 @@ NOTE, RECAP = "demography-note", "demography-recap"
 class _Findings:
     """What one cell adds to the opening of the report."""
 
+    lead: list[str] = field(default_factory=list)
     answer: list[str] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
 
@@ -130,6 +131,11 @@ class Report:
         self._current.answer.append(sentence)
         _show_markdown(sentence)
 
+    def lead(self, template: str, *values: object, **named: object) -> None:
+        """As `answer`, for a sentence that has to come before the others."""
+        self.answer(template, *values, **named)
+        self._current.lead.append(self._current.answer.pop())
+
     def check(self, *checks: Check) -> None:
         """Keep checks for the opening of the report and for results.json. One that failed also shows here."""
         for check in checks:
@@ -195,7 +201,8 @@ class Report:
         rows = [row for ledger in self._ledgers.values() for row in ledger.records()]
         if rows and (path := self._path("tables", "ledger", ".csv")):
             Table(rows).to_csv(path)
-        answer = [sentence for cell in self._findings.values() for sentence in cell.answer]
+        answer = [sentence for cell in self._findings.values() for sentence in cell.lead]
+        answer += [sentence for cell in self._findings.values() for sentence in cell.answer]
         own_checks = [check for cell in self._findings.values() for check in cell.checks]
         checks = own_checks + [ledger.as_check(f"{example} ledger") for example, ledger in self._ledgers.items()]
         if answer or own_checks:

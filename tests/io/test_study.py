@@ -21,7 +21,7 @@ def test_records_are_pooled_and_matrices_averaged():
     assert_allclose(averaged.model.matrix, np.mean([model.matrix for model in pooled.models.values()], axis=0))
     assert pooled.individuals.table().loc["2015", "seedling"] == 5
     assert [(check.passed, "in 2015." in check.message) for check in pooled.checks] == [(False, True), (True, False)]
-    assert [check.passed for check in study("records.csv").checks] == [True]
+    assert [check.passed for check in study("records.csv").checks] == [True, True]
 
 
 @pytest.mark.parametrize(

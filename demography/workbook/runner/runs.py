@@ -27,7 +27,7 @@ from demography.workbook.runner.index import FAILED, check_index, write_index
 from demography.workbook.runner.notebooks import Notebook, bundled_notebooks
 from demography.workbook.runner.pages import failed_checks
 from demography.workbook.runner.refusal import Refusal
-from demography.workbook.runner.study import SAVED, Study, describes, study_text
+from demography.workbook.runner.study import SAVED, Study, describes, lines_to_fill, study_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +171,7 @@ def _store(run: Run, outcome: Outcome, out: Path) -> tuple[str, list[str]]:
     details = {"title": run.notebook.title, "finished": time.strftime("%Y-%m-%d %H:%M"), "key": run.key}
     details |= {"changed": plain(run.notebook.changed(run.values))}
     saved = {"notebook.ipynb": (nbformat.v4.writes(executed) + "\n").encode(errors="replace")}
-    error = outcome.error
+    error = outcome.error + lines_to_fill(outcome.error, run.notebook, run.values)
     if not error and SOURCES in outcome.files and "results.json" not in outcome.files:
         error = "The notebook made a Report but did not finish it. Call report.finish() in its last cell."
     if not error:

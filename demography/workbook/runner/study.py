@@ -84,9 +84,23 @@ def study_text(notebook: Notebook, values: Mapping[str, Any], folder: Path) -> s
         line = f"{name}: {_yaml(value)}"
         if name not in values and not _gives_default(line, parameter):
             line = _comment(f"{line}  # the notebook supplies this default")
-        allowed = ", ".join(filter(None, [parameter.kind.replace("bool", "true | false"), parameter.constraint]))
-        lines += ["", _comment(f"{parameter.description} ({allowed})".strip()), line]
+        lines += ["", _described(parameter), line]
     return "\n".join(lines) + "\n"
+
+
+def lines_to_fill(error: str, notebook: Notebook, values: Mapping[str, Any]) -> str:
+    """The lines of a study file for the parameters that a refusal says to set, to print after it."""
+    named = re.findall(r"\b[Ss]et (\w+)|(?<!['\w])(\w+_\w+)", error) if re.search(r"\b[Ss]et ", error) else []
+    lines = []
+    for name in dict.fromkeys(map("".join, named)):
+        if (parameter := notebook.parameters.get(name)) and not parameter.is_path:
+            lines += [_described(parameter), f"{name}: {_yaml(values.get(name, parameter.default))}"]
+    return "\n    ".join(["\nFill in the lines that apply, in a study file:", *lines]) if lines else ""
+
+
+def _described(parameter: Parameter) -> str:
+    allowed = ", ".join(filter(None, [parameter.kind.replace("bool", "true | false"), parameter.constraint]))
+    return _comment(f"{parameter.description} ({allowed})".strip())
 
 
 def _comment(text: str) -> str:
