@@ -40,7 +40,7 @@ def plot_fit(fit: SizeFit, rate: str, *, ax: Axes | None = None) -> Axes:
     many = len(size) > MOST_POINTS
     ax.plot(size, response, "," if many else ".", color=GREY, alpha=0.3, markeredgewidth=0, label="observed")
     ax.plot(grid, curve, color=BLUE, label="fitted")
-    ax.plot(*_group_means(size, response), "o", color=VERMILION, markersize=4, label="group means")
+    ax.plot(*_group_means(size, response), "o", color=VERMILION, markersize=4, label="means by size")
     if rate == "growth":
         spread = 1.96 * rates.parameters["growth_sd"]
         ax.fill_between(grid, curve - spread, curve + spread, color=BLUE, alpha=0.12, linewidth=0)

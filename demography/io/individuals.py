@@ -115,6 +115,12 @@ def _population(
             "all years together, so the years vary less than they really did.",
             warn=True,
         )
+    is_dead_end = ~moves[:, :size].any(axis=(0, 1)) & ~effort.any(axis=(0, 2)) & moves[:, :size].any(axis=(0, 2))
+    if "fate" not in table and (ends := np.flatnonzero(is_dead_end).tolist()):
+        notes.add(
+            f"Nobody in {listed([stages[at] for at in ends])} survives or breeds. If that marks death, set dead to it.",
+            warn=True,
+        )
     survival, fecundity = (
         np.where(sizes[:, None] > 0, tally / np.maximum(sizes[:, None], 1), tally.sum(axis=0) / sizes.sum(axis=0))
         for tally in (moves[:, :size], (effort @ shares).swapaxes(1, 2))

@@ -165,9 +165,10 @@ def newcomer_checks(transitions: Transitions, breeding: Array | None = None) -> 
             np.bincount(transitions.next_state[rows].astype(int), transitions.count[rows], len(breeding))
             for rows in (is_recruit, has_survived)
         )
-        is_established = old > new
-        is_established[new.argmax()] = False
-        is_odd = (is_established | (breeding & (np.arange(len(new)) != new.argmax())))[recruits.astype(int)]
+        is_established = (old > new) | breeding
+        first = (new / np.maximum(new + old, 1)).argmax()  # the stage that recruits enter, if any do
+        is_established[first] = breeding[first]
+        is_odd = is_established[recruits.astype(int)]
         names = [transitions.stages[int(stage)] for stage, _ in Counter(recruits[is_odd]).most_common()]
         how = "are in stages that breed, or that mostly hold survivors" + (f" ({listed(names)})" if names else "")
     odd, total = int(transitions.count[is_recruit][is_odd].sum()), int(transitions.count[is_recruit].sum())

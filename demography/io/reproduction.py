@@ -81,7 +81,7 @@ def _doubt_tallies(table: FieldTable, used: list[str], unused: list[str]) -> Non
 
 def filled(output: Output, steps: Transitions, notes: Notes) -> Array:
     """The output of each transition, with its blanks filled."""
-    values = np.where(steps.starts[:, None], output.values[steps.record], 0)
+    values = np.where(np.isfinite(steps.state)[:, None], output.values[steps.record], 0)
     dead, counts = steps.having(Outcome.DIED, Outcome.VANISHED), np.isfinite(steps.survived)
     for name, column, written in zip(output.sources, values.T, output.values.T, strict=False):
         blank = np.isnan(column)
