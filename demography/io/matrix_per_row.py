@@ -20,7 +20,8 @@ from demography.io.sheet import Sheet, Unreadable, counted, is_text, is_year, ke
 
 _INDEXED = re.compile(r"([a-z]{1,9})[ _.\[(]*(?:(\d{1,3})[ _.,;\]\[]+(\d{1,3})|(10|\d)(10|\d))[.\])]?")
 _NAMED = re.compile(r"(?i)(?:from[ _.])?(.+?)(?:[ _.]to[ _.]| ?(?:-+>|→) ?)(.+)")
-_FLAT = re.compile(r"\[[\s\[]*(NA|[-+.\d]\S*)[\s;].*\]", re.DOTALL)
+# Four numbers or more, unlike a confidence interval.
+_FLAT = re.compile(r"\[[\s\[]*+((NA|[-+.\d][^\s;\]]*+)[\s;,\[\]]++){4,}+")
 _TOKEN = re.compile(r"[^\s;,\[\]]+(?:,\d+)?")
 
 

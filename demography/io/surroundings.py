@@ -8,6 +8,8 @@ from demography.io import vocabulary as words
 from demography.io.panel import Panel, counts_up
 from demography.io.sheet import Sheet, is_number, is_year, key
 
+_BIRTHS = ("f", "fx", "m", "mx", *words.OFFSPRING, *words.EFFORT)
+
 
 class Area(NamedTuple):
     """Positions in `sheet.rows`, and in each row."""
@@ -30,12 +32,10 @@ class Area(NamedTuple):
         """A single line of numbers, or lines that count the years. A line of births belongs in the matrix."""
         cells = self.cells
         numbers = [(row, column) for row, own in enumerate(cells) for column, cell in enumerate(own) if is_number(cell)]
-        if not numbers or any(
-            words.BREEDING.search(key(cell)) or key(cell) in ("f", "fx", "mx") for cell in (*cells[0], cells[-1][0])
-        ):
-            return False
-        is_line = any(len(set(axis)) == 1 for axis in zip(*numbers, strict=True))
-        return is_line or _counts_years(cells[0]) or _counts_years([own[0] for own in cells])
+        if numbers and any(len(set(axis)) == 1 for axis in zip(*numbers, strict=True)):
+            labels = [key(cell) for cell in (cells[0][0], cells[0][-1], cells[-1][0])]
+            return not any(words.BREEDING.search(label) or label in _BIRTHS for label in labels)
+        return _counts_years(cells[0]) or _counts_years([own[0] for own in cells])
 
 
 def runs(numbers: list[int]) -> list[list[int]]:

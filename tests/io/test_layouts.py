@@ -86,6 +86,7 @@ def test_four_rows_of_four_entries_are_four_matrices(save, header):
         "wet.young,wet.adult,dry.young,dry.adult\n0,1.7,0,0.6\n0.35,0.8,0.15,0.7\n",
         "stage,wet.age.1,wet.age.2.,dry.age.1,dry.age.2.\nage 1,0,1.7,0,0.6\nage 2+,0.35,0.8,0.15,0.7\n",
         MELTED,
+        MELTED.replace("L1", "L1,survival CI").replace("wet", "wet,[0.1 0.3]").replace("dry", "dry,[0.1 0.3]"),
     ],
 )
 def test_two_named_matrices(save, content):
@@ -181,7 +182,7 @@ def test_otherwise_the_refusal_gives_the_range(save, content, place):
         ("year,a11,a12,a21,a22\n2001,0,2,0.3,0.8\n2001,0,1,0.3,0.8\n", "row 3: an earlier row is also '2001'"),
         ("a11,a12,a21,a2_1,a22\n0,2,0.3,0.3,0.8\n", "'a2_1' is the same entry as column 3"),
         ("a11,a12,a21,a22\n0,2,NA,0.8\n", "row 2, column 3: 'NA' marks an unknown rate"),
-        ({"S": [["matA"], ["[0 1 2]"]]}, "not a square of known rates"),
+        ({"S": [["matA"], ["[0 1 2 3 4]"]]}, "not a square of known rates"),
     ],
 )
 def test_a_refusal_names_the_place_or_the_parameter(save, content, message):
