@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 MOST_GROUPS_IN_WORDS = 6
 _HEADINGS = {
-    "individuals": "records",
+    "records": "records",
     "matrices": "matrices",
     "growth_rate": "λ",
     "growth_rate_lower": "95% lower",

@@ -27,6 +27,7 @@ _FOR_RECORDS = (
     *("plot_column", "recruit_if", "dormant_if", "dead_if"),
 )
 _FOR_TABLES = ("year_column", "value_column", "keep_if")
+_NOT_FOR_RATES = ("value_column", "orientation", "large_rates")
 _FOR_MATRICES = ("empty_stages", "timing")
 # Checks whose failure means that the matrices themselves may be wrong, and not only uncertain.
 _MISREADINGS = ("newcomers", "one population", "plots visited", "offspring and recruits", "a matrix for each group")
@@ -145,8 +146,7 @@ def read_study(
             "For a row for each individual and census, set id_column."
         )
     _mention_idle(_FOR_RECORDS, options, notes)
-    if not has_rates:
-        _mention_idle(("timing",), options, notes)
+    _mention_idle(_NOT_FOR_RATES if has_rates else ("timing",), options, notes)
     if not any(block.from_table or block.origin == "columns" for block in blocks):
         _mention_idle(_FOR_TABLES, options, notes)
     return _of_matrices(assemble(blocks, options, notes), options, notes)

@@ -23,6 +23,21 @@ def long_table(count):
     return [["year", "from", "to", "value"], *rows], count // 100
 
 
+def census(count):
+    """A row for each plant and year. A fifth of them die each year, and as many are born."""
+    rows = [
+        [tag, 2001 + year, "adult" if tag < (year + 4) * count // 50 else "sprout", 2]
+        for year in range(10)
+        for tag in range(year * count // 50, (year + 5) * count // 50)
+    ]
+    return [["tag", "year", "stage", "fruits"], *rows], 9
+
+
+def yearly_columns(count):
+    rows = [[tag, "sprout", "adult", "adult" if tag % 2 else "dead", 0, 1, 1] for tag in range(count)]
+    return [["tag", *(f"{name}{year}" for name in ("stage", "offspring") for year in (2001, 2002, 2003))], *rows], 2
+
+
 def write(path, rows):
     if path.suffix == ".csv":
         with path.open("w", newline="") as file:
@@ -35,7 +50,10 @@ def write(path, rows):
     book.save(path)
 
 
-@pytest.mark.parametrize(("layout", "kind"), [(records, "csv"), (records, "xlsx"), (long_table, "csv")])
+@pytest.mark.parametrize(
+    ("layout", "kind"),
+    [(records, "csv"), (records, "xlsx"), (long_table, "csv"), (census, "csv"), (yearly_columns, "csv")],
+)
 def test_time_and_memory_grow_in_proportion(layout, kind, tmp_path, seconds, figure):
     times, peaks, path = [], [], tmp_path / f"data.{kind}"
     for count in (10_000, 100_000):
@@ -43,7 +61,7 @@ def test_time_and_memory_grow_in_proportion(layout, kind, tmp_path, seconds, fig
         write(path, rows)
 
         def read(matrices=matrices):
-            assert len(dm.read_matrices(path)) == matrices
+            assert len(dm.read_study(path, id_column="tag" if layout is census else ()).models) == matrices
 
         times.append(seconds(read, 2))
         if kind == "csv":  # tracing openpyxl would take minutes

@@ -1,0 +1,131 @@
+"""Notebooks 08 and 09 from study files: invented tables with known answers, and field data as their authors keep it."""
+
+import csv
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from demography.io.bundled import bundled
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def run(tmp_path):
+    def command(notebook, data, *lines):
+        (tmp_path / "study.yml").write_text("\n".join([f"data: {data}", "resamples: 100", *lines]), encoding="utf-8")
+        words = [sys.executable, "-m", "demography", "run", notebook, "-f", "study.yml"]
+        done = subprocess.run(words, cwd=tmp_path, capture_output=True)
+        (folder,) = (tmp_path / "reports").glob("0*")
+        if done.returncode:
+            return {"error": (folder / "error.txt").read_text(encoding="utf-8")}
+        saved = json.loads((folder / "results.json").read_text(encoding="utf-8"))
+        failed = {check["name"] for check in saved["checks"] if not check["passed"]}
+        return saved["results"] | {"answer": " ".join(saved["answer"]), "failed": failed, "folder": folder}
+
+    return command
+
+
+def rows(report, name):
+    with (report["folder"] / "tables" / f"{name}.csv").open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_groups_are_reported_side_by_side_and_their_names_stay_text(run, save):
+    lines = ["site,year,from,to,value"]
+    rates = {"=Fen*$x$*": [(2, 0.3, 0.8), (2.2, 0.3, 0.8)], "<b>Scree": [(0.5, 0.2, 0.6), (0.6, 0.2, 0.6)]}
+    for site, years in rates.items():
+        for year, (births, growth, stasis) in enumerate(years, 2011):
+            moves = {"adult,young": births, "young,adult": growth, "adult,adult": stasis}
+            lines += [f"{site},{year},{move},{value}" for move, value in moves.items()]
+    report = run("your_matrices", save("\n".join(lines)), "group_column: site", "group: <b>Scree")
+    for site, years in rates.items():
+        births, growth, stasis = np.mean(years, axis=0)
+        root = (stasis + np.sqrt(stasis**2 + 4 * births * growth)) / 2
+        assert report["groups"][site]["growth_rate"] == pytest.approx(root)
+    assert all(report[name] == value for name, value in report["groups"][report["group"]].items())
+    assert report["answer"].startswith("The data hold 2 groups")
+    assert [row["group"] for row in rows(report, "groups")] == ["'=Fen*$x$*", "<b>Scree"]
+    page = (report["folder"] / "report.html").read_text(encoding="utf-8")
+    assert not any(markup in page for markup in ("<b>", "<mi>x</mi>"))
+
+
+def test_groups_of_sizes_match_the_one_shown_in_detail(run, tmp_path):
+    plants = pd.read_csv(bundled("data", "your_ipm", "simulated_plants.csv"), comment="#")
+    plants.assign(site=np.resize(["fen", "scree"], len(plants))).to_csv(tmp_path / "plants.csv", index=False)
+    report = run("your_ipm", "plants.csv", "group_column: site", "group: scree")
+    own = report["groups"]["scree"]
+    assert own["growth_rate"] != report["groups"]["fen"]["growth_rate"]
+    assert all(report[name] == own[name] for name in own.keys() - {"records"})
+    assert (
+        len(rows(report, "transitions")) == sum(int(row["number"]) for row in rows(report, "accounts")) == len(plants)
+    )
+
+
+def test_results_are_in_years_and_both_readings_of_the_births_are_given(run, save):
+    report = run("your_matrices", save(",yearling,adult\nyearling,0.45,0.7\nadult,0.4,0.6"), "interval: 5", "years: 52")
+    assert report["growth_rate"] == pytest.approx(max(np.linalg.eigvals([[0.45, 0.7], [0.4, 0.6]])) ** (1 / 5))
+    assert report["net_reproductive_rate"] == pytest.approx(0.7 / 0.55)
+    assert report["other_readings"] == {
+        "first row": pytest.approx({"net_reproductive_rate": 1.15, "longevity_mean": 10})
+    }
+    assert "within 50 years" in report["answer"]
+    assert "The risk too rests on the guess" in report["answer"]
+
+
+def test_a_refusal_ends_with_the_headings_and_the_lines_to_fill_in(run, save):
+    error = run("your_ipm", save("tall,later,buds\n1,2,0\n3,4,1\n"))["error"]
+    assert "The table's headings are 'tall', 'later', 'buds'." in error
+    lines = [line.strip() for line in error.partition("in a study file:\n")[2].splitlines()]
+    assert lines[1::2] == ["size_column: ''", "next_size_column: ''", "id_column: []", "offspring_column: ''"]
+
+
+SIZES = {
+    "hypericum": ["reproduced_column: fec0", "offspring_column: fec1", "recruit_if: ontogenyNext = 1"],
+    "cholla": [
+        *("size_column: Height_t", "next_size_column: Height_t1", "survived_column: Survival_t1"),
+        *("offspring_column: Goodbuds_t", "keep_if: Transplant = 0, Year_t < 2018", "recruit_if: Height_t1 < 5"),
+        "contradictions: drop",
+    ],
+    "wheatgrass": ["size_column: area", "offspring_column: area", "id_column: quad, trackID", "plot_column: quad"],
+}
+
+
+# The references are from flexible curves. The tolerance allows for this notebook's straight lines.
+@pytest.mark.parametrize(("name", "reference"), [("hypericum", 0.92), ("cholla", 0.989), ("wheatgrass", 0.96)])
+def test_a_field_study_of_sizes(run, reference_data, name, reference):
+    report = run("your_ipm", reference_data / f"{name}.csv", *SIZES[name])
+    assert report["growth_rate"] == pytest.approx(reference, abs=0.03)
+    assert "newcomers" not in report["failed"]
+
+
+def test_hypericum_fails_a_check_until_its_recruits_are_declared(run, reference_data):
+    assert "newcomers" in run("your_ipm", reference_data / "hypericum.csv", *SIZES["hypericum"][:2])["failed"]
+
+
+def test_the_dormant_plants_of_lathyrus_are_not_dead(run, reference_data):
+    path = reference_data / "lathyrus.csv"
+    lines = ["size_column: Volume{year}", "reproduced_column: FCODE{year}", "offspring_column: Intactseed{year}"]
+    lines += ["dead_if: Dead{year} = 1", "dormant_if: Dormant{year} = 1", "recruit_if: Seedling{year} >= 1"]
+    steps = pd.DataFrame(rows(run("your_ipm", path, *lines, "contradictions: drop"), "transitions"))
+    asleep = steps[(steps.year == "1989") & (steps["next size"] == "dormant") & ~steps["size"].isin(["", "dormant"])]
+    assert len(asleep) == len(pd.read_csv(path).query("Volume89 > 0 and Dormant1990 == 1")) > 50
+    assert set(asleep.outcome) == {"survived"}
+
+
+def test_the_census_of_aquilegia_agrees_with_its_table_of_transitions(run, reference_data):
+    lines = ["id_column: plant", "plot_column: plot", "stage_column: status", "recruit_if: status = recruit0|recruit1"]
+    report = run("your_matrices", reference_data / "aquilegia_census.csv", *lines)
+    paired = run("your_matrices", reference_data / "aquilegia.csv")
+    assert paired["growth_rate_lower"] < report["growth_rate"] < paired["growth_rate_upper"]
+
+
+@pytest.mark.parametrize(("name", "groups"), [("calathea.csv", 4), ("calathea.rda", 4), ("monkeyflower.csv", 8)])
+def test_published_matrices_run_by_group(run, reference_data, name, groups):
+    report = run("your_matrices", reference_data / name)
+    assert len(report["groups"]) == groups
+    assert all({"growth_rate", "stochastic_growth_rate"} <= own.keys() for own in report["groups"].values())
