@@ -1,4 +1,5 @@
 import csv
+import gzip
 import tracemalloc
 
 import numpy as np
@@ -7,6 +8,8 @@ from openpyxl import Workbook
 
 import demography as dm
 from demography.examples import simulated_matrices
+
+from ..io.writers import ods, r_frame, rds, xls
 
 pytestmark = pytest.mark.benchmark
 STAGES = [f"class {index}" for index in range(10)]
@@ -43,6 +46,12 @@ def write(path, rows):
         with path.open("w", newline="") as file:
             csv.writer(file).writerows(rows)
         return
+    if path.suffix == ".rds":
+        path.write_bytes(gzip.compress(rds(r_frame([[str(cell) for cell in row] for row in rows]))))
+        return
+    if path.suffix in (".xls", ".ods"):
+        path.write_bytes((xls if path.suffix == ".xls" else ods)({"Sheet1": rows}))
+        return
     book = Workbook(write_only=True)
     sheet = book.create_sheet()
     for row in rows:
@@ -52,11 +61,13 @@ def write(path, rows):
 
 @pytest.mark.parametrize(
     ("layout", "kind"),
-    [(records, "csv"), (records, "xlsx"), (long_table, "csv"), (census, "csv"), (yearly_columns, "csv")],
+    [(records, kind) for kind in ("csv", "xlsx", "xls", "ods", "rds")]
+    + [(layout, "csv") for layout in (long_table, census, yearly_columns)],
 )
 def test_time_and_memory_grow_in_proportion(layout, kind, tmp_path, seconds, figure):
     times, peaks, path = [], [], tmp_path / f"data.{kind}"
-    for count in (10_000, 100_000):
+    few, many = (6_000, 60_000) if kind == "xls" else (10_000, 100_000)  # xls holds 65,536 rows
+    for count in (few, many):
         rows, matrices = layout(count)
         write(path, rows)
 
@@ -64,12 +75,12 @@ def test_time_and_memory_grow_in_proportion(layout, kind, tmp_path, seconds, fig
             assert len(dm.read_study(path, id_column="tag" if layout is census else ()).models) == matrices
 
         times.append(seconds(read, 2))
-        if kind == "csv":  # tracing openpyxl would take minutes
+        if kind != "xlsx":  # tracing openpyxl would take minutes
             tracemalloc.start()
             read()
             peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
             tracemalloc.stop()
-    work = f"read_matrices, {layout.__name__.replace('_', ' ')} in {kind}, 100,000 rows over 10,000"
+    work = f"read_matrices, {layout.__name__.replace('_', ' ')} in {kind}, {many:,} rows over {few:,}"
     figure(f"{work}: time ({times[1]:.2f} s, {times[0]:.2f} s)", times[1] / times[0], at_most=15)
     if peaks:
         figure(f"{work}: memory ({peaks[1]:.0f} MB, {peaks[0]:.0f} MB)", peaks[1] / peaks[0], at_most=15)
