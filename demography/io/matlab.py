@@ -1,23 +1,20 @@
 """Matrices as they are typed into MATLAB or Octave, and as these display them. Nothing is evaluated."""
 
 import re
-from decimal import Decimal
 
 from demography.io.sheet import Notes, Sheet, Unreadable, check_size, listed
 from demography.io.variables import Names, title
 
 _NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d{1,3})?|NaN|Inf")
-_FACTOR = re.compile(r" *(1\.0+e[-+]\d\d) +\* *")
 _VARIABLE = r"(?<![\w.])(?P<name>[A-Za-z][\w.]*+)(?:\(:, *:, *(?P<layer>\d+)\)|\{(?:1,)?(?P<cell>\d+)\})?"
 _TYPED = r"(?P<before>[^][=;\n]{0,80})\[(?P<typed>[^][=]*+)\](?P<after>[^;,\n]*)"
-# A display is an optional factor, and then rows of numbers. A wide one has a heading over each piece.
+# A display is rows of numbers. A wide one has a heading over each piece.
 _COLUMNS = r"(?: *\n)*+ *Columns? \d.*\n"
 _ROWS = rf"(?: *\n)*+(?:(?: *+(?:{_NUMBER.pattern})(?!\S))++ *\n)++"
-_SHOWN = rf"\n(?P<shown>(?:(?: *\n)*+{_FACTOR.pattern}\n)?(?:{_COLUMNS})?{_ROWS}(?:{_COLUMNS}{_ROWS})*+)"
+_SHOWN = rf"\n(?P<shown>(?:{_COLUMNS})?{_ROWS}(?:{_COLUMNS}{_ROWS})*+)"
 _MATRIX = re.compile(rf"{_VARIABLE}[ \t]*+= *+(?:{_TYPED}|{_SHOWN})")
 _ROW = re.compile(r"[^=(]*\d[\s,;|]++[-.\d]++%?[,;|]*")
 _COMMENT = re.compile(r"(?ms)^ *%\{ *$.*?(?:^ *%\} *$|\Z)|(?<!\d)[%#][^\n]*|^ *>>")  # but 45% is a number
-_LONG_FORMAT = "In MATLAB, enter format longG, display the matrix again, and copy it with its name."
 
 
 def read_matlab(name: str, text: str, notes: Notes) -> list[tuple[Names, Sheet]]:
@@ -28,10 +25,11 @@ def read_matlab(name: str, text: str, notes: Notes) -> list[tuple[Names, Sheet]]
         return []
     text = _COMMENT.sub("", text.replace("\xa0", " ")) + "\n"
     found: dict[Names, Sheet] = {}
+    variables: set[str] = set()
     others: list[str] = []
     end, last_typed = 0, None
     for match in _MATRIX.finditer(text):
-        between = _statements(name, text[end : match.start()], found)
+        between = _statements(name, text[end : match.start()], variables)
         end = match.end()
         names = tuple(filter(None, match.group("name", "layer", "cell")))
         is_echo = match["shown"] and names == last_typed and between in ([], [match["name"]])
@@ -41,14 +39,15 @@ def read_matlab(name: str, text: str, notes: Notes) -> list[tuple[Names, Sheet]]
         others += [statement for statement in between if statement != match["name"]]
         rows = _typed_rows(name, match["typed"]) if match["typed"] else _shown_rows(name, match["shown"] or "")
         if len(rows) < 2 or max(map(len, rows)) < 2:
-            others += _statements(name, " ".join(match[0].split()), found)
+            others += _statements(name, " ".join(match[0].split()), variables)
         elif names in found or (match["typed"] and (match["before"] + match["after"]).strip()):
             raise _not_run(name, match["name"])
         else:
             found[names] = Sheet(name, title(names), rows, list(range(1, len(rows) + 1)), notes)
+            variables.add(match["name"])
     if not found:
         return []
-    others += _statements(name, text[end:], found)
+    others += _statements(name, text[end:], variables)
     if any(_ROW.fullmatch(statement) for statement in others):
         return []  # there are other rows of numbers, so "A =" is only a title
     for sheet in found.values():
@@ -62,13 +61,13 @@ def read_matlab(name: str, text: str, notes: Notes) -> list[tuple[Names, Sheet]]
 
 
 def check_no_factor(sheet: Sheet) -> None:
-    """A display that was pasted into a spreadsheet, or without its name, would lose its factor as a title."""
+    """Under a factor of 1.0e+03, MATLAB displays 0.35 as 0.0003. Any reader would take the factor for a title."""
     for row, cells in enumerate(sheet.rows):
         text = "".join(cells).replace(" ", "")
         if text.endswith(("*", "×")) and re.search(r"(?i)(^|=)(1[.,]0+e[-+]\d+\*|10{3,}\*|10\S{1,4}×)$", text):
             raise Unreadable(
-                f"{sheet.where(row)}: this looks like MATLAB's factor for all the numbers below. Multiply them by it "
-                f"and delete it. Or, for more digits: {_LONG_FORMAT}"
+                f"{sheet.where(row)}: this looks like MATLAB's common factor for the numbers below, which rounds the "
+                "small ones away. In MATLAB, enter format longG, and display the matrix again."
             )
 
 
@@ -79,10 +78,9 @@ def _not_run(name: str, variable: str) -> Unreadable:
     )
 
 
-def _statements(name: str, code: str, found: dict[Names, Sheet]) -> list[str]:
+def _statements(name: str, code: str, variables: set[str]) -> list[str]:
     """The code between matrices. A statement such as A(1, 3) = 2.5 would make one above it out of date."""
     targets = re.findall(r"(?<![\w.])([\w.]++) *+(?:[({][^=;\n]{0,80})?[-+*/]?=(?!=)", code)
-    variables = {names[0] for names in found} if targets else set()
     if changed := [target for target in targets if target in variables]:
         raise _not_run(name, changed[0])
     return [statement.strip() for statement in re.split(r";(?! *[-.\d])|\n", code) if statement.strip(" ,")]
@@ -102,19 +100,10 @@ def _typed_rows(name: str, text: str) -> list[list[str]]:
 
 
 def _shown_rows(name: str, text: str) -> list[list[str]]:
-    factor = _FACTOR.search(text)
-    pieces = [_split(name, piece) for piece in re.split(r"Column.*", _FACTOR.sub("", text)) if piece.strip()]
+    pieces = [_split(name, piece) for piece in re.split(r"Column.*", text) if piece.strip()]
     if len(set(map(len, pieces))) > 1:
         raise Unreadable(f"{name}: the pieces of a wide matrix do not fit together. Copy all of it again.")
-    rows = [[cell for part in parts for cell in part] for parts in zip(*pieces, strict=True)]
-    if not factor or len(rows) < 2 or len(rows[0]) < 2:
-        return rows
-    scale = Decimal(factor[1])
-    decimals = max(len(cell.partition(".")[2]) for row in rows for cell in row)
-    # Under 1.0e+03, a survival of 0.35 is displayed as 0.0003, and one of 0.04 as 0.0000.
-    if scale.scaleb(-decimals) > Decimal("0.0001"):
-        raise Unreadable(f"{name}: the common factor {factor[1]} has rounded the small entries away. {_LONG_FORMAT}")
-    return [[f"{Decimal(cell) * scale:f}" for cell in row] for row in rows]
+    return [[cell for part in parts for cell in part] for parts in zip(*pieces, strict=True)]
 
 
 def _check_entries(sheet: Sheet) -> None:

@@ -71,30 +71,22 @@ def test_survival_and_fecundity_apart(save):
 
 
 @pytest.mark.parametrize(
-    ("text", "matrix"),
-    [
-        (SCALED.replace("0.0004", "0.000350000000000"), [[0, 1200], [0.35, 0.8]]),
-        ("A =\n\n   1.0e-03 *\n\n 0 0.9000\n 0.3500 0.8000\n", [[0, 0.0009], [0.00035, 0.0008]]),
-    ],
-)
-def test_a_common_factor_that_loses_nothing_is_applied(save, text, matrix):
-    assert_array_equal(dm.read_study(save(text)).model.matrix, matrix)
-
-
-@pytest.mark.parametrize(
     "content",
     [
         SCALED,
         SCALED[4:],
+        SCALED.replace("+", "-"),
+        SCALED + "\nB = [0 1.7; 0.35 0.8];\n",
+        SHOWN.replace("A", "B") + SCALED,
         SCALED.replace("    ", "\t"),
         SCALED.replace("\n\n   1.0e", " 1.0e"),
         SCALED + "\n0.1 0.2\n",
         "A = 2×2\n103 ×\n0 1.2000\n0.0004 0.0008\n",
         {"pasted": [[1000, "*"], [0, 1.2], [0.0004, 0.0008]]},
     ],
-    ids=range(7),
+    ids=range(10),
 )
-def test_any_other_common_factor_is_refused(save, content):
+def test_a_common_factor_is_refused(save, content):
     with pytest.raises(Unreadable, match=r"factor.*format longG"):
         dm.read_matrices(save(content))
 
