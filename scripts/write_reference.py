@@ -15,8 +15,8 @@ ROOT = Path(__file__).resolve().parents[1]
 MEMBERS = {
     "Census": "from_counts from_model resample table plot",
     "SizeFit": "model resample audit_mesh bootstrap by_year yearly_models along_covariate covariate_models table plot",
-    "SizeRecords": "table",
-    "Study": "model with_births start require table plot",
+    "SizeRecords": "group table",
+    "Study": "model group with_births other_readings start require table plot",
     "Split": "model table plot",
     "Bootstrap": "interval standard_error samples verdict table plot",
     "IPM": "replace",
@@ -38,7 +38,7 @@ MEMBERS = {
     "SmallNoise": "table plot",
     "StochasticGrowth": "table",
     "StochasticSensitivity": "to_perturbation to_new_noise to_vital_rate to_parameters surface table plot",
-    "Report": "check_parameters input data say answer check note figure table record ledger finish",
+    "Report": "check_parameters input data say answer lead check note figure table record ledger finish",
 }
 
 

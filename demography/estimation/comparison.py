@@ -77,7 +77,6 @@ def compare(groups: Mapping[str, Population], *questions: Callable[[Population],
             try:
                 results[name] |= question(group)
             except Undefined as reason:
-                if name not in left_out.setdefault(str(reason), []):
-                    left_out[str(reason)].append(name)
+                left_out.setdefault(str(reason), []).append(name)
             checks[name] += results[name].pop("checks", ())
-    return Comparison(results, merged(checks), left_out)
+    return Comparison(results, merged(checks), {why: list(dict.fromkeys(names)) for why, names in left_out.items()})

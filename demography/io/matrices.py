@@ -52,7 +52,7 @@ def read_matrices(
     dead: str = "",
     **declared: Any,
 ) -> dict[str, MatrixModel]:
-    """The matrices in a CSV, text or xlsx file, a folder of them, or a DataFrame, by name and in file order.
+    """The matrices in a CSV, text, spreadsheet or R file, a folder of them, or a DataFrame, by name and in file order.
 
     They may be grids, a long table (from, to, value), survival and fecundity apart, or records of individuals (stage,
     fate, offspring). An ambiguous file is refused, and the message names the option that settles it:

@@ -36,7 +36,7 @@ _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median|sd|count|m
 def read_records(
     path: Source, *, sheet: str | None = None, decimal: str = "auto", encoding: str | None = None
 ) -> "Records":
-    """The table in a CSV, text or xlsx file, or a DataFrame. A workbook with several tables needs `sheet`.
+    """The table in a CSV, text, spreadsheet or R file, or a DataFrame. A workbook with several tables needs `sheet`.
 
     `decimal` ("point" or "comma") and `encoding` are needed only where a message asks for them.
     """
