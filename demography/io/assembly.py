@@ -97,7 +97,7 @@ def _grouped(items: list[_Named], options: Options, notes: Notes) -> Groups:
         notes.add(
             f"{listed(list(groups))} were read as separate populations, each with its own years. If their matrices are "
             "all years of one population, set group_column to 'none'.",
-            warn=bool(named),
+            warn=bool(named) or len({re.sub(r"\W", "", group) for group in groups}) < len(groups),  # "Fen" and "Fen."
         )
     return groups if len(groups) > 1 else {}
 
@@ -257,7 +257,7 @@ def _align(items: list[_Named], options: Options, notes: Notes) -> None:
     keys, moved, unlabelled = [words.stage_key(stage) for stage in stages], [], []
     for item in items:
         block = item.block
-        if block.origin == "columns" and item.part in ("fecundity", "clonal"):
+        if block.stages and block.origin == "columns" and item.part in ("fecundity", "clonal"):
             block = _padded(block, stages)
         own = [words.stage_key(stage) for stage in block.stages or ()]
         if len(block.values) != len(stages) or (own and sorted(own) != sorted(keys)):

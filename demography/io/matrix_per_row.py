@@ -37,10 +37,7 @@ def read_matrix_rows(sheet: Sheet, options: Options) -> list[Block]:
     flat = _flat_headings(sheet, top)
     if not flat and not _lists_entries(sheet, top):
         return []
-    if flat:  # a first row that is all in brackets would pass for one of units
-        first = [cell.strip("[]") if _FLAT.fullmatch(cell) else cell for cell in sheet.rows[top + 1]]
-        sheet = replace(sheet, rows=[*sheet.rows[: top + 1], first, *sheet.rows[top + 2 :]])
-    columns = keep_rows(Columns(Records(sheet), options.columns), options)
+    columns = keep_rows(Columns(Records(_as_table(sheet, top)), options.columns), options)
     records = columns.records
     check_count(sheet.title, 1, len(records))
     if flat:
@@ -53,6 +50,16 @@ def read_matrix_rows(sheet: Sheet, options: Options) -> list[Block]:
         blocks = _by_entry(columns, parts, _names(columns, options, values))
     sheet.note(f"read a matrix from each of {counted(len(records), 'row')}, with rates in {listed(values, 4)}.")
     return list(blocks)
+
+
+def _as_table(sheet: Sheet, top: int) -> Sheet:
+    """R's row names get a heading. The first row loses its brackets, with which it would pass for one of units."""
+    header, body = list(sheet.rows[top]), sheet.rows[top + 1 :]
+    row_names = [row[0] for row in body if not header[0]]
+    if any(map(is_text, row_names)) or (row_names and all(map(is_year, row_names[:2]))):
+        header[0] = "row names" if is_text(row_names[0]) else "year"
+    first = [[cell.strip("[]") if _FLAT.fullmatch(cell) else cell for cell in row] for row in body[:1]]
+    return replace(sheet, rows=[*sheet.rows[:top], header, *first, *body[1:]])
 
 
 def _entries(headings: list[str]) -> dict[str, _Entry]:
@@ -98,9 +105,11 @@ def _parts(records: Records, chosen: str) -> dict[str, dict[str, _Entry]]:
         whole = key(chosen) or ("a" if len(letters) > 1 else next(iter(letters)))
         if whole not in letters:
             raise Unreadable(
-                f"{records.sheet.title} has entries headed {listed(list(letters))}. Set value_column to the letter of "
-                "the whole matrix; or head survival U11, U12, ... and fecundity F11, F12, ..."
+                f"{records.sheet.title} has entries headed {listed(list(letters))}. Head survival U11, U12, ... and "
+                "fecundity F11, F12, ...; or, if one letter has the whole matrix, set value_column to it."
             )
+        if whole in ("u", "f"):
+            records.sheet.note(f"{whole.upper()!r} marks {letters[whole]} alone, but is all that was read.", warn=True)
         used = {whole: ""}
     else:
         used = {
@@ -120,13 +129,12 @@ def _parts(records: Records, chosen: str) -> dict[str, dict[str, _Entry]]:
 
 
 def _names(columns: Columns, options: Options, values: list[str]) -> list[tuple[str, str]]:
-    """Each row's group and title. Rows with no year take R's row names, or else numbers."""
+    """Each row's group and title. Rows with no name are numbered."""
     records = columns.records
     groups, labels = name_rows(columns, options, values)
-    margin = records.position(records.columns[0]) - 1
-    row_names = [records.sheet.cell(records.row(index), margin) for index in range(len(records)) if margin >= 0]
-    if "year" not in columns and all(row_names) and any(is_text(name) or is_year(name) for name in row_names):
-        labels.insert(0, row_names)
+    births = [name for name in columns.unused(*values) if words.part_named(name) == "fecundity"]
+    if births and not options.value_column:
+        records.sheet.note(f"{listed(births)} was not added to the matrix. Its entries must include births.", warn=True)
     names = [(group, " ".join(title)) for group, *title in zip(groups, *labels, strict=True)]
     totals, seen = Counter(names), Counter[tuple[str, str]]()
     for index, name in enumerate(names):
@@ -148,10 +156,10 @@ def _by_entry(columns: Columns, parts: dict[str, dict[str, _Entry]], names: list
         sheet, [e.start for e in entries.values()], [e.end for e in entries.values()]
     )
     check_count(sheet.title, len(stages), len(records) * len(parts))
-    if dead_ends := [stage for position, stage in enumerate(stages) if position not in starts]:
+    if loose := [stage for position, stage in enumerate(stages) if position not in starts or position not in ends]:
         raise Unreadable(
-            f"{sheet.title}: no column leads from the stage {dead_ends[0]!r}. Check the headings. If all in that stage "
-            "die without offspring, add a column from it, with zeros."
+            f"{sheet.title}: the stage {loose[0]!r} needs a column that leads to it, and one that leads from it. Check "
+            "the headings, or add the column, with zeros."
         )
     positions: dict[str, dict[tuple[int, int], int]] = {part: {} for part in parts}
     for heading, cell in zip(entries, zip(ends, starts, strict=True), strict=True):
@@ -165,6 +173,8 @@ def _by_entry(columns: Columns, parts: dict[str, dict[str, _Entry]], names: list
     origin = "" if any(each.letter for each in entries.values()) else "columns"
     for index, (group, title) in enumerate(names):
         row = records.row(index)
+        if not any(sheet.cell(row, position) for own in positions.values() for position in own.values()):
+            raise Unreadable(f"{sheet.where(row)}: the row has no rates. Delete it, or set keep_if to leave it out.")
         for part, own in positions.items():
             values = np.zeros((len(stages), len(stages)))
             places = np.full((*values.shape, 2), (row, min(own.values(), default=0)))
@@ -181,6 +191,7 @@ def _unflattened(
     largest = max(len(_TOKEN.findall(cell)) for own in cells.values() for cell in own)
     check_count(sheet.title, math.isqrt(largest), len(records) * len(headings))
     parts = {heading: words.part_named(heading) if len(headings) > 1 else "" for heading in headings}
+    origin = "columns" if all(re.fullmatch("mat[AUFC]", heading) for heading in headings) else ""
     labels = records.text(classes[0]) if classes else [""] * len(records)
     for index, (group, title) in enumerate(names):
         stages = tuple(label.strip() for label in re.split(r"\|+", labels[index].removeprefix("[").removesuffix("]")))
@@ -197,4 +208,5 @@ def _unflattened(
                 sheet.note(f"{classes[0]!r} does not name each stage once in some rows, whose stages were numbered.")
             values = np.reshape([entry(sheet, *place, token) for token in tokens], (size, size))
             places = np.broadcast_to(place, (size, size, 2))
-            yield Block(sheet, (title,), stages if is_named else None, values, places, "", parts[heading], group, True)
+            named = stages if is_named else None
+            yield Block(sheet, (title,), named, values, places, origin, parts[heading], group, from_table=True)

@@ -46,17 +46,31 @@ def name_rows(
     grouping = [] if options.is_one_population or is_by_name else list(map(records.heading, options.group_column))
     titles = [columns.find(_YEAR), columns.find(PART, shared=True)]
     titles = [name for name in dict.fromkeys(titles) if name and column_key(name) not in taken and name not in grouping]
+    titles = [name for name in titles if any(records.text(name))]
+    has_years = columns.headings.get("year") in titles
     if not grouping:
         for heading in _telling_columns(columns, titles, columns.unused(*values), entries):
             parts = set(map(words.part_named, _as_parts(list(set(records.text(heading))))))
-            is_beside_year = "year" in columns and not {"survival", "fecundity"} <= parts
+            is_beside_year = has_years and not {"survival", "fecundity"} <= parts
             (grouping if words.GROUPING.search(key(heading)) or is_beside_year else titles).append(heading)
-    if unused := columns.unused(*values, *grouping, *titles):
-        columns.sheet.note(f"did not use {listed(unused)}.")
     groups = [" ".join(labels) for labels in zip(*map(columns.years, grouping), strict=True)] or [""] * len(records)
     labels = [columns.years(name) for name in titles]
+    _note_unused(columns, columns.unused(*values, *grouping, *titles), list(zip(groups, *labels, strict=True)), options)
     is_year = [name == columns.headings.get("year") and column_key(name) not in words.PART for name in titles]
     return groups, [own if dated else _as_parts(own) for own, dated in zip(labels, is_year, strict=True)]
+
+
+def _note_unused(columns: Columns, unused: list[str], matrices: list[tuple[str, ...]], options: Options) -> None:
+    """A column of words that sorts whole matrices into kinds may hold sites, or only the weather."""
+    count, kinds = len(set(matrices)), []
+    for name in unused:
+        labels = columns.records.text(name)
+        is_whole = len(set(zip(matrices, labels, strict=True))) == count
+        if is_whole and 1 < len(set(labels)) < count and all(map(is_text, set(labels))) and not options.group_column:
+            kinds.append(name)
+    advice = f" If {kinds[0]!r} tells populations apart, set group_column to it; if not, to 'none'." if kinds else ""
+    if unused:
+        columns.sheet.note(f"did not use {listed(unused)}.{advice}", warn=bool(kinds) and not matrices[0][0])
 
 
 def _telling_columns(

@@ -68,5 +68,5 @@ def _titles_and_stages(headings: list[list[str]], labels: list[str]) -> tuple[li
 
 
 def _before(heading: str, stage: str) -> str:
-    dotted, ending = (re.sub(r"[\W_]", ".", text) for text in (heading, f".{stage}"))
+    dotted, ending = (re.sub(r"[\W_]", ".", text).lower() for text in (heading, f".{stage}"))
     return heading[: -len(ending)] if dotted.endswith(ending) else ""

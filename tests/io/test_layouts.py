@@ -118,9 +118,23 @@ def test_entries_beyond_the_ninth_stage_are_never_dropped(size, gap):
         assert_array_equal(dm.read_study(frame).model.matrix, matrix)
 
 
-def test_a_mistyped_entry_is_pointed_out(save):
-    with pytest.warns(dm.checks.DemographyWarning, match="entries that have no column are zeros"):
-        dm.read_matrices(save("all,a12,a21,a22\n" + ROWS))
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("all,a12,a21,a22\n" + ROWS, "entries that have no column are zeros"),
+        ("a11,a12,a21,a22,F12\n0,0,0.3,0.8,2\n", "'F12' was not added"),
+        ("U11,U12,U21,U22\n0,0,0.3,0.8\n", "'U' marks survival alone"),
+        ("x,year,a12,a21,a22\nFen,1,2,0.3,0.8\nFen,2,1,0.3,0.8\nScree,3,3,0.3,0.8\n", "If 'x' tells populations apart"),
+        ("site,year,a12,a21,a22\nFen,1,2,0.3,0.8\nFen.,2,1,0.3,0.8\n", "'Fen', 'Fen.' were read as separate"),
+    ],
+)
+def test_what_could_change_a_result_is_a_warning(save, content, message):
+    with pytest.warns(dm.checks.DemographyWarning, match=message):
+        dm.read_matrices(save(content))
+
+
+def test_row_names_may_be_years(save):
+    assert matrices(save('"",a12,a21,a22\n2001,1.7,0.35,0.8\n2002,0.6,0.15,0.7\n')) == {"2001": WET, "2002": DRY}
 
 
 def test_rcompadre_keeps_survival_and_births_apart(save):
@@ -132,6 +146,8 @@ def test_rcompadre_keeps_survival_and_births_apart(save):
     for source, stages in ((folder, ("1", "2")), (flattened, ("young", "old"))):
         (model,) = dm.read_matrices(source).values()
         assert (model.stages, model.survival.tolist(), model.fecundity.tolist()) == (stages, parts["U"], parts["F"])
+    bare = flattened.drop(columns="MatrixClassAuthor").assign(MatrixStartYear=None)
+    assert list(matrices(bare).values()) == [WET]
     undivided = flattened.assign(matU="[NA NA NA NA]")
     with pytest.raises(ValueError, match=r"column 'matU'.* set value_column"):
         dm.read_matrices(undivided)
@@ -181,6 +197,8 @@ def test_otherwise_the_refusal_gives_the_range(save, content, place):
         ),
         ("year,a11,a12,a21,a22\n2001,0,2,0.3,0.8\n2001,0,1,0.3,0.8\n", "row 3: an earlier row is also '2001'"),
         ("a11,a12,a21,a2_1,a22\n0,2,0.3,0.3,0.8\n", "'a2_1' is the same entry as column 3"),
+        ("year,a12,a21,a22\n2001,2,0.3,0.8\n2002,,,\n", "row 3: the row has no rates"),
+        ("a11,a12,a13,a21,a22,a23\n0,0,2,0.3,0.8,0\n", "the stage '3' needs a column that leads to it"),
         ("a11,a12,a21,a22\n0,2,NA,0.8\n", "row 2, column 3: 'NA' marks an unknown rate"),
         ({"S": [["matA"], ["[0 1 2 3 4]"]]}, "not a square of known rates"),
     ],
