@@ -6,7 +6,6 @@ from typing import TypeVar
 from demography import checks
 from demography.results import Check
 
-MOST_GROUPS = 500
 Population = TypeVar("Population")
 
 

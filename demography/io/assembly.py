@@ -11,7 +11,7 @@ import numpy as np
 from demography import checks
 from demography.io import vocabulary as words
 from demography.io.block import Block, check_count
-from demography.io.groups import Groups, groups_from_names, note_if_not_years
+from demography.io.groups import Groups, check_groups, groups_from_names, note_groups, note_if_not_years
 from demography.io.options import Options
 from demography.io.plausibility import check_whole, check_years, checked_survival, looks_transposed
 from demography.io.sheet import Notes, Sheet, Unreadable, is_year, key, listed
@@ -79,7 +79,7 @@ def _grouped(items: list[_Named], options: Options, notes: Notes) -> Groups:
     if options.is_one_population:
         return {}
     has_columns, years = any(item.group for item in items), list(dict.fromkeys(item.year for item in items))
-    if options.group_column and not has_columns and list(map(key, options.group_column)) != ["name"]:
+    if options.group_column and not has_columns and not options.groups_by_name:
         raise Unreadable(
             f"group_column is {listed(list(options.group_column))}, but the matrices have no such column. Set "
             "group_column to 'name' if their names tell the groups apart, or else to 'none'."
@@ -94,11 +94,9 @@ def _grouped(items: list[_Named], options: Options, notes: Notes) -> Groups:
     if not named and not options.group_column:
         note_if_not_years(years, notes)
     if len(groups) > 1 and (not options.group_column or (named and has_columns)):
-        notes.add(
-            f"{listed(list(groups))} were read as separate populations, each with its own years. If their matrices are "
-            "all years of one population, set group_column to 'none'.",
-            warn=bool(named) or len({re.sub(r"\W", "", group) for group in groups}) < len(groups),  # "Fen" and "Fen."
-        )
+        may_be_misspelt = len({re.sub(r"\W", "", group) for group in groups}) < len(groups)  # "Fen" and "Fen."
+        note_groups(list(groups), notes, warn=bool(named) or may_be_misspelt)
+    check_groups(len(groups))
     return groups if len(groups) > 1 else {}
 
 

@@ -9,9 +9,11 @@ import numpy as np
 
 from demography.checks import Array
 from demography.io.records import Records, column_key, header_row
-from demography.io.sheet import Sheet, Unreadable, counted, is_text, key, listed
+from demography.io.sheet import Formula, Sheet, Unreadable, counted, is_text, key, listed
 
 MISSING_CODES = (-9999, -999, -99, 9999, 99999)
+
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|[A-Z]+[!?])|Err:\d{3}")
 
 
 class Role(NamedTuple):
@@ -131,12 +133,21 @@ class Columns:
         values[self.used] = self.records.take(self.used).flags(heading)
         return values
 
+    def labels(self, heading: str) -> list[str]:
+        """Names of stages, individuals or the like, with "" for a blank. A spreadsheet's error is no name."""
+        cells = self.records.cells(heading)
+        errors = {cell for cell in set(cells) if isinstance(cell, Formula) or _SPREADSHEET_ERROR.fullmatch(cell)}
+        if errors:
+            remedy = "this is a formula that gave no result. Correct it in a spreadsheet, and save the file"
+            self.refuse(np.array([cell in errors for cell in cells]), heading, remedy)
+        return self.records.text(heading)
+
     def years(self, heading: str, *, needed: bool = True) -> list[str]:
         """Labels such as years. One written once, at the top of its rows, holds for all of them.
 
         Any other gap is refused if the labels are `needed`, and is otherwise "".
         """
-        labels = self.records.text(heading)
+        labels = self.labels(heading)
         written = [label for label in labels if label]
         if len(written) == len(labels):
             return labels

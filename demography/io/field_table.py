@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from demography.checks import Array
-from demography.estimation.groups import MOST_GROUPS
 from demography.io import conditions
 from demography.io.columns import Columns, Role
 from demography.io.files import natural_order
+from demography.io.groups import check_groups
 from demography.io.options import Design
 from demography.io.records import Records
 from demography.io.sheet import Unreadable, counted, is_year, key, listed
@@ -82,7 +82,7 @@ class FieldTable(Columns):
     @cached_property
     def tags(self) -> Array:
         """Each record's own name for its individual, or "" if it has none."""
-        columns = [self.records.text(self._declared(heading, "id_column")) for heading in self.design.id_column]
+        columns = [self.labels(self._declared(heading, "id_column")) for heading in self.design.id_column]
         is_whole = [all(each) for each in zip(*columns, strict=True)] if columns else False
         return np.where(is_whole, self._labels(columns), "")
 
@@ -117,8 +117,7 @@ class FieldTable(Columns):
     def members(self, labels: Array) -> dict[str, Array]:
         """Which of `labels` belong to each group. One group alone is no grouping."""
         names = sorted(set(labels), key=natural_order)
-        if len(names) > MOST_GROUPS:
-            raise Unreadable(f"There are {len(names):,} groups, and the limit is {MOST_GROUPS}. Set keep_if to fewer.")
+        check_groups(len(names))
         return {name: labels == name for name in names} if len(names) > 1 else {}
 
     def rows_named(self, rows: Array, most: int = 8) -> str:

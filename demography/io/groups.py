@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from demography.io import vocabulary as words
-from demography.io.sheet import Notes, key, listed
+from demography.io.sheet import Notes, Unreadable, key, listed
 
 Groups = dict[str, dict[str, str]]  # for each group and year, the whole name
 
@@ -12,6 +12,7 @@ _CALENDAR = r"(?:1[89]|2[01])\d\d"
 _SPAN = rf"{_CALENDAR}(?:(?:[-–/_. ]| to ){_CALENDAR}|[-–/]\d\d)?"  # 2001, 2001-2002 or 2001/02
 _YEAR = re.compile(rf"(?i)(?<!\d){_SPAN}(?!\d)|(?<![a-z])(?:year|yr)[ _.]?\d{{1,2}}(?!\d)")
 _TWO_DIGITS = re.compile(r"\d\d$")
+MOST_GROUPS = 500
 _GAPS = " _-–.,:;/()"
 
 
@@ -46,6 +47,22 @@ def _split(names: list[str], marker: re.Pattern[str]) -> Groups:
         else:
             groups.setdefault(name, {})[""] = name
     return groups
+
+
+def check_groups(count: int) -> None:
+    if count > MOST_GROUPS:
+        raise Unreadable(
+            f"There are {count:,} groups, and the limit is {MOST_GROUPS:,}. Set keep_if to choose fewer, or set "
+            "group_column to 'none' if they are one population."
+        )
+
+
+def note_groups(groups: list[str], notes: Notes, *, warn: bool) -> None:
+    notes.add(
+        f"{listed(groups)} were read as separate populations, each with its own years. If they are all years of one "
+        "population, set group_column to 'none'.",
+        warn=warn,
+    )
 
 
 def note_if_not_years(names: Sequence[str], notes: Notes) -> None:

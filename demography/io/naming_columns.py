@@ -42,7 +42,7 @@ def name_rows(
     `values` are the headings of the rates. In a long table, `entries` are the columns that place a row in its matrix.
     """
     records, taken = columns.records, set(map(column_key, values))
-    is_by_name = list(map(key, options.group_column)) == ["name"] and not records.has("name")
+    is_by_name = options.groups_by_name and not records.has("name")
     grouping = [] if options.is_one_population or is_by_name else list(map(records.heading, options.group_column))
     titles = [columns.find(_YEAR), columns.find(PART, shared=True)]
     titles = [name for name in dict.fromkeys(titles) if name and column_key(name) not in taken and name not in grouping]

@@ -62,6 +62,11 @@ class Design:
         """Whether the user has asked for any sites or treatments to be pooled."""
         return list(map(key, self.group_column)) == ["none"]
 
+    @property
+    def groups_by_name(self) -> bool:
+        """Whether the user has said that the names of matrices, sheets or files tell the groups apart."""
+        return list(map(key, self.group_column)) == ["name"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Design):

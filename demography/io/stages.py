@@ -10,6 +10,7 @@ from demography.io import vocabulary as words
 from demography.io.block import check_count
 from demography.io.columns import Columns, Role
 from demography.io.field_table import FieldTable, declares_years
+from demography.io.groups import Groups, groups_from_names, note_groups, note_if_not_years
 from demography.io.options import COUNT, SURVIVED, YEAR, Options
 from demography.io.records import Records, column_key, header_row
 from demography.io.sheet import Date, Sheet, Unreadable, counted, key
@@ -37,7 +38,12 @@ def stage_table(tables: list[tuple[str, Columns]], options: Options) -> FieldTab
     """`tables` holds a name for each sheet, and its columns. Where it has no column of years, the name is its year."""
     first = tables[0][1]
     named = options.columns | {role: first[role] for role in ("stage", "fate") if role in first}
-    records = _stacked(tables) if len(tables) > 1 else first.records
+    records = first.records
+    if len(tables) > 1:
+        groups = _groups_of_sheets(tables, options)
+        records = _stacked(tables, groups)
+        if groups:
+            options = replace(options, group_column=(SHEET,))
     table = FieldTable(records, STAGE, named, options, "{role}_column")
     for role in (STAGE, YEAR, SURVIVED, COUNT) if table.is_wide else (STAGE, FATE, YEAR, SURVIVED, COUNT):
         table.find(role)
@@ -46,25 +52,43 @@ def stage_table(tables: list[tuple[str, Columns]], options: Options) -> FieldTab
     return table
 
 
-def _stacked(tables: list[tuple[str, Columns]]) -> Records:
+def _groups_of_sheets(tables: list[tuple[str, Columns]], options: Options) -> Groups:
+    """The groups that the names of sheets or files show, as in "Fen 2001"."""
+    names, first = [name for name, _ in tables], tables[0][1]
+    is_by_name = options.groups_by_name and not first.records.has("name")
+    if options.group_column and not is_by_name:
+        return {}
+    groups = groups_from_names(names, declared=is_by_name)
+    if groups and not is_by_name:
+        note_groups(list(groups), first.sheet.notes, warn=True)
+    elif not groups and "stage" in first and not first.find(YEAR):
+        note_if_not_years(names, first.sheet.notes)
+    return groups
+
+
+def _stacked(tables: list[tuple[str, Columns]], groups: Groups) -> Records:
     headings: dict[str, str] = {}  # by role, as the first sheet that has it spells it
     for _, columns in tables:
         for role in (YEAR, SURVIVED, COUNT):
             columns.find(role)
         headings = columns.headings | headings
-    is_wide = "stage" not in headings
     names = list(dict.fromkeys([*tables[0][1].records.columns, *headings.values()]))
     # Either the sheets' names are the years, or they may be sites.
-    own = headings.setdefault("year", "year") if "year" not in headings and not is_wide else SHEET
+    are_years = "stage" in headings and "year" not in headings
+    added = [headings.setdefault("year", "year")] if are_years else []
+    if (groups or not are_years) and column_key(SHEET) not in map(column_key, names):
+        added.append(SHEET)
+    split = {name: (group, year) for group, own in groups.items() for year, name in own.items()}
     parts = []
     for name, columns in tables:
-        defaults = {"year": name, "survived": "", "count": "1"}
+        group, year = split.get(name, (name, name))
+        defaults = {"year": year or name, "survived": "", "count": "1"}
         constants = {
             headings[role]: value for role, value in defaults.items() if role in headings and role not in columns
         }
-        constants |= {} if column_key(own) in map(column_key, names) else {own: name}
+        constants |= {SHEET: group} if SHEET in added else {}
         parts.append(Part(columns.records, {headings[role]: columns[role] for role in columns.headings}, constants))
-    return Stacked(parts, list(dict.fromkeys([*names, own])))
+    return Stacked(parts, list(dict.fromkeys([*names, *added])))
 
 
 def read_stages(table: FieldTable, options: Options, name: str) -> Transitions:
@@ -124,7 +148,7 @@ class _Stages:
 
     def read(self, heading: str, skip: Array, dormant: Array) -> Array:
         table = self._table
-        labels = np.where(dormant, "dormant", np.array(table.records.text(heading), dtype=object))
+        labels = np.where(dormant, "dormant", np.array(table.labels(heading), dtype=object))
         labels[skip | ~table.used] = ""
         codes = {label: self._position(label) if label else np.nan for label in dict.fromkeys(labels)}
         if any(isinstance(cell, Date) for cell in table.records.cells(heading)):

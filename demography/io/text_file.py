@@ -107,7 +107,8 @@ def _prepared(lines: Iterable[str], delimiter: str) -> Iterator[str]:
 
 def _delimiter(text: str) -> str:
     """The delimiter that leaves the fewest cells looking as if they still need splitting."""
-    lines = (line[:20_000] for line in io.StringIO(text[:200_000]) if line.strip() and not line.startswith("# "))
+    start = re.sub(r"\[[-+.\deENA ]{7,}\]", "0", text[:200_000])  # the spaces in a flattened matrix divide no cells
+    lines = (line[:20_000] for line in io.StringIO(start) if line.strip() and not line.startswith("# "))
     sample = list(islice(lines, 200))
 
     def score(delimiter: str) -> float:

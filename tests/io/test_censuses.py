@@ -235,6 +235,28 @@ def test_groups_are_kept_apart_and_their_names_stay_text():
         study.group("Fen")
 
 
+@pytest.mark.parametrize(
+    ("names", "options"),
+    [(["Fen 2001", "Scree 2001"], {}), (["Fen", "Scree"], {"group_column": "name"})],
+    ids=["with years", "declared"],
+)
+def test_sheets_of_records_may_be_sites(names, options):
+    sheets = [table("stage,fate\nadult,adult\nadult," + fate) for fate in ("adult", "dead")]
+    study = dm.read_study(dict(zip(names, sheets, strict=True)), **options)
+    assert {name: group.model.matrix.item() for name, group in study.groups.items()} == {"Fen": 1, "Scree": 0.5}
+
+
+def test_sheets_that_may_be_sites_are_not_taken_for_years_in_silence():
+    study = dm.read_study(dict.fromkeys(["Fen", "Scree"], table("stage,fate\nadult,adult\nadult,dead")))
+    assert any("set group_column to 'name'" in note for note in study.notes)
+
+
+@pytest.mark.parametrize("row", ["#REF!,2012,adult,2", "7,#VALUE!,adult,2", "7,2012,#NAME?,2"])
+def test_a_spreadsheets_error_is_not_a_name(save, row):
+    with pytest.raises(ValueError, match=r"row 16.*a formula that gave no result"):
+        dm.read_study(save(LONG + row), id_column="plant")
+
+
 def test_a_group_that_has_no_matrix_fails_a_check_and_the_rest_go_on():
     plants = census("sa", "aa", "ax", "sa", "sx", site="AAABB")
     study = dm.read_study(plants, id_column="tag", group_column="site")

@@ -154,6 +154,11 @@ def test_rcompadre_keeps_survival_and_births_apart(save):
     assert list(matrices(undivided, value_column="matA").values()) == [WET]
 
 
+def test_the_spaces_in_flattened_matrices_divide_no_cells(save):
+    row = '"Herba ficta","[0 1.7 0.35 0.8]","[0 0 0.35 0.8]","[0 1.7 0 0]"'
+    assert growth(save(f'"SpeciesAccepted","matA","matU","matF"\n{row}\n')) == {"data": 1.2689}
+
+
 def test_a_first_row_of_flattened_matrices_is_not_one_of_units():
     assert matrices(pd.DataFrame({"matA": ["[0 1.7 0.35 0.8]", "[0 0.6 0.15 0.7]"]})) == {"1": WET, "2": DRY}
 
