@@ -93,11 +93,29 @@ def _grouped(items: list[_Named], options: Options, notes: Notes) -> Groups:
         groups.setdefault(item.group if named or has_columns else "", {})[year or item.name] = item.name
     if not named and not options.group_column:
         note_if_not_years(years, notes)
+        _doubt_headings(items, notes)
     if len(groups) > 1 and (not options.group_column or (named and has_columns)):
         may_be_misspelt = len({re.sub(r"\W", "", group) for group in groups}) < len(groups)  # "Fen" and "Fen."
         note_groups(list(groups), notes, warn=bool(named) or may_be_misspelt)
     check_groups(len(groups))
     return groups if len(groups) > 1 else {}
+
+
+def _doubt_headings(items: list[_Named], notes: Notes) -> None:
+    """A title over each run of years, and not over each year, may be a site."""
+    above = [
+        [title for title in item.block.titles if words.without_part(title) and not re.search(r"\d", title)]
+        for item in items
+        if is_year(item.year) and item.part not in ("fecundity", "clonal")
+    ]
+    headings = list(dict.fromkeys(titles[-1] for titles in above if titles))
+    if len(headings) > 1 and not all(above):
+        notes.add(
+            f"The matrices under {listed(headings)} were taken for years of one population. If those are sites, write "
+            "the site in every matrix's name, as in 'Fen 2011', and set group_column to 'name'. If not, set it to "
+            "'none'.",
+            warn=True,
+        )
 
 
 def _with_common_stages(items: list[_Named]) -> list[list[_Named]]:
@@ -178,7 +196,8 @@ def _named(blocks: list[Block]) -> list[_Named]:
         if totals[item.part, item.name] > 1:
             if used and item.name and (apart or item.levels[2] or files[item.name] > 1):
                 raise Unreadable(
-                    f"{item.block.where()}: there is more than one matrix named {item.name!r}. Keep one, or rename."
+                    f"{item.block.where()}: there is more than one matrix named {item.name!r}. Keep one, or rename. "
+                    "If they are of different sites, write the site in every matrix's name, as in 'Fen 2011'."
                 )
             number = seen[item.part, item.name]
             item.year = f"{item.year} {number}".strip()

@@ -158,7 +158,8 @@ def _ages(columns: Columns) -> tuple[Array, Array]:
 def _divided(columns: Columns, label: str, options: Options) -> dict[tuple[str, str], list[int]]:
     """The rows of each group and year."""
     records, blank = columns.records, [""] * len(columns.records)
-    grouping = [] if options.is_one_population else [records.heading(name) for name in options.group_column]
+    is_ungrouped = options.is_one_population or (options.groups_by_name and not records.has("name"))
+    grouping = [] if is_ungrouped else [records.heading(name) for name in options.group_column]
     groups = [" ".join(names) for names in zip(*map(columns.years, grouping), strict=True)] or blank
     classes = records.text(columns[label])
     columns.refuse(np.array([not name for name in classes]), columns[label], f"the row needs its {label}. Fill it in")

@@ -100,6 +100,21 @@ def long_table(*labels, headings=("site", "year")):
     return pd.DataFrame([(*own, *move) for own in labels for move in moves], columns=[*headings, "from", "to", "value"])
 
 
+def test_a_site_that_heads_its_years_is_not_passed_over(save):
+    def sheet(*titles):
+        return save("".join(f"{title}\n,young,adult\nyoung,0,1.1\nadult,0.5,0.6\n\n" for title in titles))
+
+    with pytest.raises(ValueError, match="write the site in every matrix's name"):
+        dm.read_study(sheet("Fen\n2011", "2012", "Scree\n2011", "2012"))
+    path = sheet("Fen\n2011", "2012", "Scree\n2013", "2014")
+    assert "under 'Fen', 'Scree' were taken for years" in " ".join(dm.read_study(path).notes.warnings)
+    assert not dm.read_study(path, group_column="none").notes.warnings
+    assert not dm.read_study(sheet("My survey\n2011", "2012")).notes.warnings
+    assert not dm.read_study(sheet("Wet\n2011", "Dry\n2012")).notes.warnings
+    renamed = sheet("Fen 2011", "Fen 2012", "Scree 2013", "Scree 2014")
+    assert list(dm.read_study(renamed, group_column="name").groups) == ["Fen", "Scree"]
+
+
 def test_sites_with_years_of_their_own_keep_their_released_names():
     study = dm.read_study(long_table(("Fen", 2001), ("Fen", 2002), ("Scree", 2003)))
     assert list(study.models) == ["2001", "2002", "2003"]

@@ -21,6 +21,7 @@ COHORT = (
 SQUARE = "age,lx,mx,px\n0,1,0,0.4\n1,0.4,0.9,0.5\n2,0.2,0.95,0\n"
 STAGES = "stage,survival,growth,fertility\nchick,0.3,1,0\njuvenile,0.7,0.5,0\nadult,0.85,,1.2\n"
 DURATIONS = "stage,survival,duration,fertility\negg,0.4,1,0\njuvenile,0.7,3,0\nadult,0.9,10,2\n"
+SURVIVAL = {"Fen": 0.6, "Scree": 0.3}
 SITES = "site,year,age,px,mx\n" + "".join(
     f"{site},{year},0,{lived},0\n{site},{year},1,0,2\n"
     for site, year, lived in [("Fen", 2001, 0.6), ("Fen", 2002, 0.7), ("Scree", 2001, 0.3), ("Scree", 2002, 0.4)]
@@ -188,6 +189,12 @@ def test_years_and_groups(read):
     models = study.models
     expected = {"Fen 2001": 1.2, "Fen 2002": 1.4, "Scree 2001": 0.6, "Scree 2002": 0.8}
     assert {name: model.growth_rate for name, model in models.items()} == pytest.approx(expected)
+
+
+def test_the_names_of_sheets_may_be_the_groups():
+    sheets = {site: pd.DataFrame({"age": [0, 1], "px": [lived, 0], "mx": [0, 2]}) for site, lived in SURVIVAL.items()}
+    groups = dm.read_study(sheets, timing="postbreeding", group_column="name").groups
+    assert {site: own.model.growth_rate / 2 for site, own in groups.items()} == pytest.approx(SURVIVAL)
 
 
 @pytest.mark.parametrize("seed", range(5))
