@@ -120,7 +120,9 @@ class Columns:
         coded = np.isin(values, MISSING_CODES)
         ordinary = np.abs(values[np.isfinite(values) & ~coded]).max(initial=0)
         far = coded & (np.abs(values) > 3 * ordinary)
-        self.refuse(far, heading, "this looks like a code for 'missing'. Leave it blank, or set keep_if to exclude it")
+        if far.any():
+            remedy = f"Leave it blank, or add '{heading} != {values[far][0]:g}' to keep_if"
+            self.refuse(far, heading, f"this looks like a code for 'missing'. {remedy}")
         return values
 
     def counts(self, heading: str) -> Array:

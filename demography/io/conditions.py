@@ -55,7 +55,10 @@ def parse(option: str, text: str, records: Records) -> Condition:
     except Unreadable as error:
         raise Unreadable(f"{option} has {text!r}, but {error}") from None
     if _SIGNS.search(value) and not set(map(key, values)) & set(map(key, records.text(heading))):
-        raise Unreadable(f"{option} has {text!r}, which is more than one condition. Separate them with commas.")
+        raise Unreadable(
+            f"{option} has {text!r}, which is more than one condition. Separate them with commas; or, for either of "
+            "two values, write HEADING = A|B."
+        )
     if sign in _ORDERS and (len(values) > 1 or np.isnan(_number(values[0]))):
         raise Unreadable(f"{option} has {text!r}, but {sign} needs one plain number, such as 2.5, after it.")
     return Condition(text, heading, sign, tuple("" if value.lower() in MISSING else value for value in values))
@@ -93,7 +96,10 @@ def rows_kept(records: Records, keep_if: Sequence[str]) -> Array:
             )
         blanks = sum(not labels[row] for row in np.flatnonzero(lost))
         unknown = f", {blanks:,} of them for a blank" if blanks else ""
-        records.sheet.note(f"{text!r}, in keep_if, left out {counted(int(lost.sum()), 'row')}{unknown}.")
+        is_doubtful = bool(blanks) and condition.sign in _ORDERS
+        hint = " The dead and the newcomers have blanks too; a condition with != keeps them." if is_doubtful else ""
+        message = f"{text!r}, in keep_if, left out {counted(int(lost.sum()), 'row')}{unknown}.{hint}"
+        records.sheet.note(message, warn=is_doubtful)
     return kept
 
 

@@ -1,6 +1,5 @@
 """A table of individuals, read as the user has declared, with an account of every row that is left out."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
@@ -8,15 +7,17 @@ import numpy as np
 
 from demography.checks import Array
 from demography.io import conditions
+from demography.io.census_times import census_times
 from demography.io.columns import Columns, Role
 from demography.io.files import natural_order
 from demography.io.groups import check_groups
 from demography.io.options import Design
 from demography.io.records import Records
-from demography.io.sheet import Unreadable, counted, is_year, key, listed
+from demography.io.sheet import Unreadable, counted, key, listed
 from demography.io.stacked import YEAR_MARK, Stacked, by_year, in_any_year, yearly_pattern
 
 FILTERED, DROPPED = "left out by keep_if", "dropped as a contradiction"
+MOVES_PER_CLASH = 10  # a tag in two places at once is a slip if it is this rare
 
 
 def declares_years(design: Design, named: Iterable[str]) -> bool:
@@ -88,7 +89,7 @@ class FieldTable(Columns):
 
     @cached_property
     def names(self) -> Array:
-        """Tags may repeat between groups and plots, so an individual is named by all three."""
+        """Tags may repeat between groups and plots, so an individual is named by all three, unless it moves."""
         tags = self.tags
         if self.is_wide:
             tags = np.where(tags == "", "row " + self.places, tags)
@@ -97,7 +98,28 @@ class FieldTable(Columns):
             self.records.heading, self.design.id_column
         )
         columns = [self.years(heading) for heading in self.records.columns if heading in more]
+        if columns and "year" in self and len(moved := self._moves(tags, numbered(*columns))):
+            self.sheet.note(
+                f"in {counted(len(moved), 'case')} a tag turns up under another {listed(sorted(more))} "
+                f"({self.rows_named(moved)}). It is taken to be the same individual, and each interval counts where "
+                "it began. If these are different individuals, add that heading to id_column.",
+                warn=True,
+            )
+            return tags
         return np.where(tags == "", "", self._labels([*columns, tags.tolist()]))
+
+    def _moves(self, tags: Array, place: Array) -> Array:
+        """The records of a tag that has left a place which is still visited. None, if places share their tags."""
+        times = census_times(self.years(self["year"], needed=False), self.design.interval)[0]
+        who, when = numbered(tags), np.unique(times, return_inverse=True)[1]
+        order = np.lexsort((place, when, who))
+        order = order[((tags != "") & np.isfinite(times))[order]]
+        before, after = order[:-1], order[1:]
+        differs = (who[before] == who[after]) & (place[before] != place[after])
+        at_once = differs & (when[before] == when[after])
+        is_visited = np.isin(place[before] * len(when) + when[after], place * len(when) + when)
+        moved = after[differs & ~at_once & is_visited]
+        return np.sort(moved) if len(moved) > MOVES_PER_CLASH * at_once.sum() else moved[:0]
 
     @cached_property
     def places(self) -> Array:
@@ -139,20 +161,3 @@ class FieldTable(Columns):
             self.dropped += [(self.records.where(row, heading), cause) for row in np.flatnonzero(rows).tolist()]
             self.sheet.note(f"dropped {counted(int(rows.sum()), 'row')} ({self.rows_named(rows)}): {cause}.", warn=True)
             self.used, self.left_out[rows] = self.used & ~rows, DROPPED
-
-    def times(self, labels: Sequence[str]) -> tuple[Array, float]:
-        """When each census was, and the step from one to the next. A label with no year or number in it gives NaN."""
-        times = {label: _time(label) for label in set(labels)}
-        known = np.unique([time for time in times.values() if np.isfinite(time)])
-        if len(known) > 1 and 90 <= known[-1] < 100 and np.diff(known).max() > 50:  # 98, 99, 00
-            times = {label: time + 100 * (time < 50) for label, time in times.items()}
-        are_counted = len(known) and known[0] <= 1 and (np.diff(known) == 1).all()
-        return np.array([times[label] for label in labels]), 1 if are_counted else self.design.interval
-
-
-def _time(label: str) -> float:
-    if re.fullmatch(r"[0-9]{1,4}([.,][0-9]{1,3})?", label):
-        return float(label.replace(",", "."))
-    numbers = re.findall(r"[0-9]+", key(label))
-    years = [number for number in numbers if is_year(number)]
-    return float(years[0]) if years else float(numbers[0]) if len(numbers) == 1 and len(numbers[0]) < 5 else np.nan

@@ -1,15 +1,16 @@
 """From records to pairs of censuses, whether a record is one census or holds both."""
 
-import re
 from collections import Counter
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from demography.checks import Array
+from demography.io.census_times import census_times, date_in_years
 from demography.io.columns import Role
 from demography.io.field_table import FieldTable, numbered
-from demography.io.sheet import Unreadable, counted, listed
+from demography.io.sheet import Unreadable, counted, key, listed
+from demography.io.vocabulary import UNSEEN
 
 FEWEST_UNFOLLOWED = 5  # a year with fewer rows may well have lost them all
 NEXT_YEAR = Role("next_year", ("year t1", "year t+1", "year y", "next year", "year next", "yearnext"))
@@ -86,8 +87,8 @@ def from_pairs(table: FieldTable, states: States, marks: Marks, years: list[str]
         is_odd = (measured & (marks.flags == 0)) | (dead & (marks.flags == 1))
         table.contradiction(present & is_odd, table["survived"], f"{cause}. Correct one of the two")
     mark = np.where(dead, 0, marks.flags)
-    times, step = table.times(years)
-    _leave_out_uneven(table, times, step)
+    times, step = census_times(years, table.design.interval)
+    _leave_out_uneven(table, years, step)
     census, following = _censuses(np.nan_to_num(times), step)
     # The second census needs a number even where no interval starts from it.
     start, end = 2 * census, np.where(following[census] >= 0, 2 * following[census], 2 * census + 1)
@@ -111,15 +112,16 @@ def from_pairs(table: FieldTable, states: States, marks: Marks, years: list[str]
 
 def from_censuses(table: FieldTable, states: States, marks: Marks, years: list[str]) -> Intervals:
     heading, year = table[states.first], table.headings.get("year", table[states.first])
-    times, step = table.times(years)
+    times, step = census_times(years, table.design.interval)
     table.refuse(np.isnan(times), year, "the order of the censuses is not known. Set year_column to their years")
     dead = marks.dead | (marks.flags == 0)
     dormant = ~dead & np.any([rows for _, rows in table.meeting("dormant_if")], axis=0)
-    state = states.read(heading, marks.dead, dormant)
+    absent = _absent(table, heading, dead | dormant)
+    state = states.read(heading, marks.dead | absent, dormant)
     if "survived" in table:
         message = f"it is dead, yet has a {states.first}. If this column is about the next census, set survived_column "
         table.contradiction(dead & ~np.isnan(state), table["survived"], message + "to 'none'; otherwise correct it")
-    is_alive = ~dead & (dormant | (marks.flags == 1) | (np.array(table.records.text(heading)) != ""))
+    is_alive = ~dead & (dormant | (marks.flags == 1) | ~absent)
     is_entry = (is_alive | dead) & np.isfinite(times)
     tag = (table.design.id_column or (heading,))[-1]
     table.contradiction(is_entry & (table.names == ""), tag, "the individual has no name. Fill it in")
@@ -151,6 +153,10 @@ def from_censuses(table: FieldTable, states: States, marks: Marks, years: list[s
     successor = starters[order[np.searchsorted(keys, who[starters] * total + end, sorter=order) % len(starters)]]
     is_linked = at(end, is_measured)
     _check_dates(table, years, starters[is_linked], successor[is_linked])
+    # Measured again before the interval's end, which would count its time twice.
+    is_early = is_linked & (np.searchsorted(keys[order], who[starters] * total + end) > np.argsort(order) + 1)
+    remedy = f"Set interval to the years between censuses, or keep_if to choose those {step:g} apart"
+    table.refuse(table.marked(starters[is_early]), year, f"it is measured again within one interval. {remedy}")
     mark = np.where(at(end, counts & is_alive), 1, np.where(at(end, counts & dead), 0, np.nan))
     arrives = (before >= 0) & np.isin(plot[starters] * total + before, visits) & ~at(before, is_measured)
     newcomers, nothing = starters[arrives], np.full(arrives.sum(), np.nan)
@@ -173,6 +179,22 @@ def from_censuses(table: FieldTable, states: States, marks: Marks, years: list[s
     return Intervals(*(column[order] for column in whole))
 
 
+def _absent(table: FieldTable, heading: str, marked: Array) -> Array:
+    """Blanks and words for "not seen", unless they are `marked` as dead or dormant."""
+    labels = table.records.text(heading)
+    # Where nothing else shows a death, 0 is the filler.
+    is_filled = table.is_wide and all(labels) and not marked.any()
+    words = [label for label in dict.fromkeys(labels) if key(label) in UNSEEN or (is_filled and label == "0")]
+    unseen = np.isin(labels, words) & ~marked
+    if unseen.any():
+        table.sheet.note(
+            f"{listed(words)} in {heading!r} was read as not seen, like a blank. If it means dead or dormant, set "
+            "dead_if or dormant_if.",
+            warn=True,
+        )
+    return unseen | ((np.array(labels) == "") & ~marked)
+
+
 def _comes_back() -> str:
     return "it is marked dead, but is seen alive later. Correct the mark or the tag"
 
@@ -185,12 +207,13 @@ def _censuses(times: Array, step: float) -> tuple[Array, Array]:
 
 
 def _census_names(years: list[str], times: Array, census: Array, is_entry: Array) -> Array:
-    """Each census's own label; or its year, where the labels are dates."""
+    """Each census's own label; or, where the labels are dates, its year if that tells it apart, else its first date."""
     names = np.full(census.max() + 1, "", dtype=object)
     labels = dict(zip(np.array(years, dtype=object)[is_entry], np.flatnonzero(is_entry), strict=True))
     are_dates = len(labels) > len(set(census[is_entry]))
-    for label, row in labels.items():
-        names[census[row]] = f"{times[row]:g}" if are_dates else label
+    by_year = are_dates and (times[is_entry] % 1 == 0).all()
+    for label, row in sorted(labels.items(), reverse=True):
+        names[census[row]] = f"{times[row]:g}" if by_year else label
     return names
 
 
@@ -217,15 +240,19 @@ def _without_duplicates(table: FieldTable, who: Array, census: Array, is_entry: 
         firsts = np.flatnonzero(repeated)[np.unique(version, return_index=True)[1]]
         pair = table.rows_named(repeated & (slot == slot[repeated][0]))
         repeated[firsts[np.bincount(slot[firsts])[slot[firsts]] == 1]] = False  # one of several exact copies is kept
-        remedy = f"See {pair}. If tags repeat between plots, set plot_column; otherwise keep one row"
+        remedy = (
+            f"See {pair}. If tags repeat between plots, set plot_column. For several censuses a year, set interval, "
+            "and date them as 2021-05-30 or number them from 1. Otherwise keep one row"
+        )
         table.contradiction(repeated, tags[0], f"the individual comes more than once in a census. {remedy}")
     return counts.copy()
 
 
-def _leave_out_uneven(table: FieldTable, times: Array, step: float) -> None:
+def _leave_out_uneven(table: FieldTable, years: list[str], step: float) -> None:
     """Paired rows may say when the second census was."""
     if heading := table.find(NEXT_YEAR):
-        gaps = table.times(table.records.text(heading))[0] - times
+        times = census_times([*years, *table.records.text(heading)], table.design.interval)[0]
+        gaps = times[len(years) :] - times[: len(years)]
         known = table.used & np.isfinite(gaps)
         if known.any() and not (abs(gaps - step) <= _SLACK * step)[known].any():
             step = Counter(gaps[known].tolist()).most_common(1)[0][0]
@@ -255,11 +282,9 @@ def _check_followed(
 
 
 def _check_dates(table: FieldTable, years: list[str], first: Array, second: Array) -> None:
-    try:
-        days = np.array([re.sub(r"^(?!\d{4}-\d\d-\d\d).*|[ T].*", "", label) for label in years], dtype="datetime64[D]")
-    except ValueError:
-        return  # not dates after all
-    elapsed = (days[second] - days[first]) / np.timedelta64(365, "D") / table.design.interval
+    known = {label: date_in_years(label) for label in set(years)}
+    dates = np.array([known[label] for label in years])
+    elapsed = (dates[second] - dates[first]) / table.design.interval
     if len(uneven := first[abs(elapsed - 1) > _DATE_SLACK]):
         table.sheet.note(
             f"{counted(len(uneven), 'row')} ({table.rows_named(uneven)}) were measured again over {_DATE_SLACK:.0%} "

@@ -104,7 +104,6 @@ def _grids(sheet: Sheet, options: Options) -> list[Block]:
         is_table = is_wordy or (is_long and sum(map(is_text, headings)) > 1 and not likely_matrix(sheet))
         if options.layout == "matrix" or not is_table:
             raise
-        raise type(error)(
-            f"{sheet.title} looks like a table with the columns {listed(headings, 20)}. {_TABLES} If it is meant as a "
-            f"matrix: {error}"
-        ) from None
+        message = f"{sheet.title} looks like a table with the columns {listed(headings, 20)}. {_TABLES}"
+        otherwise = ", set layout to 'matrix'." if is_wordy else f": {error}"
+        raise type(error)(f"{message} If it is meant as a matrix{otherwise}") from None

@@ -74,6 +74,7 @@ def read_long_table(columns: Columns, values: list[str], options: Options) -> li
         f"read as a long table of {len(records):,} rows, from {origin!r} to {target!r}, with rates in "
         f"{listed(values)}. Entries that it does not list are zeros."
     )
+    doubt_blanks(records, [name for name in values if not words.part_named(name)])
     groups, labels = name_rows(columns, options, values, [starts, ends])
     members: dict[str, _Members] = {}
     for index, (start, end, group, *title) in enumerate(zip(starts, ends, groups, *labels, strict=True)):
@@ -105,6 +106,18 @@ def read_long_table(columns: Columns, values: list[str], options: Options) -> li
             block = Block(sheet, (" ".join([*names, *own]),), None, matrix, places, known, group=group, from_table=True)
             blocks.append(block.reordered(present, tuple(stages[stage] for stage in present)))
     return blocks
+
+
+def doubt_blanks(records: Records, headings: list[str]) -> None:
+    """In a column that has rates elsewhere, a blank may be a rate that was not measured."""
+    for heading in headings:
+        cells = records.cells(heading)
+        if "" in cells and any(cells):
+            place = records.where(cells.index(""), heading)
+            records.sheet.note(
+                f"a blank rate was read as 0 (first at {place}). If it is unknown, estimate it.", warn=True
+            )
+            return
 
 
 def stage_positions(sheet: Sheet, *columns: list[str]) -> tuple[list[int], list[int], list[str]]:

@@ -30,7 +30,10 @@ _FOR_TABLES = ("year_column", "value_column", "keep_if")
 _NOT_FOR_RATES = ("value_column", "orientation", "large_rates")
 _FOR_MATRICES = ("empty_stages", "timing")
 # Checks whose failure means that the matrices themselves may be wrong, and not only uncertain.
-_MISREADINGS = ("newcomers", "one population", "plots visited", "offspring and recruits", "a matrix for each group")
+_MISREADINGS = (
+    *("newcomers", "one population", "offspring and recruits", "a matrix for each group"),
+    *("plots visited", "whole censuses", "recruits recorded", "the dead return", "rows kept"),
+)
 
 
 def read_matrices(

@@ -12,7 +12,7 @@ import numpy as np
 from demography.io import vocabulary as words
 from demography.io.block import Block, check_count, entry
 from demography.io.columns import Columns
-from demography.io.long_table import stage_positions
+from demography.io.long_table import doubt_blanks, stage_positions
 from demography.io.naming_columns import TELL_APART, keep_rows, name_rows
 from demography.io.options import Options
 from demography.io.records import Records, header_row
@@ -47,6 +47,7 @@ def read_matrix_rows(sheet: Sheet, options: Options) -> list[Block]:
     else:
         parts = _parts(records, options.value_column)
         values = [heading for entries in parts.values() for heading in entries]
+        doubt_blanks(records, values)
         blocks = _by_entry(columns, parts, _names(columns, options, values))
     sheet.note(f"read a matrix from each of {counted(len(records), 'row')}, with rates in {listed(values, 4)}.")
     return list(blocks)

@@ -12,6 +12,9 @@ _PROMPT = re.compile(r">(?: +([A-Za-z.(#].*))?")  # but "> 10 cm" is a stage
 _ELEMENT = re.compile(r"\$`([^`]*)`|\$([\w.]+)|\[\[(\d+)\]\]")
 _LIST = re.compile(f"(?:{_ELEMENT.pattern})+")
 _LAYER = re.compile(r", , +(\S.*)")
+_CODE = re.compile(r"(?m)^[\w. ]+(<-|=).{0,80}\bmatrix\(")
+# Any assignment but the opening of a bare matrix whose rows follow, or arithmetic after its end.
+_CALCULATION = re.compile(r"(?m)^[\w.][^#\n]{0,80}<-(?! *matrix\(c\( *$)|\] *=|[*/^] *matrix\(|\) *[-+*/^%]")
 _NOT_A_ROW = re.compile(r"\+ .*| *\[\d+\] .*|attr\(,.*")
 
 
@@ -26,10 +29,10 @@ class _Piece:
 
 def read_printed_r(name: str, text: str, notes: Notes) -> list[tuple[Names, Sheet]]:
     """Each matrix, with the command and the headings above it. Empty if the text is better read as a plain table."""
-    if re.search(r"(?m)^[\w. ]+(<-|=) *matrix\(", text) and not re.search(r"byrow *= *T", text):
+    if _CODE.search(text) and (_CALCULATION.search(text) or not re.search(r"byrow *= *T", text)):
         raise Unreadable(
-            f"{name} is R code, which fills a matrix column by column and is not run here. Run it in R, and save the "
-            'matrix with saveRDS(x, "x.rds").'
+            f"{name} is R code, which is not run here, and may fill a matrix column by column. Run it in R, and save "
+            'the matrix with saveRDS(x, "x.rds").'
         )
     if not re.search(r"(?m)^(?:[ $>]|\[\[|##|#>)", text):
         return []

@@ -47,11 +47,15 @@ def from_stages(tables: list[RateTable], interval: float) -> tuple[list[str], li
             )
         table.refuse(np.isnan(table.chances("survival")), "survival", "the survival is missing. Write an estimate")
         table.refuse(np.isnan(table[role][:-1]), role, f"only the last stage can do without this. {_ORDER}")
+    breeds = np.any([table.fertility() > 0 for table in tables], axis=0)
+    is_sorted = matching.is_alphabetical(stages) and not any(map(str.isdigit, "".join(stages)))
+    is_reversed = breeds[:1] & ~breeds[1:2].all() & is_sorted
+    tables[0].refuse(is_reversed, "fertility", f"the first stage breeds, and the next does not. {_ORDER}, from birth")
     columns.sheet.note(
         f"read as vital rates, with a life that runs from birth through {listed(stages, 20)} in that order. Survival "
         "is for one step, whether or not the survivor moves on, and growth is a share of the survivors. Fertility is "
         "the newborn daughters of a female that is in the stage when she breeds.",
-        warn=matching.is_alphabetical(stages),
+        warn=is_sorted,
     )
     if role == "growth":
         return stages, [_schedule(table, np.nan_to_num(table.chances("growth"))) for table in tables]

@@ -1,6 +1,5 @@
 """Checks of a table of individuals against what was declared about it."""
 
-import re
 from collections import Counter
 
 import numpy as np
@@ -8,18 +7,15 @@ import numpy as np
 from demography.checks import Array
 from demography.estimation.transitions import Outcome, Transitions
 from demography.io import vocabulary as words
+from demography.io.census_checks import TAG, UNLIKELY, absence_checks
 from demography.io.field_table import DROPPED, FieldTable, numbered
-from demography.io.intervals import FEWEST_UNFOLLOWED
 from demography.io.sheet import counted, is_text, key, listed
 from demography.results import Check
 
 MOST_DROPPED = 0.02
-MOST_LOST = 0.1
 MOST_ESTABLISHED = 0.05  # of the newcomers
 FEWEST_ESTABLISHED = 3
 MOST_LEVELS = 500
-UNLIKELY = 0.001  # strict, since several rates are tested in each of several columns
-_TAG = re.compile(r"id$|tag|genet|ramet|plant|individ|animal")
 
 
 def table_checks(table: FieldTable, transitions: Transitions, *used: str) -> tuple[Check, ...]:
@@ -31,24 +27,10 @@ def table_checks(table: FieldTable, transitions: Transitions, *used: str) -> tup
         if share > MOST_DROPPED:
             message += " So many suggest that a column is misread. Look at the list, and at the columns' roles."
         found.append(Check("contradictions", share <= MOST_DROPPED, message))
-    if lost := transitions.count[transitions.having(Outcome.LOST)].sum():
-        share = lost / transitions.count[transitions.outcome <= Outcome.LOST].sum()
-        message = f"Left out {counted(int(lost), 'unknown fate')} ({share:.1%})."
-        if share > MOST_LOST:
-            state = next(table[role] for role in ("fate", "next_size", "stage", "size") if role in table)
-            message += f" If they died, survival is too high: add '{state} is blank' to dead_if."
-        found.append(Check("unknown fates", share <= MOST_LOST, message))
     labels = _groupings(table, transitions, used)
     if labels and not table.design.is_one_population:
         found.append(_one_population(transitions, labels))
-    if (
-        labels
-        and not table.design.plot_column
-        and transitions.having(Outcome.VANISHED).any()
-        and any(transitions.individual)
-    ):
-        found.append(_plots_visited(transitions, labels))
-    return tuple(found)
+    return (*found, *absence_checks(table, transitions, labels))
 
 
 def _groupings(table: FieldTable, transitions: Transitions, used: tuple[str, ...]) -> dict[str, Array]:
@@ -67,7 +49,7 @@ def _groupings(table: FieldTable, transitions: Transitions, used: tuple[str, ...
         levels = set(labels) - {""}
         if not 2 <= len(levels) <= min(MOST_LEVELS, len(labels) / 5) or levels & set(words.DEAD):
             continue
-        if _TAG.search(key(heading)) and not words.GROUPING.search(key(heading)):
+        if TAG.search(key(heading)) and not words.GROUPING.search(key(heading)):
             continue
         is_whole = all(labels)  # a column that describes the individual is blank for newcomers, or for the dead
         is_fixed = is_whole and is_followed and numbered(who, labels).max() == who.max()
@@ -124,30 +106,6 @@ def _chance(values: Array, strata: Array, labels: Array, count: Array) -> float:
     if freedom < 1 or between < 1e-9:
         return 1
     return float(fdtrc(levels.max(), freedom, between / levels.max() / max(within / freedom, 1e-12)))
-
-
-def _plots_visited(transitions: Transitions, groupings: dict[str, Array]) -> Check:
-    """A plot that was not visited looks like one in which everybody died."""
-    is_gone = transitions.having(Outcome.VANISHED, Outcome.MISSED)
-    for heading, labels in groupings.items():
-        unit = numbered(transitions.group, labels, transitions.year)
-        size = np.bincount(unit)
-        # Only where ordinary mortality would hardly empty it.
-        emptied = (
-            (np.bincount(unit, is_gone) == size)
-            & (size >= FEWEST_UNFOLLOWED)
-            & (is_gone.mean() ** size < UNLIKELY / len(size))
-        )
-        if emptied.any():
-            first = int(emptied[unit].argmax())
-            return Check(
-                "plots visited",
-                False,
-                f"All of {heading} {labels[first]!r} disappear after {transitions.year[first]}, and count as dead "
-                f"({counted(int(emptied.sum()), 'such case')}). If the plot was not visited, set plot_column to "
-                f"{heading!r}.",
-            )
-    return Check("plots visited", True, "No plot lost all its individuals at once.")
 
 
 def newcomer_checks(transitions: Transitions, breeding: Array | None = None) -> tuple[Check, ...]:

@@ -9,11 +9,11 @@ from demography import checks
 from demography.checks import Array
 from demography.estimation.transitions import Outcome, Transitions
 from demography.io import vocabulary as words
+from demography.io.census_checks import UNLIKELY
 from demography.io.columns import Role, thing_counted
 from demography.io.field_table import FieldTable
 from demography.io.files import natural_order
 from demography.io.options import Options
-from demography.io.record_checks import UNLIKELY
 from demography.io.sheet import Notes, Unreadable, counted, key, listed
 from demography.io.stacked import YEAR_MARK, in_any_year
 from demography.results import Check

@@ -21,7 +21,7 @@ def read_transitions(
     if marks.absent or absent_died is None:
         absent_died = marks.absent or not (starts & (raw.mark == 0)).any()
     rules = {  # the first that holds decides
-        Outcome.RETURNED: ~starts & (raw.earliest < raw.end),
+        Outcome.RETURNED: ~starts & (raw.earliest <= raw.start),
         Outcome.RECRUIT: ~starts & _were_born(table, states, raw),
         Outcome.JOINED: ~starts,
         Outcome.UNFOLLOWED: ~raw.followed,
@@ -61,7 +61,7 @@ def read_transitions(
 
 def _were_born(table: FieldTable, states: States, raw: Intervals) -> Array:
     """Newcomers that meet recruit_if where they are first seen."""
-    born, newcomers = raw.next_state != DORMANT, np.isnan(raw.state) & (raw.earliest >= raw.end)
+    born, newcomers = raw.next_state != DORMANT, np.isnan(raw.state) & (raw.earliest > raw.start)
     if table.design.recruit_if and not newcomers.any():
         table.sheet.note("recruit_if had no effect, as the table has no newcomers.", warn=True)
     elif list(map(key, table.design.recruit_if)) != ["all"]:
@@ -90,6 +90,11 @@ def _explain(table: FieldTable, transitions: Transitions) -> None:
             f"of {recruits + joined:,} newcomers, {recruits:,} count as recruits. The others join the study from the "
             "census at which they are first seen."
         )
+    if (transitions.credit < 1).any():
+        table.sheet.note(
+            "some parents were missed or not measured, so only a share of the recruits is credited to the others. That "
+            "takes the first census and the counts of recruits as complete."
+        )
     if missed := int(transitions.having(Outcome.MISSED).sum()):
         text = (
             f"in {counted(missed, 'case')} an individual was missed but seen later, so it neither died nor was born. "
@@ -98,8 +103,7 @@ def _explain(table: FieldTable, transitions: Transitions) -> None:
             hidden = np.nansum(transitions.survived[transitions.having(Outcome.VANISHED)])
             text += (
                 f"At that rate, {hidden:,.0f} of those never seen again were also still alive, and survival allows for "
-                "them. The last interval gives no survival, as nothing shows who was missed at its end. Recruitment "
-                "allows for parents that were missed, taking the first census and the counts of recruits as complete."
+                "them. The last interval gives no survival, as nothing shows who was missed at its end."
             )
         else:
             text += "That is too few to allow for others that were missed and never seen again."

@@ -18,6 +18,7 @@ OFFSPRING = ("offspring", "recruits", "births", "daughters", "young", "fecundity
 # These measure effort: few of them are alive as recruits at the next census.
 EFFORT = ("fruits", "seeds", "flowers", "eggs", "cones", "pods", "capsules", "inflorescences", "fruit")
 DEAD = ("dead", "death", "deaths", "died", "mortality", "mort", "muerto", "muerta", "morto")
+UNSEEN = ("not found", "not seen", "missing", "missed", "absent", "unknown", "lost", "gone", "nf", "?")
 
 GROUPING = re.compile(
     r"site|plot|treat|trt|species|pop|habitat|block|transect|quad|locat|local|region|group|sex|patch|stand|island"

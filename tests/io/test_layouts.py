@@ -356,3 +356,22 @@ def test_calathea_and_monkeyflower(reference_data):
     rates = [round(model.growth_rate, 4) for model in monkeyflower.models.values()]
     assert (len(rates), rates[0], rates[-1]) == (32, 0.6997, 1.1325)
     assert [list(group.models) for group in monkeyflower.groups.values()] == [["2000", "2001", "2002"]] * 8
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,a11,a12,a21,a22\n2020,0,1.1,.5,.6\n2021,0,,.5,.6\n",
+        "from,to,2020,2021\nadult,young,1.1,\nyoung,adult,.5,.4\nadult,adult,.6,.6\n",
+    ],
+)
+def test_a_blank_among_rates_is_pointed_out(save, text):
+    assert any("blank rate was read as 0" in warning for warning in dm.read_study(save(text)).notes.warnings)
+
+
+@pytest.mark.parametrize(
+    ("start", "end"), [("A <- 0.5 * matrix(c(", ""), ("A <- matrix(c(", "\nA[1,2] <- 2"), ("A = matrix(c(", " / 2")]
+)
+def test_r_code_that_calculates_is_refused(save, start, end):
+    with pytest.raises(ValueError, match="is R code"):
+        dm.read_study(save(f"{start}\n0, 1.1,\n0.5, 0.6\n), nrow = 2, byrow = TRUE){end}\n"))

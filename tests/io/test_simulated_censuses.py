@@ -84,6 +84,24 @@ def test_missed_sightings_bias_neither_survival_nor_recruitment():
     assert_allclose(model.matrix, [[0, FRUITS * ESTABLISHMENT], [0.5, 0.8]], atol=0.02)
 
 
+def test_later_sightings_that_keep_if_leaves_out_do_not_raise_survival():
+    rng = np.random.default_rng(1)
+    rows = simulate(20_000, rng).drop(columns="size")
+    is_missed = (rng.random(len(rows)) < 0.25) & (rows.stage == "adult") & (rows.year > YEARS[0])
+    model = dm.read_study(rows[~is_missed], id_column="tag", recruit_if="stage = sprout", keep_if="year < 2004").model
+    assert_allclose(model.survival, [[0, 0], [0.5, 0.8]], atol=0.015)
+
+
+def test_parents_that_were_not_measured_leave_fecundity_alone():
+    rng = np.random.default_rng(1)
+    rows = simulate(6_000, rng).drop(columns="size").assign(survived=1)
+    rows.loc[(rng.random(len(rows)) < 0.3) & (rows.stage == "adult") & (rows.year > YEARS[0]), ["stage", "fruits"]] = (
+        None
+    )
+    model = dm.read_study(rows, id_column="tag").model
+    assert_allclose(model.matrix, [[0, FRUITS * ESTABLISHMENT], [0.5, 0.8]], atol=0.02)
+
+
 def test_the_dormancy_check_gives_the_growth_rate_with_a_dormant_class():
     rows = simulate(8_000, np.random.default_rng(1), dormancy=0.3, young="adult")  # so size has no effect
     records = dm.read_size_records(rows, id_column="tag", dormant_if="stage = dormant", recruit_if="all")
