@@ -236,8 +236,10 @@ def test_a_covariate_that_separates_the_fates_is_explained(read, table):
 
 def test_recruits_labelled_by_the_year_they_appear_are_caught(read, table):
     table.loc[table["size"].isna(), "year"] += 1
+    with pytest.warns(dm.DemographyWarning, match="a recruit's year is the one before it is found"):
+        records = read(table)
     with pytest.raises(ValueError, match="'2015' has recruits but no parents"):
-        dm.SizeFit(read(table)).by_year()
+        dm.SizeFit(records).by_year()
 
 
 def test_a_wild_size_is_pointed_out(read, table):
