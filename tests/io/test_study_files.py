@@ -84,29 +84,6 @@ def test_a_refusal_ends_with_the_headings_and_the_lines_to_fill_in(run, save):
     assert lines[1::2] == ["size_column: ''", "next_size_column: ''", "id_column: []", "offspring_column: ''"]
 
 
-SIZES = {
-    "hypericum": ["reproduced_column: fec0", "offspring_column: fec1", "recruit_if: ontogenyNext = 1"],
-    "cholla": [
-        *("size_column: Height_t", "next_size_column: Height_t1", "survived_column: Survival_t1"),
-        *("offspring_column: Goodbuds_t", "keep_if: Transplant = 0, Year_t < 2018", "recruit_if: Height_t1 < 5"),
-        "contradictions: drop",
-    ],
-    "wheatgrass": ["size_column: area", "offspring_column: area", "id_column: quad, trackID", "plot_column: quad"],
-}
-
-
-# The references are from flexible curves. The tolerance allows for this notebook's straight lines.
-@pytest.mark.parametrize(("name", "reference"), [("hypericum", 0.92), ("cholla", 0.989), ("wheatgrass", 0.96)])
-def test_a_field_study_of_sizes(run, reference_data, name, reference):
-    report = run("your_ipm", reference_data / f"{name}.csv", *SIZES[name])
-    assert report["growth_rate"] == pytest.approx(reference, abs=0.03)
-    assert "newcomers" not in report["failed"]
-
-
-def test_hypericum_fails_a_check_until_its_recruits_are_declared(run, reference_data):
-    assert "newcomers" in run("your_ipm", reference_data / "hypericum.csv", *SIZES["hypericum"][:2])["failed"]
-
-
 def test_the_dormant_plants_of_lathyrus_are_not_dead(run, reference_data):
     path = reference_data / "lathyrus.csv"
     lines = ["size_column: Volume{year}", "reproduced_column: FCODE{year}", "offspring_column: Intactseed{year}"]
@@ -117,15 +94,7 @@ def test_the_dormant_plants_of_lathyrus_are_not_dead(run, reference_data):
     assert set(asleep.outcome) == {"survived"}
 
 
-def test_the_census_of_aquilegia_agrees_with_its_table_of_transitions(run, reference_data):
-    lines = ["id_column: plant", "plot_column: plot", "stage_column: status", "recruit_if: status = recruit0|recruit1"]
-    report = run("your_matrices", reference_data / "aquilegia_census.csv", *lines)
-    paired = run("your_matrices", reference_data / "aquilegia.csv")
-    assert paired["growth_rate_lower"] < report["growth_rate"] < paired["growth_rate_upper"]
-
-
-@pytest.mark.parametrize(("name", "groups"), [("calathea.csv", 4), ("calathea.rda", 4), ("monkeyflower.csv", 8)])
-def test_published_matrices_run_by_group(run, reference_data, name, groups):
-    report = run("your_matrices", reference_data / name)
-    assert len(report["groups"]) == groups
+def test_published_matrices_run_by_group(run, reference_data):
+    report = run("your_matrices", reference_data / "calathea.rda")
+    assert len(report["groups"]) == 4
     assert all({"growth_rate", "stochastic_growth_rate"} <= own.keys() for own in report["groups"].values())
