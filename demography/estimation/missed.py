@@ -7,8 +7,7 @@ estimator, applied within each stage or size class. A plot's last census has no 
 the interval before it gives no survival.
 
 The parents that were missed, or not measured, also had recruits. So a recruit is credited to the others only in
-proportion to p, the share of survivors measured at the parents' census.
-The first census is taken as complete.
+proportion to p, the share of survivors measured at the parents' census. The first census is taken as complete.
 """
 
 from dataclasses import replace

@@ -21,9 +21,10 @@ TAG = re.compile(r"id$|tag|genet|ramet|plant|individ|animal")
 
 def absence_checks(table: FieldTable, transitions: Transitions, groupings: dict[str, Array]) -> list[Check]:
     """Those that apply. `groupings` has each transition's label in the unused columns that could name plots."""
-    found = [*_unknown_fates(table, transitions), *_recruits_recorded(table, transitions), *_filter(table)]
+    times = census_times(transitions.year.tolist(), table.design.interval)[0]
+    found = [*_unknown_fates(table, transitions), *_recruits_recorded(transitions, times), *_filter(table)]
     if not any(transitions.individual):
-        return found + _tags_return(table, transitions)
+        return found + _tags_return(table, transitions, times)
     if not table.headings.keys() & {"fate", "next_size"}:
         found += _whole_censuses(table, transitions)
     if transitions.having(Outcome.VANISHED).any():
@@ -53,9 +54,8 @@ def _unknown_fates(table: FieldTable, transitions: Transitions) -> list[Check]:
     return [Check("unknown fates", share <= MOST_LOST, message)]
 
 
-def _recruits_recorded(table: FieldTable, transitions: Transitions) -> list[Check]:
+def _recruits_recorded(transitions: Transitions, times: Array) -> list[Check]:
     """Recruits often come in pulses, so only a run of years without any at either end of the study is suspect."""
-    times = census_times(transitions.year.tolist(), table.design.interval)[0]
     is_parent, is_recruit = transitions.outcome <= Outcome.LOST, transitions.having(Outcome.RECRUIT)
     if np.isnan(times).any() or not is_recruit.any():
         return []
@@ -88,10 +88,11 @@ def _filter(table: FieldTable) -> list[Check]:
     return []
 
 
-def _tags_return(table: FieldTable, transitions: Transitions) -> list[Check]:
+def _tags_return(table: FieldTable, transitions: Transitions, times: Array) -> list[Check]:
     """Paired rows with no id_column may still have tags, which can show that the dead were only missed."""
-    times = census_times(transitions.year.tolist(), table.design.interval)[0]
-    for heading in (name for name in table.unused() if TAG.search(key(name)) and np.isfinite(times).all()):
+    if not np.isfinite(times).all():
+        return []
+    for heading in (name for name in table.unused() if TAG.search(key(name))):
         tags = np.array(table.records.text(heading), dtype=object)[transitions.record]
         who = numbered(transitions.group, table.plots[transitions.record], tags)
         latest = np.full(len(who), -np.inf)
@@ -139,10 +140,12 @@ def _whole_censuses(table: FieldTable, transitions: Transitions) -> list[Check]:
 def _small_plots(table: FieldTable, transitions: Transitions) -> list[Check]:
     """A plot in which everybody died looks like one that was not visited."""
     has_fate = np.isfinite(transitions.survived)
+    if not has_fate.any():
+        return []
     unit = numbered(transitions.group, table.plots[transitions.record], transitions.year)
     census = numbered(transitions.group, transitions.year)
     is_skipped = transitions.having(Outcome.UNFOLLOWED) & (np.bincount(census, has_fate) > 0)[census]
-    chance = (1 - transitions.survived[has_fate].mean()) ** np.bincount(unit) if has_fate.any() else 0 * unit
+    chance = (1 - transitions.survived[has_fate].mean()) ** np.bincount(unit)
     doubtful = int((is_skipped & (chance[unit] > MOST_LOST)).sum())
     if doubtful < max(FEWEST_UNFOLLOWED, MOST_LOST * has_fate.sum()):
         return []
