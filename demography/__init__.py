@@ -14,8 +14,8 @@ from demography.environments.rate_noise import RateNoise
 from demography.estimation.bootstrap import bootstrap
 from demography.estimation.census import Census
 from demography.estimation.ranges import growth_rate_range
-from demography.estimation.size_fits import SizeFit
-from demography.estimation.size_rates import normal_years
+from demography.estimation.sizes.fit import SizeFit
+from demography.estimation.sizes.rates import normal_years
 from demography.estimation.years import interval_from_years
 from demography.io.births import split_births
 from demography.io.matrices import read_matrices, read_study

@@ -14,8 +14,8 @@ from demography.display.plots import label_categories
 from demography.display.style import BLUE, GREY, STYLE, VERMILION, axes
 from demography.display.text import plot_text
 from demography.estimation.bootstrap import Bootstrap
-from demography.estimation.size_fits import SizeFit
-from demography.estimation.size_variation import CovariateModels
+from demography.estimation.sizes.fit import SizeFit
+from demography.estimation.sizes.variation import CovariateModels
 
 MOST_POINTS = 3_000
 MOST_GROUPS_NAMED = 40

@@ -9,7 +9,7 @@ model over the sizes and one dormant class is
 
 import numpy as np
 
-from demography.estimation.size_records import SizeRecords
+from demography.estimation.sizes.records import SizeRecords
 from demography.estimation.transitions import DORMANT, Outcome
 from demography.models.ipm import IPM
 from demography.models.matrix import MatrixModel

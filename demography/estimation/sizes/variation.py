@@ -8,9 +8,9 @@ import numpy as np
 from demography.checks import Array
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import KernelSelection
-from demography.estimation.mesh_audit import evicted_percent
-from demography.estimation.size_rates import FEWEST_YEARS, VitalRates, normal_years
-from demography.estimation.size_records import SizeRecords
+from demography.estimation.sizes.mesh_audit import evicted_percent
+from demography.estimation.sizes.rates import FEWEST_YEARS, VitalRates, normal_years
+from demography.estimation.sizes.records import SizeRecords
 from demography.models.ipm import IPM
 from demography.results import Result, frame
 

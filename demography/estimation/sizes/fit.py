@@ -16,12 +16,12 @@ from demography import checks, matching
 from demography.checks import Array, Immutable, Seed, Undefined
 from demography.estimation.bootstrap import Bootstrap, ResampledGrowth
 from demography.estimation.dormancy import dormancy_checks
-from demography.estimation.mesh_audit import MeshAudit, audit_mesh
 from demography.estimation.resampling import Batch, Resampled
-from demography.estimation.size_rates import VitalRates
-from demography.estimation.size_records import SizeRecords, as_size_records
-from demography.estimation.size_regression import FEWEST_RECRUITS, Regression, regress
-from demography.estimation.size_variation import CovariateModels, YearlyModels
+from demography.estimation.sizes.mesh_audit import MeshAudit, audit_mesh
+from demography.estimation.sizes.rates import VitalRates
+from demography.estimation.sizes.records import SizeRecords, as_size_records
+from demography.estimation.sizes.regression import FEWEST_RECRUITS, Regression, regress
+from demography.estimation.sizes.variation import CovariateModels, YearlyModels
 from demography.models.ipm import IPM
 from demography.models.mesh import Mesh, checked_mesh
 from demography.models.transition import EVICTIONS

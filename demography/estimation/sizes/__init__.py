@@ -1,0 +1,1 @@
+"""IPMs fitted to records of size: `fit.py` is the way in."""
