@@ -21,7 +21,8 @@ from demography.io.births import split_births
 from demography.io.matrices import read_matrices, read_study
 from demography.io.sizes import read_size_records
 from demography.models.cohort import project_cohort
-from demography.models.ipm import IPM
+from demography.models.flows import Flow
+from demography.models.ipm import IPM, GeneralIPM
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
 from demography.models.mesh import Mesh
@@ -50,6 +51,8 @@ __all__ = [
     "DemographicNoise",
     "DemographyWarning",
     "DensityDependence",
+    "Flow",
+    "GeneralIPM",
     "KernelSelection",
     "LifeCycle",
     "MatrixModel",

@@ -1,23 +1,254 @@
-"""An integral projection model: vital rates as functions of size, turned into matrices on a mesh."""
+"""Integral projection models: vital rates as functions of size, turned into matrices on a mesh."""
 
 import pickle
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 
 from demography import checks
-from demography.checks import Array, Undefined, locked
+from demography.checks import ROUNDING, Array, Undefined, locked
 from demography.markup import format_value
+from demography.models.flows import Flow, FlowAtNodes, checked_flows, flow_rates, flow_sizes
 from demography.models.matrix import MatrixModel
 from demography.models.mesh import Mesh, checked_mesh
-from demography.models.states import States
-from demography.models.transition import Problem, average, discretise
-from demography.models.vital_rates import Covariates, Rate, rate
+from demography.models.states import PARTS, States, checked_states
+from demography.models.transition import EVICTIONS, Problem, Transition, average
+from demography.models.vital_rates import Covariates, Rate, check_function
+
+DENSITIES = {"survival": "growth", "fecundity": "offspring"}
 
 
-class IPM(MatrixModel):
+class GeneralIPM(MatrixModel):
+    """An IPM with any number of discrete and continuous states, such as a seed bank, dormancy, or age and size.
+
+    states     a `Mesh` for each state whose individuals have a size, and None for each discrete one
+    survival   a `Flow` for each way to be alive next year. The rates out of one state sum to at most 1
+    fecundity  a `Flow` for each way to add new individuals to next year's census
+
+    Flows between the same two states add up. `eviction`, `covariates` and `warn` are as for `IPM`. The model counts
+    the individuals in each discrete state and at each node, in the order of `states`, so no rate has a bin width in it.
+
+    >>> import demography as dm
+    >>> model = dm.GeneralIPM(
+    ...     states={"seed": None, "plant": dm.Mesh.midpoint(0, 9, 100)},
+    ...     survival=[
+    ...         dm.Flow("seed", "seed", 0.5),
+    ...         dm.Flow("seed", "plant", 0.1, dm.NormalSize(mean=2, sd=0.4)),
+    ...         dm.Flow("plant", "plant", 0.7, dm.NormalSize(mean=lambda z: 2 + 0.6 * z, sd=0.5)),
+    ...     ],
+    ...     fecundity=[dm.Flow("plant", "seed", lambda z: 0.5 * z)],
+    ... )
+    >>> round(model.growth_rate, 3)
+    1.024
+    """
+
+    eviction: str
+    problems: tuple[Problem, ...]
+    flows_at_nodes: tuple[FlowAtNodes, ...]  # those of survival, then those of fecundity
+    _arguments: dict[str, Any] | None
+
+    def __init__(
+        self,
+        *,
+        states: Mapping[str, Mesh | None],
+        survival: Sequence[Flow],
+        fecundity: Sequence[Flow],
+        eviction: str = "renormalise",
+        covariates: Mapping[str, Any] | None = None,
+        warn: bool = True,
+    ) -> None:
+        self.states, context = checked_states(states), Covariates(covariates)
+        flows = {
+            "survival": checked_flows("survival", survival, self.states),
+            "fecundity": checked_flows("fecundity", fecundity, self.states),
+        }
+        joined = {name for part in PARTS for flow in flows[part] for name in (flow.source, flow.target)}
+        idle = [name for name in states if name not in joined]
+        if idle:
+            raise ValueError(f"No flow enters or leaves the state {idle[0]!r}. Add its flows, or leave it out.")
+        self._arguments = {"states": dict(states), **flows, "eviction": eviction, "covariates": context.values}
+        self._build(context, warn)
+
+    def flows(self) -> list[tuple[str, Flow]]:
+        """Each flow after the name of its part, in the order of `flows_at_nodes`."""
+        arguments = self.arguments()
+        return [(part, flow) for part in PARTS for flow in arguments[part]]
+
+    def _names(self, part: str, flow: Flow) -> tuple[str, str]:
+        """What messages call a flow's rate, and its size."""
+        name = f"{part} {flow.source!r} → {flow.target!r}"
+        return name, f"the size in {name}"
+
+    def _build(self, covariates: Covariates, warn: bool) -> None:
+        self.eviction = checks.choice("eviction", self.arguments()["eviction"], EVICTIONS)
+        blocks: dict[str, list[tuple[str, str, Array]]] = {part: [] for part in PARTS}
+        kept, arrivals = [], []
+        for part, flow in self.flows():
+            name, size_name = self._names(part, flow)
+            rates = flow_rates(name, flow, self.states, covariates, chance=part == "survival")
+            sizes = flow_sizes(size_name, flow, self.states, self.eviction, covariates, survivors=part == "survival")
+            if sizes is None:
+                block = rates[None, :] if flow.size is None else np.diag(rates)
+                evicted = error = np.zeros(len(rates))
+            else:
+                block = np.multiply(sizes.matrix, rates, out=sizes.matrix)
+                evicted, error = sizes.evicted, np.abs(sizes.error)
+            blocks[part].append((flow.source, flow.target, block))
+            kept.append(FlowAtNodes(part, flow.source, flow.target, name, rates, evicted, error))
+            if sizes is not None:
+                arrivals.append((kept[-1], sizes))
+        covariates.check_used()
+        self.flows_at_nodes = tuple(kept)
+        if len(blocks["survival"]) > 1:
+            self._check_survival()
+        self.parts = tuple(locked(self.states.assemble(blocks[part])) for part in PARTS)
+        self.problems = self._find_problems(arrivals, checks.flag("warn", warn))
+
+    def _check_survival(self) -> None:
+        totals = self._total("survival")
+        worst = int(totals.argmax())
+        if totals[worst] > 1 + ROUNDING:
+            raise ValueError(
+                f"The survival flows out of {self.stages[worst]!r} sum to {totals[worst]:.10g}, which is above 1. Each "
+                "rate is the chance of surviving and of taking that path: multiply survival by each path's share."
+            )
+
+    def _find_problems(self, arrivals: list[tuple[FlowAtNodes, Transition]], warn: bool) -> tuple[Problem, ...]:
+        alike: dict[tuple[str, str], list[Problem]] = {}
+        for flow, sizes in arrivals:
+            for problem in sizes.problems(flow.rates, partial(self._population_in, flow.source)):
+                alike.setdefault((flow.part, problem.kind), []).append(problem)
+        if warn:
+            # Twenty ages with one fault need one warning.
+            for first, *others in alike.values():
+                more = f" Other flows with this fault: {len(others)}; see .problems." if others else ""
+                checks.warn(first.message + more, (first.name, first.kind))
+        return tuple(problem for problems in alike.values() for problem in problems)
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments that built this model."""
+        if self._arguments is None:
+            raise ValueError(
+                "This IPM was saved without its functions, since pickle cannot hold lambdas or nested functions. "
+                f"Build it again with {type(self).__name__}(...)."
+            )
+        return dict(self._arguments)
+
+    def replace(self, **changes: Any) -> Self:
+        """A new model with some arguments changed, such as `eviction` or some of the `covariates`. A new `mesh` goes
+        to every continuous state, if they share one."""
+        arguments = self.arguments()
+        for name in changes:
+            checks.choice("An argument of replace", name, dict.fromkeys([*arguments, "mesh", "warn"]))
+        if "mesh" in changes and "mesh" not in arguments:
+            if len(set(self.states.meshes.values())) != 1 or "states" in changes:
+                raise ValueError(
+                    "mesh replaces the one mesh that the continuous states share. Give only states instead."
+                )
+            changes["states"] = self.states.blocks | dict.fromkeys(
+                self.states.meshes, checked_mesh(changes.pop("mesh"))
+            )
+        covariates = arguments["covariates"] | Covariates(changes.get("covariates")).values
+        return type(self)(**arguments | changes | {"covariates": covariates})
+
+    # Eviction and quadrature error
+
+    @cached_property
+    def _population(self) -> Array:
+        """Whom to average over: the stable population, or an even spread of sizes where there is none."""
+        try:
+            return self.spectrum.right
+        except Undefined:
+            return self.states.widths
+
+    def _population_in(self, state: str) -> Array:
+        return self._population[self.states.slices[state]]
+
+    def _total(self, part: str) -> Array:
+        """The sum of the rates out of each state."""
+        totals = np.zeros(len(self.states.widths))
+        for flow in self.flows_at_nodes:
+            if flow.part == part:
+                totals[self.states.slices[flow.source]] += flow.rates
+        return totals
+
+    def _evicted(self, part: str) -> Array:
+        """The mean over the flows out of each state, weighted by their rates; evenly where all of those are 0."""
+        totals = self._total(part)
+        evicted, weights = np.zeros((2, len(totals)))
+        for flow in self.flows_at_nodes:
+            if flow.part == part:
+                source = self.states.slices[flow.source]
+                weight = np.divide(flow.rates, totals[source], out=np.ones(len(flow.rates)), where=totals[source] > 0)
+                evicted[source] += weight * flow.evicted
+                weights[source] += weight
+        return locked(evicted / np.where(weights > 0, weights, 1))
+
+    @property
+    def evicted_survivors(self) -> Array:
+        """The chance that a survivor's next size is off the mesh, from each state, before any correction."""
+        return self._evicted("survival")
+
+    @property
+    def evicted_offspring(self) -> Array:
+        """The same for an offspring."""
+        return self._evicted("fecundity")
+
+    def _share(self, values: list[Array]) -> float:
+        """The mean of `values`, by flow, over all who arrive on a mesh. A million seeds must not dilute it."""
+        sized = [index for index, flow in enumerate(self.flows_at_nodes) if flow.target in self.states.meshes]
+        if not sized:
+            return 0.0
+        moving = [flow.rates * self._population_in(flow.source) for flow in self.flows_at_nodes]
+        return average(*(np.concatenate([by_flow[index] for index in sized]) for by_flow in (values, moving)))
+
+    @property
+    def evicted_share(self) -> float:
+        """Of the stable population's survivors and recruits that have a size next year, the share off the mesh."""
+        return self._share([flow.evicted for flow in self.flows_at_nodes])
+
+    @property
+    def quadrature_error(self) -> float:
+        """The share of them that the nodes miss or count twice. Eviction is no part of it."""
+        return self._share([flow.error for flow in self.flows_at_nodes])
+
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            pickle.dumps(self._arguments)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return vars(self) | {"_arguments": None}
+        return vars(self)
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def as_shown(self) -> tuple[Sequence[str], Iterable[Sequence[object]], str]:
+        rows = [["λ", format_value(self.growth_rate)]]
+        for mesh in dict.fromkeys(self.states.blocks.values()):
+            names = [name for name, own in self.states.blocks.items() if own == mesh]
+            listed = ", ".join(names if len(names) < 6 else [*names[:2], "...", names[-1]])
+            if mesh is None:
+                rows.append(["discrete states", listed])
+            else:
+                nodes = f"{len(mesh)} {mesh.rule} nodes from {mesh.lower:g} to {mesh.upper:g}"
+                rows.append([f"mesh of {listed}" if self.mesh is None else "mesh", nodes])
+        rows += [
+            ["eviction", self.eviction],
+            ["evicted, of the stable population", f"{self.evicted_share:.2%}"],
+            ["evicted survivors, at the worst size", f"{self.evicted_survivors.max():.2%}"],
+            ["evicted offspring, at the worst size", f"{self.evicted_offspring.max():.2%}"],
+            ["quadrature error", f"{self.quadrature_error:.2%}"],
+        ]
+        kind = type(self).__name__
+        return [], rows, f"{kind}. {self.cycle_note}" if self.cycle_note else kind
+
+
+class IPM(GeneralIPM):
     """n(z', t + 1) = ∫ [s(z) g(z', z) + f(z) c(z', z)] n(z, t) dz, usable wherever a `MatrixModel` is.
 
     survival    s(z), the chance of surviving the year
@@ -45,14 +276,6 @@ class IPM(MatrixModel):
     1.036
     """
 
-    eviction: str
-    evicted_survivors: Array
-    evicted_offspring: Array
-    rates_at_nodes: Array  # s(z) and f(z), a row for each
-    problems: tuple[Problem, ...]
-    _arguments: dict[str, Any] | None
-    _errors: Array
-
     def __init__(
         self,
         *,
@@ -65,93 +288,20 @@ class IPM(MatrixModel):
         covariates: Mapping[str, Any] | None = None,
         warn: bool = True,
     ) -> None:
-        sizes, context = checked_mesh(mesh).nodes, Covariates(covariates)
-        surviving = rate("survival", survival, sizes, context, chance=True)
-        recruits = rate("fecundity", fecundity, sizes, context)
-        grown = discretise("growth", growth, sizes, mesh, eviction, context, step=True)
-        born = discretise("offspring", offspring, sizes, mesh, eviction, context)
-        context.check_used()
-        np.multiply(grown.matrix, surviving, out=grown.matrix)
-        np.multiply(born.matrix, recruits, out=born.matrix)
-
-        self.states = States({"size": mesh})
-        self.parts = (locked(grown.matrix), locked(born.matrix))
-        self.eviction = eviction
-        self.evicted_survivors, self.evicted_offspring = locked(grown.evicted), locked(born.evicted)
-        self.rates_at_nodes = locked(np.array([surviving, recruits]))
-        self._errors = np.abs([grown.error, born.error])
+        self.states, context = States({"size": checked_mesh(mesh)}), Covariates(covariates)
+        for name, density in (("growth", growth), ("offspring", offspring)):
+            check_function(name, density)
         functions = {"survival": survival, "growth": growth, "fecundity": fecundity, "offspring": offspring}
         self._arguments = {**functions, "mesh": mesh, "eviction": eviction, "covariates": context.values}
-        self.problems = (
-            *grown.problems(surviving, lambda: self._population),
-            *born.problems(recruits, lambda: self._population),
-        )
-        if checks.flag("warn", warn):
-            for problem in self.problems:
-                checks.warn(problem.message, (problem.name, problem.kind))
+        self._build(context, warn)
 
     @property
     def mesh(self) -> Mesh:
         return checked_mesh(self.states.mesh)
 
-    def arguments(self) -> dict[str, Any]:
-        """The arguments that built this model."""
-        if self._arguments is None:
-            raise ValueError(
-                "This IPM was saved without its functions, since pickle cannot hold lambdas or nested functions. "
-                "Build it again with IPM(...)."
-            )
-        return dict(self._arguments)
-
-    def replace(self, **changes: Any) -> "IPM":
-        """A new IPM with some arguments changed, such as `mesh`, `eviction` or some of the `covariates`."""
+    def flows(self) -> list[tuple[str, Flow]]:
         arguments = self.arguments()
-        for name in changes:
-            checks.choice("An argument of replace", name, [*arguments, "warn"])
-        covariates = arguments["covariates"] | Covariates(changes.get("covariates")).values
-        return IPM(**arguments | changes | {"covariates": covariates})
+        return [(part, Flow("size", "size", arguments[part], arguments[DENSITIES[part]])) for part in PARTS]
 
-    @cached_property
-    def _population(self) -> Array:
-        """Whom to average over: the stable population, or an even spread of sizes where there is none."""
-        try:
-            return self.spectrum.right
-        except Undefined:
-            return self.mesh.weights
-
-    @property
-    def evicted_share(self) -> float:
-        """The share of the stable population's survivors and recruits whose next size is off the mesh."""
-        evicted = np.concatenate([self.evicted_survivors, self.evicted_offspring])
-        return average(evicted, (self.rates_at_nodes * self._population).ravel())
-
-    @property
-    def quadrature_error(self) -> float:
-        """The share of them that the nodes miss or count twice. Eviction is no part of it."""
-        return average(self._errors.ravel(), (self.rates_at_nodes * self._population).ravel())
-
-    def __getstate__(self) -> dict[str, Any]:
-        try:
-            pickle.dumps(self._arguments)
-        except (pickle.PicklingError, AttributeError, TypeError):
-            return vars(self) | {"_arguments": None}
-        return vars(self)
-
-    def __copy__(self) -> "IPM":
-        return self
-
-    def __deepcopy__(self, memo: object) -> "IPM":
-        return self
-
-    def as_shown(self) -> tuple[Sequence[str], Iterable[Sequence[object]], str]:
-        mesh = self.mesh
-        rows = [
-            ["λ", format_value(self.growth_rate)],
-            ["mesh", f"{len(mesh)} {mesh.rule} nodes from {mesh.lower:g} to {mesh.upper:g}"],
-            ["eviction", self.eviction],
-            ["evicted, of the stable population", f"{self.evicted_share:.2%}"],
-            ["evicted survivors, at the worst size", f"{self.evicted_survivors.max():.2%}"],
-            ["evicted offspring, at the worst size", f"{self.evicted_offspring.max():.2%}"],
-            ["quadrature error", f"{self.quadrature_error:.2%}"],
-        ]
-        return [], rows, f"IPM. {self.cycle_note}" if self.cycle_note else "IPM"
+    def _names(self, part: str, flow: Flow) -> tuple[str, str]:
+        return part, DENSITIES[part]

@@ -1,13 +1,14 @@
 """What the rows and columns of a model stand for: stages, or the nodes of a mesh."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from demography import checks
 from demography.checks import Array, Immutable, locked
-from demography.models.mesh import Mesh
+from demography.models.mesh import MOST_NODES, Mesh
 from demography.results import frame
 
 if TYPE_CHECKING:
@@ -55,6 +56,25 @@ class States(Immutable):
         """The mesh, if every state is a node of the same one."""
         return next(iter(self.blocks.values())) if len(self.blocks) == 1 else None
 
+    @cached_property
+    def meshes(self) -> dict[str, Mesh]:
+        """The continuous blocks."""
+        return {name: mesh for name, mesh in self.blocks.items() if mesh is not None}
+
+    @property
+    def has_mesh(self) -> bool:
+        """Whether any state is a node, so that single entries of the matrix mean little."""
+        return bool(self.meshes)
+
+    def assemble(self, pieces: Sequence[tuple[str, str, Array]]) -> Array:
+        """The matrix that is the sum of some (source, target, block)."""
+        if len(self.blocks) == len(pieces) == 1:
+            return pieces[0][2]
+        matrix = np.zeros((len(self.widths), len(self.widths)))
+        for source, target, block in pieces:
+            matrix[self.slices[target], self.slices[source]] += block
+        return matrix
+
     def index(self, name: str | None = None) -> "pd.Index":
         """The rows of a table by state. Sizes on one mesh are numbers, so that they can be plotted and sliced."""
         import pandas as pd
@@ -86,6 +106,23 @@ class States(Immutable):
 
     def __hash__(self) -> int:
         return hash(tuple(self.blocks.items()))
+
+
+def checked_states(blocks: object) -> States:
+    """States from a user's dictionary."""
+    if not isinstance(blocks, Mapping) or not blocks:
+        raise ValueError(f'states is {blocks!r}. Give a dictionary, such as {{"seed": None, "plant": mesh}}.')
+    for name, mesh in blocks.items():
+        if not isinstance(name, str) or not name.strip():
+            raise ValueError(f'A state is named {name!r}. Name each in words, such as "age 2".')
+        if mesh is not None and not isinstance(mesh, Mesh):
+            raise ValueError(f"The state {name!r} has a {type(mesh).__name__}. Give a Mesh, or None if it is discrete.")
+    states = States(blocks)
+    nodes = sum(map(len, states.meshes.values()))
+    if nodes > MOST_NODES:
+        raise ValueError(f"The meshes have {nodes:,} nodes in all, and the limit is {MOST_NODES:,}. Use fewer nodes.")
+    checks.labels("The list of states and their nodes", states.labels, len(states.labels))
+    return states
 
 
 def entries(marked: Array) -> tuple[Array, Array, Array]:

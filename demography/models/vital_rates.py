@@ -51,12 +51,16 @@ def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
         return []
 
 
+def check_function(name: str, function: object) -> None:
+    if not callable(function) and (isinstance(function, bool) or not isinstance(function, numbers.Real)):
+        raise ValueError(f"{name} is of type {type(function).__name__}. Give a function of size, or one number.")
+
+
 def evaluate(name: str, function: Rate, sizes: tuple[Array, ...], covariates: Covariates, strict: bool = True) -> Array:
     """`function` at the broadcast `sizes`. Unless `strict`, a size at which it fails gives NaN."""
     shape = np.broadcast_shapes(*(size.shape for size in sizes))
     if not callable(function):
-        if isinstance(function, bool) or not isinstance(function, numbers.Real):
-            raise ValueError(f"{name} is of type {type(function).__name__}. Give a function of size, or one number.")
+        check_function(name, function)
         return np.full(shape, float(function))
     bound = covariates.bind(function, len(sizes))
     with np.errstate(all="ignore"):
