@@ -4,13 +4,40 @@ The keys of a mapping and the axes of a Series or DataFrame are labels, even whe
 pandas' own numbering, 0, 1, 2, ..., which counts as no labels unless those are the very names that are wanted.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from demography import checks
 from demography.checks import ROUNDING, Array
+
+
+class Labels(tuple[str, ...]):
+    """The names of a model's states, which know the `groups` that one word stands for: all the nodes of "plant"."""
+
+    groups: dict[str, slice]
+
+
+def _group(key: object, names: Sequence[str]) -> slice | None:
+    return names.groups.get(key) if isinstance(names, Labels) and isinstance(key, str) else None
+
+
+def by_node(name: str, values: Any, names: Sequence[str], spread: Callable[[str], Array] | None = None) -> Any:
+    """Labelled `values`, with one for a whole state given to each of its nodes, or shared out by `spread(state)`."""
+    if not is_labelled(values) or is_table(values) or not any(_group(key, names) for key, _ in values.items()):
+        return values
+    pairs: list[tuple[Any, Any]] = []
+    for key, value in values.items():
+        group = _group(key, names)
+        if group is None:
+            pairs.append((key, value))
+        elif spread is None:
+            pairs += [(node, value) for node in names[group]]
+        else:
+            pairs += zip(names[group], checks.number(f"{name}[{key!r}]", value, 0) * spread(key), strict=True)
+    checks.labels(name, [key for key, _ in pairs], len(pairs))
+    return dict(pairs)
 
 
 def label(value: object) -> str:
@@ -40,7 +67,13 @@ def _spelling(key: object, names: Sequence[str]) -> str:
 
 def index_of(name: str, key: object, names: Sequence[str]) -> int:
     """The index of the label `key` among `names`. A number is a label too."""
-    return names.index(checks.choice(name, _spelling(key, names), names))
+    spelled = _spelling(key, names)
+    if spelled in names:
+        return names.index(spelled)
+    if _group(key, names):
+        raise ValueError(f"{name} is {key!r}, which stands for many nodes. Here, give each node by its own name.")
+    whole = names.groups if isinstance(names, Labels) else ()
+    raise ValueError(f"{name} is {spelled!r}, which is not known. {checks.suggest(spelled, [*whole, *names])}")
 
 
 def places(name: str, keys: Iterable[object], names: Sequence[str]) -> list[int]:
@@ -52,6 +85,10 @@ def places(name: str, keys: Iterable[object], names: Sequence[str]) -> list[int]
 
 def _as_nodes(axis: Any, names: Sequence[str]) -> Any:
     """An IPM's tables are labelled by size. Sizes that all round to its nodes become their names, as "size 1.25"."""
+    if axis.nlevels == 2 and isinstance(names, Labels):
+        known = set(names)
+        spellings = ([state, *(f"{state} {size:.{digits}g}" for digits in range(17, 3, -1))] for state, size in axis)
+        return [next((each for each in spelled if each in known), spelled[-1]) for spelled in spellings]
     if axis.dtype.kind == "f" and len(axis) and " " in names[0]:
         trait, known = names[0].rpartition(" ")[0], set(names)
         for digits in range(17, 3, -1):
@@ -114,7 +151,7 @@ def check_direction(name: str, values: Any, columns: str = "from") -> None:
     """Refuse a table whose axes are named "from" and "to", or "stage" and "fate", the wrong way round."""
     if is_table(values):
         sides = {"from": "from", "stage": "from", "to": "to", "fate": "to"}
-        by_row, by_column = (sides.get(str(axis.name).lower()) for axis in values.axes)
+        by_row, by_column = (sides.get(str(axis.names[0]).lower()) for axis in values.axes)
         if by_row == columns and by_column not in (None, columns):
             raise ValueError(f'The rows of {name} are "{columns}", which belongs in its columns. Transpose it.')
 
@@ -198,14 +235,16 @@ def chosen_stages(name: str, value: Any, stages: Sequence[str]) -> Array:
     if value is None:
         return np.ones(len(stages), dtype=bool)
     if is_labelled(value) and _are_flags([item for _, item in value.items()]):
-        value = in_order(name, value, stages, missing=False)
+        value = in_order(name, by_node(name, value, stages), stages, missing=False)
     items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     if _are_flags(items):
         if len(items) != len(stages):
             raise ValueError(f"{name} has {len(items)} flags. Give True or False for each of {len(stages)} stages.")
         marked = np.array(items)
     else:
-        found = positions(f"A stage in {name}", items, stages)
+        groups = [_group(item, stages) for item in items]
+        nodes = [node for group in groups if group for node in range(group.start, group.stop)]
+        found = nodes + positions(f"A stage in {name}", [item for item in items if not _group(item, stages)], stages)
         if len(set(found)) < len(found):
             raise ValueError(f"{name} names a stage twice. List each once, or give True or False for every stage.")
         marked = np.isin(np.arange(len(stages)), found)

@@ -255,12 +255,16 @@ class LifeHistory(Immutable, Result):
 
     def plot(self, quantity: str | None = None, *, ax: Any = None) -> Any:
         """The table of "environments" or, as by default if there is only one, of "longevity"."""
+        from demography.display.by_state import plot_curves
         from demography.display.plots import plot_table
 
         labels = {"environments": "Share", "longevity": "Mean years of life left"}
         default = "environments" if len(self.environment.models) > 1 else "longevity"
         quantity = checks.choice("quantity", quantity or default, labels)
-        return plot_table(self.table(quantity), ylabel=labels[quantity], ax=ax)
+        table = self.table(quantity)
+        if table.index.nlevels > 1:
+            return plot_curves(table, ylabel=labels[quantity], size="Size", ax=ax)
+        return plot_table(table, ylabel=labels[quantity], ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         values = self._headlines().items()

@@ -61,11 +61,19 @@ class StochasticSensitivity(Immutable, Result):
         occurs = (self.elasticity > 0) | (self._sequences.model.matrix > 0)
         return self.states.entry_table(columns, occurs, order=-self.elasticity)
 
-    def plot(self, measure: str = "elasticity", *, size: str = "Size", ax: Any = None) -> Any:
+    def plot(
+        self,
+        measure: str = "elasticity",
+        *,
+        size: str = "Size",
+        source: str | None = None,
+        target: str | None = None,
+        ax: Any = None,
+    ) -> Any:
         """One measure: a surface over size for an IPM, or a heat map of the entries of a matrix."""
         from demography.display import plot_stochastic_sensitivity
 
-        return plot_stochastic_sensitivity(self, measure, size=size, ax=ax)
+        return plot_stochastic_sensitivity(self, measure, size=size, source=source, target=target, ax=ax)
 
     def surface(self, measure: str = "elasticity") -> Array:
         """One of the four matrices as a function of size and next size, which does not depend on the mesh."""
@@ -196,6 +204,7 @@ def stochastic_sensitivity(
     1.0
     """
     environment = as_environment(environment)
+    environment.typical_model.states.refuse_many("A stochastic sensitivity")
     steps = None if steps is None else checks.whole_number("steps", steps, 1, 10**10)
     return StochasticSensitivity(sequences(environment, steps, checks.generator(rng)))
 

@@ -10,6 +10,7 @@ from demography import checks
 from demography.analysis.small_noise import SmallNoise
 from demography.analysis.stochastic_growth import StochasticGrowth
 from demography.analysis.stochastic_sensitivity import MEASURES, StochasticSensitivity
+from demography.display.by_state import plot_surface
 from demography.display.plots import plot_matrix
 from demography.display.style import BLUE, GREY, VERMILION, axes
 from demography.display.text import plot_text
@@ -43,21 +44,16 @@ def plot_approximation(
 
 
 def plot_stochastic_sensitivity(
-    result: StochasticSensitivity, measure: str = "elasticity", *, size: str = "Size", ax: Axes | None = None
+    result: StochasticSensitivity,
+    measure: str = "elasticity",
+    *,
+    size: str = "Size",
+    source: str | None = None,
+    target: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """One of the four measures: a surface over size for an IPM, or a heat map of the entries of a matrix."""
-    values, mesh = result.surface(checks.choice("measure", measure, MEASURES)), result.states.mesh
-    label = measure.replace("_to_", " to the ").capitalize()
-    if mesh is None:
-        return plot_matrix(values, result.states.labels, label=label, ax=ax)
-    ax = axes(ax)
-    largest, edges = float(np.abs(values).max()) or 1.0, mesh.edges
-    signed = measure == "elasticity_to_sd"
-    colours = "RdBu" if signed else "Blues"
-    image = ax.pcolormesh(
-        edges, edges, values, cmap=colours, vmin=-largest if signed else 0, vmax=largest, rasterized=True
-    )
-    ax.figure.colorbar(image, ax=ax, label=label)
-    ax.plot(edges[[0, -1]], edges[[0, -1]], color=GREY, linewidth=0.7, linestyle=":")
-    ax.set(xlabel=plot_text(f"{size}, this year"), ylabel=plot_text(f"{size}, next year"))
-    return ax
+    values, model = getattr(result, checks.choice("measure", measure, MEASURES)), result.environment.typical_model
+    if result.states.has_mesh or source or target:
+        return plot_surface(model, values, measure, size=size, pair=(source, target), linear=True, ax=ax)
+    return plot_matrix(values, result.states.labels, label=measure.replace("_to_", " to the ").capitalize(), ax=ax)

@@ -1,60 +1,62 @@
 """Plots of integral projection models and cohorts. Each takes and returns an `ax`."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from demography import checks
-from demography.checks import Array
+from demography.display.by_state import plot_curves, plot_surface
 from demography.display.style import PALETTE, axes
 from demography.display.text import plot_text
 from demography.models.cohort import Cohort
-from demography.models.ipm import IPM
+from demography.models.ipm import GeneralIPM
 from demography.models.matrix import MatrixModel
 from demography.models.refinement import Refinement
+from demography.results import frame
 
-SURFACES = {"kernel": "kernel", "sensitivity": "sensitivity_surface", "elasticity": "elasticity_surface"}
+SURFACES = {"kernel": "matrix", "sensitivity": "sensitivity", "elasticity": "elasticity"}
 
 
-def plot_kernel(model: MatrixModel, surface: str = "kernel", *, size: str = "Size", ax: Axes | None = None) -> Axes:
-    """The "kernel", "sensitivity" or "elasticity" surface, on a square-root scale so that a spike hides nothing."""
+def plot_kernel(
+    model: MatrixModel,
+    surface: str = "kernel",
+    *,
+    size: str = "Size",
+    source: str | None = None,
+    target: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The "kernel", "sensitivity" or "elasticity" surface, on a square-root scale so that a spike hides nothing.
+
+    `source` and `target` choose two states of a general IPM. Without them, its discrete states are strips beside the
+    mesh; and if it has several meshes, each pair of states gets one cell.
+    """
     checks.choice("surface", surface, SURFACES)
-    mesh = getattr(model, "mesh", None)
-    if mesh is None:
+    if not isinstance(model, MatrixModel) or not model.states.has_mesh:
         raise ValueError(f"This {type(model).__name__} has no mesh. Give an IPM, or use plot_matrix for a matrix.")
-    return plot_surface(getattr(model, SURFACES[surface]), mesh, surface, size=size, ax=ax)
+    return plot_surface(model, getattr(model, SURFACES[surface]), surface, size=size, pair=(source, target), ax=ax)
 
 
-def plot_surface(values: Array, mesh: Any, name: str, *, size: str, ax: Axes | None) -> Axes:
-    """Any function of size and next size that is never negative."""
-    ax = axes(ax)
-    # The colours stop short of a peak that covers less than a thousandth of the picture.
-    areas = np.outer(mesh.weights, mesh.weights)
-    top = np.quantile(values, 0.999, weights=areas, method="inverted_cdf") or values.max() or 1
-    norm, extend = PowerNorm(0.5, 0, top), "max" if values.max() > 1.1 * top else "neither"
-    image = ax.pcolormesh(mesh.edges, mesh.edges, values, norm=norm, rasterized=True)
-    ax.figure.colorbar(image, ax=ax, extend=extend, label=f"{name.capitalize()} (square-root scale)")
-    ax.plot([mesh.lower, mesh.upper], [mesh.lower, mesh.upper], color="white", linewidth=0.7, linestyle=":")
-    ax.set(xlabel=plot_text(f"{size}, this year"), ylabel=plot_text(f"{size}, next year"))
-    return ax
-
-
-def plot_eviction(model: IPM, *, size: str = "Size", ax: Axes | None = None) -> Axes:
+def plot_eviction(model: GeneralIPM, *, size: str = "Size", ax: Axes | None = None) -> Axes:
     """The chance that a survivor, or an offspring, leaves the mesh from each size, before any correction."""
-    if not isinstance(model, IPM):
+    if not isinstance(model, GeneralIPM) or not model.states.has_mesh:
         raise ValueError(f"This {type(model).__name__} has no record of eviction. Give an IPM.")
     ax = axes(ax)
-    ax.plot(model.mesh.nodes, model.evicted_survivors, label="survivors")
-    ax.plot(model.mesh.nodes, model.evicted_offspring, label="offspring", linestyle="--")
+    if model.mesh is None:
+        table = frame(
+            {"survivors": model.evicted_survivors, "offspring": model.evicted_offspring}, model.states.index()
+        )
+        plot_curves(table, ylabel="", size=size, style=".1%", ax=ax)
+    else:
+        ax.plot(model.mesh.nodes, model.evicted_survivors, label="survivors")
+        ax.plot(model.mesh.nodes, model.evicted_offspring, label="offspring", linestyle="--")
+        ax.legend()
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set(xlabel=plot_text(f"{size}, this year"), ylabel="Share that leaves the mesh")
     ax.set_ylim(0, max(ax.get_ylim()[1], 0.01))
-    ax.legend()
     return ax
 
 

@@ -51,6 +51,7 @@ class Catastrophes(Environment):
         model = self.source.typical_model
         if not isinstance(severity, Mapping) and np.ndim(severity) == 0:
             severity = np.full(len(model.stages), checks.number("severity", severity, 0, 1))
+        severity = matching.by_node("severity", severity, model.stages)
         self.severity = locked(matching.amounts("severity", severity, model.stages))
         checks.number("The largest severity (a fraction lost)", self.severity.max(), 0, 1)
         self._struck = locked(chosen_rates("rates", rates, model))

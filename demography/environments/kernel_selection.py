@@ -127,12 +127,12 @@ def named_models(models: Any, names: Any) -> tuple[tuple[MatrixModel, ...], tupl
             members.append(model if isinstance(model, MatrixModel) else MatrixModel(model))
         except ValueError as error:
             raise ValueError(f"Environment {name!r}: {error}") from None
-        if members[-1].mesh != members[0].mesh:
+        if list(members[-1].states.meshes.values()) != list(members[0].states.meshes.values()):
             raise ValueError(f"Environments {labels[0]!r} and {name!r} have different meshes. Build all on one mesh.")
         if members[-1].stages != members[0].stages:
             raise ValueError(
-                f"Environment {name!r} has the stages {members[-1].stages}, but {labels[0]!r} has "
-                f"{members[0].stages}. Give every model the same stages, in the same order."
+                f"Environment {name!r} has the stages {tuple(members[-1].states.blocks)}, but {labels[0]!r} has "
+                f"{tuple(members[0].states.blocks)}. Give every model the same stages, in the same order."
             )
     return tuple(members), labels, any(isinstance(name, int | np.integer) for name in names or ())
 

@@ -90,7 +90,7 @@ class ParameterModels:
         if [part.shape for part in parts] != shapes:
             wanted = "(survival, fecundity), each" if self.typical.is_split else "one array"
             raise ValueError(f"batch gave shapes {[part.shape for part in parts]}. Return {wanted} of {shapes[0]}.")
-        immortal = len(parts) == 2 and self.typical.mesh is None and parts[0].sum(axis=1).max() > 1 + ROUNDING
+        immortal = len(parts) == 2 and not self.typical.states.has_mesh and parts[0].sum(axis=1).max() > 1 + ROUNDING
         lowest = np.min([part.min() for part in parts])
         if immortal or not lowest > -NOISE:
             self._one_by_one(rows)  # names the year and the entry

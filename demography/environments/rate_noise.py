@@ -218,8 +218,9 @@ class RateNoise(Environment):
     def repair_rates(self) -> dict[str, float]:
         """The share of years that need each repair, from a fixed sample of up to 40,000."""
         chains = int(np.clip(2_000_000 // self.model.matrix.size, 20, 40_000))
-        year = next(self.years(chains, np.random.default_rng(0)))
-        return {kind: float(needed.mean()) for kind, needed in year.repairs.items()}
+        batches, rng = chains if self.model.matrix.size > 2_000_000 else 1, np.random.default_rng(0)  # to save memory
+        repairs = [next(self.years(chains // batches, rng)).repairs for _ in range(batches)]
+        return {kind: float(np.mean([each[kind] for each in repairs])) for kind in repairs[0]}
 
     def summary(self) -> tuple[str, dict[str, object]]:
         values: dict[str, object] = {"distribution": self.distribution, "autocorrelation": self.autocorrelation}

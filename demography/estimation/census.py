@@ -168,7 +168,7 @@ class Census(Immutable, Resampled, Result):
     @classmethod
     def from_model(cls, model: MatrixModel, individuals: Any, *, sampling: str = "random") -> "Census":
         """The census behind a published model, from the number studied in each stage. Recruits are taken as Poisson."""
-        if not isinstance(model, MatrixModel) or model.mesh is not None:
+        if not isinstance(model, MatrixModel) or model.states.has_mesh:
             raise ValueError(f"model is a {type(model).__name__}. Give a MatrixModel with survival and fecundity.")
         survival, fecundity = model.split("A census")
         sizes = _sample_sizes(individuals, model.stages)

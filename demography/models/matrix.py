@@ -41,7 +41,7 @@ class MatrixModel(Immutable, Result):
     adult  0.312  0.375
     """
 
-    TABLES: ClassVar[tuple[str, ...]] = (*MATRICES, *VECTORS, "eigenvectors", "entries")
+    TABLES: ClassVar[tuple[str, ...]] = (*MATRICES, *VECTORS, "eigenvectors", "entries", "states", "flows")
 
     states: States
     parts: tuple[Array, ...]  # (survival, fecundity), or (matrix,) where they are not known apart
@@ -194,11 +194,27 @@ class MatrixModel(Immutable, Result):
         """e(z', z), which does not depend on the mesh and integrates to 1."""
         return self.elasticity / np.outer(self.states.widths, self.states.widths)
 
+    def shares_within_states(self) -> Array:
+        """The stable structure, scaled to sum to 1 on each mesh. It is even on a mesh that the population leaves."""
+        weights = self.spectrum.right + 1e-290 * self.states.widths
+        return np.concatenate([weights[block] / weights[block].sum() for block in self.states.slices.values()])
+
+    def counts(self, name: str, values: Any) -> Array:
+        """A count for each state. One for a whole mesh, such as {"plant": 50}, is spread as the stable structure."""
+
+        def spread(state: str) -> Array:
+            stable = self.spectrum.right[self.states.slices[state]]
+            if not stable.any():
+                raise ValueError(f"The stable population has nobody in {state!r}. Give {name} a count for each node.")
+            return stable / stable.sum()
+
+        return matching.amounts(name, matching.by_node(name, values, self.stages, spread), self.stages)
+
     def project(self, initial: ArrayLike, years: int) -> Array:
         """The counts in each stage from year 0 to `years`, with shape (years + 1, stages)."""
         years = checks.whole_number("years", years, 0, 10**8 // len(self.stages))
         counts = np.empty((years + 1, len(self.stages)))
-        counts[0] = matching.amounts("initial", initial, self.stages)
+        counts[0] = self.counts("initial", initial)
         with np.errstate(over="ignore", invalid="ignore"):
             for year in range(years):
                 counts[year + 1] = self.matrix @ counts[year]
@@ -302,8 +318,11 @@ class MatrixModel(Immutable, Result):
 
     def table(self, quantity: str = "matrix") -> "pd.DataFrame":
         """A labelled "matrix", "survival", "fecundity", "sensitivity" or "elasticity"; the "stable_structure", the
-        "reproductive_value", or both "eigenvectors"; or the "entries" above 0, by falling elasticity."""
+        "reproductive_value", or both "eigenvectors"; or the "entries" above 0, by falling elasticity.
+        "states" and "flows" sum over sizes: for each state of a general IPM, and for each pair that is joined."""
         checks.choice("quantity", quantity, self.TABLES)
+        if quantity in ("states", "flows"):
+            return self._state_totals() if quantity == "states" else self._flow_totals()
         if quantity in MATRICES:
             return self.states.matrix_table(getattr(self, quantity))
         if quantity != "entries":
@@ -312,17 +331,46 @@ class MatrixModel(Immutable, Result):
         columns = {"entry": self.matrix, "sensitivity": self.sensitivity, "elasticity": self.elasticity}
         return self.states.entry_table(columns, self.matrix > 0, order=-self.elasticity)
 
-    def plot(self, quantity: str | None = None, *, size: str = "Size", ax: Any = None) -> Any:
-        """The life cycle, or an IPM's kernel; or a picture of any `table`. `size` names the trait on a mesh."""
+    def _state_totals(self) -> "pd.DataFrame":
+        totals, within = self.states.totals, self.shares_within_states()
+        columns = {
+            "stable share": totals(self.stable_structure),
+            "mean size": totals(within * self.states.sizes),
+            "mean reproductive value": totals(within * self.reproductive_value),
+            "elasticity": totals(self.spectrum.left * self.spectrum.right),
+        }
+        return frame(columns, list(self.states.blocks), "state")
+
+    def _flow_totals(self) -> "pd.DataFrame":
+        totals, within, names = self.states.totals, self.shares_within_states(), list(self.states.blocks)
+        rows = []
+        for kind, part in zip(PARTS if self.is_split else ["entry"], self.parts, strict=True):
+            rates = totals(totals(part, axis=0) * within)
+            shares = totals(totals(self.spectrum.left[:, None] * part, axis=0) * self.spectrum.right) / self.growth_rate
+            joined = np.argwhere(rates.T > 0)
+            rows += [(kind, names[start], names[to], rates[to, start], shares[to, start]) for start, to in joined]
+        return frame(rows, columns=["part", "from", "to", "mean rate", "elasticity"]).set_index(["part", "from", "to"])
+
+    def plot(
+        self,
+        quantity: str | None = None,
+        *,
+        size: str = "Size",
+        source: str | None = None,
+        target: str | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """The life cycle, or an IPM's kernel; or a picture of any `table`. `size` names the trait on a mesh, and
+        `source` and `target` choose the surface between two states of a general IPM."""
         from demography.display.models import plot_model
 
-        return plot_model(self, quantity, size=size, ax=ax)
+        return plot_model(self, quantity, size=size, pair=(source, target), ax=ax)
 
     def as_shown(self) -> tuple[Sequence[str], Iterable[Sequence[object]], str]:
         kind = "MatrixModel" if isinstance(self, DerivedModel) else type(self).__name__
-        caption = f"{kind} with {len(self.stages)} {'stages' if self.mesh is None else 'nodes'}"
+        caption = f"{kind} with {len(self.stages)} {'nodes' if self.states.has_mesh else 'stages'}"
         caption = f"{caption}, λ = {self.growth_rate:.4f}. {self.cycle_note}".rstrip()
-        if self.mesh is not None or len(self.stages) > MOST_STAGES_SHOWN:
+        if self.states.has_mesh or len(self.stages) > MOST_STAGES_SHOWN:
             return [], [], f"{caption} The entries are in .matrix."
         rows = [[stage, *row] for stage, row in zip(self.stages, self.matrix, strict=True)]
         return ["to \\ from", *self.stages], rows, caption

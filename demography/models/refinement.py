@@ -148,14 +148,18 @@ class _FineRates:
     def error(self, model: GeneralIPM) -> float:
         """About how far λ may be out because the meshes integrate the rates badly."""
         flows, meshes, slices = model.flows_at_nodes, model.states.meshes, model.states.slices
-        relative = 0.0
+        errors = np.zeros(len(model.states.blocks))
         for index, exact in self.integrals.items():
-            if exact > 0:
-                relative = max(relative, abs(flows[index].rates @ meshes[flows[index].source].weights / exact - 1))
+            flow = flows[index]
+            error = abs(flow.rates @ meshes[flow.source].weights / exact - 1) if exact > 0 else 0
+            place = list(slices).index(flow.source)
+            errors[place] = max(errors[place], error)
         try:
             structure, value = model.spectrum.right, model.spectrum.left
         except Undefined:
-            return relative * model.growth_rate
+            return errors.max() * model.growth_rate
+        # A state that few reach, such as a great age, need not be integrated so well.
+        relative = (errors * np.maximum(model.states.totals(structure), model.states.totals(value * structure))).max()
         # A jump may be misplaced by half a bin, whose individuals then have the wrong rate.
         misplaced = 0.0
         for index, size, height in self.jumps:

@@ -62,7 +62,8 @@ class SeasonalModel(MatrixModel):
         labels = checks.labels("stages", inherited if stages is None else stages, size)
         if inherited and labels != inherited and sorted(labels) == sorted(inherited):
             raise ValueError(f"stages is {labels}, but the seasons have the order {inherited}. Use that order.")
-        shares = _harvest_shares({} if harvest is None else harvest, names, matrices, labels)
+        self.states = models[0].states if models and models[0].stages == labels else States.discrete(labels)
+        shares = _harvest_shares({} if harvest is None else harvest, names, matrices, self.stages)
         self.seasons, self._models, self._matrices, self._shares = names, tuple(members), tuple(matrices), shares
         split = len(models) == len(members) and all(model.is_split for model in models)
         # The individual itself, and its descendants. Subtracting U from A would leave rounding noise in F.
@@ -71,7 +72,6 @@ class SeasonalModel(MatrixModel):
             survival, fecundity = member.parts if split else (matrix, 0 * matrix)
             kept = (1 - share)[:, None]
             alive, born = kept * (survival @ alive), kept * (matrix @ born + fecundity @ alive)
-        self.states = models[0].states if models and models[0].stages == labels else States.discrete(labels)
         self.parts = (locked(alive), locked(born)) if split else (locked(alive),)
 
     def split(self, purpose: str) -> tuple[Array, Array]:
@@ -197,7 +197,8 @@ def _check_fit(names: tuple[str, ...], members: list[Any], matrices: list[Array]
     models = [(name, member) for name, member in zip(names, members, strict=True) if isinstance(member, MatrixModel)]
     for name, model in models[1:]:
         first = models[0][1]
-        if model.mesh != first.mesh or (len(model.stages) == len(first.stages) and model.stages != first.stages):
+        renamed = len(model.stages) == len(first.stages) and model.stages != first.stages
+        if renamed or model.states.meshes != first.states.meshes:
             raise ValueError(
                 f"Seasons {models[0][0]!r} and {name!r} have different stages or meshes. Give both the same, in the "
                 "same order. Where the stages really change, give plain matrices."
@@ -213,7 +214,8 @@ def _harvest_shares(
     for season, values in harvest.items():
         index, name = matching.index_of("A season in harvest", season, seasons), f"The harvest after {season!r}"
         labels = _stages_of_season(len(shares[index]), stages)
-        shares[index] = matching.amounts(name, [values] * len(labels) if np.isscalar(values) else values, labels)
+        given = [values] * len(labels) if np.isscalar(values) else matching.by_node(name, values, labels)
+        shares[index] = matching.amounts(name, given, labels)
         worst = shares[index].argmax()
         if shares[index][worst] > 1:
             raise ValueError(

@@ -5,9 +5,10 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from demography import checks
-from demography.checks import Array, Immutable, locked
+from demography import checks, matching
+from demography.checks import Array, Immutable, Undefined, locked
 from demography.models.mesh import MOST_NODES, Mesh
 from demography.results import frame
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PARTS = ("survival", "fecundity")
+MOST_IN_BULK = 1_000
 
 
 class States(Immutable):
@@ -35,7 +37,11 @@ class States(Immutable):
         names: list[str] = []
         for name, mesh in self.blocks.items():
             names += [name] if mesh is None else _node_labels(name, mesh)
-        return tuple(names)
+        if len(self.blocks) == 1 or not self.has_mesh:
+            return tuple(names)
+        labels = matching.Labels(names)
+        labels.groups = {name: self.slices[name] for name in self.meshes}
+        return labels
 
     @cached_property
     def widths(self) -> Array:
@@ -75,13 +81,42 @@ class States(Immutable):
             matrix[self.slices[target], self.slices[source]] += block
         return matrix
 
+    def totals(self, values: ArrayLike, axis: int = -1) -> Array:
+        """Sums over each block, along an axis that has an entry for each state."""
+        values = checks.array("values", values)
+        if values.ndim == 0 or values.shape[axis] != len(self.labels):
+            raise ValueError(f"values has shape {values.shape}. Give {len(self.labels)} numbers along axis {axis}.")
+        return np.add.reduceat(values, [block.start for block in self.slices.values()], axis=axis)
+
+    def block(self, matrix: ArrayLike, source: str, target: str) -> Array:
+        """The part of a matrix or surface that leads from one block (columns) to another (rows)."""
+        rows = self.slices[checks.choice("target", target, self.blocks)]
+        columns = self.slices[checks.choice("source", source, self.blocks)]
+        return matching.square("matrix", matrix, self.labels)[rows, columns]
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The size at each node; NaN for a discrete state."""
+        return locked(np.concatenate([[np.nan] if mesh is None else mesh.nodes for mesh in self.blocks.values()]))
+
+    def refuse_many(self, purpose: str) -> None:
+        """For work that needs thousands of matrices, or dozens at once. Nodes multiply unnoticed when each age has a mesh."""
+        if self.mesh is None and self.has_mesh and len(self.labels) > MOST_IN_BULK:
+            raise Undefined(
+                f"{purpose} is out of reach for a model with {len(self.labels):,} nodes in all; the limit "
+                f"is {MOST_IN_BULK:,}. Use fewer nodes in each state: refine shows how few are enough."
+            )
+
     def index(self, name: str | None = None) -> "pd.Index":
-        """The rows of a table by state. Sizes on one mesh are numbers, so that they can be plotted and sliced."""
+        """The rows of a table by state. Sizes are numbers, so that they can be plotted and sliced."""
         import pandas as pd
 
-        if self.mesh is None:
+        if not self.has_mesh:
             return pd.Index(self.labels, name=name or "stage")
-        return pd.Index(self.mesh.nodes, name=name or "size")
+        if self.mesh is not None:
+            return pd.Index(self.mesh.nodes, name=name or "size")
+        blocks = [state for state, block in self.slices.items() for _ in range(block.start, block.stop)]
+        return pd.MultiIndex.from_arrays([blocks, self.sizes], names=[name or "state", f"{name or ''} size".strip()])
 
     def entry_names(self, marked: Array) -> tuple[str, ...]:
         """Names such as "survival young → adult", for the `entries` that are marked in a model's stacked parts."""
@@ -98,7 +133,8 @@ class States(Immutable):
         # Rounded, so that equal values come in the same order on every machine.
         rank = np.argsort(order[to, origin].round(10), kind="stable")
         to, origin = to[rank], origin[rank]
-        moves = [self.index("from")[origin], self.index("to")[to]]
+        ends = self.index("from")[origin], self.index("to")[to]
+        moves = [end.get_level_values(level) for end in ends for level in range(end.nlevels)]
         return frame({name: matrix[to, origin] for name, matrix in columns.items()}, moves)
 
     def __eq__(self, other: object) -> bool:

@@ -95,7 +95,7 @@ def make_plan(
     replicates = checks.whole_number("replicates", replicates, 1)
     summaries = checks.choice("keep", keep, ("totals", "stages", "summaries")) == "summaries"
     _check_size(scenario.years, replicates, len(scenario.stages), keep, len(thresholds))
-    return Plan(
+    plan = Plan(
         scenario=scenario,
         replicates=replicates,
         entropy=tuple(checks.generator(rng).integers(2**63, size=2).tolist()),
@@ -104,6 +104,9 @@ def make_plan(
         keep_stages=keep == "stages",
         thresholds=thresholds if summaries else (),
     )
+    if plan.block_size == 1:
+        scenario.environment.typical_model.states.refuse_many("A projection with a matrix for each replicate")
+    return plan
 
 
 def _thresholds(side: str, values: Any) -> list[tuple[float, bool]]:

@@ -165,8 +165,9 @@ def _initial_counts(initial: Any, model: MatrixModel, *, whole: bool) -> Array:
         counts = total * model.stable_structure if len(model.stages) > 1 else np.array([total])
         fractional = not total.is_integer()
     else:
-        counts = matching.amounts("initial", initial, model.stages)
-        fractional = bool((np.abs(counts - np.rint(counts)) > 1e-9).any())
+        counts = model.counts("initial", initial)
+        given = np.array([count for _, count in initial.items()], float) if matching.is_labelled(initial) else counts
+        fractional = bool((np.abs(given - np.rint(given)) > 1e-9).any())
     if whole and fractional:
         checks.warn(
             f"initial has fractions of individuals ({counts.sum():,.6g} in all), but demographic noise needs whole "

@@ -185,7 +185,7 @@ def _damping(mean: MatrixModel) -> Array:
 
 
 def _is_small(model: MatrixModel) -> bool:
-    return model.mesh is None and len(model.stages) <= MOST_STAGES_PAIRED
+    return not model.states.has_mesh and len(model.stages) <= MOST_STAGES_PAIRED
 
 
 def _geometric_sum(first: Array, before: Array, after: Array) -> Array:

@@ -113,6 +113,7 @@ class SampledRoute(Route):
     trial_chains = 8
 
     def __init__(self, environment: Environment) -> None:
+        environment.typical_model.states.refuse_many("A simulation that builds each year's matrix")
         self.environment = environment
 
     def loops(self, steps: int, rng: np.random.Generator) -> Iterator[Population]:
