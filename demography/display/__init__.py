@@ -1,6 +1,5 @@
 """Plots and sliders."""
 
-from demography.display.fits import plot_fit
 from demography.display.growth import plot_approximation, plot_stochastic_sensitivity
 from demography.display.ipm import plot_cohort, plot_eviction, plot_kernel
 from demography.display.life_cycle import plot_life_cycle
@@ -12,6 +11,7 @@ from demography.display.risk import (
     plot_risk_sensitivity,
     plot_trajectories,
 )
+from demography.display.size_fits import plot_fit
 from demography.display.sliders import explore, menu, slider
 from demography.display.style import PALETTE
 from demography.display.text import plot_text

@@ -1,7 +1,8 @@
 """Percentile bootstrap intervals for a model estimated from records (Caswell 2001, chapter 12; Arrontes 2021).
 
 Draw the records again with replacement, rebuild the model, and repeat. The limits of an interval of level 1 - α are
-the α/2 and 1 - α/2 quantiles of the resampled values.
+the α/2 and 1 - α/2 quantiles of the resampled values. A few years cannot show how extreme a year may be, so where years
+are resampled too, the interval of λ is widened to at least Student's, from a jackknife over the years.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 from demography import checks
 from demography.checks import Array, Immutable, Seed, Undefined, locked
 from demography.environments.kernel_selection import KernelSelection
-from demography.estimation.resampling import MOST_ENTRIES, Batch, Draw, Resampled, batches, in_batches
+from demography.estimation.resampling import MOST_ENTRIES, Batch, Draw, Jackknife, Resampled, batches, in_batches
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import Spectrum
 from demography.results import Check, Result, frame
@@ -41,12 +42,24 @@ class Bootstrap(Immutable, Result):
     resamples: int
     failures: int
     faults: tuple[str, ...]  # why the intervals may be too narrow
+    covers: str  # which sources of error
+    _among_years: Jackknife | None
     _samples: dict[str, Array]
 
-    def __init__(self, model: MatrixModel, draw: Draw, count: int, rng: Seed, faults: Iterable[str] = ()) -> None:
-        faults = list(faults)
+    def __init__(
+        self,
+        model: MatrixModel,
+        draw: Draw,
+        count: int,
+        rng: Seed,
+        faults: Iterable[str] = (),
+        *,
+        covers: str,
+        among_years: Jackknife | None = None,
+    ) -> None:
+        faults, self.covers, self._among_years = list(faults), covers, among_years
         drawn = batches(draw, count, checks.generator(rng), warn=faults.append)
-        measure = _quantities if model.mesh is None else _growth_rates
+        measure = _growth_rates if model.states.has_mesh else _quantities
         found = [measure(batch, model.stages) for batch in drawn]
         self._samples = {name: np.concatenate([batch[name] for batch in found]) for name in found[0]}
         self.model, self.faults = model, tuple(faults)
@@ -80,6 +93,9 @@ class Bootstrap(Immutable, Result):
         """The lower and upper confidence limits, entry by entry."""
         tail = (1 - checks.number("level", level, 0, 1, strict=True)) / 2
         low, high = np.quantile(self._defined(quantity), [tail, 1 - tail], axis=0)
+        if quantity == "growth_rate" and self._among_years:
+            factor = np.exp(self._among_years.margin(level))
+            low, high = min(low, self.model.growth_rate / factor), max(high, self.model.growth_rate * factor)
         return (float(low), float(high)) if quantity == "growth_rate" else (low, high)
 
     def standard_error(self, quantity: str = "growth_rate") -> Any:
@@ -189,7 +205,7 @@ def bootstrap(
         )
     names = list(census) if isinstance(census, Mapping) else None
     environment = KernelSelection([member.model for member in members], probabilities, names=names)
-    kept = len(environment.mean_model.stages) ** 2 if environment.mean_model.mesh is None else 1
+    kept = 1 if environment.mean_model.states.has_mesh else len(environment.mean_model.stages) ** 2
     checks.whole_number("resamples", resamples, 100)
     resamples = checks.whole_number("The number of resamples", resamples, 1, MOST_ENTRIES // kept)
 
@@ -198,8 +214,10 @@ def bootstrap(
         means: Any = sum(weight * np.array(member.resample(count, rng)) for weight, member in weighted)
         return in_batches(*means)
 
-    draw = members[0].draw if len(members) == 1 else draw_means
-    result = Bootstrap(environment.mean_model, draw, resamples, rng, _thin_data(members))
+    draw, years = (members[0].draw, members[0].among_years) if len(members) == 1 else (draw_means, None)
+    result = Bootstrap(
+        environment.mean_model, draw, resamples, rng, _thin_data(members), covers=members[0].covers, among_years=years
+    )
     if checks.flag("warn", warn):
         for fault in result.faults:
             checks.warn(fault)
@@ -218,8 +236,6 @@ def _thin_data(members: list[Resampled]) -> list[str]:
 
 
 def _growth_rates(batch: Batch, stages: tuple[str, ...]) -> dict[str, Array]:
-    if batch.growth_rates is not None:
-        return {"growth_rate": batch.growth_rates}
     return {"growth_rate": np.array([Spectrum(matrix, stages).root for matrix in batch.survival + batch.fecundity])}
 
 

@@ -15,11 +15,23 @@ MOST_ENTRIES = 10**8
 
 
 class Batch(NamedTuple):
-    """Some resamples. Each part has shape (resamples, states, states). Give their λ if it is known already."""
+    """Some resamples. Each part has shape (resamples, states, states)."""
 
     survival: Array
     fecundity: Array
-    growth_rates: Array | None = None
+
+
+class Jackknife(NamedTuple):
+    """The standard error of log λ, from leaving out each of some `parts` of a study in turn."""
+
+    standard_error: float
+    parts: int
+
+    def margin(self, level: float = 0.95) -> float:
+        """Half the width of Student's interval."""
+        from scipy.special import stdtrit
+
+        return float(stdtrit(self.parts - 1, (1 + level) / 2)) * self.standard_error
 
 
 Draw: TypeAlias = Callable[[int, np.random.Generator], Iterator[Batch | Undefined]]
@@ -37,6 +49,16 @@ class Resampled(ABC):
     def draw(self, count: int, rng: np.random.Generator) -> Iterator[Batch | Undefined]:
         """`count` resamples, a batch at a time. In place of one that has no model, the reason why."""
 
+    @property
+    def covers(self) -> str:
+        """What the resamples cover, as the end of a sentence."""
+        return "the choice of individuals only"
+
+    @property
+    def among_years(self) -> Jackknife | None:
+        """The error from the choice of years, if those are resampled too."""
+        return None
+
     def thin_spots(self) -> list[str]:
         """Where the records are too few for resampling to show their error."""
         return []
@@ -49,7 +71,7 @@ class Resampled(ABC):
         size = len(self.model.stages)
         count = checks.whole_number("The number of resamples", count, 1, MOST_ENTRIES // size**2)
         parts, filled = np.empty((2, count, size, size)), 0
-        for survival, fecundity, _ in batches(self.draw, count, checks.generator(rng), redraw=True):
+        for survival, fecundity in batches(self.draw, count, checks.generator(rng), redraw=True):
             rows = slice(filled, filled + len(survival))
             parts[0, rows], parts[1, rows], filled = survival, fecundity, rows.stop
         return parts[0], parts[1]

@@ -27,6 +27,14 @@ def table_checks(table: FieldTable, transitions: Transitions, *used: str) -> tup
         if share > MOST_DROPPED:
             message += " So many suggest that a column is misread. Look at the list, and at the columns' roles."
         found.append(Check("contradictions", share <= MOST_DROPPED, message))
+    for heading in () if table.design.dormant_if else table.unused(*used):
+        if "dormant" in key(heading) and set(map(key, table.records.text(heading))) & {"1", "1.0", "yes", "y", "true"}:
+            message = (
+                f"The column {heading!r} was not used, so the dormant may be read as dead, missed or newly born. "
+                f"Set dormant_if to what marks them, such as {heading + ' = 1'!r}."
+            )
+            found.append(Check("dormant column", False, message))
+            break
     labels = _groupings(table, transitions, used)
     if labels and not table.design.is_one_population:
         found.append(_one_population(transitions, labels))

@@ -20,6 +20,7 @@ from demography.io.options import Design
 from demography.io.record_checks import newcomer_checks, table_checks
 from demography.io.records import read_records
 from demography.io.sheet import Unreadable, counted, is_number, key
+from demography.io.size_births import Births
 from demography.io.stacked import YEAR_MARK
 from demography.io.transitions import accounts_of, read_transitions
 from demography.io.vocabulary import DEAD
@@ -37,7 +38,8 @@ HEADINGS = {
 }
 _OPTION = "{role}_column (in Python, columns={{'{role}': ...}})"
 _LINEAR = "set size_scale (in Python, scale) to 'linear'"
-_BIRTHS = ("reproduced", "offspring")
+# Such as log_size, lnVol, Area (log10) or logheight; but not logger or length.
+_LOGGED = re.compile(r"(?<![a-z])(log|ln)(?![a-z])|^(log|ln)(size|area|vol|height|length|mass|weight|diam|dbh|cover)")
 
 
 def read_size_records(
@@ -48,6 +50,8 @@ def read_size_records(
     sheet: str | None = None,
     decimal: str = "auto",
     encoding: str | None = None,
+    reproduction_census: str = "first",
+    blank_reproduction: str = "auto",
     warn: bool = True,
     **design: Any,
 ) -> SizeRecords:
@@ -56,6 +60,9 @@ def read_size_records(
     `columns` maps roles (size, next_size, survived, reproduced, offspring, year, covariate) to headings. A role that
     is left out, or "", is found by its usual headings; "none" ignores it. `scale` is "log", "linear", or "auto" for
     whichever fits growth better. A check that fails is also a warning, unless `warn` is false.
+
+    `reproduction_census` is "second" if reproduction was counted at the end of each interval, and so only among
+    survivors. `blank_reproduction` is "zero", "unknown", or "auto" for zero in a column that has no zeros.
 
     A row holds two censuses, or one (give `id_column`), or all (write {year} in the headings). The `design` is:
 
@@ -79,7 +86,9 @@ def read_size_records(
     declared = Design.checked(**design)
     records = read_records(path, sheet=sheet, decimal=decimal, encoding=encoding)
     with headings_shown(records.sheet):
-        read = _read(FieldTable(records, _role("size"), named, declared, _OPTION), scale)
+        table = FieldTable(records, _role("size"), named, declared, _OPTION)
+        _find_columns(table)
+        read = _read(table, scale, Births(table, reproduction_census, blank_reproduction))
     for failure in failures(read.checks) if checks.flag("warn", warn) else ():
         checks.warn(failure)
     return read
@@ -115,7 +124,8 @@ def _find_columns(table: FieldTable) -> None:
         needs["year",] = ""
     elif not table.is_wide:
         needs["next_size",] = "If there is a row for each individual and census, set id_column instead."
-    needs["offspring", "reproduced"] = "To share out the recruits by size, give the size's heading."
+    if not all(role in table for (role,) in needs):  # alone, the lack of reproduction is no bar
+        needs["offspring", "reproduced"] = "If it was not recorded, set it to 'none'."
     table.require(needs)
     roles: dict[str, str] = {}
     for role, name in table.headings.items():
@@ -127,21 +137,20 @@ def _find_columns(table: FieldTable) -> None:
             raise Unreadable(f"{name!r} is named as both the {roles[name]} and the {role} column. Give each its own.")
 
 
-def _read(table: FieldTable, scale: str) -> SizeRecords:
-    _find_columns(table)
-    rows = _SizeRows(table, zero_is_a_size=scale == "linear")
+def _read(table: FieldTable, scale: str, births: Births) -> SizeRecords:
+    rows = _SizeRows(table, scale)
     # Paired rows with no year still serve the pooled fit.
     years = table.years(table["year"], needed=False) if "year" in table else [""] * len(table.records)
     transitions = read_transitions(table, rows, years)
     rows.refuse_codes()
     rows.note_fates(transitions)
     is_parent = np.isfinite(transitions.state) & ~transitions.having(Outcome.UNFOLLOWED)
-    rows.settle_reproduction(table.marked(transitions.record[is_parent]))
+    reproduction = births.columns(transitions, is_parent, rows.unlogged())
     log_scale = rows.settle_scale(scale, transitions)
     sizes = np.array([transitions.state, transitions.next_state])
     sizes = np.where(sizes == DORMANT, np.nan, sizes)
     columns = dict(zip(("size", "next_size"), np.log(sizes) if log_scale else sizes, strict=True))
-    columns |= {role: np.where(is_parent, getattr(rows, role)[transitions.record], np.nan) for role in _BIRTHS}
+    columns |= reproduction
     columns |= {"survived": transitions.survived, "credit": transitions.credit, "year": transitions.year.astype(str)}
     columns["covariate"] = _covariate(table, transitions)
     usable = is_parent | transitions.having(Outcome.RECRUIT)
@@ -163,7 +172,10 @@ def _read(table: FieldTable, scale: str) -> SizeRecords:
         own = transitions.take(members)
         return SizeRecords(
             **{role: checks.locked(values[members & usable]) for role, values in columns.items()},
+            source=checks.locked(np.flatnonzero(usable[members])),
             log_scale=log_scale,
+            is_logged=log_scale or rows.are_logged,
+            reproduction_census=births.census,
             columns=headings,
             notes=tuple(table.sheet.notes),
             transitions=own,
@@ -176,7 +188,7 @@ def _read(table: FieldTable, scale: str) -> SizeRecords:
     whole = population(np.ones(len(usable), bool), "")
     groups = {name: population(members, name) for name, members in table.members(transitions.group).items()}
     own_checks = merged({name: group.checks for name, group in groups.items()}) if groups else whole.checks
-    return replace(whole, checks=(*table_checks(table, transitions), *own_checks), groups=groups)
+    return replace(whole, checks=(*table_checks(table, transitions), *births.checks(), *own_checks), groups=groups)
 
 
 def _covariate(table: FieldTable, transitions: Transitions) -> Array:
@@ -199,17 +211,11 @@ class _SizeRows:
     first, second = "size", "next_size"
     stages: tuple[str, ...] | None = None
 
-    def __init__(self, table: FieldTable, *, zero_is_a_size: bool) -> None:
-        self.table, self.notes, self.zero_is_a_size = table, table.sheet.notes, zero_is_a_size
+    def __init__(self, table: FieldTable, scale: str) -> None:
+        self.table, self.notes = table, table.sheet.notes
+        self.is_named_log = bool(_LOGGED.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table["size"]).lower()))
+        self.zero_is_a_size = scale == "linear" or self.is_named_log
         self.sizes: dict[str, Array] = {}
-        unknown = np.full(len(table.records), np.nan)
-        self.offspring = table.counts(table["offspring"]) if "offspring" in table else unknown.copy()
-        self.reproduced = table.flags(table["reproduced"]) if "reproduced" in table else unknown.copy()
-        if "offspring" in table and table["offspring"] != table["size"]:
-            is_odd = (self.reproduced == 0) & (self.offspring > 0)
-            table.contradiction(
-                is_odd, table["offspring"], "it did not reproduce, yet has offspring. Correct one of the two"
-            )
 
     def says_dead(self, heading: str) -> Array:
         table, labels = self.table, self.table.records.text(heading)
@@ -258,31 +264,20 @@ class _SizeRows:
         if second == "next_size":
             self.note(~table.marked(transitions.record), "size", "with neither a size nor a next size: left out")
 
-    def settle_reproduction(self, is_parent: Array) -> None:
-        for role in _BIRTHS:
-            values = getattr(self, role)
-            if "next_size" in self.table:
-                is_idle = np.isnan(self.sizes[self.table["size"]]) & (values > 0)
-                self.note(is_idle, role, f"with {role} but no first size: that entry is not used")
-            values[~is_parent] = np.nan
-        if "reproduced" in self.table and self.table.headings.get("offspring") != self.table["size"]:
-            self.reproduced[self.offspring > 0] = 1
-        if "reproduced" in self.table:
-            self.offspring[self.reproduced != 1] = np.nan
-        role = "reproduced" if "reproduced" in self.table else "offspring"
-        values = getattr(self, role)
-        blank = is_parent & np.isnan(values)
-        if (values == 0).any():
-            self.note(blank, role, "with reproduction unknown: given the average for their size")
-        else:
-            self.note(blank, role, "blank in a column that has no zeros: read as not reproducing")
-            values[blank] = 0
-        if role == "reproduced" and "offspring" in self.table:
-            uncounted = (self.reproduced == 1) & np.isnan(self.offspring)
-            self.note(uncounted, "offspring", "reproducing but not counted: given the average for their size")
+    @property
+    def are_logged(self) -> bool:
+        return self.is_named_log or any((sizes[self.table.used] < 0).any() for sizes in self.sizes.values())
+
+    def unlogged(self) -> Array:
+        heading = self.table["size"]
+        base = 10 if "log10" in heading.lower() else 2 if "log2" in heading.lower() else np.e
+        with np.errstate(over="ignore"):
+            return base ** self.sizes[heading] if self.are_logged else self.sizes[heading]
 
     def settle_scale(self, scale: str, transitions: Transitions) -> bool:
         log_scale = scale == "log" or (scale == "auto" and self._log_fits_better(transitions))
+        if log_scale and self.is_named_log:
+            checks.warn(f"{self.table['size']!r} looks logged already, and is logged again. If so, {_LINEAR}.")
         for heading, sizes in self.sizes.items():
             values = np.where(self.table.used, sizes, np.nan)
             if log_scale:
@@ -302,6 +297,9 @@ class _SizeRows:
     def _log_fits_better(self, transitions: Transitions) -> bool:
         both = np.isfinite(transitions.state) & np.isfinite(transitions.next_state)
         before, after = transitions.state[both], transitions.next_state[both]
+        if self.is_named_log:
+            self.notes.add(f"Sizes are used as they are: the heading {self.table['size']!r} says that they are logged.")
+            return False
         if any((sizes[self.table.used] <= 0).any() for sizes in self.sizes.values()):
             self.notes.add("Sizes are used as they are: some are negative, so they are taken to be logged already.")
             return False

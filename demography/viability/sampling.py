@@ -12,6 +12,7 @@ from demography.checks import Array, Immutable, Seed
 from demography.environments.base import Environment
 from demography.environments.year import Year, repaired
 from demography.estimation.fitted import Fitted
+from demography.estimation.sizes.fit import SizeFit
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
 from demography.models.rate_choices import range_widths
@@ -57,10 +58,22 @@ class Transferred:
     fit: Fitted
 
     def resample(self, count: int, rng: Seed = None) -> tuple[Array, ...]:
-        resampled = _as_parts_of(self.model, np.stack(self.fit.resample(count, rng)))
+        return self.laid_on(np.stack(self.fit.resample(count, rng)))
+
+    def laid_on(self, resampled: Array) -> tuple[Array, ...]:
+        resampled = _as_parts_of(self.model, resampled)
         estimate = _as_parts_of(self.model, np.stack(self.fit.model.parts)[:, None])
         parts = np.stack(self.model.parts)[:, None]
-        return tuple(np.where(estimate > 0, resampled * (parts / np.where(estimate > 0, estimate, 1)), parts))
+        found = _in_proportion(parts, resampled, estimate)
+        if self.model.states.has_mesh:
+            # Far in a kernel's tails the ratios mean little, so each size's total gets the error of its own total.
+            totals = _in_proportion(*(each.sum(axis=2, keepdims=True) for each in (parts, resampled, estimate)))
+            found *= totals / np.maximum(found.sum(axis=2, keepdims=True), 1e-300)
+        return tuple(found)
+
+
+def _in_proportion(parts: Array, resampled: Array, estimate: Array) -> Array:
+    return np.where(estimate > 0, resampled * (parts / np.where(estimate > 0, estimate, 1)), parts)
 
 
 def _as_parts_of(model: MatrixModel, parts: Array) -> Array:
@@ -78,6 +91,9 @@ class Estimates:
                 "matrix to replace. Use a model, a KernelSelection or a RateNoise; or project once for each refit of "
                 "the parameters."
             )
+        # A fit's yearly models share its curves, so a replicate has the same errors in every year.
+        self.shared = given if isinstance(given, SizeFit) else None
+        given = [given] * len(models) if self.shared else given
         pairs = list(zip(_one_for_each(given, list(models)), models.values(), strict=True))
         # One census met twice, as in a sequence of years that repeats, is still one estimate.
         keys = [(id(source), id(model)) for source, model in pairs]
@@ -87,12 +103,16 @@ class Estimates:
     def draw(self, environment: Environment, count: int, rng: np.random.Generator) -> list[Year]:
         """For each estimated model, as the environment now has it, its parts in each of `count` replicates."""
         drawn: list[Year] = []
+        shared = np.stack(self.shared.resample(count, rng)) if self.shared else None
         for source, first, model in zip(self.sources, self.first, environment.estimated_models.values(), strict=True):
             if first < len(drawn):
                 drawn.append(drawn[first])
+                continue
+            if shared is not None and self.shared:
+                parts = Transferred(model, self.shared).laid_on(shared)
             else:
-                parts = np.stack(replace(source, model=model).resample(count, rng))
-                drawn.append(repaired(tuple(_as_parts_of(environment.typical_model, parts))))
+                parts = replace(source, model=model).resample(count, rng)
+            drawn.append(repaired(tuple(_as_parts_of(environment.typical_model, np.stack(parts)))))
         return drawn
 
 
@@ -126,7 +146,7 @@ def _fitted(source: Any, model: MatrixModel) -> FittedRanges | Transferred:
         raise ValueError(
             f"sampling_error has a {type(source).__name__}. Give a Census, a SizeFit, or SamplingRanges(widths)."
         )
-    if source.model.states != model.states and (source.model.mesh or model.mesh):
+    if source.model.states != model.states and (source.model.states.has_mesh or model.states.has_mesh):
         raise ValueError(
             f"The {type(source).__name__} in sampling_error has other sizes than the model. Project its .model, or "
             "build both on one mesh."

@@ -1,7 +1,6 @@
 """One simulated study, in any layout and order, gives one model; and a large one gives the true rates."""
 
 import io
-import re
 
 import numpy as np
 import pandas as pd
@@ -102,13 +101,12 @@ def test_parents_that_were_not_measured_leave_fecundity_alone():
     assert_allclose(model.matrix, [[0, FRUITS * ESTABLISHMENT], [0.5, 0.8]], atol=0.02)
 
 
-def test_the_dormancy_check_gives_the_growth_rate_with_a_dormant_class():
+def test_a_fit_to_sizes_has_a_dormant_state():
     rows = simulate(8_000, np.random.default_rng(1), dormancy=0.3, young="adult")  # so size has no effect
     records = dm.read_size_records(rows, id_column="tag", dormant_if="stage = dormant", recruit_if="all")
-    (check,) = dm.SizeFit(records).checks
+    model = dm.SizeFit(records).model
     true_rate = max(np.linalg.eigvals([[0.8 * 0.7 + FRUITS * ESTABLISHMENT, 1], [0.8 * 0.3, 0]]))
-    assert float(re.search(r"is (\d\.\d+), not", check.message)[1]) == pytest.approx(true_rate, abs=0.01)
-    assert not check.passed
+    assert (model.stages[-1], model.growth_rate) == ("dormant", pytest.approx(true_rate, abs=0.01))
 
 
 def test_groups_of_sizes_are_fitted_apart_and_never_pooled():

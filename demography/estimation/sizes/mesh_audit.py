@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from demography.checks import DemographyWarning
-from demography.models.ipm import IPM
+from demography.estimation.sizes.rates import SIZED
+from demography.models.ipm import GeneralIPM
 from demography.models.mesh import Mesh
 from demography.models.refinement import Refinement, refine
 from demography.models.transition import EVICTIONS
@@ -25,13 +26,13 @@ WIDENING = 0.15  # of the range, at each end
 class MeshAudit(Result):
     """The `model`, and the same rates under the other numerical `choices`."""
 
-    model: IPM
-    choices: dict[str, IPM]
+    model: GeneralIPM
+    choices: dict[str, GeneralIPM]
     refinement: Refinement
 
     @property
     def checks(self) -> tuple[Check, Check]:
-        nodes, finer = len(self.model.mesh), self.refinement.growth_rate
+        nodes, finer = len(_mesh(self.model)), self.refinement.growth_rate
         if abs(finer - self.model.growth_rate) > WITH_MORE_NODES:
             fault = f"{nodes} nodes are too few, since a finer mesh gives λ = {finer:.4f}. Raise nodes."
         elif not self.refinement.converged:
@@ -50,7 +51,7 @@ class MeshAudit(Result):
     def table(self) -> "pd.DataFrame":
         """The mesh, the share of the stable population that is evicted, and λ, under each choice."""
         rows = [
-            (model.mesh.lower, model.mesh.upper, len(model.mesh), evicted_percent(model), model.growth_rate)
+            (_mesh(model).lower, _mesh(model).upper, len(_mesh(model)), evicted_percent(model), model.growth_rate)
             for model in self.choices.values()
         ]
         return frame(rows, list(self.choices), "choice", columns=["from", "to", "nodes", "evicted (%)", "λ"])
@@ -64,13 +65,17 @@ class MeshAudit(Result):
         return title, {name: model.growth_rate for name, model in self.choices.items()}
 
 
-def evicted_percent(model: IPM) -> float:
+def _mesh(model: GeneralIPM) -> Mesh:
+    return model.states.meshes[SIZED]
+
+
+def evicted_percent(model: GeneralIPM) -> float:
     """For a table, in which a millionth would only distract."""
     return round(100 * model.evicted_share, 2)
 
 
-def audit_mesh(model: IPM) -> MeshAudit:
-    mesh = model.mesh
+def audit_mesh(model: GeneralIPM) -> MeshAudit:
+    mesh = _mesh(model)
     extra = WIDENING * (mesh.upper - mesh.lower)
     lower = mesh.lower - extra if mesh.lower else 0  # a mesh that stops at 0 holds sizes that cannot be negative
     with warnings.catch_warnings():

@@ -1,76 +1,174 @@
-"""The usual vital rates of a size-structured population, as an IPM or as normally varying years."""
+"""The vital rates of a size-structured population, as an IPM or as normally varying years."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from demography.checks import Array, Immutable, Undefined
+from demography import checks
+from demography.checks import Array, Undefined
 from demography.environments.parameter_distributions import NormalParameters
 from demography.environments.parameter_selection import ParameterSelection
-from demography.models.ipm import IPM
-from demography.models.mesh import Mesh
-from demography.models.sizes import NormalSize
+from demography.estimation.sizes.cycle import FAMILIES, Cycle
+from demography.estimation.sizes.families import CHANCE, SIZE
+from demography.estimation.sizes.shapes import Shape, ShapedSize
+from demography.models import vital_rates
+from demography.models.ipm import IPM, Flow, GeneralIPM
+from demography.models.mesh import Mesh, checked_mesh
+from demography.models.sizes import NormalSize, SizeDistribution
 from demography.models.transition import discretise
-from demography.models.vital_rates import Covariates
+from demography.models.vital_rates import Covariates, Rate
 from demography.results import Result, frame
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FEWEST_YEARS = 3  # for a covariance
+SIZED, DORMANT, BANK = "size", "dormant", "seed bank"  # the states
+ANY_SIZE = np.zeros(1)  # for a rate that does not depend on size
 
 
-class VitalRates(Immutable, Result):
-    """Functions of size z, from a flat mapping of `parameters`:
+@dataclass(frozen=True)
+class OwnRate:
+    """A user's function of size, or number. It is the same in every year."""
+
+    name: str
+    function: Rate
+
+    def __call__(self, size: Array, shift: Array | float = 0) -> Array:
+        sizes, family = np.ravel(size).astype(float), FAMILIES.get(self.name)
+        if family is SIZE:
+            values = vital_rates.evaluate(self.name, self.function, (sizes,), Covariates())
+            vital_rates.require(self.name, values, np.isfinite(values), (sizes,), "It must be a finite number.")
+        else:
+            values = vital_rates.rate(self.name, self.function, sizes, Covariates(), chance=family is CHANCE)
+        return values.reshape(np.shape(size))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class VitalRates(Result):
+    """Functions of size z. Straight lines come from a flat mapping of `parameters`:
 
     survival_, reproduction_  intercept and slope on the logit scale; without reproduction_, everyone reproduces
     growth_                   intercept, slope and sd of next size
     offspring_                intercept and slope on the log scale, for those that reproduce; without it, one each
     recruit_                  intercept (their mean size) and sd
     establishment_root        the square root of recruits per offspring: a year drawn on this scale is never negative
+
+    A rate in `curves` is that curve instead. A year or a covariate moves it by the parameter RATE_shift: on the scale
+    of its link, or for a size in standard deviations. A size also has the curve RATE_variance and one of the `shapes`,
+    unless its whole distribution is given in `sizes`.
     """
 
     parameters: dict[str, Any]
+    curves: Mapping[str, Callable[..., Array]] = field(default_factory=dict)
+    shapes: Mapping[str, Shape | None] = field(default_factory=dict)
+    sizes: Mapping[str, SizeDistribution] = field(default_factory=dict)
+    cycle: Cycle = field(default_factory=Cycle)
+    is_positive: bool = False
 
-    def __init__(self, parameters: Mapping[str, Any]) -> None:
-        self.parameters = dict(parameters)
+    def at(self, rate: str, z: Array = ANY_SIZE) -> Array:
+        """Any rate by its name. For a size, this is the mean."""
+        shift = self.parameters.get(f"{rate}_shift", 0)
+        if rate in self.curves:
+            return self.curves[rate](z, shift * self.sd(rate, z) if shift and FAMILIES[rate] is SIZE else shift)
+        if f"{rate}_intercept" not in self.parameters:
+            return np.ones(np.shape(z))
+        slope = self.parameters.get(f"{rate}_slope", 0)
+        return FAMILIES[rate].mean(self.parameters[f"{rate}_intercept"] + slope * np.asarray(z))
 
-    def _line(self, rate: str, z: Array) -> Array:
-        return self.parameters[f"{rate}_intercept"] + self.parameters[f"{rate}_slope"] * np.asarray(z)
+    def sd(self, rate: str, z: Array) -> Array:
+        return np.sqrt(self.curves[f"{rate}_variance"](z))
+
+    def distribution(self, rate: str) -> SizeDistribution:
+        """That of the next size, for "growth", "recruit" or "waking"."""
+        if rate in self.sizes:
+            return self.sizes[rate]
+        if rate not in self.shapes:
+            mean = self.growth if rate == "growth" else self.parameters[f"{rate}_intercept"]
+            return NormalSize(mean, self.parameters[f"{rate}_sd"])
+        return ShapedSize(partial(self.at, rate), partial(self._scatter, rate), self.shapes[rate], self.is_positive)
+
+    def _scatter(self, rate: str, z: Array) -> Array:
+        """Within one year, sizes scatter less than over all years."""
+        return self.sd(rate, z) * self.parameters.get(f"{rate}_narrowing", 1)
 
     def survival(self, z: Array) -> Array:
-        return _logistic(self._line("survival", z))
+        """Where flowering is fatal, the chance of surviving other causes of death."""
+        return self.at("survival", z)
 
     def growth(self, z: Array) -> Array:
         """The mean next size."""
-        return self._line("growth", z)
+        return self.at("growth", z)
 
     def reproduction(self, z: Array) -> Array:
-        fitted = "reproduction_slope" in self.parameters
-        return _logistic(self._line("reproduction", z)) if fitted else np.ones(np.shape(z))
+        return self.at("reproduction", z)
 
     def offspring(self, z: Array) -> Array:
-        return np.exp(self._line("offspring", z)) if "offspring_slope" in self.parameters else np.ones(np.shape(z))
+        return self.at("offspring", z)
 
     @property
     def establishment(self) -> float:
-        """Recruits per offspring."""
+        """Recruits per offspring, apart from any that come by way of a seed bank."""
         return self.parameters["establishment_root"] ** 2
+
+    def persistence(self, z: Array) -> Array:
+        """The chance of being alive at the next census."""
+        return self.survival(z) * (1 - self.reproduction(z)) if self.cycle.is_fatal else self.survival(z)
+
+    def births(self, z: Array) -> Array:
+        """Offspring for each individual counted this year."""
+        return self.reproduction(z) * self.offspring(z) * (self.survival(z) if self.cycle.survivors_breed else 1)
 
     def fecundity(self, z: Array) -> Array:
         """Next year's recruits for each individual counted this year."""
-        return self.reproduction(z) * self.offspring(z) * self.establishment
+        return self.births(z) * self.establishment
 
-    def ipm(self, mesh: Mesh, eviction: str = "renormalise", *, warn: bool = True) -> IPM:
-        """The model. Turn `warn` off when building many, and check `evicted_share` yourself."""
-        recipe: dict[str, Any] = {
-            "survival": self.survival,
-            "growth": NormalSize(self.growth, self.parameters["growth_sd"]),
-            "fecundity": self.fecundity,
-            "offspring": NormalSize(self.parameters["recruit_intercept"], self.parameters["recruit_sd"]),
-        }
-        return IPM(**recipe, mesh=mesh, eviction=eviction, warn=warn)
+    def with_parameters(self, changes: Mapping[str, Any]) -> "VitalRates":
+        return replace(self, parameters=self.parameters | dict(changes))
+
+    def with_rates(self, **functions: Rate) -> "VitalRates":
+        """The same rates, but for some chances or counts, which become these functions of size."""
+        known = [rate for rate, family in FAMILIES.items() if family is not SIZE]
+        own = {checks.choice("A rate", name, known): OwnRate(name, function) for name, function in functions.items()}
+        return replace(self, curves={**self.curves, **own})
+
+    def ipm(self, mesh: Mesh, eviction: str = "renormalise", *, warn: bool = True) -> GeneralIPM:
+        """The model: an `IPM`, unless it has a dormant state or a seed bank.
+
+        Turn `warn` off when building many, and check `evicted_share` yourself.
+        """
+        growth, recruits = self.distribution("growth"), self.distribution("recruit")
+        if not self.cycle.has_dormancy and not self.cycle.seed_bank:
+            recipe: dict[str, Any] = {"growth": growth, "fecundity": self.fecundity, "offspring": recruits}
+            return IPM(survival=self.persistence, **recipe, mesh=mesh, eviction=eviction, warn=warn)
+        states: dict[str, Mesh | None] = {SIZED: mesh}
+        survival = [Flow(SIZED, SIZED, self.persistence, growth)]
+        fecundity = [Flow(SIZED, SIZED, self.fecundity, recruits)]
+        if self.cycle.has_dormancy:
+            states[DORMANT] = None
+            lives, stays = self.at("dormant_survival").item(), self.at("staying_dormant").item()
+            survival = [
+                Flow(SIZED, SIZED, lambda z: self.persistence(z) * (1 - self.at("dormancy", z)), growth),
+                Flow(SIZED, DORMANT, lambda z: self.persistence(z) * self.at("dormancy", z)),
+                Flow(DORMANT, DORMANT, lives * stays),
+                Flow(DORMANT, SIZED, lives * (1 - stays), self.distribution("waking")),
+            ]
+        if bank := self.cycle.seed_bank:
+            states[BANK] = None
+            emerging = min(self.parameters["emergence_root"] ** 2, 1 - bank.staying)  # in the best of years
+            survival += [Flow(BANK, BANK, bank.staying), Flow(BANK, SIZED, emerging, recruits)]
+            fecundity.append(Flow(SIZED, BANK, lambda z: bank.entering * self.births(z)))
+        return GeneralIPM(states=states, survival=survival, fecundity=fecundity, eviction=eviction, warn=warn)
+
+    def one_of_many(self, mesh: Mesh, eviction: str) -> GeneralIPM:
+        """The model, without warnings about the mesh."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            if not np.isfinite(self.fecundity(checked_mesh(mesh).nodes)).all():
+                raise Undefined("The fitted number of offspring is too large to compute at the ends of the mesh.")
+        return self.ipm(mesh, eviction, warn=False)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return "Vital rates", dict(self.parameters)
@@ -80,24 +178,26 @@ class VitalRates(Immutable, Result):
         return frame({"value": list(self.parameters.values())}, list(self.parameters), "parameter")
 
 
-def _logistic(logit: Array) -> Array:
-    return np.exp(-np.logaddexp(0, -logit))
-
-
 def normal_years(yearly: Mapping[str, VitalRates], mesh: Mesh, eviction: str = "renormalise") -> ParameterSelection:
     """Independent years whose parameters are normal, with the means and covariances of those in `yearly`."""
     if len(yearly) < FEWEST_YEARS:
         raise Undefined(f"There are {len(yearly)} year(s), and parameter selection needs at least {FEWEST_YEARS}.")
-    names = list(next(iter(yearly.values())).parameters)
+    first = next(iter(yearly.values()))
+    names = list(first.parameters)
     table = np.array([[rates.parameters[name] for name in names] for rates in yearly.values()])
     varies = np.ptp(table, axis=0) > 0
+    if not varies.any():
+        raise Undefined("The years do not differ by more than sampling error, so there is nothing to draw.")
     shared = {name: value for name, value, free in zip(names, table[0], varies, strict=True) if not free}
     means = {name: mean for name, mean in zip(names, table.mean(axis=0), strict=True) if name not in shared}
     # Dividing by n gives these years the same spread as when they are resampled whole.
     covariance = np.atleast_2d(np.cov(table[:, varies], rowvar=False, ddof=0))
 
-    def build(values: dict[str, float]) -> IPM:
-        return VitalRates(shared | values).ipm(mesh, eviction, warn=False)
+    def build(values: dict[str, float]) -> GeneralIPM:
+        return first.with_parameters(values).ipm(mesh, eviction, warn=False)
+
+    if first.curves:
+        return ParameterSelection(build, _balanced_sample(means, covariance, 128 if len(mesh) <= 400 else 32))
 
     def batch(values: dict[str, Array]) -> tuple[Array, Array]:
         count = len(next(iter(values.values())))
@@ -115,3 +215,15 @@ def normal_years(yearly: Mapping[str, VitalRates], mesh: Mesh, eviction: str = "
         return growth * rates.survival(mesh.nodes)[:, None], recruits * rates.fecundity(mesh.nodes)[:, None]
 
     return ParameterSelection(build, NormalParameters(means, covariance=covariance), batch=batch)
+
+
+def _balanced_sample(means: dict[str, float], covariance: Array, count: int) -> dict[str, Array]:
+    """Normal years in mirrored pairs, with exactly these means and covariances. Curved kernels are slow to build."""
+    from scipy.special import ndtri
+    from scipy.stats.qmc import Sobol
+
+    scores = ndtri(Sobol(len(means), scramble=False).random(count // 2) + 1 / count)
+    scores = np.linalg.qr(np.vstack([scores, -scores]))[0] * count**0.5
+    variances, axes = np.linalg.eigh(covariance)
+    root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
+    return dict(zip(means, (list(means.values()) + scores @ root).T, strict=True))

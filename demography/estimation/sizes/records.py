@@ -36,6 +36,10 @@ class SizeRecords(Result):
     columns: dict[str, str]
     notes: tuple[str, ...]
     credit: Array
+    is_blank: Array  # its reproduction was taken as unknown, but may mean none
+    source: Array  # its place in `transitions`
+    is_logged: bool  # by the analysis, or already in the table
+    reproduction_census: str
     transitions: Transitions
     accounts: Accounts
     checks: tuple[Check, ...] = ()
@@ -48,6 +52,16 @@ class SizeRecords(Result):
     @property
     def is_recruit(self) -> Array:
         return np.isnan(self.size)
+
+    @property
+    def is_shared_by_size(self) -> bool:
+        """Whether size stands in for a count of offspring."""
+        return self.columns.get("offspring") == self.columns["size"]
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether sizes on the scale of the analysis cannot be negative."""
+        return not self.is_logged
 
     @property
     def years(self) -> list[str]:
@@ -67,7 +81,7 @@ class SizeRecords(Result):
 
     def take(self, rows: Array) -> "SizeRecords":
         """The records at these positions."""
-        arrays: dict[str, Any] = {role: getattr(self, role)[rows] for role in (*ROLES, "credit")}
+        arrays: dict[str, Any] = {role: getattr(self, role)[rows] for role in (*ROLES, "credit", "is_blank", "source")}
         return replace(self, **arrays)
 
     def group(self, name: str = "") -> "SizeRecords":

@@ -1,30 +1,45 @@
 """How a fitted IPM differs between years, and along a covariate."""
 
-from dataclasses import dataclass
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from demography.checks import Array
+from demography import checks
+from demography.analysis.stochastic_growth import StochasticGrowth
+from demography.checks import Array, Seed, Undefined
 from demography.environments.base import Environment
-from demography.environments.kernel_selection import KernelSelection
+from demography.environments.kernel_selection import KernelSelection, mean_model
+from demography.estimation.bootstrap import Bootstrap
+from demography.estimation.sizes import elasticities
+from demography.estimation.sizes.description import label
 from demography.estimation.sizes.mesh_audit import evicted_percent
-from demography.estimation.sizes.rates import FEWEST_YEARS, VitalRates, normal_years
+from demography.estimation.sizes.rates import SIZED, VitalRates, normal_years
 from demography.estimation.sizes.records import SizeRecords
-from demography.models.ipm import IPM
+from demography.estimation.sizes.sampling import Resampler
+from demography.estimation.sizes.years import RandomYears
+from demography.estimation.years import interval_from_years
+from demography.models.ipm import GeneralIPM
 from demography.results import Result, frame
 
 if TYPE_CHECKING:
     import pandas as pd
 
+NUDGE = 1e-3
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class YearlyModels(Result):
-    """Each year's `rates`, and its IPM in `models`."""
+    """Each year's `rates`, and its IPM in `models`. The last two fields are None where years are fixed effects."""
 
     records: SizeRecords
     rates: dict[str, VitalRates]
-    models: dict[str, IPM]
+    models: dict[str, GeneralIPM]
+    random: RandomYears | None = None
+    resampler: Resampler | None = None
 
     @property
     def growth_rates(self) -> Array:
@@ -33,26 +48,71 @@ class YearlyModels(Result):
     def environments(self) -> dict[str, Environment]:
         """The models of future years that these support: "kernel selection" and, from three, "parameter selection"."""
         found: dict[str, Environment] = {"kernel selection": KernelSelection(self.models)}
-        if len(self.models) >= FEWEST_YEARS:
-            model = next(iter(self.models.values()))
-            found["parameter selection"] = normal_years(self.rates, model.mesh, model.eviction)
+        model = next(iter(self.models.values()))
+        with suppress(Undefined):
+            rates = self.random.by_year(full_spread=True) if self.random else self.rates
+            found["parameter selection"] = normal_years(rates, model.states.meshes[SIZED], model.eviction)
         return found
 
-    def table(self) -> "pd.DataFrame":
-        """A row for each year."""
+    @cached_property
+    def intervals(self) -> Array | None:
+        """95% limits for each year's λ, a row for each: the errors of its effects, and of the curves that all share."""
+        if not self.random or not self.resampler:
+            return None
+        effects, limits = self.random.effects, []
+        for place, model in enumerate(self.models.values()):
+            modes = {rate: each.modes[place] for rate, each in effects.items()}
+            variance = self.resampler.among_individuals.standard_error**2
+            for rate, each in effects.items():
+                nudged = self.random.moved(modes | {rate: modes[rate] + NUDGE})
+                moved = nudged.one_of_many(model.states.meshes[SIZED], model.eviction).growth_rate / model.growth_rate
+                variance += (math.log(moved) / NUDGE * each.errors[place]) ** 2
+            limits.append(model.growth_rate * np.exp(np.array([-1.96, 1.96]) * math.sqrt(variance)))
+        return np.array(limits)
+
+    def interval(self, growth: StochasticGrowth, resampled: Bootstrap | None) -> tuple[float, float]:
+        """A 95% interval for the λs in `growth`, from the bootstrap of the same fit.
+
+        log λs is log λ, less the cost of variation. So it has λ's error, and that of a variance from so few years.
+        Where the bootstrap did not resample years, this is `interval_from_years`.
+        """
+        from scipy.special import chdtri
+
+        if not self.resampler or not self.resampler.among_years or not resampled:
+            return interval_from_years(self.models, growth)
+        below, above = np.abs(np.log(np.array(resampled.interval()) / resampled.estimate()))
+        cost = max(math.log(mean_model(tuple(self.models.values())).growth_rate) - growth.log_rate, 0)
+        freedom, simulation = len(self.models) - 1, 1.96 * growth.standard_error
+        least, most = cost * freedom / chdtri(freedom, [0.025, 0.975])
+        low, high = -math.hypot(below, most - cost, simulation), math.hypot(above, cost - least, simulation)
+        return math.exp(growth.log_rate + low), math.exp(growth.log_rate + high)
+
+    def elasticities(self, steps: int = 10_000, *, rng: Seed = None) -> elasticities.RateElasticities:
+        """The elasticity of λs to each vital rate at each size, under kernel selection."""
+        return elasticities.of_years(self.records, self.rates, self.models, steps, rng)
+
+    def table(self, quantity: str = "years") -> "pd.DataFrame":
+        """A row for each of the "years"; or the random "effects", with a row for each rate."""
+        if checks.choice("quantity", quantity, ("years", "effects")) == "effects":
+            if not self.random:
+                raise Undefined("With straight lines, years are fixed effects. Set curves to 'auto' for random ones.")
+            rows = [[each.sd, *each.modes] for each in self.random.effects.values()]
+            return frame(rows, list(map(label, self.random.effects)), "rate", columns=["sd", *self.models])
         columns = {
             "rows": [int((self.records.year == year).sum()) for year in self.models],
             "recruits per offspring": [rates.establishment for rates in self.rates.values()],
             "evicted (%)": [evicted_percent(model) for model in self.models.values()],
             "λ": self.growth_rates,
         }
+        if self.intervals is not None:
+            columns |= {"95% lower": self.intervals[:, 0], "95% upper": self.intervals[:, 1]}
         return frame(columns, list(self.models), "year")
 
     def plot(self, *, ax: Any = None) -> Any:
         """λ in each year."""
         from demography.display.fits import plot_yearly_growth
 
-        return plot_yearly_growth(list(self.models), self.growth_rates, ax=ax)
+        return plot_yearly_growth(list(self.models), self.growth_rates, self.intervals, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return "λ if every year were like this one", dict(zip(self.models, self.growth_rates, strict=True))
@@ -64,8 +124,9 @@ class CovariateModels(Result):
 
     records: SizeRecords
     values: Array
-    models: tuple[IPM, ...]
+    models: tuple[GeneralIPM, ...]
     yearly: YearlyModels | None
+    slopes: dict[str, tuple[float, float]] = field(default_factory=dict)  # of each rate, with the standard error
 
     @property
     def name(self) -> str:
@@ -80,14 +141,17 @@ class CovariateModels(Result):
         """How many the curve rests on."""
         return len(np.unique(self.records.covariate[np.isfinite(self.records.covariate)]))
 
-    def table(self) -> "pd.DataFrame":
-        """A row for each value."""
+    def table(self, quantity: str = "values") -> "pd.DataFrame":
+        """A row for each of the "values"; or the `slopes`, with a row for each rate."""
+        if checks.choice("quantity", quantity, ("values", "slopes")) == "slopes":
+            names = list(map(label, self.slopes))
+            return frame(list(self.slopes.values()), names, "rate", columns=["slope", "standard error"])
         evicted = [evicted_percent(model) for model in self.models]
         return frame({"evicted (%)": evicted, "λ": self.growth_rates}, self.values, "covariate")
 
     def plot(self, *, ax: Any = None) -> Any:
         """λ against the covariate."""
-        from demography.display.fits import plot_covariate
+        from demography.display.size_fits import plot_covariate
 
         return plot_covariate(self, ax=ax)
 

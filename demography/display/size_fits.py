@@ -1,0 +1,180 @@
+"""An IPM's fitted rates, drawn over their data. Each takes and returns an `ax`."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from demography import checks
+from demography.checks import Array
+from demography.display.fits import legend_above
+from demography.display.style import BLUE, GREY, STYLE, VERMILION, axes
+from demography.display.text import plot_text
+from demography.estimation.sizes.cycle import FAMILIES
+from demography.estimation.sizes.description import label
+from demography.estimation.sizes.elasticities import WORDS, RateElasticities
+from demography.estimation.sizes.fit import SizeFit
+from demography.estimation.sizes.misfit import normal_scores, size_bins
+from demography.estimation.sizes.variation import CovariateModels
+from demography.models.vital_rates import Covariates
+
+MOST_POINTS = 3_000
+RATES = ("survival", "growth", "reproduction", "offspring", "recruit", "dormancy")
+
+
+def plot(fit: SizeFit, rate: str | None, *, ax: Any) -> Any:
+    """What `fit.plot` draws."""
+    if rate in (None, "residuals"):
+        return plot_residuals(fit, ax=ax) if rate else plot_fits(fit, ax=ax)
+    return plot_sizes(fit, ax=ax) if rate == "sizes" else plot_fit(fit, str(rate), ax=ax)
+
+
+def _shown(fit: SizeFit) -> list[str]:
+    return [rate for rate in RATES if np.isfinite(fit.observations.responses.get(rate, np.nan)).any()]
+
+
+def _grid(ax: Any, needed: int) -> tuple[Any, list[Axes]]:
+    """The axes, with those that are not needed turned off."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        with pyplot.rc_context(STYLE):
+            ax = pyplot.subplots(2, 3, figsize=(9.6, 5.8), layout="constrained")[1]
+    panels = list(np.ravel(ax))
+    if len(panels) < needed:
+        raise ValueError(f"All the rates need a 2 × 3 grid of axes. For one, name it: {', '.join(RATES)}.")
+    for panel in panels[needed:]:
+        panel.axis("off")
+    return ax, panels
+
+
+def _binned(size: Array, values: Array) -> tuple[Array, Array, Array]:
+    """The mean size, the mean value and the number of rows in each class of size."""
+    bins = np.searchsorted(size_bins(size), size)
+    counts = np.bincount(bins)
+    return np.bincount(bins, size) / counts, np.bincount(bins, values) / counts, counts
+
+
+def plot_fit(fit: SizeFit, rate: str, *, ax: Axes | None = None) -> Axes:
+    """One rate: the observations in grey, the means of up to ten equal groups, and the fitted curve."""
+    ax, records, rates = axes(ax), fit.records, fit.rates
+    size, response = fit.observations.rows(checks.choice("rate", rate, _shown(fit)))
+    name = plot_text(records.size_label)
+    if rate == "recruit":
+        margin = 1.5 * response.std() or 1
+        grid = np.linspace(max(response.min() - margin, fit.mesh.lower), response.max() + margin, 200)
+        ax.hist(response, bins="sturges", density=True, color=GREY, alpha=0.35)
+        ax.plot(grid, rates.distribution(rate)(grid, fit.mesh.nodes[0]), color=BLUE)
+        ax.set(title="Size of recruits", xlabel=name, ylabel="Density")
+        return ax
+    grid = np.linspace(size.min(), size.max(), 200)
+    ax.plot(
+        size, response, ".", color=GREY, alpha=0.3, markeredgewidth=0, markersize=2 if len(size) > MOST_POINTS else 6
+    )
+    ax.plot(grid, rates.at(rate, grid), color=BLUE)
+    ax.plot(*_binned(size, response)[:2], "o", color=VERMILION, markersize=4)
+    if rate == "growth":
+        sizes = np.linspace(fit.mesh.lower, fit.mesh.upper, 400)
+        passed = rates.distribution(rate).at(rate, grid, Covariates()).cdf(sizes[:, None])
+        band = np.array([np.interp([0.025, 0.975], column, sizes) for column in passed.T])
+        ax.fill_between(grid, *band.T, color=BLUE, alpha=0.12, linewidth=0)
+        ax.plot(grid, grid, ":", color="black", linewidth=1)
+    cycle = rates.cycle
+    ylabels = {
+        "survival": "Chance, if it does not flower"
+        if cycle.is_fatal and not cycle.survivors_breed
+        else "Chance of surviving",
+        "growth": f"Next {name}",
+        "reproduction": "Chance, if it survives" if cycle.survivors_breed else "Chance of reproducing",
+        "offspring": plot_text(records.columns.get("offspring", "")),
+        "dormancy": "Chance, if it survives",
+    }
+    is_share = rate == "offspring" and records.is_shared_by_size
+    ax.set(title="Share of the recruits" if is_share else rate.capitalize(), xlabel=name, ylabel=ylabels[rate])
+    return ax
+
+
+def plot_fits(fit: SizeFit, *, ax: Any = None) -> Any:
+    """Every rate, on an array of six axes. The last holds the legend, if it is free."""
+    rates = _shown(fit)
+    ax, panels = _grid(ax, len(rates))
+    for panel, rate in zip(panels, rates, strict=False):
+        plot_fit(fit, rate, ax=panel)
+    keys = [
+        Line2D([], [], linestyle="", marker=".", color=GREY, label="observed"),
+        Line2D([], [], color=BLUE, label="fitted"),
+        Line2D([], [], linestyle="", marker="o", markersize=4, color=VERMILION, label="means by size"),
+    ]
+    panels[-1].legend(handles=keys, loc="center" if len(rates) < len(panels) else "center right")
+    return ax
+
+
+def plot_residuals(fit: SizeFit, *, ax: Any = None) -> Any:
+    """Mean residuals by size, in standard errors; and the spread and shape of growth. It needs six axes."""
+    from scipy.special import ndtri
+
+    size, following = fit.observations.rows("growth")
+    scores = normal_scores(fit.rates, "growth", size, following)
+    residuals: dict[str, Any] = {"growth": (size, scores, 1.0), "spread of growth": (size, scores**2 - 1, 2.0)}
+    for rate in ("survival", "reproduction", "offspring"):
+        if rate in _shown(fit) and not (rate == "offspring" and fit.records.is_shared_by_size):
+            size, response = fit.observations.rows(rate)
+            fitted = fit.rates.at(rate, size)
+            residuals[rate] = (size, response - fitted, FAMILIES[rate].variance(fitted))
+    ax, panels = _grid(ax, len(residuals) + 1)
+    for panel, (name, (size, left, variance)) in zip([*panels[:2], *panels[3:]], residuals.items(), strict=False):
+        centres, means, counts = _binned(size, left)
+        spread = np.maximum(_binned(size, left**2)[1], _binned(size, variance * np.ones(len(size)))[1])
+        panel.axhspan(-2, 2, color=BLUE, alpha=0.12, linewidth=0)
+        panel.axhline(0, color=BLUE)
+        panel.plot(centres, means / np.sqrt(np.maximum(spread, 1e-12) / counts), "o", color=VERMILION, markersize=4)
+        panel.set(
+            title=name.capitalize(), xlabel=plot_text(fit.records.size_label), ylabel="Residual (standard errors)"
+        )
+        panel.set_ylim(min(-3.5, panel.get_ylim()[0]), max(3.5, panel.get_ylim()[1]))
+    chances = (np.arange(min(len(scores), 200)) + 0.5) / min(len(scores), 200)
+    panels[2].axline((0, 0), slope=1, color=BLUE)
+    panels[2].plot(ndtri(chances), np.quantile(scores, chances), ".", color=VERMILION, markersize=3)
+    panels[2].set(title="Shape of growth", xlabel="Fitted quantile, as a normal score", ylabel="Observed quantile")
+    return ax
+
+
+def plot_sizes(fit: SizeFit, *, ax: Axes | None = None) -> Axes:
+    """The model's stable distribution over the sizes seen at the second census."""
+    ax, sizes = axes(ax), fit.records.next_size
+    density = fit.model.stable_density[: len(fit.mesh)]
+    ax.hist(sizes[np.isfinite(sizes)], bins=25, density=True, color="0.8", label="observed")
+    ax.plot(fit.mesh.nodes, density / (density @ fit.mesh.weights), color=BLUE, label="stable distribution")
+    ax.set(xlabel=plot_text(fit.records.size_label), ylabel="Density")
+    legend_above(ax)
+    return ax
+
+
+def plot_elasticities(result: RateElasticities, *, ax: Axes | None = None) -> Axes:
+    """The main rates over size. One that would lie on top of another is left out."""
+    ax, table = axes(ax), result.by_size()
+    for rate in ("survival", "growth", "offspring", "reproduction", "dormancy"):
+        is_twin = rate == "reproduction" and np.allclose(result.values.get(rate, 0), result.values["offspring"])
+        if WORDS[rate] in table and not is_twin:
+            ax.plot(table.index, table[WORDS[rate]], label=label(rate).replace("growth", "next size"))
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.set(xlabel=plot_text(result.records.size_label), ylabel=f"Elasticity of {result.symbol}, per unit of size")
+    ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return ax
+
+
+def plot_covariate(result: CovariateModels, *, ax: Axes | None = None) -> Axes:
+    ax, records = axes(ax), result.records
+    ax.plot(result.values, result.growth_rates, color=BLUE, label="fitted with the covariate")
+    if result.yearly is not None:
+        means = [_known_mean(records.covariate[records.year == year]) for year in result.yearly.models]
+        ax.plot(means, result.yearly.growth_rates, "o", color=VERMILION, label="each year, fitted without it")
+    ax.axhline(1, color=GREY, linestyle=":")
+    ax.set(xlabel=plot_text(result.name), ylabel="Growth rate λ")
+    legend_above(ax)
+    return ax
+
+
+def _known_mean(values: Array) -> float:
+    return float(np.nanmean(values)) if np.isfinite(values).any() else np.nan

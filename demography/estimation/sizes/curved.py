@@ -1,0 +1,127 @@
+"""The careful method: a chosen curve for every rate, and for sizes a chosen spread and shape."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from demography.checks import Array
+from demography.estimation.sizes import recruitment
+from demography.estimation.sizes.curves import Candidates, Curve
+from demography.estimation.sizes.cycle import FAMILIES, Observations
+from demography.estimation.sizes.families import SIZE, SQUARE
+from demography.estimation.sizes.lines import fit_line
+from demography.estimation.sizes.rates import OwnRate, VitalRates
+from demography.estimation.sizes.shapes import Shape, choose_shape
+from demography.models.mesh import Mesh
+from demography.models.sizes import SizeDistribution
+from demography.models.vital_rates import Covariates
+
+SIZED_RATES = ("survival", "growth", "reproduction", "offspring", "dormancy")  # the others are constants
+
+
+class Curves:
+    """The `rates` of a study, by the `rule` of `Candidates`. The user's `own` rates and `given` parameters stand."""
+
+    def __init__(
+        self, observations: Observations, rule: str, own: Mapping[str, Any], given: dict[str, float], mesh: Mesh
+    ) -> None:
+        self.observations, self.given, self.mesh = observations, given, mesh
+        is_positive = observations.records.is_positive
+        candidates = Candidates(rule, allows_logs=is_positive)
+        sizes = {rate: value for rate, value in own.items() if isinstance(value, SizeDistribution)}
+        curves: dict[str, Any] = {
+            rate: _MeanSize(sizes[rate], mesh) if rate in sizes else OwnRate(rate, value) for rate, value in own.items()
+        }
+        shapes: dict[str, Shape | None] = {}
+        if "recruit_sd" in given:
+            curves["recruit"] = OwnRate("recruit", given["recruit_intercept"])
+            curves["recruit_variance"], shapes["recruit"] = OwnRate("variance", given["recruit_sd"] ** 2), None
+        for rate, response in observations.responses.items():
+            if FAMILIES[rate] is SIZE and rate not in sizes and rate not in shapes:
+                self._explain_if_hopeless(rate)
+                found = self._choose_sizes(rate, candidates, curves.get(rate))
+                curves[rate], curves[f"{rate}_variance"], shapes[rate] = found
+            elif rate not in curves:
+                self._explain_if_hopeless(rate)
+                curves[rate] = candidates.choose(FAMILIES[rate], self._size(rate), response)
+        unscaled = VitalRates({}, curves, shapes, sizes, observations.cycle, is_positive)
+        self.rates = self.with_recruitment(unscaled, np.ones(len(observations)))
+
+    @property
+    def fitted(self) -> dict[str, Curve]:
+        """The curves that came from the data."""
+        return {name: curve for name, curve in self.rates.curves.items() if isinstance(curve, Curve)}
+
+    def _size(self, rate: str) -> Array:
+        return self.observations.size if rate in SIZED_RATES else np.full(len(self.observations), np.nan)
+
+    def _explain_if_hopeless(self, rate: str) -> None:
+        """Where no simpler curve would do either, the straight line's refusal says why."""
+        response = self.observations.responses[rate]
+        has_no_deaths = rate == "survival" and not (response < 1).any() and not self.observations.is_fatal
+        never_happens = rate in ("survival", "reproduction", "offspring") and not (response > 0).any()
+        if rate in ("growth", "recruit") or has_no_deaths or never_happens:
+            fit_line(self.observations, rate)
+
+    def _choose_sizes(self, rate: str, candidates: Candidates, own: OwnRate | None) -> tuple[Any, Curve, Shape | None]:
+        size, response = self._size(rate), self.observations.responses[rate]
+        rows, precision = np.isfinite(response), np.ones(len(size))
+        for _ in range(2):  # the second time, with the mean weighted by the spread
+            mean = own or candidates.choose(SIZE, size, response, precision)
+            residuals = np.full(len(size), np.nan)
+            residuals[rows] = response[rows] - mean(np.nan_to_num(size[rows]))
+            variance = candidates.choose(SQUARE, size, _squares(residuals))
+            precision[rows] = 1 / variance.fitted
+        return mean, variance, choose_shape(size[rows], (residuals * np.sqrt(precision))[rows], candidates.rule)
+
+    def refitted(self, weights: Array) -> VitalRates:
+        """The same forms of curve, where each row counts `weights` times."""
+        curves, shapes, fitted = dict(self.rates.curves), dict(self.rates.shapes), self.fitted
+        for rate, response in self.observations.responses.items():
+            if rate in fitted:
+                curves[rate] = mean = fitted[rate].refitted(weights)
+            if variance := fitted.get(f"{rate}_variance"):
+                rows = variance.rows
+                means = mean.fitted if rate in fitted else curves[rate](np.nan_to_num(self.observations.size[rows]))
+                residuals = response[rows] - means
+                curves[f"{rate}_variance"] = variance = replace(variance, response=_squares(residuals)).refitted(
+                    weights
+                )
+                if shape := shapes[rate]:
+                    shapes[rate] = shape.refitted(residuals / np.sqrt(variance.fitted), weights[rows])
+        return self.with_recruitment(replace(self.rates, curves=curves, shapes=shapes), weights)
+
+    def with_recruitment(self, rates: VitalRates, weights: Array) -> VitalRates:
+        records, bank = self.observations.records, rates.cycle.seed_bank
+        parameters = {"emergence_root": math.sqrt(bank.emerging)} if bank else {}
+        if "establishment_root" in self.given:
+            return replace(rates, parameters=parameters | {"establishment_root": self.given["establishment_root"]})
+        weights = weights[: len(records)]
+        born = weights @ recruitment.offspring_of(self.observations, rates)
+        share = weights @ recruitment.recruits_of(records) / born if born else 0.0
+        if bank:  # the recruits that were counted include those from the bank
+            plain = replace(
+                rates, parameters={"establishment_root": share**0.5}, cycle=rates.cycle._replace(seed_bank=None)
+            )
+            share -= recruitment.from_bank(bank, plain.one_of_many(self.mesh, "renormalise").growth_rate)
+        return replace(rates, parameters=parameters | {"establishment_root": math.sqrt(max(share, 0))})
+
+
+def _squares(residuals: Array) -> Array:
+    """A residual of exactly 0 would have no likelihood."""
+    return residuals**2 + 1e-6 * np.nanmean(residuals**2)
+
+
+@dataclass(frozen=True)
+class _MeanSize:
+    """The mean of a user's distribution on the mesh, for the plots."""
+
+    distribution: SizeDistribution
+    mesh: Mesh
+
+    def __call__(self, size: Array, shift: float = 0) -> Array:
+        shares = self.distribution.at("a size in rates", np.ravel(size), Covariates()).shares(self.mesh).inside
+        return (self.mesh.nodes @ shares / np.maximum(shares.sum(axis=0), 1e-300)).reshape(np.shape(size))

@@ -1,0 +1,207 @@
+"""A life cycle, and what each of its regressions has to explain.
+
+With survival s, the chance of reproducing p, and offspring b, a plant of size z leaves
+
+    survivors  s, or s (1 - p) where flowering is fatal
+    offspring  p b, or s p b where only survivors breed
+
+Fatal flowering is written in two ways. If those that flower are marked alive, they first survive and then flower: both
+rules hold. If they are marked dead, p is fitted to all and s to the others: only the first holds.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from demography import checks, matching
+from demography.checks import Array, Undefined
+from demography.estimation.sizes.families import CHANCE, COUNT, SIZE
+from demography.estimation.sizes.records import SizeRecords
+from demography.estimation.sizes.regression import FEWEST_RECRUITS
+from demography.estimation.transitions import DORMANT, Outcome
+
+FAMILIES = {
+    "survival": CHANCE,
+    "growth": SIZE,
+    "reproduction": CHANCE,
+    "offspring": COUNT,
+    "recruit": SIZE,
+    "dormancy": CHANCE,  # of a survivor
+    "dormant_survival": CHANCE,
+    "staying_dormant": CHANCE,
+    "waking": SIZE,
+}
+MOST_YEARS = 200
+UNLIKELY = 0.001
+
+
+class SeedBank(NamedTuple):
+    """The chance that a new seed enters; and each year, that one in the bank stays, or is a recruit at the census."""
+
+    entering: float
+    staying: float
+    emerging: float
+
+
+class Cycle(NamedTuple):
+    is_fatal: bool = False
+    survivors_breed: bool = False
+    has_dormancy: bool = False
+    seed_bank: SeedBank | None = None
+
+
+def checked_bank(chances: Sequence[float] | None) -> SeedBank | None:
+    if chances is None:
+        return None
+    values = checks.array("seed_bank", matching.in_order("seed_bank", chances, SeedBank._fields))
+    if values.shape != (3,):
+        raise ValueError(f"seed_bank is {chances!r}. Give three chances: of entering it, staying, and emerging.")
+    named = zip(SeedBank._fields, values, strict=True)
+    bank = SeedBank(*(checks.number(f"In seed_bank, the chance of {name}", value, 0, 1) for name, value in named))
+    if bank.staying + bank.emerging > 1 + checks.ROUNDING or bank.staying == 1:
+        raise ValueError(
+            f"In seed_bank, staying is {bank.staying:g} and emerging {bank.emerging:g}. Both are shares of the seeds "
+            "in the bank at the start of a year: keep their sum to 1 at most, and staying below 1."
+        )
+    if not bank.entering or not bank.emerging:
+        raise ValueError(f"seed_bank is {list(bank)}, so no seed passes through it. Raise the 0, or leave it empty.")
+    return bank
+
+
+class Flowering(NamedTuple):
+    """Of those that `flowered` and whose fate is known, how many `persisted`; and the chance of none, if it is safe."""
+
+    flowered: int
+    persisted: int
+    chance_of_none: float
+
+    @property
+    def looks_fatal(self) -> bool:
+        return not self.persisted and self.chance_of_none < UNLIKELY
+
+
+def has_flowered(records: SizeRecords) -> Array:
+    if "reproduced" in records.columns or records.is_shared_by_size:
+        return records.reproduced
+    return np.where(np.isnan(records.offspring), np.nan, records.offspring > 0)
+
+
+def flowering(records: SizeRecords) -> Flowering:
+    is_followed, flowered = np.isfinite(records.survived), has_flowered(records) == 1
+    is_seen = ~np.isnan(records.transitions.next_state[records.source])
+    others = is_seen[is_followed & ~flowered]
+    count = int((is_followed & flowered).sum())
+    chance = (1 - others.mean()) ** count if len(others) else 1
+    return Flowering(count, int((is_followed & flowered & is_seen).sum()), chance)
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The rows of the `records`, then one for each interval that an individual began dormant."""
+
+    records: SizeRecords
+    is_fatal: bool
+    seed_bank: SeedBank | None
+
+    @cached_property
+    def _dormant(self) -> Array:
+        steps = self.records.transitions
+        return np.flatnonzero((steps.state == DORMANT) & ~steps.having(Outcome.UNFOLLOWED))
+
+    def __len__(self) -> int:
+        return len(self.records) + len(self._dormant)
+
+    def padded(self, values: Array) -> Array:
+        """A column of the records, unknown for the dormant."""
+        return np.append(values, np.full(len(self._dormant), np.nan))
+
+    def _of_transitions(self, values: Array) -> Array:
+        return values[np.append(self.records.source, self._dormant)]
+
+    @cached_property
+    def size(self) -> Array:
+        return self.padded(self.records.size)
+
+    @cached_property
+    def individual(self) -> Array:
+        """A number for each, from 0. A row without a name is an individual of its own."""
+        numbers: dict[object, int] = {}
+        names = self._of_transitions(self.records.transitions.individual).tolist()
+        return np.array([numbers.setdefault(name or row, len(numbers)) for row, name in enumerate(names)])
+
+    @cached_property
+    def year(self) -> Array:
+        """Its position in the records' `years`, or -1."""
+        places = {name: place for place, name in enumerate(self.records.years)}
+        return np.array([places.get(name, -1) for name in self._of_transitions(self.records.transitions.year)])
+
+    def checked_years(self) -> list[str]:
+        """The years, if each can have a model of its own."""
+        records, years = self.records, self.records.years
+        if "year" not in records.columns:
+            raise Undefined("Nothing is known of how years differ: the table has no year column.")
+        if not 2 <= len(years) <= MOST_YEARS:
+            raise Undefined(f"The table has {len(years)} year(s). Variation between years needs 2 to {MOST_YEARS}.")
+        has_parents = np.isin(years, records.year[~records.is_recruit])
+        if not has_parents.all():
+            raise Undefined(
+                f"Year {years[has_parents.argmin()]!r} has recruits but no parents. Label every row, recruits too, "
+                "with the year in which its interval starts."
+            )
+        if (records.is_recruit & (records.year == "")).any():
+            raise Undefined("Some recruits have no year, so yearly recruitment is unknown. Give each its year.")
+        return years
+
+    @cached_property
+    def cycle(self) -> Cycle:
+        records = self.records
+        marks = records.survived[(has_flowered(records) == 1) & np.isfinite(records.survived)]
+        is_marked_alive = self.is_fatal and bool((marks == 1).all())
+        survivors_breed = is_marked_alive or (records.reproduction_census == "second" and not self.is_fatal)
+        return Cycle(self.is_fatal, survivors_breed, bool(self._dormancy), self.seed_bank)
+
+    @cached_property
+    def _dormancy(self) -> dict[str, Array]:
+        """Nothing, unless enough were seen to wake."""
+        steps = self.records.transitions
+        following, was_dormant = self._of_transitions(steps.next_state), np.arange(len(self)) >= len(self.records)
+        sleeps = np.where(self._of_transitions(steps.having(Outcome.SURVIVED)), following == DORMANT, np.nan)
+        waking = np.where(was_dormant & np.isfinite(following), following, np.nan)
+        survived = np.where(was_dormant, self._of_transitions(steps.survived), np.nan)
+        if len(np.unique(waking[np.isfinite(waking)])) < FEWEST_RECRUITS or np.isnan(survived).all():
+            return {}
+        return {
+            "dormancy": np.where(was_dormant, np.nan, sleeps),
+            "dormant_survival": survived,
+            "staying_dormant": np.where(was_dormant, sleeps, np.nan),
+            "waking": np.log(waking) if self.records.log_scale else waking,
+        }
+
+    def rows(self, rate: str) -> tuple[Array, Array]:
+        """The sizes and responses of those that show it."""
+        is_known = np.isfinite(self.responses[rate])
+        return self.size[is_known], self.responses[rate][is_known]
+
+    @cached_property
+    def responses(self) -> dict[str, Array]:
+        """For each rate that the table can show, a value in every row: NaN where the row says nothing of it."""
+        records, cycle = self.records, self.cycle
+        found = {
+            rate: records.response(rate) for rate in ("survival", "growth", "reproduction", "offspring", "recruit")
+        }
+        if cycle.is_fatal:
+            flowered = found["reproduction"] = has_flowered(records)
+            found["offspring"] = np.where(flowered == 1, records.offspring, np.nan)
+            if not cycle.survivors_breed:
+                found["survival"] = np.where(flowered == 1, np.nan, records.survived)
+        if cycle.survivors_breed:
+            for rate in ("reproduction", "offspring"):
+                found[rate] = np.where(records.survived < 1, np.nan, found[rate])
+        if not (found["reproduction"] == 0).any():
+            del found["reproduction"]
+        if "offspring" not in records.columns:
+            del found["offspring"]
+        return {rate: self.padded(values) for rate, values in found.items()} | self._dormancy

@@ -1,0 +1,115 @@
+"""λ under the other curves, scales and readings that a careful modeller might have chosen."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from demography.estimation.sizes.cycle import Observations, flowering
+from demography.estimation.sizes.records import SizeRecords
+from demography.results import Check, Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+AS_FITTED = "as fitted"
+LEAST_DISAGREEMENT = 0.01
+MUCH_WORSE = 20  # in deviance
+CURVES = {"auto": "curves chosen by AIC", "linear": "straight lines", "flexible": "the most flexible curves"}
+
+
+class Reading(NamedTuple):
+    """One other model. If it is not reasonable, `fault` says why."""
+
+    growth_rate: float
+    fault: str = ""
+
+
+def others(observations: Observations, arguments: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The name of each, and the arguments of `SizeFit` that it changes."""
+    records = observations.records
+    for curves, name in CURVES.items():
+        if curves != arguments["curves"]:
+            yield name, {"curves": curves}
+    is_measured = records.log_scale or (records.is_positive and np.nanmin([records.size, records.next_size]) > 0)
+    if is_measured and not arguments["rates"]:
+        yield _on_the_other_scale(records, arguments["recruit_size"])
+    if records.is_blank.any():
+        yield "a blank means no reproduction", {"records": blanks_as_zero(records)}
+    if records.is_shared_by_size and arguments["establishment"] is None:
+        columns = {role: name for role, name in records.columns.items() if role != "offspring"}
+        unknown = np.full(len(records), np.nan)
+        yield "parents of any size have equal shares", {"records": replace(records, columns=columns, offspring=unknown)}
+    flowered, persisted, _ = flowering(records)
+    if not observations.is_fatal and flowered and persisted <= flowered / 10:
+        yield "flowering is fatal", {"fatal_flowering": "yes"}
+
+
+def blanks_as_zero(records: SizeRecords) -> SizeRecords:
+    role = "reproduced" if "reproduced" in records.columns else "offspring"
+    changes: dict[str, Any] = {role: np.where(records.is_blank, 0, getattr(records, role))}
+    return replace(records, **changes, is_blank=np.zeros(len(records), bool))
+
+
+def blank_check(records: SizeRecords, growth_rate: float, with_zeros: float) -> Check:
+    message = (
+        f"Reproduction is blank in {records.is_blank.sum():,} row(s), which were given the average for their size. "
+        f"If a blank means none, λ for one interval is {with_zeros:.3f}, against {growth_rate:.3f}."
+    )
+    if abs(with_zeros - growth_rate) <= LEAST_DISAGREEMENT:
+        return Check("blank reproduction", True, message)
+    if (records.survived[records.is_blank] < 1).mean() > 0.9:
+        message += " Nearly all of them died: if only survivors were counted, set reproduction_census to 'second'."
+    return Check("blank reproduction", False, f"{message} Set blank_reproduction to 'zero' or 'unknown' to settle it.")
+
+
+def _on_the_other_scale(records: SizeRecords, recruit_size: tuple[float, float] | None) -> tuple[str, dict[str, Any]]:
+    to_logs = not records.log_scale
+    convert = np.log if to_logs else np.exp
+    converted = replace(
+        records, size=convert(records.size), next_size=convert(records.next_size), log_scale=to_logs, is_logged=to_logs
+    )
+    if recruit_size:  # by the moments of a lognormal
+        mean, sd = recruit_size
+        if to_logs:
+            variance = math.log1p((sd / max(mean, sd / 10)) ** 2)
+            recruit_size = (math.log(max(mean, sd / 10)) - variance / 2, math.sqrt(variance))
+        else:
+            recruit_size = (math.exp(mean + sd**2 / 2), math.exp(mean + sd**2 / 2) * math.sqrt(math.expm1(sd**2)))
+    changes = {"records": converted, "recruit_size": recruit_size, "size_limits": None}
+    return "log sizes" if to_logs else "sizes as measured, without logs", changes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Readings(Result):
+    """Each of the `readings` by name, with the fit itself first."""
+
+    readings: dict[str, Reading]
+
+    @property
+    def reasonable(self) -> dict[str, float]:
+        return {name: reading.growth_rate for name, reading in self.readings.items() if not reading.fault}
+
+    @property
+    def dissent(self) -> tuple[str, float] | None:
+        """The reasonable reading that is farthest on the other side of 1, and its λ; or None."""
+        own = self.readings[AS_FITTED].growth_rate
+        name, rate = (min if own > 1 else max)(self.reasonable.items(), key=lambda pair: pair[1])
+        return (name, rate) if (own > 1) != (rate > 1) else None
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        low, high = min(self.reasonable.values()), max(self.reasonable.values())
+        message = f"The reasonable curves, scales and readings give λ from {low:.3f} to {high:.3f} for one interval."
+        passed = not self.dissent or high - low <= LEAST_DISAGREEMENT
+        remedy = " They disagree about growth or decline. Quote that range, or declare the reading that is right."
+        return (Check("other readings", passed, message if passed else message + remedy),)
+
+    def table(self) -> "pd.DataFrame":
+        """λ under each, and why it is not counted, if it is not."""
+        return frame(list(self.readings.values()), list(self.readings), "model", columns=["λ", "set aside, since"])
+
+    def summary(self) -> tuple[str, dict[str, object]]:
+        return "λ under other reasonable choices", dict(self.reasonable)

@@ -1,0 +1,71 @@
+"""Recruits per offspring: over the whole study, beside a seed bank, and along a covariate."""
+
+import math
+
+import numpy as np
+
+from demography import checks
+from demography.checks import Array
+from demography.estimation.sizes.cycle import Observations, SeedBank
+from demography.estimation.sizes.rates import OwnRate, VitalRates
+from demography.estimation.sizes.records import SizeRecords
+from demography.estimation.sizes.regression import FEWEST_RECRUITS
+
+
+def offspring_of(observations: Observations, rates: VitalRates) -> Array:
+    """Each record's offspring: as counted, or as fitted where they were not."""
+    records = observations.records
+    parents = np.flatnonzero(~records.is_recruit)
+    born = np.zeros(len(records))
+    born[parents] = 1
+    for rate in ("reproduction", "offspring", *(["survival"] if rates.cycle.survivors_breed else [])):
+        values = np.full(len(parents), np.nan)
+        # A user's function need not be in the units of the table.
+        if rate in observations.responses and not isinstance(rates.curves.get(rate), OwnRate):
+            values = observations.responses[rate][parents]
+        unknown = np.isnan(values)
+        if unknown.any():
+            values[unknown] = rates.at(rate, records.size[parents][unknown])
+        born[parents] *= values
+    return born
+
+
+def recruits_of(records: SizeRecords) -> Array:
+    return np.where(records.is_recruit, records.credit, 0)
+
+
+def from_bank(bank: SeedBank, growth_rate: float) -> float:
+    """Recruits that emerge in a year, for each seed made in that year, when the bank is at its stable size.
+
+    In a steep decline that size has no bound, so it is held to twice what a steady rain of seed would keep.
+    """
+    return bank.entering * bank.emerging / max(growth_rate - bank.staying, (1 - bank.staying) / 2)
+
+
+def scaled(rates: VitalRates, factor: float) -> dict[str, float]:
+    """The parameters under which `factor` times as many recruits arrive, by every way."""
+    names = [name for name in ("establishment_root", "emergence_root") if name in rates.parameters]
+    return {name: rates.parameters[name] * math.sqrt(factor) for name in names}
+
+
+def recruits_vary(records: SizeRecords) -> bool:
+    """Whether the recruits can show an effect of the covariate."""
+    values = records.covariate[records.is_recruit]
+    return bool(len(values) > FEWEST_RECRUITS and np.ptp(values) > 0)
+
+
+def along_covariate(records: SizeRecords, born: Array, points: Array) -> Array:
+    """exp(a + b x), over its mean. Under a Poisson model, the best b gives recruits their observed mean of x."""
+    from scipy.optimize import brentq
+    from scipy.special import logsumexp, softmax
+
+    known = np.isfinite(records.covariate) & (born > 0)
+    covariate = records.covariate[known]
+    middle = records.covariate[records.is_recruit].mean() if recruits_vary(records) else math.nan
+    if not covariate.min(initial=math.inf) < middle < covariate.max(initial=-math.inf):
+        checks.warn("Recruitment is held constant: the recruits' rows lack the covariate, or too few differ.")
+        return np.ones(len(points))
+    scores, wanted = ((values - middle) / np.ptp(covariate) for values in (covariate, points))
+    shares = np.log(born[known] / born[known].sum())
+    slope = brentq(lambda slope: softmax(shares + slope * scores) @ scores, -1e6, 1e6)
+    return np.exp(slope * wanted - logsumexp(shares + slope * scores))

@@ -1,0 +1,100 @@
+"""The arguments of `SizeFit`, checked against one another and against the records."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from demography import checks, matching
+from demography.checks import Undefined
+from demography.estimation.sizes.cycle import FAMILIES, Observations, checked_bank, flowering, has_flowered
+from demography.estimation.sizes.families import SIZE
+from demography.estimation.sizes.records import SizeRecords
+from demography.estimation.sizes.regression import FEWEST_RECRUITS
+from demography.models.sizes import SizeDistribution
+
+
+def own_rates(rates: Mapping[str, Any] | None) -> dict[str, Any]:
+    if rates is not None and not isinstance(rates, Mapping):
+        raise ValueError(f"rates is {rates!r}. Give a mapping, such as {{'survival': a function of size}}.")
+    for name, value in (rates or {}).items():
+        is_size = FAMILIES[checks.choice("A name in rates", name, FAMILIES)] is SIZE
+        if isinstance(value, SizeDistribution) and not is_size:
+            raise ValueError(f"In rates, {name} is a distribution of sizes. Give a function of size, or a number.")
+        if is_size and name != "growth" and not isinstance(value, SizeDistribution):
+            raise ValueError(
+                f"In rates, {name} is {value!r}. Give a distribution of sizes, such as NormalSize(1, 0.4)."
+            )
+    return dict(rates or {})
+
+
+def observe(
+    records: SizeRecords, curves: str, fatal_flowering: str | bool, seed_bank: Sequence[float] | None, own: Mapping
+) -> Observations:
+    if records.groups:
+        raise ValueError(
+            f"These records are of {len(records.groups)} groups, each a population of its own. Fit each of "
+            "records.groups, or read them with group_column='none' to pool them."
+        )
+    if isinstance(fatal_flowering, bool | np.bool_):
+        is_fatal = bool(fatal_flowering)
+    elif checks.choice("fatal_flowering", fatal_flowering, ("auto", "yes", "no")) == "auto":
+        is_fatal = curves != "linear" and flowering(records).looks_fatal
+    else:
+        is_fatal = fatal_flowering == "yes"
+    if is_fatal and not (has_flowered(records) == 0).any():
+        raise Undefined(
+            "fatal_flowering is 'yes', but no row shows an individual that did not flower. Name the column of "
+            "flowering with reproduced_column, and set blank_reproduction to 'zero' if a blank means no."
+        )
+    bank = checked_bank(seed_bank)
+    if bank and ("offspring" not in records.columns or records.is_shared_by_size) and "offspring" not in own:
+        raise ValueError("seed_bank has chances for each seed, but no column counts seeds. Set offspring_column.")
+    observations = Observations(records, is_fatal, bank)
+    idle = [name for name in own if "dorman" in name or name == "waking"]
+    if idle and not observations.cycle.has_dormancy:
+        raise ValueError(f"rates has {idle[0]!r}, but these records give no dormant state. Read them with dormant_if.")
+    return observations
+
+
+def given_recruitment(
+    records: SizeRecords, establishment: float | None, recruit_size: Sequence[float] | None, own: Mapping
+) -> dict[str, float]:
+    """The parameters that are not to be estimated."""
+    given = {}
+    if establishment is not None:
+        given["establishment_root"] = math.sqrt(checks.number("establishment", establishment, 0))
+    if recruit_size is not None:
+        if "recruit" in own:
+            raise ValueError("recruit_size and rates['recruit'] both give the recruits' sizes. Leave one out.")
+        mean, sd = matching.pair("recruit_size", recruit_size, ("mean", "sd"), ("mean", "std"))
+        given["recruit_intercept"] = checks.number("The mean of recruit_size", mean)
+        given["recruit_sd"] = checks.number("The sd of recruit_size", sd, 0, strict=True)
+    recruits, has_sizes = records.counts["recruits"], recruit_size is not None or "recruit" in own
+    if (establishment is None and not recruits) or (not has_sizes and recruits < FEWEST_RECRUITS):
+        raise Undefined(
+            f"The table has {recruits} recruits, too few to say how many offspring establish and at what size. Add "
+            "each recruit as a row with a next size and a blank first size, or set establishment (recruits per "
+            "offspring) and recruit_size (their mean and sd, on the scale of the analysis)."
+        )
+    return given
+
+
+def limits(records: SizeRecords, given: dict[str, float], chosen: Sequence[float] | None) -> tuple[float, float]:
+    """By default the range of the sizes, widened by a tenth at each end; but not below 0 where no size is negative."""
+    sizes = np.concatenate([records.size, records.next_size])
+    if "recruit_sd" in given:
+        sizes = np.append(sizes, given["recruit_intercept"] + given["recruit_sd"] * np.array([-2, 2]))
+    low, high = float(np.nanmin(sizes)), float(np.nanmax(sizes))
+    floor = -math.inf if records.log_scale or low < 0 else 0.0
+    lower, upper = max(low - 0.1 * (high - low), floor), high + 0.1 * (high - low)
+    if chosen is None:
+        return lower, upper
+    ends = matching.pair("size_limits", chosen, ("lower", "upper"), ("min", "max"))
+    if records.log_scale and checks.number("upper", ends[1]) > 3 * upper - 2 * lower:
+        checks.warn(
+            f"size_limits ends at {ends[1]:g}, but the analysis is of log sizes, which end near {upper:.2g}. If "
+            "you gave sizes, give their logs."
+        )
+    return ends
