@@ -72,7 +72,7 @@ def index_of(name: str, key: object, names: Sequence[str]) -> int:
         return names.index(spelled)
     if _group(key, names):
         raise ValueError(f"{name} is {key!r}, which stands for many nodes. Here, give each node by its own name.")
-    whole = names.groups if isinstance(names, Labels) else ()
+    whole = [state for state, group in getattr(names, "groups", {}).items() if names[group] != names]
     raise ValueError(f"{name} is {spelled!r}, which is not known. {checks.suggest(spelled, [*whole, *names])}")
 
 

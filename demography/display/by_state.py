@@ -19,7 +19,7 @@ from demography.models.mesh import Mesh
 
 STRIP = 0.08  # the width at which a discrete state is drawn, as a share of the mesh's range
 MOST_NAMED = 6
-DASHES = ("-", "--", ":", "-.")
+DASHES: Any = ("-", "--", ":", "-.")
 
 
 def plot_surface(

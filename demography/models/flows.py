@@ -65,10 +65,11 @@ def checked_flows(part: str, flows: Any, states: States) -> tuple[Flow, ...]:
                 f"{name} has no size, but {flow.target!r} has a mesh. Give the distribution of the sizes at which "
                 f"individuals arrive, such as NormalSize(mean, sd){keep}."
             )
-        if isinstance(flow.size, str) and (flow.size != "same" or source != target):
+        keeps_size = isinstance(flow.size, str) and flow.size == "same" and source == target
+        if not (flow.size is None or callable(flow.size) or keeps_size):
             raise ValueError(
-                f'{name} has the size {flow.size!r}. The only word allowed is "same", between states with one mesh. '
-                "Give a distribution, such as NormalSize(mean, sd)."
+                f"{name} has the size {flow.size!r}. Give a distribution, such as NormalSize(mean, sd); or "
+                '"same", between states with one mesh.'
             )
     return tuple(flows)
 

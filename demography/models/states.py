@@ -37,7 +37,7 @@ class States(Immutable):
         names: list[str] = []
         for name, mesh in self.blocks.items():
             names += [name] if mesh is None else _node_labels(name, mesh)
-        if len(self.blocks) == 1 or not self.has_mesh:
+        if not self.has_mesh:
             return tuple(names)
         labels = matching.Labels(names)
         labels.groups = {name: self.slices[name] for name in self.meshes}
@@ -100,7 +100,7 @@ class States(Immutable):
         return locked(np.concatenate([[np.nan] if mesh is None else mesh.nodes for mesh in self.blocks.values()]))
 
     def refuse_many(self, purpose: str) -> None:
-        """For work that needs thousands of matrices, or dozens at once. Nodes multiply unnoticed when each age has a mesh."""
+        """For work that needs very many matrices. Nodes multiply unnoticed when each age has a mesh."""
         if self.mesh is None and self.has_mesh and len(self.labels) > MOST_IN_BULK:
             raise Undefined(
                 f"{purpose} is out of reach for a model with {len(self.labels):,} nodes in all; the limit "
