@@ -20,6 +20,7 @@ MEMBERS = {
     "Split": "model table plot",
     "Bootstrap": "interval standard_error samples verdict table plot",
     "IPM": "replace",
+    "GeneralIPM": "replace table plot",
     "LifeCycle": "with_rates table",
     "MatrixModel": "generation_time project split table plot",
     "Mesh": "midpoint gauss_legendre",
