@@ -1,6 +1,7 @@
 """Estimates of λ, with their errors. Each takes and returns an `ax`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from demography.checks import Array
 from demography.display.plots import label_categories
-from demography.display.style import BLUE, GREY, VERMILION, axes
+from demography.display.style import BLUE, GREY, PALETTE, VERMILION, axes
 from demography.display.text import plot_text
 from demography.estimation.bootstrap import Bootstrap
 
@@ -56,6 +57,17 @@ def plot_groups(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         ax.set(ylabel="Groups, in order", yticks=[])
     ax.set(xlabel="Growth rate in a year", ylim=(len(table) - 0.5, -0.5))
     ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return ax
+
+
+def plot_groups_along(results: Mapping[str, Mapping[str, Any]], covariate: str, *, ax: Axes | None = None) -> Axes:
+    """From a `Comparison`'s results: a curve for each group that has one."""
+    ax, curves = axes(ax), {name: own for name, own in results.items() if "covariate" in own}
+    lines = [ax.plot(own["covariate"], own["growth_rate_by_covariate"])[0] for own in curves.values()]
+    ax.axhline(1, color=GREY, linestyle=":")
+    ax.set(xlabel=plot_text(covariate), ylabel="Growth rate in a year")
+    if len(curves) <= len(PALETTE):  # past that, the colours repeat
+        ax.legend(lines, list(map(plot_text, curves)), loc="center left", bbox_to_anchor=(1, 0.5))
     return ax
 
 

@@ -30,11 +30,11 @@ _HEADINGS = {
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Result):
-    """Each group's `results`, by their names in results.json. `left_out` has the groups that each reason applies to."""
+    """Each group's `results`, by their names in results.json. `notes` say what was left out, and why."""
 
     results: dict[str, dict[str, Any]]
     checks: tuple[Check, ...]
-    left_out: dict[str, list[str]]
+    notes: tuple[str, ...]
 
     def table(self) -> "pd.DataFrame":
         """The main results, with a row for each group."""
@@ -57,26 +57,33 @@ class Comparison(Result):
         lowest, highest = min(rates, key=rates.__getitem__), max(rates, key=rates.__getitem__)
         return f"λ ranges from {rates[lowest]:.3f} in {lowest} to {rates[highest]:.3f} in {highest}"
 
-    def plot(self, *, ax: Any = None) -> Any:
-        """Each group's λ, with its interval and its λs where there are any."""
-        from demography.display.fits import plot_groups
+    def plot(self, *, covariate: str = "", ax: Any = None) -> Any:
+        """Each group's λ, with its interval and its λs where there are any; or along the `covariate` of that name."""
+        from demography.display.fits import plot_groups, plot_groups_along
 
-        return plot_groups(self.table(), ax=ax)
+        return plot_groups_along(self.results, covariate, ax=ax) if covariate else plot_groups(self.table(), ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return "λ of each group", dict(self.growth_rates)
 
 
-def compare(groups: Mapping[str, Population], *questions: Callable[[Population], dict[str, Any]]) -> Comparison:
+def compare(
+    groups: Mapping[str, Population], questions: Mapping[str, Callable[[Population], dict[str, Any]]]
+) -> Comparison:
     """Each question takes a group, and gives results by name, with any checks under "checks"; or raises `Undefined`."""
     results: dict[str, dict[str, Any]] = {name: {} for name in groups}
     checks: dict[str, list[Check]] = {name: [] for name in groups}
-    left_out: dict[str, list[str]] = {}
+    left_out: dict[str, dict[str, list[str]]] = {}  # by reason and group
     for name, group in groups.items():
-        for question in questions:
+        for topic, question in questions.items():
             try:
                 results[name] |= question(group)
             except Undefined as reason:
-                left_out.setdefault(str(reason), []).append(name)
+                left_out.setdefault(str(reason), {}).setdefault(name, []).append(topic)
             checks[name] += results[name].pop("checks", ())
-    return Comparison(results, merged(checks), {why: list(dict.fromkeys(names)) for why, names in left_out.items()})
+    notes = []
+    for why, by_group in left_out.items():
+        topics = dict.fromkeys(topic for own in by_group.values() for topic in own)
+        where = "every group" if len(by_group) == len(groups) else ", ".join(by_group)
+        notes.append(f"Left out {', '.join(topics)} for {where}. {why}")
+    return Comparison(results, merged(checks), tuple(notes))

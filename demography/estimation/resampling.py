@@ -52,7 +52,7 @@ class Resampled(ABC):
     @property
     def covers(self) -> str:
         """What the resamples cover, as the end of a sentence."""
-        return "the choice of individuals only"
+        return "sampling error in the individuals only"
 
     @property
     def among_years(self) -> Jackknife | None:

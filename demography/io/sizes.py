@@ -175,6 +175,7 @@ def _read(table: FieldTable, scale: str, births: Births) -> SizeRecords:
             source=checks.locked(np.flatnonzero(usable[members])),
             log_scale=log_scale,
             is_logged=log_scale or rows.are_logged,
+            is_scale_declared=scale != "auto",
             reproduction_census=births.census,
             columns=headings,
             notes=tuple(table.sheet.notes),
@@ -270,7 +271,7 @@ class _SizeRows:
 
     def unlogged(self) -> Array:
         heading = self.table["size"]
-        base = 10 if "log10" in heading.lower() else 2 if "log2" in heading.lower() else np.e
+        base = 10 if "log10" in heading.lower() else 2 if "log2" in heading.lower() else np.exp(1)
         with np.errstate(over="ignore"):
             return base ** self.sizes[heading] if self.are_logged else self.sizes[heading]
 

@@ -19,6 +19,8 @@ import pandas as pd
 import demography as dm
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/cases.py"))
+# Where a new default corrects a result, the parameter that keeps the released method.
+AS_RELEASED = {("0.1.0", "09_your_ipm"): {"curves": "linear"}}
 LONGEST_ARRAY_KEPT = 16
 # A difference of nearly equal numbers, such as the error of an exact result, is rounding and nothing else.
 ROUNDING = 1e-12
@@ -73,7 +75,8 @@ def run_released(release, name, folder):
 def run_bundled(release, name, folder):
     runs = program(release, "runs")
     runs.write_inputs(folder)
-    return _run_notebook(name.partition("/")[0], runs.CHANGED[name], folder)
+    notebook = name.partition("/")[0]
+    return _run_notebook(notebook, runs.CHANGED[name] | AS_RELEASED.get((release.name, notebook), {}), folder)
 
 
 def _run_notebook(notebook, parameters, folder):

@@ -30,7 +30,8 @@ def fallbacks(rates: VitalRates) -> list[str]:
 
 def forms(rates: VitalRates) -> dict[str, str]:
     """What was chosen for each rate."""
-    found = {}
+    lines = [rate for rate in FAMILIES if f"{rate}_intercept" in rates.parameters]
+    found = {label(rate): "normal" if rate == "recruit" else "line" for rate in lines}
     for rate in FAMILIES:
         for name in (rate, "growth_variance") if rate == "growth" else [rate]:
             if curve := rates.curves.get(name):
@@ -39,6 +40,26 @@ def forms(rates: VitalRates) -> dict[str, str]:
             shape = rates.shapes[rate]
             found["shape of growth" if rate == "growth" else label(rate)] = shape.name if shape else "normal"
     return found
+
+
+def life_cycle(records: SizeRecords, rates: VitalRates, given: Mapping[str, float]) -> str:
+    cycle, counted = rates.cycle, records.columns.get("offspring")
+    per = f"unit of {counted}" if counted else "reproducing individual"
+    how = "as you set" if "establishment_root" in given else "by the table's own totals"
+    sentences = [f"There are {rates.establishment:.3g} recruits per {per}, {how}."]
+    if bank := cycle.seed_bank:
+        sentences.append(
+            f"More come by way of the seed bank: {bank.entering:g} of new seeds enter it, and each year "
+            f"{bank.staying:g} of those in it stay and {bank.emerging:g} emerge."
+        )
+    if cycle.is_fatal:
+        sentences.append("Flowering is fatal.")
+    else:
+        sentences.append("Only survivors breed." if cycle.survivors_breed else "A parent need not survive to breed.")
+    if cycle.has_dormancy:
+        lives, stays = rates.at("dormant_survival").item(), rates.at("staying_dormant").item()
+        sentences.append(f"Of the dormant, {lives:.0%} survive a step, and {stays:.0%} of those stay dormant.")
+    return " ".join(sentences)
 
 
 def curves_table(rates: VitalRates) -> "pd.DataFrame":
@@ -70,5 +91,5 @@ def coverage(records: SizeRecords, years: Jackknife | None) -> str:
     """What an interval covers, as the end of a sentence."""
     who = "individuals" if any(records.transitions.individual) else "rows"
     if years:
-        return f"the choice of {who} and of the {years.parts} years, so it is for the long run"
-    return f"the choice of {who} only, so it is for the {'years' if len(records.years) > 1 else 'year'} studied"
+        return f"sampling error in the {who} and in the {years.parts} years, and so is for the long run"
+    return f"sampling error in the {who} only, and so is for the {'years' if len(records.years) > 1 else 'year'} studied"

@@ -22,12 +22,13 @@ from demography.estimation.sizes.cycle import Cycle, Observations
 from demography.estimation.sizes.lines import Lines, line_parameters, straight_lines
 from demography.estimation.sizes.mesh_audit import MeshAudit, audit_mesh
 from demography.estimation.sizes.misfit import Misfit
-from demography.estimation.sizes.rates import VitalRates
+from demography.estimation.sizes.rates import BANK, VitalRates
 from demography.estimation.sizes.records import SizeRecords, as_size_records
 from demography.estimation.sizes.regression import Regression
 from demography.estimation.sizes.sampling import Resampler
 from demography.estimation.sizes.variation import CovariateModels, YearlyModels
 from demography.estimation.sizes.years import RandomYears
+from demography.estimation.start import Start, starting_point
 from demography.models.ipm import GeneralIPM
 from demography.models.mesh import Mesh
 from demography.models.transition import EVICTIONS
@@ -136,6 +137,34 @@ class SizeFit(Immutable, Resampled, Result):
         recruitment = {"establishment_root": self.rates.parameters["establishment_root"]}
         return line_parameters(self.regressions, {"intercept": 1}) | recruitment | self._method.given
 
+    @property
+    def forms(self) -> dict[str, str]:
+        """The kind of curve or distribution that each rate has."""
+        return description.forms(self.rates)
+
+    @property
+    def life_cycle(self) -> str:
+        """In words."""
+        return description.life_cycle(self.records, self.rates, self._method.given)
+
+    # Projecting
+
+    @property
+    def counted(self) -> list[str]:
+        """The states that a census counts: all but a seed bank."""
+        return [stage for stage in self._quiet_model.stages if stage != BANK]
+
+    def start(self, initial: float = 100, threshold: float = 0) -> Start:
+        """A stable population with `initial` individuals that are `counted`. By default it is lost below a tenth."""
+        start = starting_point(self._quiet_model, checks.number("initial", initial, 1), threshold)
+        if not self.rates.cycle.seed_bank:
+            return start
+        share = 1 - self._quiet_model.stable_structure[self._quiet_model.states.slices[BANK]].item()
+        if not share > 1e-9:
+            raise Undefined("The stable population is all seeds. Check seed_bank.")
+        total = round(initial / share)
+        return start._replace(initial=total, description=f"a stable population, with {total - initial:,.0f} seeds more")
+
     # Checks
 
     def audit_mesh(self) -> MeshAudit:
@@ -154,6 +183,8 @@ class SizeFit(Immutable, Resampled, Result):
         found = list(self._misfit.checks)
         if fallbacks := description.fallbacks(self.rates):
             found.append(Check("data for the curves", False, " ".join(fallbacks)))
+        if recruit_size := self._arguments["recruit_size"]:
+            found += settings.units_check(self.records, recruit_size[0])
         if self.records.is_blank.any():
             with_zeros = self._reading({"records": readings.blanks_as_zero(self.records)}).growth_rate
             found.append(readings.blank_check(self.records, self._quiet_model.growth_rate, with_zeros))
@@ -259,9 +290,11 @@ class SizeFit(Immutable, Resampled, Result):
 
     # Showing itself
 
-    def table(self) -> "pd.DataFrame":
-        """A row for each rate: the curve that was chosen; or a straight line's coefficients and their errors."""
-        return description.curves_table(self.rates) if self.rates.curves else description.lines_table(self.regressions)
+    def table(self, quantity: str = "model") -> "pd.DataFrame":
+        """A row for each rate of the "model"; or for each of the straight "lines", with its coefficients."""
+        if checks.choice("quantity", quantity, ("model", "lines")) == "model" and self.rates.curves:
+            return description.curves_table(self.rates)
+        return description.lines_table(self.regressions)
 
     def plot(self, rate: str | None = None, *, ax: Any = None) -> Any:
         """Every rate over its data, on a 2 × 3 grid of axes. Or one `rate`; or "sizes", stable and observed; or the
@@ -272,4 +305,4 @@ class SizeFit(Immutable, Resampled, Result):
 
     def summary(self) -> tuple[str, dict[str, object]]:
         title = f"Vital rates fitted to {self.records.size_label}"
-        return title, dict(description.forms(self.rates) if self.rates.curves else self.rates.parameters)
+        return title, dict(self.forms if self.rates.curves else self.rates.parameters)

@@ -186,16 +186,16 @@ def normal_years(yearly: Mapping[str, VitalRates], mesh: Mesh, eviction: str = "
     names = list(first.parameters)
     table = np.array([[rates.parameters[name] for name in names] for rates in yearly.values()])
     varies = np.ptp(table, axis=0) > 0
-    if not varies.any():
-        raise Undefined("The years do not differ by more than sampling error, so there is nothing to draw.")
-    shared = {name: value for name, value, free in zip(names, table[0], varies, strict=True) if not free}
-    means = {name: mean for name, mean in zip(names, table.mean(axis=0), strict=True) if name not in shared}
-    # Dividing by n gives these years the same spread as when they are resampled whole.
-    covariance = np.atleast_2d(np.cov(table[:, varies], rowvar=False, ddof=0))
 
     def build(values: dict[str, float]) -> GeneralIPM:
         return first.with_parameters(values).ipm(mesh, eviction, warn=False)
 
+    if not varies.any():  # luck explains all the differences
+        return ParameterSelection(build, dict(zip(names, table.T, strict=True)))
+    shared = {name: value for name, value, free in zip(names, table[0], varies, strict=True) if not free}
+    means = {name: mean for name, mean in zip(names, table.mean(axis=0), strict=True) if name not in shared}
+    # Dividing by n gives these years the same spread as when they are resampled whole.
+    covariance = np.atleast_2d(np.cov(table[:, varies], rowvar=False, ddof=0))
     if first.curves:
         return ParameterSelection(build, _balanced_sample(means, covariance, 128 if len(mesh) <= 400 else 32))
 

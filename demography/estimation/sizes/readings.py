@@ -109,7 +109,8 @@ class Readings(Result):
 
     def table(self) -> "pd.DataFrame":
         """λ under each, and why it is not counted, if it is not."""
-        return frame(list(self.readings.values()), list(self.readings), "model", columns=["λ", "set aside, since"])
+        rows = [(rate, f"set aside: {fault}" if fault else "reasonable") for rate, fault in self.readings.values()]
+        return frame(rows, list(self.readings), "model", columns=["λ", "verdict"])
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return "λ under other reasonable choices", dict(self.reasonable)

@@ -39,6 +39,7 @@ class SizeRecords(Result):
     is_blank: Array  # its reproduction was taken as unknown, but may mean none
     source: Array  # its place in `transitions`
     is_logged: bool  # by the analysis, or already in the table
+    is_scale_declared: bool
     reproduction_census: str
     transitions: Transitions
     accounts: Accounts

@@ -13,6 +13,7 @@ from demography.estimation.sizes.families import SIZE
 from demography.estimation.sizes.records import SizeRecords
 from demography.estimation.sizes.regression import FEWEST_RECRUITS
 from demography.models.sizes import SizeDistribution
+from demography.results import Check
 
 
 def own_rates(rates: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -79,6 +80,17 @@ def given_recruitment(
             "offspring) and recruit_size (their mean and sd, on the scale of the analysis)."
         )
     return given
+
+
+def units_check(records: SizeRecords, mean: float) -> list[Check]:
+    """A given size of recruits may be as measured, where the reader chose logs by itself."""
+    if records.is_scale_declared or not records.log_scale or mean <= 0:
+        return []
+    message = (
+        f"Log sizes fit growth better, so recruit_size was read as logs: a typical recruit has a size of "
+        f"{math.exp(min(mean, 700)):.3g}. If that is right, set size_scale to 'log'; for {mean:g}, to 'linear'."
+    )
+    return [Check("units of recruit_size", False, message)]
 
 
 def limits(records: SizeRecords, given: dict[str, float], chosen: Sequence[float] | None) -> tuple[float, float]:

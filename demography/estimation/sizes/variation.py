@@ -23,6 +23,7 @@ from demography.estimation.sizes.sampling import Resampler
 from demography.estimation.sizes.years import RandomYears
 from demography.estimation.years import interval_from_years
 from demography.models.ipm import GeneralIPM
+from demography.models.matrix import MatrixModel
 from demography.results import Result, frame
 
 if TYPE_CHECKING:
@@ -44,6 +45,16 @@ class YearlyModels(Result):
     @property
     def growth_rates(self) -> Array:
         return np.array([model.growth_rate for model in self.models.values()])
+
+    @cached_property
+    def mean_model(self) -> MatrixModel:
+        return mean_model(tuple(self.models.values()))
+
+    @property
+    def covers(self) -> str:
+        """What `interval` covers, as the end of a sentence."""
+        years = f"sampling error in the {len(self.models)} years"
+        return f"{years} and in the individuals" if self.resampler and self.resampler.among_years else f"{years}, roughly"
 
     def environments(self) -> dict[str, Environment]:
         """The models of future years that these support: "kernel selection" and, from three, "parameter selection"."""
@@ -81,7 +92,7 @@ class YearlyModels(Result):
         if not self.resampler or not self.resampler.among_years or not resampled:
             return interval_from_years(self.models, growth)
         below, above = np.abs(np.log(np.array(resampled.interval()) / resampled.estimate()))
-        cost = max(math.log(mean_model(tuple(self.models.values())).growth_rate) - growth.log_rate, 0)
+        cost = max(math.log(self.mean_model.growth_rate) - growth.log_rate, 0)
         freedom, simulation = len(self.models) - 1, 1.96 * growth.standard_error
         least, most = cost * freedom / chdtri(freedom, [0.025, 0.975])
         low, high = -math.hypot(below, most - cost, simulation), math.hypot(above, cost - least, simulation)
