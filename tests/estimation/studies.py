@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -48,13 +49,14 @@ class Plant:
         matrix[-1, :count], matrix[-1, -1], matrix[:count, -1] = self.bank[0] * seeds, self.bank[1], self.bank[2] * born
         return matrix
 
+    @cached_property
     def stable(self):
         """λ and the stable structure."""
         return dominant(self.matrix())
 
     @property
     def growth_rate(self):
-        return self.stable()[0]
+        return self.stable[0]
 
 
 def dominant(matrix):
@@ -64,15 +66,15 @@ def dominant(matrix):
     return vector.sum(), vector / vector.sum()
 
 
-def censuses(plant, count, years, rng, *, even=None, luck=(0, 0)):
-    """A row for each living plant at each of `years` + 1 censuses. `luck` holds the sds of the years' effects."""
-    stable, edges = plant.stable()[1], plant.edges
+def censuses(plant, count, years, rng, *, even=None, luck=None):
+    """A row for each living plant at each of `years` + 1 censuses. `luck` has a row of effects for each year."""
+    stable, edges = plant.stable[1], plant.edges
     state = rng.choice(len(stable) - 1, count, p=stable[:-1] / stable[:-1].sum())
     z = rng.uniform(*even, count) if even else rng.uniform(edges[state % 200], edges[state % 200 + 1])
     asleep, bank = state >= 200, count * stable[-1] / stable[:-1].sum()
     tags, is_new, tables, next_tag = np.arange(count), np.zeros(count, bool), [], count
     for year in range(2001, 2002 + years):
-        now = replace(plant, luck=tuple(rng.normal(0, luck)))
+        now = plant if luck is None else replace(plant, luck=tuple(luck[(year - 2001) % years]))
         lives = asleep | (rng.random(len(z)) < now._survival(z))
         flowers = ~asleep & (rng.random(len(z)) < plant.flowering(z)) & (lives | (not plant.survivors_breed))
         seeds = flowers * rng.poisson(plant.seeds(z))
@@ -146,8 +148,9 @@ SHRUB = Plant(
 # Most grow a little, and a few die back a long way.
 CACTUS = Plant(
     survival=lambda z: expit(0.5 + 0.8 * z),
-    growth=lambda z: stats.skewnorm(-12, 0.95 + 0.87 * z, 0.7),
-    seeds=lambda z: np.exp(-1 + 0.8 * z),
+    growth=lambda z: stats.pearson3(-1.9, 0.4 + 0.87 * z, 0.55),
+    flowering=lambda z: expit(-12 + 3 * z),
+    seeds=lambda z: np.exp(-2 + 1.3 * z),
     recruits=stats.gamma(2, 0.3, 0.3),
 )
 ORCHID = Plant(dormancy=0.2, establishment=0.12)
@@ -164,6 +167,12 @@ class Case:
     reading: dict
     fitting: dict
     needed: dict
+
+    def arguments(self, *, declared=True):
+        """Those of `read_size_records`, and those of `SizeFit`."""
+        reading, fitting = dict(self.needed), dict(self.needed.get("fitting", {}))
+        reading.pop("fitting", None)
+        return (reading | self.reading, fitting | self.fitting) if declared else (reading, fitting)
 
 
 def case(plant, change=lambda rows, rng: rows, *, years=1, even=None, pair=True, needed=(), fitting=(), **reading):
@@ -213,7 +222,7 @@ def _two_slips(rows, rng):
 
 
 def given(establishment, *recruit_size):
-    return {"establishment": establishment, "recruit_size": recruit_size}
+    return {"fitting": {"establishment": establishment, "recruit_size": recruit_size}}
 
 
 TAG = {"id_column": "tag"}
@@ -231,14 +240,14 @@ CASES = {
     "missed sightings": case(FEN, _missed, years=5, pair=False, needed=TAG),
     "dormancy": case(ORCHID, _wide, years=4, pair=False, dormant_if="dormant{year} = 1"),
     "spread rises": case(
-        SHRUB, lambda rows, rng: _no_recruits(rows), even=(0.3, 5), needed={"fitting": given(1, 0.3, 0.05)}
+        SHRUB, lambda rows, rng: _no_recruits(rows), even=(0.3, 5), scale="linear", needed=given(1, 0.3, 0.05)
     ),
-    "skewed growth": case(CACTUS, even=(0, 5)),
+    "skewed growth": case(CACTUS, even=(0, 5.5)),
     "blank is no flower": case(
-        PLAIN, _blank_unless_flowered, blank_reproduction="zero", needed={"fitting": given(0.1, 1, 0.4)}
+        PLAIN, _blank_unless_flowered, blank_reproduction="zero", scale="log", needed=given(0.1, 1, 0.4)
     ),
     "second census": case(
-        SHEEP, _blank_for_the_dead, reproduction_census="second", needed={"fitting": given(0.5, 1, 0.4)}
+        SHEEP, _blank_for_the_dead, reproduction_census="second", scale="log", needed=given(0.5, 1, 0.4)
     ),
     "no reproduction": case(
         PLAIN, lambda rows, rng: rows.drop(columns=["flowered", "seeds"]), columns={"offspring": "none"}

@@ -92,4 +92,6 @@ def coverage(records: SizeRecords, years: Jackknife | None) -> str:
     who = "individuals" if any(records.transitions.individual) else "rows"
     if years:
         return f"sampling error in the {who} and in the {years.parts} years, and so is for the long run"
-    return f"sampling error in the {who} only, and so is for the {'years' if len(records.years) > 1 else 'year'} studied"
+    return (
+        f"sampling error in the {who} only, and so is for the {'years' if len(records.years) > 1 else 'year'} studied"
+    )

@@ -54,7 +54,9 @@ class YearlyModels(Result):
     def covers(self) -> str:
         """What `interval` covers, as the end of a sentence."""
         years = f"sampling error in the {len(self.models)} years"
-        return f"{years} and in the individuals" if self.resampler and self.resampler.among_years else f"{years}, roughly"
+        return (
+            f"{years} and in the individuals" if self.resampler and self.resampler.among_years else f"{years}, roughly"
+        )
 
     def environments(self) -> dict[str, Environment]:
         """The models of future years that these support: "kernel selection" and, from three, "parameter selection"."""

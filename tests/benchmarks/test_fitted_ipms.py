@@ -1,0 +1,61 @@
+"""How often the intervals of a fitted IPM hold the truth, and how far its λ is off, over many simulated studies."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import demography as dm
+
+from ..estimation.studies import CASES, PLAIN, censuses, in_varying_years
+from ..estimation.test_size_cases import outcomes
+
+pytestmark = pytest.mark.benchmark
+
+STUDIES = 100
+STEADY = replace(PLAIN, establishment=0.2)  # λ is near 1, so that late years have plants too
+# Plants at the start, years, and the sds of the years' effects on survival and on establishment.
+DESIGNS = {
+    "500 plants, one year": (500, 1, (0, 0)),
+    "150 plants, 4 like years": (150, 4, (0, 0)),
+    "300 plants, 5 varying years": (300, 5, (0.4, 0.5)),
+    "150 plants, 10 varying years": (150, 10, (0.4, 0.5)),
+}
+
+
+def holds(limits, truth):
+    return limits[0] <= truth <= limits[1]
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_coverage(design, figure):
+    plants, years, sds = DESIGNS[design]
+    mean, stochastic = in_varying_years(STEADY, sds)
+    held = {"λ": [], "λs": [], "each year's λ": []}
+    for rng in np.random.default_rng(1).spawn(STUDIES):
+        luck = rng.normal(0, sds, (years, 2))
+        records = dm.read_size_records(censuses(STEADY, plants, years, rng, luck=luck), id_column="tag", warn=False)
+        fit = dm.SizeFit(records, curves="auto", nodes=60, warn=False)
+        resampled = dm.bootstrap(fit, resamples=200, rng=rng)
+        held["λ"].append(holds(resampled.interval(), mean))
+        if years > 1:
+            yearly = fit.yearly_models()
+            growth = dm.stochastic_growth(dm.KernelSelection(yearly.models), steps=2000, rng=rng)
+            held["λs"].append(holds(yearly.interval(growth, resampled), stochastic))
+            truths = [replace(STEADY, luck=tuple(effects)).growth_rate for effects in luck]
+            held["each year's λ"].append(np.mean(list(map(holds, yearly.intervals, truths))))
+    for quantity, found in held.items():
+        if found:
+            figure(f"Coverage of the 95% interval for {quantity}, {design}", 100 * np.mean(found), "%", at_least=90)
+            assert np.mean(found) >= stats.binom.ppf(0.001, STUDIES, 0.9) / STUDIES
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_error_once_the_facts_are_declared(name, figure):
+    errors, failures = outcomes(name, 1000, 40)
+    figure(
+        f"Mean error of λ in 40 studies of 1,000 plants, {name}", 1000 * abs(np.mean(errors)), " thousandths", None, 15
+    )
+    figure(f"Studies that fail any check, {name}", 100 * np.mean(list(map(bool, failures))), "%")
+    assert abs(np.mean(errors)) < 0.015
