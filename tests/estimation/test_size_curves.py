@@ -174,11 +174,11 @@ def test_any_small_study_gives_a_sound_model_or_a_reason(seed):
     rng = np.random.default_rng(seed)
     text = simulated_plants.simulate(int(rng.integers(8, 60)), int(rng.integers(1, 5)), rng=rng)
     records = dm.read_size_records(pd.read_csv(io.StringIO(text), comment="#"), warn=False)
-    try:
-        fit = dm.SizeFit(records, curves="auto", warn=False)
-    except dm.Undefined as reason:
-        assert "too few" in str(reason) or "at least" in str(reason)
+    if min(records.counts["survivors"] - 10, records.counts["recruits"] - 3) < 0:
+        with pytest.raises(dm.Undefined, match=r"too few|at least"):
+            dm.SizeFit(records, curves="auto")
         return
+    fit = dm.SizeFit(records, curves="auto", warn=False)
     survival, fecundity = fit.resample(5, rng)
     assert 0 <= survival.min() <= survival.sum(axis=1).max() <= 1 + 1e-9
     assert 0 <= fecundity.min() <= fecundity.max() < np.inf

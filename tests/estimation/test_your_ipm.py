@@ -17,6 +17,7 @@ pytestmark = pytest.mark.slow
 def run(tmp_path):
     def report(path, *options):
         command = [sys.executable, "-m", "demography", "run", "your_ipm", "-p", "resamples", "100"]
+        command += ["-p", "replicates", "100"]
         done = subprocess.run([*command, "-p", "data", str(path), *options], cwd=tmp_path, capture_output=True)
         assert done.returncode == 0, done.stdout + done.stderr
         folder = tmp_path / "reports" / "09_your_ipm"
@@ -42,7 +43,7 @@ def test_a_table_too_thin_for_an_interval_still_gets_its_report(run, tmp_path):
     table = pd.read_csv(io.StringIO(simulated_plants.simulate(plants=200, years=1, rng=2)), comment="#")
     table.loc[table.index[table.reproduced == 1][10:], "offspring"] = None  # the fewest counts that can be fitted
     table.rename(columns={"size": "<b>"}).to_csv(tmp_path / "plants.csv", index=False)
-    results, page = run("plants.csv", "-p", "size_column", "<b>")
+    results, page = run("plants.csv", "-p", "size_column", "<b>", "-p", "curves", "linear")
     assert results["growth_rate"] > 0
     assert "growth_rate_lower" not in results
     assert "too thin for an interval" in page

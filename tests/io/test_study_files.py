@@ -57,9 +57,10 @@ def test_groups_are_reported_side_by_side_and_their_names_stay_text(run, save):
 def test_groups_of_sizes_match_the_one_shown_in_detail(run, tmp_path):
     plants = pd.read_csv(bundled("data", "your_ipm", "simulated_plants.csv"), comment="#")
     plants.assign(site=np.resize(["fen", "scree"], len(plants))).to_csv(tmp_path / "plants.csv", index=False)
-    report = run("your_ipm", "plants.csv", "group_column: site", "group: scree")
+    report = run("your_ipm", "plants.csv", "group_column: site", "group: scree", "replicates: 100")
     own = report["groups"]["scree"]
     assert own["growth_rate"] != report["groups"]["fen"]["growth_rate"]
+    assert {"kernel_selection_rate", "growth_rate_by_covariate"} <= own.keys()
     assert all(report[name] == own[name] for name in own.keys() - {"records"})
     assert (
         len(rows(report, "transitions")) == sum(int(row["number"]) for row in rows(report, "accounts")) == len(plants)
@@ -88,7 +89,7 @@ def test_the_dormant_plants_of_lathyrus_are_not_dead(run, reference_data):
     path = reference_data / "lathyrus.csv"
     lines = ["size_column: Volume{year}", "reproduced_column: FCODE{year}", "offspring_column: Intactseed{year}"]
     lines += ["dead_if: Dead{year} = 1", "dormant_if: Dormant{year} = 1", "recruit_if: Seedling{year} >= 1"]
-    steps = pd.DataFrame(rows(run("your_ipm", path, *lines, "contradictions: drop"), "transitions"))
+    steps = pd.DataFrame(rows(run("your_ipm", path, *lines, "contradictions: drop", "replicates: 100"), "transitions"))
     asleep = steps[(steps.year == "1989") & (steps["next size"] == "dormant") & ~steps["size"].isin(["", "dormant"])]
     assert len(asleep) == len(pd.read_csv(path).query("Volume89 > 0 and Dormant1990 == 1")) > 50
     assert set(asleep.outcome) == {"survived"}

@@ -35,6 +35,8 @@ class Curves:
         curves: dict[str, Any] = {
             rate: _MeanSize(sizes[rate], mesh) if rate in sizes else OwnRate(rate, value) for rate, value in own.items()
         }
+        for curve in curves.values():
+            curve(mesh.nodes)  # an impossible value is refused now, and not at the first use
         shapes: dict[str, Shape | None] = {}
         if "recruit_sd" in given:
             curves["recruit"] = OwnRate("recruit", given["recruit_intercept"])
