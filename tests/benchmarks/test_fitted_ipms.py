@@ -1,5 +1,7 @@
 """How often the intervals of a fitted IPM hold the truth, and how far its λ is off, over many simulated studies."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +9,9 @@ import pytest
 from scipy import stats
 
 import demography as dm
+from demography.examples import simulated_plants
 
-from ..estimation.studies import CASES, PLAIN, censuses, in_varying_years
+from ..estimation.studies import CASES, FEN, PLAIN, censuses, in_varying_years
 from ..estimation.test_size_cases import outcomes
 
 pytestmark = pytest.mark.benchmark
@@ -59,3 +62,22 @@ def test_error_once_the_facts_are_declared(name, figure):
     )
     figure(f"Studies that fail any check, {name}", 100 * np.mean(list(map(bool, failures))), "%")
     assert abs(np.mean(errors)) < 0.015
+
+
+LARGE = {
+    "paired, with ten years and a covariate": (lambda: simulated_plants.simulate(850, 10, rng=1), []),
+    "by census, in a growing population": (
+        lambda: censuses(FEN, 1300, 5, np.random.default_rng(1)).to_csv(index=False),
+        ["-p", "id_column", "tag"],
+    ),
+}
+
+
+@pytest.mark.parametrize("layout", LARGE)
+def test_a_report_on_ten_thousand_rows(layout, tmp_path, seconds, figure):
+    write, options = LARGE[layout]
+    (tmp_path / "plants.csv").write_text(text := write(), encoding="utf-8")
+    assert text.count("\n") > 9_500
+    command = [sys.executable, "-m", "demography", "run", "your_ipm", "-p", "data", "plants.csv", *options]
+    taken = seconds(lambda: subprocess.run(command, cwd=tmp_path, check=True, capture_output=True), repeats=1)
+    figure(f"A report on 10,000 rows, {layout}", taken, " s", at_most=60)

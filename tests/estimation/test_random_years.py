@@ -138,6 +138,15 @@ def test_varying_years_widen_the_interval_and_it_says_so(fit):
     assert high / low >= wide.interval()[1] / wide.interval()[0]
 
 
+def test_two_like_years_do_not_make_the_long_run_certain():
+    one = paired(censuses(PLAIN, 300, 1, np.random.default_rng(1))).drop(columns="tag")
+    fit = dm.SizeFit(pd.concat([one.assign(year=year) for year in (2001, 2002)]), curves="auto", nodes=40)
+    yearly, resampled = fit.yearly_models(), dm.bootstrap(fit, resamples=200, rng=1)
+    limits = yearly.interval(dm.stochastic_growth(dm.KernelSelection(yearly.models), rng=1), resampled)
+    assert np.ptp(limits) == pytest.approx(np.ptp(resampled.interval()), rel=0.3)
+    assert "two years" in yearly.covers
+
+
 def test_a_projection_of_varying_years_carries_the_error_of_the_fit(fit):
     years, options = dm.KernelSelection(fit.yearly_models().models), {"demographic": False, "fixed_sequence": True}
     runs = dm.project(years, 100, 60, 200, sampling_error=fit, rng=1, **options)

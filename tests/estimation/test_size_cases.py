@@ -57,6 +57,9 @@ def test_at_most_one_control_in_ten_fails_any_check():
         ("plain", {"recruit_size": (2.5, 0.4)}, "recruits' sizes"),
         ("plain", {"recruit_size": (2.5, 0.4)}, "predicted sizes"),
         ("plain", {"seed_bank": (0.9, 0.5, 0.4)}, "seed bank"),
+        ("plain", {"seed_bank": (0.4, 0.6, 0.02), "establishment": 0.5}, "counted growth"),
+        ("plain", {"seed_bank": (0.3, 0.95, 0.0005)}, "lasting seeds"),
+        ("plain", {"seed_bank": (0.3, 0.95, 0.0005), "establishment": 0.09}, "lasting seeds"),
         ("plain", {"rates": {"reproduction": 0.3}, "establishment": 0.09}, "reproduction curve"),
         ("plain", {"rates": {"offspring": 20}, "establishment": 0.09}, "offspring curve"),
         ("plain", {"rates": {"growth": dm.NormalSize(lambda z: z, 0.4)}}, "growth curve"),
@@ -74,6 +77,21 @@ def test_fatal_flowering_is_noticed_unasked(name):
     fit = fitted(name, 1000, 1, declared=False)
     assert fit.model.growth_rate == fitted(name, 1000, 1).model.growth_rate
     assert "Flowering is fatal." in fit.life_cycle
+
+
+@pytest.mark.parametrize("marked_dead", [0, 1, 300, 10**6])
+def test_fatal_flowering_may_be_marked_either_way_where_the_other_dead_are_blank(marked_dead):
+    table = CASES["fatal, marked alive"].table(4000, np.random.default_rng(1))
+    expected = dm.SizeFit(table, curves="auto").model.growth_rate
+    table.loc[table.survived == 0, ["flowered", "seeds"]] = np.nan
+    table.loc[table.index[table.flowered == 1][:marked_dead], "survived"] = 0
+    records = dm.read_size_records(table, blank_reproduction="unknown")
+    assert dm.SizeFit(records, curves="auto").model.growth_rate == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("options", [{}, {"establishment": 0.04}])
+def test_a_true_seed_bank_passes_every_check(options):
+    assert not failed(fitted("seed bank", 4000, 1, **options))
 
 
 def test_readings_on_both_sides_of_one_are_reported():

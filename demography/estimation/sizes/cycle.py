@@ -5,8 +5,9 @@ With survival s, the chance of reproducing p, and offspring b, a plant of size z
     survivors  s, or s (1 - p) where flowering is fatal
     offspring  p b, or s p b where only survivors breed
 
-Fatal flowering is written in two ways. If those that flower are marked alive, they first survive and then flower: both
-rules hold. If they are marked dead, p is fitted to all and s to the others: only the first holds.
+Fatal flowering is written in two ways. If most that flower are marked alive, or flowering is blank for the other dead,
+they first survive and then flower: both rules hold. Otherwise p is fitted to all and s to the others: only the first
+holds.
 """
 
 from collections.abc import Sequence
@@ -39,7 +40,7 @@ UNLIKELY = 0.001
 
 
 class SeedBank(NamedTuple):
-    """The chance that a new seed enters; and each year, that one in the bank stays, or is a recruit at the census."""
+    """The chance that a new seed enters; and that one in the bank stays to the next census, or is a recruit then."""
 
     entering: float
     staying: float
@@ -64,7 +65,7 @@ def checked_bank(chances: Sequence[float] | None) -> SeedBank | None:
     if bank.staying + bank.emerging > 1 + checks.ROUNDING or bank.staying == 1:
         raise ValueError(
             f"In seed_bank, staying is {bank.staying:g} and emerging {bank.emerging:g}. Both are shares of the seeds "
-            "in the bank at the start of a year: keep their sum to 1 at most, and staying below 1."
+            "in the bank at one census: keep their sum to 1 at most, and staying below 1."
         )
     if not bank.entering or not bank.emerging:
         raise ValueError(f"seed_bank is {list(bank)}, so no seed passes through it. Raise the 0, or leave it empty.")
@@ -96,6 +97,10 @@ def flowering(records: SizeRecords) -> Flowering:
     count = int((is_followed & flowered).sum())
     chance = (1 - others.mean()) ** count if len(others) else 1
     return Flowering(count, int((is_followed & flowered & is_seen).sum()), chance)
+
+
+def _most(flags: Array) -> bool:
+    return bool(2 * flags.sum() > len(flags))
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,10 +162,13 @@ class Observations:
 
     @cached_property
     def cycle(self) -> Cycle:
-        records = self.records
-        marks = records.survived[(has_flowered(records) == 1) & np.isfinite(records.survived)]
-        is_marked_alive = self.is_fatal and bool((marks == 1).all())
-        survivors_breed = is_marked_alive or (records.reproduction_census == "second" and not self.is_fatal)
+        records, flowered = self.records, has_flowered(self.records)
+        if self.is_fatal:
+            marks = records.survived[(flowered == 1) & np.isfinite(records.survived)]
+            other_dead = flowered[(flowered != 1) & (records.survived < 1)]
+            survivors_breed = _most(marks == 1) or _most(np.isnan(other_dead))
+        else:
+            survivors_breed = records.reproduction_census == "second"
         return Cycle(self.is_fatal, survivors_breed, bool(self._dormancy), self.seed_bank)
 
     @cached_property
@@ -195,11 +203,11 @@ class Observations:
         if cycle.is_fatal:
             flowered = found["reproduction"] = has_flowered(records)
             found["offspring"] = np.where(flowered == 1, records.offspring, np.nan)
-            if not cycle.survivors_breed:
-                found["survival"] = np.where(flowered == 1, np.nan, records.survived)
+            marked = np.where(np.isfinite(records.survived) & cycle.survivors_breed, 1, np.nan)
+            found["survival"] = np.where(flowered == 1, marked, records.survived)
         if cycle.survivors_breed:
             for rate in ("reproduction", "offspring"):
-                found[rate] = np.where(records.survived < 1, np.nan, found[rate])
+                found[rate] = np.where(found["survival"] < 1, np.nan, found[rate])
         if not (found["reproduction"] == 0).any():
             del found["reproduction"]
         if "offspring" not in records.columns:

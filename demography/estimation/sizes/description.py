@@ -49,7 +49,7 @@ def life_cycle(records: SizeRecords, rates: VitalRates, given: Mapping[str, floa
     sentences = [f"There are {rates.establishment:.3g} recruits per {per}, {how}."]
     if bank := cycle.seed_bank:
         sentences.append(
-            f"More come by way of the seed bank: {bank.entering:g} of new seeds enter it, and each year "
+            f"More come by way of the seed bank: {bank.entering:g} of new seeds enter it, and in each interval "
             f"{bank.staying:g} of those in it stay and {bank.emerging:g} emerge."
         )
     if cycle.is_fatal:

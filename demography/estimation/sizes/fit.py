@@ -185,6 +185,11 @@ class SizeFit(Immutable, Resampled, Result):
             found.append(Check("data for the curves", False, " ".join(fallbacks)))
         if recruit_size := self._arguments["recruit_size"]:
             found += settings.units_check(self.records, recruit_size[0])
+        if self.rates.cycle.seed_bank:
+            is_counted = self._arguments["establishment"] is None
+            without = self._reading({"seed_bank": None}).growth_rate if is_counted else math.nan
+            staying = self.elasticities().totals["staying"]
+            found.append(readings.bank_check(self._quiet_model.growth_rate, without, staying))
         if self.records.is_blank.any():
             with_zeros = self._reading({"records": readings.blanks_as_zero(self.records)}).growth_rate
             found.append(readings.blank_check(self.records, self._quiet_model.growth_rate, with_zeros))

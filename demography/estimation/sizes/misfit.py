@@ -140,11 +140,11 @@ class Misfit:
         arrivals, observed = expected[self.sized], [self.observations.rows("growth")[1]]
         shares = [arrivals.sum()]
         predicted = expected.sum()
-        if recruits.any() and not self.rates.cycle.seed_bank:
-            born = model.fecundity @ self._on_mesh(records.size[~records.is_recruit])
+        if recruits.any():
+            born = self._recruits(self._on_mesh(records.size[~records.is_recruit]))
             counted, predicted, what = counted + recruits.sum() / parents, predicted + born.sum(), "survive or are born"
             variance += recruits.sum() / parents**2
-            arrivals, shares = arrivals + born[self.sized], [*shares, born.sum()]
+            arrivals, shares = arrivals + born, [*shares, born.sum()]
             observed.append(self.observations.rows("recruit")[1])
         passed = abs(counted - predicted) <= max(MATTERS, 3 * math.sqrt(variance))
         message = f"For each individual, {counted:.3f} {what} by the counts, and {predicted:.3f} by the model."
@@ -156,6 +156,16 @@ class Misfit:
         passed = gap <= max(0.1, 3 / math.sqrt(len(sizes)))
         message = f"The predicted sizes at the second census lie {gap:.2f} sd from the observed, on average."
         yield Check("predicted sizes", passed, message if passed else f"{message} {self.remedy}")
+
+    def _recruits(self, parents: Array) -> Array:
+        """By size. Nobody counted the seed bank, so it is taken to be at its stable size."""
+        born = self.model.fecundity @ parents
+        if bank := self.rates.cycle.seed_bank:
+            buried = self.model.states.slices[BANK]
+            sizes = self.model.survival[self.sized, buried].ravel() / bank.emerging
+            seeds = born[buried].item() / bank.entering
+            return born[self.sized] + sizes * seeds * recruitment.from_bank(bank, self.model.growth_rate)
+        return born[self.sized]
 
     def _on_mesh(self, sizes: Array) -> Array:
         """Their shares in each state. Each is divided between its two nearest nodes, which keeps the mean."""

@@ -65,6 +65,20 @@ def blank_check(records: SizeRecords, growth_rate: float, with_zeros: float) -> 
     return Check("blank reproduction", False, f"{message} Set blank_reproduction to 'zero' or 'unknown' to settle it.")
 
 
+def bank_check(growth_rate: float, without: float, staying: float) -> Check:
+    """`without` is λ with no bank, where the counted recruits fix it. `staying` is the elasticity to that chance."""
+    message = f"The chance of staying in the seed bank holds {staying:.0%} of the elasticity of λ."
+    if staying <= 0.5 and not abs(growth_rate - without) > LEAST_DISAGREEMENT:
+        return Check("lasting seeds", True, message)
+    if math.isfinite(without):
+        message += f" Without the bank, λ for one interval is {without:.3f}, against {growth_rate:.3f}."
+    remedy = (
+        " So λ and the risk rest on seed_bank, which the interval takes as exact, and may say more about how slowly "
+        "the bank drains than about the plants. Try other chances, and none."
+    )
+    return Check("lasting seeds", False, message + remedy)
+
+
 def _on_the_other_scale(records: SizeRecords, recruit_size: tuple[float, float] | None) -> tuple[str, dict[str, Any]]:
     to_logs = not records.log_scale
     convert = np.log if to_logs else np.exp

@@ -54,9 +54,11 @@ class YearlyModels(Result):
     def covers(self) -> str:
         """What `interval` covers, as the end of a sentence."""
         years = f"sampling error in the {len(self.models)} years"
-        return (
-            f"{years} and in the individuals" if self.resampler and self.resampler.among_years else f"{years}, roughly"
-        )
+        if not self.resampler:
+            return f"{years}, roughly"
+        if not self.resampler.among_years:
+            return "sampling error in the individuals, but two years say little about the others"
+        return f"{years} and in the individuals"
 
     def environments(self) -> dict[str, Environment]:
         """The models of future years that these support: "kernel selection" and, from three, "parameter selection"."""
@@ -87,12 +89,17 @@ class YearlyModels(Result):
         """A 95% interval for the λs in `growth`, from the bootstrap of the same fit.
 
         log λs is log λ, less the cost of variation. So it has λ's error, and that of a variance from so few years.
-        Where the bootstrap did not resample years, this is `interval_from_years`.
+        Where the bootstrap did not resample years, this is `interval_from_years`, with the individuals' error too if
+        that was taken out of the years.
         """
         from scipy.special import chdtri
 
-        if not self.resampler or not self.resampler.among_years or not resampled:
+        if not self.resampler:
             return interval_from_years(self.models, growth)
+        if not self.resampler.among_years or not resampled:
+            of_years = math.log(interval_from_years(self.models, growth)[1]) - growth.log_rate
+            margin = math.hypot(of_years, self.resampler.among_individuals.margin(0.95))
+            return math.exp(growth.log_rate - margin), math.exp(growth.log_rate + margin)
         below, above = np.abs(np.log(np.array(resampled.interval()) / resampled.estimate()))
         cost = max(math.log(self.mean_model.growth_rate) - growth.log_rate, 0)
         freedom, simulation = len(self.models) - 1, 1.96 * growth.standard_error
