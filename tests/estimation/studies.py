@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -94,11 +95,15 @@ def censuses(plant, count, years, rng, *, even=None, luck=None):
 
 
 def paired(table):
-    """A row for each plant and interval."""
-    later = table[["tag", "year", "size", "seedling"]].assign(year=table.year - 1).rename(columns={"size": "next_size"})
-    rows = table.drop(columns="seedling").merge(later, how="outer")
-    rows = rows[rows.year.between(table.year.min(), table.year.max() - 1)].reset_index(drop=True)
-    return rows.assign(survived=(1.0 * rows.next_size.notna()).where(rows["size"].notna()))
+    """The same study with two censuses in each row."""
+    visits, intervals = [visit.set_index("tag") for _, visit in table.groupby("year")], []
+    for before, after in pairwise(visits):
+        both = before.reindex(before.index.union(after.index))
+        both["year"] = before.year.iloc[0]
+        both["next_size"], both["seedling"] = after["size"], after.seedling
+        both["survived"] = np.where(both["size"].isna(), np.nan, both.next_size > -np.inf)
+        intervals.append(both.reset_index())
+    return pd.concat(intervals, ignore_index=True)
 
 
 def in_varying_years(plant, luck):
@@ -184,12 +189,15 @@ def case(plant, change=lambda rows, rng: rows, *, years=1, even=None, pair=True,
 
 
 def _found_late(rows, rng):
-    found = rows[rows.survived == 1].sample(len(rows) // 12, weights="next_size", replace=True, random_state=rng)
-    return pd.concat([rows, found[["year", "next_size", "seedling"]]], ignore_index=True)
+    """Newcomers that are no seedlings, with the sizes of the larger survivors."""
+    sizes = rows.next_size[rows.survived == 1].to_numpy()
+    adults = rng.choice(sizes, len(rows) // 12, p=sizes / sizes.sum())
+    return pd.concat([rows, pd.DataFrame({"year": rows.year.min(), "next_size": adults, "seedling": 0})])
 
 
 def _missed(rows, rng):
-    return rows[(rng.random(len(rows)) > 0.15) | (rows.seedling == 1) | ~rows.year.between(2002, 2005)]
+    is_safe = (rows.seedling == 1) | rows.year.isin([rows.year.min(), rows.year.max()])
+    return rows[rng.random(len(rows)) > np.where(is_safe, 0, 0.15)]
 
 
 def _wide(rows, rng):
