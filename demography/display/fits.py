@@ -56,7 +56,7 @@ def plot_groups(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     else:
         ax.set(ylabel="Groups, in order", yticks=[])
     ax.set(xlabel="Growth rate in a year", ylim=(len(table) - 0.5, -0.5))
-    ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    legend_above(ax, 3)
     return ax
 
 
@@ -71,5 +71,5 @@ def plot_groups_along(results: Mapping[str, Mapping[str, Any]], covariate: str, 
     return ax
 
 
-def legend_above(ax: Axes) -> None:
-    ax.legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+def legend_above(ax: Axes, columns: int = 2) -> None:
+    ax.legend(ncols=columns, loc="lower center", bbox_to_anchor=(0.5, 1))

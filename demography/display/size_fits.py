@@ -160,7 +160,7 @@ def plot_elasticities(result: RateElasticities, *, ax: Axes | None = None) -> Ax
             ax.plot(table.index, table[WORDS[rate]], label=label(rate).replace("growth", "next size"))
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set(xlabel=plot_text(result.records.size_label), ylabel=f"Elasticity of {result.symbol}, per unit of size")
-    ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    legend_above(ax, 3)
     return ax
 
 

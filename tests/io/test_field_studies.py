@@ -23,11 +23,12 @@ SIZES = {
 }
 
 
-# The references are from flexible curves.
+# The references are from flexible curves. The wider tolerance allows for straight lines.
 @pytest.mark.filterwarnings("ignore::demography.DemographyWarning")
 @pytest.mark.parametrize(("name", "reference"), [("hypericum", 0.92), ("cholla", 0.989), ("wheatgrass", 0.96)])
 def test_a_field_study_of_sizes(reference_data, name, reference):
     records = dm.read_size_records(reference_data / f"{name}.csv", **SIZES[name])
+    assert dm.SizeFit(records).model.growth_rate == pytest.approx(reference, abs=0.03)
     fit = dm.SizeFit(records, curves="auto")
     assert fit.model.growth_rate == pytest.approx(reference, abs=0.025)
     assert not failed(records) | failed(fit) | failed(fit.audit_mesh())

@@ -48,7 +48,7 @@ class SizeFit(Immutable, Resampled, Result):
     curves           "auto" chooses each curve, spread and shape by AIC, and takes years as random effects. "linear"
                      fits straight lines and normal sizes, and "flexible" the richest curves that the data allow
     fatal_flowering  "yes", "no", or "auto": yes if none that reproduced was seen again, unless curves is "linear"
-    seed_bank        the chances that a seed enters it, stays in it for a year, and emerges from it as a recruit
+    seed_bank        the chances that a seed enters it, stays in it to the next census, and emerges from it as a recruit
     rates            your own, in place of the fitted: {"survival": a function of size, "growth": a `NormalSize`, ...}
     establishment    recruits per offspring, and
     recruit_size     their mean and sd on the scale of the analysis, for a table that has no rows of recruits
@@ -129,6 +129,8 @@ class SizeFit(Immutable, Resampled, Result):
     @cached_property
     def regressions(self) -> dict[str, Regression]:
         """The straight line through each rate, whatever curve the model uses."""
+        if isinstance(self._method, Lines):
+            return self._method.regressions
         return straight_lines(self.observations, self._method.given)
 
     @property
@@ -152,7 +154,7 @@ class SizeFit(Immutable, Resampled, Result):
     @property
     def counted(self) -> list[str]:
         """The states that a census counts: all but a seed bank."""
-        return [stage for stage in self._quiet_model.stages if stage != BANK]
+        return [state for state in self._quiet_model.states.blocks if state != BANK]
 
     def start(self, initial: float = 100, threshold: float = 0) -> Start:
         """A stable population with `initial` individuals that are `counted`. By default it is lost below a tenth."""

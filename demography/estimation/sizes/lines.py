@@ -32,7 +32,7 @@ class Lines:
 
     def resampled(self, rng: np.random.Generator) -> VitalRates:
         records = self.observations.records
-        individual = np.unique(self.observations.individual[: len(records)], return_inverse=True)[1]
+        individual = self.observations.individual[: len(records)]
         rows = rng.integers(individual.max() + 1, size=individual.max() + 1)
         if len(rows) < len(records):
             rows = np.repeat(np.arange(len(records)), np.bincount(rows, minlength=len(rows))[individual])

@@ -67,11 +67,12 @@ def fit_years(
         coefficients, sd, scale = unpacked(point)
         linear = offset + design @ coefficients
         modes, information = modes_at(linear, sd, scale)
-        own = (family.loss(response, linear + sd * modes[year]) - baseline * (family is not SIZE)).sum() / scale
+        own = (family.loss(response, linear + sd * modes[year]) - baseline).sum() / scale
         return own + (modes @ modes + np.log1p(sd**2 * information).sum() + len(response) * math.log(scale)) / 2
 
-    baseline = family.loss(response, offset + design @ start)  # subtracted to keep the digits that differ
-    first = np.r_[np.zeros(len(start)), 1, [0] * (family is SIZE)]
+    # Subtracted to keep the digits that differ. A normal response has its dispersion to find too, so it needs them all.
+    baseline = 0 if family is SIZE else family.loss(response, offset + design @ start)
+    first = np.append(np.zeros(len(start)), [1, 0] if family is SIZE else [1])
     best = minimize(loss, first, method="BFGS", options={"eps": 1e-6, "gtol": 1e-4}).x
     coefficients, sd, scale = unpacked(best)
     sd = sd if sd > 0.02 * sd_unit else 0.0

@@ -15,7 +15,8 @@ from demography.estimation.sizes.cycle import FAMILIES, Cycle
 from demography.estimation.sizes.families import CHANCE, SIZE
 from demography.estimation.sizes.shapes import Shape, ShapedSize
 from demography.models import vital_rates
-from demography.models.ipm import IPM, Flow, GeneralIPM
+from demography.models.flows import Flow
+from demography.models.ipm import IPM, GeneralIPM
 from demography.models.mesh import Mesh, checked_mesh
 from demography.models.sizes import NormalSize, SizeDistribution
 from demography.models.transition import discretise

@@ -1,7 +1,6 @@
 """How a fitted IPM differs between years, and along a covariate."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -17,7 +16,7 @@ from demography.estimation.bootstrap import Bootstrap
 from demography.estimation.sizes import elasticities
 from demography.estimation.sizes.description import label
 from demography.estimation.sizes.mesh_audit import evicted_percent
-from demography.estimation.sizes.rates import SIZED, VitalRates, normal_years
+from demography.estimation.sizes.rates import FEWEST_YEARS, SIZED, VitalRates, normal_years
 from demography.estimation.sizes.records import SizeRecords
 from demography.estimation.sizes.sampling import Resampler
 from demography.estimation.sizes.years import RandomYears
@@ -63,8 +62,8 @@ class YearlyModels(Result):
     def environments(self) -> dict[str, Environment]:
         """The models of future years that these support: "kernel selection" and, from three, "parameter selection"."""
         found: dict[str, Environment] = {"kernel selection": KernelSelection(self.models)}
-        model = next(iter(self.models.values()))
-        with suppress(Undefined):
+        if len(self.models) >= FEWEST_YEARS:
+            model = next(iter(self.models.values()))
             rates = self.random.by_year(full_spread=True) if self.random else self.rates
             found["parameter selection"] = normal_years(rates, model.states.meshes[SIZED], model.eviction)
         return found
