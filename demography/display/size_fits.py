@@ -80,18 +80,18 @@ def plot_fit(fit: SizeFit, rate: str, *, ax: Axes | None = None) -> Axes:
         band = np.array([np.interp([0.025, 0.975], column, sizes) for column in passed.T])
         ax.fill_between(grid, *band.T, color=BLUE, alpha=0.12, linewidth=0)
         ax.plot(grid, grid, ":", color="black", linewidth=1)
-    cycle = rates.cycle
+    cycle, counted = rates.cycle, plot_text(records.columns.get("offspring", ""))
+    is_share = rate == "offspring" and records.is_shared_by_size
     ylabels = {
         "survival": "Chance, if it does not flower"
         if cycle.is_fatal and not cycle.survivors_breed
         else "Chance of surviving",
         "growth": f"Next {name}",
         "reproduction": "Chance, if it survives" if cycle.survivors_breed else "Chance of reproducing",
-        "offspring": plot_text(records.columns.get("offspring", "")),
+        "offspring": f"In proportion to {counted}" if is_share else counted,
         "dormancy": "Chance, if it survives",
     }
-    is_share = rate == "offspring" and records.is_shared_by_size
-    ax.set(title="Share of the recruits" if is_share else rate.capitalize(), xlabel=name, ylabel=ylabels[rate])
+    ax.set(title="Assumed share of recruits" if is_share else rate.capitalize(), xlabel=name, ylabel=ylabels[rate])
     return ax
 
 
@@ -106,7 +106,8 @@ def plot_fits(fit: SizeFit, *, ax: Any = None) -> Any:
         Line2D([], [], color=BLUE, label="fitted"),
         Line2D([], [], linestyle="", marker="o", markersize=4, color=VERMILION, label="means by size"),
     ]
-    panels[-1].legend(handles=keys, loc="center" if len(rates) < len(panels) else "center right")
+    is_free = len(rates) < len(panels)
+    panels[-1].legend(handles=keys, loc="center" if is_free else "center right", frameon=not is_free)
     return ax
 
 
