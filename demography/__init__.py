@@ -18,6 +18,7 @@ from demography.estimation.sizes.fit import SizeFit
 from demography.estimation.sizes.rates import normal_years
 from demography.estimation.years import interval_from_years
 from demography.io.births import split_births
+from demography.io.counts import read_counts
 from demography.io.matrices import read_matrices, read_study
 from demography.io.sizes import read_size_records
 from demography.models.cohort import project_cohort
@@ -31,6 +32,7 @@ from demography.models.seasonal import SeasonalModel
 from demography.models.sizes import NormalSize, SizeMixture, UniformSize
 from demography.models.unstructured import UnstructuredModel
 from demography.results import Check
+from demography.viability.counts import fit_counts
 from demography.viability.demographic import DemographicNoise
 from demography.viability.density import Ceiling, DensityDependence
 from demography.viability.projection import project
@@ -72,6 +74,7 @@ __all__ = [
     "UniformSize",
     "UnstructuredModel",
     "bootstrap",
+    "fit_counts",
     "growth_rate_range",
     "interval_from_years",
     "life_history",
@@ -79,6 +82,7 @@ __all__ = [
     "project",
     "project_cohort",
     "project_unstructured",
+    "read_counts",
     "read_matrices",
     "read_size_records",
     "read_study",

@@ -19,6 +19,7 @@ _NAMED = {
     "capacity": "capacity",
     "Allee size": "allee",
     "environmental variance": "environmental_variance",
+    "log variance": "log_variance",
     "demographic variance": "demographic_variance",
     "autocorrelation": "autocorrelation",
 }
@@ -39,6 +40,9 @@ class UnstructuredModel(Immutable, Summarised):
     `environmental_variance` + `demographic_variance` / N. Give `survival` s instead of the demographic variance to
     have it worked out as s (1 - s) + R - s. `autocorrelation` links the environments of successive years.
 
+    A model fitted to log counts has `log_variance` instead of `environmental_variance`: the variance of the factor's
+    logarithm, the same at every size. The deterministic factor is then the median, and not the mean.
+
     >>> import demography as dm
     >>> model = dm.UnstructuredModel(1.5, form="beverton_holt", capacity=100)
     >>> model.project(20, years=3).round(1).tolist()
@@ -52,6 +56,7 @@ class UnstructuredModel(Immutable, Summarised):
     allee: float
     lag: int
     environmental_variance: float
+    log_variance: float
     demographic_variance: float
     survival: float | None
     distribution: str
@@ -72,6 +77,7 @@ class UnstructuredModel(Immutable, Summarised):
         survival: float | None = None,
         distribution: str = "lognormal",
         autocorrelation: float = 0,
+        log_variance: float = 0,
     ) -> None:
         rates = _checked_rates(growth_rate, order)
         self.yearly_rates, self.order = locked(rates), order
@@ -81,6 +87,7 @@ class UnstructuredModel(Immutable, Summarised):
         self.allee = checks.number("allee", allee, 0)
         self.lag = checks.whole_number("lag", lag, 0, LONGEST_LAG)
         self.environmental_variance = checks.number("environmental_variance", environmental_variance, 0)
+        self.log_variance = checks.number("log_variance", log_variance, 0)
         self.demographic_variance = _demographic_variance(demographic_variance, survival, rates)
         self.survival = survival
         self.distribution = checks.choice("distribution", distribution, DISTRIBUTIONS)
@@ -90,6 +97,11 @@ class UnstructuredModel(Immutable, Summarised):
             raise ValueError(
                 "environmental_variance was given with observed growth rates, which already hold the environment's "
                 "variation. Leave it out, or give their mean as growth_rate."
+            )
+        if log_variance and (environmental_variance or order == "random" or distribution != "lognormal"):
+            raise ValueError(
+                f"log_variance is {log_variance:g}, which makes the environment lognormal and sets all its variation. "
+                "Leave it out, or leave out environmental_variance, distribution and order='random'."
             )
 
     def _check_crowding(self) -> None:
@@ -210,7 +222,8 @@ class UnstructuredModel(Immutable, Summarised):
     def summary(self) -> tuple[str, dict[str, object]]:
         rate = "R" if self.order is None else f"geometric mean of {len(self.yearly_rates)} values of R ({self.order})"
         values: dict[str, object] = {rate: self.typical_rate}
-        for name in ("capacity", "allee", "lag", "environmental_variance", "demographic_variance", "autocorrelation"):
+        noise = ("environmental_variance", "log_variance", "demographic_variance", "autocorrelation")
+        for name in ("capacity", "allee", "lag", *noise):
             if getattr(self, name):
                 values[name.replace("_", " ")] = getattr(self, name)
         if self.environmental_variance or self.demographic_variance:

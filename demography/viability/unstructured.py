@@ -48,8 +48,11 @@ def project_unstructured(
             if model.demographic_variance:
                 sizes = np.where(sizes < 1, 0, sizes)
             parents, factor = model.expected(next(rates), sizes, totals[max(year - model.lag, 0)])
+            scores = next(weather)
+            if model.log_variance:
+                factor = factor * np.exp(np.sqrt(model.log_variance) * scores)
             if model.environmental_variance or model.demographic_variance:
-                factor = _drawn(model, factor, parents, next(weather), demography)
+                factor = _drawn(model, factor, parents, scores, demography)
                 floored += int(np.count_nonzero((factor < 0) & (parents > 0)))
             sizes = parents * np.maximum(factor, 0)
             if not sizes.max() < LARGEST_COUNT:

@@ -1,0 +1,1 @@
+"""A series of counts: its trend, its observation error, and its density dependence."""

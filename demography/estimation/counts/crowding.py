@@ -1,0 +1,157 @@
+"""Does growth slow as the count rises? Each form of `UnstructuredModel` is fitted to counts one year apart.
+
+All have ln(N'/N) = ln R - c(N/S) + normal noise, where c is the form's crowding and S a scale. Given S, ln R is a mean,
+so least squares is a search over S alone.
+
+AICc is not a test here. A random walk also tends to fall after its highest counts, and so does a count that was too
+high by mistake. The test therefore repeats the whole fit on simulated series that have no density dependence.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from demography import checks
+from demography.checks import Array, Seed, Undefined
+from demography.estimation.counts.series import Counts
+from demography.estimation.counts.trend import Draws, Trend
+from demography.models.unstructured import UnstructuredModel
+from demography.results import Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FEWEST_PAIRS = 9
+NAMES = {"exponential": "no crowding", "ricker": "Ricker", "beverton_holt": "Beverton–Holt", "ceiling": "ceiling"}
+
+
+class _Form(NamedTuple):
+    crowding: Callable[[Array], Array]  # c, from ln(N/S)
+    capacity: Callable[[float], float]  # K/S, from ln R
+    reach: float  # how far beyond the log counts to look for ln S
+
+
+_FORMS = {
+    "ricker": _Form(np.exp, lambda log_rate: log_rate, 7),
+    "beverton_holt": _Form(lambda excess: np.log1p(np.exp(excess)), np.expm1, 7),
+    "ceiling": _Form(lambda excess: np.maximum(excess, 0), lambda log_rate: 1, 0),
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Crowding(Result):
+    """The fitted `models` and their `aicc`, by form. A form is absent if it finds no capacity.
+
+    `p_exact` and `p_with_error` are the shares of `resamples` series without crowding that seem as crowded.
+    """
+
+    sizes: Array
+    changes: Array
+    models: dict[str, UnstructuredModel]
+    aicc: dict[str, float]
+    p_exact: float
+    p_with_error: float
+    resamples: int
+
+    @property
+    def best(self) -> str:
+        return min(self.aicc, key=self.aicc.__getitem__)
+
+    @property
+    def p_value(self) -> float:
+        return max(self.p_exact, self.p_with_error)
+
+    @property
+    def p_value_error(self) -> float:
+        """Its Monte Carlo standard error."""
+        return float(np.sqrt(self.p_value * (1 - self.p_value) / self.resamples))
+
+    @property
+    def verdict(self) -> str:
+        if self.p_value <= 0.05:
+            return "Growth slows as the count rises, by more than chance or observation error would explain"
+        if self.p_exact <= 0.05:
+            return "Growth seems to slow as the count rises, but observation error alone could make it seem so"
+        return "The counts do not show density dependence, though they cannot rule it out"
+
+    def table(self) -> "pd.DataFrame":
+        """Each form's fitted values, and how far its AICc is above the lowest."""
+        rows = [
+            [model.growth_rate, model.capacity, model.log_variance, self.aicc[form] - self.aicc[self.best]]
+            for form, model in self.models.items()
+        ]
+        return frame(rows, [NAMES[form] for form in self.models], "form", columns=["R", "K", "σ²", "ΔAICc"])
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Each year's growth against its count, with the fitted forms."""
+        from demography.display.counts import plot_crowding
+
+        return plot_crowding(self, ax=ax)
+
+    def summary(self) -> tuple[str, dict[str, object]]:
+        return self.verdict, {
+            "lowest AICc": NAMES[self.best],
+            "p, if the counts are exact": self.p_exact,
+            "p, allowing for observation error": self.p_with_error,
+            "Monte Carlo error of the larger": self.p_value_error,
+        }
+
+
+def fit_crowding(series: Counts, exact: Trend, with_error: Trend, resamples: int, rng: Seed) -> Crowding:
+    resamples, random = checks.whole_number("resamples", resamples, 99, 20_000), checks.generator(rng)
+    yearly = np.isclose(series.intervals, 1)
+    pairs, logs, changes = int(yearly.sum()), np.log(series.counts[:-1][yearly]), series.changes[yearly]
+    if pairs < FEWEST_PAIRS or changes.var() < 1e-12:
+        raise Undefined(
+            f"It needs {FEWEST_PAIRS} pairs of counts one year apart, with growth that varies, and has {pairs}. "
+            "Across a gap, the sizes that set the crowding are unknown."
+        )
+
+    def aicc(variance: float, fitted: int) -> float:
+        return float(pairs * np.log(2 * np.pi * np.e * variance) + 2 * fitted * pairs / (pairs - fitted - 1))
+
+    models = {"exponential": UnstructuredModel(np.exp(changes.mean()), log_variance=changes.var(ddof=1))}
+    scores = {"exponential": aicc(changes.var(), 2)}
+    for name, form in _FORMS.items():
+        log_rate, log_scale, variance = (values.item() for values in _least_squares(form, logs[None], changes[None]))
+        if variance < changes.var() * (1 - 1e-9):
+            capacity, unbiased = np.exp(log_scale) * form.capacity(log_rate), variance * pairs / (pairs - 2)
+            models[name] = UnstructuredModel(np.exp(log_rate), form=name, capacity=capacity, log_variance=unbiased)
+            scores[name] = aicc(variance, 3)
+
+    def p_value(draws: Draws) -> float:
+        walks = _walks(series, draws, resamples, random)
+        simulated = _unexplained(walks[:, :-1][:, yearly], np.diff(walks)[:, yearly])
+        as_crowded = simulated <= _unexplained(logs[None], changes[None]) + 1e-9
+        return float((1 + as_crowded.sum()) / (1 + resamples))
+
+    tests = p_value(exact.draws), p_value(with_error.draws)
+    return Crowding(np.exp(logs), changes, models, scores, *tests, resamples)
+
+
+def _least_squares(form: _Form, logs: Array, changes: Array) -> tuple[Array, Array, Array]:
+    """ln R, ln S and the residual variance of each row. The variance is infinite if the form finds no capacity."""
+    low, high = logs.min(axis=1) - form.reach, logs.max(axis=1) + form.reach
+    for _ in range(3):  # each grid closes in on the best point of the last
+        grid = np.linspace(low, high, 41)
+        best = np.argmin([np.var(changes + form.crowding(logs - scale[:, None]), axis=1) for scale in grid], axis=0)
+        low, log_scale, high = (grid[np.clip(best + step, 0, 40), np.arange(len(logs))] for step in (-1, 0, 1))
+    uncrowded = changes + form.crowding(logs - log_scale[:, None])
+    log_rate = uncrowded.mean(axis=1)
+    return log_rate, log_scale, np.where((log_rate > 0) | (form.reach == 0), uncrowded.var(axis=1), np.inf)
+
+
+def _unexplained(logs: Array, changes: Array) -> Array:
+    """The share of the variance in growth that the best form leaves."""
+    return np.min([_least_squares(form, logs, changes)[2] for form in _FORMS.values()], axis=0) / changes.var(axis=1)
+
+
+def _walks(series: Counts, draws: Draws, count: int, rng: np.random.Generator) -> Array:
+    """Log counts without crowding, in the years of the series. Each row has its own plausible parameters."""
+    chosen = rng.integers(len(draws.mean), size=(count, 1))
+    intervals = np.r_[0, series.intervals]
+    steps = rng.normal(draws.mean[chosen] * intervals, np.sqrt(draws.variance[chosen] * intervals))
+    errors = np.ones(len(intervals)) if series.cv is None else np.log1p(series.cv**2)
+    return rng.normal(steps.cumsum(axis=1), np.sqrt(draws.error_variance[chosen] * errors))

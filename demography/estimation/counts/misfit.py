@@ -1,0 +1,68 @@
+"""Checks of the diffusion model against a series of counts. Each is set to alarm for 5% of sound series."""
+
+import numpy as np
+
+from demography.estimation.counts.series import Counts
+from demography.estimation.counts.trend import residuals
+from demography.results import Check
+
+
+def outlying_years(series: Counts) -> Check:
+    """Studentised residuals, with Bonferroni's limit. A wrong count spoils two changes, so it has its own test."""
+    from scipy import stats
+
+    steps, years, intervals = residuals(series), series.years, series.intervals
+    jumps = steps / np.sqrt(1 - intervals / series.span)
+    spikes = np.diff(series.changes / intervals) / np.sqrt(1 / intervals[:-1] + 1 / intervals[1:])
+    departures, freedom = np.abs(np.r_[jumps, spikes]), len(steps) - 2
+    worst = int(departures.argmax())
+    others = (steps @ steps - departures[worst] ** 2) / freedom
+    if departures[worst] ** 2 <= others * stats.t.isf(0.025 / len(departures), freedom) ** 2:
+        return Check("Outlying years", True, "No count or change stands out from the rest.")
+    if worst < len(jumps):
+        before, after = (f"{series.counts[index]:,.10g} in {years[index]:g}" for index in (worst, worst + 1))
+        message = (
+            f"The change from {before} to {after} is far beyond the others. If a count is wrong, correct it or put its "
+            "year in leave_out. If the method changed, use keep_if to keep the years on one side. If the change was "
+            "real, keep it, but the model allows poorly for such years."
+        )
+    else:
+        index = worst - len(jumps) + 1
+        message = (
+            f"The count of {series.counts[index]:,.10g} in {years[index]:g} is far from those on both sides of it, "
+            "which inflates the variance and the risk. If it is wrong, correct it or put its year in leave_out."
+        )
+    return Check("Outlying years", False, message)
+
+
+def autocorrelation(series: Counts) -> Check:
+    """Durbin and Watson's test, from the exact mean and variance of their statistic for these intervals."""
+    steps, roots = residuals(series), np.sqrt(series.intervals)
+    count, freedom = len(steps), len(steps) - 1
+    differences = np.diff(np.eye(count) - np.outer(roots, roots) / series.span, axis=0)
+    form = differences.T @ differences
+    mean = np.trace(form) / freedom
+    variance = 2 * (np.sum(form**2) - freedom * mean**2) / (freedom * (freedom + 2))
+    score = (np.sum(np.diff(steps) ** 2) / (steps @ steps) - mean) / np.sqrt(variance)
+    message = f"One change and the next have a correlation of {steps[1:] @ steps[:-1] / (steps @ steps):z.2f}"
+    if score > 1.96:
+        message += (
+            ": rises tend to be undone. Observation error and density dependence both do that, and the risk for exact "
+            "counts is then usually too high. Quote the one that allows for error beside it."
+        )
+    elif score < -1.96:
+        message += (
+            ": good and bad years come in runs, the trend has changed, or the counts were smoothed. The intervals are "
+            "then too narrow, and a small risk too low. Use raw counts, and try the later years alone with keep_if."
+        )
+    else:
+        message += ", which chance can explain."
+    return Check("Autocorrelation", bool(abs(score) <= 1.96), message)
+
+
+def zeros(series: Counts) -> Check:
+    years = ", ".join(f"{year:g}" for year in series.zero_years)
+    message = f"The counts of 0 in {years} were left out. They were the lowest, so the risk is probably too low."
+    if series.ends_in_zero:
+        message += f" The population may be gone already: the results are the outlook in {series.years[-1]:g}."
+    return Check("Zeros", not years, message if years else "No count used is 0.")

@@ -1,0 +1,106 @@
+"""A viability analysis from counts alone: the fits of `estimation/counts`, and the risks that follow from them."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from demography import checks
+from demography.checks import Seed
+from demography.estimation.counts import misfit
+from demography.estimation.counts.crowding import Crowding, fit_crowding
+from demography.estimation.counts.observation import trend_with_error
+from demography.estimation.counts.series import Counts
+from demography.estimation.counts.trend import Trend, exact_trend
+from demography.results import Check, Result
+from demography.viability.diffusion import DiffusionRisk, diffusion_risk
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+WIDEST_USEFUL_BAND = 0.2
+
+
+class CountFit(Result):
+    """The `trend` of a `series` if its counts are exact, and the trend `with_error` in them."""
+
+    def __init__(self, series: Counts) -> None:
+        self.series, self.trend = series, exact_trend(series)
+
+    @cached_property
+    def with_error(self) -> Trend:
+        """The trend from a state-space model. The error is estimated, unless the counts came with theirs."""
+        return trend_with_error(self.series)
+
+    def risk(self, threshold: float | None = None, years: int = 50, *, with_error: bool = False) -> DiffusionRisk:
+        """The chance by year of falling to `threshold` (a tenth of the last count by default), with its 95% band.
+        It starts from the last count; or `with_error`, from the estimated true size in that year."""
+        trend = self.with_error if checks.flag("with_error", with_error) else self.trend
+        return diffusion_risk(trend, self.series.default_threshold if threshold is None else threshold, years)
+
+    def density_dependence(self, resamples: int = 999, *, rng: Seed = None) -> Crowding:
+        """The forms of crowding, compared by AICc and tested by simulation. Its `models` can be projected."""
+        return fit_crowding(self.series, self.trend, self.with_error, resamples, rng)
+
+    @property
+    def separation(self) -> str:
+        """How well the counts tell real change from observation error, in words."""
+        error, is_real = self.with_error.error_variance, self.with_error.variance.lower > 0
+        if error is None:
+            return f"The stated error explains {'only part' if is_real else 'possibly all'} of the scatter."
+        if not is_real:
+            possible = "all error about a steady trend" + ("" if error.lower else ", or all real")
+            return f"These counts cannot separate real change from observation error: their scatter may be {possible}."
+        lowest, highest = np.sqrt(np.expm1([error.lower, error.upper]))
+        return f"Some of the scatter is real change. The counts' error has a CV between {lowest:.0%} and {highest:.0%}."
+
+    def error_matters(self, threshold: float | None = None, years: int = 50) -> bool:
+        """Whether allowing for error changes the verdict on the trend, or the risk by 10 points, or by half and 1."""
+        low, high = sorted(self.risk(threshold, years, with_error=choice).probability for choice in (False, True))
+        return self.trend.verdict != self.with_error.verdict or high - low > min(0.1, max(high / 2, 0.01))
+
+    def reach(self, threshold: float | None = None) -> int:
+        """The years ahead for which the risk's band stays within 20 points; at most as many as the counts span."""
+        risk = self.risk(threshold, int(np.clip(self.series.span, 1, 1_000)))
+        wide = risk.upper - risk.lower > WIDEST_USEFUL_BAND
+        return int(wide.argmax()) - 1 if wide.any() else int(min(risk.years, self.series.span))
+
+    def checks(self, threshold: float | None = None, years: int = 50) -> list[Check]:
+        """Outlying years, autocorrelation, zeros, and whether the series is long enough to see `years` ahead."""
+        series, reach = self.series, self.reach(threshold)
+        message = f"Counts that span {series.span:g} years can see {reach} ahead, and years is {years}."
+        if years > reach:
+            cause = "the forecast is longer than the record"
+            if reach < int(series.span):
+                cause = f"the risk's interval grows wider than {100 * WIDEST_USEFUL_BAND:g} percentage points"
+            message += f" After that {cause}. Quote the interval and not the single figure, or lower years."
+        length = Check("Length of the series", years <= reach, message)
+        return [misfit.zeros(series), misfit.outlying_years(series), misfit.autocorrelation(series), length]
+
+    def table(self) -> "pd.DataFrame":
+        """Both trends, with their 95% intervals."""
+        import pandas as pd
+
+        return pd.concat({each.method: each.table() for each in (self.trend, self.with_error)}, names=["fit", "value"])
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """The counts by year."""
+        return self.series.plot(ax=ax)
+
+    def summary(self) -> tuple[str, dict[str, object]]:
+        return self.trend.summary()
+
+
+def fit_counts(counts: Counts) -> CountFit:
+    """The trend, variance and risk of a population, from the yearly counts that `read_counts` gives.
+
+    >>> import pandas as pd
+    >>> import demography as dm
+    >>> table = pd.DataFrame({"year": [2001, 2002, 2003, 2006, 2007], "count": [80, 71, 75, 52, 55]})
+    >>> fit = dm.fit_counts(dm.read_counts(table))
+    >>> round(fit.trend.mean.value, 4)  # ln(55 / 80) / 6
+    -0.0624
+    """
+    if not isinstance(counts, Counts):
+        raise ValueError(f"counts is of type {type(counts).__name__}. Give read_counts a file or a DataFrame first.")
+    return CountFit(counts)
