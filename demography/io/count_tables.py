@@ -95,7 +95,7 @@ def _by_date(labels: list[str], columns: Columns) -> dict[str, float]:
             dates = np.array([date_in_years(datetime.strptime(text, style).isoformat()) for text in plain])
         except ValueError:
             continue
-        season = (np.angle(np.exp(2j * np.pi * dates).sum()) / (2 * np.pi) + 0.01) % 1 - 0.01
+        season = (np.angle(np.exp(np.pi * 2j * dates).sum()) / (2 * np.pi) + 0.01) % 1 - 0.01
         readings.append((np.rint(dates - season), np.abs(dates - season - np.rint(dates - season)).max()))
     if not readings:
         return {}

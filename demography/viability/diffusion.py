@@ -34,7 +34,7 @@ def percent(chance: float) -> str:
     """No model of counts can promise 0% or 100%."""
     if not 0.001 <= chance <= 0.999:
         return "under 0.1%" if chance < 0.001 else "over 99.9%"
-    return f"{chance:.0%}" if 0.1 <= chance <= 0.9 else f"{chance:.1%}"
+    return f"{chance:.0%}" if 0.1 <= chance <= 0.99 else f"{chance:.1%}"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
