@@ -18,6 +18,8 @@ MEMBERS = {
     "along_covariate covariate_models table plot",
     "SizeRecords": "group table",
     "Study": "model group with_births other_readings start require table plot",
+    "Counts": "table plot",
+    "CountFit": "with_error risk density_dependence reach checks table plot",
     "Split": "model table plot",
     "Bootstrap": "interval standard_error samples verdict table plot",
     "IPM": "replace",

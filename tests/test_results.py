@@ -15,6 +15,7 @@ BIRD = dm.LifeCycle(survival={"young": 0.4, "adult": 0.8}, fertility={"adult": 0
 SEASONS = dm.SeasonalModel({"summer": GOOD, "winter": BAD}, harvest={"summer": 0.1})
 GROWTH, MESH = dm.NormalSize(lambda z: 2 + 0.6 * z, 0.5), dm.Mesh.midpoint(0, 9, 60)
 IPM = dm.IPM(survival=0.7, growth=GROWTH, fecundity=lambda z: 0.1 * z, offspring=dm.NormalSize(2, 0.4), mesh=MESH)
+COUNTS = pd.DataFrame({"year": range(12), STAGES[1]: [9, 14, 22, 30, 41, 38, 47, 40, 52, 44, 39, 48]})
 
 RESULTS = {
     "life_history": lambda: dm.life_history(YEARS),
@@ -30,9 +31,14 @@ RESULTS = {
     "risk_sensitivity": lambda: dm.risk_sensitivity(YEARS, 20, 30, 500, rng=1),
     "refine": lambda: dm.refine(IPM),
     "project_cohort": lambda: dm.project_cohort(initial=dm.NormalSize(2, 0.4), growth=GROWTH, mesh=MESH, years=4),
+    "read_counts": lambda: dm.read_counts(COUNTS, observation_cv=0.1),
+    "fit_counts": lambda: dm.fit_counts(dm.read_counts(COUNTS)),
+    "trend": lambda: dm.fit_counts(dm.read_counts(COUNTS)).with_error,
+    "risk from counts": lambda: dm.fit_counts(dm.read_counts(COUNTS)).risk(),
+    "density_dependence": lambda: dm.fit_counts(dm.read_counts(COUNTS)).density_dependence(99, rng=1),
     "environment": lambda: YEARS,
 }
-WITHOUT_A_PICTURE = {"simulate_lives", "stochastic_growth", "to_perturbation", "environment"}
+WITHOUT_A_PICTURE = {"simulate_lives", "stochastic_growth", "to_perturbation", "trend", "environment"}
 MODELS = {"matrix": GOOD, "life cycle": BIRD, "seasons": SEASONS, "IPM": IPM}
 
 

@@ -13,6 +13,7 @@ from demography.io.columns import Columns
 from demography.io.sheet import Sheet, Unreadable, is_number, is_text, is_year
 
 _DATED = re.compile(r"\D{0,8}(1[89]|2[01])\d\d([-–/.].*)?")  # 1998, R's X1998, a winter or a date
+_FIGURE = re.compile(r"[-+<>~≈]? ?\d[\d.,' ]*")
 _DATE_FORMATS = ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y")
 _LONGEST_GAP = 100
 
@@ -38,22 +39,21 @@ def as_table(sheet: Sheet) -> Sheet:
             if index and is_text(sheet.cell(index - 1, dated[-1])) and len(sheet.rows) - index >= FEWEST_COUNTS:
                 break  # under headings, these are counts that happen to be near 2000
             return _turned(sheet, index, dated[0])
-    start = next((index for index, row in enumerate(sheet.rows) if any(map(is_number, row))), 0)
+    start = next((index for index, row in enumerate(sheet.rows) if _FIGURE.fullmatch(row[0])), 0)
     first, above = sheet.rows[start], sheet.rows[start - 1] if start else []
-    width = len(first)
-    if len(above) >= width and not above[0].startswith("# "):
-        return sheet if width > 1 else _without_remarks(sheet)
-    if width == 1 or (width == 2 and is_year(first[0])):
-        sheet.note(f"there is no header, so the {'column is' if width == 1 else 'columns are years and'} counts.")
-        rows, lines = sheet.rows[start:], sheet.lines[start:]
-        return replace(sheet, rows=[["year", "count"][-width:], *rows], lines=[lines[0] - 1, *lines])
-    return sheet
-
-
-def _without_remarks(sheet: Sheet) -> Sheet:
-    """Over a single column, a remark would be taken for the header."""
-    start = next(index for index, row in enumerate(sheet.rows) if not row[0].startswith("# "))
-    return replace(sheet, rows=sheet.rows[start:], lines=sheet.lines[start:])
+    has_header = len(above) >= len(first) and not above[0].startswith("# ")
+    has_one_column = sum(any(map(is_number, row[1:])) for row in sheet.rows) < 3  # a title may hold a number
+    if has_one_column and len(first) == 1 and _FIGURE.fullmatch(first[0]):
+        if not is_number(first[0]):  # under a header, it would pass for a row of units
+            raise Unreadable(f"{sheet.where(start)}: {first[0]!r} is a limit or a guess. Write a number, or NA.")
+        header = [" ".join(above) if has_header else "count"]  # with no delimiter, it was split at its spaces
+    elif len(first) == 2 and is_year(first[0]) and not has_header:
+        header = ["year", "count"]
+    else:
+        return sheet
+    sheet.note(f"the data were taken to start in row {sheet.row_name(start)}, and to hold {' and '.join(header)}.")
+    rows, lines = [header, *sheet.rows[start:]], [sheet.lines[start] - 1, *sheet.lines[start:]]
+    return replace(sheet, rows=rows, lines=lines)
 
 
 def _turned(sheet: Sheet, start: int, first: int) -> Sheet:
@@ -61,6 +61,8 @@ def _turned(sheet: Sheet, start: int, first: int) -> Sheet:
     names = [" ".join(sheet.rows[row][:first]).strip() or f"row {sheet.row_name(row)}" for row in rows[1:]]
     columns = range(first, max(len(sheet.rows[row]) for row in rows))
     body = {column + 1: cells for column in columns if any(cells := [sheet.cell(row, column) for row in rows])}
+    for column in [column for column, cells in body.items() if cells[0].replace(" ", "").isalpha()]:
+        sheet.note(f"the column {body.pop(column)[0]!r} is not a year, and was left out.")
     turned = _Turned(sheet.file, sheet.name, [["year", *names], *body.values()], [first, *body], sheet.notes)
     turned.delimiter, turned.decimal, turned.source, turned.source_rows = sheet.delimiter, sheet.decimal, sheet, rows
     sheet.note(f"the years run across row {sheet.row_name(start)}, so each row below it was read as a column.")
@@ -88,6 +90,8 @@ def census_years(columns: Columns) -> Array:
 
 def _by_date(labels: list[str], columns: Columns) -> dict[str, float]:
     """Nothing, unless all are dates. 30 December and 2 January are then one season."""
+    from scipy.stats import circmean
+
     plain = [re.sub(r"[-/., ]+", "-", re.sub(r"[ T]\d\d?:.*", "", label)) for label in labels]
     readings = []
     for style in _DATE_FORMATS if labels else ():
@@ -95,8 +99,11 @@ def _by_date(labels: list[str], columns: Columns) -> dict[str, float]:
             dates = np.array([date_in_years(datetime.strptime(text, style).isoformat()) for text in plain])
         except ValueError:
             continue
-        season = (np.angle(np.exp(np.pi * 2j * dates).sum()) / (2 * np.pi) + 0.01) % 1 - 0.01
-        readings.append((np.rint(dates - season), np.abs(dates - season - np.rint(dates - season)).max()))
+        from_season = dates - circmean(dates, high=1)
+        years = np.rint(from_season)
+        drift = np.abs(from_season - years).max()
+        # Most dates keep their calendar year. The 0.003 is a day, which leap years can lose.
+        readings.append((years + np.floor(np.median(np.floor(dates + 0.003) - years)), drift))
     if not readings:
         return {}
     years, drift = min(readings, key=lambda reading: reading[1])

@@ -112,7 +112,7 @@ def _numbered(columns: Columns) -> Array:
             "Add a column of years; or, in a file, write NA for a missed year and delete any other empty row."
         )
     sheet.note("there are no years, so the rows were taken as years 1, 2, 3 and so on, oldest first.", warn=True)
-    return columns.used.cumsum().astype(float)
+    return np.arange(1.0, len(records) + 1)
 
 
 def _leave_out(columns: Columns, years: Array, unwanted: Sequence[str]) -> None:

@@ -52,7 +52,7 @@ class CountFit(Result):
             possible = "all error about a steady trend" + ("" if error.lower else ", or all real")
             return f"These counts cannot separate real change from observation error: their scatter may be {possible}."
         lowest, highest = np.sqrt(np.expm1([error.lower, error.upper]))
-        return f"Some of the scatter is real change. The counts' error has a CV between {lowest:.0%} and {highest:.0%}."
+        return f"Some of the scatter is real change, and a typical count is out by {lowest:.0%} to {highest:.0%}."
 
     def error_matters(self, threshold: float | None = None, years: int = 50) -> bool:
         """Whether allowing for error changes the verdict on the trend, or the risk by 10 points, or by half and 1."""
@@ -68,14 +68,15 @@ class CountFit(Result):
     def checks(self, threshold: float | None = None, years: int = 50) -> list[Check]:
         """Outlying years, autocorrelation, zeros, and whether the series is long enough to see `years` ahead."""
         series, reach = self.series, self.reach(threshold)
-        message = f"Counts that span {series.span:g} years can see {reach} ahead, and years is {years}."
+        message = f"Counts that span {series.span:g} years can see {reach} ahead, and this forecast is for {years}."
         if years > reach:
             cause = "the forecast is longer than the record"
             if reach < int(series.span):
                 cause = f"the risk's interval grows wider than {100 * WIDEST_USEFUL_BAND:g} percentage points"
-            message += f" After that {cause}. Quote the interval and not the single figure, or lower years."
+            message += f" After year {reach}, {cause}. Quote the interval and not the single figure, or lower years."
         length = Check("Length of the series", years <= reach, message)
-        return [misfit.zeros(series), misfit.outlying_years(series), misfit.autocorrelation(series), length]
+        stated = [] if series.cv is None else [misfit.stated_error(series)]
+        return [misfit.zeros(series), misfit.outlying_years(series), misfit.autocorrelation(series), *stated, length]
 
     def table(self) -> "pd.DataFrame":
         """Both trends, with their 95% intervals."""

@@ -1,10 +1,11 @@
-"""Does growth slow as the count rises? Each form of `UnstructuredModel` is fitted to counts one year apart.
+"""Does growth slow as the count rises? Each form of `UnstructuredModel` is fitted to the log counts.
 
-All have ln(N'/N) = ln R - c(N/S) + normal noise, where c is the form's crowding and S a scale. Given S, ln R is a mean,
-so least squares is a search over S alone.
+All have ln(N'/N) = ln R - c(N/S) + normal noise, where c is the form's crowding and S a scale. For counts one year
+apart, ln R is a mean once S is given, so least squares is a search over S alone. That fit is then refined with every
+step: across a gap the model is run year by year, and its variance is carried along by its slope.
 
 AICc is not a test here. A random walk also tends to fall after its highest counts, and so does a count that was too
-high by mistake. The test therefore repeats the whole fit on simulated series that have no density dependence.
+high by mistake. The test therefore repeats the least squares on simulated series that have no density dependence.
 """
 
 from collections.abc import Callable
@@ -26,9 +27,11 @@ if TYPE_CHECKING:
 FEWEST_PAIRS = 9
 NAMES = {"exponential": "no crowding", "ricker": "Ricker", "beverton_holt": "Beverton–Holt", "ceiling": "ceiling"}
 
+Crowd = Callable[[Array], Array]
+
 
 class _Form(NamedTuple):
-    crowding: Callable[[Array], Array]  # c, from ln(N/S)
+    crowding: Crowd  # c, from ln(N/S)
     capacity: Callable[[float], float]  # K/S, from ln R
     reach: float  # how far beyond the log counts to look for ln S
 
@@ -69,8 +72,12 @@ class Crowding(Result):
         return float(np.sqrt(self.p_value * (1 - self.p_value) / self.resamples))
 
     @property
+    def is_supported(self) -> bool:
+        return self.p_value <= 0.05
+
+    @property
     def verdict(self) -> str:
-        if self.p_value <= 0.05:
+        if self.is_supported:
             return "Growth slows as the count rises, by more than chance or observation error would explain"
         if self.p_exact <= 0.05:
             return "Growth seems to slow as the count rises, but observation error alone could make it seem so"
@@ -103,23 +110,27 @@ def fit_crowding(series: Counts, exact: Trend, with_error: Trend, resamples: int
     resamples, random = checks.whole_number("resamples", resamples, 99, 20_000), checks.generator(rng)
     yearly = np.isclose(series.intervals, 1)
     pairs, logs, changes = int(yearly.sum()), np.log(series.counts[:-1][yearly]), series.changes[yearly]
-    if pairs < FEWEST_PAIRS or changes.var() < 1e-12:
+    if pairs < FEWEST_PAIRS or changes.var() < 1e-12 or not np.allclose(series.intervals, series.intervals.round()):
         raise Undefined(
-            f"It needs {FEWEST_PAIRS} pairs of counts one year apart, with growth that varies, and has {pairs}. "
-            "Across a gap, the sizes that set the crowding are unknown."
+            f"It needs counts whole years apart, and {FEWEST_PAIRS} steps of just one year with growth that varies. "
+            f"There are {pairs} steps of one year."
         )
+    steps = len(series.changes)
 
-    def aicc(variance: float, fitted: int) -> float:
-        return float(pairs * np.log(2 * np.pi * np.e * variance) + 2 * fitted * pairs / (pairs - fitted - 1))
+    def aicc(deviance: float, fitted: int) -> float:
+        return deviance + 2 * fitted * steps / (steps - fitted - 1)
 
-    models = {"exponential": UnstructuredModel(np.exp(changes.mean()), log_variance=changes.var(ddof=1))}
-    scores = {"exponential": aicc(changes.var(), 2)}
+    plain = _deviance(np.zeros_like, series, exact.mean.value, 0)[0]
+    models = {"exponential": UnstructuredModel(exact.growth_rate.value, log_variance=exact.variance.value)}
+    scores = {"exponential": aicc(plain, 2)}
     for name, form in _FORMS.items():
-        log_rate, log_scale, variance = (values.item() for values in _least_squares(form, logs[None], changes[None]))
-        if variance < changes.var() * (1 - 1e-9):
-            capacity, unbiased = np.exp(log_scale) * form.capacity(log_rate), variance * pairs / (pairs - 2)
-            models[name] = UnstructuredModel(np.exp(log_rate), form=name, capacity=capacity, log_variance=unbiased)
-            scores[name] = aicc(variance, 3)
+        start = [values.item() for values in _least_squares(form, logs[None], changes[None])[:2]]
+        log_rate, log_scale = _refined(form, series, start)
+        deviance, squares = _deviance(form.crowding, series, log_rate, log_scale)
+        if deviance < plain - 1e-6 and (log_rate > 0 or name == "ceiling"):
+            capacity, variance = np.exp(log_scale) * form.capacity(log_rate), squares / (steps - 2)
+            models[name] = UnstructuredModel(np.exp(log_rate), form=name, capacity=capacity, log_variance=variance)
+            scores[name] = aicc(deviance, 3)
 
     def p_value(draws: Draws) -> float:
         walks = _walks(series, draws, resamples, random)
@@ -129,6 +140,34 @@ def fit_crowding(series: Counts, exact: Trend, with_error: Trend, resamples: int
 
     tests = p_value(exact.draws), p_value(with_error.draws)
     return Crowding(np.exp(logs), changes, models, scores, *tests, resamples)
+
+
+def _deviance(crowding: Crowd, series: Counts, log_rate: float, log_scale: float) -> tuple[float, float]:
+    """-2 times the log-likelihood of every step, and the sum of squares. It is exact for steps of one year."""
+    logs, width = np.log(series.counts) - log_scale, series.changes.std() + 1e-6
+    expected, spread = logs[:-1], np.zeros(len(logs) - 1)  # spread is the variance, in units of σ²
+    for year in range(round(series.intervals.max())):
+        # The slope is taken over the width of the noise, which rounds the ceiling's corner as the noise does.
+        slope = 1 - (crowding(expected + width) - crowding(expected - width)) / (2 * width)
+        is_under_way = series.intervals > year + 0.5
+        spread = np.where(is_under_way, slope**2 * spread + 1, spread)
+        expected = np.where(is_under_way, expected + log_rate - crowding(expected), expected)
+    squares = float(np.sum((logs[1:] - expected) ** 2 / spread)) + 1e-12
+    return float(np.log(2 * np.pi * np.e * squares / len(spread) * spread).sum()), squares
+
+
+def _refined(form: _Form, series: Counts, start: list[float]) -> Array:
+    """The ln R and ln S of highest likelihood."""
+    from scipy.optimize import minimize
+
+    logs = np.log(series.counts[:-1])
+    return minimize(
+        lambda values: _deviance(form.crowding, series, *values)[0],
+        start,
+        method="Nelder-Mead",
+        bounds=[(None, None), (logs.min() - form.reach, logs.max() + form.reach)],
+        options={"xatol": 1e-7, "initial_simplex": start + np.array([[0, 0], [0.01, 0], [0, 0.01]])},
+    ).x
 
 
 def _least_squares(form: _Form, logs: Array, changes: Array) -> tuple[Array, Array, Array]:

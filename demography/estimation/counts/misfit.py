@@ -1,7 +1,8 @@
-"""Checks of the diffusion model against a series of counts. Each is set to alarm for 5% of sound series."""
+"""Checks of the diffusion model against a series of counts. Each test is set to alarm for 5% of sound series."""
 
 import numpy as np
 
+from demography.estimation.counts.observation import StateSpace
 from demography.estimation.counts.series import Counts
 from demography.estimation.counts.trend import residuals
 from demography.results import Check
@@ -58,6 +59,22 @@ def autocorrelation(series: Counts) -> Check:
     else:
         message += ", which chance can explain."
     return Check("Autocorrelation", bool(abs(score) <= 1.96), message)
+
+
+def stated_error(series: Counts) -> Check:
+    """Even about a steady trend, the counts must scatter as much as their stated error says."""
+    from scipy import stats
+
+    # From error alone, the sum of squares is close to a scaled χ² with the same mean and variance.
+    parts = StateSpace(series).eigenvalues
+    scale = parts @ parts / parts.sum()
+    if stats.chi2.cdf(np.sum(residuals(series) ** 2), parts.sum() / scale, scale=scale) >= 0.05:
+        return Check("Stated error", True, "The counts scatter enough to have the error stated for them.")
+    message = (
+        "The counts scatter less than their stated error alone would make them, so the risk that allows for it is too "
+        "low. Check that it is a standard error, and independent from year to year; or leave it to be estimated."
+    )
+    return Check("Stated error", False, message)
 
 
 def zeros(series: Counts) -> Check:

@@ -5,7 +5,8 @@ successive changes, with opposite signs. So the changes, divided by √Δt, have
 known. Along the eigenvectors of W they are independent, which makes the likelihood cheap enough to map on a grid.
 
 The variances get profile-likelihood intervals. μ and the risk are averaged over the grid, with a prior that is flat
-in the log of the total variance: an interval that took σ² = 0 at its word would be far too narrow.
+in the log of the total variance and leans to real change. An interval that took an estimate of σ² = 0 at its word would
+be far too narrow.
 """
 
 from typing import Any
@@ -77,9 +78,9 @@ def trend_with_error(series: Counts) -> Trend:
     excess = deviance - best.fun
     mean = model.mean(model.variances(process, error))[0]
 
-    # Each cell's share of the posterior. The prior is a density over the one or two standard deviations.
-    prior = (processes[:, None] + typical * errors) ** (-0.5 if is_known else -1)
-    weights = np.exp(-excess / 2) * prior * np.gradient(np.sqrt(processes))[:, None]
+    # Each cell's share of the posterior. The prior is a density over σ², and over ω if that is unknown.
+    prior = (processes[:, None] + typical * errors) ** (-1 if is_known else -1.5)
+    weights = np.exp(-excess / 2) * prior * np.gradient(processes)[:, None]
     weights *= 1 if is_known else np.gradient(np.sqrt(errors))
     cells = np.searchsorted(np.cumsum(weights) / weights.sum(), even_chances()[0])
     rows, columns = np.unravel_index(cells, weights.shape)
