@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from demography import checks
 from demography.display.plots import plot_ranked
 from demography.display.style import BLUE, GREY, PALETTE, VERMILION, axes
 from demography.display.text import plot_text
+from demography.viability.replays import SmallestStart
 from demography.viability.risk import Projection, Risk
 from demography.viability.risk_sensitivity import RiskSensitivity
 
@@ -124,6 +125,34 @@ def plot_risk_curves(risks: Mapping[str, Risk], *, ax: Axes | None = None) -> Ax
     ax.set_xlabel("Year")
     if list(risks) != [""]:
         ax.legend()
+    return ax
+
+
+def plot_times(risk: Risk, *, ax: Axes | None = None) -> Axes:
+    """The share of all replicates that first passed the threshold in each year."""
+    ax = axes(ax)
+    ax.stairs(np.diff(risk.by_year, prepend=0), np.arange(risk.years + 2) - 0.5, fill=True, color=VERMILION)
+    if not risk.probability:
+        ax.text(0.5, 0.5, "No replicate did", ha="center", transform=ax.transAxes)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(FuncFormatter(_percent))
+    ax.set(xlabel=f"Year of {risk.event}", ylabel="Share of replicates", xlim=(0, risk.years + 0.5), ylim=(0, None))
+    return ax
+
+
+def plot_starts(starts: Mapping[str, SmallestStart], *, ax: Axes | None = None) -> Axes:
+    """The risk from each starting size that a search tried, by the search's name."""
+    ax = axes(ax)
+    for name, start in starts.items():
+        ax.plot(*zip(*sorted(start.tried.items()), strict=True), "o-", markersize=3, label=plot_text(name))
+    ax.axhline(next(iter(starts.values())).level, color=GREY, linestyle="--", linewidth=1, label="acceptable")
+    ax.set(xscale="log", xlabel="Individuals at the start", ylabel="Risk", ylim=(0, None))
+    decades = np.log10(ax.dataLim.x1 / ax.dataLim.x0)
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=9))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda size, _: f"{size:,.10g}"))
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.yaxis.set_major_formatter(FuncFormatter(_percent))
+    ax.legend()
     return ax
 
 

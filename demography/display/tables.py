@@ -17,7 +17,7 @@ class Table:
     `digits` is the number of decimals shown: one number, or a mapping from columns (4 for the others).
     """
 
-    def __init__(self, data: Any, caption: str = "", digits: int | Mapping[str, int] = 4) -> None:
+    def __init__(self, data: Any, caption: str = "", digits: int | Mapping[str, int] = 4, *, fold: bool = True) -> None:
         import pandas as pd
 
         frame = pd.DataFrame(data.table() if callable(getattr(data, "table", None)) else data)
@@ -28,7 +28,7 @@ class Table:
             labels = frame.index if frame.index.nlevels > 1 else [(label,) for label in frame.index]
             rows = [(*label, *row) for label, row in zip(labels, rows, strict=True)]
         self.rows: list[list[Any]] = [[None if pd.isna(value) is True else value for value in row] for row in rows]
-        self.caption = caption
+        self.caption, self._fold = caption, fold
         self._digits = [digits.get(name, 4) if isinstance(digits, Mapping) else digits for name in self.header]
 
     def _shown(self) -> tuple[list[str], list[list[str]], str]:
@@ -43,7 +43,7 @@ class Table:
 
     def _repr_html_(self) -> str:
         header, rows, caption = self._shown()
-        if len(rows) <= MOST_ROWS_UNFOLDED:
+        if len(rows) <= MOST_ROWS_UNFOLDED or not self._fold:
             return html_table(header, rows, caption)
         return html_fold(caption, len(rows), html_table(header, rows))
 

@@ -30,13 +30,40 @@ def stationary_distribution(chain: Array, names: Sequence[str]) -> Array:
     return stationary
 
 
+def lowest_persistence(stationary: Array) -> float:
+    """Below this ρ, the rarest kind of year would need a negative chance of repeating."""
+    rarest = stationary[stationary > 0].min()
+    return -1 if rarest == 1 else float(-rarest / (1 - rarest))
+
+
+def alternating_chain(stationary: Array, quality: Array, autocorrelation: float) -> Array:
+    """A chain in which the years' `quality` has a negative lag-1 correlation, as strong as their ranks allow.
+
+    With some chance, the next year is as far below the median as this one is above it. Otherwise it is independent.
+    """
+    order = np.argsort(quality)
+    upper = np.cumsum(stationary[order])[np.argsort(order)]
+    lower = upper - stationary
+    mirrored = np.maximum(np.minimum.outer(upper, 1 - lower) - np.maximum.outer(lower, 1 - upper), 0)
+    departures = quality - stationary @ quality
+    strongest = departures @ mirrored @ departures / max(stationary @ departures**2, 1e-300)
+    if autocorrelation <= strongest:
+        raise ValueError(
+            f"autocorrelation is {autocorrelation:g}, but no order of these years can take it below {strongest:.3g}. "
+            "Give more than that."
+        )
+    joint = autocorrelation / strongest * mirrored + (1 - autocorrelation / strongest) * np.outer(
+        stationary, stationary
+    )
+    return np.where(stationary[:, None] > 0, joint / np.maximum(joint.sum(axis=1, keepdims=True), 1e-300), stationary)
+
+
 def persistent_chain(stationary: Array, autocorrelation: float) -> Array:
     """P = ρ I + (1 - ρ) 1 π', in which every vital rate has the lag-1 correlation ρ."""
     occurs = stationary > 0
     if occurs.sum() == 1:
         return np.tile(stationary, (len(stationary), 1))
-    rarest = stationary[occurs].min()
-    lowest = -rarest / (1 - rarest)
+    lowest = lowest_persistence(stationary)
     if autocorrelation == 1 or autocorrelation < lowest - ROUNDING:
         raise ValueError(
             f"autocorrelation is {autocorrelation:g}, which no chain with these probabilities has for every rate. "

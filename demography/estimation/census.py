@@ -15,11 +15,13 @@ from demography.estimation.recruits import (
     aligned,
     anonymous,
     by_recruit_stage,
+    credit_by_fate,
     per_record,
     totals_by,
 )
 from demography.estimation.resampling import Batch, Resampled, in_batches
 from demography.models import matrix_input
+from demography.models.life_cycle import TIMINGS
 from demography.models.matrix import MatrixModel
 from demography.results import Result, frame
 
@@ -166,14 +168,22 @@ class Census(Immutable, Resampled, Result):
         return _Tallied(histories, KnownParents(averaged=True), names, sampling, "offspring by stage")
 
     @classmethod
-    def from_model(cls, model: MatrixModel, individuals: Any, *, sampling: str = "random") -> "Census":
-        """The census behind a published model, from the number studied in each stage. Recruits are taken as Poisson."""
+    def from_model(
+        cls, model: MatrixModel, individuals: Any, *, sampling: str = "random", timing: str = "prebreeding"
+    ) -> "Census":
+        """The census behind a published model, from the number studied in each stage. Recruits are taken as Poisson.
+
+        With `timing="postbreeding"` they are credited to the survivors, so a sample with more deaths has fewer births.
+        """
         if not isinstance(model, MatrixModel) or model.states.has_mesh:
             raise ValueError(f"model is a {type(model).__name__}. Give a MatrixModel with survival and fecundity.")
         survival, fecundity = model.split("A census")
         sizes = _sample_sizes(individuals, model.stages)
         origin, end, count = _cells(survival * sizes, sizes)
-        histories = Histories(origin, end, count, fecundity.T[origin]).merged()
+        output = fecundity.T[origin]
+        if checks.choice("timing", timing, TIMINGS) == "postbreeding":
+            output = output * credit_by_fate(survival, fecundity)[end, origin, None]
+        histories = Histories(origin, end, count, output).merged()
         return _Tallied(histories, KnownParents(averaged=True), model.stages, sampling, "offspring by stage")
 
     def _store(
@@ -190,6 +200,11 @@ class Census(Immutable, Resampled, Result):
     @property
     def model(self) -> MatrixModel:
         return self._model
+
+    def resized(self, individuals: Any) -> "Census":
+        """The same estimate, resampled as if these numbers had been studied in each stage."""
+        sizes = _sample_sizes(individuals, self.stages).astype(np.int64)
+        return _Resized(self, locked(sizes))
 
     def _rates(self, counts: Array, sizes: Array, rng: np.random.Generator | None) -> tuple[Array, Array]:
         """Survival and fecundity for each row of `counts`, which says how many individuals had each history."""
@@ -265,6 +280,13 @@ class _Tallied(Census):
         self, histories: Histories, rule: KnownParents | Anonymous, stages: tuple[str, ...], sampling: str, form: str
     ) -> None:
         self._store(histories, rule, stages, sampling, form)
+
+
+class _Resized(Census):
+    def __init__(self, census: Census, individuals: Array) -> None:
+        self.stages, self.individuals = census.stages, individuals
+        self.sampling, self.form = census.sampling, census.form
+        self._histories, self._rule, self._model = census._histories, census._rule, census._model
 
 
 def _tallies(transitions: Any, stages: Iterable[object] | None) -> tuple[tuple[str, ...], Array]:

@@ -93,6 +93,19 @@ def breeding_class(stage: Array, fate: Array, timing: str | None) -> Array:
     return stage if timing == "prebreeding" else fate
 
 
+def credit_by_fate(survival: Array, fecundity: Array) -> Array:
+    """Just after the births: a parent's recruits as a multiple of its stage's mean, by fate (death last) and stage.
+
+    Parents breed in the stage that they reach, so the fertilities m are those that best solve m U = F.
+    """
+    from scipy.optimize import nnls
+
+    fertility = nnls(survival.T, fecundity.sum(axis=0))[0]
+    mean = fertility @ survival
+    # Where no survivor could have bred, the parents bred and then died.
+    return np.where(mean > 1e-12, np.append(fertility, 0)[:, None] / np.maximum(mean, 1e-12), 1)
+
+
 def by_recruit_stage(name: str, values: Any, stages: Sequence[str]) -> dict[int, Any]:
     """Values by the position of the stage that recruits enter: the first, unless a mapping names others."""
     if isinstance(values, Mapping) or matching.is_table(values):

@@ -341,6 +341,8 @@ def _paired(name: str, group: dict[str, Block], options: Options) -> MatrixModel
                 "names that differ only in that word, as survival_1985 and fecundity_1985, or U 1985 and F 1985."
             )
     survival, fecundity = group["survival"], group["fecundity"]
+    if (cycle := survival.life_cycle) and cycle is fecundity.life_cycle and cycle.stages == survival.stages:
+        return cycle
     births = fecundity.values
     if "clonal" in group:
         births = births + group["clonal"].values

@@ -7,6 +7,7 @@ import numpy as np
 
 from demography.checks import NOISE, Array
 from demography.io.sheet import DASHES, MISSING, Sheet, Unreadable
+from demography.models.life_cycle import LifeCycle
 
 MOST_STAGES = 500
 MOST_MATRICES = 20_000
@@ -36,6 +37,7 @@ class Block:
     part: str = ""
     group: str = ""
     from_table: bool = False  # whether columns such as the year's named it
+    life_cycle: LifeCycle | None = None  # the vital rates behind it, if a table gave them
 
     def where(self, row: int = 0, column: int = 0) -> str:
         return self.sheet.where(*self.places[row, column].tolist())

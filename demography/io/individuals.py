@@ -11,6 +11,7 @@ from demography.estimation.census import Census
 from demography.estimation.groups import merged
 from demography.estimation.transitions import Outcome, Transitions
 from demography.io import reproduction
+from demography.io.anonymous import given_recruits, sharing_by_stage
 from demography.io.block import check_count
 from demography.io.columns import Columns
 from demography.io.field_table import FieldTable, numbered
@@ -38,9 +39,12 @@ def read_individuals(tables: list[tuple[str, Columns]], options: Options, notes:
     years = options.kept(list(dict.fromkeys(steps.year)), notes)
     found = table_checks(table, steps, *output.sources)
     whole = Study({}, notes, None, interval=options.interval, transitions=steps, accounts=accounts_of(table, steps))
+    whole = replace(whole, options=options)
     if not (members := table.members(steps.group)):
         individuals, own = _population(table, steps, output, years, options, notes)
         return replace(whole, models=individuals.models, individuals=individuals, checks=(*found, *own))
+    if counts := [name for name in ("recruits", "breeders") if getattr(options, name)]:
+        raise Unreadable(f"{counts[0]} counts one population, but there are {len(members)}. Set keep_if to choose one.")
     groups, reasons = {}, {}
     for name, rows in members.items():
         own_notes, own_steps = Notes(), steps.take(rows)
@@ -73,15 +77,22 @@ def _population(
     year = numbered([*years, *steps.year])[len(years) :]
     check_count(table.sheet.title, len(stages), len(years))
     values = reproduction.filled(output, steps, notes)
+    if sharing := sharing_by_stage(steps, kept, sources, options):
+        sources, values = [sharing.source], sharing.effort[:, None]
     shares = reproduction.destinations(steps, sources, options, notes)
     entry, step = int(shares[0].argmax()), math.ceil(options.interval)
-    recruitment = Recruitment.counted(steps, years, year, values.sum(axis=1), entry, step)
+    if options.recruits:
+        recruitment = given_recruits(steps, kept, years, year, values, options, notes)
+        options = replace(options, recruitment="yearly") if options.has_yearly_recruits else options
+    else:
+        recruitment = Recruitment.counted(steps, years, year, values.sum(axis=1), entry, step)
     found: tuple[Check, ...] = ()
     rate = options.recruits_per_offspring or 1
-    rates, is_estimated = np.full(len(years), rate), output.is_effort and not options.recruits_per_offspring
+    is_effort = bool(output.is_effort or sharing or options.recruits)
+    rates, is_estimated = np.full(len(years), rate), is_effort and not options.recruits_per_offspring
     if is_estimated:
         rate, rates = recruitment.per_unit(sources[0], options, notes)
-        found = recruitment.evenness(sources[0]) if options.recruitment == "pooled" else ()
+        found = recruitment.evenness(sources[0]) if options.recruitment == "pooled" and not options.recruits else ()
     elif sources and options.recruits_per_offspring:
         notes.add(f"Each unit of {listed(sources)} gives {rate:g} recruits, as recruits_per_offspring says.")
     elif sources:
@@ -134,16 +145,29 @@ def _population(
     entering = {stages[at]: values @ (shares[:, at] * rate) for at in np.flatnonzero(shares.any(axis=0))}
     totals = {name: own @ count for name, own in entering.items()}
     form = {"recruits": totals, "effort": values[:, 0]} if is_estimated else {"offspring": entering}
+    if sharing:
+        form = {"recruits": totals, **sharing.form}
     labels = np.array([*stages, "dead"], dtype=object)
-    individuals = Individuals(
-        models, sizes[:, order], Census(labels[stage], labels[fate], stages=names, count=count, **form)
-    )
+    census = Census(labels[stage], labels[fate], stages=names, count=count, sampling=options.sampling, **form)
+    spread = _variance_within_years(values.sum(axis=1) * rates[present][year], year, stage, count)[order]
+    if is_estimated and options.recruitment == "yearly":  # then each year's number of recruits is chance too
+        spread += census.model.fecundity.sum(axis=0)
+    individuals = Individuals(models, sizes[:, order], census, spread)
     if values.any():
         found += (plausible_growth({"": individuals.census.model}, options.interval),)
     if not options.recruit_if:
         by_stage = effort.sum(axis=(0, 2))
         found += newcomer_checks(steps, breeding=by_stage / sizes.sum(axis=0) > by_stage.sum() / sizes.sum())
     return individuals, (*_sample_checks(individuals), *found)
+
+
+def _variance_within_years(values: Array, year: Array, stage: Array, count: Array) -> Array:
+    """By stage, the variance among individuals about their own year's mean."""
+    sizes, sums = np.zeros((2, year.max() + 1, stage.max() + 1))
+    np.add.at(sizes, (year, stage), count)
+    np.add.at(sums, (year, stage), values * count)
+    departures = values - (sums / np.maximum(sizes, 1e-300))[year, stage]
+    return np.bincount(stage, count * departures**2) / np.maximum(np.maximum(sizes - 1, 0).sum(axis=0), 1)
 
 
 def _with_own_stages(table: FieldTable, steps: Transitions, kept: Array) -> Transitions:

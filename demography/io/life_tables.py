@@ -67,25 +67,29 @@ def read_rates(sheet: Sheet, options: Options) -> list[Block]:
     for table, schedule in zip(tables, schedules, strict=True):
         place = np.array([columns.records.row(table.rows[0]), columns.records.position(columns[label])])
         places = np.broadcast_to(place, (len(counted), len(counted), 2))
-        for part, whole in zip(("survival", "fecundity"), _model(schedule, options.timing).parts, strict=True):
-            block = Block(sheet, (table.year,), counted, whole[first:, first:], places, origin="columns")
-            blocks.append(replace(block, part=part, group=table.group, from_table=True))
+        model = _model(schedule, stages, first, options.timing)
+        # Otherwise the first row's survival is two of the model's rates, which could then be changed apart.
+        cycle = model if first or options.timing == "postbreeding" else None
+        for part, values in zip(("survival", "fecundity"), model.parts, strict=True):
+            block = Block(sheet, (table.year,), counted, values, places, origin="columns")
+            blocks.append(replace(block, part=part, group=table.group, from_table=True, life_cycle=cycle))
     return blocks
 
 
-def _model(schedule: Schedule, timing: str) -> LifeCycle:
+def _model(schedule: Schedule, names: list[str], first: int, timing: str) -> LifeCycle:
+    """Of the classes from `first` on."""
     survival, growth, fertility = schedule
-    names = [str(index) for index in range(len(survival))]
-    moves = {origin: {to: chance} for (origin, to), chance in zip(pairwise(names), growth[:-1], strict=True)}
+    steps = zip(pairwise(names[first:]), growth[first:-1], strict=True)
     is_before = timing == "prebreeding"
+    entering = {names[1]: 1} if first else {names[0]: 1 - growth[0], names[1]: growth[0]}
     return LifeCycle(
-        survival=survival,
-        fertility=fertility,
-        growth=moves,
+        survival=survival[first:],
+        fertility=fertility[first:],
+        growth={origin: {to: chance} for (origin, to), chance in steps},
         timing=timing,
         newborn_survival=survival[0] if is_before else None,
-        recruit_shares={names[0]: 1 - growth[0], names[1]: growth[0]} if is_before else None,
-        stages=names,
+        recruit_shares=entering if is_before else None,
+        stages=names[first:],
     )
 
 

@@ -16,7 +16,7 @@ from demography.io.layouts import is_description, read_sheet
 from demography.io.life_tables import read_rates
 from demography.io.matrix_checks import matrix_checks, with_unobserved_filled
 from demography.io.options import Options
-from demography.io.sheet import Notes, Unreadable, as_names, listed
+from demography.io.sheet import Notes, Unreadable, as_names, key, listed
 from demography.io.stages import censuses_on
 from demography.io.study import Study
 from demography.models.matrix import MatrixModel
@@ -24,11 +24,11 @@ from demography.results import failures
 
 _FOR_RECORDS = (
     *("offspring_column", "recruit_stage", "recruits_per_offspring", "recruitment", "dead", "contradictions"),
-    *("plot_column", "recruit_if", "dormant_if", "dead_if"),
+    *("plot_column", "recruit_if", "dormant_if", "dead_if", "recruits", "breeders", "relative_fertility"),
 )
 _FOR_TABLES = ("year_column", "value_column", "keep_if")
 _NOT_FOR_RATES = ("value_column", "orientation", "large_rates")
-_FOR_MATRICES = ("empty_stages", "timing")
+_FOR_MATRICES = ("empty_stages", "sample_sizes")
 # Checks whose failure means that the matrices themselves may be wrong, and not only uncertain.
 _MISREADINGS = (
     *("newcomers", "one population", "offspring and recruits", "a matrix for each group"),
@@ -75,6 +75,12 @@ def read_matrices(
     timing                  "prebreeding" or "postbreeding": the census of a life table, or of vital rates
     empty_stages            "died" or "unobserved": what a column of zeros means
     recruitment             "yearly" for each year's own recruits for each fruit, in place of one ratio
+    recruits                the recruits that were counted apart from the records: a total, or one for each year
+    breeders                by stage, how many in the records bred, where it is not known which did
+    relative_fertility      by stage, where not even that is known. This and `breeders` need `timing`.
+    probabilities           the chance of each year, for `read_study(...).years()` and its mean matrix
+    sample_sizes            by stage, the individuals behind each matrix, for `read_study(...).census()`
+    sampling                "quotas" if a set number of each stage was followed, and not a "random" sample
 
     `id_column`, `group_column`, `keep_if`, `interval` and the rest of a study's design are as in `read_size_records`.
     The matrices of groups are named by group and year; `read_study` keeps them apart. A mapping from names to
@@ -102,14 +108,19 @@ def read_study(
     cells: str = "",
     decimal: str = "auto",
     encoding: str = "",
+    other_sheets: Sequence[str] = (),
     **settings: Any,
 ) -> Study:
-    """As `read_matrices`, with everything that a report needs. Warnings are left in the notes."""
+    """As `read_matrices`, with everything that a report needs. Warnings are left in the notes.
+
+    `other_sheets` hold something else, such as ranges, and are passed over.
+    """
     known = ["sheets", "cells", "decimal", "encoding", *(option.name for option in fields(Options))]
     for name in settings:
         checks.choice("An option of read_study", name, known)
     options, notes = Options.checked(**settings), Notes()
     pages = read_sheets(path, notes, sheets=as_names(sheets), cells=cells, decimal=decimal, encoding=encoding)
+    pages = [sheet for sheet in pages if key(sheet.name) not in map(key, as_names(other_sheets))]
     blocks: list[Block] = []
     tables: list[tuple[str, Columns]] = []
     has_rates = False
@@ -139,7 +150,8 @@ def read_study(
     if tables:
         if len({columns.sheet.file for _, columns in tables}) == len(tables) > 1:
             tables = [(Path(columns.sheet.file).stem, columns) for _, columns in tables]
-        _mention_idle(_FOR_MATRICES, options, notes)
+        is_timed = options.breeders or options.relative_fertility
+        _mention_idle(_FOR_MATRICES if is_timed else (*_FOR_MATRICES, "timing"), options, notes)
         with headings_shown(tables[0][1].sheet):
             return read_individuals(tables, options, notes)
     if not blocks:
@@ -149,7 +161,9 @@ def read_study(
             "For a row for each individual and census, set id_column."
         )
     _mention_idle(_FOR_RECORDS, options, notes)
-    _mention_idle(_NOT_FOR_RATES if has_rates else ("timing",), options, notes)
+    _mention_idle(_NOT_FOR_RATES if has_rates else (), options, notes)
+    if not options.sample_sizes:
+        _mention_idle(("sampling",) if has_rates else ("sampling", "timing"), options, notes)
     if not any(block.from_table or block.origin == "columns" for block in blocks):
         _mention_idle(_FOR_TABLES, options, notes)
     return _of_matrices(assemble(blocks, options, notes), options, notes)
@@ -168,7 +182,7 @@ def _of_matrices(found: Assembled, options: Options, notes: Notes) -> Study:
         for note in own_notes if name else ():
             notes.add(f"In {name}: {note}")
         own_checks = matrix_checks(models, options.interval, options.empty_stages)
-        return Study(models, own_notes, None, interval=options.interval, checks=own_checks, name=name)
+        return Study(models, own_notes, None, interval=options.interval, checks=own_checks, name=name, options=options)
 
     if not found.groups:
         return population(found.models, "")

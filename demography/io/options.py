@@ -3,8 +3,9 @@
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-from demography import checks
+from demography import checks, matching
 from demography.io import vocabulary as words
+from demography.io.by_name import is_named
 from demography.io.columns import Role
 from demography.io.sheet import Notes, as_names, key, listed
 
@@ -21,6 +22,7 @@ _CHOICES = {
     "timing": ("unknown", "prebreeding", "postbreeding"),
     "empty_stages": ("unknown", "died", "unobserved"),
     "recruitment": ("pooled", "yearly"),
+    "sampling": ("random", "quotas"),
 }
 
 
@@ -46,6 +48,8 @@ class Design:
         for option in fields(cls):
             name, value = option.name, given.get(option.name, option.default)
             if isinstance(option.default, tuple):
+                if matching.is_labelled(value):
+                    value = [f"{label} = {number}" for label, number in value.items()]
                 given[name] = as_names(value)
             elif name in _CHOICES:
                 checks.choice(name, value, _CHOICES[name])
@@ -87,6 +91,16 @@ class Options(Design):
     recruits_per_offspring: float = 0
     recruitment: str = "pooled"
     dead: str = ""
+    recruits: tuple[str, ...] = ()
+    breeders: tuple[str, ...] = ()
+    relative_fertility: tuple[str, ...] = ()
+    probabilities: tuple[str, ...] = ()
+    sample_sizes: tuple[str, ...] = ()
+    sampling: str = "random"
+
+    @property
+    def has_yearly_recruits(self) -> bool:
+        return len(self.recruits) > 1 or any(map(is_named, self.recruits))
 
     @property
     def columns(self) -> dict[str, str]:

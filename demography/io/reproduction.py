@@ -188,13 +188,16 @@ class Recruitment(NamedTuple):
         rates = np.divide(self.recruits, self.effort, out=np.full(len(is_own), recruits / total), where=is_own)
         how = "on average, but each year has its own ratio" if is_own.any() else "in every year"
         can_vary = (self.effort > 0).sum() > 1 and not is_own.any()
-        notes.add(
+        note = (
             f"{name!r} does not count recruits. In all, {total:,.0f} were followed by {recruits:,.0f} new individuals "
             f"a year later, so each is taken to give {recruits / total:.4g} recruits, {how}. That assumes that the "
             "same plots were searched each year, with no seed bank or immigration. To use another number, set "
-            "recruits_per_offspring." + (" For each year's own, set recruitment to 'yearly'." if can_vary else ""),
-            warn=True,
+            "recruits_per_offspring." + (" For each year's own, set recruitment to 'yearly'." if can_vary else "")
         )
+        if options.recruits:
+            note = f"The {recruits:,.0f} recruits were shared among their possible parents by {name!r}."
+            note += " One ratio serves for all years: to let them differ, give recruits for each." if can_vary else ""
+        notes.add(note, warn=can_vary or not options.recruits)
         if is_own.any() and (others := [year for year, own in zip(self.years, is_own, strict=True) if not own]):
             notes.add(f"{listed(others)} took the average ratio, having no {name!r} or no count of what followed.")
         if is_own.any() and (orphans := self.recruits[~is_own].sum()):

@@ -5,15 +5,20 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from demography import checks
 from demography.checks import Array, Undefined
-from demography.environments.kernel_selection import mean_model
+from demography.environments.kernel_selection import KernelSelection, mean_model
 from demography.estimation.census import Census
 from demography.estimation.groups import chosen
 from demography.estimation.start import Start, starting_point
 from demography.estimation.transitions import Accounts, Transitions
+from demography.estimation.yearly_samples import effective_sizes
 from demography.io.births import other_readings, split_births
-from demography.io.sheet import Notes, counted
+from demography.io.by_name import chances_by_name, numbers_by_name
+from demography.io.options import Options
+from demography.io.sheet import Notes, Unreadable, counted
 from demography.models.matrix import MatrixModel
 from demography.results import Check, Result, failures, frame
 
@@ -30,6 +35,7 @@ class Individuals(Result):
     models: dict[str, MatrixModel]
     sample_sizes: Array
     census: Census
+    offspring_variance: Array  # by stage, among the individuals of one year
 
     def table(self) -> "pd.DataFrame":
         """Individuals of known fate, by year and first stage."""
@@ -56,6 +62,7 @@ class Study(Result):
     name: str = ""  # of the group
     transitions: Transitions | None = None
     accounts: Accounts | None = None
+    options: Options = field(default_factory=Options)
 
     def group(self, name: str = "") -> "Study":
         """One population: the group of that name, or else the first, or else all there is."""
@@ -69,13 +76,24 @@ class Study(Result):
     @cached_property
     def model(self) -> MatrixModel:
         """The one matrix that stands for the study: all individuals pooled, or else the mean of the years."""
-        return self.individuals.census.model if self.individuals else mean_model(self._one_population())
+        if self.individuals:
+            return self.individuals.census.model
+        return self.years().mean_model if self.options.probabilities else mean_model(self._one_population())
+
+    def years(self, persistence: float = 0) -> KernelSelection:
+        """A future in which each year is one of these, with equal chances unless `probabilities` were given."""
+        chances = chances_by_name("probabilities", self.options.probabilities, list(self._one_population()))
+        return KernelSelection(
+            self.models, chances if self.options.probabilities else None, autocorrelation=persistence
+        )
 
     @property
     def model_name(self) -> str:
         if len(self.models) == 1:
             return "the matrix"
-        return "the pooled matrix" if self.individuals else "the mean matrix"
+        if self.individuals:
+            return "the pooled matrix"
+        return "the weighted mean matrix" if self.options.probabilities else "the mean matrix"
 
     def with_births(self, births: Sequence[str] | str = ()) -> "Study":
         """The same study with survival and fecundity apart, if they can be told. See `split_births`."""
@@ -89,6 +107,34 @@ class Study(Result):
             for text, split in other_readings(self._one_population()).items()
         }
 
+    @cached_property
+    def sample_sizes(self) -> Array:
+        """The individuals behind each matrix (rows) and stage: counted in the records, or as `sample_sizes` says."""
+        self.require("sample sizes")
+        if self.individuals:
+            return self.individuals.sample_sizes
+        stages = self.model.stages
+        sizes = numbers_by_name("sample_sizes", self.options.sample_sizes, stages)
+        if (wrong := (sizes < 1) | (sizes % 1 > 0)).any():
+            raise Unreadable(
+                f"sample_sizes is {sizes[wrong][0]:g} for {stages[wrong.argmax()]!r}. Give the whole number of "
+                "individuals that were followed in each stage, for one matrix."
+            )
+        return np.tile(sizes, (len(self.models), 1))
+
+    def census(self, weights: Array | None = None) -> Census:
+        """What to resample for sampling error: that of `model`; or, with `weights` by year (and stage), that of
+        the mean of the years so weighted."""
+        sizes = self.sample_sizes
+        if self.individuals:
+            census = self.individuals.census
+        else:
+            self.require("births")
+            weights = self.years().probabilities if weights is None else weights
+            timing = "postbreeding" if self.options.timing == "postbreeding" else "prebreeding"
+            census = Census.from_model(self.model, sizes.sum(axis=0), sampling=self.options.sampling, timing=timing)
+        return census if weights is None else census.resized(effective_sizes(sizes, weights.reshape(len(sizes), -1)))
+
     def start(self, initial: Sequence[float] | float = (), threshold: float = 0) -> Start:
         """The start and the threshold of a risk: by default 100 breeders with their share of the rest, and a tenth."""
         return starting_point(self.model, initial, threshold)
@@ -96,13 +142,18 @@ class Study(Result):
     def require(self, *needs: str) -> None:
         """Raise `Undefined`, with the reason, if the data lack any of these:
 
-        "reproduction", "records" of individuals, two or more "years", "births" apart from survival, "chance" (years
-        or births, so that something can vary), and "few states" (for an analysis of all years and stages at once).
+        "reproduction", "records" of individuals, "sample sizes" (or records), two or more "years", "births" apart
+        from survival, "chance" (years or births, so that something can vary), and "few states" (for an analysis of
+        all years and stages at once).
         """
         model, years = self.model, len(self.models)
         tests = {
             "reproduction": (not model.is_split or model.fecundity.any(), "The data show no reproduction."),
             "records": (self.individuals, "That needs records of individuals, and these data are matrices."),
+            "sample sizes": (
+                self.individuals or self.options.sample_sizes,
+                "That needs records of individuals, or the numbers behind the matrices in sample_sizes.",
+            ),
             "years": (years > 1, "There is only one matrix, so nothing is known of how years differ."),
             "births": (model.is_split, "It is not known which entries are births."),
             "chance": (years > 1 or model.is_split, "Nothing can vary, with one matrix whose births are not known."),

@@ -1,6 +1,6 @@
 """A year as a product of seasons (Caswell and Trevisan 1994), with a harvest after any of them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -66,12 +66,8 @@ class SeasonalModel(MatrixModel):
         shares = _harvest_shares({} if harvest is None else harvest, names, matrices, self.stages)
         self.seasons, self._models, self._matrices, self._shares = names, tuple(members), tuple(matrices), shares
         split = len(models) == len(members) and all(model.is_split for model in models)
-        # The individual itself, and its descendants. Subtracting U from A would leave rounding noise in F.
-        alive, born = np.eye(size), np.zeros((size, size))
-        for member, matrix, share in zip(members, matrices, shares, strict=True):
-            survival, fecundity = member.parts if split else (matrix, 0 * matrix)
-            kept = (1 - share)[:, None]
-            alive, born = kept * (survival @ alive), kept * (matrix @ born + fecundity @ alive)
+        parts = [member.parts for member in members] if split else [(matrix, 0 * matrix) for matrix in matrices]
+        alive, born = annual_parts(parts, shares)
         self.parts = (locked(alive), locked(born)) if split else (locked(alive),)
 
     def split(self, purpose: str) -> tuple[Array, Array]:
@@ -149,6 +145,17 @@ class SeasonalModel(MatrixModel):
                 for stage, value in zip(stages, values[season], strict=True):
                     rows.setdefault((season, stage), {})[column] = value
         return frame(rows).T.rename_axis(["season", "stage"])
+
+
+def annual_parts(seasons: Sequence[Sequence[Array]], harvests: Iterable[Array]) -> tuple[Array, Array]:
+    """Survival and fecundity over the year, from those of each season. They may be stacks of matrices."""
+    size = seasons[0][0].shape[-1]
+    # The individual itself, and its descendants. Subtracting U from A would leave rounding noise in F.
+    alive, born = np.eye(size), np.zeros((size, size))
+    for (survival, fecundity), share in zip(seasons, harvests, strict=True):
+        kept = (1 - share)[:, None]
+        alive, born = kept * (survival @ alive), kept * ((survival + fecundity) @ born + fecundity @ alive)
+    return alive, born
 
 
 def _stages_of_season(count: int, annual: tuple[str, ...]) -> tuple[str, ...]:

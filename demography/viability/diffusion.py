@@ -62,8 +62,8 @@ class DiffusionRisk(Result):
     @property
     def in_words(self) -> str:
         lower, upper = map(percent, self.interval)
-        band = f"all {lower}" if lower == upper else f"{lower} to {upper}"
-        return f"{percent(self.probability)} (95% interval: {band})"
+        band = "throughout its 95% interval" if lower == upper else f"95% interval from {lower} to {upper}"
+        return f"{percent(self.probability)} ({band})"
 
     def table(self) -> "pd.DataFrame":
         """The chance by each year, with its confidence band."""

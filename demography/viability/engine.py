@@ -1,4 +1,4 @@
-"""One block of replicates, through sampling error, environment, density dependence and demographic noise."""
+"""One block of replicates, through sampling error, environment, density, demographic noise and management."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from demography.viability.draws import MOST_EXACT, Draws
 from demography.viability.risk import first_passage
 from demography.viability.scenario import LARGEST_COUNT, Scenario
 
-SAMPLING, ENVIRONMENT, DEMOGRAPHY = range(3)
+SAMPLING, ENVIRONMENT, DEMOGRAPHY, MANAGEMENT, CEILINGS = range(5)
 # Results for a seed depend on how replicates are split, so these two must not change.
 BLOCK_REPLICATES, BLOCK_NUMBERS = 2_500, 2_000_000
 IN_YEARS, IN_MODELS = "years", "sampled models"
@@ -32,6 +32,9 @@ class Plan:
     kept: int = 0  # how many trajectories to return
     keep_stages: bool = False
     thresholds: tuple[tuple[float, bool], ...] = ()
+    # Variants that differ in their rules and sources of chance, and not only in their values, stay paired if they
+    # share a block size and each year starts its draws afresh. This is that size.
+    shared_block: int | None = None
 
     @property
     def block_size(self) -> int:
@@ -41,11 +44,14 @@ class Plan:
             held *= len(scenario.estimates.sources)
         elif scenario.environment.finite is not None and (_thins(scenario) or not _crowding(scenario)):
             held = 8 * classes  # it shares its matrices with the others
-        return int(np.clip(BLOCK_NUMBERS // held, 1, BLOCK_REPLICATES))
+        return int(np.clip(BLOCK_NUMBERS // held, 1, self.shared_block or BLOCK_REPLICATES))
 
-    def stream(self, block: int, purpose: int) -> np.random.Generator:
+    def stream(self, block: int, purpose: int, *year: int) -> np.random.Generator:
         """Each source of chance has its own, so that a change in one leaves the others' draws as they were."""
-        return np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=(block, purpose)))
+        return np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=(block, purpose, *year)))
+
+    def draws(self, block: int, purpose: int, *year: int) -> Draws:
+        return Draws(self.stream(block, purpose, *year), self.paired)
 
 
 class Block(NamedTuple):
@@ -89,17 +95,20 @@ def run_block(plan: Plan, block: int) -> Block:
 
 def _censuses(plan: Plan, block: int, size: int, repairs: Counter[tuple[str, str]]) -> Iterator[Array]:
     """The counts (classes, replicates) from year 0."""
-    scenario, draws = plan.scenario, Draws(plan.stream(block, DEMOGRAPHY), plan.paired)
+    scenario, draws = plan.scenario, plan.draws(block, DEMOGRAPHY)
     ceilings = [(rule.limit, *rule.marks(scenario.stages)) for rule in scenario.rules if isinstance(rule, Ceiling)]
     crowding, thins = _crowding(scenario), _thins(scenario)
     counts = np.repeat(scenario.initial[:, None], size, axis=1)
     counts = draws.rounded(counts) if scenario.noise else counts
     yield counts
-    for _, year in zip(range(scenario.years), _years(plan, block, size, repairs), strict=False):
+    for step, year in zip(range(1, scenario.years + 1), _years(plan, block, size, repairs), strict=False):
+        rounding = draws
+        if plan.shared_block:
+            draws, rounding = plan.draws(block, DEMOGRAPHY, step), plan.draws(block, CEILINGS, step)
         parts = _rates(scenario, year, size, repairs)
         for ceiling in ceilings:
             counts = _capped(counts, *ceiling)
-            counts = draws.rounded(counts) if scenario.noise else counts
+            counts = rounding.rounded(counts) if scenario.noise else counts
         acting = [counts] * len(parts)
         if thins:
             factors = _column_factors(crowding, counts)
@@ -113,6 +122,9 @@ def _censuses(plan: Plan, block: int, size: int, repairs: Counter[tuple[str, str
             counts = scenario.noise.step(acting[0], acting[1], parts[0], parts[1], draws)
         else:
             counts = np.sum([expected_counts(*pair) for pair in zip(parts, acting, strict=True)], axis=0)
+        if scenario.management.acts:
+            chance = plan.draws(block, MANAGEMENT, step) if scenario.noise else None
+            counts = scenario.management.applied(counts, step, chance)
         yield counts
 
 

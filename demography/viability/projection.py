@@ -36,6 +36,9 @@ def project(
     sampling_error: Any = None,
     fixed_sequence: bool = False,
     counted: Any = None,
+    harvest: Any = None,
+    release: Any = None,
+    release_years: int | None = None,
     keep: str = "totals",
     low_thresholds: Iterable[float] = (1,),
     high_thresholds: Iterable[float] = (),
@@ -45,8 +48,8 @@ def project(
 ) -> Projection:
     """Project a model or an environment many times (Arrontes 2021, with the corrections in docs/viability.md).
 
-    Each replicate draws its model (sampling error). Each year then applies the environment, density dependence and
-    demographic noise, in that order.
+    Each replicate draws its model (sampling error). Each year then applies the environment, density dependence,
+    demographic noise, the harvest and the release, in that order.
 
     initial             a count for each stage, a mapping from stages, or one total to spread as the stable structure
     demographic         True for multinomial fates and Poisson births, False for none, or a DemographicNoise
@@ -54,6 +57,9 @@ def project(
     sampling_error      a Census or SizeFit to resample, or SamplingRanges; for a set of models, a list or mapping
     fixed_sequence      whether all replicates meet the same run of years
     counted             the stages that make up the total; all by default
+    harvest             the share removed at the end of each year: one for all stages, a list, or a mapping
+    release             the numbers added after that, before the census: a list, or a mapping from stages
+    release_years       the number of years with a release, from the first; all by default
     keep                "totals", "stages" (counts by stage too), or "summaries" for very many replicates. That times
                         only `low_thresholds` and `high_thresholds`, and keeps only the first trajectories.
     paired              slower demographic draws that stay in step between scenarios run from one seed
@@ -74,6 +80,9 @@ def project(
         sampling_error=sampling_error,
         fixed_sequence=fixed_sequence,
         counted=counted,
+        harvest=harvest,
+        release=release,
+        release_years=release_years,
     )
     thresholds = (*_thresholds("low", low_thresholds), *_thresholds("high", high_thresholds))
     plan = make_plan(scenario, replicates, rng, keep=keep, thresholds=thresholds, paired=paired)

@@ -14,6 +14,7 @@ from demography.markup import format_value
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
 from demography.results import Result, frame
+from demography.viability.engine import Plan
 from demography.viability.projection import check_work, make_plan, run_plan
 from demography.viability.risk import Projection, chance_interval, checked_threshold, event_name, passes
 from demography.viability.scenario import Scenario
@@ -87,13 +88,16 @@ class RiskSensitivity(Immutable, Result):
         if before.shape != after.shape:
             raise ValueError("simulate changed its number of replicates, so they cannot be paired. Keep it fixed.")
         change, cut = before - after, self.fraction * self.parameters[name]
-        self.changed_probability[name], self.change_error[name] = float(after.mean()), _error(change)
-        self.sensitivity[name], self.sensitivity_error[name] = float(change.mean()) / cut, _error(change) / abs(cut)
+        self.changed_probability[name], self.change_error[name] = float(after.mean()), paired_error(change)
+        self.sensitivity[name], self.sensitivity_error[name] = (
+            float(change.mean()) / cut,
+            paired_error(change) / abs(cut),
+        )
         self.elasticity[name] = self.elasticity_error[name] = math.nan
         if self.probability:
             relative = float(change.mean()) / self.probability
             self.elasticity[name] = relative / self.fraction
-            self.elasticity_error[name] = _error(change - relative * before) / (self.fraction * self.probability)
+            self.elasticity_error[name] = paired_error(change - relative * before) / (self.fraction * self.probability)
 
     def _caveat(self) -> str:
         if self.probability == 1:
@@ -136,7 +140,8 @@ class RiskSensitivity(Immutable, Result):
         )
 
 
-def _error(terms: Array) -> float:
+def paired_error(terms: Array) -> float:
+    """The standard error of a mean over replicates, or over pairs of them."""
     # Where no pair differs, the error is not 0: one more replicate might have.
     return max(float(terms.std()) / math.sqrt(len(terms)), 1 / len(terms))
 
@@ -156,10 +161,13 @@ def risk_sensitivity(
     sampling_error: Any = None,
     fixed_sequence: bool = False,
     counted: Any = None,
+    harvest: Any = None,
+    release: Any = None,
+    release_years: int | None = None,
     rng: Seed = None,
     executor: Any = None,
 ) -> RiskSensitivity:
-    """The sensitivity of a risk to vital rates, density dependence, environmental variance and catastrophes.
+    """The sensitivity of a risk to vital rates, density dependence, the environment and management.
 
     The vital rates are a LifeCycle's own, or each nonzero entry, or past 40 of those all survival and all fecundity.
     `rates` names groups to cut instead: {"births": "fecundity", "young": {"survival": ["juvenile"]}}. A group, like the
@@ -180,15 +188,23 @@ def risk_sensitivity(
         sampling_error=sampling_error,
         fixed_sequence=fixed_sequence,
         counted=counted,
+        harvest=harvest,
+        release=release,
+        release_years=release_years,
         rates=rates,
     )
-    plan = replace(make_plan(scenario, replicates, rng, keep="summaries", paired=True), kept=0)
-    values = {name: value for name, value in scenario.values().items() if value}
+    plan = make_plan(scenario, replicates, rng, keep="summaries", paired=True)
+    return plan_sensitivity(plan, threshold, above, fraction, executor)
+
+
+def plan_sensitivity(plan: Plan, threshold: float, above: bool, fraction: float, executor: Any) -> RiskSensitivity:
+    """Cut each nonzero value of the plan's scenario in turn."""
+    values = {name: value for name, value in plan.scenario.values().items() if value}
     check_work(plan, len(values) + 1, executor)
     with progress(plan.replicates * (len(values) + 1), "Projecting") as bar:
 
         def simulate(changed: dict[str, float], seed: int) -> Projection:
-            return run_plan(replace(plan, scenario=scenario.with_values(changed)), executor, bar)
+            return run_plan(replace(plan, scenario=plan.scenario.with_values(changed), kept=0), executor, bar)
 
         # The plan holds the seed, so this one goes unused.
         return RiskSensitivity(simulate, values, threshold=threshold, above=above, fraction=fraction, rng=0)

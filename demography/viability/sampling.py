@@ -12,7 +12,6 @@ from demography.checks import Array, Immutable, Seed
 from demography.environments.base import Environment
 from demography.environments.year import Year, repaired
 from demography.estimation.fitted import Fitted
-from demography.estimation.sizes.fit import SizeFit
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
 from demography.models.rate_choices import range_widths
@@ -52,10 +51,15 @@ class FittedRanges:
 
 @dataclass(frozen=True)
 class Transferred:
-    """The relative errors of a fit, laid on `model`. So a harvest, or other change to the fit's own model, is kept."""
+    """The relative errors of a fit, laid on `model`. So a harvest, or other change to the fit's own model, is kept.
+
+    With `by_fate`, death has its relative error too, and each stage's fates are scaled to sum to 1. Survival then
+    stays a chance, however far `model` is from the fit's own.
+    """
 
     model: MatrixModel
     fit: Fitted
+    by_fate: bool = False
 
     def resample(self, count: int, rng: Seed = None) -> tuple[Array, ...]:
         return self.laid_on(np.stack(self.fit.resample(count, rng)))
@@ -69,7 +73,15 @@ class Transferred:
             # Far in a kernel's tails the ratios mean little, so each size's total gets the error of its own total.
             totals = _in_proportion(*(each.sum(axis=2, keepdims=True) for each in (parts, resampled, estimate)))
             found *= totals / np.maximum(found.sum(axis=2, keepdims=True), 1e-300)
+        elif self.by_fate and self.model.is_split:
+            deaths = (np.maximum(1 - each[0].sum(axis=1, keepdims=True), 0) for each in (parts, resampled, estimate))
+            fates = found[0].sum(axis=1, keepdims=True) + _in_proportion(*map(_without_dust, deaths))
+            found[0] = np.where(fates > 0, found[0] / np.where(fates > 0, fates, 1), parts[0])
         return tuple(found)
+
+
+def _without_dust(deaths: Array) -> Array:
+    return np.where(deaths > checks.ROUNDING, deaths, 0)
 
 
 def _in_proportion(parts: Array, resampled: Array, estimate: Array) -> Array:
@@ -91,8 +103,8 @@ class Estimates:
                 "matrix to replace. Use a model, a KernelSelection or a RateNoise; or project once for each refit of "
                 "the parameters."
             )
-        # A fit's yearly models share its curves, so a replicate has the same errors in every year.
-        self.shared = given if isinstance(given, SizeFit) else None
+        # One fit for all the years gives a replicate the same errors in each.
+        self.shared = given if isinstance(given, Fitted) else None
         given = [given] * len(models) if self.shared else given
         pairs = list(zip(_one_for_each(given, list(models)), models.values(), strict=True))
         # One census met twice, as in a sequence of years that repeats, is still one estimate.
@@ -109,7 +121,7 @@ class Estimates:
                 drawn.append(drawn[first])
                 continue
             if shared is not None and self.shared:
-                parts = Transferred(model, self.shared).laid_on(shared)
+                parts = Transferred(model, self.shared, by_fate=len(self.sources) > 1).laid_on(shared)
             else:
                 parts = replace(source, model=model).resample(count, rng)
             drawn.append(repaired(tuple(_as_parts_of(environment.typical_model, np.stack(parts)))))

@@ -17,6 +17,7 @@ from demography.models.rate_choices import chosen_rates
 from demography.models.states import PARTS, entries
 from demography.viability.demographic import FatesAndBirths, demographic_draws
 from demography.viability.density import Ceiling, DensityDependence, density_rules
+from demography.viability.management import Management
 from demography.viability.sampling import Estimates
 
 MOST_YEARS = 10_000
@@ -45,6 +46,7 @@ class Scenario:
     estimates: Estimates | None
     counted: Array
     fixed_sequence: bool
+    management: Management
     groups: Mapping[str, RateGroup] | None = None  # None for the default choice of rates
     changed_rates: Mapping[str, float] = field(default_factory=dict)
 
@@ -60,6 +62,9 @@ class Scenario:
         sampling_error: Any = None,
         fixed_sequence: bool = False,
         counted: Any = None,
+        harvest: Any = None,
+        release: Any = None,
+        release_years: int | None = None,
         rates: Mapping[str, Any] | None = None,
     ) -> "Scenario":
         """The arguments are those of `project`, with `rates` as in `risk_sensitivity`."""
@@ -81,15 +86,16 @@ class Scenario:
             noise=noise,
             counted=matching.chosen_stages("counted", counted, model.stages),
             fixed_sequence=checks.flag("fixed_sequence", fixed_sequence),
+            management=Management.build(model, harvest, release, release_years),
             groups=None if rates is None else _named_groups(rates, model),
         )
 
     def values(self) -> dict[str, float]:
-        """Every number that can be changed: the vital rates, then density dependence, then the environment."""
+        """Every number that can be changed: the vital rates, density dependence, the environment and management."""
         own = {name: group.value for name, group in self._rate_groups.items()} | dict(self.changed_rates)
         rates = self._life_cycle.values() if self._life_cycle else own
         others = {name: self.rules[index].values()[key] for name, (index, key) in self._rule_names().items()}
-        others |= self.environment.values()
+        others |= self.environment.values() | self.management.values()
         if repeated := sorted(rates.keys() & others.keys()):
             raise ValueError(f"rates has the name {repeated[0]!r}, which another parameter has. Rename it.")
         return rates | others
@@ -115,6 +121,7 @@ class Scenario:
             self,
             environment=environment,
             rules=tuple(rules),
+            management=self.management.with_values(among(self.management.values())),
             groups=None if self._life_cycle else self._rate_groups,
             changed_rates={**self.changed_rates, **rates},
         )

@@ -154,11 +154,13 @@ class Report:
             self._warned.add(str(message))
             self.note(f"Warning: {message}")
 
-    def table(self, name: str, data: Any, caption: str, digits: int | Mapping[str, int] = 4) -> None:
-        """Show a DataFrame, or a result's `table()`, folded if it is long; and save it as tables/NAME.csv."""
+    def table(
+        self, name: str, data: Any, caption: str, digits: int | Mapping[str, int] = 4, *, fold: bool = True
+    ) -> None:
+        """Show a DataFrame, or a result's `table()`; and save it as tables/NAME.csv. A long one will `fold`."""
         from demography.display.tables import Table
 
-        table = Table(data, caption, digits)
+        table = Table(data, caption, digits, fold=fold)
         if path := self._path("tables", name, ".csv"):
             table.to_csv(path)
         _show_table(table)

@@ -80,7 +80,7 @@ def test_bad_sources():
     pair = dm.KernelSelection({"wet": sample.model, "dry": sample.model})
     built = dm.ParameterSelection(lambda year: dm.MatrixModel([[year["R"]]]), dm.ParameterTable({"R": [0.5, 2.0]}))
     for source, error, message in [
-        (pair, sample, "one Census for each"),
+        (pair, [sample], "one Census for each"),
         (pair, {"wet": sample, "dray": sample}, "the environments are wet, dry"),
         (sample.model, True, "Give a Census"),
         (sample.model, chthamalus.census(), "same stages"),

@@ -1,0 +1,132 @@
+"""Rates named in words, as `survival of adult` or `seed to seedling`; and changes to them, as `births * 1.2`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from demography import checks
+from demography.checks import ROUNDING, Array
+from demography.io.by_name import plain_number
+from demography.io.sheet import Unreadable, key, listed
+from demography.io.vocabulary import stage_key
+from demography.models.life_cycle import LifeCycle
+from demography.models.matrix import MatrixModel
+
+_PARTS = {"survival": 0, "births": 1, "fecundity": 1, "fertility": 1, "reproduction": 1}
+_NAME = re.compile(rf"({'|'.join(_PARTS)})\b(?: of| from)? ?(.*)")
+
+
+def marked_rates(parameter: str, names: Sequence[str], model: MatrixModel) -> Array:
+    """Marks the entries of each part that any of the names stands for; all of them if there are no names."""
+    return np.any([_marked(parameter, name, model) for name in names or ["all"]], axis=0)
+
+
+def _marked(parameter: str, name: str, model: MatrixModel) -> Array:
+    text, parts = key(name.replace("→", " to ")), np.stack(model.parts)
+    marked = np.full(parts.shape, text == "all")
+    positions = {stage_key(stage): index for index, stage in enumerate(model.stages)}
+    match = _NAME.fullmatch(text)
+    if entry := _entry(text, positions):
+        marked[:, *entry] = True
+    elif match and not model.is_split:
+        raise Unreadable(f"{parameter} has {name!r}, but it is not known which entries are births. Set births.")
+    elif match and (entry := _entry(match[2], positions)):
+        marked[_PARTS[match[1]], *entry] = True
+    elif match and (not match[2] or stage_key(match[2]) in positions):
+        marked[_PARTS[match[1]], :, positions[stage_key(match[2])] if match[2] else slice(None)] = True
+    elif text != "all":
+        raise Unreadable(
+            f"{parameter} has {name!r}, which names no rate. Write survival, births, survival of STAGE, births of "
+            f"STAGE (the parents), or STAGE to STAGE. The stages are {listed(list(model.stages), 30)}."
+        )
+    if not parts[marked].any():
+        raise Unreadable(f"{parameter} has {name!r}, which is 0 in the data, so it would do nothing. Leave it out.")
+    return marked
+
+
+def _entry(text: str, positions: Mapping[str, int]) -> tuple[int, int] | None:
+    """(to, from), if `text` is "A to B". A stage's own name may contain "to", so try every place."""
+    for cut in re.finditer(" to ", text):
+        origin, to = stage_key(text[: cut.start()]), stage_key(text[cut.end() :])
+        if origin in positions and to in positions:
+            return positions[to], positions[origin]
+    return None
+
+
+class Change(NamedTuple):
+    """`rate` is multiplied by `factor` in the matrices that are `named`."""
+
+    text: str
+    rate: str
+    factor: float
+    named: Sequence[str]
+
+
+def with_changes(
+    models: Mapping[str, MatrixModel], changes: Sequence[str], typical: MatrixModel, sets: Mapping[str, Sequence[str]]
+) -> dict[str, MatrixModel]:
+    """Each change is `RATE * FACTOR`, or `RATE in NAME * FACTOR` for one matrix or one of the named `sets` of them.
+
+    The rates are a life cycle's own, or those of `marked_rates`. `deaths` can stand in the place of `survival`.
+    """
+    result = dict(models)
+    scopes = {key(name): own for name, own in ({name: [name] for name in models} | dict(sets)).items()}
+    for text in changes:
+        parts = re.fullmatch(r"(.*\S)\s*(?:[*×]| x )\s*(\S+)", text.strip())
+        if not parts:
+            raise Unreadable(
+                f"changes has {text!r}. Write a rate, a star and what to multiply it by, as: births * 1.2, or: deaths "
+                f"of {typical.stages[-1]} * 0.5."
+            )
+        rate, _, scope = key(parts[1]).rpartition(" in ")
+        rate, named = (rate, scopes[scope]) if rate and scope in scopes else (key(parts[1]), list(models))
+        change = Change(text, rate, plain_number("changes", parts[2]), named)
+        for name in named:
+            model = result[name]
+            if isinstance(model, LifeCycle):
+                result[name] = _vital(model, change, name)
+            else:
+                result[name] = _entries(model, change, typical, name)
+    return result
+
+
+def _vital(model: LifeCycle, change: Change, name: str) -> LifeCycle:
+    wanted, is_deaths = re.subn(r"^(newborn )?deaths", r"\1survival", change.rate)
+    wanted = re.sub("^(births|fecundity|reproduction)", "fertility", wanted)
+    chosen = [rate for rate in model.rates if wanted in (key(rate), rate.partition(" of ")[0])]
+    if not chosen:
+        raise Unreadable(
+            f"changes has {change.text!r}, which names no vital rate. {checks.suggest(wanted, model.rates)}"
+        )
+    new = {rate: change.factor * model.rates[rate] for rate in chosen}
+    if is_deaths:  # a life that ends at its last age is not made longer
+        new = {rate: 1 - change.factor * (1 - model.rates[rate]) for rate in chosen if model.rates[rate]}
+    for rate, value in new.items():
+        if not rate.startswith("fertility"):
+            _check_chance(change, f"the {rate}", name, value)
+    return model.with_rates(new)
+
+
+def _entries(model: MatrixModel, change: Change, typical: MatrixModel, name: str) -> MatrixModel:
+    marked = _marked("changes", re.sub("^deaths", "survival", change.rate), typical)
+    parts = np.stack(model.parts)
+    if change.rate.startswith("deaths"):
+        if (marked[0].any(axis=0) != marked[0].all(axis=0)).any():
+            raise Unreadable(f"changes has {change.text!r}, but deaths are those of a whole stage. Name one stage.")
+        # In a year with no survivors, those saved move as in a typical year.
+        moves = np.where(parts[0].any(axis=0), parts[0], typical.survival)
+        lived = 1 - change.factor * (1 - parts[0].sum(axis=0))
+        parts[0] = np.where(marked[0], lived * moves / np.maximum(moves.sum(axis=0), 1e-300), parts[0])
+    else:
+        parts[marked] *= change.factor
+    for stage, total in zip(model.stages, parts[0].sum(axis=0), strict=True) if model.is_split else ():
+        _check_chance(change, f"the survival of {stage!r}", name, total)
+    return MatrixModel.from_parts(np.maximum(parts, 0), model.states)
+
+
+def _check_chance(change: Change, rate: str, name: str, value: float) -> None:
+    if not -ROUNDING <= value <= 1 + ROUNDING:
+        remedy = "Use a smaller factor" + (", or cut the deaths, as in: deaths * 0.8." if value > 1 else ".")
+        raise Unreadable(f"changes has {change.text!r}, which takes {rate} in {name!r} to {value:.4g}. {remedy}")

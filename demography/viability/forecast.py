@@ -1,0 +1,179 @@
+"""A scenario's risk, and the questions that are answered by replaying its futures with something changed.
+
+Every replay meets the same random numbers. So a difference between two risks is a mean over pairs of futures, and its
+error is far smaller than that of either risk.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from demography import checks
+from demography.checks import Array, Seed, Undefined
+from demography.environments.base import VARIANCE
+from demography.progress import progress
+from demography.results import Check
+from demography.viability.engine import IN_YEARS, Plan
+from demography.viability.projection import check_work, make_plan, run_plan
+from demography.viability.replays import RankedOptions, RiskSources, SmallestStart
+from demography.viability.risk import Projection, Risk, checked_threshold, passes
+from demography.viability.risk_sensitivity import RiskSensitivity, plan_sensitivity
+from demography.viability.scenario import Scenario
+
+# The paper's own barnacle needs a repair in an eighth of its years, and those hardly move its mean matrix.
+MOST_REPAIRED = 0.2
+MOST_SIMULATION_ERROR = 0.025
+LARGEST_START = 1e9
+YEARS, CATASTROPHES, FATES, SAMPLING = "varying years", "catastrophes", "chance fates", "sampling error"
+
+
+def sources_of_chance(scenario: Scenario) -> list[str]:
+    weather = scenario.environment.values()
+    acts = {
+        YEARS: VARIANCE in weather,
+        CATASTROPHES: weather.get("catastrophe probability"),
+        FATES: scenario.noise,
+        SAMPLING: scenario.estimates,
+    }
+    return [source for source, is_on in acts.items() if is_on]
+
+
+def without_sources(scenario: Scenario, sources: list[str]) -> Scenario:
+    """Without its varying years, a scenario has their mean in every year."""
+    calm = {
+        name: 0
+        for source, name in {YEARS: VARIANCE, CATASTROPHES: "catastrophe probability"}.items()
+        if source in sources
+    }
+    return replace(
+        scenario,
+        environment=scenario.environment.with_values(calm),
+        noise=None if FATES in sources else scenario.noise,
+        estimates=None if SAMPLING in sources else scenario.estimates,
+    )
+
+
+def started_with(scenario: Scenario, total: float) -> Scenario:
+    """The stages keep their shares, and those that are counted sum to `total`."""
+    return replace(scenario, initial=scenario.initial * (total / scenario.initial[scenario.counted].sum()))
+
+
+class Forecast:
+    """The futures of a `Scenario`, which is lost below `threshold` and safe at any `high_threshold`."""
+
+    def __init__(
+        self, scenario: Scenario, threshold: float, replicates: int, *, high_threshold: float = 0, rng: Seed = None
+    ) -> None:
+        self.scenario, self.threshold, self.high_threshold = scenario, checked_threshold(threshold), high_threshold
+        timed = ((self.threshold, False), (high_threshold, True))[: 2 if high_threshold else 1]
+        plan = make_plan(scenario, replicates, rng, keep="summaries", thresholds=timed, paired=True)
+        self._plan = replace(plan, shared_block=plan.block_size)
+
+    def _run(self, plan: Plan) -> Projection:
+        check_work(plan, 1, None)
+        with progress(plan.replicates, "Projecting") as bar:
+            return run_plan(plan, None, bar)
+
+    @cached_property
+    def runs(self) -> Projection:
+        return self._run(self._plan)
+
+    @property
+    def risk(self) -> Risk:
+        return self.runs.risk(self.threshold)
+
+    @property
+    def safety(self) -> Risk | None:
+        """The chance of reaching the high threshold, if there is one."""
+        return self.runs.risk(self.high_threshold, above=True) if self.high_threshold else None
+
+    def replay(self, scenario: Scenario) -> Projection:
+        """Another scenario on the same random numbers. Its trajectories are not kept."""
+        return self.runs if scenario is self.scenario else self._run(replace(self._plan, scenario=scenario, kept=0))
+
+    def _lost(self, scenario: Scenario) -> Array:
+        return passes(self.replay(scenario).lowest, self.threshold, False).astype(float)
+
+    def sources(self) -> RiskSources:
+        """The risk from each source of chance alone, and what it adds to all the others."""
+        sources, lost = sources_of_chance(self.scenario), dict[tuple[str, ...], Array]()
+        if not sources:
+            raise Undefined("Nothing is left to chance.")
+
+        def lost_without(off: list[str]) -> Array:
+            if tuple(off) not in lost:
+                lost[tuple(off)] = self._lost(without_sources(self.scenario, off) if off else self.scenario)
+            return lost[tuple(off)]
+
+        alone = {source: lost_without([other for other in sources if other != source]) for source in sources}
+        without = {source: lost_without([source]) for source in sources}
+        return RiskSources(lost_without([]), alone, without, float(lost_without(sources).mean()))
+
+    def compare(self, options: Mapping[str, Scenario], present: str = "as it is") -> RankedOptions:
+        """This scenario, under the name `present`, among the others."""
+        runs = {name: self.replay(scenario) for name, scenario in {present: self.scenario, **options}.items()}
+        return RankedOptions(runs, self.threshold, present)
+
+    def smallest_start(self, level: float, scenario: Scenario | None = None) -> SmallestStart:
+        """The fewest individuals, to within 2%, whose risk is at most `level`. The threshold stays where it is."""
+        level, scenario = checks.number("The acceptable risk", level, 0, 1, strict=True), scenario or self.scenario
+        tried: dict[int, float] = {}
+
+        def is_safe(total: int) -> bool:
+            tried[total] = float(self._lost(started_with(scenario, total)).mean())
+            return tried[total] <= level
+
+        unsafe = math.ceil(self.threshold) - 1  # lost at the first census
+        safe = max(round(scenario.initial[scenario.counted].sum()), unsafe + 1)
+        while not is_safe(safe):
+            # Crowding soon undoes a large start. The risk then stops falling, and may even rise.
+            is_futile = scenario.rules and 0 < tried.get(unsafe, 0) <= tried[safe] < 1
+            if is_futile or safe >= LARGEST_START:
+                return SmallestStart(level, None, tried, self._plan.replicates)
+            unsafe, safe = safe, min(safe * (4 if len(tried) < 5 else 32), int(LARGEST_START))
+        while safe - unsafe > max(1, 0.02 * safe):
+            middle = min(max(round(math.sqrt(max(unsafe, 1) * safe)), unsafe + 1), safe - 1)
+            unsafe, safe = (unsafe, middle) if is_safe(middle) else (middle, safe)
+        return SmallestStart(level, safe, tried, self._plan.replicates)
+
+    def sensitivity(self, fraction: float, replicates: int, *, above: bool = False) -> RiskSensitivity:
+        """Of the risk, or with `above` of reaching the high threshold, from at most that many replicates."""
+        if not replicates:
+            raise Undefined("sensitivity_replicates is 0.")
+        plan = replace(self._plan, replicates=min(replicates, self._plan.replicates))
+        return plan_sensitivity(plan, self.high_threshold if above else self.threshold, above, fraction, None)
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        lower, upper = self.risk.interval
+        error = max(upper - self.risk.probability, self.risk.probability - lower)
+        message = f"The simulation's own error in the risk is within {100 * error:.2g} percentage points."
+        is_precise = error <= MOST_SIMULATION_ERROR
+        return repair_check(self.runs), Check(
+            "number of futures", is_precise, message + ("" if is_precise else " Raise replicates.")
+        )
+
+
+def repair_check(runs: Projection) -> Check:
+    """A repair cuts off one tail of a rate, so many of them change the mean that the user gave."""
+    shares = {
+        kind: count / runs.replicates / (runs.years if kind.startswith(IN_YEARS) else 1)
+        for kind, count in runs.repairs.items()
+        if count
+    }
+    found = "; ".join(
+        f"{kind}: {share:.1%}" if share >= 0.001 else f"{kind}: under 0.1%" for kind, share in shares.items()
+    )
+    message = (
+        f"Impossible rates were drawn and repaired. Of all {found}." if shares else "No impossible rate was drawn."
+    )
+    passed = bool(np.max([0, *shares.values()]) <= MOST_REPAIRED)
+    if not passed:
+        message += (
+            f" Above {MOST_REPAIRED:.0%}, the simulated rates no longer have the means and variances that were given. "
+            "Narrow the ranges; or, with yearly matrices, set variation to 'matrices'."
+        )
+    return Check("repaired draws", passed, message)

@@ -1,0 +1,136 @@
+"""What a `Forecast` finds by replaying its futures. An array of `lost` has 1 for each future that was, and 0 if not."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from demography.checks import Array
+from demography.results import Result, frame
+from demography.viability.risk import Projection, passes
+from demography.viability.risk_sensitivity import paired_error
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False)
+class RiskSources(Result):
+    """The futures lost with every source of chance, with each `alone` and `without` each; and the risk with `none`."""
+
+    lost: Array
+    alone: Mapping[str, Array]
+    without: Mapping[str, Array]
+    none: float
+
+    @property
+    def added(self) -> dict[str, float]:
+        """What each source adds to the risk from all the others. These need not sum to the risk."""
+        return {source: float((self.lost - lost).mean()) for source, lost in self.without.items()}
+
+    def table(self) -> "pd.DataFrame":
+        """A row for each source. The errors are the simulation's standard errors."""
+        rows = {
+            source: {
+                "risk alone": self.alone[source].mean(),
+                "its error": paired_error(self.alone[source]),
+                "risk without it": lost.mean(),
+                "what it adds": self.added[source],
+                "error of that": paired_error(self.lost - lost),
+            }
+            for source, lost in self.without.items()
+        }
+        return frame(list(rows.values()), list(rows), "source of chance")
+
+    def summary(self) -> tuple[str, dict[str, object]]:
+        return f"What each source of chance adds to a risk of {self.lost.mean():.4f}", dict(self.added)
+
+
+@dataclass(frozen=True, repr=False)
+class RankedOptions(Result):
+    """The `runs` of several scenarios on the same random numbers. One of them is the `present`."""
+
+    runs: Mapping[str, Projection]
+    threshold: float
+    present: str
+
+    @cached_property
+    def lost(self) -> dict[str, Array]:
+        """By option, the safest first. Equal risks go by the median final size."""
+        lost = {name: passes(runs.lowest, self.threshold, False).astype(float) for name, runs in self.runs.items()}
+        order = sorted(lost, key=lambda name: (lost[name].mean(), -np.median(self.runs[name].final_sizes)))
+        return {name: lost[name] for name in order}
+
+    def difference(self, first: str, second: str) -> tuple[float, float]:
+        """The risk of the first less that of the second, and its standard error."""
+        pairs = self.lost[first] - self.lost[second]
+        return float(pairs.mean()), paired_error(pairs)
+
+    @property
+    def best(self) -> str | None:
+        """The safest option, if its gain is over three standard errors: the best of several is flattered by luck."""
+        first = next(iter(self.lost))
+        change, error = self.difference(first, self.present)
+        return first if change < -3 * error else None
+
+    @property
+    def rivals(self) -> list[str]:
+        """The options that the simulation cannot tell from the safest."""
+        first, *others = self.lost
+        return [name for name in others if np.divide(*self.difference(name, first)) <= 2]
+
+    def table(self) -> "pd.DataFrame":
+        """The safest first. The errors are the simulation's standard errors."""
+        names, rows = list(self.lost), []
+        for name in names:
+            change, error = self.difference(name, self.present) if name != self.present else (math.nan, math.nan)
+            gap, gap_error = self.difference(name, names[0]) if name != names[0] else (math.nan, math.nan)
+            median = np.median(self.runs[name].final_sizes)
+            rows.append([self.lost[name].mean(), change, error, gap, gap_error, median])
+        columns = ["risk", "change", "error of change", "behind the safest", "error of that", "median final size"]
+        return frame(rows, names, "option", columns=columns)
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Each option's risk by year, the highest first in the legend."""
+        from demography.display import plot_risk
+
+        ax = plot_risk({name: self.runs[name] for name in reversed(self.lost)}, self.threshold, ax=ax)
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+        return ax
+
+    def summary(self) -> tuple[str, dict[str, object]]:
+        return "The risk under each option", {name: float(lost.mean()) for name, lost in self.lost.items()}
+
+
+@dataclass(frozen=True, repr=False)
+class SmallestStart(Result):
+    """The smallest `total` whose risk is at most `level`, if there is one; and the risk of each start `tried`."""
+
+    level: float
+    total: int | None
+    tried: Mapping[int, float]
+    replicates: int
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The starts whose risk is within the simulation's 95% error of the level, by interpolation. The upper limit
+        is infinite if none that was tried is clearly safe."""
+        totals = sorted(self.tried)
+        risks = np.minimum.accumulate([self.tried[total] for total in totals])
+        margin = 1.96 * math.sqrt(self.level * (1 - self.level) / self.replicates)
+        low, high = np.interp([-self.level - margin, margin - self.level], -risks, np.log(totals), right=np.inf)
+        return float(np.floor(np.exp(low).round(6))), float(max(np.ceil(np.exp(high).round(6)), self.total or 0))
+
+    @property
+    def in_words(self) -> str:
+        low, high = self.interval
+        return f"{low:,.0f} or more" if math.isinf(high) else f"{low:,.0f} to {high:,.0f}"
+
+    def table(self) -> "pd.DataFrame":
+        return frame({"risk": dict(sorted(self.tried.items()))}, name="start")
+
+    def summary(self) -> tuple[str, dict[str, object]]:
+        return f"The smallest start with a risk of at most {self.level:g}", {"individuals": self.total or "none found"}

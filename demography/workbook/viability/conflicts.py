@@ -1,0 +1,82 @@
+"""Parameters that contradict each other, which are refused, and those that can have no effect, which fail a check."""
+
+from collections.abc import Iterator
+
+from demography.io.sheet import Unreadable
+from demography.workbook.viability.settings import Settings
+
+_ALTERNATIVES = {
+    "say which years come": ("probabilities", "year_transitions", "sequence"),
+    "link one year to the next": ("persistence", "autocorrelation", "year_transitions", "sequence"),
+    "give the sampling error": ("sample_sizes", "sampling_ranges"),
+    "say how hard crowding bites": ("capacity", "density_coefficient"),
+}
+# Each parameter, and those that do nothing while it is 0, false or empty.
+_DEPENDENTS = {
+    "catastrophe_chance": ("catastrophe_severity", "catastrophe_rates"),
+    "catastrophe_severity": ("catastrophe_chance",),
+    "demographic_noise": ("demographic_rates", "offspring_numbers", "offspring_range"),
+    "sampling_error": ("sampling_ranges",),
+    "density_form": ("capacity", "density_coefficient", "density_rates", "density_stages"),
+    "ceiling": ("ceiling_stages", "ceiling_counts"),
+    "harvest": ("harvest_season",),
+    "release": ("release_years",),
+}
+
+
+def refuse_contradictions(settings: Settings, matrices: int, has_records: bool) -> None:
+    """Name them all at once. `matrices` is their number once any seasons are joined."""
+    if found := list(_contradictions(settings, matrices, has_records)):
+        raise Unreadable("\n".join(["The parameters contradict each other.", *found]))
+
+
+def _contradictions(settings: Settings, matrices: int, has_records: bool) -> Iterator[str]:
+    given, variation = settings.given, settings.kind_of_variation(matrices)
+    for purpose, names in _ALTERNATIVES.items():
+        if len(given(*names)) > 1:
+            yield f"{' and '.join(given(*names))} each {purpose}. Keep one."
+    for name in given("year_transitions", "sequence"):
+        if variation in ("ranges", "covariances"):
+            yield f"{name} puts whole matrices in order, but the years vary by {variation}. Drop one of the two."
+    if settings.variation == "auto" and given("ranges") and given("covariances"):
+        yield "ranges and covariances each say how the rates vary. Keep one, or set variation to choose."
+    if variation == "ranges" and not given("ranges"):
+        yield "variation is 'ranges', but there are none. Set ranges to their file, or ranges_sheet."
+    if matrices == 1 and settings.uses_each_matrix(matrices):
+        yield f"variation is {variation!r}, but there is one matrix. Set variation to 'auto', or give more years."
+    if settings.remove_sampling_variance and not (has_records or settings.sample_sizes):
+        yield "remove_sampling_variance needs records of individuals, or sample_sizes. Give them, or set it to false."
+    if settings.remove_sampling_variance and settings.seasons:
+        yield "remove_sampling_variance cannot be used with seasons. Set it to false."
+    if given("density_form") and not given("capacity", "density_coefficient"):
+        yield "density_form needs a strength. Set capacity, or density_coefficient."
+    if settings.harvest_season and not settings.seasons:
+        yield "harvest_season is set, but there are no seasons. Set seasons, or leave it empty."
+
+
+def idle_parameters(settings: Settings, matrices: int, all_zero: list[str]) -> list[str]:
+    """A sentence for each reason why some that were set do nothing. `all_zero` names the lists with nothing above 0."""
+    idle: dict[str, tuple[str, ...]] = {}  # by reason
+    for name, dependents in _DEPENDENTS.items():
+        if name in all_zero or settings.values[name] in (0, "none"):
+            idle[f"{name} is {'0 or empty' if name in all_zero else 'off'}"] = dependents
+    variation = settings.kind_of_variation(matrices)
+    if matrices == 1:
+        idle["there is one matrix"] = ("probabilities", "year_transitions", "sequence")
+    if variation == "none":
+        order = () if settings.catastrophe_chance else ("fixed_sequence",)
+        idle["the years do not vary"] = ("persistence", "autocorrelation", "distribution", *order)
+    if not settings.uses_each_matrix(matrices):
+        idle["the variation does not come from yearly matrices"] = ("remove_sampling_variance",)
+    elif variation == "matrices":
+        idle["each year is one of the matrices"] = ("distribution",)
+    if variation != "ranges":
+        idle["the years do not vary by ranges"] = ("ranges", "correlation", "truncation")
+    elif settings.distribution != "normal":
+        idle["distribution is not 'normal'"] = ("truncation",)
+    if variation != "covariances":
+        idle["the years do not vary by covariances"] = ("covariances",)
+    if not settings.sampling_error and not settings.remove_sampling_variance:
+        idle["sampling_error is off"] += ("sample_sizes", "sampling")
+    found = {reason: settings.given(*names) for reason, names in idle.items()}
+    return [f"{' and '.join(names)} can have no effect, as {reason}." for reason, names in found.items() if names]

@@ -1,0 +1,76 @@
+"""How an assessed population grows when it is large and uncrowded."""
+
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from demography.analysis.life_history import life_history
+from demography.analysis.stochastic_growth import StochasticGrowth
+from demography.checks import Seed, Undefined
+from demography.estimation.ranges import growth_rate_range
+from demography.estimation.years import interval_from_years
+from demography.io.study import MOST_STATES
+from demography.models.life_cycle import LifeCycle
+from demography.models.matrix import MatrixModel
+from demography.models.seasonal import SeasonalModel
+from demography.results import frame
+from demography.workbook.viability.assessment import Assessment
+from demography.workbook.viability.years import as_ranges
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_ENTRIES_RESAMPLED = 20_000_000
+
+
+def growth_ranges(plan: Assessment, growth: StochasticGrowth, rng: Seed = None) -> "pd.DataFrame":
+    """The lowest and the highest yearly λ, in each sense that the inputs allow."""
+    settings, rows = plan.settings, {}
+    if plan.sampling:
+        count = min(settings.resamples, MOST_ENTRIES_RESAMPLED // plan.model.matrix.size)
+        matrices = np.maximum(plan.sampling.resample(count, rng), 0).sum(axis=0)
+        rates = np.abs(np.linalg.eigvals(matrices)).max(axis=1)
+        rows[f"sampling error: the middle 95% of {count:,} draws"] = tuple(np.quantile(rates, [0.025, 0.975]))
+    if plan.sampling and settings.given("sampling_ranges"):
+        widths = plan.years.widths("sampling_ranges", plan.models)
+        rows["every combination within sampling_ranges"] = growth_rate_range(plan.model, as_ranges(widths))
+    if plan.years.variation == "ranges":
+        widths = plan.years.widths("ranges", plan.models)
+        rows["the worst and best year within the ranges"] = growth_rate_range(plan.model, as_ranges(widths))
+    if len(plan.models) > 1:
+        yearly = [model.growth_rate for model in plan.models.values()]
+        rows["the worst and best of the yearly matrices"] = min(yearly), max(yearly)
+    if plan.years.are_a_sample and not growth.hits_zero:
+        with suppress(Undefined):
+            rows[f"λs, from only {len(plan.models)} years: a rough 95% interval"] = interval_from_years(
+                plan.models, growth
+            )
+    if not rows:
+        raise Undefined("There is one matrix, with no ranges and no sampling error.")
+    return frame(list(rows.values()), list(rows), "λ across", columns=["lowest", "highest"]) ** (1 / settings.interval)
+
+
+def lifetime_offspring(plan: Assessment) -> float:
+    """R0 of an average recruit, through the years as they come, with their catastrophes and harvests."""
+    years = plan.uncrowded_years.finite
+    if years is None or len(years.models) * len(plan.stages) > MOST_STATES:
+        raise Undefined("That needs a short list of kinds of year. Notebook 08 gives R0 for the matrices themselves.")
+    plan.study.require("births")
+    return life_history(years).net_reproductive_rate
+
+
+def elasticities(model: MatrixModel) -> "pd.DataFrame":
+    """Those of λ, to what the model was built from: its vital rates, its seasons' entries, or its own entries."""
+    import pandas as pd
+
+    if isinstance(model, LifeCycle):
+        return model.table("rates").sort_values("elasticity", ascending=False, kind="stable")
+    if not isinstance(model, SeasonalModel):
+        return model.table("entries")
+    slopes = model.season_sensitivity
+    tables = {
+        season: model.states.entry_table({"sensitivity": slopes[season], "elasticity": own}, own > 0, order=-own)
+        for season, own in model.season_elasticity.items()
+    }
+    return pd.concat(tables, names=["season"])

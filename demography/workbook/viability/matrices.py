@@ -1,0 +1,125 @@
+"""The user's data as a model for each year: read, with births marked, rates changed and seasons joined."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from demography import checks
+from demography.checks import Array, Seed
+from demography.estimation.census import Census
+from demography.estimation.yearly_samples import effective_sizes
+from demography.io.bundled import bundled
+from demography.io.by_name import place_of
+from demography.io.matrices import read_study
+from demography.io.options import Options
+from demography.io.sheet import Unreadable, key, listed
+from demography.io.study import Study
+from demography.models.matrix import MatrixModel
+from demography.models.seasonal import SeasonalModel, annual_parts
+from demography.workbook.viability.settings import TABLES, Settings
+
+
+def how_to_read(settings: Settings) -> dict[str, Any]:
+    """The arguments of `read_study`."""
+    names = ("sheets", "cells", "decimal", "encoding", *(option.name for option in fields(Options)))
+    return {name: settings.values[name] for name in names} | {
+        "probabilities": [],  # they may be for years made of seasons, so `Years` applies them
+        "path": settings.data or bundled("data", "your_matrices", "records.csv"),
+        "other_sheets": [settings.values[f"{name}_sheet"] for name in TABLES if not settings.values[name]],
+    }
+
+
+def read_data(settings: Settings) -> Study:
+    """Every group in the data."""
+    options = how_to_read(settings)
+    study = read_study(**options)
+    if settings.seasons and set(map(key, study.groups)) == set(map(key, settings.seasons)):
+        options["group_column"] = ["none"]  # "summer 2001" looks like a site and a year
+        study = read_study(**options)
+    for name in study.models:
+        if re.search(r"\b(range|covariance)s?$", key(name)) and len(study.models) > 1:
+            raise Unreadable(
+                f"The data have a matrix named {name!r}, which would count as a year. If it is a sheet of ranges or "
+                "covariances, set ranges_sheet, sampling_ranges_sheet or covariances_sheet. If not, rename it."
+            )
+    return study
+
+
+def seasons_by_year(names: Sequence[str], seasons: Sequence[str]) -> dict[str, dict[str, str]]:
+    """By year and season, the name of its matrix: the season's, with the year's beside it if there are several."""
+    years: dict[str, dict[str, str]] = {}
+    longest_first = sorted(checks.labels("seasons", seasons, len(seasons)), key=len, reverse=True)
+    for name in names:
+        patterns = {season: rf"(?i)(?<![^\W_]){re.escape(season)}(?![^\W_])" for season in longest_first}
+        season = next((season for season, pattern in patterns.items() if re.search(pattern, name)), None)
+        if season is None:
+            raise Unreadable(
+                f"The matrix {name!r} is of none of the seasons {listed(list(seasons))}. Add its season to seasons, "
+                "in the order of the year; or set leave_out."
+            )
+        year = re.sub(patterns[season], "", name, count=1).strip(" _-,") or "the year"
+        years.setdefault(year, {})[season] = name
+    for year, own in years.items():
+        if lacking := [season for season in seasons if season not in own]:
+            raise Unreadable(f"There is no matrix for {lacking[0]!r} in {year!r}. Give every year all of seasons.")
+    return {year: {season: own[season] for season in seasons} for year, own in years.items()}
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """How the matrices that were read make up years. `seasons` is empty where each is a year by itself."""
+
+    seasons: dict[str, dict[str, str]]
+
+    @property
+    def by_season(self) -> dict[str, list[str]]:
+        first = next(iter(self.seasons.values()), {})
+        return {season: [year[season] for year in self.seasons.values()] for season in first}
+
+    def years(self, models: Mapping[str, MatrixModel], harvest: Mapping[str, Array]) -> dict[str, MatrixModel]:
+        return {
+            year: SeasonalModel({season: models[name] for season, name in own.items()}, harvest=harvest)
+            for year, own in self.seasons.items()
+        } or dict(models)
+
+    def harvest_after(self, season: str, shares: Array) -> dict[str, Array]:
+        names = list(self.by_season)
+        return {names[place_of("harvest_season", season, names)]: shares} if season else {}
+
+    def sampling_error(self, study: Study, weights: Array) -> "SeasonalCensuses":
+        """`weights` has a row for each year."""
+        censuses = []
+        for names in self.by_season.values():
+            rows = [list(study.models).index(name) for name in names]
+            sizes = effective_sizes(np.maximum(study.sample_sizes[rows], 1), weights)
+            model = weighted_mean([study.models[name] for name in names], weights)
+            censuses.append(Census.from_model(model, sizes, sampling="quotas"))
+        return SeasonalCensuses(censuses)
+
+
+@dataclass(frozen=True)
+class SeasonalCensuses:
+    """A `Fitted` year, whose seasons are each resampled by themselves."""
+
+    censuses: Sequence[Census]
+
+    @property
+    def model(self) -> MatrixModel:
+        return SeasonalModel([census.model for census in self.censuses])
+
+    def resample(self, count: int, rng: Seed = None) -> tuple[Array, ...]:
+        random = checks.generator(rng)
+        drawn = [census.resample(count, random) for census in self.censuses]
+        return annual_parts(drawn, np.zeros((len(drawn), len(self.censuses[0].stages))))
+
+
+def weighted_mean(models: Sequence[MatrixModel], weights: Array) -> MatrixModel:
+    """`weights` has a row for each model, and one column or one for each stage. A lone model keeps its vital rates."""
+    if len(models) == 1:
+        return models[0]
+    is_split = all(model.is_split for model in models)
+    parts = np.array([model.parts if is_split else [model.matrix] for model in models])
+    return MatrixModel.from_parts((weights[:, None, None] * parts).sum(axis=0), models[0].states)

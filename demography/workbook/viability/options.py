@@ -1,0 +1,131 @@
+"""The file of management options that `scenarios` names: for each, a name and the parameters that it changes."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from demography import checks
+from demography.io.records import column_key, read_records
+from demography.io.sheet import Unreadable, is_number, key
+from demography.results import Check
+from demography.workbook.runner.notebooks import locate
+from demography.workbook.runner.parameter_file import ParameterFile, read_text
+from demography.workbook.viability.assessment import Assessment
+from demography.workbook.viability.settings import declared
+
+PRESENT = "as it is"
+MOST_OPTIONS = 23  # with the present, as many as a figure has lines for
+# Options are compared by one measure of risk, on one set of random numbers.
+_SHARED = (
+    *("threshold", "high_threshold", "not_counted", "years", "interval", "replicates", "seed", "resamples"),
+    *("scenarios", "acceptable_risk", "sensitivity_cut", "sensitivity_replicates"),
+)
+
+
+class Option(NamedTuple):
+    changes: dict[str, Any]
+    assessment: Assessment
+
+    @property
+    def files(self) -> list[str]:
+        """Those that it reads, and the present does not."""
+        return [value for name, value in self.changes.items() if declared()[name].is_path and value]
+
+    def __str__(self) -> str:
+        shown = {name: ", ".join(value) if isinstance(value, list) else value for name, value in self.changes.items()}
+        shown |= {name: Path(value).name for name, value in shown.items() if value in self.files}
+        return "; ".join(f"{name}: {'none' if value == '' else value}" for name, value in shown.items())
+
+
+def read_options(path: str | Path, present: Assessment) -> dict[str, Option]:
+    """From a YAML file, or a table with a row for each option. All are checked against the data before any is run."""
+    if not path:
+        return {}
+    path = Path(path)
+    found = (
+        _Options(path, read_text(path, "scenarios")).read()
+        if path.suffix.lower() in (".yml", ".yaml")
+        else _from_table(path)
+    )
+    if not 0 < len(found) <= MOST_OPTIONS:
+        raise Unreadable(
+            f"{path.name} has {len(found)} options. Give from 1 to {MOST_OPTIONS}, or use `demography sweep`."
+        )
+    options: dict[str, Option] = {}
+    for name, changes in found:
+        if key(name) in ("", PRESENT, *map(key, options)):
+            raise Unreadable(
+                f"{path.name} has an option named {name!r}. Give each a name of its own, other than {PRESENT!r}."
+            )
+        if shared := [each for each in _SHARED if each in changes and changes[each] != present.settings.values[each]]:
+            raise Unreadable(
+                f"{path.name}: {name!r} changes {shared[0]}, which all options must share to be compared. Set it in "
+                "the study, and not here."
+            )
+        try:
+            options[name] = Option(changes, present.changed(**changes))
+        except ValueError as error:
+            error.args = (f"{path.name}, option {name!r}: {error}",)
+            raise
+    return options
+
+
+def option_checks(options: dict[str, Option], present: Assessment) -> tuple[Check, ...]:
+    """An option may change nothing, set a parameter in vain, or bring data with faults of their own."""
+    faults, known = [], {check.message for check in present.checks} | set(present.idle)
+    for name, (changes, own) in options.items():
+        idle = [sentence for sentence in own.idle if sentence not in known and set(sentence.split()) & set(changes)]
+        failed = [check.message for check in own.whole.checks if not check.passed and check.message not in known]
+        if (
+            changes
+            and own.assumptions == present.assumptions
+            and own.whole is present.whole
+            and not (idle or options[name].files)
+        ):
+            idle = ["It changes nothing."]
+        faults += [f"In {name!r}: {sentence}" for sentence in (*idle, *failed)]
+    return (Check("the options", not faults, " ".join(faults) or "Each option changes something."),) if options else ()
+
+
+class _Options(ParameterFile):
+    example = "Write each option's name and a colon, and below it, indented, its parameters, as in `harvest: 0.1`."
+
+    def read(self) -> list[tuple[str, dict[str, Any]]]:
+        root = self.compose()
+        if not isinstance(root, yaml.SequenceNode):
+            return [(name, self._changes(node)) for name, (_, node) in (self.entries(root) if root else {}).items()]
+        options = []
+        for node in root.value:
+            name = self.entries(node).get("name", (None, None))[1]
+            if not isinstance(name, yaml.ScalarNode):
+                raise self.error(node, "this option has no name. Give it one, as in `name: Fence the plot`.")
+            options.append((name.value, self._changes(node, besides="name")))
+        return options
+
+    def _changes(self, node: Any, besides: str = "") -> dict[str, Any]:
+        is_empty = isinstance(node, yaml.ScalarNode) and not node.value
+        entries = {name: pair for name, pair in ({} if is_empty else self.entries(node)).items() if name != besides}
+        for name_node, _ in entries.values():
+            self.check_name(name_node, declared())
+        return {name: self.value(declared()[name], value) for name, (_, value) in entries.items()}
+
+
+def _from_table(path: Path) -> list[tuple[str, dict[str, Any]]]:
+    """The first column has the names, and each other a parameter. A blank leaves it as it is."""
+    records = read_records(path)
+    first, *headings = records.columns
+    options: list[tuple[str, dict[str, Any]]] = [(name, {}) for name in records.cells(first)]
+    for heading in headings:
+        name = column_key(heading).replace(" ", "_")
+        for row, cell in enumerate(records.cells(heading)):
+            try:
+                parameter = declared()[checks.choice("The heading", name, declared())]
+                text = f"{records.sheet.number(cell):.15g}" if is_number(cell) else cell.replace(";", ",")
+                if cell:
+                    options[row][1][name] = parameter.coerce(
+                        locate(name, cell, path.parent) if parameter.is_path else text
+                    )
+            except ValueError as error:
+                raise Unreadable(f"{records.where(row, heading)}: {error}") from None
+    return options

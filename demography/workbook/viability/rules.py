@@ -1,0 +1,128 @@
+"""The parameters for chance fates and for crowding, as the engine's rules. Each function also says what it assumes."""
+
+import re
+
+import numpy as np
+
+from demography import checks
+from demography.checks import Array
+from demography.io.by_name import marked_by_name, named_items, plain_number
+from demography.io.rate_names import marked_rates
+from demography.io.sheet import Unreadable
+from demography.models.matrix import MatrixModel
+from demography.models.spectrum import Spectrum
+from demography.viability.demographic import DemographicNoise
+from demography.viability.density import Ceiling, DensityDependence
+from demography.workbook.viability.settings import Settings
+from demography.workbook.viability.wording import rates_in_words, stages_in_words
+
+_FACTORS = {"ricker": "exp(−c N)", "beverton_holt": "1 / (1 + c N)", "ceiling": "min(1, c / N)"}
+
+
+def chance_fates(settings: Settings, model: MatrixModel) -> tuple[DemographicNoise | bool, str]:
+    if not settings.demographic_noise or not model.is_split:
+        return False, "None: numbers follow the rates exactly, however few are left."
+    stages = model.stages
+    laws = named_items("offspring_numbers", settings.offspring_numbers, stages)
+    widths = named_items("offspring_range", settings.offspring_range, stages)
+    noise = DemographicNoise(
+        rates=marked_rates("demographic_rates", settings.demographic_rates, model),
+        offspring={stages[place]: _offspring_chances(text) for place, text in laws.items()},
+        uniform={stages[place]: _width(text) for place, text in widths.items()},
+    )
+    said = f"For each individual, {rates_in_words(settings.demographic_rates)} are left to chance. Its recruits are "
+    said += "Poisson, and independent of its own fate."
+    for stage, law in noise.offspring.items():
+        chances = ", ".join(f"{number} with the chance {chance:.3g}" for number, chance in law.items())
+        said += f" But {stage} has {chances}."
+    for stage, width in noise.uniform.items():
+        said += f" But those of {stage} are uniform, over a range of {width:g}."
+    return noise, said
+
+
+def _width(text: str) -> int:
+    return checks.whole_number("offspring_range", plain_number("offspring_range", text))
+
+
+def _offspring_chances(text: str) -> dict[int, float]:
+    """From `0.2 0.5 0.3`, the chances of 0, 1, 2; or from `0:0.2 4:0.8`."""
+    items = re.sub(r"\s*:\s*", ":", text).split()
+    pairs = [item.split(":", 1) if ":" in text else [str(number), item] for number, item in enumerate(items)]
+    numbers = [pair[0] for pair in pairs]
+    if (
+        len(pairs) < 2 - (":" in text)
+        or not all(len(pair) == 2 and pair[0].isdecimal() for pair in pairs)
+        or len(set(numbers)) < len(pairs)
+    ):
+        raise Unreadable(
+            f"offspring_numbers has {text.strip()!r}. Give the chances of 0, 1, 2, ... offspring with spaces between, "
+            "as: adult = 0.2 0.5 0.3; or each number with its chance, as: adult = 0:0.2 4:0.8."
+        )
+    return {int(number): plain_number("offspring_numbers", chance, 1) for number, chance in pairs}
+
+
+def _stages(parameter: str, names: list[str], stages: tuple[str, ...], otherwise: Array) -> Array:
+    return marked_by_name(parameter, names, stages) if names else otherwise
+
+
+def ceiling(settings: Settings, stages: tuple[str, ...], counted: Array) -> tuple[list[Ceiling], str]:
+    if not settings.ceiling:
+        return [], "None."
+    drivers = _stages("ceiling_counts", settings.ceiling_counts, stages, counted)
+    removed = _stages("ceiling_stages", settings.ceiling_stages, stages, drivers)
+    drivers = drivers if settings.ceiling_counts else removed
+    if (removed & ~drivers).any():
+        raise Unreadable(
+            f"ceiling_stages has {stages[(removed & ~drivers).argmax()]!r}, but ceiling_counts does not, so removing "
+            "it could never meet the ceiling. Add it to ceiling_counts."
+        )
+    said = (
+        f"Before each step, any excess of {stages_in_words(drivers, stages)} over {settings.ceiling:,.10g} is removed "
+        f"from {stages_in_words(removed, stages)}. The census follows the births, so it can be higher."
+    )
+    return [Ceiling(settings.ceiling, stages=removed, driven_by=drivers)], said
+
+
+def crowding(settings: Settings, model: MatrixModel, counted: Array) -> tuple[list[DensityDependence], str]:
+    """`model` is the mean year before any management, so that a capacity means the same under every option."""
+    if settings.density_form == "none":
+        return [], "None: the rates are the same at any density."
+    stages, form = model.stages, settings.density_form
+    usual = _stages("density_stages", settings.density_stages, stages, counted)
+    groups: dict[str, list[str]] = {}  # the rates, by the stages that they answer to
+    for item in settings.density_rates or ["all"]:
+        rate, _, by = item.partition(" by ")
+        groups.setdefault(by, []).append(rate)
+    affected = {by: marked_rates("density_rates", rates, model) for by, rates in groups.items()}
+    if (np.sum(list(affected.values()), axis=0) > 1).any():
+        raise Unreadable("density_rates gives one rate two sets of stages to answer to. Name each rate once.")
+    coefficient = settings.density_coefficient or _coefficient(settings, model, np.any(list(affected.values()), axis=0))
+    rules, said = [], []
+    for by, marked in affected.items():
+        drivers = _stages("density_rates", [name.strip() for name in by.split("|") if name], stages, usual)
+        rules.append(DensityDependence(model, form, coefficient=coefficient, rates=marked, driven_by=drivers))
+        said.append(f"{rates_in_words(groups[by])}, with N the number in {stages_in_words(drivers, stages)}")
+    text = f"The factor {_FACTORS[form]}, with c = {coefficient:.5g}, acts on {'; and on '.join(said)}."
+    if settings.capacity and model.growth_rate > 1:
+        text += f" With no chance or management, growth stops when N is {settings.capacity:,.10g}."
+    return rules, f"{text} The data are taken to be from an uncrowded population."
+
+
+def _coefficient(settings: Settings, model: MatrixModel, affected: Array) -> float:
+    if model.growth_rate <= 1 + 1e-12:
+        if settings.density_form == "ceiling":
+            return settings.capacity  # there is no growth to cancel, so crowding starts at the capacity itself
+        raise Unreadable(
+            f"λ is {model.growth_rate:.4g}, so the population does not grow even when sparse, and the form "
+            f"{settings.density_form!r} has no capacity. Set density_form to 'ceiling', or give density_coefficient "
+            "in place of capacity."
+        )
+    unaffected = Spectrum((np.stack(model.parts) * ~affected).sum(axis=0), model.stages).root
+    if unaffected >= 1 - 1e-12:
+        raise Unreadable(
+            f"With the density_rates at 0, λ is still {unaffected:.4g}, so they cannot hold the population at a "
+            "capacity. Name more rates, or give density_coefficient in place of capacity."
+        )
+    return DensityDependence(
+        model, settings.density_form, carrying_capacity=settings.capacity, rates=affected
+    ).coefficient

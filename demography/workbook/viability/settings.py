@@ -1,0 +1,58 @@
+"""The notebook's parameters, as one value."""
+
+import json
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from demography.io.bundled import bundled
+from demography.workbook.parameters import Parameter, coerce_parameters, read_parameters
+
+TABLES = ("ranges", "covariances", "year_transitions", "sampling_ranges")
+
+
+@cache
+def declared() -> dict[str, Parameter]:
+    """The notebook is the one place that declares them."""
+    cells = json.loads(bundled("notebooks", "10_your_viability.ipynb").read_text(encoding="utf-8"))["cells"]
+    return read_parameters(
+        "".join(next(cell for cell in cells if "parameters" in cell["metadata"].get("tags", []))["source"])
+    )
+
+
+class Settings:
+    """Each parameter is an attribute. Those that are not given have the notebook's defaults."""
+
+    def __init__(self, **given: Any) -> None:
+        self.values = {name: item.default for name, item in declared().items()} | coerce_parameters(declared(), given)
+
+    @classmethod
+    def among(cls, variables: Mapping[str, Any]) -> "Settings":
+        """Those of a notebook's variables that are parameters."""
+        return cls(**{name: variables[name] for name in declared() if name in variables})
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in declared():
+            raise AttributeError(name)
+        return self.values[name]
+
+    def changed(self, **changes: Any) -> "Settings":
+        return Settings(**self.values | changes)
+
+    def given(self, *names: str) -> list[str]:
+        """Those that are not at their defaults. A table is given by its file or by its sheet."""
+        spelled = [each for name in names for each in ([name, f"{name}_sheet"] if name in TABLES else [name])]
+        found = [name for name in spelled if not declared()[name].is_default(self.values[name])]
+        return list(dict.fromkeys(name.removesuffix("_sheet") for name in found))
+
+    def kind_of_variation(self, matrices: int) -> str:
+        if self.variation != "auto":
+            return self.variation
+        if self.given("ranges"):
+            return "ranges"
+        return "covariances" if self.given("covariances") else "matrices" if matrices > 1 else "none"
+
+    def uses_each_matrix(self, matrices: int) -> bool:
+        """Whether the differences between the matrices are what makes the years vary."""
+        variation = self.kind_of_variation(matrices)
+        return variation == "matrices" or (variation == "covariances" and not self.given("covariances"))

@@ -1,0 +1,52 @@
+"""Who is there at the start, who is counted, and when the population counts as lost."""
+
+from typing import NamedTuple
+
+from demography.checks import Array
+from demography.estimation.start import starting_point
+from demography.io.by_name import is_named, marked_by_name, numbers_by_name, plain_number
+from demography.io.sheet import Unreadable
+from demography.models.matrix import MatrixModel
+from demography.workbook.viability.settings import Settings
+from demography.workbook.viability.wording import by_stage
+
+
+class Beginning(NamedTuple):
+    """The `counts` by stage, and which of the stages are `counted`."""
+
+    counts: Array
+    counted: Array
+    description: str
+
+    @property
+    def total(self) -> float:
+        return round(float(self.counts[self.counted].sum()), 6)
+
+
+def beginning(settings: Settings, model: MatrixModel) -> Beginning:
+    """A total is that of the counted stages. The others come with it, as in `model`'s stable structure."""
+    items, stages = settings.initial, model.stages
+    counted = ~marked_by_name("not_counted", settings.not_counted, stages)
+    if not counted.any():
+        raise Unreadable("not_counted names every stage, so there is nobody to count. Leave at least one.")
+    if len(items) > 1 or any(map(is_named, items)):
+        counts = numbers_by_name("initial", items, stages)
+        return Beginning(counts, counted, f"As given: {by_stage(counts, stages) or 'nobody'}.")
+    shares = model.spectrum.right
+    if not shares[counted].sum() > 1e-12:
+        raise Unreadable("In the long run nobody is in the stages that are counted. Give initial for each stage.")
+    if items:
+        total, origin = plain_number("initial", items[0]), "The total given, in the stable structure of the mean year"
+    else:
+        usual = starting_point(model)
+        total, origin = round(usual.total * shares[counted].sum()), f"Assumed to be {usual.description}"
+    counts = total * shares / shares[counted].sum()
+    return Beginning(counts, counted, f"{origin}: {by_stage(counts.round(1), stages)}.")
+
+
+def lost_below(settings: Settings, model: MatrixModel, total: float) -> float:
+    if not total or settings.threshold > total:
+        raise Unreadable(f"The start, {total:,g} counted, is already below the threshold. Change initial or threshold.")
+    if 0 < settings.high_threshold <= total:
+        raise Unreadable(f"The start, {total:,g} counted, is already at high_threshold. Raise it, or set it to 0.")
+    return settings.threshold or starting_point(model, total).threshold

@@ -1,0 +1,204 @@
+"""The parameters that say how years differ, as an environment."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from demography.analysis.simulation.mixing import positive_vectors
+from demography.checks import Array
+from demography.environments.base import Environment
+from demography.environments.catastrophes import Catastrophes
+from demography.environments.kernel_selection import KernelSelection
+from demography.environments.markov import alternating_chain, lowest_persistence
+from demography.environments.rate_noise import RateNoise
+from demography.io.by_name import chances_by_name, numbers_by_name, place_of
+from demography.io.rate_names import marked_rates
+from demography.io.sheet import Notes, Sheet, listed
+from demography.io.side_tables import read_covariances, read_ranges, read_year_transitions, side_sheet
+from demography.models.matrix import MatrixModel
+from demography.models.states import PARTS, entries
+from demography.workbook.viability.matrices import weighted_mean
+from demography.workbook.viability.settings import Settings
+from demography.workbook.viability.wording import by_stage, rates_in_words
+
+
+def table_sheet(settings: Settings, name: str, notes: Notes) -> Sheet:
+    """A table's own file, or else its sheet in the data."""
+    path, sheet = settings.values[name] or settings.data, settings.values[f"{name}_sheet"]
+    return side_sheet(name, path, sheet, notes, settings.decimal, settings.encoding)
+
+
+def table_name(settings: Settings, name: str) -> str:
+    sheet = settings.values[f"{name}_sheet"]
+    return f"the sheet {sheet!r}" if sheet else f"the file {Path(settings.values[name]).name!r}"
+
+
+def as_ranges(widths: Array) -> Array | dict[str, Array]:
+    return dict(zip(PARTS, widths, strict=True)) if len(widths) == 2 else widths[0]
+
+
+@dataclass(frozen=True)
+class Years:
+    """`natural` has each year's model before any management. `sample_sizes` is there if those came from records."""
+
+    settings: Settings
+    natural: Mapping[str, MatrixModel]
+    sample_sizes: Array | None
+    notes: Notes
+
+    @property
+    def variation(self) -> str:
+        return self.settings.kind_of_variation(len(self.natural))
+
+    @property
+    def autocorrelation(self) -> float:
+        return self.settings.autocorrelation or self.settings.persistence
+
+    @cached_property
+    def order(self) -> dict[str, Any]:
+        """The argument of `KernelSelection` that says which years come."""
+        settings, names = self.settings, list(self.natural)
+        if len(names) > 1 and settings.sequence:
+            return {"sequence": [names[place_of("sequence", name, names)] for name in settings.sequence]}
+        if len(names) > 1 and settings.given("year_transitions"):
+            return {"transition": read_year_transitions(table_sheet(settings, "year_transitions", self.notes), names)}
+        return {
+            "probabilities": chances_by_name("probabilities", settings.probabilities if len(names) > 1 else [], names)
+        }
+
+    @cached_property
+    def frequencies(self) -> Array:
+        """The long-run share of each year."""
+        if steps := self.order.get("sequence"):
+            return np.array([steps.count(name) for name in self.natural]) / len(steps)
+        return KernelSelection(self.natural, **self.order).probabilities
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether the years count by their individuals, as they do when only their mean is wanted."""
+        uses_each = self.settings.uses_each_matrix(len(self.natural))
+        return self.sample_sizes is not None and self.are_a_sample and not uses_each
+
+    @property
+    def are_a_sample(self) -> bool:
+        """Whether the matrices stand for a few years out of many, and not for kinds of year with known chances."""
+        return len(self.natural) > 1 and not self.settings.given("probabilities", "year_transitions", "sequence")
+
+    @property
+    def alternates(self) -> bool:
+        """Whether the autocorrelation is too negative for every rate to have, so that only the growth has it."""
+        return self.variation == "matrices" and self.autocorrelation < lowest_persistence(self.frequencies)
+
+    @property
+    def weights(self) -> Array:
+        """Of each year (rows) in the mean matrix, for all stages or for each."""
+        if self.is_pooled and self.sample_sizes is not None:
+            return self.sample_sizes / self.sample_sizes.sum(axis=0)
+        return self.frequencies[:, None]
+
+    def mean(self, models: Mapping[str, MatrixModel]) -> MatrixModel:
+        return weighted_mean(list(models.values()), self.weights)
+
+    def widths(self, name: str, models: Mapping[str, MatrixModel]) -> Array:
+        """The table of ranges that the parameter `name` gives. Where management changes a rate, its range follows."""
+        sheet = table_sheet(self.settings, name, self.notes)
+        return read_ranges(sheet, self.mean(self.natural), self.settings.orientation) * self._ratios(models)
+
+    def _ratios(self, models: Mapping[str, MatrixModel]) -> Array:
+        before, after = (np.stack(self.mean(each).parts) for each in (self.natural, models))
+        return after / np.where(before > 0, before, 1)
+
+    def ordinary(self, models: Mapping[str, MatrixModel]) -> Environment:
+        """The years without catastrophes, made of `models`: the natural ones, or the same after management."""
+        settings, mean = self.settings, self.mean(models)
+        if self.variation == "none":
+            return KernelSelection([mean])
+        if self.alternates:
+            structure, value = positive_vectors(self.mean(self.natural))
+            growth = np.array([value @ model.matrix @ structure for model in self.natural.values()])
+            return KernelSelection(models, transition=alternating_chain(self.frequencies, growth, self.autocorrelation))
+        if self.variation == "matrices":
+            return KernelSelection(models, **self.order, autocorrelation=self.autocorrelation)
+        shape: dict[str, Any] = {"distribution": self._distribution, "autocorrelation": self.autocorrelation}
+        if self.variation == "ranges":
+            widths = as_ranges(self.widths("ranges", models))
+            return RateNoise.from_ranges(
+                mean, widths, correlation=settings.correlation, truncation=settings.truncation, **shape
+            )
+        if not settings.given("covariances"):
+            return RateNoise.from_models(models, probabilities=self.frequencies, **shape)
+        natural = self.mean(self.natural)
+        covariances = read_covariances(table_sheet(settings, "covariances", self.notes), natural)
+        ratios = self._ratios(models)[entries(np.stack(natural.parts) > 0)]
+        left = np.ix_(ratios > 0, ratios > 0)
+        return RateNoise.from_covariance(mean, (covariances * np.outer(ratios, ratios))[left], **shape)
+
+    @property
+    def _distribution(self) -> str:
+        usual = "uniform" if self.variation == "ranges" else "normal"
+        return usual if self.settings.distribution == "auto" else self.settings.distribution
+
+    @cached_property
+    def severity(self) -> Array:
+        stages = next(iter(self.natural.values())).stages
+        return numbers_by_name("catastrophe_severity", self.settings.catastrophe_severity, stages, 1)
+
+    @property
+    def has_catastrophes(self) -> bool:
+        return bool(self.settings.catastrophe_chance and self.severity.any())
+
+    def environment(self, models: Mapping[str, MatrixModel]) -> Environment:
+        ordinary = self.ordinary(models)
+        if not self.has_catastrophes:
+            return ordinary
+        struck = marked_rates("catastrophe_rates", self.settings.catastrophe_rates, self.mean(self.natural))
+        return Catastrophes(
+            ordinary, probability=self.settings.catastrophe_chance, severity=self.severity, rates=struck
+        )
+
+    def assumptions(self) -> dict[str, str]:
+        settings, stages = self.settings, next(iter(self.natural.values())).stages
+        said = {"Years": self._variation_in_words()}
+        if self.variation != "none" and "probabilities" in self.order:
+            subject = "A year's growth" if self.alternates else "Each rate"
+            linked = f"{subject} has the correlation {self.autocorrelation:g} with the year before."
+            said["Runs of years"] = linked if self.autocorrelation else "None: each year is independent of the last."
+        if settings.fixed_sequence:
+            said["One run of years"] = "All futures meet the same years, so the risk holds for that run alone."
+        said["Catastrophes"] = "None, beyond any bad years in the data."
+        if self.has_catastrophes:
+            said["Catastrophes"] = (
+                f"With the chance {settings.catastrophe_chance:g} in each step, "
+                f"{rates_in_words(settings.catastrophe_rates)} lose this share: {by_stage(self.severity, stages)}."
+            )
+        return said
+
+    def _variation_in_words(self) -> str:
+        settings, names = self.settings, list(self.natural)
+        shares = ", ".join(f"{name} {share:.3g}" for name, share in zip(names, self.frequencies, strict=True))
+        chances = "all equally likely" if np.ptp(self.frequencies) < 1e-12 else f"with the frequencies {shares}"
+        mean = "the pooled matrix" if self.is_pooled else f"the mean of the {len(names)} matrices, {chances}"
+        mean = mean if len(names) > 1 else "the matrix"
+        if self.variation == "none":
+            return f"All alike: each has {mean}."
+        if self.variation == "ranges":
+            limits = f", reflected at {settings.truncation:g} sd" if self._distribution == "normal" else ""
+            return (
+                f"The rates vary about {mean}, over the full widths in {table_name(settings, 'ranges')}: "
+                f"{self._distribution}{limits}, with the correlation {settings.correlation:g} between any two."
+            )
+        if self.variation == "covariances":
+            source = (
+                f"in {table_name(settings, 'covariances')}" if settings.given("covariances") else "of those matrices"
+            )
+            return f"The rates vary about {mean}, with the covariances {source}, and are {self._distribution}."
+        if "sequence" in self.order:
+            return f"The matrices come in this order, over and over: {listed(settings.sequence, 60, quoted=False)}."
+        if "transition" in self.order:
+            source = table_name(settings, "year_transitions")
+            return f"Each matrix follows the last by the chances in {source}, {chances} in the long run."
+        return f"Each is one of the {len(names)} matrices, {chances}. No year is worse than the worst of them."
