@@ -94,7 +94,7 @@ def crowding(settings: Settings, model: MatrixModel, counted: Array) -> tuple[li
         rate, _, by = item.partition(" by ")
         groups.setdefault(by, []).append(rate)
     affected = {by: marked_rates("density_rates", rates, model) for by, rates in groups.items()}
-    if (np.sum(list(affected.values()), axis=0) > 1).any():
+    if (np.sum(list(affected.values()), axis=0)[np.stack(model.parts) > 0] > 1).any():
         raise Unreadable("density_rates gives one rate two sets of stages to answer to. Name each rate once.")
     coefficient = settings.density_coefficient or _coefficient(settings, model, np.any(list(affected.values()), axis=0))
     rules, said = [], []
