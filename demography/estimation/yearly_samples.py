@@ -1,12 +1,15 @@
 """Yearly matrices that each come from a sample: how sure their mean is, and how much of their variation is real.
 
-A rate x(t), estimated from n(t) individuals, has the variance τ² + σ² / n(t), where τ² is that among the years
-themselves and σ² that among individuals. As in a one-way analysis of variance, with N = Σ n and T years,
+What matters to a risk is the variance of the yearly growth a = <v, A w>, where v and w belong to the pooled matrix.
+Year t has the variance τ² + s²(t): τ² among the years themselves, and s² = Σ w[j]² σ[j]² / n[t, j] from sampling,
+where σ[j]² is the variance among the individuals of stage j in the reproductive value that they leave. With weights
+u = 1 / s², U = Σ u and T years, as in a meta-analysis with random effects,
 
-    Σ n (x - x̄)²  has the expectation  (T - 1) σ² + (N - Σ n² / N) τ².
+    Σ u (a - ā)²  has the expectation  T - 1 + (U - Σ u² / U) τ².
 
-Solve for τ², and draw each year towards x̄ until the share √(τ² / (τ² + σ² / n)) of its departure is left. The years
-then have the variance τ². `sizes` has the n, with a row for each year and a column for each stage.
+Solve for τ², and draw each year towards the pooled matrix until the share √(τ² / (τ² + s²)) of its departure is left.
+The years then have the variance τ². Doing so rate by rate would weaken the real correlations among the rates, and leave
+too little. `sizes` has the n, with a row for each year and a column for each stage.
 """
 
 from collections.abc import Mapping
@@ -15,14 +18,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from demography.checks import Array
+from demography.analysis.simulation.mixing import positive_vectors
+from demography.checks import Array, Undefined
 from demography.models.matrix import MatrixModel
 from demography.results import Result, frame
 
 if TYPE_CHECKING:
     import pandas as pd
-
-KINDS = ("survival", "moves of survivors", "births")
 
 
 def effective_sizes(sizes: Array, weights: Array) -> Array:
@@ -36,59 +38,44 @@ def effective_sizes(sizes: Array, weights: Array) -> Array:
 
 @dataclass(frozen=True, repr=False)
 class TrueYears(Result):
-    """Yearly `models` without their sampling variance.
+    """The `estimated` yearly models, and the same `models` without their sampling variance.
 
-    kept   by year and stage, the share of its departure from the pooled rates that each year keeps
-    real   for each of `KINDS` and each stage, the share of the variance among years that is left; NaN if it had none
+    `kept` is the share of its departure from the pooled matrix that each year keeps.
     """
 
+    estimated: Mapping[str, MatrixModel]
     models: dict[str, MatrixModel]
     kept: Array
-    real: Array
 
     def table(self) -> "pd.DataFrame":
-        return frame(self.real.T, next(iter(self.models.values())).stages, "stage", columns=KINDS)
+        before, after = ([model.growth_rate for model in each.values()] for each in (self.estimated, self.models))
+        return frame({"λ as estimated": before, "share kept": self.kept, "λ as used": after}, list(self.models), "year")
 
     def summary(self) -> tuple[str, dict[str, object]]:
-        return "λ of each year, without sampling variance", {
-            name: model.growth_rate for name, model in self.models.items()
-        }
+        return "λ of each year, without sampling variance", self.table()["λ as used"].to_dict()
 
 
 def without_sampling_variance(models: Mapping[str, MatrixModel], sizes: Array, offspring_variance: Array) -> TrueYears:
     """`offspring_variance` is, by stage, that of one individual's recruits within a year."""
-    survival, fecundity = (np.stack([model.parts[part] for model in models.values()]) for part in (0, 1))
-    lived = survival.sum(axis=1, keepdims=True)
-    moves, survivors = survival / np.where(lived > 0, lived, 1), sizes * lived[:, 0]
-    # Survival and the survivors' moves are drawn in apart, so that each stays a chance.
-    results = (
-        _drawn_in(lived, sizes, _among_individuals(lived, sizes)),
-        _drawn_in(moves, survivors, _among_individuals(moves, survivors)),
-        _drawn_in(fecundity, sizes, offspring_variance),
-    )
-    (lived, moves, fecundity), kept, real = zip(*results, strict=True)
-    states = next(iter(models.values())).states
-    parts = zip(models, lived * moves, fecundity, strict=True)
-    shrunk = {name: MatrixModel.from_parts(own, states) for name, *own in parts}
-    return TrueYears(shrunk, np.max(kept, axis=0), np.array(real))
-
-
-def _among_individuals(chances: Array, sizes: Array) -> Array:
-    """σ² of a binomial or multinomial fate. Each year uses up one individual for its own mean."""
-    squares = (sizes * (chances * (1 - chances)).sum(axis=1)).sum(axis=0)
+    parts, states = np.array([model.parts for model in models.values()]), next(iter(models.values())).states
+    pooled = (sizes[:, None, None] * parts).sum(axis=0) / sizes.sum(axis=0)
+    structure, value = positive_vectors(MatrixModel.from_parts(pooled, states))
+    # Each year uses up one individual of each stage for its own mean.
     spare = np.maximum(sizes - 1, 0).sum(axis=0)
-    # With nobody to spare, real variation cannot be told from chance.
-    return np.where(spare > 1e-9, squares / np.maximum(spare, 1e-9), np.inf)
-
-
-def _drawn_in(rates: Array, sizes: Array, within: Array) -> tuple[Array, Array, Array]:
-    """Rates (years, to, from) drawn towards their pooled values, with the shares `kept` and `real` of `TrueYears`."""
-    total, years = np.maximum(sizes.sum(axis=0), 1e-300), np.count_nonzero(sizes, axis=0)
-    pooled = (sizes[:, None] * rates).sum(axis=0) / total
-    squares = sizes * ((rates - pooled) ** 2).sum(axis=1)
-    varies = (years > 1) & (squares.sum(axis=0) > 1e-20)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        among = (squares.sum(axis=0) - (years - 1) * within) / (total - (sizes**2).sum(axis=0) / total)
-        kept = np.where(varies & (among > 0) & (sizes > 0), np.sqrt(among / (among + within / sizes)), 0)
-        real = np.where(varies, (squares * kept**2).sum(axis=0) / squares.sum(axis=0), np.nan)
-    return pooled + kept[:, None] * (rates - pooled), kept, real
+    if not spare.all():
+        raise Undefined(
+            f"No year has two individuals in {states.labels[spare.argmin()]!r}, so real variation cannot be told from "
+            "chance. Merge that stage with another, or set remove_sampling_variance to false."
+        )
+    by_fate = (sizes * (value**2 @ parts[:, 0] - (value @ parts[:, 0]) ** 2)).sum(axis=0) / spare
+    recruit = value @ pooled[1] / np.maximum(pooled[1].sum(axis=0), 1e-300)
+    by_stage = structure**2 * (by_fate + recruit**2 * offspring_variance)
+    # A stage with nobody in it has the pooled rates.
+    noise = np.maximum((by_stage / np.where(sizes > 0, sizes, sizes.sum(axis=0))).sum(axis=1), 1e-15)
+    growth, weights = parts.sum(axis=1) @ structure @ value, 1 / noise
+    squares = weights @ (growth - np.average(growth, weights=weights)) ** 2
+    among = max(squares - (len(models) - 1), 0) / (weights.sum() - weights @ weights / weights.sum())
+    kept = np.sqrt(among / (among + noise))
+    drawn_in = pooled + kept[:, None, None, None] * (parts - pooled)
+    shrunk = {name: MatrixModel.from_parts(own, states) for name, own in zip(models, drawn_in, strict=True)}
+    return TrueYears(models, shrunk, kept)

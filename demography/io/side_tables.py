@@ -27,7 +27,9 @@ def side_sheet(parameter: str, path: Source, name: str, notes: Notes, decimal: s
         raise Unreadable(f"{parameter} is {str(path)!r}, which is empty. Give the file that holds the table.")
     if len(filled) > 1:
         titles = listed([sheet_name(sheet) for sheet in filled])
-        raise Unreadable(f"{parameter} has several tables: {titles}. Give one file, and set {parameter}_sheet.")
+        raise Unreadable(
+            f"{parameter} has several tables: {titles}. Keep each in a file of its own, or name the sheet."
+        )
     return filled[0]
 
 

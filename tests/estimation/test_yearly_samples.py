@@ -23,8 +23,8 @@ def study(rng, spread, sizes):
     return dm.read_study(pd.concat(rows, ignore_index=True), recruit_stage="adult")
 
 
-def variances(models):
-    return np.var([[model.survival.item(), model.fecundity.item()] for model in models.values()], axis=0, ddof=1)
+def variance(models):
+    return np.var([model.growth_rate for model in models.values()], ddof=1)
 
 
 @pytest.mark.parametrize("spread", [0, 0.15])
@@ -33,17 +33,17 @@ def test_what_is_left_is_the_variance_among_the_true_years(spread):
     for _ in range(12):
         found = study(rng, spread, [10, 20, 40] * 30)
         true = without_sampling_variance(found.models, found.sample_sizes, found.individuals.offspring_variance)
-        before.append(variances(found.models))
-        after.append(variances(true.models))
-    noise = np.array([0.24 - spread**2, 1.5]) * np.mean([1 / 10, 1 / 20, 1 / 40])
-    assert np.mean(before, axis=0) == pytest.approx(spread**2 + noise, rel=0.15)
-    assert (np.abs(np.mean(after, axis=0) - spread**2) < 0.15 * noise).all()
+        before.append(variance(found.models))
+        after.append(variance(true.models))
+    noise = (0.24 - spread**2 + 1.5) * np.mean([1 / 10, 1 / 20, 1 / 40])
+    assert np.mean(before) == pytest.approx(2 * spread**2 + noise, rel=0.15)
+    assert np.mean(after) == pytest.approx(2 * spread**2, abs=0.15 * noise)
 
 
 @given(st.integers(0, 10**6), st.integers(2, 6))
 def test_the_years_stay_possible_and_keep_their_zeros(seed, years):
     rng = np.random.default_rng(seed)
-    sizes, models = rng.integers(1, 8, (years, 3)), {}
+    sizes, models = rng.integers(2, 8, (years, 3)), {}
     for year, own in enumerate(sizes):
         fates = np.array([rng.multinomial(size, rng.dirichlet([0.4] * 3)) / size for size in own]).T
         survival = np.vstack([np.zeros(3), fates[:2]])

@@ -14,9 +14,11 @@ import demography as dm
 from demography.examples import chthamalus
 from demography.io.bundled import bundled
 from demography.workbook import viability
-from demography.workbook.parameters import read_parameters
+from demography.workbook.runner.notebooks import find_notebook
+from demography.workbook.runner.study import Study
 from demography.workbook.viability.settings import declared
 
+PAGE = (Path(__file__).resolve().parents[2] / "docs" / "your-viability.md").read_text(encoding="utf-8")
 TEMPLATES = bundled("data", "your_viability")
 # λ is 1.1 in a mean year, with equal numbers of both stages.
 YEARS = """year,from,to,survival,fecundity
@@ -238,7 +240,13 @@ def test_sampling_error_by_ranges_or_by_default_where_the_data_allow(plan):
 
 def test_years_that_differ_only_as_small_samples_would_become_alike(plan):
     few, many = (plan(sample_sizes=size, remove_sampling_variance=True) for size in (4, 100_000))
-    assert few.models["wet"].matrix == pytest.approx(MEAN)
+    # With w = (1/2, 1/2) and v = (0.625, 1.375), the years' growth is 1.1 ± 0.23125.
+    noise = (1.375**2 * (0.24 + 0.23) * 4 / 3 + 0.625**2 * 1.1) / 4 / 4
+    kept = (1 - noise / (2 * 0.23125**2)) ** 0.5
+    assert few.models["wet"].matrix == pytest.approx(MEAN + kept * np.array([[0, 0.3], [0.1, 0.1]]))
+    alike = plan(sample_sizes=3, remove_sampling_variance=True)
+    assert alike.models["wet"].matrix == pytest.approx(MEAN)
+    assert any("none is left" in caveat for caveat in alike.caveats)
     assert many.models["wet"].matrix == pytest.approx(np.array([[0, 1.4], [0.6, 0.7]]), abs=1e-3)
 
 
@@ -357,6 +365,10 @@ def test_a_parameter_set_in_vain_fails_a_check_and_truly_does_nothing(plan, sett
             "options.yaml",
             "- name: Hunt\n  harvest: [0.2, 0.1]\n- name: Feed\n  changes:\n    - births * 2\n  ceiling: 50.5\n",
         ),
+        (
+            "titled.csv",
+            "Our plans\n\nceiling;name;harvest;Notes;changes\n;Hunt;0.2, 0.1;cheap;\n50,5;Feed;none;;births * 2\n",
+        ),
         ("options.csv", 'option,Harvest,changes,ceiling\nHunt,"adult = 0.1; young = 0.2",,\nFeed,,births * 2,50.5\n'),
     ],
 )
@@ -411,10 +423,26 @@ def test_an_option_that_does_nothing_fails_a_check(plan, save):
 
 
 def test_it_has_every_parameter_of_notebook_08():
-    cells = json.loads(bundled("notebooks", "08_your_matrices.ipynb").read_text(encoding="utf-8"))["cells"]
-    (cell,) = (cell for cell in cells if "parameters" in cell["metadata"].get("tags", []))
-    for name, parameter in read_parameters("".join(cell["source"])).items():
+    for name, parameter in find_notebook("your_matrices").parameters.items():
         assert declared()[name].default == parameter.default
+
+
+def test_the_docs_map_options_to_parameters_that_exist():
+    tables = re.findall(r"### \w+ models: notebook (\d+)\n\n(.+?)\n\n", PAGE, re.DOTALL)
+    assert len(tables) == 2
+    for number, table in tables:
+        assert set(re.findall(r"`(\w+)`", table)) <= set(find_notebook(f"{number}_").parameters)
+
+
+def test_the_docs_examples_are_accepted(save):
+    study, options = re.findall(r"```yaml\n(.+?)```", PAGE, re.DOTALL)
+    rates = [["", "seed", "seedling", "adult"], ["seed", 0.3, 0, 20], ["seedling", 0.1, 0, 0], ["adult", 0, 0.3, 0.7]]
+    for name in ("my_years.xlsx", "burned_plots.xlsx"):
+        save({"rates": rates}, name)
+    notebook = find_notebook("your_viability")
+    present = viability.Assessment(viability.Settings(**Study([save(study, "s.yml")], [notebook]).values(notebook)))
+    options = viability.read_options(save(options, "options.yml"), present)
+    assert [check.passed for check in (*present.checks, *viability.option_checks(options, present))] == [True] * 4
 
 
 def run(folder, notebook, *arguments):

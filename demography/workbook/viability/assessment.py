@@ -155,6 +155,9 @@ class Assessment:
             "Which entries are births is a guess: set `births`.": (
                 self.study.births_assumption and self.model.is_split and not settings.births
             ),
+            "Sampling explains all the variation among these years, so **none is left**: that may be too hopeful.": (
+                self.true_years and not self.true_years.kept.any()
+            ),
             "See the warnings under *What is assumed*.": self.whole.notes.warnings or self.notes.warnings,
         }
         return [caveat for caveat, applies in caveats.items() if applies]
@@ -216,7 +219,7 @@ class Assessment:
             )
         study, weights = self._with_known_births("sample_sizes"), years.weights
         if self.true_years:  # each year is now partly the pooled matrix
-            own = weights * self.true_years.kept
+            own = weights * self.true_years.kept[:, None]
             weights = own + (1 - own.sum(axis=0)) * study.sample_sizes / study.sample_sizes.sum(axis=0)
         census = self.calendar.sampling_error(study, weights) if settings.seasons else study.census(weights)
         said = f"Each future has its own bootstrap resample of the {study.sample_sizes.sum():,.0f} fates followed."

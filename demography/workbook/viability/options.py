@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import yaml
 
 from demography import checks
-from demography.io.records import column_key, read_records
-from demography.io.sheet import Unreadable, is_number, key
+from demography.io.records import column_key
+from demography.io.sheet import Notes, Unreadable, is_number, key
+from demography.io.side_tables import side_sheet
 from demography.results import Check
 from demography.workbook.runner.notebooks import locate
 from demography.workbook.runner.parameter_file import ParameterFile, read_text
@@ -16,6 +17,7 @@ from demography.workbook.viability.settings import declared
 
 PRESENT = "as it is"
 MOST_OPTIONS = 23  # with the present, as many as a figure has lines for
+_REMARKS = ("note", "remark", "comment", "description", "cost")
 # Options are compared by one measure of risk, on one set of random numbers.
 _SHARED = (
     *("threshold", "high_threshold", "not_counted", "years", "interval", "replicates", "seed", "resamples"),
@@ -112,20 +114,26 @@ class _Options(ParameterFile):
 
 
 def _from_table(path: Path) -> list[tuple[str, dict[str, Any]]]:
-    """The first column has the names, and each other a parameter. A blank leaves it as it is."""
-    records = read_records(path)
-    first, *headings = records.columns
-    options: list[tuple[str, dict[str, Any]]] = [(name, {}) for name in records.cells(first)]
-    for heading in headings:
-        name = column_key(heading).replace(" ", "_")
-        for row, cell in enumerate(records.cells(heading)):
+    """One column has the names, and each other a parameter. A blank leaves it as it is."""
+    sheet = side_sheet("scenarios", path, "", Notes(), "auto", "")
+    named = [[column_key(cell).replace(" ", "_") for cell in row] for row in sheet.rows[:50]]
+    top = next((at for at, row in enumerate(named) if len(row) > 1 and declared().keys() & set(row)), 0)
+    headings = named[top] + [""] * (max(map(len, sheet.rows)) - len(named[top]))
+    first = next((at for at, name in enumerate(headings) if name in ("name", "option", "scenario")), 0)
+    options = []
+    for row in range(top + 1, len(sheet.rows)):
+        changes = {}
+        for column, cell in enumerate(sheet.rows[row]):
+            if not cell or column == first or headings[column].removesuffix("s") in _REMARKS:
+                continue
             try:
-                parameter = declared()[checks.choice("The heading", name, declared())]
-                text = f"{records.sheet.number(cell):.15g}" if is_number(cell) else cell.replace(";", ",")
-                if cell:
-                    options[row][1][name] = parameter.coerce(
-                        locate(name, cell, path.parent) if parameter.is_path else text
-                    )
+                parameter = declared()[checks.choice("Its heading", headings[column], declared())]
+                if headings.count(parameter.name) > 1:
+                    raise Unreadable("two columns have this heading. Join them, with semicolons between the items.")
+                text = f"{sheet.number(cell):.15g}" if is_number(cell) else cell.replace(";", ",")
+                text = locate(parameter.name, cell, path.parent) if parameter.is_path else text
+                changes[parameter.name] = parameter.coerce([] if parameter.is_list and key(cell) == "none" else text)
             except ValueError as error:
-                raise Unreadable(f"{records.where(row, heading)}: {error}") from None
+                raise Unreadable(f"{sheet.where(row, column, sheet.cell(top, column))}: {error}") from None
+        options.append((sheet.cell(row, first), changes))
     return options
