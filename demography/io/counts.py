@@ -111,6 +111,8 @@ def _numbered(columns: Columns) -> Array:
             f"{columns.where(skips, columns['count'])} follows an empty row, which may or may not be a missed year. "
             "Add a column of years; or, in a file, write NA for a missed year and delete any other empty row."
         )
+    if len(records.columns) > 1 and (np.diff(np.flatnonzero(columns.used)) > 1).any():
+        raise Unreadable(f"{sheet.title}: the rows that keep_if skips may or may not be missed years. Add the years.")
     sheet.note("there are no years, so the rows were taken as years 1, 2, 3 and so on, oldest first.", warn=True)
     return np.arange(1.0, len(records) + 1)
 

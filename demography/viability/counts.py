@@ -50,7 +50,7 @@ class CountFit(Result):
             return f"The stated error explains {'only part' if is_real else 'possibly all'} of the scatter."
         if not is_real:
             possible = "all error about a steady trend" + ("" if error.lower else ", or all real")
-            return f"These counts cannot separate real change from observation error: their scatter may be {possible}."
+            return f"These counts cannot separate real change from observation error. Their scatter may be {possible}."
         lowest, highest = np.sqrt(np.expm1([error.lower, error.upper]))
         return f"Some of the scatter is real change, and a typical count is out by {lowest:.0%} to {highest:.0%}."
 

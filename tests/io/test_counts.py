@@ -86,6 +86,11 @@ def test_a_row_left_out_of_a_bare_column_is_a_missed_year(read):
     assert read("N\n40\n52\n-999\n61\n38\n55\n", keep_if="N != -999").years.tolist() == [1, 2, 4, 5, 6]
 
 
+def test_without_years_the_rows_of_another_site_are_not_missed_years(read):
+    with pytest.raises(ValueError, match="may or may not be missed years"):
+        read("site,N\n" + "Fen,40\nMoor,9\n" * 6, year_column="none", keep_if="site = Fen")
+
+
 def test_counts_near_2000_are_not_years(read):
     counts = [1950, 2010, 1987, 2100, 1890, 2003]
     for text in table(counts=counts), table(counts=counts, header=""), across(["year"], YEARS) + across(["N"], counts):

@@ -196,6 +196,12 @@ def test_false_alarms_are_one_in_twenty(check):
     assert stats.binomtest(alarms, 1_000, 0.05).pvalue > 0.001
 
 
+def test_a_true_error_is_seldom_called_too_large():
+    logs = np.random.default_rng(1).normal(0, np.log1p(0.2**2) ** 0.5, (500, 20))
+    alarms = sum(not misfit.stated_error(Counts(np.arange(20.0), np.exp(row)).with_cv(0.2)).passed for row in logs)
+    assert stats.binomtest(alarms, 500, 0.05).pvalue > 0.001
+
+
 def test_the_checks_name_what_is_wrong():
     series = walk(1, 30, 30)
     slip = misfit.outlying_years(replace(series, counts=series.counts * np.where(series.years == 12, 10, 1)))
