@@ -13,7 +13,7 @@ from demography.io.columns import Columns
 from demography.io.sheet import Sheet, Unreadable, is_number, is_text, is_year
 
 _DATED = re.compile(r"\D{0,8}(1[89]|2[01])\d\d([-–/.].*)?")  # 1998, R's X1998, a winter or a date
-_FIGURE = re.compile(r"[-+<>~≈]? ?\d[\d.,' ]*")
+ROUGH = re.compile(r"(?i)([<>≤≥~≈]=?|ca?\.?|about|approx\.?) ?\d.*|\d[\d,. ]*([+?*]|[-–] ?\d+)")
 _DATE_FORMATS = ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y")
 _LONGEST_GAP = 100
 
@@ -39,14 +39,17 @@ def as_table(sheet: Sheet) -> Sheet:
             if index and is_text(sheet.cell(index - 1, dated[-1])) and len(sheet.rows) - index >= FEWEST_COUNTS:
                 break  # under headings, these are counts that happen to be near 2000
             return _turned(sheet, index, dated[0])
-    start = next((index for index, row in enumerate(sheet.rows) if _FIGURE.fullmatch(row[0])), 0)
+    start = next((index for index, row in enumerate(sheet.rows) if is_number(row[0])), 0)
     first, above = sheet.rows[start], sheet.rows[start - 1] if start else []
     has_header = len(above) >= len(first) and not above[0].startswith("# ")
     has_one_column = sum(any(map(is_number, row[1:])) for row in sheet.rows) < 3  # a title may hold a number
-    if has_one_column and len(first) == 1 and _FIGURE.fullmatch(first[0]):
-        if not is_number(first[0]):  # under a header, it would pass for a row of units
-            raise Unreadable(f"{sheet.where(start)}: {first[0]!r} is a limit or a guess. Write a number, or NA.")
+    if has_one_column and len(first) == 1 and is_number(first[0]):
         header = [" ".join(above) if has_header else "count"]  # with no delimiter, it was split at its spaces
+        if ROUGH.fullmatch(header[0]) or header[0][0].isdigit():
+            raise Unreadable(
+                f"{sheet.where(start - 1)}: {header[0]!r} could be the header, or a count that is a limit or a guess. "
+                "Write a plain number, or a header that starts with a word."
+            )
     elif len(first) == 2 and is_year(first[0]) and not has_header:
         header = ["year", "count"]
     else:

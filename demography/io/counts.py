@@ -11,7 +11,7 @@ from demography.checks import Array
 from demography.estimation.counts.series import FEWEST_COUNTS, MOST_COUNTS, Counts
 from demography.io.columns import Columns, Role, without_units
 from demography.io.conditions import rows_kept
-from demography.io.count_tables import as_table, census_years
+from demography.io.count_tables import ROUGH, as_table, census_years
 from demography.io.files import Source, read_sheets, source_name
 from demography.io.records import Records, column_key
 from demography.io.sheet import Notes, Unreadable, as_names, is_number, is_year, listed
@@ -21,7 +21,6 @@ ERROR = Role("error", ("se", "stderr", "stderror", "standarderror"), without_uni
 # Not N or total: beside other numbers, those may be a sample size or one part of the population.
 COUNT = Role("count", ("count", "counts", "abundance", "populationsize"), without_units, ranked=False)
 _GROUPING = re.compile(r"(site|plot|transect|colony|population|location|region|species|sex|treatment)( name| id)?")
-_ROUGH = re.compile(r"(?i)([<>≤≥~≈]=?|ca?\.?|about|approx\.?) ?\d.*|\d[\d,. ]*([+?*]|[-–] ?\d+)")
 
 
 def read_counts(
@@ -131,7 +130,7 @@ def _leave_out(columns: Columns, years: Array, unwanted: Sequence[str]) -> None:
 def _counts(columns: Columns) -> Array:
     heading, sheet = columns["count"], columns.sheet
     cells = columns.records.cells(heading)
-    rough = np.array([bool(_ROUGH.fullmatch(cell)) for cell in cells])
+    rough = np.array([bool(ROUGH.fullmatch(cell)) for cell in cells])
     remedy = "this is a limit or a guess, and the method needs a number. Write your best estimate, or put the year in"
     columns.refuse(rough, heading, f"{remedy} leave_out; dropping the lowest counts makes the risk too low")
     pointed = np.array(["." in cell and is_number(cell) for cell in cells])

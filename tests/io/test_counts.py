@@ -119,6 +119,7 @@ REFUSED = {
     "year with a digit lost": (table() + "203,50\n", "row 8.*century"),
     "blank in a bare column": ("N\n40\n52\n\n61\n38\n55\n", "row 5.*empty row"),
     "limit atop a bare column": ("N\n<5\n52\n61\n38\n55\n", "row 2.*limit or a guess"),
+    "guess atop a bare column": ("N\nabout 40\n52\n61\n38\n55\n47\n", "row 2.*limit or a guess"),
     "only years": ("N\n" + "\n".join(map(str, YEARS)), "holds years"),
     "too few": (table(YEARS[:4], COUNTS[:4]), "has 4 counts.*at least 5"),
     "empty": ("", "no series of numbers"),
