@@ -9,22 +9,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
 from demography import checks
 from demography.checks import Array, Seed, Undefined
 from demography.environments.base import VARIANCE
 from demography.progress import progress
 from demography.results import Check
-from demography.viability.engine import IN_YEARS, Plan
+from demography.viability.engine import Plan
 from demography.viability.projection import check_work, make_plan, run_plan
-from demography.viability.replays import RankedOptions, RiskSources, SmallestStart
+from demography.viability.replays import RankedOptions, RiskSources, SmallestStart, repair_check
 from demography.viability.risk import Projection, Risk, checked_threshold, passes
 from demography.viability.risk_sensitivity import RiskSensitivity, plan_sensitivity
 from demography.viability.scenario import Scenario
 
-# The paper's own barnacle needs a repair in an eighth of its years, and those hardly move its mean matrix.
-MOST_REPAIRED = 0.2
 MOST_SIMULATION_ERROR = 0.025
 LARGEST_START = 1e9
 YEARS, CATASTROPHES, FATES, SAMPLING = "varying years", "catastrophes", "chance fates", "sampling error"
@@ -155,25 +151,3 @@ class Forecast:
         return repair_check(self.runs), Check(
             "number of futures", is_precise, message + ("" if is_precise else " Raise replicates.")
         )
-
-
-def repair_check(runs: Projection) -> Check:
-    """A repair cuts off one tail of a rate, so many of them change the mean that the user gave."""
-    shares = {
-        kind: count / runs.replicates / (runs.years if kind.startswith(IN_YEARS) else 1)
-        for kind, count in runs.repairs.items()
-        if count
-    }
-    found = "; ".join(
-        f"{kind}: {share:.1%}" if share >= 0.001 else f"{kind}: under 0.1%" for kind, share in shares.items()
-    )
-    message = (
-        f"Impossible rates were drawn and repaired. Of all {found}." if shares else "No impossible rate was drawn."
-    )
-    passed = bool(np.max([0, *shares.values()]) <= MOST_REPAIRED)
-    if not passed:
-        message += (
-            f" Above {MOST_REPAIRED:.0%}, the simulated rates no longer have the means and variances that were given. "
-            "Narrow the ranges; or, with yearly matrices, set variation to 'matrices'."
-        )
-    return Check("repaired draws", passed, message)

@@ -9,12 +9,38 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from demography.checks import Array
-from demography.results import Result, frame
+from demography.results import Check, Result, frame
+from demography.viability.engine import IN_YEARS
 from demography.viability.risk import Projection, passes
 from demography.viability.risk_sensitivity import paired_error
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The paper's own barnacle needs a repair in an eighth of its years, and those hardly move its mean matrix.
+MOST_REPAIRED = 0.2
+
+
+def repair_check(runs: Projection) -> Check:
+    """A repair cuts off one tail of a rate, so many of them change the mean that the user gave."""
+    shares = {
+        kind: count / runs.replicates / (runs.years if kind.startswith(IN_YEARS) else 1)
+        for kind, count in runs.repairs.items()
+        if count
+    }
+    found = "; ".join(
+        f"{kind}: {share:.1%}" if share >= 0.001 else f"{kind}: under 0.1%" for kind, share in shares.items()
+    )
+    message = (
+        f"Impossible rates were drawn and repaired. Of all {found}." if shares else "No impossible rate was drawn."
+    )
+    passed = bool(np.max([0, *shares.values()]) <= MOST_REPAIRED)
+    if not passed:
+        message += (
+            f" Above {MOST_REPAIRED:.0%}, the simulated rates no longer have the means and variances that were given. "
+            "Narrow the ranges; or, with yearly matrices, set variation to 'matrices'."
+        )
+    return Check("repaired draws", passed, message)
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,6 +101,13 @@ class RankedOptions(Result):
         first = next(iter(self.lost))
         change, error = self.difference(first, self.present)
         return first if change < -3 * error else None
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """One for each option with too many repairs, unless the present has as well."""
+        found = {name: repair_check(runs) for name, runs in self.runs.items()}
+        failed = [name for name, check in found.items() if not check.passed and found[self.present].passed]
+        return tuple(found[name]._replace(name=f"repaired draws under {name!r}") for name in failed)
 
     @property
     def rivals(self) -> list[str]:

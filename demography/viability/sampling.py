@@ -74,14 +74,15 @@ class Transferred:
             totals = _in_proportion(*(each.sum(axis=2, keepdims=True) for each in (parts, resampled, estimate)))
             found *= totals / np.maximum(found.sum(axis=2, keepdims=True), 1e-300)
         elif self.by_fate and self.model.is_split:
-            deaths = (np.maximum(1 - each[0].sum(axis=1, keepdims=True), 0) for each in (parts, resampled, estimate))
+            deaths = (1 - each[0].sum(axis=1, keepdims=True) for each in (parts, resampled, estimate))
             fates = found[0].sum(axis=1, keepdims=True) + _in_proportion(*map(_without_dust, deaths))
             found[0] = np.where(fates > 0, found[0] / np.where(fates > 0, fates, 1), parts[0])
         return tuple(found)
 
 
 def _without_dust(deaths: Array) -> Array:
-    return np.where(deaths > checks.ROUNDING, deaths, 0)
+    """A share that is truly negative stays so, for its repair to be counted."""
+    return np.where(np.abs(deaths) > checks.ROUNDING, deaths, 0)
 
 
 def _in_proportion(parts: Array, resampled: Array, estimate: Array) -> Array:

@@ -238,6 +238,13 @@ def test_sampling_error_by_ranges_or_by_default_where_the_data_allow(plan):
     assert viability.Assessment(viability.Settings()).scenario.estimates
 
 
+def test_sampling_ranges_that_pass_certain_survival_are_counted_as_repairs(plan):
+    runs = plan(sampling_ranges="0,0\n0,1\n", years=1, replicates=4000).forecast(rng=1).runs
+    assert runs.repairs["sampled models in which survival above 1 was scaled to 1"] / 4000 == pytest.approx(
+        0.1, abs=0.015
+    )
+
+
 def test_years_that_differ_only_as_small_samples_would_become_alike(plan):
     few, many = (plan(sample_sizes=size, remove_sampling_variance=True) for size in (4, 100_000))
     # With w = (1/2, 1/2) and v = (0.625, 1.375), the years' growth is 1.1 ± 0.23125.
@@ -386,8 +393,9 @@ def test_options_in_each_form_keep_the_start_the_threshold_and_the_crowding(plan
 
 def test_an_option_can_bring_its_own_data_and_start(plan, save):
     save(YEARS.replace("1.4", "2.4"), "burned.csv")
-    present = plan()
+    present = plan(density_form="ricker", capacity=300)
     (option,) = viability.read_options(save("Burn:\n  data: burned.csv\n  initial: 50\n", "o.yml"), present).values()
+    assert option.assessment.scenario.rules[0].coefficient == present.scenario.rules[0].coefficient
     assert option.assessment.model.fecundity[0, 1] == pytest.approx(1.6)
     assert (option.assessment.total, option.assessment.threshold) == (50, present.threshold)
     assert (Path(option.files[0]).name, str(option)) == ("burned.csv", "data: burned.csv; initial: 50")

@@ -7,7 +7,8 @@ import pytest
 
 import demography as dm
 from demography.examples import chthamalus
-from demography.viability.forecast import Forecast, repair_check
+from demography.viability.forecast import Forecast
+from demography.viability.replays import repair_check
 from demography.viability.scenario import Scenario
 
 YEARS = 10
@@ -86,5 +87,7 @@ def test_many_repairs_fail_a_check(width, passed):
     noise = dm.RateNoise.from_ranges(dying(0.9), [[width]])
     check = repair_check(dm.project(noise, 5, 20, 2000, rng=1))
     assert check.passed is passed
+    ranked = forecast(dying(0.9), 5, 500).compare({"noisy": Scenario.build(noise, 5, YEARS)})
+    assert len(ranked.checks) == (not passed)
     share = float(check.message.partition("scaled to 1: ")[2].partition("%")[0]) / 100
     assert share == pytest.approx(0.5 - 0.1 / width, abs=0.01)

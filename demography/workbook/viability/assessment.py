@@ -47,7 +47,7 @@ class Assessment:
     """
 
     def __init__(self, settings: Settings, present: "Assessment | None" = None, *, whole: Study | None = None) -> None:
-        """An option takes its start and its threshold from the `present`, unless it has an `initial` of its own."""
+        """An option takes from the `present` its threshold, what a capacity means, and by default its start."""
         self.settings, self.notes = settings, Notes()
         self.whole = whole or read_data(settings)
         self.study = study = self.whole.group(settings.group).with_births(settings.births)
@@ -72,7 +72,8 @@ class Assessment:
         self.threshold: float = present.threshold if present else lost_below(settings, natural, self.total)
         noise, about_fates = rules.chance_fates(settings, natural)
         ceiling, about_ceiling = rules.ceiling(settings, stages, self.start.counted)
-        crowding, about_crowding = rules.crowding(settings, natural, self.start.counted)
+        self._unmanaged: MatrixModel = present._unmanaged if present else natural
+        crowding, about_crowding = rules.crowding(settings, self._unmanaged, self.start.counted)
         self.sampling, about_sampling = self._sampling_error()
         self.scenario = self._scenario(noise, [*ceiling, *crowding])
 
@@ -140,6 +141,11 @@ class Assessment:
         return self.scenario.years * self.settings.interval
 
     @property
+    def warnings(self) -> list[str]:
+        """From reading the files."""
+        return [*self.whole.notes.warnings, *self.notes.warnings]
+
+    @property
     def caveats(self) -> list[str]:
         """What a reader of the risk alone must also know, in Markdown that holds none of the user's text."""
         settings, counts = self.settings, self.start.counts * self.start.counted
@@ -158,7 +164,7 @@ class Assessment:
             "Sampling explains all the variation among these years, so **none is left**: that may be too hopeful.": (
                 self.true_years and not self.true_years.kept.any()
             ),
-            "See the warnings under *What is assumed*.": self.whole.notes.warnings or self.notes.warnings,
+            "See the warnings under *What is assumed*.": self.warnings,
         }
         return [caveat for caveat, applies in caveats.items() if applies]
 
