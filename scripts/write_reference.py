@@ -17,7 +17,7 @@ MEMBERS = {
     "SizeFit": "model resample audit_mesh other_readings elasticities start bootstrap by_year yearly_models "
     "along_covariate covariate_models table plot",
     "SizeRecords": "group table",
-    "Study": "model group with_births other_readings start require table plot",
+    "Study": "model group years census with_births other_readings start require table plot",
     "Counts": "table plot",
     "CountFit": "with_error risk density_dependence reach checks table plot",
     "Split": "model table plot",

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 WIDEST_USEFUL_BAND = 0.2
+FEW_COUNTS = 10
 
 
 class CountFit(Result):
@@ -65,16 +66,25 @@ class CountFit(Result):
         wide = risk.upper - risk.lower > WIDEST_USEFUL_BAND
         return int(wide.argmax()) - 1 if wide.any() else int(min(risk.years, self.series.span))
 
-    def checks(self, threshold: float | None = None, years: int = 50) -> list[Check]:
-        """Outlying years, autocorrelation, zeros, and whether the series is long enough to see `years` ahead."""
-        series, reach = self.series, self.reach(threshold)
-        message = f"Counts that span {series.span:g} years can see {reach} ahead, and this forecast is for {years}."
-        if years > reach:
-            cause = "the forecast is longer than the record"
-            if reach < int(series.span):
-                cause = f"the risk's interval grows wider than {100 * WIDEST_USEFUL_BAND:g} percentage points"
-            message += f" After year {reach}, {cause}. Quote the interval and not the single figure, or lower years."
-        length = Check("Length of the series", years <= reach, message)
+    def reach_in_words(self, threshold: float | None = None) -> str:
+        reach, span = self.reach(threshold), self.series.span
+        cause = "the forecast is longer than the record"
+        if reach < int(span):
+            cause = f"the risk's interval is wider than {100 * WIDEST_USEFUL_BAND:g} percentage points"
+        return f"Counts that span {span:g} years can see {reach} ahead at most. After that, {cause}."
+
+    def checks(self, years: int = 50) -> list[Check]:
+        """Outlying years, autocorrelation, zeros, and whether the series is far too short for `years` ahead."""
+        series = self.series
+        message = f"There are {len(series.counts)} counts over {series.span:g} years, for a forecast of {years}."
+        # Nearly every forecast passes its reach, which the answer says. An alarm is kept for the worst.
+        is_long = len(series.counts) >= FEW_COUNTS and years <= 2 * series.span
+        if not is_long:
+            message += (
+                f" With under {FEW_COUNTS} counts, or for over twice their span, the risk is little more than a guess. "
+                "Quote its interval and not the single figure, or lower years."
+            )
+        length = Check("Length of the series", is_long, message)
         stated = [] if series.cv is None else [misfit.stated_error(series)]
         return [misfit.zeros(series), misfit.outlying_years(series), misfit.autocorrelation(series), *stated, length]
 

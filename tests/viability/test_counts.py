@@ -217,5 +217,10 @@ def test_the_reach_ends_where_the_band_grows_wide_or_at_the_span():
     fit = dm.fit_counts(walk(1))
     reach = fit.reach()
     assert np.ptp(fit.risk(years=reach).interval) <= 0.2 < np.ptp(fit.risk(years=reach + 1).interval)
-    assert [fit.checks(years=years)[-1].passed for years in (reach, reach + 1)] == [True, False]
+    assert [fit.checks(years=years)[-1].passed for years in (2 * fit.series.span, 2 * fit.series.span + 1)] == [
+        True,
+        False,
+    ]
+    assert [dm.fit_counts(fit.series.latest(number)).checks(5)[-1].passed for number in (10, 9)] == [True, False]
+    assert f"can see {reach} ahead" in fit.reach_in_words()
     assert fit.reach(1e-30) == fit.series.span
