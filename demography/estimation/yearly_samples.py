@@ -44,8 +44,20 @@ class TrueYears(Result):
     """
 
     estimated: Mapping[str, MatrixModel]
-    models: dict[str, MatrixModel]
+    sizes: Array
     kept: Array
+
+    @property
+    def models(self) -> dict[str, MatrixModel]:
+        return self.drawn_in(self.estimated)
+
+    def drawn_in(self, models: Mapping[str, MatrixModel]) -> dict[str, MatrixModel]:
+        """The same for the estimated models after some change."""
+        parts, pooled = _with_pool(models, self.sizes)
+        shrunk = pooled + self.kept[:, None, None, None] * (parts - pooled)
+        return {
+            name: MatrixModel.from_parts(own, models[name].states) for name, own in zip(models, shrunk, strict=True)
+        }
 
     def table(self) -> "pd.DataFrame":
         before, after = ([model.growth_rate for model in each.values()] for each in (self.estimated, self.models))
@@ -57,8 +69,7 @@ class TrueYears(Result):
 
 def without_sampling_variance(models: Mapping[str, MatrixModel], sizes: Array, offspring_variance: Array) -> TrueYears:
     """`offspring_variance` is, by stage, that of one individual's recruits within a year."""
-    parts, states = np.array([model.parts for model in models.values()]), next(iter(models.values())).states
-    pooled = (sizes[:, None, None] * parts).sum(axis=0) / sizes.sum(axis=0)
+    (parts, pooled), states = _with_pool(models, sizes), next(iter(models.values())).states
     structure, value = positive_vectors(MatrixModel.from_parts(pooled, states))
     # Each year uses up one individual of each stage for its own mean.
     spare = np.maximum(sizes - 1, 0).sum(axis=0)
@@ -75,7 +86,9 @@ def without_sampling_variance(models: Mapping[str, MatrixModel], sizes: Array, o
     growth, weights = parts.sum(axis=1) @ structure @ value, 1 / noise
     squares = weights @ (growth - np.average(growth, weights=weights)) ** 2
     among = max(squares - (len(models) - 1), 0) / (weights.sum() - weights @ weights / weights.sum())
-    kept = np.sqrt(among / (among + noise))
-    drawn_in = pooled + kept[:, None, None, None] * (parts - pooled)
-    shrunk = {name: MatrixModel.from_parts(own, states) for name, own in zip(models, drawn_in, strict=True)}
-    return TrueYears(models, shrunk, kept)
+    return TrueYears(models, sizes, np.sqrt(among / (among + noise)))
+
+
+def _with_pool(models: Mapping[str, MatrixModel], sizes: Array) -> tuple[Array, Array]:
+    parts = np.array([model.parts for model in models.values()])
+    return parts, (sizes[:, None, None] * parts).sum(axis=0) / sizes.sum(axis=0)

@@ -149,7 +149,8 @@ def _models(items: list[_Named], options: Options, notes: Notes) -> dict[str, Ma
         for item in items:
             check_whole(item.block, options)
             _warn_of_lone_part(item)
-        check_years({item.name: item.block for item in items})
+        if not options.seasons:
+            check_years({item.name: item.block for item in items})
         return {item.name: MatrixModel(item.block.values, stages=item.block.stages) for item in items}
     parts: dict[str, dict[str, Block]] = {}
     for item in items:

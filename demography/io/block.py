@@ -38,6 +38,7 @@ class Block:
     group: str = ""
     from_table: bool = False  # whether columns such as the year's named it
     life_cycle: LifeCycle | None = None  # the vital rates behind it, if a table gave them
+    has_durations: bool = False  # whether its growth was worked out from survival and the stages' durations
 
     def where(self, row: int = 0, column: int = 0) -> str:
         return self.sheet.where(*self.places[row, column].tolist())

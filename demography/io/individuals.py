@@ -153,7 +153,7 @@ def _population(
     if is_estimated and options.recruitment == "yearly":  # then each year's number of recruits is chance too
         spread += census.model.fecundity.sum(axis=0)
     individuals = Individuals(models, sizes[:, order], census, spread)
-    if values.any():
+    if values.any() and not options.seasons:
         found += (plausible_growth({"": individuals.census.model}, options.interval),)
     if not options.recruit_if:
         by_stage = effort.sum(axis=(0, 2))

@@ -71,7 +71,9 @@ def read_rates(sheet: Sheet, options: Options) -> list[Block]:
         # Otherwise the first row's survival is two of the model's rates, which could then be changed apart.
         cycle = model if first or options.timing == "postbreeding" else None
         for part, values in zip(("survival", "fecundity"), model.parts, strict=True):
-            block = Block(sheet, (table.year,), counted, values, places, origin="columns")
+            block = Block(
+                sheet, (table.year,), counted, values, places, origin="columns", has_durations="duration" in columns
+            )
             blocks.append(replace(block, part=part, group=table.group, from_table=True, life_cycle=cycle))
     return blocks
 

@@ -1,7 +1,7 @@
 """Matrix models from a user's file or folder, in whichever layout it has."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -166,7 +166,8 @@ def read_study(
         _mention_idle(("sampling",) if has_rates else ("sampling", "timing"), options, notes)
     if not any(block.from_table or block.origin == "columns" for block in blocks):
         _mention_idle(_FOR_TABLES, options, notes)
-    return _of_matrices(assemble(blocks, options, notes), options, notes)
+    study = _of_matrices(assemble(blocks, options, notes), options, notes)
+    return replace(study, has_durations=any(block.has_durations for block in blocks))
 
 
 def _mention_idle(names: tuple[str, ...], options: Options, notes: Notes) -> None:
@@ -177,11 +178,11 @@ def _mention_idle(names: tuple[str, ...], options: Options, notes: Notes) -> Non
 def _of_matrices(found: Assembled, options: Options, notes: Notes) -> Study:
     def population(models: dict[str, MatrixModel], name: str) -> Study:
         own_notes = Notes() if name else notes
-        if options.empty_stages == "unobserved":
+        if options.empty_stages == "unobserved" and not options.seasons:
             models = with_unobserved_filled(models, own_notes)
         for note in own_notes if name else ():
             notes.add(f"In {name}: {note}")
-        own_checks = matrix_checks(models, options.interval, options.empty_stages)
+        own_checks = () if options.seasons else matrix_checks(models, options.interval, options.empty_stages)
         return Study(models, own_notes, None, interval=options.interval, checks=own_checks, name=name, options=options)
 
     if not found.groups:

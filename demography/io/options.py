@@ -94,6 +94,7 @@ class Options(Design):
     recruits: tuple[str, ...] = ()
     breeders: tuple[str, ...] = ()
     relative_fertility: tuple[str, ...] = ()
+    seasons: tuple[str, ...] = ()  # then the matrices are no years, and the caller joins and checks them
     probabilities: tuple[str, ...] = ()
     sample_sizes: tuple[str, ...] = ()
     sampling: str = "random"

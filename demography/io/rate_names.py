@@ -64,6 +64,10 @@ class Change(NamedTuple):
     named: Sequence[str]
 
 
+def is_of_survival(change: str) -> bool:
+    return bool(re.match("(newborn )?(survival|deaths)", key(change)))
+
+
 def with_changes(
     models: Mapping[str, MatrixModel], changes: Sequence[str], typical: MatrixModel, sets: Mapping[str, Sequence[str]]
 ) -> dict[str, MatrixModel]:
@@ -83,12 +87,15 @@ def with_changes(
         rate, _, scope = key(parts[1]).rpartition(" in ")
         rate, named = (rate, scopes[scope]) if rate and scope in scopes else (key(parts[1]), list(models))
         change = Change(text, rate, plain_number("changes", parts[2]), named)
+        before = dict(result)
         for name in named:
             model = result[name]
             if isinstance(model, LifeCycle):
                 result[name] = _vital(model, change, name)
             else:
                 result[name] = _entries(model, change, typical, name)
+        if change.factor != 1 and all(np.array_equal(result[name].parts, before[name].parts) for name in named):
+            raise Unreadable(f"changes has {text!r}, which leaves the matrices as they were. Leave it out.")
     return result
 
 
@@ -96,6 +103,8 @@ def _vital(model: LifeCycle, change: Change, name: str) -> LifeCycle:
     wanted, is_deaths = re.subn(r"^(newborn )?deaths", r"\1survival", change.rate)
     wanted = re.sub("^(births|fecundity|reproduction)", "fertility", wanted)
     chosen = [rate for rate in model.rates if wanted in (key(rate), rate.partition(" of ")[0])]
+    if wanted == "survival" and "newborn survival" in model.rates:
+        chosen.append("newborn survival")
     if not chosen:
         raise Unreadable(
             f"changes has {change.text!r}, which names no vital rate. {checks.suggest(wanted, model.rates)}"

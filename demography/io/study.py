@@ -63,6 +63,7 @@ class Study(Result):
     transitions: Transitions | None = None
     accounts: Accounts | None = None
     options: Options = field(default_factory=Options)
+    has_durations: bool = False
 
     def group(self, name: str = "") -> "Study":
         """One population: the group of that name, or else the first, or else all there is."""

@@ -23,6 +23,7 @@ from demography.viability.scenario import Scenario
 
 MOST_SIMULATION_ERROR = 0.025
 LARGEST_START = 1e9
+GROWTH_OF_STARTS = (4, 16, 64, 256, 10**4, 10**6, 10**8)
 YEARS, CATASTROPHES, FATES, SAMPLING = "varying years", "catastrophes", "chance fates", "sampling error"
 
 
@@ -122,14 +123,19 @@ class Forecast:
             tried[total] = float(self._lost(started_with(scenario, total)).mean())
             return tried[total] <= level
 
-        unsafe = math.ceil(self.threshold) - 1  # lost at the first census
-        safe = max(round(scenario.initial[scenario.counted].sum()), unsafe + 1)
-        while not is_safe(safe):
-            # Crowding soon undoes a large start. The risk then stops falling, and may even rise.
-            is_futile = scenario.rules and 0 < tried.get(unsafe, 0) <= tried[safe] < 1
-            if is_futile or safe >= LARGEST_START:
-                return SmallestStart(level, None, tried, self._plan.replicates)
-            unsafe, safe = safe, min(safe * (4 if len(tried) < 5 else 32), int(LARGEST_START))
+        fewest = math.ceil(self.threshold)  # any fewer are lost at the first census
+        present = max(round(scenario.initial[scenario.counted].sum()), fewest)
+        # Under crowding a large start can crash, so that a smaller one is safer.
+        smaller = [fewest * 2**power for power in range(1, (present // fewest).bit_length())] if scenario.rules else []
+        larger = [total for factor in GROWTH_OF_STARTS if (total := present * factor) <= LARGEST_START]
+        for safe in dict.fromkeys([present, *smaller, *larger]):
+            if is_safe(safe):
+                break
+            if scenario.rules and safe > present and tried[sorted(tried)[-2]] <= tried[safe] < 1:
+                break  # crowding undoes any more
+        if tried[safe] > level:
+            return SmallestStart(level, None, tried, self._plan.replicates)
+        unsafe = max((total for total in tried if total < safe), default=fewest - 1)
         while safe - unsafe > max(1, 0.02 * safe):
             middle = min(max(round(math.sqrt(max(unsafe, 1) * safe)), unsafe + 1), safe - 1)
             unsafe, safe = (unsafe, middle) if is_safe(middle) else (middle, safe)

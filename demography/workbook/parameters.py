@@ -7,7 +7,8 @@
     eviction: str = "lose"
 
 Types are int, float, bool, str and list[...] of those. The comment may end in a constraint: [0 to 1], [1 or more],
-[above 0], [this | that] or [path]. A comment above is only a heading if the declaration has one beside it, or no type.
+[above 0], [this | that], [path], or [by name] for a list[str] of numbers that may be named, as `adult = 3`. A comment
+above is only a heading if the declaration has one beside it, or no type.
 """
 
 import ast
@@ -56,6 +57,10 @@ class Parameter:
         return self.constraint == "path"
 
     @property
+    def is_by_name(self) -> bool:
+        return self.constraint == "by name"
+
+    @property
     def is_list(self) -> bool:
         return self.kind.startswith("list[")
 
@@ -96,10 +101,13 @@ class Parameter:
             return items
         thousands = re.search(r"\d,0\d", inner)
         decimals = ", " in inner and re.search(r"(^|[\s,])-?\d+,\d+($|,)", inner)
-        if kind in ("int", "float") and (thousands or decimals):
+        if self.is_by_name:
+            thousands = thousands or re.fullmatch(r"\d{1,3},\d{3}", inner)
+        if (kind in ("int", "float") or self.is_by_name) and (thousands or decimals):
             raise ValueError(
                 f"{self.name} is {text!r}, where a comma could be part of a number. Write decimals with a point and "
-                "thousands without commas, and separate all the values in the same way."
+                "thousands without commas, and separate all the values in the same way"
+                + (", with a comma and a space." if self.is_by_name else ".")
             )
         return list(map(Typed, split_items(inner)))
 

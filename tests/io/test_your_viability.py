@@ -176,6 +176,77 @@ def test_seasons_of_several_years_with_their_sampling_error(plan):
     assert found.sampling.resample(20_000, rng=1)[0].var() == pytest.approx(variance, rel=0.04)
 
 
+SEASONS = "".join(
+    f"{name}\n,young,adult\nyoung,{rates[0]},{rates[1]}\nadult,{rates[2]},{rates[3]}\n\n"
+    for name, rates in {
+        "summer 2001": (0, 1.5, 0.8, 0.9),
+        "winter 2001": (0.5, 0, 0, 0.7),
+        "summer 2002": (0, 0, 0.8, 0),
+        "winter 2002": (0.5, 0, 0, 0.7),
+    }.items()
+)
+
+
+def test_an_unobserved_stage_takes_the_rates_of_its_own_season(plan):
+    settings = {"seasons": "summer, winter", "births": "adult to young"}
+    failed = {check.name: check.message for check in plan(SEASONS, **settings).checks if not check.passed}
+    assert "'adult in summer 2002'" in failed["empty stages"]
+    found = plan(SEASONS, empty_stages="unobserved", **settings)
+    assert found.models["2002"].matrix == pytest.approx(np.array([[0, 0.75], [0.56, 0.63]]))
+    assert all(check.passed for check in found.checks)
+
+
+def test_in_records_too(plan):
+    fates = {"summer 2001": ["a,a,1", "b,b,0"], "summer 2002": ["a,a,1"], "winter 2001": ["a,b,0", "b,dead,0"]}
+    fates["winter 2002"] = ["a,b,0", "b,dead,0"]
+    data = "year,stage,fate,offspring\n" + "".join(f"{name},{row}\n" for name, rows in fates.items() for row in rows)
+    found = plan(data, seasons="winter, summer", recruit_stage="a", initial=[5, 5], sampling_error=False)
+    assert found.models["2002"].survival[1, 0] == 1
+
+
+def test_an_annual_has_a_season_of_births_alone(plan, save):
+    data = "summer\n,seed,plant\nseed,0,1.5\nplant,0,0\n\nwinter\n,seed,plant\nseed,0,0\nplant,0.7,0\n"
+    found = plan(data, seasons="summer, winter", births="plant to seed")
+    assert found.model.growth_rate == pytest.approx(1.05)
+    options = viability.read_options(save("More:\n  changes: births * 1.2\n", "options.yml"), found)
+    assert all(check.passed for check in (*found.checks, *viability.option_checks(options, found)))
+
+
+@pytest.mark.parametrize("timing", ["prebreeding", "postbreeding"])
+def test_all_survival_includes_the_first_year(plan, timing):
+    before, after = (plan(VITAL, timing=timing, changes=changes).model for changes in ([], "survival * 0.8"))
+    assert after.growth_rate == pytest.approx(0.8 * before.growth_rate)
+
+
+def test_births_follow_survival_without_the_sampling_variance_too(plan):
+    data = (
+        "year,"
+        + VITAL.replace("\n", "\n2001,", 3)
+        + VITAL.partition("\n")[2].replace("0.9", "0.6").replace("\n", "\n2002,", 2).replace("calf", "2002,calf")
+    )
+    settings = {"timing": "postbreeding", "sample_sizes": 1000, "changes": "survival of adult * 0.5"}
+    for is_removed in (False, True):
+        assert plan(data, remove_sampling_variance=is_removed, **settings).model.matrix[0, 2] == pytest.approx(
+            0.375 * 0.4
+        )
+
+
+@pytest.mark.parametrize(
+    ("data", "change", "message"),
+    [
+        ("stage,survival,duration,fertility\negg,0.4,1,0\nyoung,0.6,7,0\nadult,0.9,,6\n", "deaths * 0.9", "durations"),
+        ("age,lx,mx\n0,1,0\n1,0.5,1\n2,0.2,3\n", "deaths of age 2 * 0.5", "as they were"),
+    ],
+)
+def test_a_change_that_a_table_cannot_follow_is_refused(plan, data, change, message):
+    with pytest.raises(ValueError, match=message):
+        plan(data, timing="postbreeding", changes=change)
+
+
+def test_thinned_offspring_are_among_the_assumptions(plan):
+    assert "of which 50% live" in plan(offspring_numbers="adult = 0:0.45 4:0.55").assumptions["Chance fates"]
+
+
 def test_a_vital_rate_changes_every_entry_that_holds_it(plan):
     found = plan(VITAL, timing="postbreeding", changes=["deaths of adult * 0.5", "fertility of yearling * 2"])
     assert found.model.matrix[0] == pytest.approx([0.5 * 0.2, 0.7 * 0.4, 0.95 * 0.4])
@@ -303,6 +374,8 @@ def test_a_declining_population_can_have_a_ceiling_of_either_kind(plan):
         ({"harvest": [0.1, 0.2, 0.3]}, "has 3 numbers"),
         ({"release": "adult = 1, Adult = 2"}, "twice"),
         ({"release": -5}, "not a number of zero or more"),
+        ({"initial": "1,500"}, "thousands without commas"),
+        ({"catastrophe_chance": 0.1, "catastrophe_severity": "young = 0.9", "catastrophe_rates": "births"}, "parents"),
         ({"initial": "1,000"}, "thousands without commas"),
         ({"initial": 10, "threshold": 11}, "already below"),
         ({"initial": 10, "high_threshold": 10}, "already at high_threshold"),
@@ -342,6 +415,7 @@ def test_refusals(plan, settings, message):
         {"correlation": 0.2},
         {"distribution": "uniform"},
         {"release_years": 5},
+        {"density_form": "ricker", "capacity": 90, "density_rates": "births by adult", "density_stages": "young"},
         {"ceiling_stages": "adult"},
         {"demographic_noise": False, "offspring_range": "adult = 2"},
         {"sampling_error": False, "sample_sizes": 20},
@@ -417,6 +491,30 @@ def test_an_option_can_bring_its_own_data_and_start(plan, save):
 def test_bad_options(plan, save, text, message):
     with pytest.raises(ValueError, match=message):
         viability.read_options(save(text, "options.yml"), plan())
+
+
+def test_an_option_cannot_win_unseen_by_having_fewer_sources_of_chance(plan, save):
+    save(",young,adult\nyoung,0,1\nadult,0.5,0.6\n", "burned.csv")
+    present = plan()
+    (check,) = viability.option_checks(
+        viability.read_options(save("A:\n  data: burned.csv\n", "o.yml"), present), present
+    )
+    assert not check.passed
+    assert "it has no varying years" in check.message
+
+
+def test_an_options_stages_may_come_in_another_order(plan, save):
+    header, *rows = YEARS.splitlines()
+    save("\n".join([header, *reversed(rows)]), "turned.csv")
+    path = save("A:\n  data: turned.csv\n  release: {adult: 2}\n  harvest: [young: 0.1]\n", "o.yml")
+    present = plan(initial="young = 30, adult = 10", not_counted="young", density_form="ricker", capacity=50)
+    own = viability.read_options(path, present)["A"].assessment
+    assert own.stages == ("adult", "young")
+    assert [own.scenario.initial.tolist(), own.release.tolist(), own.harvest.tolist()] == [[10, 30], [2, 0], [0, 0.1]]
+    assert own.scenario.rules[0].drivers.tolist() == [True, False]
+    assert own.scenario.rules[0].coefficient == pytest.approx(present.scenario.rules[0].coefficient)
+    with pytest.raises(ValueError, match="Name those in initial"):
+        viability.read_options(path, plan(initial=[30, 10]))
 
 
 def test_an_option_that_does_nothing_fails_a_check(plan, save):

@@ -41,6 +41,14 @@ def test_no_start_is_enough_under_a_low_ceiling_or_a_fatal_catastrophe():
     assert forecast(fatal, 5, 1000).smallest_start(0.05).total is None
 
 
+def test_a_small_start_is_found_where_a_large_one_crashes():
+    model = dm.MatrixModel(survival=[[0.5]], fecundity=[[1.5]])
+    rule = dm.DensityDependence(model, "ricker", carrying_capacity=100)
+    high, low = (forecast(model, start, 1000, density_dependence=rule) for start in (2000, 20))
+    assert high.risk.probability > 0.9
+    assert high.smallest_start(0.05).total == low.smallest_start(0.05).total < 10
+
+
 def test_options_are_ranked_with_the_differences_that_theory_gives():
     options = {f"{rate}": Scenario.build(dying(rate), 5, YEARS) for rate in (0.8, 0.9, 0.86)}
     ranked = forecast(dying(0.85), 5).compare(options)

@@ -146,6 +146,10 @@ class ParameterFile:
         if isinstance(node, yaml.SequenceNode) and depth < self.deepest:
             self.check_commas(node)
             return [self._written(parameter, item, depth + 1) for item in node.value]
+        is_pairs = isinstance(node, yaml.MappingNode) and parameter.is_by_name
+        if is_pairs and all(isinstance(each, yaml.ScalarNode) for pair in node.value for each in pair):
+            pairs = [f"{label.value} = {number.value}" for label, number in node.value]
+            return pairs[0] if depth and len(pairs) == 1 else pairs
         if source.startswith("{") and not parameter.is_typed and isinstance(guess(Typed(source)), dict):
             return Typed(source)
         if not isinstance(node, yaml.ScalarNode):

@@ -13,10 +13,10 @@ from demography.environments.catastrophes import Catastrophes
 from demography.estimation.fitted import Fitted
 from demography.estimation.yearly_samples import TrueYears, without_sampling_variance
 from demography.io.by_name import numbers_by_name
-from demography.io.matrix_checks import matrix_checks
-from demography.io.rate_names import with_changes
+from demography.io.rate_names import is_of_survival, with_changes
 from demography.io.sheet import Notes, Unreadable, counted
 from demography.io.study import Study
+from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
 from demography.results import Check
 from demography.viability.forecast import Forecast
@@ -52,28 +52,26 @@ class Assessment:
         self.whole = whole or read_data(settings)
         self.study = study = self.whole.group(settings.group).with_births(settings.births)
         self.stages = stages = study.model.stages
-        if present and present.stages != stages:
-            raise Unreadable(f"These data have the stages {stages}, but the study has {present.stages}. Use the same.")
         self.calendar = Calendar(seasons_by_year(list(study.models), settings.seasons) if settings.seasons else {})
         refuse_contradictions(settings, len(self.calendar.seasons or study.models), bool(study.individuals))
 
+        self._read = self.calendar.filled(study, settings.empty_stages, self.notes)
+        read, changed = self._read, self._changed_rates()
         self.true_years = self._true_years()
-        read = self.true_years.models if self.true_years else study.models
+        if self.true_years:
+            read, changed = self.true_years.models, self.true_years.drawn_in(changed)
         sizes = study.sample_sizes if study.individuals and not settings.seasons else None
         self.years = Years(settings, self.calendar.years(read, {}), sizes, self.notes)
         self.harvest = numbers_by_name("harvest", settings.harvest, stages, 1)
         self.release = numbers_by_name("release", settings.release, stages)
-        changed = with_changes(read, settings.changes, study.model, self.calendar.by_season)
         self.models = self.calendar.years(changed, self.calendar.harvest_after(settings.harvest_season, self.harvest))
 
         natural = self.years.mean(self.years.natural)
-        shares_start = present and settings.initial == present.settings.initial
-        self.start: Beginning = present.start if present and shares_start else beginning(settings, natural)
+        self.start: Beginning = beginning(settings, natural, present.start if present else None)
         self.threshold: float = present.threshold if present else lost_below(settings, natural, self.total)
         noise, about_fates = rules.chance_fates(settings, natural)
         ceiling, about_ceiling = rules.ceiling(settings, stages, self.start.counted)
-        self._unmanaged: MatrixModel = present._unmanaged if present else natural
-        crowding, about_crowding = rules.crowding(settings, self._unmanaged, self.start.counted)
+        crowding, about_crowding = rules.crowding(settings, self.start.unmanaged, self.start.counted)
         self.sampling, about_sampling = self._sampling_error()
         self.scenario = self._scenario(noise, [*ceiling, *crowding])
 
@@ -186,17 +184,27 @@ class Assessment:
         return Catastrophes(environment, probability=1, severity=harvest) if harvest.any() else environment
 
     @property
+    def data_checks(self) -> tuple[Check, ...]:
+        return (*self.whole.checks, *self.calendar.checks(self._read, self.settings))
+
+    @property
     def checks(self) -> tuple[Check, ...]:
         """Those that need no simulation."""
-        settings, found = self.settings, self.whole.checks
-        if settings.seasons:  # a season may well have empty stages, and a λ that no year would
-            annual = matrix_checks(dict(self.years.natural), settings.interval, settings.empty_stages)
-            found = (*(check for check in found if check.name not in {own.name for own in annual}), *annual)
+        settings, found = self.settings, self.data_checks
         found += (Check("every parameter acts", not self.idle, " ".join(self.idle) or "None was set in vain."),)
         if settings.demographic_noise and not self.model.is_split:
             message = f"Chance fates are left out, so the risk is too low. {self.study.births_assumption}"
             found += (Check("chance fates", False, message),)
         return found
+
+    def _changed_rates(self) -> dict[str, MatrixModel]:
+        changes = self.settings.changes
+        if self.whole.has_durations and any(map(is_of_survival, changes)):
+            raise Unreadable(
+                "changes has survival or deaths, but the table gives durations, and the share that grows out of a "
+                "stage depends on its survival. Change the rate in a copy of the table, and set data to that."
+            )
+        return with_changes(self._read, changes, self.study.model, self.calendar.by_season)
 
     def _true_years(self) -> TrueYears | None:
         if not self.settings.remove_sampling_variance or not self.settings.uses_each_matrix(len(self.study.models)):
@@ -227,11 +235,11 @@ class Assessment:
         if self.true_years:  # each year is now partly the pooled matrix
             own = weights * self.true_years.kept[:, None]
             weights = own + (1 - own.sum(axis=0)) * study.sample_sizes / study.sample_sizes.sum(axis=0)
-        census = self.calendar.sampling_error(study, weights) if settings.seasons else study.census(weights)
+        census = self.calendar.sampling_error(study, self._read, weights) if settings.seasons else study.census(weights)
         said = f"Each future has its own bootstrap resample of the {study.sample_sizes.sum():,.0f} fates followed."
         if len(self.models) > 1:
             said += " Its error is the same in every year. The years themselves are not resampled."
-        if not study.individuals and not settings.seasons and settings.timing == "unknown":
+        if not study.individuals and settings.timing == "unknown":
             said += " Births are taken as independent of survival: if the census follows the births, set timing."
         return Transferred(model, census, by_fate=True), said
 
@@ -263,6 +271,10 @@ class Assessment:
         settings, said = self.settings, dict.fromkeys(("Changed rates", "Harvest", "Releases"), "None.")
         if settings.changes:
             said["Changed rates"] = f"From the start: {'; '.join(settings.changes)}."
+            if any(map(is_of_survival, settings.changes)) and not isinstance(
+                next(iter(self._read.values())), LifeCycle
+            ):
+                said["Changed rates"] += " The entries for births do not follow a change in survival."
         if harvest.any():
             when = f"After {settings.harvest_season}" if settings.harvest_season else "At the end of each step"
             said["Harvest"] = f"{when}, this share is removed: {by_stage(harvest, self.stages)}."

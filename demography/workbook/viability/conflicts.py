@@ -60,6 +60,8 @@ def idle_parameters(settings: Settings, matrices: int, all_zero: list[str]) -> l
     for name, dependents in _DEPENDENTS.items():
         if name in all_zero or settings.values[name] in (0, "none"):
             idle[f"{name} is {'0 or empty' if name in all_zero else 'off'}"] = dependents
+    if settings.density_rates and all(" by " in rate for rate in settings.density_rates):
+        idle["each of density_rates names its own stages"] = ("density_stages",)
     variation = settings.kind_of_variation(matrices)
     if matrices == 1:
         idle["there is one matrix"] = ("probabilities", "year_transitions", "sequence")

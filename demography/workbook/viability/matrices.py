@@ -14,11 +14,13 @@ from demography.estimation.yearly_samples import effective_sizes
 from demography.io.bundled import bundled
 from demography.io.by_name import place_of
 from demography.io.matrices import read_study
+from demography.io.matrix_checks import plausible_growth, with_unobserved_filled
 from demography.io.options import Options
-from demography.io.sheet import Unreadable, key, listed
+from demography.io.sheet import Notes, Unreadable, key, listed
 from demography.io.study import Study
 from demography.models.matrix import MatrixModel
 from demography.models.seasonal import SeasonalModel, annual_parts
+from demography.results import Check
 from demography.workbook.viability.settings import TABLES, Settings
 
 
@@ -79,6 +81,33 @@ class Calendar:
         first = next(iter(self.seasons.values()), {})
         return {season: [year[season] for year in self.seasons.values()] for season in first}
 
+    def filled(self, study: Study, empty_stages: str, notes: Notes) -> dict[str, MatrixModel]:
+        """The study's matrices, in which a stage that nobody was seen in has that season's rates in other years."""
+        models = dict(study.models)
+        for names in self.by_season.values() if study.individuals or empty_stages == "unobserved" else ():
+            for name in names if study.individuals else ():  # the reader gave it the rates of all seasons together
+                is_seen = study.sample_sizes[list(models).index(name)] > 0
+                models[name] = MatrixModel.from_parts(np.stack(models[name].parts) * is_seen, models[name].states)
+            models |= with_unobserved_filled({name: models[name] for name in names}, notes)
+        return models
+
+    def checks(self, models: Mapping[str, MatrixModel], settings: Settings) -> tuple[Check, ...]:
+        """A season may have a λ that no year would, and a stage that is empty in every year."""
+        if not self.seasons:
+            return ()
+        gaps = []
+        for names in self.by_season.values() if settings.empty_stages == "unknown" else ():
+            empty = np.array([~models[name].matrix.any(axis=0) for name in names])
+            gaps += [
+                f"{models[names[0]].stages[at]} in {names[row]}" for row, at in np.argwhere(empty & ~empty.all(axis=0))
+            ]
+        message = (
+            f"The column is all zeros for {listed(gaps)}, but not in that season of other years. Set empty_stages to "
+            "'died', or to 'unobserved' if there was nobody in it."
+        )
+        filled = Check("empty stages", not gaps, message if gaps else "No season lacks a stage in only some years.")
+        return filled, plausible_growth(self.years(models, {}), settings.interval)
+
     def years(self, models: Mapping[str, MatrixModel], harvest: Mapping[str, Array]) -> dict[str, MatrixModel]:
         return {
             year: SeasonalModel({season: models[name] for season, name in own.items()}, harvest=harvest)
@@ -89,14 +118,17 @@ class Calendar:
         names = list(self.by_season)
         return {names[place_of("harvest_season", season, names)]: shares} if season else {}
 
-    def sampling_error(self, study: Study, weights: Array) -> "SeasonalCensuses":
+    def sampling_error(self, study: Study, models: Mapping[str, MatrixModel], weights: Array) -> "SeasonalCensuses":
         """`weights` has a row for each year."""
         censuses = []
         for names in self.by_season.values():
             rows = [list(study.models).index(name) for name in names]
             sizes = effective_sizes(np.maximum(study.sample_sizes[rows], 1), weights)
-            model = weighted_mean([study.models[name] for name in names], weights)
-            censuses.append(Census.from_model(model, sizes, sampling="quotas"))
+            model = weighted_mean([models[name] for name in names], weights)
+            # A stage that the season lacks cannot turn up in a random sample.
+            sampling = study.options.sampling if study.sample_sizes[rows].any(axis=0).all() else "quotas"
+            timing = "postbreeding" if study.options.timing == "postbreeding" else "prebreeding"
+            censuses.append(Census.from_model(model, sizes, sampling=sampling, timing=timing))
         return SeasonalCensuses(censuses)
 
 

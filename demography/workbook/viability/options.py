@@ -1,5 +1,6 @@
 """The file of management options that `scenarios` names: for each, a name and the parameters that it changes."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from demography.io.records import column_key
 from demography.io.sheet import Notes, Unreadable, is_number, key
 from demography.io.side_tables import side_sheet
 from demography.results import Check
+from demography.viability.forecast import FATES, SAMPLING, YEARS, sources_of_chance
 from demography.workbook.runner.notebooks import locate
 from demography.workbook.runner.parameter_file import ParameterFile, read_text
 from demography.workbook.viability.assessment import Assessment
@@ -17,6 +19,7 @@ from demography.workbook.viability.settings import declared
 
 PRESENT = "as it is"
 MOST_OPTIONS = 23  # with the present, as many as a figure has lines for
+_SWITCHES = {YEARS: "variation", FATES: "demographic_noise", SAMPLING: "sampling_error"}
 _REMARKS = ("note", "remark", "comment", "description", "cost")
 # Options are compared by one measure of risk, on one set of random numbers.
 _SHARED = (
@@ -74,20 +77,26 @@ def read_options(path: str | Path, present: Assessment) -> dict[str, Option]:
 
 
 def option_checks(options: dict[str, Option], present: Assessment) -> tuple[Check, ...]:
-    """An option may change nothing, set a parameter in vain, or bring data with faults of their own."""
-    faults, known = [], {check.message for check in present.checks} | set(present.idle)
-    for name, (changes, own) in options.items():
-        idle = [sentence for sentence in own.idle if sentence not in known and set(sentence.split()) & set(changes)]
-        failed = [check.message for check in own.whole.checks if not check.passed and check.message not in known]
-        if (
-            changes
-            and own.assumptions == present.assumptions
-            and own.whole is present.whole
-            and not (idle or options[name].files)
-        ):
-            idle = ["It changes nothing."]
-        faults += [f"In {name!r}: {sentence}" for sentence in (*idle, *failed)]
+    faults = [f"In {name!r}: {fault}" for name, option in options.items() for fault in _faults(option, present)]
     return (Check("the options", not faults, " ".join(faults) or "Each option changes something."),) if options else ()
+
+
+def _faults(option: Option, present: Assessment) -> Iterator[str]:
+    """An option may change nothing, set a parameter in vain, or bring data that are faulty or not alike."""
+    changes, own = option
+    idle = [sentence for sentence in own.idle if sentence not in present.idle and set(sentence.split()) & set(changes)]
+    yield from idle
+    yield from (check.message for check in own.data_checks if not check.passed and check not in present.data_checks)
+    is_same = own.assumptions == present.assumptions and own.whole is present.whole and not option.files
+    if changes and is_same and not idle:
+        yield "It changes nothing."
+    before, after = (sources_of_chance(each.scenario) for each in (present, own))
+    for source, switch in _SWITCHES.items():
+        if (source in before) != (source in after) and switch not in changes:
+            yield (
+                f"Unlike the study, it has {'no ' if source in before else ''}{source}, which changes the risk "
+                f"whatever the management. Give both the same kind of data, or turn {switch} off in the study."
+            )
 
 
 class _Options(ParameterFile):

@@ -34,7 +34,12 @@ def chance_fates(settings: Settings, model: MatrixModel) -> tuple[DemographicNoi
     said += "Poisson, and independent of its own fate."
     for stage, law in noise.offspring.items():
         chances = ", ".join(f"{number} with the chance {chance:.3g}" for number, chance in law.items())
-        said += f" But {stage} has {chances}."
+        said += f" But {stage} has {chances}"
+        mean, fecundity = np.dot(list(law), list(law.values())), model.fecundity[:, stages.index(stage)].sum()
+        is_thinned = mean > 1.01 * fecundity
+        said += (
+            f", of which {fecundity / mean:.0%} live to be counted, so the mean is the data's." if is_thinned else "."
+        )
     for stage, width in noise.uniform.items():
         said += f" But those of {stage} are uniform, over a range of {width:g}."
     return noise, said
@@ -104,7 +109,8 @@ def crowding(settings: Settings, model: MatrixModel, counted: Array) -> tuple[li
         said.append(f"{rates_in_words(groups[by])}, with N the number in {stages_in_words(drivers, stages)}")
     text = f"The factor {_FACTORS[form]}, with c = {coefficient:.5g}, acts on {'; and on '.join(said)}."
     if settings.capacity and model.growth_rate > 1:
-        text += f" With no chance or management, growth stops when N is {settings.capacity:,.10g}."
+        when = "N were" if len(rules) == 1 else "every N were"
+        text += f" With no chance or management, growth would stop if {when} {settings.capacity:,.10g}."
     return rules, f"{text} The data are taken to be from an uncrowded population."
 
 

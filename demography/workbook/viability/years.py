@@ -17,7 +17,7 @@ from demography.environments.markov import alternating_chain, lowest_persistence
 from demography.environments.rate_noise import RateNoise
 from demography.io.by_name import chances_by_name, numbers_by_name, place_of
 from demography.io.rate_names import marked_rates
-from demography.io.sheet import Notes, Sheet, listed
+from demography.io.sheet import Notes, Sheet, Unreadable, listed
 from demography.io.side_tables import read_covariances, read_ranges, read_year_transitions, side_sheet
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, entries
@@ -155,7 +155,14 @@ class Years:
         ordinary = self.ordinary(models)
         if not self.has_catastrophes:
             return ordinary
-        struck = marked_rates("catastrophe_rates", self.settings.catastrophe_rates, self.mean(self.natural))
+        mean = self.mean(self.natural)
+        struck = marked_rates("catastrophe_rates", self.settings.catastrophe_rates, mean)
+        spared = (self.severity > 0) & ~(struck * np.stack(mean.parts)).any(axis=(0, 1))
+        if spared.any() and np.ptp(self.severity) and self.settings.catastrophe_rates:
+            raise Unreadable(
+                f"catastrophe_severity names {mean.stages[spared.argmax()]!r}, which has none of the "
+                "catastrophe_rates. Births go by the stage of the parents. Name that, or give one severity for all."
+            )
         return Catastrophes(
             ordinary, probability=self.settings.catastrophe_chance, severity=self.severity, rates=struck
         )
@@ -173,7 +180,8 @@ class Years:
         if self.has_catastrophes:
             said["Catastrophes"] = (
                 f"With the chance {settings.catastrophe_chance:g} in each step, "
-                f"{rates_in_words(settings.catastrophe_rates)} lose this share: {by_stage(self.severity, stages)}."
+                f"{rates_in_words(settings.catastrophe_rates)} lose this share, by the stage that they act on: "
+                f"{by_stage(self.severity, stages)}."
             )
         return said
 
