@@ -43,7 +43,9 @@ class Table:
 
     def _repr_html_(self) -> str:
         header, rows, caption = self._shown()
-        if len(rows) <= MOST_ROWS_UNFOLDED or not self._fold:
+        if not self._fold:
+            return f'<div class="demography-open">{html_table(header, rows, caption)}</div>'
+        if len(rows) <= MOST_ROWS_UNFOLDED:
             return html_table(header, rows, caption)
         return html_fold(caption, len(rows), html_table(header, rows))
 

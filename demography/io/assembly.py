@@ -91,7 +91,7 @@ def _grouped(items: list[_Named], options: Options, notes: Notes) -> Groups:
         group, year = split.get(item.year, ("", item.year))
         item.group = f"{group} {item.group}".strip() or item.name
         groups.setdefault(item.group if named or has_columns else "", {})[year or item.name] = item.name
-    if not named and not options.group_column:
+    if not named and not options.group_column and not options.seasons:
         note_if_not_years(years, notes)
         _doubt_headings(items, notes)
     if len(groups) > 1 and (not options.group_column or (named and has_columns)):

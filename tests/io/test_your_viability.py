@@ -517,6 +517,12 @@ def test_an_options_stages_may_come_in_another_order(plan, save):
         viability.read_options(path, plan(initial=[30, 10]))
 
 
+def test_an_option_may_leave_one_of_the_studys_parameters_idle(plan, save):
+    present = plan(release=2, release_years=5)
+    (check,) = viability.option_checks(viability.read_options(save("A:\n  release: []\n", "o.yml"), present), present)
+    assert check.passed
+
+
 def test_an_option_that_does_nothing_fails_a_check(plan, save):
     present = plan()
     options = viability.read_options(save("A:\n  capacity: 50\nB:\n  harvest: 0\n", "options.yml"), present)
@@ -561,7 +567,8 @@ def run(folder, notebook, *arguments):
 
 @pytest.mark.slow
 def test_a_study_file_gives_the_barnacles_risk_from_three_sources(tmp_path):
-    saved, _ = run(tmp_path, "your_viability", "-f", TEMPLATES / "barnacle.yml", "-p", "sensitivity_replicates", 0)
+    saved, page = run(tmp_path, "your_viability", "-f", TEMPLATES / "barnacle.yml", "-p", "sensitivity_replicates", 0)
+    assert "The population as it is.</p>" in page  # the assumptions are not folded away, so they print
     found = saved["results"]
     risk = dm.project(
         chthamalus.environment(), [8, 4, 3, 5], 50, 40_000, sampling_error=chthamalus.census(), rng=1

@@ -154,7 +154,7 @@ def _restyle_dataframes(output: Any) -> None:
 
 def _fold_long_tables(output: Any) -> None:
     """Fold the bare results that are long. A ledger has folded itself, and left its mismatches open."""
-    for table in output.select(".demography-table:not(.demography-fold *, .demography-ledger *)"):
+    for table in output.select(".demography-table:not(.demography-fold *, .demography-ledger *, .demography-open *)"):
         rows = len(table.select("tbody tr"))
         if rows > MOST_ROWS_UNFOLDED:
             caption = table.find(class_="caption")

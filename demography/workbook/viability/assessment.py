@@ -191,7 +191,9 @@ class Assessment:
     def checks(self) -> tuple[Check, ...]:
         """Those that need no simulation."""
         settings, found = self.settings, self.data_checks
-        found += (Check("every parameter acts", not self.idle, " ".join(self.idle) or "None was set in vain."),)
+        found += (
+            Check("every parameter acts", not self.idle, " ".join(self.idle.values()) or "None was set in vain."),
+        )
         if settings.demographic_noise and not self.model.is_split:
             message = f"Chance fates are left out, so the risk is too low. {self.study.births_assumption}"
             found += (Check("chance fates", False, message),)

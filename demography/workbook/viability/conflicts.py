@@ -54,8 +54,8 @@ def _contradictions(settings: Settings, matrices: int, has_records: bool) -> Ite
         yield "harvest_season is set, but there are no seasons. Set seasons, or leave it empty."
 
 
-def idle_parameters(settings: Settings, matrices: int, all_zero: list[str]) -> list[str]:
-    """A sentence for each reason why some that were set do nothing. `all_zero` names the lists with nothing above 0."""
+def idle_parameters(settings: Settings, matrices: int, all_zero: list[str]) -> dict[str, str]:
+    """Those that were set in vain, each with a sentence that says why. `all_zero` has the lists of only zeros."""
     idle: dict[str, tuple[str, ...]] = {}  # by reason
     for name, dependents in _DEPENDENTS.items():
         if name in all_zero or settings.values[name] in (0, "none"):
@@ -80,5 +80,8 @@ def idle_parameters(settings: Settings, matrices: int, all_zero: list[str]) -> l
         idle["the years do not vary by covariances"] = ("covariances",)
     if not settings.sampling_error and not settings.remove_sampling_variance:
         idle["sampling_error is off"] += ("sample_sizes", "sampling")
-    found = {reason: settings.given(*names) for reason, names in idle.items()}
-    return [f"{' and '.join(names)} can have no effect, as {reason}." for reason, names in found.items() if names]
+    return {
+        name: f"{name} can have no effect, as {reason}."
+        for reason, names in idle.items()
+        for name in settings.given(*names)
+    }

@@ -84,7 +84,7 @@ def option_checks(options: dict[str, Option], present: Assessment) -> tuple[Chec
 def _faults(option: Option, present: Assessment) -> Iterator[str]:
     """An option may change nothing, set a parameter in vain, or bring data that are faulty or not alike."""
     changes, own = option
-    idle = [sentence for sentence in own.idle if sentence not in present.idle and set(sentence.split()) & set(changes)]
+    idle = [sentence for name, sentence in own.idle.items() if name in changes or f"{name}_sheet" in changes]
     yield from idle
     yield from (check.message for check in own.data_checks if not check.passed and check not in present.data_checks)
     is_same = own.assumptions == present.assumptions and own.whole is present.whole and not option.files
