@@ -79,7 +79,7 @@ def read_rates(sheet: Sheet, options: Options) -> list[Block]:
 
 
 def _model(schedule: Schedule, names: list[str], first: int, timing: str) -> LifeCycle:
-    """Of the classes from `first` on."""
+    """Of the classes from `first` on. Where everyone moves on, they are ages, and growth is no rate of its own."""
     survival, growth, fertility = schedule
     steps = zip(pairwise(names[first:]), growth[first:-1], strict=True)
     is_before = timing == "prebreeding"
@@ -87,7 +87,7 @@ def _model(schedule: Schedule, names: list[str], first: int, timing: str) -> Lif
     return LifeCycle(
         survival=survival[first:],
         fertility=fertility[first:],
-        growth={origin: {to: chance} for (origin, to), chance in steps},
+        growth=None if (growth[first:-1] == 1).all() else {origin: {to: chance} for (origin, to), chance in steps},
         timing=timing,
         newborn_survival=survival[0] if is_before else None,
         recruit_shares=entering if is_before else None,

@@ -243,6 +243,15 @@ def test_a_change_that_a_table_cannot_follow_is_refused(plan, data, change, mess
         plan(data, timing="postbreeding", changes=change)
 
 
+def test_age_is_no_rate_to_cut_and_a_long_life_table_is_cut_as_a_whole(plan):
+    def values(ages):
+        data = "age,px,mx\n" + "".join(f"{age},{0.9 * (age < ages - 1)},{0.3 * (age > 0)}\n" for age in range(ages))
+        return plan(data, timing="postbreeding").scenario.values()
+
+    assert {name.split()[0] for name in values(4)} == {"survival", "fertility"}
+    assert list(values(30)) == ["all survival", "all births"]
+
+
 def test_thinned_offspring_are_among_the_assumptions(plan):
     assert "of which 50% live" in plan(offspring_numbers="adult = 0:0.45 4:0.55").assumptions["Chance fates"]
 

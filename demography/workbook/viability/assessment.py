@@ -21,7 +21,7 @@ from demography.models.matrix import MatrixModel
 from demography.results import Check
 from demography.viability.forecast import Forecast
 from demography.viability.sampling import SamplingRanges, Transferred
-from demography.viability.scenario import Scenario
+from demography.viability.scenario import MOST_ENTRIES_APART, Scenario
 from demography.workbook.viability import rules
 from demography.workbook.viability.conflicts import idle_parameters, refuse_contradictions
 from demography.workbook.viability.matrices import Calendar, how_to_read, read_data, seasons_by_year
@@ -95,6 +95,7 @@ class Assessment:
     def _scenario(self, noise: Any, density_rules: list[Any]) -> Scenario:
         settings = self.settings
         last_release = math.ceil(settings.release_years / settings.interval) if self.release.any() else 0
+        is_long = self.model.is_split and np.count_nonzero(list(self.model.values().values())) > MOST_ENTRIES_APART
         scenario = Scenario.build(
             self.years.environment(self.models),
             np.ceil(self.start.counts),  # replaced below, as the shares of a total need no warning of fractions
@@ -107,6 +108,7 @@ class Assessment:
             harvest=None if settings.harvest_season else self.harvest,
             release=self.release,
             release_years=last_release or None,
+            rates={"all survival": "survival", "all births": "fecundity"} if is_long else None,
         )
         return replace(scenario, initial=self.start.counts)
 
