@@ -24,6 +24,7 @@ from typing import Any
 import numpy as np
 
 from demography import checks
+from demography.io.by_name import plain_number
 
 _TYPES = ("int", "float", "bool", "str")
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
@@ -143,6 +144,8 @@ class Parameter:
         text = str(value)
         if "|" in self.constraint:
             return checks.choice(self.name, text, (option.strip() for option in self.constraint.split("|")))
+        if self.is_by_name:
+            plain_number(self.name, re.split("[=:]", text)[-1])  # the names wait for the data
         if self.is_path and text:
             # Unlike pathlib's, these do not raise for an unknown user or an impossible name.
             path = os.path.expanduser(text)  # noqa: PTH111
