@@ -153,7 +153,7 @@ def _deviance(crowding: Crowd, series: Counts, log_rate: float, log_scale: float
         spread = np.where(is_under_way, slope**2 * spread + 1, spread)
         expected = np.where(is_under_way, expected + log_rate - crowding(expected), expected)
     squares = float(np.sum((logs[1:] - expected) ** 2 / spread)) + 1e-12
-    return float(np.log(2 * np.pi * np.e * squares / len(spread) * spread).sum()), squares
+    return float(np.sum(np.log(2 * np.pi * squares / len(spread) * spread) + 1)), squares
 
 
 def _refined(form: _Form, series: Counts, start: list[float]) -> Array:
