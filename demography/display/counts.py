@@ -2,8 +2,9 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import PercentFormatter
 
+from demography.display.risk import mark_whole_years
 from demography.display.style import BLUE, GREY, PALETTE, VERMILION, axes
 from demography.estimation.counts.crowding import NAMES, Crowding
 from demography.estimation.counts.series import Counts
@@ -19,7 +20,7 @@ def plot_counts(series: Counts, *, ax: Axes | None = None) -> Axes:
         ax.vlines(years, counts * (1 - series.cv), counts * (1 + series.cv), color=BLUE, linewidth=0.8)
     if series.zero_years:
         ax.plot(series.zero_years, np.zeros(len(series.zero_years)), "x", color=VERMILION, clip_on=False)
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    mark_whole_years(ax)
     ax.set(xlabel="Year", ylabel="Count", ylim=(0, None))
     return ax
 
@@ -28,7 +29,7 @@ def plot_diffusion_risk(risk: DiffusionRisk, *, ax: Axes | None = None) -> Axes:
     ax = axes(ax)
     ax.fill_between(range(risk.years + 1), risk.lower, risk.upper, color=BLUE, alpha=0.2, linewidth=0)
     ax.plot(risk.by_year, color=BLUE, clip_on=False, zorder=3)
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    mark_whole_years(ax)
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.set(xlabel="Years after the last count", ylabel=f"Chance of {risk.event}", xlim=(0, risk.years), ylim=(0, 1))
     return ax

@@ -31,6 +31,10 @@ def _highest(ax: Axes) -> float:
     return max(other.dataLim.y1 for other in ax.get_shared_y_axes().get_siblings(ax))
 
 
+def mark_whole_years(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+
+
 def label_in_years(ax: Axes, interval: float) -> None:
     """Mark in years an axis that counts steps of `interval` years each."""
     if interval != 1:
@@ -71,7 +75,7 @@ def plot_trajectories(
     else:
         ax.set_ylim(top=1.12 * _highest(ax) or 1)
     ax.set_ylim(bottom=0)
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    mark_whole_years(ax)
     ax.set(xlabel="Year", ylabel="Individuals", xlim=(0, max(runs.years, 1)))
     if legend and (bands or threshold is not None):
         ax.legend(loc="upper left", ncols=4, columnspacing=0.8, handlelength=1.2, handletextpad=0.4, borderaxespad=0)
@@ -120,7 +124,7 @@ def plot_risk_curves(risks: Mapping[str, Risk], *, ax: Axes | None = None) -> Ax
         ax.plot(years, risk.by_year, color=colour, linestyle=dashes, label=plot_text(name))
     ax.set_ylim(0, min(max(1.05 * _highest(ax), 0.01), 1.01))
     ax.margins(x=0)
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    mark_whole_years(ax)
     ax.yaxis.set_major_formatter(FuncFormatter(_percent))
     ax.set_xlabel("Year")
     if list(risks) != [""]:
@@ -134,7 +138,7 @@ def plot_times(risk: Risk, *, ax: Axes | None = None) -> Axes:
     ax.stairs(np.diff(risk.by_year, prepend=0), np.arange(risk.years + 2) - 0.5, fill=True, color=VERMILION)
     if not risk.probability:
         ax.text(0.5, 0.5, "No replicate did", ha="center", transform=ax.transAxes)
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    mark_whole_years(ax)
     ax.yaxis.set_major_formatter(FuncFormatter(_percent))
     ax.set(xlabel=f"Year of {risk.event}", ylabel="Share of replicates", xlim=(0, risk.years + 0.5), ylim=(0, None))
     return ax

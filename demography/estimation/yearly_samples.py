@@ -12,7 +12,7 @@ The years then have the variance τ². Doing so rate by rate would weaken the re
 too little. `sizes` has the n, with a row for each year and a column for each stage.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -27,8 +27,20 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def weighted_mean(models: Sequence[MatrixModel], weights: Array) -> MatrixModel:
+    """`weights` has a row for each model, and one column or one for each stage. A lone model keeps its vital rates."""
+    if len(models) == 1:
+        return models[0]
+    is_split = all(model.is_split for model in models)
+    parts = np.array([model.parts if is_split else [model.matrix] for model in models])
+    return MatrixModel.from_parts((weights[:, None, None] * parts).sum(axis=0), models[0].states)
+
+
 def effective_sizes(sizes: Array, weights: Array) -> Array:
-    """By stage, the one sample that is as precise as the weighted mean of the years. Thin years make it small."""
+    """By stage, the one sample that is as precise as the weighted mean of the years. Thin years make it small.
+
+    Whatever the `weights` lack of 1 goes to the pooled rates.
+    """
     pooled = sizes.sum(axis=0)
     # A year with nobody in a stage has that stage's pooled rates.
     own = np.where(sizes > 0, weights, 0)
@@ -54,7 +66,7 @@ class TrueYears(Result):
     def drawn_in(self, models: Mapping[str, MatrixModel]) -> dict[str, MatrixModel]:
         """The same for the estimated models after some change."""
         parts, pooled = _with_pool(models, self.sizes)
-        shrunk = pooled + self.kept[:, None, None, None] * (parts - pooled)
+        shrunk = pooled.parts + self.kept[:, None, None, None] * (parts - pooled.parts)
         return {
             name: MatrixModel.from_parts(own, models[name].states) for name, own in zip(models, shrunk, strict=True)
         }
@@ -69,17 +81,17 @@ class TrueYears(Result):
 
 def without_sampling_variance(models: Mapping[str, MatrixModel], sizes: Array, offspring_variance: Array) -> TrueYears:
     """`offspring_variance` is, by stage, that of one individual's recruits within a year."""
-    (parts, pooled), states = _with_pool(models, sizes), next(iter(models.values())).states
-    structure, value = positive_vectors(MatrixModel.from_parts(pooled, states))
+    parts, pooled = _with_pool(models, sizes)
+    structure, value = positive_vectors(pooled)
     # Each year uses up one individual of each stage for its own mean.
     spare = np.maximum(sizes - 1, 0).sum(axis=0)
     if not spare.all():
         raise Undefined(
-            f"No year has two individuals in {states.labels[spare.argmin()]!r}, so real variation cannot be told from "
+            f"No year has two individuals in {pooled.stages[spare.argmin()]!r}, so real variation cannot be told from "
             "chance. Merge that stage with another, or set remove_sampling_variance to false."
         )
     by_fate = (sizes * (value**2 @ parts[:, 0] - (value @ parts[:, 0]) ** 2)).sum(axis=0) / spare
-    recruit = value @ pooled[1] / np.maximum(pooled[1].sum(axis=0), 1e-300)
+    recruit = value @ pooled.fecundity / np.maximum(pooled.fecundity.sum(axis=0), 1e-300)
     by_stage = structure**2 * (by_fate + recruit**2 * offspring_variance)
     # A stage with nobody in it has the pooled rates.
     noise = np.maximum((by_stage / np.where(sizes > 0, sizes, sizes.sum(axis=0))).sum(axis=1), 1e-15)
@@ -89,6 +101,6 @@ def without_sampling_variance(models: Mapping[str, MatrixModel], sizes: Array, o
     return TrueYears(models, sizes, np.sqrt(among / (among + noise)))
 
 
-def _with_pool(models: Mapping[str, MatrixModel], sizes: Array) -> tuple[Array, Array]:
-    parts = np.array([model.parts for model in models.values()])
-    return parts, (sizes[:, None, None] * parts).sum(axis=0) / sizes.sum(axis=0)
+def _with_pool(models: Mapping[str, MatrixModel], sizes: Array) -> tuple[Array, MatrixModel]:
+    years = list(models.values())
+    return np.array([model.parts for model in years]), weighted_mean(years, sizes / sizes.sum(axis=0))

@@ -10,6 +10,7 @@ from demography import checks, matching
 from demography.checks import ROUNDING, Array
 from demography.environments.kernel_selection import mean_model, named_models
 from demography.io import vocabulary as words
+from demography.io.by_name import entry_named
 from demography.io.sheet import as_names, key, listed
 from demography.models.matrix import MatrixModel
 from demography.models.matrix_input import is_survival
@@ -199,10 +200,8 @@ def _entries(text: str, positions: dict[str, int]) -> tuple[int, list[int]] | No
         return positions[text], [column for column in positions.values() if column != positions[text]]
     if text == "first row":
         return 0, list(positions.values())
-    # A stage's own name may contain "to", so try every place.
-    pairs = [(text[:at], text[at + 4 :]) for at in range(len(text)) if text.startswith(" to ", at)]
-    known = (pair for pair in pairs if all(name in positions for name in pair))
-    return next(((positions[to], [positions[origin]]) for origin, to in known), None)
+    entry = entry_named(text, positions, key)
+    return entry and (entry[0], [entry[1]])
 
 
 def _could_be_survival(values: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -18,6 +18,14 @@ def place_of(parameter: str, name: str, names: Sequence[str]) -> int:
     if name in names or stage_key(name) in keys:
         return names.index(name) if name in names else keys.index(stage_key(name))
     raise Unreadable(f"{parameter} has {name!r}, which is not in the data. {checks.suggest(name, names)}")
+
+
+def entry_named(text: str, positions: Mapping[str, int], spelling: Callable[[str], str]) -> tuple[int, int] | None:
+    """(to, from), if `text` is "A to B". The keys of `positions` are the stages in that `spelling`."""
+    # A stage's own name may contain "to", so try every place.
+    pairs = [(spelling(text[:at]), spelling(text[at + 4 :])) for at in range(len(text)) if text.startswith(" to ", at)]
+    known = (pair for pair in pairs if all(name in positions for name in pair))
+    return next(((positions[to], positions[origin]) for origin, to in known), None)
 
 
 def plain_number(parameter: str, text: str, most: float = math.inf) -> float:

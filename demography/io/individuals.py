@@ -38,8 +38,7 @@ def read_individuals(tables: list[tuple[str, Columns]], options: Options, notes:
     output = reproduction.read_output(table, steps.stages or ())
     years = options.kept(list(dict.fromkeys(steps.year)), notes)
     found = table_checks(table, steps, *output.sources)
-    whole = Study({}, notes, None, interval=options.interval, transitions=steps, accounts=accounts_of(table, steps))
-    whole = replace(whole, options=options)
+    whole = Study({}, notes, None, transitions=steps, accounts=accounts_of(table, steps), options=options)
     if not (members := table.members(steps.group)):
         individuals, own = _population(table, steps, output, years, options, notes)
         return replace(whole, models=individuals.models, individuals=individuals, checks=(*found, *own))

@@ -161,7 +161,8 @@ def read_study(
             "For a row for each individual and census, set id_column."
         )
     _mention_idle(_FOR_RECORDS, options, notes)
-    _mention_idle(_NOT_FOR_RATES if has_rates else (), options, notes)
+    if has_rates:
+        _mention_idle(_NOT_FOR_RATES, options, notes)
     if not options.sample_sizes:
         _mention_idle(("sampling",) if has_rates else ("sampling", "timing"), options, notes)
     if not any(block.from_table or block.origin == "columns" for block in blocks):
@@ -183,7 +184,7 @@ def _of_matrices(found: Assembled, options: Options, notes: Notes) -> Study:
         for note in own_notes if name else ():
             notes.add(f"In {name}: {note}")
         own_checks = () if options.seasons else matrix_checks(models, options.interval, options.empty_stages)
-        return Study(models, own_notes, None, interval=options.interval, checks=own_checks, name=name, options=options)
+        return Study(models, own_notes, None, checks=own_checks, name=name, options=options)
 
     if not found.groups:
         return population(found.models, "")
@@ -192,4 +193,4 @@ def _of_matrices(found: Assembled, options: Options, notes: Notes) -> Study:
         for group, years in found.groups.items()
     }
     all_checks = merged({name: group.checks for name, group in groups.items()})
-    return Study(found.models, notes, None, interval=options.interval, checks=all_checks, groups=groups)
+    return Study(found.models, notes, None, checks=all_checks, groups=groups, options=options)

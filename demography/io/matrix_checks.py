@@ -21,15 +21,14 @@ def matrix_checks(models: dict[str, MatrixModel], interval: float, empty_stages:
 
 def with_unobserved_filled(models: dict[str, MatrixModel], notes: Notes) -> dict[str, MatrixModel]:
     """Replace each column of zeros by that column's mean over the years that have it."""
-    empty = _empty(models)
-    gaps = empty & ~empty.all(axis=0)
+    gaps = empty_in_some_years(models)
     if not gaps.any():
         return dict(models)
     notes.add(
         f"As empty_stages is 'unobserved', {_places(models, gaps)} took the stage's mean rates in the other years. "
         "So the years vary less than they really did."
     )
-    share_observed = np.where(empty.all(axis=0), 1, 1 - empty.mean(axis=0))
+    share_observed = 1 - gaps.mean(axis=0)
     mean, filled = mean_model(models), dict(models)
     for (name, model), columns in zip(models.items(), gaps, strict=True):
         if columns.any():
@@ -41,9 +40,10 @@ def with_unobserved_filled(models: dict[str, MatrixModel], notes: Notes) -> dict
     return filled
 
 
-def _empty(models: dict[str, MatrixModel]) -> Array:
-    """By year and stage, whether the column is all zeros."""
-    return np.array([~model.matrix.any(axis=0) for model in models.values()])
+def empty_in_some_years(models: dict[str, MatrixModel]) -> Array:
+    """By year and stage, whether the column is all zeros although another year's is not."""
+    empty = np.array([~model.matrix.any(axis=0) for model in models.values()])
+    return empty & ~empty.all(axis=0)
 
 
 def _places(models: dict[str, MatrixModel], marked: Array) -> str:
@@ -75,8 +75,7 @@ def _empty_stages(models: dict[str, MatrixModel], interval: float, declared: str
     name = "empty stages"
     if declared == "died":
         return Check(name, True, "A column of zeros means that all in that stage died, as empty_stages says.")
-    empty, mean, faults = _empty(models), mean_model(models), []
-    gaps = empty & ~empty.all(axis=0)
+    gaps, mean, faults = empty_in_some_years(models), mean_model(models), []
     if gaps.any() and declared == "unknown":
         filled = mean_model(with_unobserved_filled(models, Notes()))
         faults.append(

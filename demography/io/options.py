@@ -100,6 +100,11 @@ class Options(Design):
     sampling: str = "random"
 
     @property
+    def timing_of_samples(self) -> str:
+        """Where it is unknown, births are resampled apart from survival, as before the breeding."""
+        return "prebreeding" if self.timing == "unknown" else self.timing
+
+    @property
     def has_yearly_recruits(self) -> bool:
         return len(self.recruits) > 1 or any(map(is_named, self.recruits))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from demography import checks
 from demography.checks import ROUNDING, Array
-from demography.io.by_name import plain_number
+from demography.io.by_name import entry_named, plain_number
 from demography.io.sheet import Unreadable, key, listed
 from demography.io.vocabulary import stage_key
 from demography.models.life_cycle import LifeCycle
@@ -28,11 +28,11 @@ def _marked(parameter: str, name: str, model: MatrixModel) -> Array:
     marked = np.full(parts.shape, text == "all")
     positions = {stage_key(stage): index for index, stage in enumerate(model.stages)}
     match = _NAME.fullmatch(text)
-    if entry := _entry(text, positions):
+    if entry := entry_named(text, positions, stage_key):
         marked[:, *entry] = True
     elif match and not model.is_split:
         raise Unreadable(f"{parameter} has {name!r}, but it is not known which entries are births. Set births.")
-    elif match and (entry := _entry(match[2], positions)):
+    elif match and (entry := entry_named(match[2], positions, stage_key)):
         marked[_PARTS[match[1]], *entry] = True
     elif match and (not match[2] or stage_key(match[2]) in positions):
         marked[_PARTS[match[1]], :, positions[stage_key(match[2])] if match[2] else slice(None)] = True
@@ -46,22 +46,12 @@ def _marked(parameter: str, name: str, model: MatrixModel) -> Array:
     return marked
 
 
-def _entry(text: str, positions: Mapping[str, int]) -> tuple[int, int] | None:
-    """(to, from), if `text` is "A to B". A stage's own name may contain "to", so try every place."""
-    for cut in re.finditer(" to ", text):
-        origin, to = stage_key(text[: cut.start()]), stage_key(text[cut.end() :])
-        if origin in positions and to in positions:
-            return positions[to], positions[origin]
-    return None
-
-
 class Change(NamedTuple):
-    """`rate` is multiplied by `factor` in the matrices that are `named`."""
+    """`rate` is multiplied by `factor`, as the user's `text` says."""
 
     text: str
     rate: str
     factor: float
-    named: Sequence[str]
 
 
 def is_of_survival(change: str) -> bool:
@@ -86,7 +76,7 @@ def with_changes(
             )
         rate, _, scope = key(parts[1]).rpartition(" in ")
         rate, named = (rate, scopes[scope]) if rate and scope in scopes else (key(parts[1]), list(models))
-        change = Change(text, rate, plain_number("changes", parts[2]), named)
+        change = Change(text, rate, plain_number("changes", parts[2]))
         before = dict(result)
         for name in named:
             model = result[name]

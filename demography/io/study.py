@@ -56,7 +56,6 @@ class Study(Result):
     notes: Notes
     individuals: Individuals | None
     births_assumption: str = ""
-    interval: float = 1  # the years in one step of a matrix
     checks: tuple[Check, ...] = ()
     groups: dict[str, "Study"] = field(default_factory=dict)
     name: str = ""  # of the group
@@ -64,6 +63,11 @@ class Study(Result):
     accounts: Accounts | None = None
     options: Options = field(default_factory=Options)
     has_durations: bool = False
+
+    @property
+    def interval(self) -> float:
+        """The years in one step of a matrix."""
+        return self.options.interval
 
     def group(self, name: str = "") -> "Study":
         """One population: the group of that name, or else the first, or else all there is."""
@@ -132,7 +136,7 @@ class Study(Result):
         else:
             self.require("births")
             weights = self.years().probabilities if weights is None else weights
-            timing = "postbreeding" if self.options.timing == "postbreeding" else "prebreeding"
+            timing = self.options.timing_of_samples
             census = Census.from_model(self.model, sizes.sum(axis=0), sampling=self.options.sampling, timing=timing)
         return census if weights is None else census.resized(effective_sizes(sizes, weights.reshape(len(sizes), -1)))
 

@@ -17,10 +17,11 @@ from demography.results import Check
 from demography.viability.engine import Plan
 from demography.viability.projection import check_work, make_plan, run_plan
 from demography.viability.replays import RankedOptions, RiskSources, SmallestStart, repair_check
-from demography.viability.risk import Projection, Risk, checked_threshold, passes
-from demography.viability.risk_sensitivity import RiskSensitivity, plan_sensitivity
+from demography.viability.risk import Projection, Risk, checked_threshold
+from demography.viability.risk_sensitivity import RiskSensitivity, passed_by_replicate, plan_sensitivities
 from demography.viability.scenario import Scenario
 
+PRESENT = "as it is"
 MOST_SIMULATION_ERROR = 0.025
 LARGEST_START = 1e9
 GROWTH_OF_STARTS = (4, 16, 64, 256, 10**4, 10**6, 10**8)
@@ -92,7 +93,7 @@ class Forecast:
         return self.runs if scenario is self.scenario else self._run(replace(self._plan, scenario=scenario, kept=0))
 
     def _lost(self, scenario: Scenario) -> Array:
-        return passes(self.replay(scenario).lowest, self.threshold, False).astype(float)
+        return passed_by_replicate(self.replay(scenario), self.threshold)
 
     def sources(self) -> RiskSources:
         """The risk from each source of chance alone, and what it adds to all the others."""
@@ -109,7 +110,7 @@ class Forecast:
         without = {source: lost_without([source]) for source in sources}
         return RiskSources(lost_without([]), alone, without, float(lost_without(sources).mean()))
 
-    def compare(self, options: Mapping[str, Scenario], present: str = "as it is") -> RankedOptions:
+    def compare(self, options: Mapping[str, Scenario], present: str = PRESENT) -> RankedOptions:
         """This scenario, under the name `present`, among the others."""
         runs = {name: self.replay(scenario) for name, scenario in {present: self.scenario, **options}.items()}
         return RankedOptions(runs, self.threshold, present)
@@ -141,12 +142,12 @@ class Forecast:
             unsafe, safe = (unsafe, middle) if is_safe(middle) else (middle, safe)
         return SmallestStart(level, safe, tried, self._plan.replicates)
 
-    def sensitivity(self, fraction: float, replicates: int, *, above: bool = False) -> RiskSensitivity:
-        """Of the risk, or with `above` of reaching the high threshold, from at most that many replicates."""
+    def sensitivities(self, fraction: float, replicates: int) -> list[RiskSensitivity]:
+        """Of the risk, and then of reaching any high threshold, from at most that many replicates."""
         if not replicates:
             raise Undefined("sensitivity_replicates is 0.")
         plan = replace(self._plan, replicates=min(replicates, self._plan.replicates))
-        return plan_sensitivity(plan, self.high_threshold if above else self.threshold, above, fraction, None)
+        return plan_sensitivities(plan, plan.thresholds, fraction, None)
 
     @property
     def checks(self) -> tuple[Check, ...]:

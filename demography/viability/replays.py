@@ -11,8 +11,8 @@ import numpy as np
 from demography.checks import Array
 from demography.results import Check, Result, frame
 from demography.viability.engine import IN_YEARS
-from demography.viability.risk import Projection, passes
-from demography.viability.risk_sensitivity import paired_error
+from demography.viability.risk import Projection
+from demography.viability.risk_sensitivity import paired_error, passed_by_replicate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,7 +86,7 @@ class RankedOptions(Result):
     @cached_property
     def lost(self) -> dict[str, Array]:
         """By option, the safest first. Equal risks go by the median final size."""
-        lost = {name: passes(runs.lowest, self.threshold, False).astype(float) for name, runs in self.runs.items()}
+        lost = {name: passed_by_replicate(runs, self.threshold) for name, runs in self.runs.items()}
         order = sorted(lost, key=lambda name: (lost[name].mean(), -np.median(self.runs[name].final_sizes)))
         return {name: lost[name] for name in order}
 

@@ -1,8 +1,9 @@
 """How a risk answers to each parameter, by common random numbers (Arrontes 2021, eq. 6 and 7)."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -72,7 +73,7 @@ class RiskSensitivity(Immutable, Result):
             runs = simulate(values | changes, seed)
             if not isinstance(runs, Projection):
                 raise ValueError(f"simulate returned a {type(runs).__name__}. Return the result of a projection.")
-            return passes(runs.highest if above else runs.lowest, threshold, above).astype(float)
+            return passed_by_replicate(runs, threshold, above)
 
         before = passed({})
         self.parameters, self.fraction, self.threshold, self.above = values, fraction, threshold, above
@@ -140,6 +141,11 @@ class RiskSensitivity(Immutable, Result):
         )
 
 
+def passed_by_replicate(runs: Projection, threshold: float, above: bool = False) -> Array:
+    """1 for each replicate that passed the threshold at some census, and 0 for the others."""
+    return passes(runs.highest if above else runs.lowest, threshold, above).astype(float)
+
+
 def paired_error(terms: Array) -> float:
     """The standard error of a mean over replicates, or over pairs of them."""
     # Where no pair differs, the error is not 0: one more replicate might have.
@@ -194,17 +200,26 @@ def risk_sensitivity(
         rates=rates,
     )
     plan = make_plan(scenario, replicates, rng, keep="summaries", paired=True)
-    return plan_sensitivity(plan, threshold, above, fraction, executor)
+    return plan_sensitivities(plan, [(threshold, above)], fraction, executor)[0]
 
 
-def plan_sensitivity(plan: Plan, threshold: float, above: bool, fraction: float, executor: Any) -> RiskSensitivity:
-    """Cut each nonzero value of the plan's scenario in turn."""
+def plan_sensitivities(
+    plan: Plan, thresholds: Sequence[tuple[float, bool]], fraction: float, executor: Any
+) -> list[RiskSensitivity]:
+    """Cut each nonzero value of the plan's scenario in turn. The same runs serve every threshold and side."""
     values = {name: value for name, value in plan.scenario.values().items() if value}
     check_work(plan, len(values) + 1, executor)
     with progress(plan.replicates * (len(values) + 1), "Projecting") as bar:
 
+        @lru_cache(maxsize=None if len(thresholds) > 1 else 0)  # one threshold needs each run only once
+        def run(*changed: tuple[str, float]) -> Projection:
+            return run_plan(replace(plan, scenario=plan.scenario.with_values(dict(changed)), kept=0), executor, bar)
+
         def simulate(changed: dict[str, float], seed: int) -> Projection:
-            return run_plan(replace(plan, scenario=plan.scenario.with_values(changed), kept=0), executor, bar)
+            return run(*changed.items())
 
         # The plan holds the seed, so this one goes unused.
-        return RiskSensitivity(simulate, values, threshold=threshold, above=above, fraction=fraction, rng=0)
+        return [
+            RiskSensitivity(simulate, values, threshold=threshold, above=above, fraction=fraction, rng=0)
+            for threshold, above in thresholds
+        ]

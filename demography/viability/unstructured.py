@@ -48,7 +48,8 @@ def project_unstructured(
             if model.demographic_variance:
                 sizes = np.where(sizes < 1, 0, sizes)
             parents, factor = model.expected(next(rates), sizes, totals[max(year - model.lag, 0)])
-            scores = next(weather)
+            if model.log_variance or model.environmental_variance or model.demographic_variance:
+                scores = next(weather)
             if model.log_variance:
                 factor = factor * np.exp(np.sqrt(model.log_variance) * scores)
             if model.environmental_variance or model.demographic_variance:

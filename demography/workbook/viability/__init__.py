@@ -1,8 +1,9 @@
 """From the parameters of the notebook `10_your_viability` to a `Scenario`. Nothing here simulates."""
 
+from demography.viability.forecast import PRESENT
 from demography.workbook.viability.assessment import Assessment
 from demography.workbook.viability.growth import elasticities, growth_ranges, lifetime_offspring
-from demography.workbook.viability.options import PRESENT, option_checks, read_options
+from demography.workbook.viability.options import option_checks, read_options
 from demography.workbook.viability.settings import Settings
 
 __all__ = [

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -95,6 +96,7 @@ class Assessment:
     def _scenario(self, noise: Any, density_rules: list[Any]) -> Scenario:
         settings = self.settings
         last_release = math.ceil(settings.release_years / settings.interval) if self.release.any() else 0
+        # A Scenario would cut every one of a life cycle's own rates, however many.
         is_long = self.model.is_split and np.count_nonzero(list(self.model.values().values())) > MOST_ENTRIES_APART
         scenario = Scenario.build(
             self.years.environment(self.models),
@@ -174,7 +176,7 @@ class Assessment:
         has_sizes = self.study.individuals or settings.sample_sizes
         return bool(has_sizes and not settings.seasons and settings.uses_each_matrix(len(self.models)))
 
-    @property
+    @cached_property
     def model(self) -> MatrixModel:
         """The mean of the ordinary years, after any changes."""
         return self.years.mean(self.models)
@@ -237,8 +239,7 @@ class Assessment:
             )
         study, weights = self._with_known_births("sample_sizes"), years.weights
         if self.true_years:  # each year is now partly the pooled matrix
-            own = weights * self.true_years.kept[:, None]
-            weights = own + (1 - own.sum(axis=0)) * study.sample_sizes / study.sample_sizes.sum(axis=0)
+            weights = weights * self.true_years.kept[:, None]
         census = self.calendar.sampling_error(study, self._read, weights) if settings.seasons else study.census(weights)
         said = f"Each future has its own bootstrap resample of the {study.sample_sizes.sum():,.0f} fates followed."
         if len(self.models) > 1:

@@ -10,11 +10,11 @@ import numpy as np
 from demography import checks
 from demography.checks import Array, Seed
 from demography.estimation.census import Census
-from demography.estimation.yearly_samples import effective_sizes
+from demography.estimation.yearly_samples import effective_sizes, weighted_mean
 from demography.io.bundled import bundled
 from demography.io.by_name import place_of
 from demography.io.matrices import read_study
-from demography.io.matrix_checks import plausible_growth, with_unobserved_filled
+from demography.io.matrix_checks import empty_in_some_years, plausible_growth, with_unobserved_filled
 from demography.io.options import Options
 from demography.io.sheet import Notes, Unreadable, key, listed
 from demography.io.study import Study
@@ -97,10 +97,8 @@ class Calendar:
             return ()
         gaps = []
         for names in self.by_season.values() if settings.empty_stages == "unknown" else ():
-            empty = np.array([~models[name].matrix.any(axis=0) for name in names])
-            gaps += [
-                f"{models[names[0]].stages[at]} in {names[row]}" for row, at in np.argwhere(empty & ~empty.all(axis=0))
-            ]
+            empty = empty_in_some_years({name: models[name] for name in names})
+            gaps += [f"{models[names[0]].stages[at]} in {names[row]}" for row, at in np.argwhere(empty)]
         message = (
             f"The column is all zeros for {listed(gaps)}, but not in that season of other years. Set empty_stages to "
             "'died', or to 'unobserved' if there was nobody in it."
@@ -127,8 +125,7 @@ class Calendar:
             model = weighted_mean([models[name] for name in names], weights)
             # A stage that the season lacks cannot turn up in a random sample.
             sampling = study.options.sampling if study.sample_sizes[rows].any(axis=0).all() else "quotas"
-            timing = "postbreeding" if study.options.timing == "postbreeding" else "prebreeding"
-            censuses.append(Census.from_model(model, sizes, sampling=sampling, timing=timing))
+            censuses.append(Census.from_model(model, sizes, sampling=sampling, timing=study.options.timing_of_samples))
         return SeasonalCensuses(censuses)
 
 
@@ -146,12 +143,3 @@ class SeasonalCensuses:
         random = checks.generator(rng)
         drawn = [census.resample(count, random) for census in self.censuses]
         return annual_parts(drawn, np.zeros((len(drawn), len(self.censuses[0].stages))))
-
-
-def weighted_mean(models: Sequence[MatrixModel], weights: Array) -> MatrixModel:
-    """`weights` has a row for each model, and one column or one for each stage. A lone model keeps its vital rates."""
-    if len(models) == 1:
-        return models[0]
-    is_split = all(model.is_split for model in models)
-    parts = np.array([model.parts if is_split else [model.matrix] for model in models])
-    return MatrixModel.from_parts((weights[:, None, None] * parts).sum(axis=0), models[0].states)

@@ -11,13 +11,12 @@ from demography.io.records import column_key
 from demography.io.sheet import Notes, Unreadable, is_number, key
 from demography.io.side_tables import side_sheet
 from demography.results import Check
-from demography.viability.forecast import FATES, SAMPLING, YEARS, sources_of_chance
+from demography.viability.forecast import FATES, PRESENT, SAMPLING, YEARS, sources_of_chance
 from demography.workbook.runner.notebooks import locate
 from demography.workbook.runner.parameter_file import ParameterFile, read_text
 from demography.workbook.viability.assessment import Assessment
 from demography.workbook.viability.settings import declared
 
-PRESENT = "as it is"
 MOST_OPTIONS = 23  # with the present, as many as a figure has lines for
 _SWITCHES = {YEARS: "variation", FATES: "demographic_noise", SAMPLING: "sampling_error"}
 _REMARKS = ("note", "remark", "comment", "description", "cost")

@@ -13,7 +13,7 @@ TABLES = ("ranges", "covariances", "year_transitions", "sampling_ranges")
 
 @cache
 def declared() -> dict[str, Parameter]:
-    """The notebook is the one place that declares them."""
+    """The notebook is the one place that declares them. `read_notebook` would spend seconds importing nbformat."""
     cells = json.loads(bundled("notebooks", "10_your_viability.ipynb").read_text(encoding="utf-8"))["cells"]
     return read_parameters(
         "".join(next(cell for cell in cells if "parameters" in cell["metadata"].get("tags", []))["source"])

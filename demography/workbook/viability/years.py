@@ -15,13 +15,13 @@ from demography.environments.catastrophes import Catastrophes
 from demography.environments.kernel_selection import KernelSelection
 from demography.environments.markov import alternating_chain, lowest_persistence
 from demography.environments.rate_noise import RateNoise
+from demography.estimation.yearly_samples import weighted_mean
 from demography.io.by_name import chances_by_name, numbers_by_name, place_of
 from demography.io.rate_names import marked_rates
 from demography.io.sheet import Notes, Sheet, Unreadable, listed
 from demography.io.side_tables import read_covariances, read_ranges, read_year_transitions, side_sheet
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, entries
-from demography.workbook.viability.matrices import weighted_mean
 from demography.workbook.viability.settings import Settings
 from demography.workbook.viability.wording import by_stage, rates_in_words
 
