@@ -150,9 +150,11 @@ def plot_starts(starts: Mapping[str, SmallestStart], *, ax: Axes | None = None) 
     for name, start in starts.items():
         ax.plot(*zip(*sorted(start.tried.items()), strict=True), "o-", markersize=3, label=plot_text(name))
     ax.axhline(next(iter(starts.values())).level, color=GREY, linestyle="--", linewidth=1, label="acceptable")
-    ax.set(xscale="log", xlabel="Individuals at the start", ylabel="Risk", ylim=(0, None))
+    ax.set(xlabel="Individuals at the start", ylabel="Risk", ylim=(0, None))
     decades = np.log10(ax.dataLim.x1 / ax.dataLim.x0)
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=9))
+    if decades > 1:  # over less, a log scale would have only a tick or two
+        ax.set_xscale("log")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=9))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda size, _: f"{size:,.10g}"))
     ax.xaxis.set_minor_locator(NullLocator())
     ax.yaxis.set_major_formatter(FuncFormatter(_percent))
