@@ -4,12 +4,13 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from numpy.testing import assert_array_equal
 from openpyxl import Workbook
 
 import demography as dm
 from demography.examples import simulated_matrices
 
-from ..io.writers import ods, r_frame, rds, xls
+from ..io.writers import ods, r_frame, rds, shared_xlsx, xls
 
 pytestmark = pytest.mark.benchmark
 STAGES = [f"class {index}" for index in range(10)]
@@ -75,12 +76,32 @@ def test_time_and_memory_grow_in_proportion(layout, kind, tmp_path, seconds, fig
             assert len(dm.read_study(path, id_column="tag" if layout is census else ()).models) == matrices
 
         times.append(seconds(read, 2))
-        if kind != "xlsx":  # tracing openpyxl would take minutes
-            tracemalloc.start()
-            read()
-            peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
-            tracemalloc.stop()
+        tracemalloc.start()
+        read()
+        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
     work = f"read_matrices, {layout.__name__.replace('_', ' ')} in {kind}, {many:,} rows over {few:,}"
     figure(f"{work}: time ({times[1]:.2f} s, {times[0]:.2f} s)", times[1] / times[0], at_most=15)
-    if peaks:
-        figure(f"{work}: memory ({peaks[1]:.0f} MB, {peaks[0]:.0f} MB)", peaks[1] / peaks[0], at_most=15)
+    figure(f"{work}: memory ({peaks[1]:.0f} MB, {peaks[0]:.0f} MB)", peaks[1] / peaks[0], at_most=15)
+
+
+@pytest.mark.parametrize(
+    ("layout", "storage"),
+    [(records, "shared strings"), (records, "inline strings"), (records, "formulas"), (long_table, "shared strings")],
+)
+def test_xlsx_against_csv(layout, storage, tmp_path, seconds, figure):
+    rows, _ = layout(100_000)
+    write(text := tmp_path / "data.csv", rows)
+    workbook = tmp_path / "data.xlsx"
+    if storage == "inline strings":
+        write(workbook, rows)
+    else:
+        workbook.write_bytes(shared_xlsx(rows, formulas=storage == "formulas"))
+    expected, found = dm.read_study(text).models, dm.read_study(workbook).models
+    assert list(found) == list(expected)
+    for name, model in expected.items():
+        assert found[name].stages == model.stages
+        assert_array_equal(found[name].parts, model.parts)
+    csv_time, xlsx_time = seconds(lambda: dm.read_study(text)), seconds(lambda: dm.read_study(workbook))
+    work = f"read_study, 100,000 rows of {layout.__name__.replace('_', ' ')}, xlsx with {storage} over CSV"
+    figure(f"{work} ({xlsx_time:.2f} s, {csv_time:.2f} s)", xlsx_time / csv_time, at_most=2)

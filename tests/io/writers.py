@@ -1,12 +1,15 @@
-"""Files in the formats that the tests cannot get from a library: xls, ods and R's."""
+"""Files in the formats that the tests cannot get from a library: xls, ods, R's, and xlsx as Excel stores it."""
 
 import datetime
 import io
 import struct
 import zipfile
+from xml.sax.saxutils import escape
 
 import numpy as np
 import xlwt
+from openpyxl import Workbook
+from openpyxl.utils import get_column_letter
 
 ERROR, UNCALCULATED = object(), object()
 
@@ -26,6 +29,41 @@ def xls(pages, hidden=()):
                     page.write(line, column, xlwt.Formula("1/2") if value is UNCALCULATED else value)
     book.save(content := io.BytesIO())
     return content.getvalue()
+
+
+def xlsx(grid, strings=(), is_stale=False):
+    """One sheet, from the XML of its rows and of each shared string. Style 1 is a date."""
+    book = Workbook()
+    book.active["A1"], book.calculation.fullCalcOnLoad = datetime.date(2000, 1, 1), is_stale
+    book.save(template := io.BytesIO())
+    with zipfile.ZipFile(template) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    namespace = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
+    parts["xl/worksheets/sheet1.xml"] = f"<worksheet {namespace}><sheetData>{grid}</sheetData></worksheet>"
+    parts["xl/sharedStrings.xml"] = f"<sst {namespace}>{''.join(f'<si>{text}</si>' for text in strings)}</sst>"
+    kind = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+    entry = f'<Override PartName="/xl/sharedStrings.xml" ContentType="{kind}"/>'
+    parts["[Content_Types].xml"] = parts["[Content_Types].xml"].replace("</Types>", entry + "</Types>")
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part)
+    return content.getvalue()
+
+
+def shared_xlsx(rows, formulas=False):
+    """Texts are shared strings. With `formulas`, each number is the stored result of one."""
+    grid, strings = [], {}
+    for line, row in enumerate(rows, 1):
+        grid.append(f'<row r="{line}">')
+        for column, value in enumerate(row, 1):
+            address = f"{get_column_letter(column)}{line}"
+            if isinstance(value, str):
+                grid.append(f'<c r="{address}" t="s"><v>{strings.setdefault(value, len(strings))}</v></c>')
+            elif value is not None:
+                formula = f"<f>{value}+0</f>" if formulas else ""
+                grid.append(f'<c r="{address}">{formula}<v>{value}</v></c>')
+        grid.append("</row>")
+    return xlsx("".join(grid), [f"<t>{escape(text)}</t>" for text in strings])
 
 
 def ods_cell(value):

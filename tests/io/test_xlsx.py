@@ -1,0 +1,167 @@
+"""xlsx workbooks, against openpyxl's reader and in the forms that other programs write."""
+
+import datetime
+import io
+import random
+
+import pytest
+from openpyxl import Workbook, load_workbook
+from openpyxl.chart import BarChart
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
+
+import demography as dm
+from demography.io.excel_file import read_workbook
+from demography.io.sheet import Date, Formula, Notes, Unreadable, cell_text
+
+from .writers import shared_xlsx, xlsx
+
+TEXTS = ["adult", " été ", 'a < b & "c"', "two\nlines", "007", "0,5", "#DIV/0!", "#N/A", "種子", " "]
+FORMATS = ["General", "0.00", "0%", '0.0 "days"', "[Red]0", "d-mmm", "mm-dd-yy", "yyyy-mm-dd h:mm", "h:mm", "[h]:mm:ss"]
+ONE = '<row r="1"><c r="A1"><v>1</v></c></row>'
+
+
+def typed(rows):
+    return [[(type(cell), cell) for cell in row] for row in rows]
+
+
+def read(content):
+    [sheet] = read_workbook("book.xlsx", content, (), Notes())
+    return sheet
+
+
+def random_rows(rng, others=()):
+    def value():
+        number = rng.uniform(-1, 1) * 10.0 ** rng.randrange(-12, 22)
+        return rng.choice([None, None, 0, rng.randrange(50_000), rng.random(), number, rng.choice(TEXTS), *others])
+
+    return [[value() for _ in range(rng.choice([0, 3, 30]))] for _ in range(40)]
+
+
+def assert_as_openpyxl_reads(content):
+    sheets = read_workbook("book.xlsx", content, (), Notes())
+    for sheet, page in zip(sheets, load_workbook(io.BytesIO(content), data_only=True).worksheets, strict=True):
+        found = {
+            (line, column): (type(text), text)
+            for line, row in zip(sheet.lines, sheet.rows, strict=True)
+            for column, text in enumerate(row, 1)
+            if text
+        }
+        texts = {(cell.row, cell.column): cell_text(cell.value) for row in page.iter_rows() for cell in row}
+        assert sheet.name == page.title
+        assert found == {place: (type(text), text) for place, text in texts.items() if text}
+        assert len(found) > 100
+
+
+@pytest.mark.filterwarnings("ignore:Cell .* is marked as a date")
+@pytest.mark.parametrize("iso_dates", [False, True])
+@pytest.mark.parametrize("epoch", [WINDOWS_EPOCH, MAC_EPOCH], ids=["1900", "1904"])
+def test_inline_strings_and_formats_agree_with_openpyxl(epoch, iso_dates):
+    rng, book = random.Random(1), Workbook(iso_dates=iso_dates)
+    book.epoch = epoch
+    book.create_chartsheet().add_chart(BarChart())
+    for page in (book.active, book.create_sheet("Tom's & Zoë's")):
+        for line, row in enumerate(random_rows(rng, [True, False, datetime.datetime(2020, 2, 29, 6, 30)]), 3):
+            for column, value in enumerate(row, 2):
+                page.cell(line, column, value).number_format = rng.choice(FORMATS)
+    book.save(content := io.BytesIO())
+    assert_as_openpyxl_reads(content.getvalue())
+
+
+@pytest.mark.parametrize("formulas", [False, True])
+def test_shared_strings_and_stored_results_agree_with_openpyxl(formulas):
+    assert_as_openpyxl_reads(shared_xlsx(random_rows(random.Random(2)), formulas))
+
+
+@pytest.mark.parametrize(
+    ("cell", "expected"),
+    [
+        ("<c><f>1/2</f><v>0.5</v></c>", "0.5"),
+        ("<c><f>1-1</f><v>0</v></c>", "0"),
+        ('<c t="e"><f>1/0</f><v>#DIV/0!</v></c>', "#DIV/0!"),
+        ('<c t="b"><f>1=2</f><v>0</v></c>', "False"),
+        ('<c s="1"><f>TODAY()</f><v>43831</v></c>', Date("2020-01-01")),
+        ('<c t="str"><f>""</f><v></v></c>', ""),
+        ('<c t="str"><f>""</f><v/></c>', ""),
+        ("<c><f>1/2</f></c>", Formula("=1/2")),
+        ("<c><f>1/2</f><v/></c>", Formula("=1/2")),
+        ('<c t="str"><f>1/2</f></c>', Formula("=1/2")),  # as R's openxlsx writes it
+        ('<c><f t="array" ref="A1">SUM(B1:B2)</f></c>', Formula("=SUM(B1:B2)")),
+        ('<c><f t="dataTable" ref="A1"/></c>', Formula("=")),
+    ],
+)
+def test_a_formula_is_its_result_or_stays_a_formula(cell, expected):
+    assert typed(read(xlsx(f"<row>{cell}<c><v>1</v></c></row>")).rows) == typed([[expected, "1"]])
+
+
+def test_a_matrix_refuses_a_formula_marked_as_text_that_has_no_result(save):
+    grid = '<row><c><v>0</v></c><c><v>2</v></c></row><row><c><v>0.5</v></c><c t="str"><f>0.4*2</f></c></row>'
+    with pytest.raises(Unreadable, match=r"row 2, column 2: the formula '=0\.4\*2' has no stored result"):
+        dm.read_study(save(xlsx(grid), "book.xlsx"))
+
+
+def test_a_formula_that_was_filled_down():
+    grid = '<row><c r="A1"><f t="shared" si="0" ref="A1:A3">B1/$C$1</f><v>1</v></c></row>'
+    grid += '<row><c r="A2"><f t="shared" si="0"/><v>2</v></c></row><row><c r="A3"><f t="shared" si="0"/></c></row>'
+    assert typed(read(xlsx(grid)).rows) == typed([["1"], ["2"], [Formula("=B3/$C$1")]])
+
+
+def test_zeros_from_a_program_that_cannot_calculate():
+    zeros = '<row><c><f>1/2</f><v>0</v></c><c s="1"><f>TODAY()</f><v>0</v></c><c><v>0</v></c></row>'
+    assert typed(read(xlsx(zeros, is_stale=True)).rows) == typed([[Formula("=1/2"), Formula("=TODAY()"), "0"]])
+    calculated = zeros + "<row><c><f>1+1</f><v>2</v></c></row>"
+    assert read(xlsx(calculated, is_stale=True)).rows == [["0", "00:00:00", "0"], ["2"]]
+
+
+def test_text_in_several_fonts_is_joined_without_its_pronunciation():
+    runs = "<r><rPr><b/></rPr><t>small </t></r>\n <r><t>adult</t></r><rPh><t>sounds</t></rPh>"
+    grid = f'<row><c t="s"><v>1</v></c><c t="s"><v>0</v></c><c t="inlineStr"><is>{runs}</is></c></row>'
+    assert read(xlsx(grid, ["", runs])).rows == [["small adult", "", "small adult"]]
+
+
+def test_a_cell_or_row_without_an_address_follows_an_empty_one():
+    sheet = read(xlsx('<row r="4"/><row><c r="B5" s="1"/><c><v>7</v></c></row>'))
+    assert (sheet.lines, sheet.rows) == ([5], [["", "", "7"]])
+
+
+def test_a_prefix_on_every_tag(save, rewrite):
+    path = save(xlsx(ONE.replace("<", "<x:").replace("<x:/", "</x:")), "book.xlsx")
+    rewrite(path, b"<sheetData>", b'<sheetData xmlns:x="http://schemas.openxmlformats.org/spreadsheetml/2006/main">')
+    assert read(path.read_bytes()).rows == [["1"]]
+
+
+def test_a_cell_in_the_far_corner_is_refused():
+    with pytest.raises(Unreadable, match="more than 2,000 columns"):
+        read(xlsx(ONE + '<row r="1048576"><c r="XFD1048576"><v>1</v></c></row>'))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("</sheetData></worksheet>", ""),
+        (ONE, ONE + ONE),
+        ("</c>", '</c><c r="A1"><v>2</v></c>'),
+        ("<v>1</v>", "<v>one</v>"),
+        ('<c r="A1"><v>1', '<c r="A1" t="s"><v>-1'),
+        ("sheetData", "other"),
+        ("/xl/worksheets/sheet1.xml", "/xl/worksheets/lost.xml"),
+        ("<worksheet ", '<!DOCTYPE worksheet [<!ENTITY a "b">]><worksheet '),
+    ],
+    ids=["cut short", "row twice", "cell twice", "number", "string", "no cells", "lost sheet", "entity"],
+)
+def test_damaged_xml_is_refused(save, rewrite, old, new):
+    path = save(xlsx(ONE, ["<t>a</t>"]), "book.xlsx")
+    rewrite(path, old.encode(), new.encode())
+    with pytest.raises(Unreadable, match="is damaged"):
+        read(path.read_bytes())
+
+
+def test_a_damaged_archive_is_refused_or_read_correctly():
+    whole, rng, refused = shared_xlsx([["stage", 0.5], ["adult", 2]]), random.Random(3), 0
+    for _ in range(300):
+        content = bytearray(whole)
+        content[rng.randrange(len(content))] = rng.randrange(256)
+        try:
+            assert read(bytes(content)).rows == [["stage", "0.5"], ["adult", "2"]]
+        except Unreadable:
+            refused += 1
+    assert refused > 50
