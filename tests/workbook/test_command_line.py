@@ -195,8 +195,8 @@ def test_the_script_of_an_earlier_editable_install_finds_the_same_command():
     assert resolve_name("demography.workbook.command_line:main") is resolve_name(project["scripts"]["demography"])
 
 
-@pytest.mark.parametrize("step", ["input_digests", "report_page"])
+@pytest.mark.parametrize("step", ["runs.input_digests", "html_report.report_page"])
 def test_a_bug_is_not_passed_off_as_the_users_mistake(command, notebook, no_kernel, monkeypatch, step):
-    monkeypatch.setattr(runs, step, lambda *arguments: int("a bug"))
+    monkeypatch.setattr(f"demography.workbook.runner.{step}", lambda *arguments: int("a bug"))
     with pytest.raises(ValueError, match="a bug"):
         command("run", notebook("a.ipynb"))

@@ -13,7 +13,7 @@ import pytest
 from bs4 import BeautifulSoup
 from papermill.clientwrap import PapermillNotebookClient
 
-from demography.workbook.runner import execution
+from demography.workbook.runner import cells, execution
 from demography.workbook.runner.notebooks import read_notebook
 
 pytestmark = pytest.mark.slow
@@ -75,6 +75,33 @@ def test_a_run_from_parameters_to_files_and_then_a_failure(command, notebook, mo
     assert "Traceback" not in result.output
     assert files("reports/model") == before
     assert "Checked 0." in Path("reports/model.failed/notebook.ipynb").read_text(encoding="utf-8")
+
+
+def test_imports_that_are_done_early_behave_as_in_their_cell(command, notebook):
+    Path("own.py").write_text("print('Loaded.')")
+    first = "import pandas as pd\nimport own\nprint(pd.options.display.max_columns)\nfrom demography import absent"
+    result = command("run", notebook("model.ipynb", first))
+    assert "ImportError in cell [1]" in result.output
+    executed = nbformat.read("reports/model.failed/notebook.ipynb", 4)
+    printed = "".join(output.get("text", "") for output in executed.cells[-1].outputs)
+    assert printed == "Loaded.\n20\n"  # in a terminal it would be 0
+
+
+def test_a_file_that_is_left_open_is_written_out(command, notebook):
+    path = notebook("model.ipynb", "log = open('log.txt', 'w')\nlog.write('Kept.')")
+    assert command("run", path).exit_code == 0
+    assert Path("log.txt").read_text() == "Kept."
+
+
+def test_a_kernel_that_will_not_end_is_killed(command, notebook, monkeypatch, gone):
+    monkeypatch.setattr(cells, "_SECONDS_TO_EXIT", 0)
+    path = notebook(
+        "model.ipynb",
+        "import atexit, os, pathlib, time\natexit.register(time.sleep, 600)",
+        "pathlib.Path('pids').write_text(str(os.getpid()))",
+    )
+    assert command("run", path).exit_code == 0
+    assert gone(*pids())
 
 
 def test_a_kernel_that_dies_is_explained(command, notebook):

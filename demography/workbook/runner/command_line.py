@@ -1,6 +1,8 @@
 """The `demography` command. Heavy imports wait until the arguments have been checked."""
 
+import atexit
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -72,6 +74,7 @@ class _Commands(click.Group):
                 stream.reconfigure(errors="backslashreplace")
         # jsonschema would spend seconds building this optional parser of addresses, which no notebook needs.
         sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+        atexit.register(gc.freeze)  # or Python searches every library for garbage before it ends
         try:
             return super().invoke(ctx)
         except KeyboardInterrupt:  # before any work has begun

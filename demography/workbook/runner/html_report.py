@@ -1,13 +1,16 @@
 """An executed notebook as one HTML file that reads offline."""
 
 import base64
+import functools
 import html
+import json
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from bs4 import BeautifulSoup
+from bs4.element import PreformattedString
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
@@ -16,7 +19,7 @@ from demography.markup import MOST_ROWS_UNFOLDED, html_fold
 from demography.workbook.ledger import STATUSES, count_statuses
 from demography.workbook.report import NOTE, RECAP
 from demography.workbook.runner import pages
-from demography.workbook.runner.execution import plain_text
+from demography.workbook.runner.cells import plain_text
 from demography.workbook.runner.notebooks import Notebook, tags
 from demography.workbook.runner.prose import answer_html, embed_images, go_offline, markdown, mathml
 
@@ -25,6 +28,14 @@ _LIVE = '<p class="aside">An interactive output is left out here. To see it, ope
 _NUMBER = re.compile(r"[-+−]?[\d,]*\.?\d+(e[-+]?\d+)?%?|-?inf|NaN")
 # What a cell that ends in a plot returns: axes or lines, alone or several.
 _PLOT_REPR = re.compile(r"(array)?[\[(\s]*<(\w*Axes\w*[:>]|matplotlib\.)")
+_FORMATTER = HtmlFormatter(style="friendly")
+
+
+def prepare_page(notebook: Notebook) -> None:
+    """Do beforehand the slow part of `report_page` that needs no results."""
+    for cell in json.loads(notebook.text)["cells"]:
+        if cell["cell_type"] == "code":
+            _listing(cell["source"])
 
 
 def report_page(notebook: Notebook, values: Mapping[str, Any], executed: Any, results: Mapping[str, Any]) -> bytes:
@@ -36,6 +47,10 @@ def report_page(notebook: Notebook, values: Mapping[str, Any], executed: Any, re
     heading = body.find("h1")
     if heading:
         heading.extract()
+    contents, ledger_anchor = _contents(body), _ledger_anchor(body)
+    # Coloured last, and left unparsed: a listing has a tag for every word, which would slow each step above.
+    for source in body.find_all("demography-listing"):
+        source.replace_with(PreformattedString(_listing(str(source["code"]))))
     changed = notebook.changed(values)
     return pages.render(
         "report.html",
@@ -45,15 +60,15 @@ def report_page(notebook: Notebook, values: Mapping[str, Any], executed: Any, re
         answer=answer_html(results.get("answer", []), notebook.path.parent),
         failed=pages.failed_checks(results),
         passed=[check for check in results.get("checks", []) if check["passed"]],
-        contents=_contents(body),
-        ledger_anchor=_ledger_anchor(body),
+        contents=contents,
+        ledger_anchor=ledger_anchor,
         body=str(body),
         declared=notebook.parameters,
         citations=notebook.citations,
         changed=changed,
         results=results,
         ledger=count_statuses(results["ledger"]),
-        code_style=HtmlFormatter(style="friendly").get_style_defs(".highlight"),
+        code_style=_FORMATTER.get_style_defs(".highlight"),
     )
 
 
@@ -82,8 +97,13 @@ def _blocks(cells: list[Any], folder: Path) -> Iterator[str]:
 
 
 def _fold(code: list[str]) -> str:
-    listing = "".join(highlight(source, PythonLexer(), HtmlFormatter()) for source in code)
+    listing = "".join(f'<demography-listing code="{html.escape(source)}"></demography-listing>' for source in code)
     return f'<details class="code"><summary>code</summary>{listing}</details>' if code else ""
+
+
+@functools.lru_cache(maxsize=1000)
+def _listing(source: str) -> str:
+    return highlight(source, PythonLexer(), _FORMATTER)
 
 
 def _outputs(cell: Any, folder: Path) -> Iterator[str]:

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from demography.workbook.provenance import file_digest
 from demography.workbook.runner import pages, storage
-from demography.workbook.runner.prose import answer_html
 from demography.workbook.runner.refusal import Refusal
 
 FAILED = ".failed"
@@ -35,6 +34,8 @@ def prepare_index(out: Path) -> None:
 
 def write_index(out: Path) -> list[str]:
     """Call with the folder locked. Returns notices: that an edited index was set aside, or that none was written."""
+    from demography.workbook.runner.prose import answer_html  # slow, and a kernel should start first
+
     check_index(out)
     records = {folder.name: storage.listed_record(folder) for folder in sorted(out.iterdir())}
     found = {

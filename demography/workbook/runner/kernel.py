@@ -3,15 +3,24 @@
 It is run as a script, so that it imports nothing from the package.
 """
 
+import ast
 import contextlib
+import gc
+import json
 import os
 import shutil
 import sys
 import threading
 import time
+from pathlib import Path
 from typing import Any
 
 import psutil
+
+# Files in the run's scratch folder.
+SOURCE, CONNECTION, LOG = "source.ipynb", "kernel.json", "kernel.log"
+# Importing these shows nothing, so it makes no difference to a notebook if that was done before its first cell.
+_SILENT = {"demography", "matplotlib", "numpy", "pandas", "scipy", *sys.stdlib_module_names} - {"this"}
 
 
 def kill_family(pid: int) -> None:
@@ -34,12 +43,30 @@ def _follow(runner: int, scratch: str) -> None:
     psutil.Process().kill()  # sys.exit would end only this thread
 
 
+def opening_imports(notebook: dict[str, Any]) -> list[str]:
+    """The statements with which a notebook starts, for as long as they only import silent libraries."""
+    code = ("".join(cell["source"]) for cell in notebook["cells"] if cell["cell_type"] == "code")
+    imports = []
+    for statement in ast.parse(next(code, "")).body:
+        if isinstance(statement, ast.Import):
+            modules = [alias.name for alias in statement.names]
+        elif isinstance(statement, ast.ImportFrom):
+            modules = [statement.module or ""]
+        else:
+            break
+        if any(module.partition(".")[0] not in _SILENT for module in modules):
+            break
+        imports.append(ast.unparse(statement))
+    return imports
+
+
 def _main() -> None:
     runner, scratch, *arguments = sys.argv[1:]
     if not sys.flags.safe_path:
         del sys.path[0]  # this script's folder, whose modules would hide the user's own
+    gc.disable()  # the libraries' objects last, so searching them for garbage is wasted time
+    sys.modules["debugpy"] = None  # type: ignore[assignment]  # slow to load, and nobody can debug a report
     # ipykernel's own watch misses a runner that dies during start-up, and leaves the kernel's children behind.
-    os.environ.pop("JPY_PARENT_PID", None)
     threading.Thread(target=_follow, args=(int(runner), scratch), daemon=True).start()
     for stream in (sys.stdout, sys.stderr):
         # ipykernel prints a path as it starts, and a Windows code page may lack a letter of the user's name.
@@ -51,7 +78,15 @@ def _main() -> None:
             context.sndhwm = 0  # or ZeroMQ drops outputs whenever the runner is a thousand behind
             super().init_iopub(context)
 
-    Application.launch_instance(arguments)
+    application: Any = Application.instance(connection_file=str(Path(scratch, CONNECTION)))
+    application.initialize(arguments)
+    # The runner is still loading papermill. The cell repeats these at no cost, and shows any error.
+    with contextlib.suppress(Exception):
+        for statement in opening_imports(json.loads(Path(scratch, SOURCE).read_bytes())):
+            application.shell.ex(statement)  # in which pandas can tell that it is in a notebook
+    gc.freeze()
+    gc.enable()
+    application.start()
 
 
 if __name__ == "__main__":

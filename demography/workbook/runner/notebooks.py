@@ -146,33 +146,29 @@ def _matches(wanted: str) -> list[Path]:
 
 
 def read_notebook(path: Path) -> Notebook:
-    import nbformat
-
     contents = path.read_bytes()
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about cell ids, which are mended
-            node = nbformat.convert(nbformat.reader.reads(contents.decode("utf-8-sig")), 4)
-            node = nbformat.v4.upgrade(node)
-            nbformat.validate(node, relax_add_props=True)
-    except Exception as error:  # nbformat lets any error through from a file of another shape
-        raise Refusal(f"{path} is not a readable Jupyter notebook. Give an .ipynb file saved by Jupyter.") from error
-    language = node.metadata.get("kernelspec", {}).get("language", "python")
+    # The bundled ones are known to be valid, and importing nbformat would keep a kernel waiting.
+    node = json.loads(contents) if path in bundled_notebooks() else _validated(path, contents)
+    metadata = node["metadata"]
+    language = metadata.get("kernelspec", {}).get("language", "python")
     if not language.lower().startswith("python"):
         raise Refusal(f"{path} is a notebook in {language}. Give one in Python.")
-    node.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    metadata["kernelspec"] = {"name": "python3", "display_name": "Python 3", "language": "python"}
     for key in ("widgets", "papermill"):
-        node.metadata.pop(key, None)
+        metadata.pop(key, None)
+    for cell in node["cells"]:
+        cell["source"] = "".join(cell["source"])
+        if cell["cell_type"] == "code":
+            cell["outputs"], cell["execution_count"] = [], None
 
     declared, injected = (_declarations(path, node, tag) for tag in ("parameters", "injected-parameters"))
-    node.cells = [cell for cell in node.cells if not {"injected-parameters", "papermill-error-cell-tag"} & tags(cell)]
-    for cell in node.cells:
-        if cell.cell_type == "code":
-            cell.outputs, cell.execution_count = [], None
-    prose = "\n".join(cell.source for cell in node.cells if cell.cell_type == "markdown")
+    added = {"injected-parameters", "papermill-error-cell-tag"}
+    node["cells"] = [cell for cell in node["cells"] if not added & tags(cell)]
+    prose = "\n".join(cell["source"] for cell in node["cells"] if cell["cell_type"] == "markdown")
     heading = re.search(r"^# +(.+)", prose, flags=re.MULTILINE)
-    about = node.metadata.get("demography")
+    about = metadata.get("demography")
     about = about if isinstance(about, dict) else {}
-    cells = json.dumps([(cell.cell_type, cell.source, sorted(tags(cell))) for cell in node.cells])
+    cells = json.dumps([(cell["cell_type"], cell["source"], sorted(tags(cell))) for cell in node["cells"]])
     return Notebook(
         path=path,
         title=heading[1].strip() if heading else path.stem,
@@ -186,6 +182,20 @@ def read_notebook(path: Path) -> Notebook:
     )
 
 
+def _validated(path: Path, contents: bytes) -> Any:
+    """A notebook in today's format."""
+    import nbformat
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about cell ids, which are mended
+            node = nbformat.convert(nbformat.reader.reads(contents.decode("utf-8-sig")), 4)
+            node = nbformat.v4.upgrade(node)
+            nbformat.validate(node, relax_add_props=True)
+    except Exception as error:  # nbformat lets any error through from a file of another shape
+        raise Refusal(f"{path} is not a readable Jupyter notebook. Give an .ipynb file saved by Jupyter.") from error
+    return node
+
+
 def _introduction(prose: str) -> str:
     """The whole sentences with which the first paragraph starts, without their Markdown."""
     paragraph = re.search(r"^[^#\s].*(?:\n\S.*)*", prose, flags=re.MULTILINE)
@@ -196,14 +206,14 @@ def _introduction(prose: str) -> str:
 
 
 def tags(cell: Any) -> set[str]:
-    return set(cell.metadata.get("tags", []))
+    return set(cell["metadata"].get("tags", []))
 
 
 def _declarations(path: Path, node: Any, tag: str) -> dict[str, Parameter]:
-    cells = [cell for cell in node.cells if cell.cell_type == "code" and tag in tags(cell)]
+    cells = [cell for cell in node["cells"] if cell["cell_type"] == "code" and tag in tags(cell)]
     if len(cells) > 1:  # papermill injects after the first, so the second would undo the user's values
         raise Refusal(f"{path} has {len(cells)} cells tagged {tag!r}. Join them into one.")
     try:
-        return read_parameters(cells[0].source) if cells else {}
+        return read_parameters(cells[0]["source"]) if cells else {}
     except SyntaxError as error:
         raise Refusal(f"Line {error.lineno} of the {tag} cell of {path} is not Python: {error.msg}.") from None

@@ -1,4 +1,7 @@
-"""From checked parameters to a folder of results, for any number of runs at once."""
+"""From checked parameters to a folder of results, for any number of runs at once.
+
+The libraries that write notebooks and HTML are imported where they are used, so that a kernel starts without them.
+"""
 
 import contextlib
 import json
@@ -12,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import click
-import nbformat
 
 from demography import checks
 from demography.io.bundled import bundled
@@ -22,7 +24,6 @@ from demography.workbook.provenance import digests
 from demography.workbook.report import RESULTS_FORMAT, SOURCES, plain
 from demography.workbook.runner import storage
 from demography.workbook.runner.execution import Outcome, execute
-from demography.workbook.runner.html_report import report_page
 from demography.workbook.runner.index import FAILED, check_index, prepare_index, write_index
 from demography.workbook.runner.notebooks import Notebook, bundled_notebooks
 from demography.workbook.runner.pages import failed_checks
@@ -134,6 +135,7 @@ def local(jobs: int, timeout: float) -> Backend:
                 timeout=timeout,
                 stopped=lambda: stop.is_set() or abandoned.is_set(),
                 cell_done=lambda: advance(shares.pop() if shares else 0),
+                while_starting=lambda: _prepare_report(run),
             )
             outcome.changed_inputs = _changed_inputs(run, times)
             advance(sum(shares))
@@ -154,6 +156,12 @@ def local(jobs: int, timeout: float) -> Backend:
                 abandoned.set()
 
     return finished
+
+
+def _prepare_report(run: Run) -> None:
+    from demography.workbook.runner.html_report import prepare_page
+
+    prepare_page(run.notebook)
 
 
 def carry_out(runs: Sequence[Run], backend: Backend, out: Path, stop: threading.Event) -> dict[Run, str]:
@@ -197,6 +205,8 @@ def run_notebooks(runs: Sequence[Run], out: Path, backend: Backend, stop: thread
 
 def _store(run: Run, outcome: Outcome, out: Path) -> tuple[str, list[str]]:
     """Write a run's folder, or its failure beside it. Returns the problem, if any, and the lines to print."""
+    import nbformat
+
     executed = nbformat.from_dict(outcome.notebook)
     for cell in executed.cells:
         cell.metadata.pop("papermill", None)
@@ -245,6 +255,8 @@ def _how_to_retry(run: Run, out: Path) -> list[str]:
 def _store_report(
     run: Run, outcome: Outcome, executed: Any, saved: dict[str, bytes], details: dict[str, Any], out: Path
 ) -> tuple[str, list[str]]:
+    from demography.workbook.runner.html_report import report_page
+
     files = outcome.files | saved
     sources = json.loads(files.pop(SOURCES, b"{}"))
     # A notebook with no Report saves nothing, but what went into it is known.
