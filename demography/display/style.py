@@ -8,6 +8,7 @@ from typing import Any, Literal
 import matplotlib
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
@@ -46,10 +47,11 @@ def styled_figure(
 
 
 def png(figure: Figure, dpi: int, *, quick: bool = False) -> bytes:
+    """The figure, drawn once. `savefig` would draw it twice, the first time to lay it out."""
     buffer = io.BytesIO()
-    figure.savefig(
-        buffer, format="png", dpi=dpi, metadata={"Software": None}, pil_kwargs={"compress_level": 1 if quick else 6}
-    )
+    figure.set_dpi(dpi)
+    compression = {"compress_level": 1 if quick else 6}
+    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None}, pil_kwargs=compression)
     return buffer.getvalue()
 
 
