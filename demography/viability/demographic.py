@@ -1,8 +1,7 @@
 """Demographic noise: each individual's fate and offspring are a matter of chance (Arrontes 2021, Appendix 1).
 
-The n individuals of a class share out among next year's classes, and death, by a multinomial draw. That is a chain
-of binomials: each destination takes its share of those whom the earlier ones left. Births to a class are Poisson, with
-the mean F n. Counts have shape (classes, replicates).
+The n individuals of a class share out among next year's classes, and death, by a multinomial draw, which is in
+`fates.py`. Births to a class are Poisson, with the mean F n. Counts have shape (classes, replicates).
 """
 
 from collections.abc import Mapping
@@ -17,9 +16,7 @@ from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
 from demography.models.rate_choices import chosen_rates
 from demography.viability.draws import Draws
-
-# Up to this many transitions, one binomial draw for each is quickest. Beyond, only occupied classes are visited.
-MOST_LOOPED_ENTRIES = 300
+from demography.viability.fates import divided, share_out
 
 
 class DemographicNoise(Immutable, Summarised):
@@ -103,10 +100,10 @@ class FatesAndBirths:
             certain = _only(survival, ~self.fates)
             share = np.minimum(certain.matrices.sum(axis=1), 1)
             aside = draws.rounded(counts * certain.pick(share).T)
-            expected += expected_counts(survival.with_matrices(_divided(certain.matrices, share[:, None, :])), aside)
-            survival = survival.with_matrices(_divided(survival.matrices * self.fates, 1 - share[:, None, :]))
+            expected += expected_counts(survival.with_matrices(divided(certain.matrices, share[:, None, :])), aside)
+            survival = survival.with_matrices(divided(survival.matrices * self.fates, 1 - share[:, None, :]))
             exposed = counts - aside
-        result = _share_out(exposed, survival, draws)
+        result = share_out(exposed, survival, draws)
         means = expected_counts(_only(fecundity, self.poisson), parents)
         recruited = np.flatnonzero(fecundity.matrices.any(axis=(0, 2)))
         result[recruited] += draws.poisson(means[recruited])
@@ -117,7 +114,7 @@ class FatesAndBirths:
                 mean = np.broadcast_to(fecundity.pick(totals[:, stage]), counts.shape[1])
                 draw = _uniform_offspring if isinstance(law, int) else _given_offspring
                 born[stage] = draw(parents[stage], mean, law, draws)
-            result += _share_out(born, fecundity.with_matrices(_divided(matrices, totals[:, None, :])), draws)
+            result += share_out(born, fecundity.with_matrices(divided(matrices, totals[:, None, :])), draws)
         if not self.births.all():
             expected += expected_counts(_only(fecundity, ~self.births), parents)
         return result if self.marked.all() else result + draws.rounded(expected)
@@ -129,10 +126,6 @@ def expected_counts(year: Year, counts: Array) -> Array:
 
 def _only(year: Year, marked: Array) -> Year:
     return year if marked.all() else year.with_matrices(year.matrices * marked)
-
-
-def _divided(values: Array, totals: Array) -> Array:
-    return values / np.where(totals > 0, totals, np.inf)
 
 
 def _litter(stage: str, law: Any, fecundity: float) -> tuple[Array, Array]:
@@ -167,46 +160,3 @@ def _uniform_offspring(parents: Array, mean: Array, width: Any, draws: Draws) ->
     wider = draws.binomial(parents, widened)
     spread = draws.uniform_sum(parents - wider, highest, width) + draws.uniform_sum(wider, highest + 1, width)
     return fewest * parents + draws.binomial(parents, shifted) + spread
-
-
-def _share_out(counts: Array, chances: Year, draws: Draws) -> Array:
-    """Send each class's individuals to classes by the chances in its column. Those left over die."""
-    possible = np.asarray(chances.matrices.any(axis=0))
-    if np.count_nonzero(possible) > MOST_LOOPED_ENTRIES:
-        return _share_among_many(counts, chances, draws)
-    result = np.zeros(counts.shape)
-    for origin in np.flatnonzero(possible.any(axis=0)):
-        waiting, left = counts[origin], np.ones(1)
-        for to in np.flatnonzero(possible[:, origin]):
-            chance = chances.matrices[:, to, origin]
-            moved = draws.binomial(waiting, chances.pick(chance / np.maximum(np.maximum(left, chance), 1e-300)))
-            result[to] += moved
-            waiting, left = waiting - moved, left - chance
-    return result
-
-
-def _share_among_many(counts: Array, chances: Year, draws: Draws) -> Array:
-    """Crowded classes take a multinomial draw. A few individuals are quicker one by one."""
-    classes, replicates = counts.shape
-    which = chances.pick(np.arange(len(chances.matrices))) + np.zeros(replicates, dtype=int)
-    crowded = counts > min(classes / 2, 50)
-    few = np.where(crowded, 0, counts).astype(int)
-    # The nth individual of a replicate gets the same number whatever the others do, which keeps paired runs in step.
-    own = Draws(np.random.default_rng(draws.rng.integers(2**63)))
-    uniforms = own.rng.random((few.sum(axis=0).max(), replicates)) if draws.paired else None
-    earlier = np.cumsum(few, axis=0) - few
-    result = np.zeros((replicates, classes + 1))  # the last column takes the dead
-    for origin in np.flatnonzero(np.any(counts, axis=1)).tolist():
-        column, many = chances.matrices[:, :, origin], crowded[origin]
-        if many.any():
-            result[many, :-1] += own.multinomial(counts[origin, many], column[which[many]])
-        owners = np.repeat(np.arange(replicates), few[origin])
-        if uniforms is None:
-            numbers = own.rng.random(len(owners))
-        else:
-            numbers = uniforms[earlier[origin, owners] + np.arange(len(owners)) - owners.searchsorted(owners), owners]
-        # Each finds its place in its column's running sum. The columns are laid end to end, 2 apart.
-        limits = np.minimum(np.cumsum(column, axis=1), 1) + 2 * np.arange(len(column))[:, None]
-        found = np.searchsorted(limits.ravel(), 2 * which[owners] + numbers, side="right")
-        np.add.at(result.ravel(), owners * (classes + 1) + found - classes * which[owners], 1.0)
-    return result[:, :-1].T.copy()
