@@ -107,6 +107,8 @@ def is_year(cell: str) -> bool:
 
 
 def check_size(name: str, rows: int, columns: int, cells: int) -> None:
+    if rows <= MOST_ROWS and columns <= MOST_COLUMNS and cells <= MOST_CELLS:  # quickly, as each row is checked
+        return
     limits = [(rows, MOST_ROWS, "rows"), (columns, MOST_COLUMNS, "columns"), (cells, MOST_CELLS, "cells")]
     for count, most, noun in limits:
         if count > most:
@@ -235,7 +237,11 @@ class Sheet:
         elif match := _GROUPED.fullmatch(text):
             text = f"{match[1].replace(match[2], '')}.{match[4] or 0}"
         elif isinstance(cell, Formula):
-            raise Unreadable(f"the formula {cell!r} has no stored result. Open the file in a spreadsheet and save it.")
+            # Unless told to recalculate, LibreOffice saves a placeholder 0 as the result.
+            raise Unreadable(
+                f"the formula {cell!r} has no stored result. Open the file in a spreadsheet, recalculate it "
+                "(Ctrl+Shift+F9 in LibreOffice), and save it."
+            )
         elif isinstance(cell, Date):
             raise Unreadable(f"this is the date {cell}, not a number. Format the cell as a number and type it again.")
         else:

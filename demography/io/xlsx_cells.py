@@ -70,8 +70,8 @@ class CellReader:
             self.value = self.formula = None
             address = attributes.get("r")
             self.column = self.column_number(address.rstrip("0123456789")) if address else self.column + 1
-        elif tag == "v":
-            return  # half of all tags, so it is spared the tests below
+        elif tag in ("v", "t"):
+            return  # half of all tags, so they are spared the tests below
         elif tag == "row":
             line = int(float(attributes.get("r", self.line + 1)))
             if line <= self.line:
@@ -90,12 +90,12 @@ class CellReader:
             self.value = "".join(self.pieces)
         elif tag == "c":
             self._add_cell()
+        elif tag == "t" and not self.in_pronunciation:
+            self.value = (self.value or "") + "".join(self.pieces)
         elif tag == "row":
             self.sheet.add_row(self.line, self.row)
             self.cells += len(self.row)
             check_size(self.sheet.file, len(self.sheet.rows) - 1, len(self.row), self.cells)
-        elif tag == "t" and not self.in_pronunciation:
-            self.value = (self.value or "") + "".join(self.pieces)
         elif tag == "f":
             self.formula = "=" + "".join(self.pieces)
             if self.group and self.pieces:

@@ -82,7 +82,7 @@ class _Parts:
         return root
 
     def parse(self, path: str, reader: CellReader | TreeBuilder) -> None:
-        parser = expat.ParserCreate(namespace_separator="}")
+        parser = expat.ParserCreate(namespace_separator="}", intern=None)  # a table of names only slows it
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = reader.start, reader.end
         parser.CharacterDataHandler = reader.data

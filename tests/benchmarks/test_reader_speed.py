@@ -1,6 +1,7 @@
 import csv
 import gzip
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -102,6 +103,8 @@ def test_xlsx_against_csv(layout, storage, tmp_path, seconds, figure):
     for name, model in expected.items():
         assert found[name].stages == model.stages
         assert_array_equal(found[name].parts, model.parts)
-    csv_time, xlsx_time = seconds(lambda: dm.read_study(text)), seconds(lambda: dm.read_study(workbook))
+    # In turn, so that a busy spell slows both.
+    rounds = [[seconds(partial(dm.read_study, path), 1) for path in (text, workbook)] for _ in range(3)]
+    csv_time, xlsx_time = np.min(rounds, axis=0)
     work = f"read_study, 100,000 rows of {layout.__name__.replace('_', ' ')}, xlsx with {storage} over CSV"
     figure(f"{work} ({xlsx_time:.2f} s, {csv_time:.2f} s)", xlsx_time / csv_time, at_most=2)
