@@ -15,6 +15,7 @@ import numpy as np
 from demography.checks import DemographyWarning, Undefined
 from demography.models.ipm import GeneralIPM
 from demography.models.matrix import MatrixModel
+from demography.models.vital_rates import in_bulk
 
 TRIAL_YEARS = 100
 # In log λs. Both treatments keep everyone to the sizes on the mesh, so the real error can be twice their gap.
@@ -32,7 +33,7 @@ def eviction_problem(model_in: Callable[[int], MatrixModel], run: Iterable[int])
         return model, model.replace(eviction="renormalise" if model.eviction == "clamp" else "clamp", warn=False)
 
     counts, gaps = None, []
-    with warnings.catch_warnings(action="ignore", category=DemographyWarning):
+    with warnings.catch_warnings(action="ignore", category=DemographyWarning), in_bulk():
         for year in run:
             try:
                 models = both_ways(year)

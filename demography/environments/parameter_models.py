@@ -1,8 +1,9 @@
 """From a year's parameters to its matrices: calling a user's `build`, checking what it gives, and its slopes."""
 
 import math
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -11,10 +12,19 @@ import numpy as np
 from demography import checks
 from demography.checks import NOISE, ROUNDING, Array
 from demography.environments.parameter_distributions import JointParameters
+from demography.environments.year import Stacks, multiply
+from demography.models.ipm import GeneralIPM
+from demography.models.kernels import Kernels, are_alike
 from demography.models.matrix import MatrixModel
+from demography.models.vital_rates import in_bulk
 
 Build = Callable[[dict[str, float]], MatrixModel]
 Batch = Callable[[dict[str, Array]], Any]
+
+# Matrices are built this many entries at a time, so that they are still in the processor's cache when used.
+ENTRIES_AT_ONCE = 160_000
+# A user's `build` may keep the year's values in a shared variable, so two threads must not be in it at once.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 class ImpossibleYear(ValueError):
@@ -27,6 +37,7 @@ class ParameterModels:
     def __init__(self, parameters: JointParameters, build: Build, batch: Batch | None) -> None:
         self.parameters, self.build, self.batch = parameters, build, batch
         self._warned_from: set[object] = set()
+        self._records = np.concatenate([parameters.means, -parameters.means, [0]])
         self.typical = self.built(parameters.means)
         if batch is not None:
             self._check_batch()
@@ -66,26 +77,72 @@ class ParameterModels:
             )
         return model
 
-    def models(self, rows: Array) -> list[MatrixModel]:
+    def models(self, rows: Array, *, bulk: bool = False) -> list[MatrixModel]:
         """A model for each row. Each kind of warning is passed on once, not for thousands of years."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", checks.DemographyWarning)
-            models = [self._model(row) for row in rows]
-        for warning in caught:
-            kind = getattr(warning.message, "kind", None) or (warning.category, warning.filename, warning.lineno)
-            if kind not in self._warned_from:
-                self._warned_from.add(kind)
-                checks.warn(f"In some years (only the first is reported): {warning.message}")
+        with _ONE_AT_A_TIME:
+            with warnings.catch_warnings(record=True) as caught, in_bulk(bulk):
+                warnings.simplefilter("always", checks.DemographyWarning)
+                models = [self._model(row) for row in rows]
+            for warning in caught:
+                kind = getattr(warning.message, "kind", None) or (warning.category, warning.filename, warning.lineno)
+                if kind not in self._warned_from:
+                    self._warned_from.add(kind)
+                    checks.warn(f"In some years (only the first is reported): {warning.message}")
         return models
-
-    def _one_by_one(self, rows: Array) -> tuple[Array, ...]:
-        return tuple(np.stack(part) for part in zip(*(model.parts for model in self.models(rows)), strict=True))
 
     def stacks(self, rows: Array) -> tuple[Array, ...]:
         """(survival, fecundity) or (matrix,), with a matrix for each row."""
-        if self.batch is None:
-            return self._one_by_one(rows)
-        result = self.batch(dict(zip(self.parameters.names, rows.T.copy(), strict=True)))
+        return self._from_batch(rows) if self.batch else self._from_build(rows)
+
+    def project(self, rows: Array, counts: Array) -> Array:
+        """K n for each row, without holding all the matrices at once."""
+        result = np.empty(counts.shape)
+        for some, made in self._pieces(rows, self.batch is not None):
+            if isinstance(made, Kernels):
+                result[some] = made.project(counts[some])
+            else:
+                result[some] = sum(multiply(part, counts[some]) for part in made)
+        return result
+
+    def _from_build(self, rows: Array) -> tuple[Array, ...]:
+        stacks = tuple(np.empty((len(rows), *part.shape)) for part in self.typical.parts)
+        for some, made in self._pieces(rows, False):
+            for stack, part in zip(stacks, made.stacks() if isinstance(made, Kernels) else made, strict=True):
+                stack[some] = part
+        return stacks
+
+    def _pieces(self, rows: Array, by_batch: bool) -> Iterator[tuple[slice, Kernels | Stacks]]:
+        """The matrices of a few rows at a time."""
+        size, missed = max(1, ENTRIES_AT_ONCE // self.typical.parts[0].size), np.zeros(len(rows))
+        for start in range(0, len(rows), size):
+            some = slice(start, start + size)
+            if by_batch:
+                yield some, self._from_batch(rows[some])
+                continue
+            models = self.models(rows[some], bulk=True)
+            drafts = [model.drafts if isinstance(model, GeneralIPM) else () for model in models]
+            if are_alike(drafts):
+                kernels = Kernels(self.typical.states, drafts)
+                missed[some] = kernels.missed
+                yield some, kernels
+            else:
+                yield some, [np.array(part) for part in zip(*(model.parts for model in models), strict=True)]
+        if not by_batch:
+            self._check_extremes(rows, missed)
+
+    def _check_extremes(self, rows: Array, missed: Array) -> None:
+        """Build in full, with the warnings about the mesh, each year that sets a record: for a parameter, high or low,
+        or for the share of individuals that the nodes miss. The number of records grows only as log(years)."""
+        scores = np.column_stack([rows, -rows, missed.round(4)])
+        with _ONE_AT_A_TIME:
+            best = scores.max(axis=0)
+            self.models(rows[np.unique(scores.argmax(axis=0)[best > self._records])])
+            self._records = np.maximum(self._records, best)
+
+    def _from_batch(self, rows: Array) -> tuple[Array, ...]:
+        assert self.batch is not None
+        with _ONE_AT_A_TIME:
+            result = self.batch(dict(zip(self.parameters.names, rows.T.copy(), strict=True)))
         parts = tuple(np.asarray(part, dtype=float) for part in (result if isinstance(result, tuple) else [result]))
         shapes = [(len(rows), *self.typical.matrix.shape)] * len(self.typical.parts)
         if [part.shape for part in parts] != shapes:
@@ -94,14 +151,14 @@ class ParameterModels:
         immortal = len(parts) == 2 and not self.typical.states.has_mesh and parts[0].sum(axis=1).max() > 1 + ROUNDING
         lowest = np.min([part.min() for part in parts])
         if immortal or not lowest > -NOISE:
-            self._one_by_one(rows)  # names the year and the entry
+            self.models(rows)  # names the year and the entry
             raise ValueError("batch gave an impossible rate where build does not. Make the two compute the same.")
         return parts if lowest >= 0 else tuple(map(checks.without_noise, parts))
 
     def _check_batch(self) -> None:
         draws = islice(self.parameters.draws(2, np.random.default_rng(0)), 3)
         trials = np.concatenate([[self.parameters.means], *draws])
-        for fast, plain in zip(self.stacks(trials), self._one_by_one(trials), strict=True):
+        for fast, plain in zip(self.stacks(trials), self._from_build(trials), strict=True):
             differs = ~np.isclose(fast, plain, rtol=1e-6, atol=1e-12 * plain.max())
             if differs.any():
                 year, row, column = checks.first(differs)

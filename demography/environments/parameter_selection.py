@@ -85,7 +85,7 @@ class ParameterSelection(Environment):
         if self.finite is not None:
             return self.finite.years(chains, rng)
         return (
-            Year(self._models.stacks, parameters=values, controls=self._parameters.controls(values), environment=self)
+            Year(self._models, parameters=values, controls=self._parameters.controls(values), environment=self)
             for values in self._parameters.draws(chains, rng)
         )
 

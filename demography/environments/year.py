@@ -1,9 +1,9 @@
 """One year of many trajectories: the only thing that an environment hands to an analysis."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -13,15 +13,21 @@ from demography.checks import NOISE, ROUNDING, Array
 Stacks: TypeAlias = Sequence[Array]
 
 FLOORED, RESCALED = "a negative rate was set to 0", "survival above 1 was scaled to 1"
-# Matrices are built this many entries at a time, so that they are still in the processor's cache when used.
-ENTRIES_AT_ONCE = 160_000
+
+
+class Builder(Protocol):
+    """Makes a matrix for each of some rows of parameters."""
+
+    def stacks(self, rows: Array) -> Stacks: ...
+
+    def project(self, rows: Array, counts: Array) -> Array: ...
 
 
 class Year:
     """The matrices that each trajectory meets this year. Vectors have shape (trajectories, classes).
 
-    stacks      one matrix for all trajectories, one for each, or a few from which `selected` picks. Or a function
-                that builds one for each row of `parameters`, when they are needed.
+    stacks      one matrix for all trajectories, one for each, or a few from which `selected` picks. Or a `Builder`,
+                which makes one for each row of `parameters`, if they are needed.
     matrices    the sum of the stacks, where it is at hand already
     controls    quantities with a long-run mean of exactly 0, shape (trajectories, any), that help to explain the year
     repairs     for each kind of repair, which trajectories needed it
@@ -30,7 +36,7 @@ class Year:
 
     def __init__(
         self,
-        stacks: Stacks | Callable[[Array], Stacks],
+        stacks: Stacks | Builder,
         *,
         selected: Array | None = None,
         parameters: Array | None = None,
@@ -55,9 +61,9 @@ class Year:
 
     @property
     def stacks(self) -> Stacks:
-        if callable(self._stacks):
+        if not isinstance(self._stacks, Sequence):
             assert self.parameters is not None
-            self._stacks = self._stacks(self.parameters)
+            self._stacks = self._stacks.stacks(self.parameters)
         return self._stacks
 
     @cached_property
@@ -97,22 +103,16 @@ class Year:
         """K n for each trajectory."""
         if self.selected is not None:
             return multiply_selected(counts, self.matrices.transpose(0, 2, 1), self.selected)
-        if not callable(self._stacks):
-            return _multiply(self.matrices, counts)
+        if isinstance(self._stacks, Sequence):
+            return multiply(self.matrices, counts)
         assert self.parameters is not None
-        result = np.zeros(counts.shape)
-        size = max(1, ENTRIES_AT_ONCE // counts.shape[1] ** 2)
-        for start in range(0, len(counts), size):
-            rows = slice(start, start + size)
-            for part in self._stacks(self.parameters[rows]):
-                result[rows] += _multiply(part, counts[rows])
-        return result
+        return self._stacks.project(self.parameters, counts)
 
     def project_back(self, values: Array) -> Array:
         """v K for each trajectory."""
         if self.selected is not None:
             return multiply_selected(values, self.matrices, self.selected)
-        return _multiply(self.matrices.transpose(0, 2, 1), values)
+        return multiply(self.matrices.transpose(0, 2, 1), values)
 
 
 def repaired(parts: Stacks, controls: Array | None = None) -> Year:
@@ -131,7 +131,7 @@ def repaired(parts: Stacks, controls: Array | None = None) -> Year:
     return Year(parts, controls=controls, repairs=repairs)
 
 
-def _multiply(matrices: Array, vectors: Array) -> Array:
+def multiply(matrices: Array, vectors: Array) -> Array:
     """matrices[c] @ vectors[c] for each row c, where one matrix may serve all."""
     if len(matrices) == 1:
         return (matrices[0] @ vectors.T).T

@@ -7,7 +7,7 @@ Populations, chapter 6.
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +16,8 @@ from demography import checks
 from demography.checks import Array
 from demography.models.mesh import Mesh
 from demography.models.states import States
-from demography.models.transition import Transition, discretise
-from demography.models.vital_rates import Covariates, Rate, rate
+from demography.models.transition import Arrival, discretise, place
+from demography.models.vital_rates import IN_BULK, Covariates, Rate, rate
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,18 @@ class Flow:
     size: Rate | str | None = None
 
 
+class DraftFlow(NamedTuple):
+    """A flow whose functions have been called. Its block of the matrix is still to be made."""
+
+    part: str
+    source: str
+    target: str
+    keeps_size: bool
+    name: str
+    rates: Array
+    arrival: Arrival | None
+
+
 class FlowAtNodes(NamedTuple):
     """What a model keeps of a flow. Each array has an entry for each state of the source."""
 
@@ -51,7 +63,7 @@ class FlowAtNodes(NamedTuple):
 
 def checked_flows(part: str, flows: Any, states: States) -> tuple[Flow, ...]:
     """The flows of "survival" or "fecundity", if each joins two of the `states` and has the size that it needs."""
-    if not isinstance(flows, list | tuple) or not all(isinstance(flow, Flow) for flow in flows):
+    if not isinstance(flows, (list, tuple)) or not all(isinstance(flow, Flow) for flow in flows):
         raise ValueError(f'{part} is not a list of flows. Give one, such as [Flow("seed", "seed", 0.4)].')
     for flow in flows:
         source = states.blocks[checks.choice(f"The source of a {part} flow", flow.source, states.blocks)]
@@ -81,28 +93,28 @@ def flow_rates(name: str, flow: Flow, states: States, covariates: Covariates, *,
         return rate(name, flow.rate, source.nodes, covariates, chance=chance)
     if not callable(flow.rate):
         return np.array([checks.number(name, flow.rate, 0, 1 if chance else np.inf)])
+    if IN_BULK.get() and states.has_mesh:
+        return rate(
+            name, flow.rate, next(iter(states.meshes.values())).nodes[:1], _WithoutSize(covariates), chance=chance
+        )
     sizes = np.concatenate([_trial_sizes(mesh) for mesh in states.meshes.values()] or [np.arange(2.0)])
     values = rate(name, flow.rate, sizes, _WithoutSize(covariates), chance=chance)
     _refuse_size(name, flow, values)
     return values[:1]
 
 
-def flow_sizes(
-    name: str, flow: Flow, states: States, eviction: str, covariates: Covariates, *, survivors: bool
-) -> Transition | None:
+def flow_sizes(name: str, flow: Flow, states: States, eviction: str, covariates: Covariates) -> Arrival | None:
     """Where on the target's mesh the flow's individuals arrive; None if they have no size, or keep the one they had."""
     source, target = states.blocks[flow.source], states.blocks[flow.target]
     density = flow.size
     if target is None or density is None or isinstance(density, str):
         return None
     if source is not None:
-        return discretise(
-            name, density, source.nodes, target, eviction, covariates, step=survivors and source == target
-        )
-    tried = discretise(name, density, _trial_sizes(target), target, eviction, _WithoutSize(covariates))
-    _refuse_size(name, flow, tried.matrix)
-    first = {key: getattr(tried, key)[..., :1] for key in ("sizes", "matrix", "below", "above", "error", "distortion")}
-    return replace(tried, **first, has_source=False)
+        return place(name, density, source.nodes, target, eviction, covariates)
+    covariates = _WithoutSize(covariates)
+    if not IN_BULK.get():
+        _refuse_size(name, flow, discretise(name, density, _trial_sizes(target), target, eviction, covariates).matrix)
+    return place(name, density, target.nodes[:1], target, eviction, covariates)
 
 
 def _trial_sizes(mesh: Mesh) -> Array:

@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -10,12 +11,13 @@ import numpy as np
 from demography import checks
 from demography.checks import ROUNDING, Array, Undefined, locked
 from demography.markup import format_value
-from demography.models.flows import Flow, FlowAtNodes, checked_flows, flow_rates, flow_sizes
+from demography.models.flows import DraftFlow, Flow, FlowAtNodes, checked_flows, flow_rates, flow_sizes
+from demography.models.kernels import Kernels
 from demography.models.matrix import MatrixModel
 from demography.models.mesh import Mesh, checked_mesh
-from demography.models.states import PARTS, States, checked_states
+from demography.models.states import PARTS, checked_states, shared_states
 from demography.models.transition import EVICTIONS, Problem, Transition, average
-from demography.models.vital_rates import Covariates, Rate, check_function
+from demography.models.vital_rates import IN_BULK, Covariates, Rate, check_function
 
 DENSITIES = {"survival": "growth", "fecundity": "offspring"}
 
@@ -45,8 +47,9 @@ class GeneralIPM(MatrixModel):
     """
 
     eviction: str
-    problems: tuple[Problem, ...]
-    flows_at_nodes: tuple[FlowAtNodes, ...]  # those of survival, then those of fecundity
+    drafts: Sequence[DraftFlow] = ()  # only in a model that was built in bulk
+    _flows_at_nodes: tuple[FlowAtNodes, ...]
+    _problems: tuple[Problem, ...]
     _arguments: dict[str, Any] | None
 
     def __init__(
@@ -69,7 +72,7 @@ class GeneralIPM(MatrixModel):
         if idle:
             raise ValueError(f"No flow enters or leaves the state {idle[0]!r}. Add its flows, or leave it out.")
         self._arguments = {"states": dict(states), **flows, "eviction": eviction, "covariates": context.values}
-        self._build(context, warn)
+        self._build(context, eviction, warn)
 
     def flows(self) -> list[tuple[str, Flow]]:
         """Each flow after the name of its part, in the order of `flows_at_nodes`."""
@@ -81,33 +84,66 @@ class GeneralIPM(MatrixModel):
         name = f"{part} {flow.source!r} → {flow.target!r}"
         return name, f"the size in {name}"
 
-    def _build(self, covariates: Covariates, warn: bool) -> None:
-        self.eviction = checks.choice("eviction", self.arguments()["eviction"], EVICTIONS)
-        blocks: dict[str, list[tuple[str, str, Array]]] = {part: [] for part in PARTS}
-        kept, arrivals = [], []
+    def _build(self, covariates: Covariates, eviction: str, warn: bool) -> None:
+        self.eviction = checks.choice("eviction", eviction, EVICTIONS)
+        warn, drafts = checks.flag("warn", warn), []
         for part, flow in self.flows():
             name, size_name = self._names(part, flow)
             rates = flow_rates(name, flow, self.states, covariates, chance=part == "survival")
-            sizes = flow_sizes(size_name, flow, self.states, self.eviction, covariates, survivors=part == "survival")
-            if sizes is None:
-                block = rates[None, :] if flow.size is None else np.diag(rates)
-                evicted = error = np.zeros(len(rates))
-            else:
-                block = np.multiply(sizes.matrix, rates, out=sizes.matrix)
-                evicted, error = sizes.evicted, np.abs(sizes.error)
-            blocks[part].append((flow.source, flow.target, block))
-            kept.append(FlowAtNodes(part, flow.source, flow.target, name, rates, evicted, error))
-            if sizes is not None:
-                arrivals.append((kept[-1], sizes))
+            arrival = flow_sizes(size_name, flow, self.states, eviction, covariates)
+            drafts.append(DraftFlow(part, flow.source, flow.target, isinstance(flow.size, str), name, rates, arrival))
         covariates.check_used()
-        self.flows_at_nodes = tuple(kept)
-        if len(blocks["survival"]) > 1:
-            self._check_survival()
-        self.parts = tuple(locked(self.states.assemble(blocks[part])) for part in PARTS)
-        self.problems = self._find_problems(arrivals, checks.flag("warn", warn))
+        if len(drafts) > 1 and drafts[1].part == "survival":
+            self._check_survival(drafts)
+        if IN_BULK.get():
+            self.drafts = drafts
+        else:
+            self._finish(drafts, warn)
 
-    def _check_survival(self) -> None:
-        totals = self._total("survival")
+    def _finish(self, drafts: Sequence[DraftFlow], warn: bool) -> None:
+        blocks: dict[str, list[tuple[str, str, Array]]] = {part: [] for part in PARTS}
+        kept, arrivals, meshes = [], [], self.states.blocks
+        for part, source, target, keeps_size, name, rates, arrival in drafts:
+            if arrival is None:
+                block = np.diag(rates) if keeps_size else rates[None, :]
+                kept.append(FlowAtNodes(part, source, target, name, rates, *np.zeros((2, len(rates)))))
+            else:
+                sizes = arrival.transition(step=part == "survival" and meshes[source] == meshes[target])
+                block = np.multiply(sizes.matrix, rates, out=sizes.matrix)
+                kept.append(FlowAtNodes(part, source, target, name, rates, sizes.evicted, np.abs(sizes.error)))
+                arrivals.append((kept[-1], replace(sizes, has_source=meshes[source] is not None)))
+            blocks[part].append((source, target, block))
+        self._flows_at_nodes = tuple(kept)
+        if "parts" not in vars(self):
+            self.parts = tuple(locked(self.states.assemble(blocks[part])) for part in PARTS)
+        self._problems = self._find_problems(arrivals, warn)
+
+    # A model that was built in bulk is left as drafts, and works out the rest only if it is asked.
+
+    @cached_property
+    def parts(self) -> tuple[Array, ...]:  # type: ignore[override]
+        return tuple(locked(stack[0]) for stack in Kernels(self.states, [self.drafts]).stacks())
+
+    @property
+    def is_split(self) -> bool:
+        return True
+
+    def _finished(self) -> Self:
+        if "_flows_at_nodes" not in vars(self):
+            self._finish(self.drafts, warn=False)
+        return self
+
+    @property
+    def flows_at_nodes(self) -> tuple[FlowAtNodes, ...]:
+        """Those of survival, then those of fecundity."""
+        return self._finished()._flows_at_nodes
+
+    @property
+    def problems(self) -> tuple[Problem, ...]:
+        return self._finished()._problems
+
+    def _check_survival(self, drafts: list[DraftFlow]) -> None:
+        totals = self._total(drafts, "survival")
         worst = int(totals.argmax())
         if totals[worst] > 1 + ROUNDING:
             raise ValueError(
@@ -171,17 +207,17 @@ class GeneralIPM(MatrixModel):
     def _population_in(self, state: str) -> Array:
         return self._population[self.states.slices[state]]
 
-    def _total(self, part: str) -> Array:
+    def _total(self, flows: Iterable[DraftFlow | FlowAtNodes], part: str) -> Array:
         """The sum of the rates out of each state."""
         totals = np.zeros(len(self.states.widths))
-        for flow in self.flows_at_nodes:
+        for flow in flows:
             if flow.part == part:
                 totals[self.states.slices[flow.source]] += flow.rates
         return totals
 
     def _evicted(self, part: str) -> Array:
         """The mean over the flows out of each state, weighted by their rates; evenly where all of those are 0."""
-        totals = self._total(part)
+        totals = self._total(self.flows_at_nodes, part)
         evicted, weights = np.zeros((2, len(totals)))
         for flow in self.flows_at_nodes:
             if flow.part == part:
@@ -220,11 +256,12 @@ class GeneralIPM(MatrixModel):
         return self._share([flow.error for flow in self.flows_at_nodes])
 
     def __getstate__(self) -> dict[str, Any]:
+        state = vars(self._finished()) | {"drafts": ()}
         try:
             pickle.dumps(self._arguments)
         except (pickle.PicklingError, AttributeError, TypeError):
-            return vars(self) | {"_arguments": None}
-        return vars(self)
+            return state | {"_arguments": None}
+        return state
 
     def __copy__(self) -> Self:
         return self
@@ -293,12 +330,12 @@ class IPM(GeneralIPM):
         covariates: Mapping[str, Any] | None = None,
         warn: bool = True,
     ) -> None:
-        self.states, context = States({"size": checked_mesh(mesh)}), Covariates(covariates)
+        self.states, context = shared_states(("size", checked_mesh(mesh))), Covariates(covariates)
         for name, density in (("growth", growth), ("offspring", offspring)):
             check_function(name, density)
         functions = {"survival": survival, "growth": growth, "fecundity": fecundity, "offspring": offspring}
         self._arguments = {**functions, "mesh": mesh, "eviction": eviction, "covariates": context.values}
-        self._build(context, warn)
+        self._build(context, eviction, warn)
 
     @property
     def mesh(self) -> Mesh:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks
-from demography.checks import ROUNDING, Array, Immutable
+from demography.checks import ROUNDING, Array, Immutable, highest, lowest
 from demography.models.mesh import Mesh
-from demography.models.vital_rates import Covariates, Rate, evaluate, number_or_function, rate, require
+from demography.models.vital_rates import Covariates, Rate, evaluate, filled, number_or_function, rate, require
 
 # Standard deviations, in bin widths. Below the first, bins take their share of the CDF; above the second, nodes take
 # their share of the density. Between them the two are blended, so that results are continuous in the parameters.
@@ -34,11 +34,57 @@ class Placed(NamedTuple):
     shares: Callable[[Mesh], Shares]
 
 
+class Normals(NamedTuple):
+    """Like `Placed`, but with its parameters in view, so that those of many years can be joined."""
+
+    mean: Array
+    sd: Array
+
+    def density(self, x: Array) -> Array:
+        return np.exp(-0.5 * ((x - self.mean) / self.sd) ** 2) / (self.sd * math.sqrt(2 * math.pi))
+
+    def cdf(self, x: Array) -> Array:
+        from scipy.special import ndtr
+
+        return ndtr((x - self.mean) / self.sd)
+
+    def shares(self, mesh: Mesh) -> Shares:
+        """The CDF fixes each column's total. It also shares that total out, but only where the density is too narrow
+        to sample: binning adds h²/12 to the variance at each step, and makes a Gauss-Legendre rule second-order."""
+        from scipy.special import ndtr
+
+        mean, sd = self
+        low, high = (mesh.lower - mean) / sd, (mesh.upper - mean) / sd
+        below, above = ndtr(low), ndtr(-high)
+        total = 1 - below - above
+        if (far := (low > 0) | (high < 0)).any():  # a small total keeps its digits as a difference of small tails
+            total[far] = ndtr(np.minimum(-low, high)[far]) - np.minimum(below, above)[far]
+        # (node - mean)² / 2 sd². As a product of matrices, the subtraction and the division take one pass.
+        nodes, unit = mesh.nodes - mesh.lower, math.sqrt(0.5)
+        inside = np.column_stack([nodes, np.ones(len(mesh))]) @ np.array([unit / sd, unit * low])
+        np.square(inside, out=inside)
+        # The floor keeps subnormal numbers, which are very slow, out of exp and of every later product.
+        negligible = inside > 299 if inside[[0, -1]].max(initial=0) > 299 else None
+        if negligible is not None:
+            inside[negligible] = 0
+        np.exp(np.subtract(np.log(mesh.weight_column), inside, out=inside), out=inside)
+        if negligible is not None:
+            inside[negligible] = 0
+        inside *= total / np.maximum(np.ones(len(mesh)) @ inside, 1e-300)
+        narrow = np.flatnonzero(sd < WIDE * mesh.weights.max())
+        if len(narrow):
+            binned = np.maximum(np.diff(ndtr((mesh.edges[:, None] - mean[narrow]) / sd[narrow]), axis=0), 0)
+            width = np.maximum(mesh.weights @ binned, 1e-300) / np.maximum(binned.sum(axis=0), 1e-300)
+            sampled = np.clip((sd[narrow] / width - NARROW) / (WIDE - NARROW), 0, 1)
+            inside[:, narrow] = sampled * inside[:, narrow] + (1 - sampled) * binned
+        return Shares(inside, below, above)
+
+
 class SizeDistribution(Immutable, ABC):
     """A distribution of next size, given size. Calling it gives the density."""
 
     @abstractmethod
-    def at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
+    def at(self, name: str, sizes: Array, covariates: Covariates) -> Placed | Normals:
         """The distribution from each of `sizes`. Errors call it `name`."""
 
     def __call__(self, z_next: ArrayLike, z: ArrayLike = 0.0, **covariates: Any) -> Array:
@@ -52,8 +98,11 @@ class SizeDistribution(Immutable, ABC):
 
 
 def _finite(name: str, function: Rate, sizes: Array, covariates: Covariates) -> Array:
+    if not callable(function):
+        return filled(sizes.shape, function)
     values = evaluate(name, function, (sizes,), covariates)
-    require(name, values, np.isfinite(values), (sizes,), "It must be a finite number at every size on the mesh.")
+    if values.size and not -math.inf < lowest(values) <= highest(values) < math.inf:
+        require(name, values, np.isfinite(values), (sizes,), "It must be a finite number at every size on the mesh.")
     return values
 
 
@@ -67,43 +116,12 @@ class NormalSize(SizeDistribution):
         self.mean = number_or_function("mean", mean)
         self.sd = sd if callable(sd) else checks.number("sd", sd, 0, strict=True)
 
-    def at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
-        from scipy.special import ndtr
-
+    def at(self, name: str, sizes: Array, covariates: Covariates) -> Normals:
         mean = _finite(f"The mean of {name}", self.mean, sizes, covariates)
         sd = _finite(f"The sd of {name}", self.sd, sizes, covariates)
-        require(f"The sd of {name}", sd, sd > 0, (sizes,), "It must be above 0 at every size on the mesh.")
-        return Placed(
-            lambda x: np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * math.sqrt(2 * math.pi)),
-            lambda x: ndtr((x - mean) / sd),
-            lambda mesh: _normal_shares(mean, sd, mesh),
-        )
-
-
-def _normal_shares(mean: Array, sd: Array, mesh: Mesh) -> Shares:
-    """The CDF fixes each column's total. It also shares that total out, but only where the density is too narrow to
-    sample: binning adds h²/12 to the variance at every step, and would make a Gauss-Legendre rule second-order."""
-    from scipy.special import ndtr
-
-    low, high = (mesh.lower - mean) / sd, (mesh.upper - mean) / sd
-    below, above = ndtr(low), ndtr(-high)
-    total = np.where(low > 0, ndtr(-low) - above, ndtr(high) - below)  # whichever keeps its digits
-    inside = mesh.nodes[:, None] - mean
-    inside /= sd
-    inside *= inside
-    inside *= -0.5
-    # The floor keeps subnormal numbers, which are very slow, out of exp and of every later product.
-    np.exp(np.maximum(inside, -300, out=inside), out=inside)
-    inside[inside < 1e-130] = 0
-    inside *= mesh.weights[:, None]
-    inside *= total / np.maximum(inside.sum(axis=0), 1e-300)
-    narrow = np.flatnonzero(sd < WIDE * mesh.weights.max())
-    if len(narrow):
-        binned = np.maximum(np.diff(ndtr((mesh.edges[:, None] - mean[narrow]) / sd[narrow]), axis=0), 0)
-        width = np.maximum(mesh.weights @ binned, 1e-300) / np.maximum(binned.sum(axis=0), 1e-300)
-        sampled = np.clip((sd[narrow] / width - NARROW) / (WIDE - NARROW), 0, 1)
-        inside[:, narrow] = sampled * inside[:, narrow] + (1 - sampled) * binned
-    return Shares(inside, below, above)
+        if callable(self.sd):
+            require(f"The sd of {name}", sd, sd > 0, (sizes,), "It must be above 0 at every size on the mesh.")
+        return Normals(mean, sd)
 
 
 class UniformSize(SizeDistribution):

@@ -72,13 +72,13 @@ class States(Immutable):
         """Whether any state is a node, so that single entries of the matrix mean little."""
         return bool(self.meshes)
 
-    def assemble(self, pieces: Sequence[tuple[str, str, Array]]) -> Array:
-        """The matrix that is the sum of some (source, target, block)."""
+    def assemble(self, pieces: Sequence[tuple[str, str, Array]], *years: int) -> Array:
+        """The matrix that is the sum of some (source, target, block). With `years`, each is a stack of that many."""
         if len(self.blocks) == len(pieces) == 1:
             return pieces[0][2]
-        matrix = np.zeros((len(self.widths), len(self.widths)))
+        matrix = np.zeros((*years, len(self.widths), len(self.widths)))
         for source, target, block in pieces:
-            matrix[self.slices[target], self.slices[source]] += block
+            matrix[..., self.slices[target], self.slices[source]] += block
         return matrix
 
     def totals(self, values: ArrayLike, axis: int = -1) -> Array:
@@ -138,6 +138,8 @@ class States(Immutable):
         return frame({name: matrix[to, origin] for name, matrix in columns.items()}, moves)
 
     def __eq__(self, other: object) -> bool:
+        if self is other:
+            return True
         return isinstance(other, States) and list(self.blocks.items()) == list(other.blocks.items())
 
     def __hash__(self) -> int:
@@ -153,7 +155,13 @@ def checked_states(blocks: object) -> States:
             raise ValueError(f'A state is named {name!r}. Name each in words, such as "age 2".')
         if mesh is not None and not isinstance(mesh, Mesh):
             raise ValueError(f"The state {name!r} has a {type(mesh).__name__}. Give a Mesh, or None if it is discrete.")
-    states = States(blocks)
+    return shared_states(*blocks.items())
+
+
+@lru_cache(maxsize=32)
+def shared_states(*blocks: tuple[str, Mesh | None]) -> States:
+    """One object for all the models with these blocks, so that it is checked and labelled once."""
+    states = States(dict(blocks))
     nodes = sum(map(len, states.meshes.values()))
     if nodes > MOST_NODES:
         raise ValueError(f"The meshes have {nodes:,} nodes in all, and the limit is {MOST_NODES:,}. Use fewer nodes.")

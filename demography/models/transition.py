@@ -8,17 +8,19 @@ of g beyond the mesh (Williams, Miller & Ellner 2012, Ecology 93: 2008), and qua
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from demography import checks
-from demography.checks import Array
+from demography.checks import Array, highest, lowest
 from demography.models.mesh import Mesh
-from demography.models.sizes import Placed, Shares, SizeDistribution
+from demography.models.sizes import Normals, Placed, Shares, SizeDistribution
 from demography.models.vital_rates import Covariates, Rate, evaluate, require
 
 EVICTIONS = ("renormalise", "clamp", "lose")
+NOBODY = 1e-100  # a share too small to scale up
 
 # Where warnings start: for the population as a whole, and for the individuals of any one size.
 LARGE = {"error": (0.003, 0.01), "distortion": (0.1, 0.2), "eviction": (0.01, 0.25)}
@@ -109,42 +111,91 @@ def discretise(
 ) -> Transition:
     """Put `density(z_next, z)` on `mesh`, from each of `sizes`. With `step`, it is growth, whose errors add up."""
     checks.choice("eviction", eviction, EVICTIONS)
-    source = density.at(name, sizes, covariates) if isinstance(density, SizeDistribution) else None
-    plain = _PlainDensity(name, density, sizes, covariates)
-    matrix, below, above = (source or plain).shares(mesh)
-    totals, due = matrix.sum(axis=0), np.maximum(1 - below - above, 0)
-    distortion = _distortion(matrix, source or plain, sizes, mesh, step)
-    if eviction != "lose":
-        # Where all are evicted there is nothing to scale up, and renormalising tends to clamping.
-        clamped = (eviction == "clamp") | ((totals < 1e-100) & (due < 1e-3))
-        matrix /= np.where(totals > 0, totals, 1)
-        if clamped.any():
-            matrix *= np.where(clamped, due, 1)
-            outside = np.where(clamped & (totals == 0) & (due < 1e-3), below + above, 1)
-            matrix[0] += clamped * below / outside
-            matrix[-1] += clamped * above / outside
-    return Transition(name, sizes, mesh, eviction, matrix, below, above, totals - due, distortion)
+    return place(name, density, sizes, mesh, eviction, covariates).transition(step)
+
+
+def place(name: str, density: Rate, sizes: Array, mesh: Mesh, eviction: str, covariates: Covariates) -> "Arrival":
+    """Call the user's functions, and check what they give."""
+    if isinstance(density, SizeDistribution):
+        return Arrival(name, sizes, mesh, eviction, density.at(name, sizes, covariates))
+    return Arrival(name, sizes, mesh, eviction, _PlainDensity(name, density, sizes, mesh, eviction, covariates))
+
+
+class Arrival(NamedTuple):
+    """The `distribution` of next size from each of `sizes`. What remains to do is arithmetic, which cannot fail."""
+
+    name: str
+    sizes: Array
+    mesh: Mesh
+    eviction: str
+    distribution: "Placed | Normals | _PlainDensity"
+
+    def transition(self, step: bool = False) -> Transition:
+        name, sizes, mesh, eviction, distribution = self
+        matrix, below, above = distribution.shares(mesh)
+        if isinstance(distribution, _PlainDensity):
+            below, above = distribution.tails
+        if matrix.shape[1] < len(sizes):
+            matrix, below, above = (np.repeat(each, len(sizes), axis=-1) for each in (matrix, below, above))
+        totals, due = matrix.sum(axis=0), np.maximum(1 - below - above, 0)
+        distortion = _distortion(matrix, distribution, sizes, mesh, step)
+        scale, first, last = treat_eviction(eviction, totals, below, above)
+        matrix = matrix * scale
+        matrix[0] += first
+        matrix[-1] += last
+        return Transition(name, sizes, mesh, eviction, matrix, below, above, totals - due, distortion)
+
+
+def treat_eviction(eviction: str, totals: Array, below: Array, above: Array) -> tuple[Array, Array, Array]:
+    """For columns with these totals: what to multiply each by, and then what to add at its first and last nodes."""
+    nothing = np.zeros(totals.shape)
+    if eviction == "lose":
+        return nothing + 1, nothing, nothing
+    scale = 1 / np.where(totals > 1e-300, totals, 1)
+    if eviction == "renormalise" and lowest(totals) >= NOBODY:
+        return scale, nothing, nothing
+    # Where all are evicted there is nothing to scale up, and renormalising tends to clamping.
+    due = np.maximum(1 - below - above, 0)
+    clamped = (eviction == "clamp") | ((totals < NOBODY) & (due < 1e-3))
+    outside = np.where(clamped & (totals == 0) & (due < 1e-3), below + above, 1)
+    return scale * np.where(clamped, due, 1), clamped * below / outside, clamped * above / outside
 
 
 class _PlainDensity:
     """A density known only by its values. Its tails are integrated apart, to tell eviction from quadrature error."""
 
-    def __init__(self, name: str, function: Rate, sizes: Array, covariates: Covariates) -> None:
-        self.name, self.function, self.sizes, self.covariates = name, function, sizes, covariates
+    def __init__(
+        self, name: str, function: Rate, sizes: Array, mesh: Mesh, eviction: str, covariates: Covariates
+    ) -> None:
+        self.name, self.function, self.sizes, self.mesh, self.covariates = name, function, sizes, mesh, covariates
+        grid = (mesh.nodes[:, None], sizes[None, :])
+        values = evaluate(name, function, grid, covariates)
+        least = lowest(values)
+        if not (least >= 0 and highest(values) < math.inf):
+            remedy = "A density must be a finite number, zero or more. Check its formula, and that any sd is above 0."
+            require(name, values, (values >= 0) & (values < math.inf), grid, remedy)
+        self.inside = values * mesh.weight_column
+        self.outside = np.zeros((2, values.shape[1]))
+        if least < NOBODY:
+            self.inside[self.inside < 1e-130] = 0  # subnormal numbers slow every later product
+        if eviction == "clamp" or (
+            eviction == "renormalise" and least < 1e-50 and lowest(self.inside.sum(axis=0)) < NOBODY
+        ):
+            self.outside = self.tails
+
+    def shares(self, mesh: Mesh) -> Shares:
+        """The tails cost more than all the rest, and so are given as 0 where the matrix does not depend on them."""
+        return Shares(self.inside, self.outside[0], self.outside[1])
 
     def probe(self, points: Array, columns: Array) -> Array:
         """The density off the nodes, where it need not be defined: the logarithm of a negative size, say."""
         values = evaluate(self.name, self.function, (points, self.sizes[None, columns]), self.covariates, strict=False)
         return np.where((values > 0) & (values < math.inf), values, 0)
 
-    def shares(self, mesh: Mesh) -> Shares:
-        grid = (mesh.nodes[:, None], self.sizes[None, :])
-        values = evaluate(self.name, self.function, grid, self.covariates)
-        remedy = "A density must be a finite number, zero or more. Check its formula, and that any sd is above 0."
-        require(self.name, values, (values >= 0) & (values < math.inf), grid, remedy)
-        inside = values * mesh.weights[:, None]
-        inside[inside < 1e-130] = 0  # subnormal numbers slow every later product
-        totals = inside.sum(axis=0)
+    @cached_property
+    def tails(self) -> Array:
+        """The chances of going below the mesh, and above it."""
+        mesh, totals = self.mesh, self.inside.sum(axis=0)
         tails = np.zeros((2, len(totals)))
         doubtful = np.flatnonzero(np.abs(totals - 1) > 1e-8)
         if len(doubtful):
@@ -157,7 +208,7 @@ class _PlainDensity:
         if np.abs(totals - 1).max() < min(0.01, np.abs(totals + outside - 1).max()):
             tails[:] = 0
         tails[:, outside > 1.5] = 0
-        return Shares(inside, *(tails / np.maximum(tails.sum(axis=0), 1)))
+        return tails / np.maximum(tails.sum(axis=0), 1)
 
     def _tails(self, mesh: Mesh, columns: Array, spacing: float) -> tuple[Array, Array]:
         """The mass below and above the mesh, by the trapezium rule in log distance; and where that is only rough."""
@@ -168,7 +219,7 @@ class _PlainDensity:
         return terms.sum(axis=1), rough
 
 
-def _distortion(matrix: Array, source: Placed | _PlainDensity, sizes: Array, mesh: Mesh, step: bool) -> Array:
+def _distortion(matrix: Array, source: Placed | Normals | _PlainDensity, sizes: Array, mesh: Mesh, step: bool) -> Array:
     """Where one node takes most of a column, compare the bins around it with the same bins cut much finer."""
     result = np.zeros(len(sizes))
     columns = np.flatnonzero(matrix.max(axis=0) > 0.45)
@@ -178,9 +229,10 @@ def _distortion(matrix: Array, source: Placed | _PlainDensity, sizes: Array, mes
     bins = np.clip(matrix.argmax(axis=0) - 2, 0, len(mesh) - span) + np.arange(span)[:, None]
     cuts = np.linspace(mesh.edges[bins[0]], mesh.edges[bins[-1] + 1], 161)
     middles = ((cuts[1:] + cuts[:-1]) / 2)[:, columns]
-    fine = (
-        np.diff(source.cdf(cuts), axis=0)[:, columns] if isinstance(source, Placed) else source.probe(middles, columns)
-    )
+    if isinstance(source, _PlainDensity):
+        fine = source.probe(middles, columns)
+    else:
+        fine = np.diff(source.cdf(cuts), axis=0)[:, columns]
     mean, sd = _moments(middles, np.maximum(fine, 0))
     on_mesh = _moments(mesh.nodes[bins[:, columns]], matrix[bins[:, columns], columns])
     scale = np.hypot(mean - sizes[columns], sd) if step else (mesh.upper - mesh.lower) / 10

@@ -3,16 +3,31 @@
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
+from types import FunctionType
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from demography import checks
-from demography.checks import ROUNDING, Array
+from demography.checks import ROUNDING, Array, highest, lowest
 
 Rate: TypeAlias = float | Callable[..., Any]
+
+IN_BULK = ContextVar("in_bulk", default=False)
+
+
+@contextmanager
+def in_bulk(value: bool = True) -> Iterator[None]:
+    """For building thousands of IPMs. Every value is still checked, but not the form of a function, nor the mesh."""
+    token = IN_BULK.set(value)
+    try:
+        yield
+    finally:
+        IN_BULK.reset(token)
 
 
 class Covariates:
@@ -28,10 +43,10 @@ class Covariates:
         """`function` of its first `sizes` arguments alone."""
         if not self.values:
             return function
-        parameters = _parameters(function)
-        takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
-        taken = {parameter.name for parameter in parameters[sizes:]}
-        wanted = {name: value for name, value in self.values.items() if takes_any or name in taken}
+        names, takes_any = _parameters(function)
+        wanted = (
+            self.values if takes_any else {name: self.values[name] for name in names[sizes:] if name in self.values}
+        )
         self._used.update(wanted)
         return partial(function, **wanted)
 
@@ -44,45 +59,61 @@ class Covariates:
                 )
 
 
-def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+def _parameters(function: Callable[..., Any]) -> tuple[tuple[str, ...], bool]:
+    """Their names, and whether the function takes any keyword at all."""
+    if isinstance(function, FunctionType) and not vars(function):  # undecorated, so the slow `signature` can be spared
+        code = function.__code__
+        if not code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
+            return code.co_varnames[: code.co_argcount + code.co_kwonlyargcount], False
     try:
-        return list(inspect.signature(function).parameters.values())
+        parameters = inspect.signature(function).parameters
     except (TypeError, ValueError):  # NumPy's compiled functions have no signature
-        return []
+        return (), False
+    return tuple(parameters), any(each.kind is each.VAR_KEYWORD for each in parameters.values())
 
 
 def check_function(name: str, function: object) -> None:
-    if not callable(function) and (isinstance(function, bool) or not isinstance(function, numbers.Real)):
+    if not callable(function) and (isinstance(function, bool) or not isinstance(function, (float, numbers.Real))):
         raise ValueError(f"{name} is of type {type(function).__name__}. Give a function of size, or one number.")
 
 
 def evaluate(name: str, function: Rate, sizes: tuple[Array, ...], covariates: Covariates, strict: bool = True) -> Array:
-    """`function` at the broadcast `sizes`. Unless `strict`, a size at which it fails gives NaN."""
-    shape = np.broadcast_shapes(*(size.shape for size in sizes))
+    """`function` at the broadcast `sizes`. Unless `strict`, a size at which it fails gives NaN.
+
+    A density that ignores the present size gives one column, which stands for all.
+    """
+    shape = sizes[0].shape if len(sizes) == 1 else np.broadcast(*sizes).shape
     if not callable(function):
         check_function(name, function)
-        return np.full(shape, float(function))
+        return filled(shape, float(function))
     bound = covariates.bind(function, len(sizes))
-    with np.errstate(all="ignore"):
-        values = _at_once(bound, sizes, shape)
-        if values is None:
-            # Functions that index with masks, or build a table for a fitted model, need flat arrays.
-            flat = [np.broadcast_to(size, shape).flatten() for size in sizes]
-            values = _at_once(bound, [size.copy() for size in flat], flat[0].shape) if len(shape) > 1 else None
-            if values is None:
-                values = _one_by_one(name, bound, flat, strict)
-        elif len(sizes) == 1 and values.size > 1:
-            _check_alone(name, bound, sizes[0], values)
-    return values.reshape(shape)
+    values = _at_once(bound, sizes, shape)
+    if values is None:
+        # Functions that index with masks, or build a table for a fitted model, need flat arrays.
+        flat = [np.broadcast_to(size, shape).flatten() for size in sizes]
+        values = _at_once(bound, [size.copy() for size in flat], flat[0].shape) if len(shape) > 1 else None
+        return (_one_by_one(name, bound, flat, strict) if values is None else values).reshape(shape)
+    if not IN_BULK.get() and len(sizes) == 1 and values.size > 1:
+        _check_alone(name, bound, sizes[0], values)
+    return values
 
 
+def filled(shape: tuple[int, ...], values: Array | float) -> Array:
+    """As `np.full`, in half the time."""
+    result = np.empty(shape)
+    result[...] = values
+    return result
+
+
+@np.errstate(all="ignore")
 def _at_once(function: Callable[..., Any], sizes: Iterable[Array], shape: tuple[int, ...]) -> Array | None:
     """The values from one call on arrays, or None for a function that takes only single numbers."""
     try:
         result = np.asarray(function(*sizes))
         if result.dtype.kind in "fiub" and result.ndim in (0, len(shape)):
-            values = result.astype(float, copy=False)
-            return values if values.shape == shape else np.broadcast_to(values, shape)
+            if result.shape in (shape, (shape[0], 1)):
+                return result.astype(float, copy=result.ndim == 1)  # the function may use its own array again
+            return filled(shape, result)
     except Exception:  # a real fault shows again, with its size, when called one by one
         pass
     return None
@@ -100,6 +131,7 @@ def _check_alone(name: str, function: Callable[..., Any], sizes: Array, values: 
     )
 
 
+@np.errstate(all="ignore")
 def _one_by_one(name: str, function: Callable[..., Any], sizes: list[Array], strict: bool) -> Array:
     _check_arguments(name, function, len(sizes))
     values = np.full(len(sizes[0]), math.nan)
@@ -136,14 +168,17 @@ def require(name: str, values: Array, valid: Array, sizes: tuple[Array, ...], re
     """Refuse the first of `values` that is not `valid`, naming its size."""
     if not valid.all():
         index = np.unravel_index(np.argmin(valid), valid.shape)
-        point = tuple(float(np.broadcast_to(size, valid.shape)[index]) for size in sizes)
+        point = tuple(float(size[index]) for size in np.broadcast_arrays(*sizes))
         shown = "NaN" if math.isnan(values[index]) else f"{values[index]:.10g}"
         raise ValueError(f"{name} is {shown} {_place(point)}. {remedy}")
 
 
 def rate(name: str, function: Rate, sizes: Array, covariates: Covariates, *, chance: bool = False) -> Array:
     """A rate at each size: finite, zero or more, and at most 1 if it is a `chance`."""
-    values = checks.without_noise(evaluate(name, function, (sizes,), covariates))
+    values = evaluate(name, function, (sizes,), covariates)
+    if values.size and lowest(values) >= 0 and highest(values) < (1 if chance else math.inf):
+        return values
+    values = checks.without_noise(values)
     if chance:
         remedy = "It must be a chance from 0 to 1 at every size on the mesh; a logistic function always is."
         require(name, values, (values >= 0) & (values <= 1 + ROUNDING), (sizes,), remedy)

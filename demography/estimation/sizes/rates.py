@@ -19,7 +19,6 @@ from demography.models.flows import Flow
 from demography.models.ipm import IPM, GeneralIPM
 from demography.models.mesh import Mesh, checked_mesh
 from demography.models.sizes import NormalSize, SizeDistribution
-from demography.models.transition import discretise
 from demography.models.vital_rates import Covariates, Rate
 from demography.results import Result, frame
 
@@ -199,23 +198,7 @@ def normal_years(yearly: Mapping[str, VitalRates], mesh: Mesh, eviction: str = "
     covariance = np.atleast_2d(np.cov(table[:, varies], rowvar=False, ddof=0))
     if first.curves:
         return ParameterSelection(build, _balanced_sample(means, covariance, 128 if len(mesh) <= 400 else 32))
-
-    def batch(values: dict[str, Array]) -> tuple[Array, Array]:
-        count = len(next(iter(values.values())))
-        rates = VitalRates({name: np.broadcast_to((shared | values)[name], count)[:, None] for name in names})
-
-        def placed(centres: Array, sds: Array) -> Array:
-            """The chance of each node for every year and centre, with shape (years, nodes, centres)."""
-            spread = np.broadcast_to(sds, centres.shape).ravel()
-            sizes = NormalSize(lambda z: z, lambda z: spread)
-            matrix = discretise("growth", sizes, centres.ravel(), mesh, eviction, Covariates()).matrix
-            return matrix.reshape(len(mesh), *centres.shape).transpose(1, 0, 2)
-
-        growth = placed(rates.growth(mesh.nodes), rates.parameters["growth_sd"])
-        recruits = placed(rates.parameters["recruit_intercept"], rates.parameters["recruit_sd"])
-        return growth * rates.survival(mesh.nodes)[:, None], recruits * rates.fecundity(mesh.nodes)[:, None]
-
-    return ParameterSelection(build, NormalParameters(means, covariance=covariance), batch=batch)
+    return ParameterSelection(build, NormalParameters(means, covariance=covariance))
 
 
 def _balanced_sample(means: dict[str, float], covariance: Array, count: int) -> dict[str, Array]:

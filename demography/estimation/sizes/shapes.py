@@ -55,14 +55,18 @@ class Shape:
         counts = [np.bincount(nearest, share * (self.weights + 1e-9), len(grid)) for share in self.shares(self.size)]
         return grid, gaussian_filter1d(np.array(counts), self.bandwidth / step, mode="constant")
 
-    def cdf(self, residual: Array, size: Array) -> Array:
+    @cached_property
+    def _cumulative(self) -> tuple[Array, Array]:
         grid, masses = self._smoothed
-        passed = np.cumsum(masses, axis=1) / masses.sum(axis=1, keepdims=True)
-        edges, total = grid + (grid[1] - grid[0]) / 2, np.zeros(np.broadcast_shapes(residual.shape, size.shape))
+        return grid + (grid[1] - grid[0]) / 2, np.cumsum(masses, axis=1) / masses.sum(axis=1, keepdims=True)
+
+    def cdf(self, residual: Array, size: Array) -> Array:
+        # Sizes go first, since `interp` is quickest where each point lies near the last.
+        (edges, passed), total = self._cumulative, np.zeros(residual.T.shape)
         for share, table in zip(self.shares(size), passed, strict=True):
             used = share > 0
-            total[..., used] += share[used] * np.interp(residual[..., used], edges, table, left=0)
-        return total
+            total[used] += (share[used] * np.interp(residual.T[used], edges, table, left=0).T).T
+        return total.T
 
     def score(self) -> float:
         """-2 times the log likelihood of each residual under the shape of all the others."""
@@ -111,9 +115,10 @@ class ShapedSize(SizeDistribution):
         self.mean, self.sd, self.shape, self.is_positive = mean, sd, shape, is_positive
 
     def at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
-        from scipy.special import ndtr
+        return self._placed(sizes, self.mean(sizes), self.sd(sizes))
 
-        mean, sd = self.mean(sizes), self.sd(sizes)
+    def _placed(self, sizes: Array, mean: Array, sd: Array) -> Placed:
+        from scipy.special import ndtr
 
         def unbounded(x: Array) -> Array:
             return self.shape.cdf((x - mean) / sd, sizes) if self.shape else ndtr((x - mean) / sd)
@@ -121,7 +126,14 @@ class ShapedSize(SizeDistribution):
         def cdf(x: Array) -> Array:
             return np.maximum(unbounded(x) - unbounded(-x), 0) if self.is_positive else unbounded(x)
 
+        def is_alike() -> bool:
+            """Whether size makes no difference, as it never does to recruits."""
+            return (not self.shape or len(self.shape.centres) == 1) and not np.ptp(mean) and not np.ptp(sd)
+
         def shares(mesh: Mesh) -> Shares:
+            if len(sizes) > 1 and is_alike():
+                first = self._placed(sizes[:1], mean[:1], sd[:1]).shares(mesh)
+                return Shares(*(np.repeat(values, len(sizes), axis=-1) for values in first))
             passed = cdf(mesh.edges[:, None])
             inside = np.diff(passed, axis=0)
             return Shares(np.where(inside > 1e-130, inside, 0), passed[0], np.maximum(1 - passed[-1], 0))
