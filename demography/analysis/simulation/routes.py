@@ -21,7 +21,9 @@ from demography.checks import Array, Undefined
 from demography.environments.base import Environment, FiniteEnvironment
 from demography.models.spectrum import Spectrum
 
-FEWEST_CHAINS = 64
+# With fewer, the error is itself too uncertain. With more, they no longer fit in the processor's cache.
+FEWEST_CHAINS, MOST_CHAINS = 64, 2_048
+MOST_NUMBERS = 2_000_000
 # A run should meet the rarest kind of year this often.
 MEETINGS = 50
 
@@ -39,9 +41,14 @@ class Route(ABC):
     def loops(self, steps: int, rng: np.random.Generator) -> Iterator[float | Population]:
         """For each loop of the life cycle, its log λs where that is known exactly, or else what to simulate."""
 
-    @abstractmethod
     def chains(self, steps: int, burn_in: int, classes: int) -> int:
-        """Enough to fill NumPy's loops, but not so many that their burn-in, or their matrices, outweigh the run."""
+        """As many as can each run for 12 times their burn-in, and fit in memory. Many chains fill NumPy's loops."""
+        most = min(MOST_CHAINS, MOST_NUMBERS // self.numbers_held(classes))
+        return max(min(steps // (12 * burn_in), most), FEWEST_CHAINS)
+
+    @abstractmethod
+    def numbers_held(self, classes: int) -> int:
+        """For one year of one chain."""
 
     @abstractmethod
     def walk(self, control_variates: bool) -> Walk:
@@ -88,11 +95,8 @@ class FiniteRoute(Route):
                 founders, cycle = mixing.cohort(links, group, piece.period)
                 yield Population(piece, start * founders[group], weights, cycle=cycle)
 
-    def chains(self, steps: int, burn_in: int, classes: int) -> int:
-        chains = max(min(steps // (12 * burn_in), 2_048), FEWEST_CHAINS)
-        if classes <= 12 and steps >= 200_000:  # with so few classes, NumPy's calls cost more than burn-in does
-            return max(min(steps // (6 * burn_in), 3_072), chains)
-        return chains
+    def numbers_held(self, classes: int) -> int:
+        return classes
 
     def walk(self, control_variates: bool) -> Walk:
         return expected_growth if control_variates else realised_growth
@@ -128,8 +132,8 @@ class SampledRoute(Route):
             else:
                 yield Population(environment, start * founders, weights, np.isin(np.arange(len(links)), group), cycle)
 
-    def chains(self, steps: int, burn_in: int, classes: int) -> int:
-        return max(min(steps // (12 * burn_in), 1_024, 2_000_000 // classes**2), FEWEST_CHAINS)
+    def numbers_held(self, classes: int) -> int:
+        return classes**2
 
     def walk(self, control_variates: bool) -> Walk:
         return realised_growth
