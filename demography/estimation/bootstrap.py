@@ -5,8 +5,10 @@ the α/2 and 1 - α/2 quantiles of the resampled values. A few years cannot show
 are resampled too, the interval of λ is widened to at least Student's, from a jackknife over the years.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,8 +16,18 @@ from numpy.typing import ArrayLike
 
 from demography import checks
 from demography.checks import Array, Immutable, Seed, Undefined, locked
+from demography.cores import in_threads
 from demography.environments.kernel_selection import KernelSelection
-from demography.estimation.resampling import MOST_ENTRIES, Batch, Draw, Jackknife, Resampled, batches, in_batches
+from demography.estimation.resampling import (
+    BATCH_SIZE,
+    MOST_ENTRIES,
+    Batch,
+    Draw,
+    Jackknife,
+    Resampled,
+    batches,
+    in_batches,
+)
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import Spectrum
 from demography.results import Check, Result, frame
@@ -59,8 +71,10 @@ class Bootstrap(Immutable, Result):
     ) -> None:
         faults, self.covers, self._among_years = list(faults), covers, among_years
         drawn = batches(draw, count, checks.generator(rng), warn=faults.append)
-        measure = _growth_rates if model.states.has_mesh else _quantities
-        found = [measure(batch, model.stages) for batch in drawn]
+        if model.states.has_mesh:
+            found = [_growth_rates(batch, model.stages) for batch in drawn]
+        else:
+            found = list(in_threads(partial(_quantities, stages=model.stages), drawn, math.ceil(count / BATCH_SIZE)))
         self._samples = {name: np.concatenate([batch[name] for batch in found]) for name in found[0]}
         self.model, self.faults = model, tuple(faults)
         self.resamples = len(self._samples["growth_rate"])

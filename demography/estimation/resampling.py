@@ -12,6 +12,7 @@ from demography.models.matrix import MatrixModel
 from demography.progress import progress
 
 MOST_ENTRIES = 10**8
+BATCH_SIZE = 1_000
 
 
 class Batch(NamedTuple):
@@ -100,7 +101,7 @@ def batches(
         warn(f"The interval may be too narrow: {message}")
 
 
-def in_batches(survival: Array, fecundity: Array, size: int = 1000) -> Iterator[Batch]:
+def in_batches(survival: Array, fecundity: Array, size: int = BATCH_SIZE) -> Iterator[Batch]:
     """Small enough to show progress."""
     for start in range(0, len(survival), size):
         yield Batch(survival[start : start + size], fecundity[start : start + size])

@@ -1,5 +1,6 @@
 """One block of replicates, through sampling error, environment, density, demographic noise and management."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from demography.environments.year import RESCALED, Year
 from demography.viability.demographic import expected_counts
 from demography.viability.density import Ceiling, DensityDependence
 from demography.viability.draws import MOST_EXACT, Draws
+from demography.viability.fates import MOST_LOOPED_ENTRIES
 from demography.viability.risk import first_passage
 from demography.viability.scenario import LARGEST_COUNT, Scenario
 
@@ -45,6 +47,20 @@ class Plan:
         elif scenario.environment.finite is not None and (_thins(scenario) or not _crowding(scenario)):
             held = 8 * classes  # it shares its matrices with the others
         return int(np.clip(BLOCK_NUMBERS // held, 1, self.shared_block or BLOCK_REPLICATES))
+
+    @property
+    def blocks(self) -> int:
+        return math.ceil(self.replicates / self.block_size)
+
+    @property
+    def suits_threads(self) -> bool:
+        """Whether a year is a few long calls to NumPy: random draws for a few stages, or products for many classes."""
+        scenario, environment = self.scenario, self.scenario.environment
+        if self.paired or (environment.finite is None and environment.ordinary_years.parameter_models):
+            return False
+        if environment.typical_model.states.has_mesh or len(scenario.stages) ** 2 > MOST_LOOPED_ENTRIES:
+            return not scenario.noise and not scenario.estimates
+        return bool(scenario.noise) or environment.finite is None
 
     def stream(self, block: int, purpose: int, *year: int) -> np.random.Generator:
         """Each source of chance has its own, so that a change in one leaves the others' draws as they were."""

@@ -12,10 +12,8 @@ from functools import cached_property
 from demography import checks
 from demography.checks import Array, Seed, Undefined
 from demography.environments.base import VARIANCE
-from demography.progress import progress
 from demography.results import Check
-from demography.viability.engine import Plan
-from demography.viability.projection import check_work, make_plan, run_plan
+from demography.viability.projection import make_plan, run_plan
 from demography.viability.replays import RankedOptions, RiskSources, SmallestStart, repair_check
 from demography.viability.risk import Projection, Risk, checked_threshold
 from demography.viability.risk_sensitivity import RiskSensitivity, passed_by_replicate, plan_sensitivities
@@ -70,14 +68,9 @@ class Forecast:
         plan = make_plan(scenario, replicates, rng, keep="summaries", thresholds=timed, paired=True)
         self._plan = replace(plan, shared_block=plan.block_size)
 
-    def _run(self, plan: Plan) -> Projection:
-        check_work(plan, 1, None)
-        with progress(plan.replicates, "Projecting") as bar:
-            return run_plan(plan, None, bar)
-
     @cached_property
     def runs(self) -> Projection:
-        return self._run(self._plan)
+        return run_plan(self._plan)
 
     @property
     def risk(self) -> Risk:
@@ -90,7 +83,7 @@ class Forecast:
 
     def replay(self, scenario: Scenario) -> Projection:
         """Another scenario on the same random numbers. Its trajectories are not kept."""
-        return self.runs if scenario is self.scenario else self._run(replace(self._plan, scenario=scenario, kept=0))
+        return self.runs if scenario is self.scenario else run_plan(replace(self._plan, scenario=scenario, kept=0))
 
     def _lost(self, scenario: Scenario) -> Array:
         return passed_by_replicate(self.replay(scenario), self.threshold)

@@ -1,9 +1,11 @@
 """Population viability analysis: many replicate futures of a structured population."""
 
 import pickle
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from demography import checks
 from demography.checks import Seed, Undefined
+from demography.cores import in_executor, in_processes, in_threads
 from demography.environments.base import Environment
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
@@ -63,7 +66,8 @@ def project(
     keep                "totals", "stages" (counts by stage too), or "summaries" for very many replicates. That times
                         only `low_thresholds` and `high_thresholds`, and keeps only the first trajectories.
     paired              slower demographic draws that stay in step between scenarios run from one seed
-    executor            a concurrent.futures executor or a Dask Client. It does not change the result.
+    executor            a concurrent.futures executor or a Dask Client, in place of this machine's cores.
+                        It does not change the result.
 
     >>> import demography as dm
     >>> model = dm.MatrixModel(survival=[[0.9]], fecundity=[[0]])
@@ -85,10 +89,7 @@ def project(
         release_years=release_years,
     )
     thresholds = (*_thresholds("low", low_thresholds), *_thresholds("high", high_thresholds))
-    plan = make_plan(scenario, replicates, rng, keep=keep, thresholds=thresholds, paired=paired)
-    check_work(plan, 1, executor)
-    with progress(plan.replicates, "Projecting") as bar:
-        return run_plan(plan, executor, bar)
+    return run_plan(make_plan(scenario, replicates, rng, keep=keep, thresholds=thresholds, paired=paired), executor)
 
 
 def make_plan(
@@ -153,37 +154,41 @@ def check_work(plan: Plan, runs: int, executor: Any) -> None:
     if executor is None and plan.replicates * each > MOST_WORK:
         raise Undefined(
             f"Replicates × years × classes is {plan.replicates * each:,} in all, past the limit of {MOST_WORK:,} for "
-            f"one process. Use at most {MOST_WORK // each:,} replicates, or spread the work with "
+            f"one call. Use at most {MOST_WORK // each:,} replicates, or spread the work with "
             "executor=concurrent.futures.ProcessPoolExecutor() or a Dask Client."
         )
 
 
-def _blocks(plan: Plan, executor: Any) -> Iterator[Block]:
-    """The blocks in order, so that sums over them round alike wherever they ran."""
-    numbers = range(-(-plan.replicates // plan.block_size))
-    if executor is None:
-        yield from (run_block(plan, number) for number in numbers)
-        return
-    waiting: deque[Any] = deque()
-    try:
-        for number in numbers:
-            waiting.append(executor.submit(run_block, plan, number))
-            if len(waiting) >= 512:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
-    finally:
-        for future in waiting:
-            future.cancel()
+def run_plans(plans: Sequence[Plan], executor: Any, bar: Any) -> Generator[Projection, None, None]:
+    """The blocks of all the plans share the workers. They are gathered in order, so that sums always round alike."""
+    tasks = [(plan, number) for plan in plans for number in range(plan.blocks)]
+    if executor is not None:
+        blocks = in_executor(_run, tasks, executor)
+    else:
+        blocks = (in_threads if plans[0].suits_threads else in_processes)(_run, tasks, len(tasks))
+    with closing(blocks):
+        for plan in plans:
+            yield _gathered(plan, islice(blocks, plan.blocks), bar)
 
 
-def run_plan(plan: Plan, executor: Any, bar: Any) -> Projection:
+def run_plan(plan: Plan, executor: Any = None) -> Projection:
+    check_work(plan, 1, executor)
+    with progress(plan.replicates, "Projecting") as bar:
+        (runs,) = run_plans([plan], executor, bar)
+    return runs
+
+
+def _run(task: tuple[Plan, int]) -> Block:
+    return run_block(*task)
+
+
+def _gathered(plan: Plan, blocks: Iterable[Block], bar: Any) -> Projection:
     years, block_size = plan.scenario.years, plan.block_size
     kept, ends = np.empty((plan.kept, years + 1)), np.empty((3, plan.replicates))
     counts = np.empty((*kept.shape, len(plan.scenario.stages))) if plan.keep_stages else None
     passages = np.empty((len(plan.thresholds), plan.replicates), dtype=np.int32)
     sums, repairs, approximated = np.zeros(years + 1), Counter[tuple[str, str]](), 0
-    for number, block in enumerate(_blocks(plan, executor)):
+    for number, block in enumerate(blocks):
         start = number * block_size
         rows = slice(start, start + block_size)
         kept[rows], ends[:, rows] = block.totals, block.ends

@@ -1,9 +1,11 @@
 """How a risk answers to each parameter, by common random numbers (Arrontes 2021, eq. 6 and 7)."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
-from functools import lru_cache
+from functools import partial
+from itertools import tee
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -16,7 +18,7 @@ from demography.models.matrix import MatrixModel
 from demography.progress import progress
 from demography.results import Result, frame
 from demography.viability.engine import Plan
-from demography.viability.projection import check_work, make_plan, run_plan
+from demography.viability.projection import check_work, make_plan, run_plans
 from demography.viability.risk import Projection, chance_interval, checked_threshold, event_name, passes
 from demography.viability.scenario import Scenario
 
@@ -75,13 +77,14 @@ class RiskSensitivity(Immutable, Result):
                 raise ValueError(f"simulate returned a {type(runs).__name__}. Return the result of a projection.")
             return passed_by_replicate(runs, threshold, above)
 
-        before = passed({})
+        outcomes = map(passed, _cuts(values, fraction))
+        before = next(outcomes)
         self.parameters, self.fraction, self.threshold, self.above = values, fraction, threshold, above
         self.replicates, self.probability = len(before), float(before.mean())
         self.changed_probability, self.change_error = {}, {}
         self.sensitivity, self.sensitivity_error, self.elasticity, self.elasticity_error = {}, {}, {}, {}
-        for name, value in values.items():
-            self._compare(name, before, passed({name: value * (1 - fraction)}))
+        for name, after in zip(values, outcomes, strict=True):
+            self._compare(name, before, after)
         if self.probability in (0, 1):
             checks.warn(self._caveat())
 
@@ -209,17 +212,28 @@ def plan_sensitivities(
     """Cut each nonzero value of the plan's scenario in turn. The same runs serve every threshold and side."""
     values = {name: value for name, value in plan.scenario.values().items() if value}
     check_work(plan, len(values) + 1, executor)
-    with progress(plan.replicates * (len(values) + 1), "Projecting") as bar:
-
-        @lru_cache(maxsize=None if len(thresholds) > 1 else 0)  # one threshold needs each run only once
-        def run(*changed: tuple[str, float]) -> Projection:
-            return run_plan(replace(plan, scenario=plan.scenario.with_values(dict(changed)), kept=0), executor, bar)
-
-        def simulate(changed: dict[str, float], seed: int) -> Projection:
-            return run(*changed.items())
-
-        # The plan holds the seed, so this one goes unused.
+    cuts = _cuts(values, checks.number("fraction", fraction, 0, 1, strict=True))
+    plans = [replace(plan, scenario=plan.scenario.with_values(cut), kept=0) for cut in cuts]
+    with (
+        progress(plan.replicates * len(plans), "Projecting") as bar,
+        closing(run_plans(plans, executor, bar)) as runs,
+    ):
+        copies = tee(runs, len(thresholds)) if len(thresholds) > 1 else [runs]  # one threshold need keep none
+        # The runs come in the order in which they are asked for. The plan holds the seed, so this one goes unused.
         return [
-            RiskSensitivity(simulate, values, threshold=threshold, above=above, fraction=fraction, rng=0)
-            for threshold, above in thresholds
+            RiskSensitivity(
+                partial(_next_run, copy), values, threshold=threshold, above=above, fraction=fraction, rng=0
+            )
+            for copy, (threshold, above) in zip(copies, thresholds, strict=True)
         ]
+
+
+def _next_run(runs: Iterator[Projection], values: dict[str, float], seed: int) -> Projection:
+    return next(runs)
+
+
+def _cuts(values: Mapping[str, float], fraction: float) -> Iterator[dict[str, float]]:
+    """No change, and then each value cut in turn."""
+    yield {}
+    for name, value in values.items():
+        yield {name: value * (1 - fraction)}

@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 import demography as dm
+from demography.cores import free_cores
 from demography.workbook.runner import cluster
 from demography.workbook.runner.notebooks import read_notebook
 from demography.workbook.runner.runs import plan_runs
@@ -56,6 +57,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, command
         ("parameters", 'seed: int = 1\nnear: str = ""  # [path]\nfar: str = ""  # [path]'),
         "report.check_parameters()",
         "import os\nassert ('demography-' in os.getcwd()) != os.path.isabs(far)  # a worker reads its own copy",
+        "assert os.path.isabs(far) or os.environ['DEMOGRAPHY_CORES'] == '1'",
         WORK.format(signals=str(tmp_path / "signals")),
     )
 
@@ -78,6 +80,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, command
         serial, spread = (dm.project(model, [10, 10], 5, 50_000, rng=1, executor=each) for each in (None, client))
         np.testing.assert_array_equal(spread.totals, serial.totals)
         assert any(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+        assert client.submit(free_cores).result() == 1
 
     Path("signals/hold").touch()
     sweep = start("demography", "sweep", path, *shared, "--scheduler", address, "--out", "cluster")

@@ -230,3 +230,14 @@ def test_no_output_is_lost_while_the_runner_lags(notebook, monkeypatch, wait_for
     outcome = execution.execute(read_notebook(notebook("a.ipynb", flood)).text, {}, timeout=240, stopped=lambda: False)
     assert (outcome.error, len(outcome.notebook["cells"][0]["outputs"])) == ("", 3000)
     assert min(limits) > 240
+
+
+@pytest.mark.parametrize(("seeds", "jobs", "each"), [([1], 4, 6), ([1, 2], 2, 3)])
+def test_runs_share_out_the_cores(seeds, jobs, each, command, notebook, monkeypatch):
+    monkeypatch.setenv("DEMOGRAPHY_CORES", "6")
+    Path("grid.yml").write_text(f"seed: {seeds}")
+    check = f"from demography.cores import free_cores\nassert free_cores() == {each}, free_cores()"
+    ran = command("sweep", notebook("model.ipynb", ("parameters", "seed = 1"), check), "grid.yml", "--jobs", jobs)
+    assert ran.exit_code == 0, ran.output
+    monkeypatch.setenv("DEMOGRAPHY_CORES", "all")
+    assert "DEMOGRAPHY_CORES is 'all'" in command("run", "model.ipynb").output

@@ -14,7 +14,8 @@ import numpy as np
 
 from demography import checks
 from demography.analysis.ltre import LTRE, ltre
-from demography.checks import Immutable, Seed, Undefined
+from demography.checks import Array, Immutable, Seed, Undefined
+from demography.cores import in_processes
 from demography.estimation.bootstrap import Bootstrap, ResampledGrowth
 from demography.estimation.resampling import Batch, Jackknife, Resampled
 from demography.estimation.sizes import description, elasticities, readings, settings
@@ -251,13 +252,8 @@ class SizeFit(Immutable, Resampled, Result):
         return self._refits(self.mesh, self.eviction, count, rng)
 
     def _refits(self, mesh: Mesh, eviction: str, count: int, rng: np.random.Generator) -> Iterator[Batch | Undefined]:
-        for _ in range(count):
-            try:
-                model = self._resampler.resampled(rng).one_of_many(mesh, eviction)
-            except Undefined as reason:
-                yield reason
-            else:
-                yield Batch(model.survival[None], model.fecundity[None])
+        chosen = (self._resampler.choose(rng) for _ in range(count))
+        return in_processes(partial(_refit, self._resampler, mesh, eviction), chosen, count)
 
     def bootstrap(
         self, mesh: Mesh, eviction: str = "renormalise", *, resamples: int = 1000, rng: Seed = None
@@ -324,3 +320,11 @@ class SizeFit(Immutable, Resampled, Result):
     def summary(self) -> tuple[str, dict[str, object]]:
         title = f"Vital rates fitted to {self.records.size_label}"
         return title, dict(self.forms if self.rates.curves else self.rates.parameters)
+
+
+def _refit(resampler: Lines | Resampler, mesh: Mesh, eviction: str, chosen: Array) -> Batch | Undefined:
+    try:
+        model = resampler.resampled(chosen).one_of_many(mesh, eviction)
+    except Undefined as reason:
+        return reason
+    return Batch(model.survival[None], model.fecundity[None])

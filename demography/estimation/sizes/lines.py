@@ -30,13 +30,18 @@ class Lines:
             )
         self.rates = VitalRates(parameters | given)
 
-    def resampled(self, rng: np.random.Generator) -> VitalRates:
+    def choose(self, rng: np.random.Generator) -> Array:
+        """The rows of one resample."""
         records = self.observations.records
         individual = self.observations.individual[: len(records)]
         rows = rng.integers(individual.max() + 1, size=individual.max() + 1)
         if len(rows) < len(records):
             rows = np.repeat(np.arange(len(records)), np.bincount(rows, minlength=len(rows))[individual])
-        return Lines(replace(self.observations, records=records.take(rows)), self.given).rates
+        return rows
+
+    def resampled(self, rows: Array) -> VitalRates:
+        records = self.observations.records.take(rows)
+        return Lines(replace(self.observations, records=records), self.given).rates
 
     def by_year(self) -> dict[str, VitalRates]:
         """Every year gets one extra, average individual. That keeps the estimates finite in a year when all survived,

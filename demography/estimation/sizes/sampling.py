@@ -46,7 +46,8 @@ class Resampler:
     def among_years(self) -> Jackknife | None:
         return self._jackknife(self.year != each for each in range(self.years)) if self.years else None
 
-    def resampled(self, rng: np.random.Generator) -> VitalRates:
+    def choose(self, rng: np.random.Generator) -> Array:
+        """The weight of each row in one resample."""
         drawn = np.bincount(rng.integers(self.individuals, size=self.individuals), minlength=self.individuals)
         weights = drawn[self.individual].astype(float)
         if self.among_years:
@@ -55,4 +56,7 @@ class Resampler:
             # One fewer than there are, so that the variance is not too small (Rao & Wu 1988, JASA 83: 231).
             times = np.bincount(rng.integers(self.years, size=self.years - 1), minlength=self.years)
             weights *= np.append(1 + kept * (times * self.years / (self.years - 1) - 1), 1)[self.year]
+        return weights
+
+    def resampled(self, weights: Array) -> VitalRates:
         return self.method.refitted(weights)

@@ -14,6 +14,7 @@ from typing import Any
 import click
 
 import demography
+from demography.cores import machine_cores
 from demography.workbook.parameters import Typed
 from demography.workbook.runner.notebooks import (
     LAB_FOLDER,
@@ -91,6 +92,10 @@ class _Commands(click.Group):
 @click.version_option(demography.__version__, message="demography %(version)s")
 def main() -> None:
     """Run the notebooks of the demography workbook, or your own, as HTML reports."""
+    try:
+        machine_cores()
+    except ValueError as error:  # a wrong setting is refused before any work
+        raise Refusal(str(error)) from None
 
 
 @main.command("list")
@@ -235,8 +240,7 @@ def _mention_copies(notebooks: list[Notebook]) -> None:
 
 
 def _default_jobs() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _MOST_DEFAULT_JOBS)
+    return min(machine_cores(), _MOST_DEFAULT_JOBS)
 
 
 def _finish(work: Callable[[threading.Event], bool]) -> None:

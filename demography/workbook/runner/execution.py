@@ -15,12 +15,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from demography.processes import CORES_VARIABLE, THREAD_VARIABLES
 from demography.workbook.provenance import versions
 from demography.workbook.report import NOTEBOOK_VARIABLE, OUTPUT_VARIABLE
 from demography.workbook.runner import kernel
 
-# One thread each: parallel runs would otherwise fight over the cores, and sums would depend on their number.
-_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # Pyplot's figures must go into the notebook. The others belong to any Jupyter from which the command was given.
 _NOT_INHERITED = ("MPLBACKEND", "JPY_PARENT_PID", "JPY_INTERRUPT_EVENT")
 _LONGEST_SOCKET_FOLDER = 85
@@ -48,6 +47,7 @@ def execute(
     cell_done: Callable[[], object] = lambda: None,
     while_starting: Callable[[], object] = lambda: None,
     folder: Path | None = None,
+    cores: int = 1,
 ) -> Outcome:
     """Run the notebook `text` in `folder`, until it ends, `timeout` seconds pass or `stopped()` is true."""
     start = time.monotonic()
@@ -55,7 +55,7 @@ def execute(
         scratch = Path(name)
         (scratch / kernel.SOURCE).write_text(text, encoding="utf-8")
         try:
-            process = _start_kernel(scratch, folder)
+            process = _start_kernel(scratch, folder, cores)
         except OSError as error:
             return Outcome(json.loads(text), error=f"Python could not start. {error}")
         with _Supervisor(process, timeout, stopped) as supervisor:
@@ -77,13 +77,15 @@ def execute(
     return outcome
 
 
-def _start_kernel(scratch: Path, folder: Path | None) -> subprocess.Popen[bytes]:
+def _start_kernel(scratch: Path, folder: Path | None, cores: int) -> subprocess.Popen[bytes]:
     """Of this interpreter, and never a `python3` that the user has registered for another environment."""
     command = [sys.executable, kernel.__file__, str(os.getpid()), str(scratch), "--HistoryManager.enabled=False"]
     if os.name == "posix" and len(os.fsencode(scratch)) <= _LONGEST_SOCKET_FOLDER:
         command += ["--transport=ipc", f"--ip={scratch / 'socket'}"]  # so that no port is open
     inherited = {name: value for name, value in os.environ.items() if name not in _NOT_INHERITED}
-    environment = dict.fromkeys(_THREADS, "1") | {"PYTHONHASHSEED": "0"} | inherited
+    # One BLAS thread each: parallel runs would otherwise fight over the cores, and sums would depend on their number.
+    environment = dict.fromkeys(THREAD_VARIABLES, "1") | {"PYTHONHASHSEED": "0"} | inherited
+    environment[CORES_VARIABLE] = str(cores)
     # An empty IPython profile: the user's start-up scripts must not change a result.
     environment |= {OUTPUT_VARIABLE: str(scratch / "output"), "IPYTHONDIR": str(scratch / "ipython")}
     environment[NOTEBOOK_VARIABLE] = str(scratch / kernel.SOURCE)

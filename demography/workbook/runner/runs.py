@@ -17,6 +17,7 @@ from typing import Any
 import click
 
 from demography import checks
+from demography.cores import machine_cores
 from demography.io.bundled import bundled
 from demography.progress import progress
 from demography.workbook.ledger import count_statuses, ledger_text
@@ -135,12 +136,14 @@ def local(jobs: int, timeout: float) -> Backend:
                 timeout=timeout,
                 stopped=lambda: stop.is_set() or abandoned.is_set(),
                 cell_done=lambda: advance(shares.pop() if shares else 0),
+                cores=cores,
                 while_starting=lambda: _prepare_report(run),
             )
             outcome.changed_inputs = _changed_inputs(run, times)
             advance(sum(shares))
             return outcome
 
+        cores = max(machine_cores() // max(min(jobs, len(runs)), 1), 1)  # for each kernel
         abandoned, waiting = threading.Event(), list(reversed(runs))
         running: dict[Future[Outcome], Run] = {}
         with ThreadPoolExecutor(jobs) as pool:
