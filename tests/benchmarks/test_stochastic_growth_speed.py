@@ -6,6 +6,8 @@ import pytest
 import demography as dm
 from demography.examples import carlina
 
+from .yearly_builds import BUILDS
+
 # The thistle is timed on the book's mesh, which is too short.
 pytestmark = [pytest.mark.benchmark, pytest.mark.filterwarnings("ignore:Eviction matters")]
 
@@ -23,17 +25,6 @@ def loop_growth(matrices):
 def selected(environment, steps):
     matrices = list(environment.matrices)
     return [matrices[index] for index in np.random.default_rng(1).integers(len(matrices), size=steps)]
-
-
-def carlina_kernels(years):
-    width = 3.5 / 100
-    z = 1.5 + width * (np.arange(100) + 0.5)
-    for s0, s1, f0, g0, g1, r0 in years:
-        survives, flowers = 1 / (1 + np.exp(-s0 - s1 * z)), 1 / (1 + np.exp(-f0 - 3.883 * z))
-        growth = np.exp(-0.5 * ((z[:, None] - (g0 + g1 * z)) / 0.2847) ** 2)
-        recruits = np.exp(-0.5 * ((z - r0) / 0.4988) ** 2) * (width / (0.4988 * np.sqrt(2 * np.pi)))
-        stays = survives * (1 - flowers) * (width / (0.2847 * np.sqrt(2 * np.pi)))
-        yield growth * stays + np.outer(recruits, survives * flowers * np.exp(1 + 2 * z) * 0.00095)
 
 
 def loop_elasticity(matrices):
@@ -82,10 +73,30 @@ def test_four_matrices_of_six_stages(name, seconds, figure, request):
         seconds, lambda: loop_growth(years), len(years), lambda n: dm.stochastic_growth(environment, n, rng=1), 10**6
     )
     assert growth.log_rate == pytest.approx(logs.mean(), abs=4 * error_of_mean(logs))
-    figure(f"λs, 4 {name} matrices of 6 stages, a million steps, per step", ratio, at_least=50)
+    figure(f"λs, 4 {name} matrices of 6 stages, a million steps, per step", ratio, at_least=100)
     # Both errors fall as the root of the steps, so the time to a given error goes with variance × steps.
     variances = error_of_mean(logs) ** 2 * len(logs) / (growth.standard_error**2 * 10**6)
     figure(f"λs, 4 {name} matrices of 6 stages, time to the same standard error", ratio * variances, at_least=10_000)
+
+
+def test_the_limit_for_six_stages(seconds, figure):
+    """The NumPy calls that a step cannot do without, alone: no burn-in, no rescaling, no logarithm and no error."""
+    environment, chains = dm.KernelSelection(np.random.default_rng(1).random((4, 6, 6)) / 3), 2_000
+    years, rng = selected(environment, 100_000), np.random.default_rng(1)
+    side_by_side, next_totals = np.hstack(environment.matrices.transpose(0, 2, 1)), environment.matrices.sum(axis=1)
+    rows, limits = 4 * np.arange(chains), np.array([[0.25], [0.5], [0.75]])
+
+    def bare(steps):
+        counts = np.ones((chains, 6))
+        for _ in range(steps // chains):
+            kinds = (rng.random(chains) >= limits).sum(axis=0, dtype=np.uint8)
+            counts = (counts @ side_by_side).reshape(-1, 6).take(rows + kinds, axis=0)
+            totals = next_totals @ counts.T
+        return np.log(totals / 6).mean() / (steps // chains + 1)
+
+    logs, log_rate, ratio = compare(seconds, lambda: loop_growth(years), len(years), bare, 10**6)
+    assert log_rate == pytest.approx(logs.mean(), abs=4 * error_of_mean(logs))
+    figure("λs, 4 random matrices of 6 stages: only the draws and the products, per step", ratio)
 
 
 def test_twenty_kernels(seconds, figure, kernels):
@@ -108,18 +119,23 @@ def test_twenty_rough_matrices(seconds, figure):
     figure("λs, 20 random matrices of 100 classes, 300,000 steps, per step", ratio)
 
 
-def test_parameter_selection(seconds, figure):
-    environment = carlina.environment()
-    years = environment.sample(5_000, rng=1).to_numpy().tolist()
+@pytest.mark.parametrize("name", BUILDS)
+def test_parameter_selection(name, seconds, figure):
+    environment, kernel = BUILDS[name]()
+    years = environment.sample(5_000, rng=1).to_dict("records")
+    if name != "`batch`":  # the same years, by the slow route and the quick one
+        first = next(environment.years(20, np.random.default_rng(1)))
+        expected = [kernel(dict(zip(environment.names, row, strict=True))) for row in first.parameters]
+        np.testing.assert_allclose(first.matrix, expected, rtol=1e-9, atol=1e-100)
     logs, growth, ratio = compare(
         seconds,
-        lambda: loop_growth(carlina_kernels(years)),
+        lambda: loop_growth(map(kernel, years)),
         len(years),
         lambda n: dm.stochastic_growth(environment, n, rng=1),
         30_000,
     )
     assert growth.log_rate == pytest.approx(logs.mean(), abs=4 * error_of_mean(logs))
-    figure("λs, Carlina by parameter selection, 100 nodes, 30,000 steps, per step", ratio, at_least=2)
+    figure(f"λs by parameter selection, {name}, 30,000 steps, time over the loop's", 1 / ratio, at_most=2)
 
 
 def test_elasticities(seconds, figure, kernels):

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import demography as dm
-from demography.progress import progress
 from demography.viability.projection import make_plan, run_plan
 from demography.viability.scenario import Scenario
 
@@ -18,8 +17,7 @@ def setting(model, width=0.2, probability=0.1, severity=0.5, limit=80, coefficie
 
 
 def totals(scenario):
-    with progress(200, "Projecting") as bar:
-        return run_plan(make_plan(scenario, 200, 1, keep="totals", paired=True), None, bar).totals
+    return run_plan(make_plan(scenario, 200, 1, keep="totals", paired=True)).totals
 
 
 def test_a_scenario_lists_every_number_that_can_be_changed():
