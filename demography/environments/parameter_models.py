@@ -22,7 +22,7 @@ Build = Callable[[dict[str, float]], MatrixModel]
 Batch = Callable[[dict[str, Array]], Any]
 
 # Matrices are built this many entries at a time, so that they are still in the processor's cache when used.
-ENTRIES_AT_ONCE = 160_000
+ENTRIES_AT_ONCE = 250_000
 # A user's `build` may keep the year's values in a shared variable, so two threads must not be in it at once.
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -96,47 +96,40 @@ class ParameterModels:
 
     def project(self, rows: Array, counts: Array) -> Array:
         """K n for each row, without holding all the matrices at once."""
-        result = np.empty(counts.shape)
-        for some, made in self._pieces(rows, self.batch is not None):
-            if isinstance(made, Kernels):
-                result[some] = made.project(counts[some])
-            else:
-                result[some] = sum(multiply(part, counts[some]) for part in made)
-        return result
+        return np.concatenate([self._project(rows[some], counts[some]) for some in self._pieces(len(rows))])
+
+    def _pieces(self, count: int) -> Iterator[slice]:
+        size = max(1, ENTRIES_AT_ONCE // self.typical.parts[0].size)
+        return (slice(start, start + size) for start in range(0, count, size))
+
+    def _project(self, rows: Array, counts: Array) -> Array:
+        made = self._from_batch(rows) if self.batch else self._in_bulk(rows)
+        if isinstance(made, Kernels):
+            return made.project(counts)
+        return np.sum([multiply(part, counts) for part in made], axis=0)
 
     def _from_build(self, rows: Array) -> tuple[Array, ...]:
         stacks = tuple(np.empty((len(rows), *part.shape)) for part in self.typical.parts)
-        for some, made in self._pieces(rows, False):
+        for some in self._pieces(len(rows)):
+            made = self._in_bulk(rows[some])
             for stack, part in zip(stacks, made.stacks() if isinstance(made, Kernels) else made, strict=True):
                 stack[some] = part
         return stacks
 
-    def _pieces(self, rows: Array, by_batch: bool) -> Iterator[tuple[slice, Kernels | Stacks]]:
-        """The matrices of a few rows at a time."""
-        size, missed = max(1, ENTRIES_AT_ONCE // self.typical.parts[0].size), np.zeros(len(rows))
-        for start in range(0, len(rows), size):
-            some = slice(start, start + size)
-            if by_batch:
-                yield some, self._from_batch(rows[some])
-                continue
-            models = self.models(rows[some], bulk=True)
-            drafts = [model.drafts if isinstance(model, GeneralIPM) else () for model in models]
-            if are_alike(drafts):
-                kernels = Kernels(self.typical.states, drafts)
-                missed[some] = kernels.missed
-                yield some, kernels
-            else:
-                yield some, [np.array(part) for part in zip(*(model.parts for model in models), strict=True)]
-        if not by_batch:
-            self._check_extremes(rows, missed)
+    def _in_bulk(self, rows: Array) -> Kernels | Stacks:
+        models = self.models(rows, bulk=True)
+        drafts = [model.drafts if isinstance(model, GeneralIPM) else () for model in models]
+        kernels = Kernels(self.typical.states, drafts) if are_alike(drafts) else None
+        self._check_records(rows, kernels.missed if kernels else np.zeros(len(rows)))
+        return kernels or [np.array(part) for part in zip(*(model.parts for model in models), strict=True)]
 
-    def _check_extremes(self, rows: Array, missed: Array) -> None:
+    def _check_records(self, rows: Array, missed: Array) -> None:
         """Build in full, with the warnings about the mesh, each year that sets a record: for a parameter, high or low,
         or for the share of individuals that the nodes miss. The number of records grows only as log(years)."""
         scores = np.column_stack([rows, -rows, missed.round(4)])
-        with _ONE_AT_A_TIME:
-            best = scores.max(axis=0)
-            self.models(rows[np.unique(scores.argmax(axis=0)[best > self._records])])
+        best = scores.max(axis=0)
+        if (broken := best > self._records).any():
+            self.models(rows[np.unique(scores.argmax(axis=0)[broken])])
             self._records = np.maximum(self._records, best)
 
     def _from_batch(self, rows: Array) -> tuple[Array, ...]:

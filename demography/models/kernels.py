@@ -5,14 +5,18 @@ matrix need be made at all: a flow moves G (r ∘ n), where G has only one colum
 """
 
 from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from demography.checks import Array
 from demography.models.flows import DraftFlow
-from demography.models.sizes import Normals, Shares
+from demography.models.sizes import Normals
 from demography.models.states import PARTS, States
 from demography.models.transition import Arrival, treat_eviction
+
+# One for each year. Large ones that were made apart stay apart, since stacking them takes longer than using them.
+Matrices: TypeAlias = Array | Sequence[Array]
 
 
 def are_alike(years: Sequence[Sequence[DraftFlow]]) -> bool:
@@ -57,7 +61,7 @@ class _Block:
         self.missed = np.zeros(len(years))
         if self.flow.arrival:
             self.inside, below, above = _shares([flow.arrival for flow in years if flow.arrival])
-            totals = np.ones(self.inside.shape[1]) @ self.inside
+            totals = _totals(self.inside)
             self.scale, self.first, self.last = treat_eviction(self.flow.arrival.eviction, totals, below, above)
             self.missed = (np.abs(1 - totals) * np.minimum(self.rates, 1)).max(axis=1)
 
@@ -73,24 +77,37 @@ class _Block:
         moving = self.rates * counts
         if not self.flow.arrival:
             return moving if self.flow.keeps_size else moving.sum(axis=1, keepdims=True)
-        if self.inside.shape[2] == 1:
+        if self.scale.shape[1] == 1:
             moving = moving.sum(axis=1, keepdims=True)
-        result = np.matmul(self.inside, (self.scale * moving)[:, :, None])[:, :, 0]
+        result = _products(self.inside, self.scale * moving)
         result[:, 0] += np.vecdot(self.first, moving)
         result[:, -1] += np.vecdot(self.last, moving)
         return result
 
 
-def _shares(years: Sequence[Arrival]) -> Shares:
-    """With the shapes (years, nodes, sizes) and (years, sizes). Where size makes no difference, there is one."""
+def _shares(years: Sequence[Arrival]) -> tuple[Matrices, Array, Array]:
+    """`Shares` for each year. They are from only one size, where size makes no difference."""
     mesh, distributions = years[0].mesh, [arrival.distribution for arrival in years]
     if not all(isinstance(distribution, Normals) for distribution in distributions):
-        shares = [distribution.shares(mesh) for distribution in distributions]
-        alike = len({each.below.shape for each in shares}) == 1
-        return Shares(*(np.array(each if alike else np.broadcast_arrays(*each)) for each in zip(*shares, strict=True)))
+        shares: Any = zip(*(distribution.shares(mesh) for distribution in distributions), strict=True)
+        inside, below, above = shares
+        if len({each.shape for each in below}) > 1:
+            inside, below, above = (np.broadcast_arrays(*each) for each in (inside, below, above))
+        return np.array(inside) if len(below[0]) == 1 else inside, np.array(below), np.array(above)
     parameters = np.array(distributions)
     if (parameters == parameters[:, :, :1]).all():
         parameters = parameters[:, :, :1]
     inside, below, above = Normals(parameters[:, 0].ravel(), parameters[:, 1].ravel()).shares(mesh)
     shape = (len(years), -1)
-    return Shares(inside.reshape(len(mesh), *shape).transpose(1, 0, 2), below.reshape(shape), above.reshape(shape))
+    return inside.reshape(len(mesh), *shape).transpose(1, 0, 2), below.reshape(shape), above.reshape(shape)
+
+
+def _totals(matrices: Matrices) -> Array:
+    ones = np.ones(len(matrices[0]))
+    return ones @ matrices if isinstance(matrices, np.ndarray) else np.array([ones @ each for each in matrices])
+
+
+def _products(matrices: Matrices, vectors: Array) -> Array:
+    if isinstance(matrices, np.ndarray):
+        return np.matmul(matrices, vectors[:, :, None])[:, :, 0]
+    return np.array(list(map(np.dot, matrices, vectors)))
