@@ -7,6 +7,7 @@ many and short, threads only wait for each other, and it takes processes. Those 
 import math
 import multiprocessing
 import os
+import pickle
 import threading
 import time
 from collections import deque
@@ -16,10 +17,11 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from demography.processes import CORES_VARIABLE, Helpers
+from demography.processes import CORES_VARIABLE, with_helpers
 
 # Each process takes about 100 MB, and up to a second to start.
 MOST_PROCESSES, SECONDS_WORTH_PROCESSES = 8, 1.5
+BYTES_AHEAD = 50_000_000
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -39,33 +41,43 @@ def machine_cores() -> int:
 
 
 def free_cores() -> int:
-    """In a worker of any pool, Dask's included, there is one: the pool has shared out the others."""
-    is_worker = threading.current_thread() is not threading.main_thread() or multiprocessing.parent_process()
-    return 1 if is_worker else machine_cores()
+    return 1 if _is_worker() else machine_cores()
+
+
+def _is_worker() -> bool:
+    """Of any pool, Dask's included. The pool has shared out the cores already."""
+    return threading.current_thread() is not threading.main_thread() or multiprocessing.parent_process() is not None
 
 
 def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task], count: int) -> Generator[Result, None, None]:
     """There are `count` tasks. They are taken in this thread, so they can be drawn from one generator."""
     cores = min(free_cores(), count)
-    with _one_thread_each(cores):
-        yield from map(work, tasks) if cores < 2 else _in_pool(work, tasks, cores, 2 * cores)
+    with _one_blas_thread(count):
+        if cores < 2:
+            yield from map(work, tasks)
+            return
+        pool = ThreadPoolExecutor(cores)
+        try:
+            yield from in_executor(work, tasks, pool, 2 * cores)
+        finally:
+            pool.shutdown(wait=False)  # so that Ctrl-C need not wait for the tasks that have begun
 
 
 def in_processes(work: Callable[[Task], Result], tasks: Iterable[Task], count: int) -> Generator[Result, None, None]:
     """The same, starting here. Other processes join in once it is clear that the work is long."""
-    cores, tasks, seconds = min(free_cores(), count, MOST_PROCESSES), iter(tasks), 0.0
-    with _one_thread_each(cores):
+    cores, tasks, seconds = min(free_cores(), MOST_PROCESSES), iter(tasks), 0.0
+    with _one_blas_thread(count):
         for done, task in enumerate(tasks, 1):
             start = time.perf_counter()
             result = work(task)
             seconds += time.perf_counter() - start
             yield result
             left = count - done
-            # A tenth of that time is needed to judge by, since the first task may be slowed by imports.
+            # The first task may be slowed by imports, so the time spent is never multiplied by more than 10.
             if min(cores, left) > 1 and seconds * min(left / done, 10) > SECONDS_WORTH_PROCESSES:
-                with Helpers(work, min(cores, left) - 1) as helpers:
-                    # Far enough ahead that a process which is still loading its libraries holds nobody up.
-                    yield from _in_pool(helpers.run, tasks, min(cores, left), 128)
+                # Far enough ahead, if memory allows, that a helper which is still loading holds nobody up.
+                ahead = max(min(128, BYTES_AHEAD // len(pickle.dumps(result))), 2 * cores)
+                yield from with_helpers(work, tasks, min(cores, left) - 1, ahead)
 
 
 def in_executor(
@@ -85,19 +97,9 @@ def in_executor(
             future.cancel()
 
 
-def _in_pool(
-    work: Callable[[Task], Result], tasks: Iterable[Task], threads: int, ahead: int
-) -> Generator[Result, None, None]:
-    pool = ThreadPoolExecutor(threads)
-    try:
-        yield from in_executor(work, tasks, pool, ahead)
-    finally:
-        pool.shutdown(wait=False)  # so that Ctrl-C need not wait for the tasks that have begun
-
-
-def _one_thread_each(cores: int) -> AbstractContextManager[object]:
+def _one_blas_thread(count: int) -> AbstractContextManager[object]:
     """BLAS would start threads of its own on the same cores, and its sums round differently with their number."""
-    if cores < 2:
+    if count < 2 or _is_worker():
         return nullcontext()
     from threadpoolctl import threadpool_limits
 

@@ -1,12 +1,12 @@
 """Work on every core gives the numbers, errors and warnings of work on one, and leaves nothing running."""
 
+import importlib
 import io
 import operator
 import os
 import subprocess
 import sys
 import threading
-import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import demography as dm
 from demography import cores, processes
+from demography.environments.base import Environment
 from demography.examples import carlina, chthamalus, simulated_plants
 
 START = [8, 4, 3, 5]
@@ -28,15 +29,12 @@ SETTINGS = {"seeds": 0.1}
 
 @pytest.fixture
 def answers(monkeypatch):
-    """What helpers answer. There are three cores, and both helpers are ready from the second task on."""
-    found, ask = [], processes._ask
+    """What helpers answer. There are three cores, and this process leaves all it can to the two helpers."""
+    found, ask, next_job = [], processes._ask, processes._next_job
 
-    class Ready(processes.Helpers):
-        def __enter__(self):
-            super().__enter__()
-            while self._idle.qsize() <= sum(process.poll() is None for process in self._processes):
-                time.sleep(0.01)
-            return self
+    def reluctantly(untaken):
+        is_helped = any("_feed" in thread.name for thread in threading.enumerate())
+        return None if is_helped else next_job(untaken)
 
     def overheard(process, question):
         answer = ask(process, question)
@@ -46,7 +44,7 @@ def answers(monkeypatch):
 
     monkeypatch.setenv("DEMOGRAPHY_CORES", "3")
     monkeypatch.setattr(cores, "SECONDS_WORTH_PROCESSES", 0)
-    monkeypatch.setattr(cores, "Helpers", Ready)
+    monkeypatch.setattr(processes, "_next_job", reluctantly)
     monkeypatch.setattr(processes, "_ask", overheard)
     before = set(psutil.Process().children())
     yield found
@@ -122,10 +120,54 @@ def test_a_build_runs_here_and_so_sees_what_the_user_has_changed(answers, monkey
 
 
 @pytest.mark.slow
+def test_a_cached_function_is_not_loaded_from_its_file(answers, tmp_path, monkeypatch):
+    text = "import functools\nHARVEST = 0\n@functools.cache\ndef survival(z):\n    return z - HARVEST"
+    (tmp_path / "own_rates.py").write_text(text, encoding="utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+    own = importlib.import_module("own_rates")
+    own.HARVEST = 3
+    assert list(cores.in_processes(own.survival, range(9), 9)) == list(range(-3, 6))
+
+
+@pytest.mark.slow
+def test_the_users_code_runs_only_in_the_calling_thread(answers):
+    threads = set()
+
+    def build(year):
+        threads.add(threading.current_thread())
+        return chthamalus.model()
+
+    class Own(Environment):
+        typical_model = chthamalus.model()
+
+        def years(self, chains, rng):
+            threads.add(threading.current_thread())
+            return dm.KernelSelection([self.typical_model]).years(chains, rng)
+
+    for source in (dm.ParameterSelection(build, dm.NormalParameters({"rain": 0}, {"rain": 1})), Own()):
+        dm.project(source, START, 1, 8_000, rng=1)
+    assert threads == {threading.main_thread()}
+
+
+@pytest.mark.slow
+def test_an_interrupted_bootstrap_leaves_no_helper_though_its_traceback_is_kept(answers, monkeypatch):
+    def growth_rates(*arguments):
+        if answers:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("demography.estimation.bootstrap._growth_rates", growth_rates)
+    before = set(psutil.Process().children())
+    with pytest.raises(KeyboardInterrupt) as kept:
+        resampled_ipm("auto")
+    assert kept.traceback
+    assert set(psutil.Process().children()) <= before
+
+
+@pytest.mark.slow
 def test_an_error_or_a_warning_in_a_helper_shows_here(answers):
     tasks = [os.getpid] * 4 + [partial(warnings.warn, "thin data")] * 4
     with pytest.warns(UserWarning, match="thin data") as caught:
-        assert len(set(cores.in_processes(operator.call, tasks, 8))) > 2
+        assert len(set(cores.in_processes(operator.call, tasks, 8)) - {None}) > 1
     assert len(caught) == 4
     with pytest.raises(ValueError, match="'many'"):
         list(cores.in_processes(int, ["1", "2", "many", "many"], 4))
@@ -136,12 +178,13 @@ def test_the_work_of_a_helper_that_is_killed_is_done_here(answers):
     before = set(psutil.Process().children())
 
     def tasks():
-        yield from range(5)
+        yield from range(150)
         for child in set(psutil.Process().children()) - before:
             child.kill()
-        yield from range(5, 20)
+        yield from range(150, 300)
 
-    assert list(cores.in_processes(operator.neg, tasks(), 20)) == list(range(0, -20, -1))
+    assert list(cores.in_processes(operator.neg, tasks(), 300)) == list(range(0, -300, -1))
+    assert 0 < len(answers) < 150
 
 
 @pytest.mark.parametrize("executable", ["python-that-is-gone", "qgis"])

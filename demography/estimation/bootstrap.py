@@ -7,7 +7,7 @@ are resampled too, the interval of λ is widened to at least Student's, from a j
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -70,11 +70,13 @@ class Bootstrap(Immutable, Result):
         among_years: Jackknife | None = None,
     ) -> None:
         faults, self.covers, self._among_years = list(faults), covers, among_years
-        drawn = batches(draw, count, checks.generator(rng), warn=faults.append)
-        if model.states.has_mesh:
-            found = [_growth_rates(batch, model.stages) for batch in drawn]
-        else:
-            found = list(in_threads(partial(_quantities, stages=model.stages), drawn, math.ceil(count / BATCH_SIZE)))
+        with closing(batches(draw, count, checks.generator(rng), warn=faults.append)) as drawn:
+            if model.states.has_mesh:
+                found = [_growth_rates(batch, model.stages) for batch in drawn]
+            else:
+                found = list(
+                    in_threads(partial(_quantities, stages=model.stages), drawn, math.ceil(count / BATCH_SIZE))
+                )
         self._samples = {name: np.concatenate([batch[name] for batch in found]) for name in found[0]}
         self.model, self.faults = model, tuple(faults)
         self.resamples = len(self._samples["growth_rate"])

@@ -1,7 +1,7 @@
 """The one loop behind every bootstrap. A study says how to draw itself again; this counts, fills in and reports."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -80,7 +80,7 @@ class Resampled(ABC):
 
 def batches(
     draw: Draw, count: int, rng: np.random.Generator, *, redraw: bool = False, warn: Callable[[str], None] = checks.warn
-) -> Iterator[Batch]:
+) -> Generator[Batch, None, None]:
     """Those of `count` resamples that give a model; with `redraw`, as many more as make up the count."""
     wanted, failures = count, list[Undefined]()
     with progress(count, "Resamples") as bar:

@@ -16,6 +16,7 @@ from demography.checks import Seed, Undefined
 from demography.cores import in_executor, in_processes, in_threads
 from demography.environments.base import Environment
 from demography.models.matrix import MatrixModel
+from demography.processes import is_portable
 from demography.progress import progress
 from demography.viability.demographic import DemographicNoise
 from demography.viability.engine import IN_YEARS, Block, Plan, run_block
@@ -164,8 +165,10 @@ def run_plans(plans: Sequence[Plan], executor: Any, bar: Any) -> Generator[Proje
     tasks = [(plan, number) for plan in plans for number in range(plan.blocks)]
     if executor is not None:
         blocks = in_executor(_run, tasks, executor)
+    elif len(tasks) > 1 and plans[0].suits_threads and is_portable(plans[0]):  # a user's class may not be thread-safe
+        blocks = in_threads(_run, tasks, len(tasks))
     else:
-        blocks = (in_threads if plans[0].suits_threads else in_processes)(_run, tasks, len(tasks))
+        blocks = in_processes(_run, tasks, len(tasks))
     with closing(blocks):
         for plan in plans:
             yield _gathered(plan, islice(blocks, plan.blocks), bar)

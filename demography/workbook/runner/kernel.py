@@ -8,6 +8,7 @@ import contextlib
 import gc
 import json
 import os
+import re
 import shutil
 import sys
 import threading
@@ -20,7 +21,9 @@ import psutil
 # Files in the run's scratch folder.
 SOURCE, CONNECTION, LOG = "source.ipynb", "kernel.json", "kernel.log"
 # Importing these shows nothing, so it makes no difference to a notebook if that was done before its first cell.
-_SILENT = {"demography", "matplotlib", "numpy", "pandas", "scipy", *sys.stdlib_module_names} - {"this"}
+_SILENT = re.compile(r"demography(\.\w+)*|matplotlib(\.pyplot)?|numpy|pandas")
+# These may show a warning, and so are left to the cell. They do not change how the others are imported.
+_HARMLESS = {"matplotlib", "numpy", "pandas", "scipy", *sys.stdlib_module_names}
 
 
 def kill_family(pid: int) -> None:
@@ -44,7 +47,7 @@ def _follow(runner: int, scratch: str) -> None:
 
 
 def opening_imports(notebook: dict[str, Any]) -> list[str]:
-    """The statements with which a notebook starts, for as long as they only import silent libraries."""
+    """Of the imports with which a notebook starts, those of the silent libraries."""
     code = ("".join(cell["source"]) for cell in notebook["cells"] if cell["cell_type"] == "code")
     imports = []
     for statement in ast.parse(next(code, "")).body:
@@ -54,9 +57,10 @@ def opening_imports(notebook: dict[str, Any]) -> list[str]:
             modules = [statement.module or ""]
         else:
             break
-        if any(module.partition(".")[0] not in _SILENT for module in modules):
+        if all(map(_SILENT.fullmatch, modules)):
+            imports.append(ast.unparse(statement))
+        elif any(module.partition(".")[0] not in _HARMLESS for module in modules):
             break
-        imports.append(ast.unparse(statement))
     return imports
 
 
