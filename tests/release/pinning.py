@@ -18,7 +18,10 @@ import pandas as pd
 
 import demography as dm
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/cases.py"))
+RELEASES = sorted(
+    (path.parent for path in Path(__file__).parent.glob("*/cases.py")),
+    key=lambda release: [int(number) for number in release.name.split(".")],
+)
 # Where a new default corrects a result, the parameter that keeps the released method.
 AS_RELEASED = {("0.1.0", "09_your_ipm"): {"curves": "linear"}}
 LONGEST_ARRAY_KEPT = 16
@@ -28,6 +31,10 @@ ROUNDING = 1e-12
 
 def read(path):
     return json.loads(path.read_text(encoding="utf-8"))
+
+
+def before(release):
+    return RELEASES[: RELEASES.index(release)]
 
 
 @cache
@@ -81,7 +88,7 @@ def run_bundled(release, name, folder):
 
 def _run_notebook(notebook, parameters, folder):
     """What `demography run` saves for a path or a bundled name, less the versions and the ledger's wording."""
-    options = [word for name, value in parameters.items() for word in ("-p", name, value)]
+    options = [word for pair in parameters.items() for word in (pair if pair[0] == "-f" else ("-p", *pair))]
     command(folder, "run", notebook, *options)
     saved = read(folder / "reports" / Path(notebook).stem / "results.json")
     computed = {}

@@ -1,13 +1,15 @@
 """Record a release, so that the tests beside this file hold every later version to it.
 
-1. Make a folder named by the version, with copies of the newest one's cases.py, runs.py, `data` and `study`. Add what
-   the release adds. Cases that an earlier release has recorded need not be repeated.
+1. Make a folder named by the version, with copies of the newest one's cases.py, runs.py, `data` and `study`. Keep only
+   what the release adds. Names and commands are found without a list, and left out if an earlier release has them.
 2. In a checkout of the release, run `python tests/release/record.py`. It writes into the folder named by the version
    of the `demography` that it imports. To record only some parts, name them: results, names, notebooks, stored.
 
 Never record again from later code. If a released result was wrong, change that value alone, and say why in the commit.
 """
 
+import ast
+import inspect
 import json
 import sys
 import tempfile
@@ -18,15 +20,21 @@ import interface
 import pinning
 
 import demography as dm
-import demography.display
 
 RELEASE = Path(__file__).parent / dm.__version__
+NOTEBOOKS = Path(dm.__file__).parents[1] / "notebooks"
 
 
 def write(name, entries):
     """One entry to a line, which keeps the files small and their diffs readable."""
     lines = [f"{json.dumps(key)}: {json.dumps(value, ensure_ascii=False)}" for key, value in entries.items()]
     (RELEASE / name).write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8", newline="\n")
+
+
+def write_new(name, entries):
+    """Without the entries that an earlier release has, just as they are."""
+    earlier = [pinning.read(release / name) for release in pinning.before(RELEASE)]
+    write(name, {key: value for key, value in entries.items() if all(old.get(key) != value for old in earlier)})
 
 
 def record_results():
@@ -36,21 +44,39 @@ def record_results():
 
 def record_names():
     cases = pinning.program(RELEASE, "cases")
-    paths = [f"{module.__name__}:{name}" for module in (dm, demography.display) for name in module.__all__]
+    paths = [f"{module}:{name}" for module in interface.PUBLIC for name in interface.find(f"{module}:__all__")]
     paths += [f"demography.examples.{module}:{name}" for module, names in cases.EXAMPLES.items() for name in names]
-    paths += ["demography.workbook:Report"]
-    # RateNoise(...) only ever raised, and a warning takes what any exception takes.
-    unsigned = ("demography:RateNoise", "demography:DemographyWarning")
+    paths += sorted({path for notebook in NOTEBOOKS.glob("*.ipynb") for path in imported(notebook)})
+    # RateNoise(...) only ever raised, and a warning or an error takes what any exception takes.
+    unsigned = ("demography:RateNoise", "demography:DemographyWarning", "demography:Undefined")
     names = {path: "anything" if path in unsigned else interface.describe(interface.find(path)) for path in paths}
-    write("names.json", names)
-    write("attributes.json", {name: attributes(builder()) for name, builder in cases.OBJECTS.items()})
+    write_new("names.json", names)
+    objects = cases.OBJECTS.items()
+    write("attributes.json", {name: attributes(builder(), cases.ATTRIBUTES[name]) for name, builder in objects})
     commands = interface.help_of()["commands"]
-    write("commands.json", {"": interface.help_of()} | {name: interface.help_of(name) for name in commands})
+    write_new("commands.json", {"": interface.help_of()} | {name: interface.help_of(name) for name in commands})
 
 
-def attributes(instance):
+def imported(notebook):
+    """The paths of what a notebook imports from the package. Of a module, that is the names that it uses."""
+    cells = ["".join(cell["source"]) for cell in pinning.read(notebook)["cells"] if cell["cell_type"] == "code"]
+    nodes = list(ast.walk(ast.parse("\n".join(cells))))
+    uses = [(ast.unparse(node.value), node.attr) for node in nodes if isinstance(node, ast.Attribute)]
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "demography":
+            for alias in node.names:
+                value = getattr(__import__(node.module, fromlist=[alias.name]), alias.name)
+                if inspect.ismodule(value):
+                    yield from (
+                        f"{value.__name__}:{name}" for owner, name in uses if owner == (alias.asname or alias.name)
+                    )
+                else:
+                    yield f"{node.module}:{alias.name}"
+
+
+def attributes(instance, names):
     described = {}
-    for name in pinning.public_names(instance):
+    for name in names:
         try:
             described[name] = interface.describe(getattr(instance, name))
         except ValueError:  # not defined for this instance, though it is for others
@@ -63,7 +89,7 @@ def record_notebooks():
     runs = pinning.program(RELEASE, "runs")
     (RELEASE / "notebooks").mkdir(exist_ok=True)
     for name in runs.NOTEBOOKS:
-        source = Path(dm.__file__).parents[1] / "notebooks" / f"{name}.ipynb"
+        source = NOTEBOOKS / f"{name}.ipynb"
         (RELEASE / "notebooks" / f"{name}.ipynb.json").write_bytes(source.read_bytes())
     write("notebooks.json", {name: in_new_folder(pinning.run_released, name) for name in runs.NOTEBOOKS})
     write("changed.json", {name: in_new_folder(pinning.run_bundled, name) for name in runs.CHANGED})
@@ -71,7 +97,10 @@ def record_notebooks():
 
 def in_new_folder(run, name):
     with tempfile.TemporaryDirectory() as folder:
-        return run(RELEASE, name, Path(folder))
+        saved = run(RELEASE, name, Path(folder))
+    # Any mapping matches an empty one, so these must stay, but may be reworded.
+    saved["results"] |= {key: {} for key in pinning.program(RELEASE, "runs").WORDED if key in saved["results"]}
+    return saved
 
 
 def record_stored():

@@ -17,7 +17,7 @@ def entries(file):
 def test_name_takes_its_released_arguments(release, path, recorded):
     module, _, name = path.partition(":")
     assert interface.broken_uses(recorded, interface.find(path)) == []
-    if ".examples." not in module:
+    if module in interface.PUBLIC:
         assert name in interface.find(f"{module}:__all__")
 
 

@@ -54,6 +54,8 @@ def links(page):
 def results(folder):
     saved = pinning.read(folder / "results.json")
     del saved["versions"]
+    for check in saved.get("checks", []):
+        del check["message"]  # may be reworded
     return saved
 
 
@@ -110,3 +112,17 @@ def test_a_reports_notebook_runs_again_with_the_parameters_that_it_had(study):
     study.do("run", study.report / "notebook.ipynb", "--out", "again")
     recorded = as_corrected(results(study.report))
     assert pinning.differences(recorded, results(study.folder / "again" / "notebook"), TOLERANCE) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("study", pinning.RELEASES[1:], ids=lambda release: release.name, indirect=True)
+def test_a_reports_study_file_gives_the_same_report_from_another_folder(study):
+    """The first release saved no study file."""
+    elsewhere = study.folder / "elsewhere"
+    elsewhere.mkdir()
+    pinning.command(elsewhere, "run", f"../{study.commands.STUDY}.ipynb", "-f", study.report / "parameters.yml")
+    recorded, found = results(study.report), results(elsewhere / "reports" / study.commands.STUDY)
+    # From there the data have another path, so they are known by their digest.
+    assert list(found.pop("inputs").values()) == list(recorded.pop("inputs").values())
+    del recorded["parameters"]["data"]
+    assert pinning.differences(recorded, found, TOLERANCE) == []
