@@ -74,9 +74,8 @@ class Bootstrap(Immutable, Result):
             if model.states.has_mesh:
                 found = [_growth_rates(batch, model.stages) for batch in drawn]
             else:
-                found = list(
-                    in_threads(partial(_quantities, stages=model.stages), drawn, math.ceil(count / BATCH_SIZE))
-                )
+                measure = partial(_quantities, stages=model.stages)
+                found = list(in_threads(measure, drawn, math.ceil(count / BATCH_SIZE)))
         self._samples = {name: np.concatenate([batch[name] for batch in found]) for name in found[0]}
         self.model, self.faults = model, tuple(faults)
         self.resamples = len(self._samples["growth_rate"])
