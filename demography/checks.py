@@ -91,7 +91,7 @@ def suggest(value: object, options: Iterable[object]) -> str:
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
     """One of the named options."""
-    options = options if isinstance(options, (tuple, dict)) else list(options)
+    options = list(options)
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} is {value!r}, which is not known. {suggest(value, options)}")
     return value

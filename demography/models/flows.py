@@ -63,7 +63,7 @@ class FlowAtNodes(NamedTuple):
 
 def checked_flows(part: str, flows: Any, states: States) -> tuple[Flow, ...]:
     """The flows of "survival" or "fecundity", if each joins two of the `states` and has the size that it needs."""
-    if not isinstance(flows, (list, tuple)) or not all(isinstance(flow, Flow) for flow in flows):
+    if not isinstance(flows, list | tuple) or not all(isinstance(flow, Flow) for flow in flows):
         raise ValueError(f'{part} is not a list of flows. Give one, such as [Flow("seed", "seed", 0.4)].')
     for flow in flows:
         source = states.blocks[checks.choice(f"The source of a {part} flow", flow.source, states.blocks)]

@@ -72,7 +72,7 @@ class GeneralIPM(MatrixModel):
         if idle:
             raise ValueError(f"No flow enters or leaves the state {idle[0]!r}. Add its flows, or leave it out.")
         self._arguments = {"states": dict(states), **flows, "eviction": eviction, "covariates": context.values}
-        self._build(context, eviction, warn)
+        self._build(context, warn)
 
     def flows(self) -> list[tuple[str, Flow]]:
         """Each flow after the name of its part, in the order of `flows_at_nodes`."""
@@ -84,13 +84,13 @@ class GeneralIPM(MatrixModel):
         name = f"{part} {flow.source!r} → {flow.target!r}"
         return name, f"the size in {name}"
 
-    def _build(self, covariates: Covariates, eviction: str, warn: bool) -> None:
-        self.eviction = checks.choice("eviction", eviction, EVICTIONS)
+    def _build(self, covariates: Covariates, warn: bool) -> None:
+        self.eviction = checks.choice("eviction", self.arguments()["eviction"], EVICTIONS)
         warn, drafts = checks.flag("warn", warn), []
         for part, flow in self.flows():
             name, size_name = self._names(part, flow)
             rates = flow_rates(name, flow, self.states, covariates, chance=part == "survival")
-            arrival = flow_sizes(size_name, flow, self.states, eviction, covariates)
+            arrival = flow_sizes(size_name, flow, self.states, self.eviction, covariates)
             drafts.append(DraftFlow(part, flow.source, flow.target, isinstance(flow.size, str), name, rates, arrival))
         covariates.check_used()
         if len(drafts) > 1 and drafts[1].part == "survival":
@@ -335,7 +335,7 @@ class IPM(GeneralIPM):
             check_function(name, density)
         functions = {"survival": survival, "growth": growth, "fecundity": fecundity, "offspring": offspring}
         self._arguments = {**functions, "mesh": mesh, "eviction": eviction, "covariates": context.values}
-        self._build(context, eviction, warn)
+        self._build(context, warn)
 
     @property
     def mesh(self) -> Mesh:

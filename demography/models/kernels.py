@@ -35,7 +35,7 @@ class Kernels:
     @property
     def missed(self) -> Array:
         """For each year, the largest share of one size's individuals that the nodes miss or count twice."""
-        return np.max([np.zeros(self.count), *(block.missed for block in self.blocks)], axis=0)
+        return np.max([block.missed for block in self.blocks], axis=0)
 
     def stacks(self) -> tuple[Array, ...]:
         """Survival and fecundity, each with shape (years, states, states)."""

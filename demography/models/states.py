@@ -138,8 +138,6 @@ class States(Immutable):
         return frame({name: matrix[to, origin] for name, matrix in columns.items()}, moves)
 
     def __eq__(self, other: object) -> bool:
-        if self is other:
-            return True
         return isinstance(other, States) and list(self.blocks.items()) == list(other.blocks.items())
 
     def __hash__(self) -> int:

@@ -73,7 +73,7 @@ def _parameters(function: Callable[..., Any]) -> tuple[tuple[str, ...], bool]:
 
 
 def check_function(name: str, function: object) -> None:
-    if not callable(function) and (isinstance(function, bool) or not isinstance(function, (float, numbers.Real))):
+    if not callable(function) and (isinstance(function, bool) or not isinstance(function, numbers.Real)):
         raise ValueError(f"{name} is of type {type(function).__name__}. Give a function of size, or one number.")
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from demography import checks
 from demography.checks import Seed, Undefined
-from demography.cores import in_executor, in_processes, in_threads
+from demography.cores import free_cores, in_executor, in_processes, in_threads
 from demography.environments.base import Environment
 from demography.models.matrix import MatrixModel
 from demography.processes import is_portable
@@ -165,7 +165,8 @@ def run_plans(plans: Sequence[Plan], executor: Any, bar: Any) -> Generator[Proje
     tasks = [(plan, number) for plan in plans for number in range(plan.blocks)]
     if executor is not None:
         blocks = in_executor(_run, tasks, executor)
-    elif len(tasks) > 1 and plans[0].suits_threads and is_portable(plans[0]):  # a user's class may not be thread-safe
+    # A user's own class may not be safe in threads. Finding that out copies the plan, so it is asked last.
+    elif min(free_cores(), len(tasks)) > 1 and plans[0].suits_threads and is_portable(plans[0]):
         blocks = in_threads(_run, tasks, len(tasks))
     else:
         blocks = in_processes(_run, tasks, len(tasks))

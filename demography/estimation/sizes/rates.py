@@ -192,8 +192,7 @@ def normal_years(yearly: Mapping[str, VitalRates], mesh: Mesh, eviction: str = "
 
     if not varies.any():  # luck explains all the differences
         return ParameterSelection(build, dict(zip(names, table.T, strict=True)))
-    shared = {name: value for name, value, free in zip(names, table[0], varies, strict=True) if not free}
-    means = {name: mean for name, mean in zip(names, table.mean(axis=0), strict=True) if name not in shared}
+    means = {name: mean for name, mean, free in zip(names, table.mean(axis=0), varies, strict=True) if free}
     # Dividing by n gives these years the same spread as when they are resampled whole.
     covariance = np.atleast_2d(np.cov(table[:, varies], rowvar=False, ddof=0))
     if first.curves:

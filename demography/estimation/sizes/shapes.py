@@ -61,12 +61,12 @@ class Shape:
         return grid + (grid[1] - grid[0]) / 2, np.cumsum(masses, axis=1) / masses.sum(axis=1, keepdims=True)
 
     def cdf(self, residual: Array, size: Array) -> Array:
-        # Sizes go first, since `interp` is quickest where each point lies near the last.
-        (edges, passed), total = self._cumulative, np.zeros(residual.T.shape)
+        edges, passed = self._cumulative
+        total = np.zeros(np.broadcast_shapes(residual.shape, size.shape))
         for share, table in zip(self.shares(size), passed, strict=True):
             used = share > 0
-            total[used] += (share[used] * np.interp(residual.T[used], edges, table, left=0).T).T
-        return total.T
+            total[..., used] += share[used] * np.interp(residual[..., used], edges, table, left=0)
+        return total
 
     def score(self) -> float:
         """-2 times the log likelihood of each residual under the shape of all the others."""
