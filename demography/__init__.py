@@ -9,7 +9,6 @@ from demography.analysis.small_noise import small_noise
 from demography.analysis.stochastic_growth import stochastic_growth, yearly_growth
 from demography.analysis.stochastic_sensitivity import stochastic_sensitivity
 from demography.analysis.transients import transients
-from demography.checks import DemographyWarning, Undefined
 from demography.environments.catastrophes import Catastrophes
 from demography.environments.kernel_selection import KernelSelection
 from demography.environments.parameter_distributions import NormalParameters, ParameterTable
@@ -21,6 +20,7 @@ from demography.estimation.ranges import growth_rate_range
 from demography.estimation.sizes.fit import SizeFit
 from demography.estimation.sizes.rates import normal_years
 from demography.estimation.years import interval_from_years
+from demography.findings import Check, DemographyWarning, Undefined
 from demography.io.births import split_births
 from demography.io.counts import read_counts
 from demography.io.databases.compadre import read_compadre
@@ -38,7 +38,6 @@ from demography.models.refinement import refine
 from demography.models.seasonal import SeasonalModel
 from demography.models.sizes import NormalSize, SizeMixture, UniformSize
 from demography.models.unstructured import UnstructuredModel
-from demography.results import Check
 from demography.viability.counts import fit_counts
 from demography.viability.demographic import DemographicNoise
 from demography.viability.density import Ceiling, DensityDependence

@@ -5,15 +5,15 @@ import inspect
 import math
 import numbers
 import sys
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from pathlib import Path
-from types import FrameType
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from demography import findings
+from demography.findings import Refusal
 
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
@@ -24,27 +24,15 @@ ROUNDING = 1e-9
 NOISE = 1e-14
 
 
-class DemographyWarning(UserWarning):
-    """The result stands, but something about it needs the user's attention."""
-
-    # The same for warnings that differ only in their numbers, so that one can stand for thousands.
-    kind: object = None
-
-
-class Undefined(ValueError):
-    """The input is sound, but for it this quantity does not exist or is out of reach. A report leaves it out."""
-
-
 def warn(message: str, kind: object = None) -> None:
-    """Issue a `DemographyWarning` that points at the user's line, not at ours. Its `kind` is the caller's line."""
-    warning, caller = DemographyWarning(message), sys._getframe(1)
-    warning.kind = kind or (caller.f_code.co_filename, caller.f_lineno)
-    package = str(Path(__file__).parent)
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame and (frame.f_code.co_filename.startswith(package) or frame.f_globals.get("__name__") == "functools"):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(warning, stacklevel=level)
+    """Issue a warning that is named for the caller's line. New code calls `findings.warn`."""
+    caller = sys._getframe(1)
+    findings.warn(str(kind or (caller.f_code.co_filename, caller.f_lineno)), message)
+
+
+def _refusal(fault: str, name: str, text: str) -> Refusal:
+    """The refusal of an argument. A `name` that is one word is the parameter to correct."""
+    return Refusal(fault, text, parameters=[name] if name.isidentifier() else [])
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False) -> float:
@@ -54,7 +42,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise ValueError(f"{name} is {value!r}, which is not a finite number. Give a number.")
+        raise _refusal("not a number", name, f"{name} is {value!r}, which is not a finite number. Give a number.")
     result = float(value)
     if not strict and low - NOISE < result < high + NOISE:
         return float(min(max(result, low), high))
@@ -63,21 +51,25 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
         limits = [
             f"{word} {limit:,.12g}" for word, limit in zip(words, (low, high), strict=True) if math.isfinite(limit)
         ]
-        raise ValueError(f"{name} is {result:,.12g}, which is out of range. Give a value {' and '.join(limits)}.")
+        raise _refusal(
+            "out of range",
+            name,
+            f"{name} is {result:,.12g}, which is out of range. Give a value {' and '.join(limits)}.",
+        )
     return result
 
 
 def whole_number(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
     """An integer from `low` to `high`. 1e4 counts as one."""
     if not number(name, value, low, high).is_integer():
-        raise ValueError(f"{name} is {value}, which is not a whole number. Round it.")
+        raise _refusal("not a whole number", name, f"{name} is {value}, which is not a whole number. Round it.")
     return int(value)
 
 
 def flag(name: str, value: Any) -> bool:
     """True or False, and nothing that is merely truthy, such as the text "false"."""
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} is {value!r}. Give True or False.")
+        raise _refusal("not true or false", name, f"{name} is {value!r}. Give True or False.")
     return bool(value)
 
 
@@ -93,7 +85,7 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     """One of the named options."""
     options = list(options)
     if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name} is {value!r}, which is not known. {suggest(value, options)}")
+        raise _refusal("unknown choice", name, f"{name} is {value!r}, which is not known. {suggest(value, options)}")
     return value
 
 
@@ -102,26 +94,32 @@ def labels(name: str, values: Iterable[object] | None, count: int) -> tuple[str,
     if values is None:
         return tuple(str(index + 1) for index in range(count))
     if isinstance(values, str) or not isinstance(values, Iterable):
-        raise ValueError(f"{name} is {values!r}. Give a list of {count} names.")
+        raise _refusal("not a list", name, f"{name} is {values!r}. Give a list of {count} names.")
     result = tuple(str(value) for value in values)
     if len(result) != count:
-        raise ValueError(f"{name} has {len(result)} names, but {count} are needed. Give one name for each.")
+        raise _refusal(
+            "wrong number of names",
+            name,
+            f"{name} has {len(result)} names, but {count} are needed. Give one name for each.",
+        )
     if len(set(result)) < count:
         text, times = Counter(result).most_common(1)[0]
-        raise ValueError(f"{name} has {text!r} {times} times. Give each a name of its own.")
+        raise _refusal("repeated name", name, f"{name} has {text!r} {times} times. Give each a name of its own.")
     return result
 
 
 def array(name: str, values: Any) -> Array:
     """A new float array holding `values`."""
     if np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked entries. Fill them in.")
+        raise _refusal("masked entries", name, f"{name} has masked entries. Fill them in.")
     try:
         if np.iscomplexobj(values):
             raise TypeError("it has complex numbers")
         return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} is not an array of numbers ({error}). Give numbers, in rows of one length.") from None
+        raise _refusal(
+            "not an array", name, f"{name} is not an array of numbers ({error}). Give numbers, in rows of one length."
+        ) from None
 
 
 def lowest(values: Array) -> float:

@@ -1,25 +1,12 @@
-"""What analyses return: results that show, tabulate and plot themselves, and checks of a model against its data."""
+"""What analyses return: results that show, tabulate and plot themselves."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from demography.markup import Summarised
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class Check(NamedTuple):
-    """One test of a model against its data or its mesh. Where it has not `passed`, the `message` gives the remedy."""
-
-    name: str
-    passed: bool
-    message: str
-
-
-def failures(checks: Iterable[Check]) -> list[str]:
-    return [f"Check failed: {check.name}. {check.message}" for check in checks if not check.passed]
 
 
 class Result(Summarised, ABC):

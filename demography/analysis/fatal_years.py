@@ -5,8 +5,9 @@ from functools import reduce
 
 import numpy as np
 
-from demography.checks import Array, Undefined
+from demography.checks import Array
 from demography.environments.base import FiniteEnvironment
+from demography.findings import Undefined
 from demography.models.spectrum import Spectrum
 
 MOST_SEARCHED = 50_000

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from demography import checks, matching
-from demography.checks import ROUNDING, Array, Undefined
+from demography.checks import ROUNDING, Array
+from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
 from demography.models.rate_choices import one_model
 from demography.models.spectrum import reachable

@@ -11,9 +11,10 @@ import numpy as np
 
 from demography import checks
 from demography.analysis.fatal_years import fatal_sequence
-from demography.checks import Array, Immutable, Undefined, locked
+from demography.checks import Array, Immutable, locked
 from demography.environments.base import Environment, FiniteEnvironment
 from demography.environments.kernel_selection import as_environment
+from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
 from demography.results import Result, frame
 

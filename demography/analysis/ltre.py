@@ -17,9 +17,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from demography import checks
-from demography.checks import Array, Immutable, Undefined, locked
+from demography.checks import Array, Immutable, locked
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import KernelSelection
+from demography.findings import Undefined
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
 from demography.models.rate_choices import one_model

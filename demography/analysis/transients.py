@@ -16,7 +16,8 @@ import numpy as np
 
 from demography import checks
 from demography.analysis.life_course import starting_shares
-from demography.checks import Array, Immutable, Undefined, locked
+from demography.checks import Array, Immutable, locked
+from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
 from demography.models.rate_choices import one_model
 from demography.results import Result, frame

@@ -11,8 +11,8 @@ from typing import Any
 
 import ipywidgets
 
-from demography.checks import DemographyWarning
 from demography.display.style import png, styled_figure
+from demography.findings import DemographyWarning
 from demography.markup import NOT_MATH
 
 _LABELLED = {"style": {"description_width": "15em"}, "layout": {"width": "38em"}}

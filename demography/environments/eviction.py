@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from demography.checks import DemographyWarning, Undefined
+from demography.findings import DemographyWarning, Undefined
 from demography.models.ipm import GeneralIPM
 from demography.models.matrix import MatrixModel
 from demography.models.vital_rates import in_bulk

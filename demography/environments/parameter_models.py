@@ -13,6 +13,7 @@ from demography import checks
 from demography.checks import NOISE, ROUNDING, Array
 from demography.environments.parameter_distributions import JointParameters
 from demography.environments.year import Stacks, multiply
+from demography.findings import DemographyWarning
 from demography.models.ipm import GeneralIPM
 from demography.models.kernels import Kernels, are_alike
 from demography.models.matrix import MatrixModel
@@ -81,10 +82,11 @@ class ParameterModels:
         """A model for each row. Each kind of warning is passed on once, not for thousands of years."""
         with _ONE_AT_A_TIME:
             with warnings.catch_warnings(record=True) as caught, in_bulk(bulk):
-                warnings.simplefilter("always", checks.DemographyWarning)
+                warnings.simplefilter("always", DemographyWarning)
                 models = [self._model(row) for row in rows]
             for warning in caught:
-                kind = getattr(warning.message, "kind", None) or (warning.category, warning.filename, warning.lineno)
+                finding = getattr(warning.message, "finding", None)
+                kind = finding.name if finding else (warning.category, warning.filename, warning.lineno)
                 if kind not in self._warned_from:
                     self._warned_from.add(kind)
                     checks.warn(f"In some years (only the first is reported): {warning.message}")

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks
-from demography.checks import Array, Immutable, Seed, Undefined, locked
+from demography.checks import Array, Immutable, Seed, locked
 from demography.cores import in_threads
 from demography.environments.kernel_selection import KernelSelection
 from demography.estimation.resampling import (
@@ -28,9 +28,10 @@ from demography.estimation.resampling import (
     batches,
     in_batches,
 )
+from demography.findings import Check, Undefined
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import Spectrum
-from demography.results import Check, Result, frame
+from demography.results import Result, frame
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks, matching
-from demography.checks import Array, Immutable, Undefined, locked
+from demography.checks import Array, Immutable, locked
 from demography.estimation.recruits import (
     Anonymous,
     Histories,
@@ -20,6 +20,7 @@ from demography.estimation.recruits import (
     totals_by,
 )
 from demography.estimation.resampling import Batch, Resampled, in_batches
+from demography.findings import Undefined
 from demography.models import matrix_input
 from demography.models.life_cycle import TIMINGS
 from demography.models.matrix import MatrixModel

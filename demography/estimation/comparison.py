@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from demography.checks import Undefined
 from demography.estimation.groups import Population, merged
-from demography.results import Check, Result, frame
+from demography.findings import Check, Undefined
+from demography.results import Result, frame
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 from demography import checks
-from demography.results import Check
+from demography.findings import Check
 
 Population = TypeVar("Population")
 

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from demography import checks, matching
-from demography.checks import Array, Undefined
+from demography.checks import Array
+from demography.findings import Undefined
 from demography.models.life_cycle import TIMINGS
 
 

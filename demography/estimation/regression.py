@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from demography.checks import Array, Undefined
+from demography.checks import Array
+from demography.findings import Undefined
 
 if TYPE_CHECKING:
     import pandas as pd

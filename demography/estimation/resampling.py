@@ -7,7 +7,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from demography import checks
-from demography.checks import Array, Seed, Undefined
+from demography.checks import Array, Seed
+from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
 

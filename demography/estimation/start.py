@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from demography import checks, matching
-from demography.checks import Undefined
+from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
 
 BREEDERS = 100

@@ -13,8 +13,8 @@ import numpy as np
 from demography.analysis.simulation.mixing import positive_vectors
 from demography.analysis.simulation.monte_carlo import standard_error
 from demography.analysis.stochastic_growth import StochasticGrowth
-from demography.checks import Undefined
 from demography.environments.kernel_selection import mean_model, named_models
+from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
 
 

@@ -10,6 +10,7 @@ from demography.checks import Array
 from demography.estimation.census import Census
 from demography.estimation.groups import merged
 from demography.estimation.transitions import Outcome, Transitions
+from demography.findings import Check
 from demography.io import reproduction
 from demography.io.anonymous import given_recruits, sharing_by_stage
 from demography.io.block import check_count
@@ -25,7 +26,6 @@ from demography.io.stages import read_stages, stage_table
 from demography.io.study import Individuals, Study
 from demography.io.transitions import accounts_of
 from demography.models.matrix import MatrixModel
-from demography.results import Check
 
 FEWEST_IN_A_YEAR = 10  # in each stage
 

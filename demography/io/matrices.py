@@ -8,6 +8,7 @@ from typing import Any
 
 from demography import checks
 from demography.estimation.groups import merged
+from demography.findings import failures
 from demography.io.assembly import Assembled, assemble, sheet_name
 from demography.io.block import Block, NotAMatrix
 from demography.io.columns import Columns, headings_shown
@@ -22,7 +23,6 @@ from demography.io.sheet import Notes, Unreadable, as_names, key, listed
 from demography.io.stages import censuses_on
 from demography.io.study import Study
 from demography.models.matrix import MatrixModel
-from demography.results import failures
 
 _FOR_RECORDS = (
     *("offspring_column", "recruit_stage", "recruits_per_offspring", "recruitment", "dead", "contradictions"),

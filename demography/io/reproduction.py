@@ -8,6 +8,7 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.estimation.transitions import Outcome, Transitions
+from demography.findings import Check
 from demography.io import vocabulary as words
 from demography.io.census_checks import UNLIKELY
 from demography.io.columns import Role, thing_counted
@@ -16,7 +17,6 @@ from demography.io.files import natural_order
 from demography.io.options import Options
 from demography.io.sheet import Notes, Unreadable, counted, key, listed
 from demography.io.stacked import YEAR_MARK, in_any_year
-from demography.results import Check
 
 OFFSPRING = Role("offspring", words.OFFSPRING, thing_counted, ranked=False)
 EFFORT = Role(

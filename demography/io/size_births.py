@@ -5,9 +5,9 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.estimation.transitions import DORMANT, Outcome, Transitions
+from demography.findings import Check
 from demography.io.field_table import FieldTable, numbered
 from demography.io.sheet import Unreadable
-from demography.results import Check
 
 
 class Births:

@@ -13,6 +13,7 @@ from demography.estimation.groups import merged
 from demography.estimation.regression import fit_line
 from demography.estimation.sizes.records import SizeRecords, as_size_records
 from demography.estimation.transitions import DORMANT, Outcome, Transitions
+from demography.findings import failures
 from demography.io.columns import Role, headings_shown, without_units
 from demography.io.field_table import FieldTable, numbered
 from demography.io.files import Source
@@ -24,7 +25,6 @@ from demography.io.size_births import Births
 from demography.io.stacked import YEAR_MARK
 from demography.io.transitions import accounts_of, read_transitions
 from demography.io.vocabulary import DEAD
-from demography.results import failures
 
 # The headings under which each column is found unasked, without case, spaces or punctuation.
 HEADINGS = {

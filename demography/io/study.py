@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from demography import checks
-from demography.checks import Array, Undefined
+from demography.checks import Array
 from demography.environments.kernel_selection import KernelSelection, mean_model
 from demography.estimation.census import Census
 from demography.estimation.groups import chosen
 from demography.estimation.start import Start, starting_point
 from demography.estimation.transitions import Accounts, Transitions
 from demography.estimation.yearly_samples import effective_sizes
+from demography.findings import Check, Undefined, failures
 from demography.io.births import other_readings, split_births
 from demography.io.by_name import chances_by_name, numbers_by_name
 from demography.io.options import Options
 from demography.io.sheet import Notes, Unreadable, counted
 from demography.models.matrix import MatrixModel
-from demography.results import Check, Result, failures, frame
+from demography.results import Result, frame
 
 if TYPE_CHECKING:
     import pandas as pd

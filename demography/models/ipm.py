@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from demography import checks
-from demography.checks import ROUNDING, Array, Undefined, locked
+from demography.checks import ROUNDING, Array, locked
+from demography.findings import Undefined
 from demography.markup import format_value
 from demography.models.flows import DraftFlow, Flow, FlowAtNodes, checked_flows, flow_rates, flow_sizes
 from demography.models.kernels import Kernels

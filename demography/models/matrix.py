@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks, matching
-from demography.checks import ROUNDING, Array, Immutable, Undefined, locked
+from demography.checks import ROUNDING, Array, Immutable, locked
+from demography.findings import Undefined
 from demography.models.matrix_input import checked_parts, square, stage_names
 from demography.models.mesh import Mesh
 from demography.models.spectrum import ITERATIVE_SIZE, Spectrum, generation_root, reachable

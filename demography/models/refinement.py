@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from demography import checks
-from demography.checks import Array, Undefined, locked
+from demography.checks import Array, locked
+from demography.findings import Undefined
 from demography.markup import format_value
 from demography.models.ipm import GeneralIPM
 from demography.models.mesh import MOST_NODES, Mesh

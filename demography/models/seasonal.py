@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks, matching
-from demography.checks import Array, Undefined, locked
+from demography.checks import Array, locked
+from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
 from demography.models.matrix_input import checked_entries
 from demography.models.states import States

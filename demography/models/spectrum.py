@@ -13,7 +13,8 @@ from functools import cached_property
 
 import numpy as np
 
-from demography.checks import ROUNDING, Array, Undefined
+from demography.checks import ROUNDING, Array
+from demography.findings import Undefined
 
 # Above this many classes, Arnoldi iteration beats a full eigendecomposition.
 ITERATIVE_SIZE = 60

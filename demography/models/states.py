@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks, matching
-from demography.checks import Array, Immutable, Undefined, locked
+from demography.checks import Array, Immutable, locked
+from demography.findings import Undefined
 from demography.models.mesh import MOST_NODES, Mesh
 from demography.results import frame
 

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks
-from demography.checks import Array, Immutable, Undefined, locked
+from demography.checks import Array, Immutable, locked
+from demography.findings import Undefined
 from demography.markup import Summarised
 
 FORMS = ("exponential", "ricker", "beverton_holt", "ceiling")

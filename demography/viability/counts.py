@@ -12,7 +12,8 @@ from demography.estimation.counts.crowding import Crowding, fit_crowding
 from demography.estimation.counts.observation import trend_with_error
 from demography.estimation.counts.series import Counts
 from demography.estimation.counts.trend import Trend, exact_trend
-from demography.results import Check, Result
+from demography.findings import Check
+from demography.results import Result
 from demography.viability.diffusion import DiffusionRisk, diffusion_risk
 
 if TYPE_CHECKING:

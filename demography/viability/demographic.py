@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from demography import checks, matching
-from demography.checks import Array, Immutable, Undefined
+from demography.checks import Array, Immutable
 from demography.environments.year import Year
+from demography.findings import Undefined
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
 from demography.models.rate_choices import chosen_rates

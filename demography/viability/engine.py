@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from demography.checks import ROUNDING, Array, Undefined
+from demography.checks import ROUNDING, Array
 from demography.environments.year import RESCALED, Year
+from demography.findings import Undefined
 from demography.viability.demographic import expected_counts
 from demography.viability.density import Ceiling, DensityDependence
 from demography.viability.draws import MOST_EXACT, Draws

@@ -10,9 +10,9 @@ from dataclasses import replace
 from functools import cached_property
 
 from demography import checks
-from demography.checks import Array, Seed, Undefined
+from demography.checks import Array, Seed
 from demography.environments.base import VARIANCE
-from demography.results import Check
+from demography.findings import Check, Undefined
 from demography.viability.projection import make_plan, run_plan
 from demography.viability.replays import RankedOptions, RiskSources, SmallestStart, repair_check
 from demography.viability.risk import Projection, Risk, checked_threshold

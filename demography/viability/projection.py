@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks
-from demography.checks import Seed, Undefined
+from demography.checks import Seed
 from demography.cores import free_cores, in_executor, in_processes, in_threads
 from demography.environments.base import Environment
+from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
 from demography.processes import is_portable
 from demography.progress import progress

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from demography.checks import Array
-from demography.results import Check, Result, frame
+from demography.findings import Check
+from demography.results import Result, frame
 from demography.viability.engine import IN_YEARS
 from demography.viability.risk import Projection
 from demography.viability.risk_sensitivity import paired_error, passed_by_replicate

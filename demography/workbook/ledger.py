@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from demography import checks
 from demography.checks import Array
+from demography.findings import Check
 from demography.markup import MOST_ROWS_UNFOLDED, format_value, html_fold, html_table, text_table
-from demography.results import Check
 
 STATUSES = ("reproduced", "cross_checked", "corrected", "not_reproducible", "not_applicable", "mismatch")
 COLUMNS = ("source", "quantity", "published", "recomputed", "computed", "tolerance", "status", "note")

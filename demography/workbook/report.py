@@ -16,10 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from demography.checks import DemographyWarning, Undefined
+from demography.findings import Check, DemographyWarning, Undefined
 from demography.io.bundled import bundled
 from demography.markup import NOT_MATH
-from demography.results import Check
 from demography.workbook.ledger import Ledger
 from demography.workbook.parameters import Parameter, coerce_parameters, read_parameters
 from demography.workbook.provenance import digests, versions

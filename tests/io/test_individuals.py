@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import demography as dm
-from demography.checks import DemographyWarning
 from demography.examples import simulated_matrices
+from demography.findings import DemographyWarning
 from demography.io.matrices import read_study
 
 # Two adults leave four recruits each, and one of them dies: fecundity is 4.

@@ -129,7 +129,7 @@ def test_entries_beyond_the_ninth_stage_are_never_dropped(size, gap):
     ],
 )
 def test_what_could_change_a_result_is_a_warning(save, content, message):
-    with pytest.warns(dm.checks.DemographyWarning, match=message):
+    with pytest.warns(dm.DemographyWarning, match=message):
         dm.read_matrices(save(content))
 
 
@@ -172,7 +172,7 @@ def test_a_first_row_of_flattened_matrices_is_not_one_of_units():
     ],
 )
 def test_what_stands_apart_from_a_labelled_matrix_is_left_out(save, content, place):
-    with pytest.warns(dm.checks.DemographyWarning, match=f"left out the numbers in {place}"):
+    with pytest.warns(dm.DemographyWarning, match=f"left out the numbers in {place}"):
         assert growth(save(content)) == {"data": 1.1711}
 
 

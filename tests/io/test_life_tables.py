@@ -282,7 +282,7 @@ def test_other_layouts_are_left_alone(save, text, options):
     assert read_rates(sheet, Options.checked(**options)) == []
 
 
-@pytest.mark.filterwarnings("ignore::demography.checks.DemographyWarning")
+@pytest.mark.filterwarnings("ignore::demography.DemographyWarning")
 def test_damaged_tables_give_a_model_or_a_value_error(read):
     rng, models = np.random.default_rng(1), []
     junk = ["", "NA", "0", "1", "2", "-1", "1e300", "1e-300", "5+", "x", "50%", "1.0", "lx", "year", "duration", "mx"]

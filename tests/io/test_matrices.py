@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import demography as dm
-from demography.checks import DemographyWarning
 from demography.examples import simulated_matrices
+from demography.findings import DemographyWarning
 from demography.io.bundled import bundled
 from demography.io.matrices import read_study
 

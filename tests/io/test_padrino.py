@@ -13,7 +13,7 @@ from scipy import stats
 from scipy.special import expit
 
 import demography as dm
-from demography.checks import Undefined
+from demography.findings import Undefined
 from demography.io.bundled import bundled
 from demography.io.databases.padrino import read_padrino
 from demography.io.databases.padrino_tables import COLUMNS

@@ -11,6 +11,7 @@ from bs4 import BeautifulSoup
 from IPython.core import getipython
 
 from demography import Check, checks
+from demography.findings import Undefined
 from demography.workbook import Report, if_defined
 from demography.workbook import report as module
 
@@ -149,7 +150,7 @@ def test_a_list_of_checks_is_refused_with_the_remedy(shell):
 
 def test_only_what_is_undefined_is_left_out(shell):
     with if_defined("the life history"):
-        raise checks.Undefined("Nothing dies.")
+        raise Undefined("Nothing dies.")
     with pytest.raises(ValueError, match="A bug"), if_defined("the risk"):
         raise ValueError("A bug")
     assert [bundle["text/plain"] for bundle in shell.shown] == ["Left out the life history. Nothing dies."]

@@ -14,9 +14,10 @@ from itertools import islice
 
 import numpy as np
 
-from demography.checks import Array, Undefined
+from demography.checks import Array
 from demography.environments.base import Environment
 from demography.environments.year import Year
+from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import communicating_classes, cycle_length
 

@@ -17,8 +17,9 @@ from demography.analysis.fatal_years import is_fatal
 from demography.analysis.simulation import mixing
 from demography.analysis.simulation.chains import Walk, expected_growth, realised_growth
 from demography.analysis.simulation.mixing import Population
-from demography.checks import Array, Undefined
+from demography.checks import Array
 from demography.environments.base import Environment, FiniteEnvironment
+from demography.findings import Undefined
 from demography.models.spectrum import Spectrum
 
 # With fewer, the error is itself too uncertain. With more, they no longer fit in the processor's cache.

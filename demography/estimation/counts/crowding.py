@@ -15,9 +15,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from demography import checks
-from demography.checks import Array, Seed, Undefined
+from demography.checks import Array, Seed
 from demography.estimation.counts.series import Counts
 from demography.estimation.counts.trend import Draws, Trend
+from demography.findings import Undefined
 from demography.models.unstructured import UnstructuredModel
 from demography.results import Result, frame
 

@@ -5,7 +5,7 @@ import numpy as np
 from demography.estimation.counts.observation import StateSpace
 from demography.estimation.counts.series import Counts
 from demography.estimation.counts.trend import residuals
-from demography.results import Check
+from demography.findings import Check
 
 
 def outlying_years(series: Counts) -> Check:

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from demography.checks import Array, Undefined, locked
+from demography.checks import Array, locked
 from demography.estimation.counts.series import Counts
+from demography.findings import Undefined
 from demography.markup import format_value
 from demography.results import Result, frame
 

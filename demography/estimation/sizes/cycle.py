@@ -18,11 +18,12 @@ from typing import NamedTuple
 import numpy as np
 
 from demography import checks, matching
-from demography.checks import Array, Undefined
+from demography.checks import Array
 from demography.estimation.sizes.families import CHANCE, COUNT, SIZE
 from demography.estimation.sizes.records import SizeRecords
 from demography.estimation.sizes.regression import FEWEST_RECRUITS
 from demography.estimation.transitions import DORMANT, Outcome
+from demography.findings import Undefined
 
 FAMILIES = {
     "survival": CHANCE,

@@ -14,7 +14,7 @@ import numpy as np
 
 from demography import checks
 from demography.analysis.ltre import LTRE, ltre
-from demography.checks import Array, Immutable, Seed, Undefined
+from demography.checks import Array, Immutable, Seed
 from demography.cores import in_processes
 from demography.estimation.bootstrap import Bootstrap, ResampledGrowth
 from demography.estimation.resampling import Batch, Jackknife, Resampled
@@ -32,11 +32,12 @@ from demography.estimation.sizes.sampling import Resampler
 from demography.estimation.sizes.variation import CovariateModels, YearlyModels
 from demography.estimation.sizes.years import RandomYears
 from demography.estimation.start import Start, starting_point
+from demography.findings import Check, Undefined
 from demography.models.ipm import GeneralIPM
 from demography.models.mesh import Mesh
 from demography.models.transition import EVICTIONS
 from demography.progress import progress
-from demography.results import Check, Result
+from demography.results import Result
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from demography.checks import Array, Undefined
+from demography.checks import Array
 from demography.estimation.sizes import recruitment
 from demography.estimation.sizes.cycle import Observations
 from demography.estimation.sizes.rates import VitalRates
 from demography.estimation.sizes.regression import FAMILIES, Regression, regress
+from demography.findings import Undefined
 
 
 class Lines:

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from demography.checks import DemographyWarning
 from demography.estimation.sizes.rates import SIZED
+from demography.findings import Check, DemographyWarning
 from demography.models.ipm import GeneralIPM
 from demography.models.mesh import Mesh
 from demography.models.refinement import Refinement, refine
 from demography.models.transition import EVICTIONS
-from demography.results import Check, Result, frame
+from demography.results import Result, frame
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -17,9 +17,9 @@ from demography.estimation.sizes.cycle import FAMILIES, Observations, flowering,
 from demography.estimation.sizes.families import COUNT
 from demography.estimation.sizes.rates import BANK, SIZED, VitalRates
 from demography.estimation.transitions import DORMANT
+from demography.findings import Check
 from demography.models.ipm import GeneralIPM
 from demography.models.vital_rates import Covariates
-from demography.results import Check
 
 MATTERS = 0.01  # in λ
 UNLIKELY = 0.01

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from demography import checks
-from demography.checks import Array, Undefined
+from demography.checks import Array
 from demography.environments.parameter_distributions import NormalParameters
 from demography.environments.parameter_selection import ParameterSelection
 from demography.estimation.sizes.cycle import FAMILIES, Cycle
 from demography.estimation.sizes.families import CHANCE, SIZE
 from demography.estimation.sizes.shapes import Shape, ShapedSize
+from demography.findings import Undefined
 from demography.models import vital_rates
 from demography.models.flows import Flow
 from demography.models.ipm import IPM, GeneralIPM

@@ -9,7 +9,8 @@ import numpy as np
 
 from demography.estimation.sizes.cycle import Observations, flowering
 from demography.estimation.sizes.records import SizeRecords
-from demography.results import Check, Result, frame
+from demography.findings import Check
+from demography.results import Result, frame
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,8 @@ import numpy as np
 from demography.checks import Array
 from demography.estimation.groups import chosen
 from demography.estimation.transitions import Accounts, Transitions
-from demography.results import Check, Result, frame
+from demography.findings import Check
+from demography.results import Result, frame
 
 if TYPE_CHECKING:
     import pandas as pd

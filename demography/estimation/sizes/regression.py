@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from demography.checks import Array, Undefined
+from demography.checks import Array
+from demography.findings import Undefined
 
 FEWEST_ROWS = 10
 FEWEST_RECRUITS = 3

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from demography import checks, matching
-from demography.checks import Undefined
 from demography.estimation.sizes.cycle import FAMILIES, Observations, checked_bank, flowering, has_flowered
 from demography.estimation.sizes.families import SIZE
 from demography.estimation.sizes.records import SizeRecords
 from demography.estimation.sizes.regression import FEWEST_RECRUITS
+from demography.findings import Check, Undefined
 from demography.models.sizes import SizeDistribution
-from demography.results import Check
 
 
 def own_rates(rates: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from demography import checks
 from demography.analysis.stochastic_growth import StochasticGrowth
-from demography.checks import Array, Seed, Undefined
+from demography.checks import Array, Seed
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import KernelSelection, mean_model
 from demography.estimation.bootstrap import Bootstrap
@@ -22,6 +22,7 @@ from demography.estimation.sizes.records import SizeRecords
 from demography.estimation.sizes.sampling import Resampler
 from demography.estimation.sizes.years import RandomYears
 from demography.estimation.years import interval_from_years
+from demography.findings import Undefined
 from demography.models.ipm import GeneralIPM
 from demography.models.matrix import MatrixModel
 from demography.results import Result, frame

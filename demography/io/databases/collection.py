@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from demography import checks
-from demography.checks import Array, Undefined
+from demography.checks import Array
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import KernelSelection
+from demography.findings import Undefined
 from demography.io.databases.entry import Entry
 from demography.io.sheet import key, listed
 from demography.markup import Summarised

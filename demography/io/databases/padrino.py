@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import cast
 
-from demography.checks import ROUNDING, Undefined
+from demography.checks import ROUNDING
 from demography.environments.base import Environment
+from demography.findings import Undefined
 from demography.io.databases.collection import Collection
 from demography.io.databases.entry import Entry, Rebuilt, judged
 from demography.io.databases.padrino_environment import Draws

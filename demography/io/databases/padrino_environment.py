@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from demography.checks import Array, Undefined
+from demography.checks import Array
 from demography.environments.parameter_distributions import NormalParameters, Parameters, ParameterTable
 from demography.environments.parameter_selection import ParameterSelection
+from demography.findings import Undefined
 from demography.io.databases.entry import judged
 from demography.io.databases.expressions import Calculator
 from demography.io.databases.padrino_kernels import Recipe

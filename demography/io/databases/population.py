@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from demography.checks import ROUNDING
+from demography.findings import Check
 from demography.io.databases.compadre import read_compadre
 from demography.io.files import Source
 from demography.io.options import Options
 from demography.io.sheet import Notes, Unreadable
 from demography.models.matrix import MatrixModel
-from demography.results import Check
 
 
 class Population(NamedTuple):

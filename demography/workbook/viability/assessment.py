@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from demography.checks import Seed, Undefined
+from demography.checks import Seed
 from demography.environments.base import Environment
 from demography.environments.catastrophes import Catastrophes
 from demography.estimation.fitted import Fitted
 from demography.estimation.yearly_samples import TrueYears, without_sampling_variance
+from demography.findings import Check, Undefined
 from demography.io.by_name import numbers_by_name
 from demography.io.rate_names import is_of_survival, with_changes
 from demography.io.sheet import Notes, Unreadable, counted
 from demography.io.study import Study
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
-from demography.results import Check
 from demography.viability.forecast import Forecast
 from demography.viability.sampling import SamplingRanges, Transferred
 from demography.viability.scenario import MOST_ENTRIES_APART, Scenario

@@ -11,6 +11,7 @@ from demography import checks
 from demography.checks import Array, Seed
 from demography.estimation.census import Census
 from demography.estimation.yearly_samples import effective_sizes, weighted_mean
+from demography.findings import Check
 from demography.io.bundled import bundled
 from demography.io.by_name import place_of
 from demography.io.matrices import read_study
@@ -20,7 +21,6 @@ from demography.io.sheet import Notes, Unreadable, key, listed
 from demography.io.study import Study
 from demography.models.matrix import MatrixModel
 from demography.models.seasonal import SeasonalModel, annual_parts
-from demography.results import Check
 from demography.workbook.viability.settings import TABLES, Settings
 
 

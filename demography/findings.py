@@ -1,0 +1,189 @@
+"""The one way to state a doubt.
+
+Whenever the package drops a number, assumes something or cannot go on, that is a `Finding`. Its level says how it
+reaches the user:
+
+    note      listed with what was read                 `Notes.add`
+    warning   a `DemographyWarning`; the result stands  `warn`, or `Notes.add(..., level="warning")`
+    passed    a check that found nothing                `Check`
+    failed    a check shown beside the answer           `Check`
+    refusal   an error; there is no result              `Refusal`
+
+The text is for people alone. Code and tests go by a finding's name, place and parameters.
+"""
+
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from types import FrameType
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
+
+Level: TypeAlias = Literal["note", "warning", "passed", "failed", "refusal"]
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where something stands in a user's data, as their editor shows it.
+
+    Rows and columns of a file count from 1. A DataFrame's row is known by its label, and its column by its heading.
+    """
+
+    file: str
+    sheet: str = ""
+    row: int | str | None = None
+    column: int | None = None
+    heading: str = ""
+
+    def __str__(self) -> str:
+        parts = [self.file]
+        if self.sheet:
+            parts.append(f"sheet {self.sheet!r}")
+        if self.row is not None:
+            parts.append(f"row {self.row}")
+        if self.column is not None:
+            parts.append(f"column {self.column} ({self.heading!r})" if self.heading else f"column {self.column}")
+        elif self.heading:
+            parts.append(f"column {self.heading!r}")
+        return ", ".join(parts)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that the user should know about their data or their result.
+
+    The `name` is a few fixed words for its kind, such as "no year column". The `text` gives the value, the cause and
+    the remedy, and `parameters` names the parameters that would settle it, the likeliest first.
+    """
+
+    level: Level
+    name: str
+    text: str
+    place: Place | None = None
+    parameters: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.text}" if self.place else self.text
+
+    def as_json(self) -> dict[str, Any]:
+        """The finding in plain values, by which it passes from a notebook's kernel to the runner."""
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> Self:
+        """The finding that `as_json` wrote."""
+        place = Place(**fields["place"]) if fields["place"] else None
+        return cls(fields["level"], fields["name"], fields["text"], place, tuple(fields["parameters"]))
+
+
+class Refusal(ValueError):
+    """The work cannot go on with this input. The arguments are those of its `finding`."""
+
+    def __init__(self, name: str, text: str, place: Place | None = None, parameters: Iterable[str] = ()) -> None:
+        self.finding = Finding("refusal", name, text, place, tuple(parameters))
+        self.name, self.text, self.place, self.parameters = name, text, place, self.finding.parameters
+        super().__init__(str(self.finding))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.name, self.text, self.place, self.parameters)
+
+    def at(self, place: Place) -> "Refusal":
+        """The same refusal with its place, from a caller that knows where the value came from."""
+        return Refusal(self.name, self.text, place, self.parameters)
+
+
+class Undefined(ValueError):
+    """The input is sound, but for it this quantity does not exist or is out of reach. A report leaves it out."""
+
+
+class DemographyWarning(UserWarning):
+    """The result stands, but something about it needs the user's attention."""
+
+    # It is None only where a user's own code raises the warning.
+    finding: Finding | None = None
+
+
+def warn(name: str, text: str, place: Place | None = None, parameters: Iterable[str] = ()) -> None:
+    """Issue a `DemographyWarning`. The arguments are those of its `finding`."""
+    issue(Finding("warning", name, text, place, tuple(parameters)))
+
+
+def issue(finding: Finding) -> None:
+    """Issue a finding as a `DemographyWarning` that points at the user's line, and not at ours."""
+    warning = DemographyWarning(str(finding))
+    warning.finding = finding
+    package = str(Path(__file__).parent)
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and (frame.f_code.co_filename.startswith(package) or frame.f_globals.get("__name__") == "functools"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
+
+
+class _Outcome(NamedTuple):
+    name: str
+    passed: bool
+    message: str
+
+
+class Check(_Outcome):
+    """One test of a model against its data or its mesh. Where it has not `passed`, the `message` gives the remedy."""
+
+    # A check unpacks into three values, as it was released, so the rest of its finding stands beside the tuple.
+    place: Place | None = None
+    parameters: tuple[str, ...] = ()
+
+    def __new__(
+        cls, name: str, passed: bool, message: str, *, place: Place | None = None, parameters: Iterable[str] = ()
+    ) -> Self:
+        check = super().__new__(cls, name, passed, message)
+        check.place, check.parameters = place, tuple(parameters)
+        return check
+
+    @property
+    def finding(self) -> Finding:
+        """The check as a finding, whose level is "passed" or "failed"."""
+        return Finding("passed" if self.passed else "failed", self.name, self.message, self.place, self.parameters)
+
+
+def failures(checks: Iterable[Check]) -> list[str]:
+    """A line for each check that failed."""
+    return [f"Check failed: {check.name}. {check.message}" for check in checks if not check.passed]
+
+
+def warn_of_failures(checks: Iterable[Check]) -> None:
+    """Warn of each check that failed, for a caller in Python who has no report to show it."""
+    for check in checks:
+        if not check.passed:
+            issue(replace(check.finding, text=failures([check])[0], place=None))
+
+
+class Notes:
+    """What a reader skipped or assumed, in the order in which it happened. Each finding is kept once."""
+
+    def __init__(self) -> None:
+        self._findings: dict[Finding, None] = {}
+
+    def add(
+        self, name: str, text: str, place: Place | None = None, parameters: Iterable[str] = (), *, level: Level = "note"
+    ) -> None:
+        """Keep a finding. Give it the level "warning" if it could change a result."""
+        self._findings[Finding(level, name, text, place, tuple(parameters))] = None
+
+    def extend(self, findings: Iterable[Finding]) -> None:
+        """Keep the findings of another step of the work."""
+        self._findings |= dict.fromkeys(findings)
+
+    def __iter__(self) -> Iterator[Finding]:
+        return iter(list(self._findings))
+
+    def texts(self) -> tuple[str, ...]:
+        """Each finding as a sentence that opens with its place."""
+        return tuple(map(str, self))
+
+    def warn(self) -> None:
+        """Issue the findings that are warnings. A reader does this last, so that a refusal comes without them."""
+        for finding in self:
+            if finding.level == "warning":
+                issue(finding)
