@@ -25,8 +25,8 @@ MACHINES = {
     "x86_64-manylinux_2_28": ("linux", "x86_64"),
     "aarch64-manylinux_2_28": ("linux", "aarch64"),
 }
-# No release of statsmodels has wheels for these.
-UNSUPPORTED = [("aarch64-pc-windows-msvc", "3.11"), ("aarch64-pc-windows-msvc", "3.12")]
+# No release of statsmodels has wheels for the first two, and none of python-calamine for the last.
+UNSUPPORTED = [("aarch64-pc-windows-msvc", python) for python in ("3.11", "3.12", "3.15")]
 TARGETS = [(machine, python) for machine in MACHINES for python in PYTHONS if (machine, python) not in UNSUPPORTED]
 pytestmark = pytest.mark.install
 
