@@ -1,12 +1,17 @@
 """What analyses return: results that show, tabulate and plot themselves."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from demography.markup import Summarised
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Drawing = TypeVar("Drawing", bound=Callable[..., Any])
+_DRAWINGS: dict[type, Callable[..., Any]] = {}
 
 
 class Result(Summarised, ABC):
@@ -15,6 +20,26 @@ class Result(Summarised, ABC):
     @abstractmethod
     def table(self) -> "pd.DataFrame":
         """The numbers, as a labelled DataFrame."""
+
+
+def drawing_of(kind: type) -> Callable[[Drawing], Drawing]:
+    """A decorator by which `display` registers a function as the drawing of a class and its subclasses."""
+
+    def register(drawing: Drawing) -> Drawing:
+        _DRAWINGS[kind] = drawing
+        return drawing
+
+    return register
+
+
+def draw(result: object, *arguments: Any, **options: Any) -> Any:
+    """Draw `result` with the function that is registered for its class. This is the body of every `plot` method.
+
+    So the numerical code names no plot, and matplotlib is not loaded until something is drawn.
+    """
+    import_module("demography.display")
+    drawing = next(_DRAWINGS[kind] for kind in type(result).__mro__ if kind in _DRAWINGS)
+    return drawing(result, *arguments, **options)
 
 
 def frame(data: Any, index: Any = None, name: str | None = None, *, columns: Any = None) -> "pd.DataFrame":

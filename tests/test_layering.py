@@ -38,11 +38,6 @@ def imports(tree):
         yield from ((node, prefix + alias.name) for alias in node.names)
 
 
-def plot_imports(tree):
-    """A result's `plot` method is the one place where numerical code may reach for the display layer."""
-    return {node for plot in nodes(tree, ast.FunctionDef) if plot.name == "plot" for node, _ in imports(plot)}
-
-
 def is_private(name):
     return name.startswith("_") and not name.endswith("__") and name not in OTHERS_NAMES
 
@@ -120,10 +115,8 @@ def test_data_flows_one_way(layer):
     trees = {path: ast.parse(text) for path, text in SOURCES.items() if path.split("/")[0] in (layer, f"{layer}.py")}
     assert trees
     for path, tree in trees.items():
-        for node, name in imports(tree):
+        for _, name in imports(tree):
             top, inner = [*name.split("."), ""][:2]
-            if inner == "display" and node in plot_imports(tree):
-                continue
             if top in GRAPHICAL or (top == "demography" and inner not in allowed):
                 found.append(f"{path}: {name}")
     assert found == []
@@ -137,11 +130,11 @@ def test_estimation_opens_no_files():
             assert not [name for _, name in imports(tree) if name.split(".")[0] in ("pathlib", "os", "csv")], path
 
 
-def test_no_two_modules_import_each_other():
+def test_no_imports_form_a_cycle():
     modules = {f"demography.{path.removesuffix('.py').replace('/', '.')}": path for path in SOURCES}
     needs = {}
     for module, path in modules.items():
         tree = ast.parse(SOURCES[path])
-        names = [name for node, name in imports(tree) if node not in plot_imports(tree)]
+        names = [name for _, name in imports(tree)]
         needs[module] = {each for name in names for each in (name, name.rpartition(".")[0]) if each in modules}
     assert len(list(graphlib.TopologicalSorter(needs).static_order())) == len(modules)

@@ -16,7 +16,7 @@ from demography.environments.base import Environment, FiniteEnvironment
 from demography.environments.kernel_selection import as_environment
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -256,16 +256,7 @@ class LifeHistory(Immutable, Result):
 
     def plot(self, quantity: str | None = None, *, ax: Any = None) -> Any:
         """The table of "environments" or, as by default if there is only one, of "longevity"."""
-        from demography.display.by_state import plot_curves
-        from demography.display.plots import plot_table
-
-        labels = {"environments": "Share", "longevity": "Mean years of life left"}
-        default = "environments" if len(self.environment.models) > 1 else "longevity"
-        quantity = checks.choice("quantity", quantity or default, labels)
-        table = self.table(quantity)
-        if table.index.nlevels > 1:
-            return plot_curves(table, ylabel=labels[quantity], size="Size", ax=ax)
-        return plot_table(table, ylabel=labels[quantity], ax=ax)
+        return draw(self, quantity, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         values = self._headlines().items()

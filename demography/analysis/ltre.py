@@ -24,7 +24,7 @@ from demography.findings import Undefined
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
 from demography.models.rate_choices import one_model
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -247,10 +247,7 @@ class LTRE(Immutable, Result):
 
     def plot(self, quantity: str | None = None, *, size: str = "Size", ax: Any = None) -> Any:
         """A picture of any `table`. `size` names the trait on a mesh."""
-        from demography.display.models import plot_contributions
-
-        label = f"Contribution to the {self.quantity}"
-        return plot_contributions(self.table(quantity), self.models[0].states, label, size=size, ax=ax)
+        return draw(self, quantity, size=size, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         values = {self.quantity: self.observed, "sum over the entries": self.total}

@@ -14,7 +14,7 @@ from demography.checks import Array, Immutable, locked
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
 from demography.models.matrix import MatrixModel
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,9 +106,7 @@ class SmallNoise(Immutable, Result):
 
     def plot(self, *, ax: Any = None) -> Any:
         """What each term adds to log λs."""
-        from demography.display.plots import plot_ranked
-
-        return plot_ranked(self.table()["value"].iloc[:3].to_dict(), xlabel="Contribution to log λs", ax=ax)
+        return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         values: dict[str, object] = {}

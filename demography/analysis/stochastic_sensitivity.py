@@ -13,7 +13,7 @@ from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, States
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,9 +71,7 @@ class StochasticSensitivity(Immutable, Result):
         ax: Any = None,
     ) -> Any:
         """One measure: a surface over size for an IPM, or a heat map of the entries of a matrix."""
-        from demography.display import plot_stochastic_sensitivity
-
-        return plot_stochastic_sensitivity(self, measure, size=size, source=source, target=target, ax=ax)
+        return draw(self, measure, size=size, source=source, target=target, ax=ax)
 
     def surface(self, measure: str = "elasticity") -> Array:
         """One of the four matrices as a function of size and next size, which does not depend on the mesh."""

@@ -20,7 +20,7 @@ from demography.checks import Array, Immutable, locked
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
 from demography.models.rate_choices import one_model
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -136,9 +136,7 @@ class Transients(Immutable, Result):
 
     def plot(self, steps: int = 20, *, ax: Any = None) -> Any:
         """The table `by_step`."""
-        from demography.display.models import plot_transients
-
-        return plot_transients(self.by_step(steps), ax=ax)
+        return draw(self, steps, ax=ax)
 
     def as_shown(self) -> tuple[list[str], list[list[object]], str]:
         header = ["", "lowest", "highest"] + ([] if self.shares is None else ["from the start"])

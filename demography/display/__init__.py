@@ -1,5 +1,6 @@
-"""Plots and sliders."""
+"""Plots and sliders. Importing this package also registers the drawing behind each result's `plot` method."""
 
+from demography.display import counts, fits, models  # noqa: F401
 from demography.display.growth import plot_approximation, plot_stochastic_sensitivity
 from demography.display.ipm import plot_cohort, plot_eviction, plot_kernel
 from demography.display.life_cycle import plot_life_cycle

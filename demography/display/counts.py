@@ -8,9 +8,11 @@ from demography.display.risk import mark_whole_years
 from demography.display.style import BLUE, GREY, PALETTE, VERMILION, axes
 from demography.estimation.counts.crowding import NAMES, Crowding
 from demography.estimation.counts.series import Counts
+from demography.results import drawing_of
 from demography.viability.diffusion import DiffusionRisk
 
 
+@drawing_of(Counts)
 def plot_counts(series: Counts, *, ax: Axes | None = None) -> Axes:
     ax, years, counts = axes(ax), series.years, series.counts
     gaps = np.flatnonzero(series.intervals > 1.5) + 1
@@ -25,6 +27,7 @@ def plot_counts(series: Counts, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@drawing_of(DiffusionRisk)
 def plot_diffusion_risk(risk: DiffusionRisk, *, ax: Axes | None = None) -> Axes:
     ax = axes(ax)
     ax.fill_between(range(risk.years + 1), risk.lower, risk.upper, color=BLUE, alpha=0.2, linewidth=0)
@@ -35,6 +38,7 @@ def plot_diffusion_risk(risk: DiffusionRisk, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@drawing_of(Crowding)
 def plot_crowding(crowding: Crowding, *, ax: Axes | None = None) -> Axes:
     ax, sizes = axes(ax), np.linspace(crowding.sizes.min(), crowding.sizes.max(), 200)
     ax.axhline(1, color=GREY, linestyle=":", linewidth=1)

@@ -13,11 +13,16 @@ from demography.display.plots import label_categories
 from demography.display.style import BLUE, GREY, PALETTE, VERMILION, axes
 from demography.display.text import plot_text
 from demography.estimation.bootstrap import Bootstrap
+from demography.estimation.comparison import Comparison
+from demography.estimation.sizes.variation import YearlyModels
+from demography.io.study import Study
+from demography.results import drawing_of
 
 MOST_GROUPS_NAMED = 40
 MOST_YEARS_NAMED = 40
 
 
+@drawing_of(Bootstrap)
 def plot_resamples(result: Bootstrap, *, ax: Axes | None = None) -> Axes:
     ax = axes(ax)
     ax.hist(result.samples(), bins=25, color="0.8")
@@ -26,6 +31,18 @@ def plot_resamples(result: Bootstrap, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="Growth rate λ", ylabel="Resamples")
     legend_above(ax)
     return ax
+
+
+@drawing_of(Study)
+def plot_study(study: Study, *, ax: Axes | None = None) -> Axes:
+    """Draw λ for each of a study's matrices."""
+    return plot_yearly_growth(list(study.models), [model.growth_rate for model in study.models.values()], ax=ax)
+
+
+@drawing_of(YearlyModels)
+def plot_yearly_models(yearly: YearlyModels, *, ax: Axes | None = None) -> Axes:
+    """Draw λ for each year's IPM, with its interval."""
+    return plot_yearly_growth(list(yearly.models), yearly.growth_rates, yearly.intervals, ax=ax)
 
 
 def plot_yearly_growth(
@@ -40,6 +57,14 @@ def plot_yearly_growth(
         label_categories(ax, years)
     ax.set(xlabel="Year" if len(years) <= MOST_YEARS_NAMED else "Years, in order", ylabel="Growth rate λ")
     return ax
+
+
+@drawing_of(Comparison)
+def plot_comparison(comparison: Comparison, covariate: str = "", *, ax: Axes | None = None) -> Axes:
+    """Draw each group's growth rate, against the `covariate` if one is named."""
+    if covariate:
+        return plot_groups_along(comparison.results, covariate, ax=ax)
+    return plot_groups(comparison.table(), ax=ax)
 
 
 def plot_groups(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:

@@ -11,9 +11,10 @@ from demography.analysis.small_noise import SmallNoise
 from demography.analysis.stochastic_growth import StochasticGrowth
 from demography.analysis.stochastic_sensitivity import MEASURES, StochasticSensitivity
 from demography.display.by_state import plot_surface
-from demography.display.plots import plot_matrix
+from demography.display.plots import plot_matrix, plot_ranked
 from demography.display.style import BLUE, GREY, VERMILION, axes
 from demography.display.text import plot_text
+from demography.results import drawing_of
 
 
 def plot_approximation(
@@ -43,6 +44,7 @@ def plot_approximation(
     return ax
 
 
+@drawing_of(StochasticSensitivity)
 def plot_stochastic_sensitivity(
     result: StochasticSensitivity,
     measure: str = "elasticity",
@@ -57,3 +59,9 @@ def plot_stochastic_sensitivity(
     if result.states.has_mesh or source or target:
         return plot_surface(model, values, measure, size=size, pair=(source, target), linear=True, ax=ax)
     return plot_matrix(values, result.states.labels, label=measure.replace("_to_", " to the ").capitalize(), ax=ax)
+
+
+@drawing_of(SmallNoise)
+def plot_small_noise(result: SmallNoise, *, ax: Axes | None = None) -> Axes:
+    """Draw what each term of the small-noise approximation adds to log λs."""
+    return plot_ranked(result.table()["value"].iloc[:3].to_dict(), xlabel="Contribution to log λs", ax=ax)

@@ -15,7 +15,7 @@ from demography.models.cohort import Cohort
 from demography.models.ipm import GeneralIPM
 from demography.models.matrix import MatrixModel
 from demography.models.refinement import Refinement
-from demography.results import frame
+from demography.results import drawing_of, frame
 
 SURFACES = {"kernel": "matrix", "sensitivity": "sensitivity", "elasticity": "elasticity"}
 
@@ -60,6 +60,7 @@ def plot_eviction(model: GeneralIPM, *, size: str = "Size", ax: Axes | None = No
     return ax
 
 
+@drawing_of(Refinement)
 def plot_refinement(refinement: Refinement, *, ax: Axes | None = None) -> Axes:
     """λ against the nodes. The axis spans at least 0.002, so that rounding noise is not magnified into a trend."""
     ax = axes(ax)
@@ -71,6 +72,7 @@ def plot_refinement(refinement: Refinement, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@drawing_of(Cohort)
 def plot_cohort(cohorts: Cohort | Mapping[str, Cohort], *, size: str = "Size", ax: Axes | None = None) -> Axes:
     """The distribution of size at each age, with a line through the means. Named cohorts take alternate sides."""
     named = dict(cohorts) if isinstance(cohorts, Mapping) else {"": cohorts}

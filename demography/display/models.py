@@ -7,16 +7,21 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from demography import checks
+from demography.analysis.life_history import LifeHistory
+from demography.analysis.ltre import LTRE
+from demography.analysis.transients import Transients
 from demography.display.by_state import plot_curves, plot_surface
 from demography.display.life_cycle import MOST_STAGES, plot_life_cycle
 from demography.display.plots import plot_bars, plot_matrix, plot_ranked, plot_table
 from demography.display.style import BLUE, GREY, VERMILION, axes, widen_to_log
+from demography.io.databases.collection import Collection
 from demography.models.matrix import MATRICES, MatrixModel
-from demography.models.states import States
+from demography.results import drawing_of
 
 MOST_ENTRIES = 15
 
 
+@drawing_of(MatrixModel)
 def plot_model(
     model: MatrixModel, quantity: str | None, *, size: str, pair: tuple[str | None, str | None], ax: Axes | None
 ) -> Axes:
@@ -46,8 +51,22 @@ def plot_model(
     return _plot_eigenvectors(model, table, size, ax)
 
 
-def plot_contributions(table: Any, states: States, label: str, *, size: str, ax: Axes | None) -> Axes:
-    """Any table of an LTRE."""
+@drawing_of(LifeHistory)
+def plot_life_history(history: LifeHistory, quantity: str | None, *, ax: Axes | None) -> Axes:
+    """Draw a life history's table of "environments" or of "longevity"."""
+    labels = {"environments": "Share", "longevity": "Mean years of life left"}
+    default = "environments" if len(history.environment.models) > 1 else "longevity"
+    quantity = checks.choice("quantity", quantity or default, labels)
+    table = history.table(quantity)
+    if table.index.nlevels > 1:
+        return plot_curves(table, ylabel=labels[quantity], size="Size", ax=ax)
+    return plot_table(table, ylabel=labels[quantity], ax=ax)
+
+
+@drawing_of(LTRE)
+def plot_contributions(ltre: LTRE, quantity: str | None, *, size: str, ax: Axes | None) -> Axes:
+    """Draw any table of a life table response experiment."""
+    table, states, label = ltre.table(quantity), ltre.models[0].states, f"Contribution to the {ltre.quantity}"
     if "contribution" in table:
         return _plot_largest(table["contribution"], label, ax)
     if states.has_mesh:
@@ -63,9 +82,10 @@ def plot_contributions(table: Any, states: States, label: str, *, size: str, ax:
     return ax
 
 
-def plot_transients(table: Any, *, ax: Axes | None) -> Axes:
+@drawing_of(Transients)
+def plot_transients(transients: Transients, steps: int, *, ax: Axes | None) -> Axes:
     """The band within which every start stays, and the path from one of them."""
-    ax = axes(ax)
+    ax, table = axes(ax), transients.by_step(steps)
     ax.fill_between(table.index, table["lowest"], table["highest"], color=BLUE, alpha=0.25, label="any start")
     ax.axhline(1, color=GREY, linestyle=":", label="a stable start")
     if "from the start" in table:
@@ -78,9 +98,10 @@ def plot_transients(table: Any, *, ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_collection(table: Any, row: int | None, *, ax: Axes | None) -> Axes:
+@drawing_of(Collection)
+def plot_collection(collection: Collection, row: int | None, *, ax: Axes | None) -> Axes:
     """Yearly growth against generation time."""
-    ax = axes(ax)
+    ax, table = axes(ax), collection.comparable()
     ax.axhline(1, color=GREY, linestyle=":")
     ax.plot(table["generation_time"], table["growth_rate"], ".", color=BLUE, alpha=0.5)
     if row in table.index:

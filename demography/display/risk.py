@@ -10,7 +10,8 @@ from demography import checks
 from demography.display.plots import plot_ranked
 from demography.display.style import BLUE, GREY, PALETTE, VERMILION, axes, widen_to_log
 from demography.display.text import plot_text
-from demography.viability.replays import SmallestStart
+from demography.results import drawing_of
+from demography.viability.replays import RankedOptions, SmallestStart
 from demography.viability.risk import Projection, Risk
 from demography.viability.risk_sensitivity import RiskSensitivity
 
@@ -43,6 +44,7 @@ def label_in_years(ax: Axes, interval: float) -> None:
         ax.set_xticks(years / interval, [f"{year:g}" for year in years])
 
 
+@drawing_of(Projection)
 def plot_trajectories(
     runs: Projection,
     *,
@@ -113,6 +115,20 @@ def plot_risk(
     return plot_risk_curves({name: each.risk(threshold, above=above) for name, each in named.items()}, ax=ax)
 
 
+@drawing_of(Risk)
+def plot_one_risk(risk: Risk, *, ax: Axes | None = None) -> Axes:
+    """Draw one risk by year, with its Monte Carlo band."""
+    return plot_risk_curves({"": risk}, ax=ax)
+
+
+@drawing_of(RankedOptions)
+def plot_options(options: RankedOptions, *, ax: Axes | None = None) -> Axes:
+    """Draw each management option's risk by year, with the highest first in the legend."""
+    ax = plot_risk({name: options.runs[name] for name in reversed(options.lost)}, options.threshold, ax=ax)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
 def plot_risk_curves(risks: Mapping[str, Risk], *, ax: Axes | None = None) -> Axes:
     """Risks of passing one threshold, by their names."""
     ax = axes(ax)
@@ -158,6 +174,7 @@ def plot_starts(starts: Mapping[str, SmallestStart], *, ax: Axes | None = None) 
     return ax
 
 
+@drawing_of(RiskSensitivity)
 def plot_risk_sensitivity(result: RiskSensitivity, *, ax: Axes | None = None) -> Axes:
     """Each parameter's elasticity with its 95% Monte Carlo interval; if the chance is 0, its value after the cut."""
     cut = f"{100 * result.fraction:g}%"

@@ -18,12 +18,14 @@ from demography.estimation.sizes.fit import SizeFit
 from demography.estimation.sizes.misfit import normal_scores, size_bins
 from demography.estimation.sizes.variation import CovariateModels
 from demography.models.vital_rates import Covariates
+from demography.results import drawing_of
 
 MOST_POINTS = 3_000
 RATES = ("survival", "growth", "reproduction", "offspring", "recruit", "dormancy")
 
 
-def plot(fit: SizeFit, rate: str | None, *, ax: Any) -> Any:
+@drawing_of(SizeFit)
+def plot_size_fit(fit: SizeFit, rate: str | None, *, ax: Any) -> Any:
     """What `fit.plot` draws."""
     if rate in (None, "residuals"):
         return plot_residuals(fit, ax=ax) if rate else plot_fits(fit, ax=ax)
@@ -152,6 +154,7 @@ def plot_sizes(fit: SizeFit, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@drawing_of(RateElasticities)
 def plot_elasticities(result: RateElasticities, *, ax: Axes | None = None) -> Axes:
     """The main rates over size. One that would lie on top of another is left out."""
     ax, table = axes(ax), result.by_size()
@@ -165,6 +168,7 @@ def plot_elasticities(result: RateElasticities, *, ax: Axes | None = None) -> Ax
     return ax
 
 
+@drawing_of(CovariateModels)
 def plot_covariate(result: CovariateModels, *, ax: Axes | None = None) -> Axes:
     ax, records = axes(ax), result.records
     ax.plot(result.values, result.growth_rates, color=BLUE, label="fitted with the covariate")

@@ -7,8 +7,10 @@ from demography import checks
 from demography.display.style import BLUE, GREY, VERMILION, axes
 from demography.display.text import plot_text
 from demography.models.unstructured import UnstructuredModel
+from demography.results import drawing_of
 
 
+@drawing_of(UnstructuredModel)
 def plot_replacement(
     model: UnstructuredModel,
     *,

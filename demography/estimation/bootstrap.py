@@ -31,7 +31,7 @@ from demography.estimation.resampling import (
 from demography.findings import Check, Undefined
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import Spectrum
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -159,9 +159,7 @@ class Bootstrap(Immutable, Result):
 
     def plot(self, *, ax: Any = None) -> Any:
         """λ in the resamples, with the estimate and its 95% interval."""
-        from demography.display.fits import plot_resamples
-
-        return plot_resamples(self, ax=ax)
+        return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         values: dict[str, object] = {"λ": self.model.growth_rate, "standard error": self.standard_error()}

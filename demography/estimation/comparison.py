@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from demography.estimation.groups import Population, merged
 from demography.findings import Check, Undefined
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,9 +88,7 @@ class Comparison(Result):
 
     def plot(self, *, covariate: str = "", ax: Any = None) -> Any:
         """Each group's λ, with its interval and its λs where there are any; or along the `covariate` of that name."""
-        from demography.display.fits import plot_groups, plot_groups_along
-
-        return plot_groups_along(self.results, covariate, ax=ax) if covariate else plot_groups(self.table(), ax=ax)
+        return draw(self, covariate, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return "λ of each group", dict(self.growth_rates)

@@ -21,7 +21,7 @@ from demography.io.by_name import chances_by_name, numbers_by_name
 from demography.io.options import Options
 from demography.io.sheet import Notes, Unreadable, counted
 from demography.models.matrix import MatrixModel
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -183,9 +183,7 @@ class Study(Result):
 
     def plot(self, *, ax: Any = None) -> Any:
         """λ of each matrix."""
-        from demography.display.fits import plot_yearly_growth
-
-        return plot_yearly_growth(list(self.models), [model.growth_rate for model in self.models.values()], ax=ax)
+        return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         stages = "" if self.groups else f", with {counted(len(self.model.stages), 'stage')}"

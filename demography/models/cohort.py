@@ -15,7 +15,7 @@ from demography.models.sizes import SizeDistribution
 from demography.models.transition import Problem, Transition, discretise
 from demography.models.vital_rates import Covariates, Rate, rate
 from demography.progress import progress
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,9 +105,7 @@ class Cohort(Result):
 
     def plot(self, *, size: str = "Size", ax: Any = None) -> Any:
         """The distribution of size at each age."""
-        from demography.display import plot_cohort
-
-        return plot_cohort(self, size=size, ax=ax)
+        return draw(self, size=size, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         runs = f", pooled over {len(self.counts):,} runs of years" if len(self.counts) > 1 else ""

@@ -15,7 +15,7 @@ from demography.models.matrix_input import checked_parts, square, stage_names
 from demography.models.mesh import Mesh
 from demography.models.spectrum import ITERATIVE_SIZE, Spectrum, generation_root, reachable
 from demography.models.states import PARTS, States, entries
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -367,9 +367,7 @@ class MatrixModel(Immutable, Result):
     ) -> Any:
         """The life cycle, or an IPM's kernel; or a picture of any `table`. `size` names the trait on a mesh, and
         `source` and `target` choose the surface between two states of a general IPM."""
-        from demography.display.models import plot_model
-
-        return plot_model(self, quantity, size=size, pair=(source, target), ax=ax)
+        return draw(self, quantity, size=size, pair=(source, target), ax=ax)
 
     def as_shown(self) -> tuple[Sequence[str], Iterable[Sequence[object]], str]:
         kind = "MatrixModel" if isinstance(self, DerivedModel) else type(self).__name__

@@ -13,7 +13,7 @@ from demography.markup import format_value
 from demography.models.ipm import GeneralIPM
 from demography.models.mesh import MOST_NODES, Mesh
 from demography.models.vital_rates import Covariates, evaluate
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,9 +45,7 @@ class Refinement(Result):
 
     def plot(self, *, ax: Any = None) -> Any:
         """λ as the nodes increase. A flat line is good."""
-        from demography.display.ipm import plot_refinement
-
-        return plot_refinement(self, ax=ax)
+        return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         verdict = "met" if self.converged else "NOT met"

@@ -12,6 +12,7 @@ from demography import checks
 from demography.checks import Array, Immutable, locked
 from demography.findings import Undefined
 from demography.markup import Summarised
+from demography.results import draw
 
 FORMS = ("exponential", "ricker", "beverton_holt", "ceiling")
 DISTRIBUTIONS = ("lognormal", "uniform", "triangular")
@@ -216,9 +217,7 @@ class UnstructuredModel(Immutable, Summarised):
 
     def plot(self, **options: Any) -> Any:
         """Next year's size against this year's. The options are those of `display.plot_replacement`."""
-        from demography.display import plot_replacement
-
-        return plot_replacement(self, **options)
+        return draw(self, **options)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         rate = "R" if self.order is None else f"geometric mean of {len(self.yearly_rates)} values of R ({self.order})"

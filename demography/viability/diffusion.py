@@ -13,7 +13,7 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.estimation.counts.trend import TAILS, Trend
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 from demography.viability.risk import event_name
 
 if TYPE_CHECKING:
@@ -72,9 +72,7 @@ class DiffusionRisk(Result):
 
     def plot(self, *, ax: Any = None) -> Any:
         """The chance by each year, with its confidence band."""
-        from demography.display.counts import plot_diffusion_risk
-
-        return plot_diffusion_risk(self, ax=ax)
+        return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return f"Chance of {self.event} within {self.years} years", {"probability": self.in_words}

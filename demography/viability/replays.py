@@ -10,7 +10,7 @@ import numpy as np
 
 from demography.checks import Array
 from demography.findings import Check
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 from demography.viability.engine import IN_YEARS
 from demography.viability.risk import Projection
 from demography.viability.risk_sensitivity import paired_error, passed_by_replicate
@@ -129,11 +129,7 @@ class RankedOptions(Result):
 
     def plot(self, *, ax: Any = None) -> Any:
         """Each option's risk by year, the highest first in the legend."""
-        from demography.display import plot_risk
-
-        ax = plot_risk({name: self.runs[name] for name in reversed(self.lost)}, self.threshold, ax=ax)
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
-        return ax
+        return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return "The risk under each option", {name: float(lost.mean()) for name, lost in self.lost.items()}

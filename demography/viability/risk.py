@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from demography import checks, matching
 from demography.checks import Array, Immutable, locked
 from demography.markup import format_value
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -118,9 +118,7 @@ class Risk(Immutable, Result):
 
     def plot(self, *, ax: Any = None) -> Any:
         """The chance by each year, with its Monte Carlo band."""
-        from demography.display.risk import plot_risk_curves
-
-        return plot_risk_curves({"": self}, ax=ax)
+        return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         median = f"beyond year {self.years}" if math.isnan(self.median_time) else int(self.median_time)
@@ -232,9 +230,7 @@ class Projection(Immutable, Result):
 
     def plot(self, **options: Any) -> Any:
         """Some trajectories, over the median and its bands. The options are those of `display.plot_trajectories`."""
-        from demography.display import plot_trajectories
-
-        return plot_trajectories(self, **options)
+        return draw(self, **options)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         low, median, high = (format_value(size, 1) for size in np.quantile(self.final_sizes, [0.025, 0.5, 0.975]))

@@ -16,7 +16,7 @@ from demography.environments.base import Environment
 from demography.markup import format_value
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 from demography.viability.engine import Plan
 from demography.viability.projection import check_work, make_plan, run_plans
 from demography.viability.risk import Projection, chance_interval, checked_threshold, event_name, passes
@@ -121,9 +121,7 @@ class RiskSensitivity(Immutable, Result):
 
     def plot(self, *, ax: Any = None) -> Any:
         """The elasticities, ranked, with their Monte Carlo intervals."""
-        from demography.display import plot_risk_sensitivity
-
-        return plot_risk_sensitivity(self, ax=ax)
+        return draw(self, ax=ax)
 
     def as_shown(self) -> tuple[list[str], list[list[Any]], str]:
         event = event_name(self.threshold, self.above)

@@ -20,7 +20,7 @@ from demography.estimation.counts.series import Counts
 from demography.estimation.counts.trend import Draws, Trend
 from demography.findings import Undefined
 from demography.models.unstructured import UnstructuredModel
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,9 +94,7 @@ class Crowding(Result):
 
     def plot(self, *, ax: Any = None) -> Any:
         """Each year's growth against its count, with the fitted forms."""
-        from demography.display.counts import plot_crowding
-
-        return plot_crowding(self, ax=ax)
+        return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return self.verdict, {

@@ -9,7 +9,7 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,9 +74,7 @@ class Counts(Result):
 
     def plot(self, *, ax: Any = None) -> Any:
         """The counts by year. The line is dotted across missed years."""
-        from demography.display.counts import plot_counts
-
-        return plot_counts(self, ax=ax)
+        return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         ends = {f"in {self.years[end]:g}": f"{self.counts[end]:,.10g}" for end in (0, -1)}

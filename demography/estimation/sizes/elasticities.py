@@ -20,7 +20,7 @@ from demography.estimation.sizes.records import SizeRecords
 from demography.models.ipm import GeneralIPM
 from demography.models.matrix import MatrixModel
 from demography.models.mesh import Mesh
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -135,9 +135,7 @@ class RateElasticities(Result):
 
     def plot(self, *, ax: Any = None) -> Any:
         """The elasticities over size."""
-        from demography.display.size_fits import plot_elasticities
-
-        return plot_elasticities(self, ax=ax)
+        return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return f"Elasticities of {self.symbol}", {WORDS[rate]: total for rate, total in self.totals.items()}

@@ -37,7 +37,7 @@ from demography.models.ipm import GeneralIPM
 from demography.models.mesh import Mesh
 from demography.models.transition import EVICTIONS
 from demography.progress import progress
-from demography.results import Result
+from demography.results import Result, draw
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -314,9 +314,7 @@ class SizeFit(Immutable, Resampled, Result):
     def plot(self, rate: str | None = None, *, ax: Any = None) -> Any:
         """Every rate over its data, on a 2 × 3 grid of axes. Or one `rate`; or "sizes", stable and observed; or the
         "residuals", on a 2 × 3 grid."""
-        from demography.display import size_fits
-
-        return size_fits.plot(self, rate, ax=ax)
+        return draw(self, rate, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         title = f"Vital rates fitted to {self.records.size_label}"

@@ -25,7 +25,7 @@ from demography.estimation.years import interval_from_years
 from demography.findings import Undefined
 from demography.models.ipm import GeneralIPM
 from demography.models.matrix import MatrixModel
-from demography.results import Result, frame
+from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,9 +131,7 @@ class YearlyModels(Result):
 
     def plot(self, *, ax: Any = None) -> Any:
         """λ in each year."""
-        from demography.display.fits import plot_yearly_growth
-
-        return plot_yearly_growth(list(self.models), self.growth_rates, self.intervals, ax=ax)
+        return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return "λ if every year were like this one", dict(zip(self.models, self.growth_rates, strict=True))
@@ -172,9 +170,7 @@ class CovariateModels(Result):
 
     def plot(self, *, ax: Any = None) -> Any:
         """λ against the covariate."""
-        from demography.display.size_fits import plot_covariate
-
-        return plot_covariate(self, ax=ax)
+        return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         rates = zip(self.values, self.growth_rates, strict=True)

@@ -19,7 +19,7 @@ from demography.io.sheet import key, listed
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
-from demography.results import frame
+from demography.results import draw, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,9 +72,7 @@ class Collection(Summarised):
 
     def plot(self, row: int | None = None, *, ax: Any = None) -> Any:
         """The `comparable` rows, with one of them marked."""
-        from demography.display.models import plot_collection
-
-        return plot_collection(self.comparable(), row, ax=ax)
+        return draw(self, row, ax=ax)
 
     # Populations
 
