@@ -35,7 +35,7 @@ NOTE, RECAP = "demography-note", "demography-recap"
 
 
 @dataclass
-class _Findings:
+class _Contribution:
     """What one cell adds to the opening and the end of the report."""
 
     lead: list[str] = field(default_factory=list)
@@ -61,8 +61,8 @@ class Report:
         self._saved: dict[str, Path] = {}  # in lower case, as Windows and macOS compare names
         self._numbered: list[str] = []
         self._warned: set[str] = set()
-        self._current = _Findings()
-        self._findings: dict[object, _Findings] = {None: self._current}  # by cell
+        self._current = _Contribution()
+        self._contributions: dict[object, _Contribution] = {None: self._current}  # by cell
         self.parameters: dict[str, Any] = {}
         self.inputs: dict[str, str] = {}
         self.results: dict[str, Any] = {}
@@ -76,11 +76,11 @@ class Report:
         warnings.simplefilter("always", DemographyWarning)
 
     def _start_cell(self, cell: Any) -> None:
-        """A cell that is run again replaces its findings, and shows its warnings anew."""
+        """A cell that is run again replaces its contribution, and shows its warnings anew."""
         identity = cell.cell_id or object()  # papermill names no cells, and runs each once
-        if identity in self._findings:
+        if identity in self._contributions:
             self._warned.clear()
-        self._current = self._findings[identity] = _Findings()
+        self._current = self._contributions[identity] = _Contribution()
 
     def _notice_parameters(self, cell: Any) -> None:
         """Without the runner, tell the parameters cell from the others as it runs: users edit their copies."""
@@ -216,7 +216,7 @@ class Report:
         """
         from demography.display.tables import Table
 
-        ledgers = [named for cell in self._findings.values() for named in cell.ledgers]
+        ledgers = [named for cell in self._contributions.values() for named in cell.ledgers]
         for _, ledger in ledgers:
             _show_table(ledger)
         rows = [row for _, ledger in ledgers for row in ledger.records()]
@@ -227,9 +227,9 @@ class Report:
             Table(rows).to_csv(self._folder / "tables" / "ledger.csv")
         if self._numbered:
             self.note(f"Some names are used twice, capitals aside, and so were saved as {', '.join(self._numbered)}.")
-        answer = [sentence for cell in self._findings.values() for sentence in cell.lead]
-        answer += [sentence for cell in self._findings.values() for sentence in cell.answer]
-        own_checks = [check for cell in self._findings.values() for check in cell.checks]
+        answer = [sentence for cell in self._contributions.values() for sentence in cell.lead]
+        answer += [sentence for cell in self._contributions.values() for sentence in cell.answer]
+        own_checks = [check for cell in self._contributions.values() for check in cell.checks]
         checks = own_checks + [ledger.as_check(f"{example} ledger") for example, ledger in ledgers]
         if answer or own_checks:
             _show_markdown(_recap(answer, checks), {RECAP: True})

@@ -2,8 +2,8 @@
 
 from demography.viability.forecast import PRESENT
 from demography.workbook.viability.assessment import Assessment
-from demography.workbook.viability.growth import elasticities, growth_ranges, lifetime_offspring
-from demography.workbook.viability.options import option_checks, read_options
+from demography.workbook.viability.growth_rates import elasticities, growth_ranges, lifetime_offspring
+from demography.workbook.viability.management_options import option_checks, read_options
 from demography.workbook.viability.settings import Settings
 
 __all__ = [

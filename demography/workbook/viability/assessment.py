@@ -23,13 +23,13 @@ from demography.models.matrix import MatrixModel
 from demography.viability.forecast import Forecast
 from demography.viability.sampling import SamplingRanges, Transferred
 from demography.viability.scenario import MOST_ENTRIES_APART, Scenario
-from demography.workbook.viability import rules
+from demography.workbook.viability import density_rules as rules
 from demography.workbook.viability.conflicts import idle_parameters, refuse_contradictions
-from demography.workbook.viability.matrices import Calendar, how_to_read, read_data, seasons_by_year
+from demography.workbook.viability.initial_population import Beginning, beginning, lost_below
+from demography.workbook.viability.seasons import Calendar, how_to_read, read_data, seasons_by_year
 from demography.workbook.viability.settings import Settings
-from demography.workbook.viability.start import Beginning, beginning, lost_below
 from demography.workbook.viability.wording import by_stage, stages_in_words
-from demography.workbook.viability.years import Years, as_ranges, table_name
+from demography.workbook.viability.yearly_variation import Years, as_ranges, table_name
 
 _ALWAYS = {
     "Sexes and places": "One sex, in one closed population. Nobody comes or goes, releases aside.",

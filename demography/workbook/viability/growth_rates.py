@@ -17,7 +17,7 @@ from demography.models.matrix import MatrixModel
 from demography.models.seasonal import SeasonalModel
 from demography.results import frame
 from demography.workbook.viability.assessment import Assessment
-from demography.workbook.viability.years import as_ranges
+from demography.workbook.viability.yearly_variation import as_ranges
 
 if TYPE_CHECKING:
     import pandas as pd
