@@ -38,14 +38,14 @@ from demography.models.refinement import refine
 from demography.models.seasonal import SeasonalModel
 from demography.models.sizes import NormalSize, SizeMixture, UniformSize
 from demography.models.unstructured import UnstructuredModel
-from demography.viability.counts import fit_counts
-from demography.viability.demographic import DemographicNoise
-from demography.viability.density import Ceiling, DensityDependence
+from demography.viability.count_based import fit_counts
+from demography.viability.demographic_stochasticity import DemographicNoise
+from demography.viability.density_dependence import Ceiling, DensityDependence
 from demography.viability.projection import project
 from demography.viability.risk import Projection
 from demography.viability.risk_sensitivity import RiskSensitivity, risk_sensitivity
-from demography.viability.sampling import SamplingRanges
-from demography.viability.unstructured import project_unstructured
+from demography.viability.sampling_error import SamplingRanges
+from demography.viability.unstructured_projection import project_unstructured
 from demography.viability.unstructured_sensitivity import unstructured_risk_sensitivity
 
 __version__ = "0.2.0"

@@ -38,6 +38,11 @@ def imports(tree):
         yield from ((node, prefix + alias.name) for alias in node.names)
 
 
+def layer_of(module):
+    """The top folder or file of a dotted name in the package. `simulation.viability` is part of `viability`."""
+    return module.removeprefix("demography.").removeprefix("simulation.").split(".")[0]
+
+
 def is_private(name):
     return name.startswith("_") and not name.endswith("__") and name not in OTHERS_NAMES
 
@@ -112,14 +117,19 @@ def test_no_module_has_the_habit(habit):
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_data_flows_one_way(layer):
     allowed, found = MAY_IMPORT[layer] | FOUNDATIONS | {layer}, []
-    trees = {path: ast.parse(text) for path, text in SOURCES.items() if path.split("/")[0] in (layer, f"{layer}.py")}
+    trees = {path: ast.parse(text) for path, text in SOURCES.items() if layer_of(path.replace("/", ".")) == layer}
     assert trees
     for path, tree in trees.items():
         for _, name in imports(tree):
-            top, inner = [*name.split("."), ""][:2]
+            top, inner = name.split(".")[0], layer_of(name)
             if top in GRAPHICAL or (top == "demography" and inner not in allowed):
                 found.append(f"{path}: {name}")
     assert found == []
+
+
+def test_each_folder_of_simulation_serves_the_core_folder_of_its_name():
+    served = {path.split("/")[1] for path in SOURCES if path.startswith("simulation/")}
+    assert served == {"__init__.py", "environments", "analysis", "viability"}
 
 
 def test_estimation_opens_no_files():

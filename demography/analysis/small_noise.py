@@ -7,14 +7,14 @@ import numpy as np
 
 from demography import checks
 from demography.analysis.fatal_years import is_fatal
-from demography.analysis.simulation.monte_carlo import standard_error
-from demography.analysis.simulation.noise_moments import MOST_STAGES_PAIRED, Moments, exact_moments, sampled_moments
-from demography.analysis.simulation.routes import SampledRoute
 from demography.checks import Array, Immutable, locked
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
 from demography.models.matrix import MatrixModel
 from demography.results import Result, draw, frame
+from demography.simulation.analysis.monte_carlo import standard_error
+from demography.simulation.analysis.noise_moments import MOST_STAGES_PAIRED, Moments, exact_moments, sampled_moments
+from demography.simulation.analysis.routes import SampledRoute
 
 if TYPE_CHECKING:
     import pandas as pd

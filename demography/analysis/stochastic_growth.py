@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from demography import checks
-from demography.analysis.simulation import mixing, routes
-from demography.analysis.simulation.mixing import DiedOut, Population
-from demography.analysis.simulation.monte_carlo import Estimate, controlled, estimate, exact
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
 from demography.results import Result, frame
+from demography.simulation.analysis import mixing, routes
+from demography.simulation.analysis.mixing import DiedOut, Lineage
+from demography.simulation.analysis.monte_carlo import Estimate, controlled, estimate, exact
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -147,7 +147,7 @@ def yearly_growth(environment: Environment | MatrixModel, years: int, *, rng: ch
 
 def _simulate(
     route: routes.Route,
-    population: Population,
+    population: Lineage,
     burn_in: int,
     control_variates: bool,
     steps: int,

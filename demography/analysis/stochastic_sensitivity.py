@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from demography import checks, matching
-from demography.analysis.simulation.monte_carlo import Estimate, estimate, standard_error
-from demography.analysis.simulation.sequences import GROUPS, Sample, Sequences, sequences
 from demography.checks import Array, Immutable, locked
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, States
 from demography.results import Result, draw, frame
+from demography.simulation.analysis.monte_carlo import Estimate, estimate, standard_error
+from demography.simulation.analysis.sequences import GROUPS, Sample, Sequences, sequences
 
 if TYPE_CHECKING:
     import pandas as pd

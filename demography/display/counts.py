@@ -6,7 +6,7 @@ from matplotlib.ticker import PercentFormatter
 
 from demography.display.risk import mark_whole_years
 from demography.display.style import BLUE, GREY, PALETTE, VERMILION, axes
-from demography.estimation.counts.crowding import NAMES, Crowding
+from demography.estimation.counts.density_fit import NAMES, DensityFit
 from demography.estimation.counts.series import Counts
 from demography.results import drawing_of
 from demography.viability.diffusion import DiffusionRisk
@@ -38,8 +38,8 @@ def plot_diffusion_risk(risk: DiffusionRisk, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-@drawing_of(Crowding)
-def plot_crowding(crowding: Crowding, *, ax: Axes | None = None) -> Axes:
+@drawing_of(DensityFit)
+def plot_crowding(crowding: DensityFit, *, ax: Axes | None = None) -> Axes:
     ax, sizes = axes(ax), np.linspace(crowding.sizes.min(), crowding.sizes.max(), 200)
     ax.axhline(1, color=GREY, linestyle=":", linewidth=1)
     ax.plot(crowding.sizes, np.exp(crowding.changes), "o", color=GREY, markersize=4)

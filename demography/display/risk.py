@@ -11,7 +11,7 @@ from demography.display.plots import plot_ranked
 from demography.display.style import BLUE, GREY, PALETTE, VERMILION, axes, widen_to_log
 from demography.display.text import plot_text
 from demography.results import drawing_of
-from demography.viability.replays import RankedOptions, SmallestStart
+from demography.simulation.viability.replays import RankedOptions, SmallestStart
 from demography.viability.risk import Projection, Risk
 from demography.viability.risk_sensitivity import RiskSensitivity
 

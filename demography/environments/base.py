@@ -15,16 +15,16 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array, Immutable, locked
-from demography.environments.eviction import TRIAL_YEARS, eviction_problem
 from demography.environments.markov import cumulative_chances, draw_categories
-from demography.environments.megamatrix import Megamatrix
-from demography.environments.parameter_models import ImpossibleYear, ParameterModels
 from demography.environments.year import Stacks, Year
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import cycle_length
 from demography.models.states import States
 from demography.results import Result, frame
+from demography.simulation.environments.bulk_building import ImpossibleYear, ParameterModels
+from demography.simulation.environments.eviction_trial import TRIAL_YEARS, eviction_problem
+from demography.simulation.environments.megamatrix import Megamatrix
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,10 +11,10 @@ from demography import checks
 from demography.environments.base import VARIANCE, Environment, FiniteEnvironment
 from demography.environments.kernel_selection import KernelSelection
 from demography.environments.parameter_distributions import JointParameters
-from demography.environments.parameter_models import Batch, Build, ParameterModels
 from demography.environments.year import Year
 from demography.models.matrix import MatrixModel
 from demography.results import frame
+from demography.simulation.environments.bulk_building import Batch, Build, ParameterModels
 
 
 class ParameterSelection(Environment):

@@ -18,11 +18,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from demography.analysis.simulation.mixing import positive_vectors
 from demography.checks import Array
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
 from demography.results import Result, frame
+from demography.simulation.analysis.mixing import positive_vectors
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from demography.analysis.simulation.mixing import positive_vectors
-from demography.analysis.simulation.monte_carlo import standard_error
 from demography.analysis.stochastic_growth import StochasticGrowth
 from demography.environments.kernel_selection import mean_model, named_models
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
+from demography.simulation.analysis.mixing import positive_vectors
+from demography.simulation.analysis.monte_carlo import standard_error
 
 
 def interval_from_years(

@@ -13,8 +13,8 @@ from demography import checks
 from demography.checks import Array, Seed
 from demography.environments.base import VARIANCE
 from demography.findings import Check, Undefined
-from demography.viability.projection import make_plan, run_plan
-from demography.viability.replays import RankedOptions, RiskSources, SmallestStart, repair_check
+from demography.simulation.viability.plans import make_plan, run_plan
+from demography.simulation.viability.replays import RankedOptions, RiskSources, SmallestStart, repair_check
 from demography.viability.risk import Projection, Risk, checked_threshold
 from demography.viability.risk_sensitivity import RiskSensitivity, passed_by_replicate, plan_sensitivities
 from demography.viability.scenario import Scenario

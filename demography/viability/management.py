@@ -9,7 +9,7 @@ import numpy as np
 from demography import checks, matching
 from demography.checks import Array
 from demography.models.matrix import MatrixModel
-from demography.viability.draws import Draws
+from demography.simulation.viability.draws import CountSampler
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Management:
             self, harvest=self.harvest * factors.get("harvest", 1), release=self.release * factors.get("release", 1)
         )
 
-    def applied(self, counts: Array, year: int, draws: Draws | None) -> Array:
+    def applied(self, counts: Array, year: int, draws: CountSampler | None) -> Array:
         """The counts (classes, replicates) at the census of `year`. With `draws`, they stay whole numbers."""
         if self.harvest.any():
             kept = np.broadcast_to(1 - self.harvest[:, None], counts.shape)

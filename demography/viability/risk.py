@@ -131,7 +131,7 @@ class Risk(Immutable, Result):
         }
 
 
-class Record(NamedTuple):
+class KeptReplicates(NamedTuple):
     """What was kept of a projection's replicates."""
 
     kept: Array  # every trajectory, or the first few thousand
@@ -142,7 +142,7 @@ class Record(NamedTuple):
     notes: Mapping[str, object]
 
 
-def _record(totals: Any) -> Record:
+def _record(totals: Any) -> KeptReplicates:
     if matching.is_table(totals) and totals.columns.dtype.kind in "if" and not totals.columns.is_monotonic_increasing:
         raise ValueError("The columns of totals are years, but are not in order. Sort them: .sort_index(axis=1).")
     values = checks.array("totals", totals)
@@ -151,7 +151,7 @@ def _record(totals: Any) -> Record:
     if not (np.isfinite(values.max()) and values.min() >= 0):
         raise ValueError("totals has a negative, missing or infinite entry. Give finite sizes, zero or more.")
     ends = np.stack([values[:, -1], values.min(axis=1), values.max(axis=1)])
-    return Record(values, ends, (values / len(values)).sum(axis=0), {}, None, {})
+    return KeptReplicates(values, ends, (values / len(values)).sum(axis=0), {}, None, {})
 
 
 class Projection(Immutable, Result):
@@ -170,10 +170,10 @@ class Projection(Immutable, Result):
     mean: Array
     repairs: dict[str, int]
     _kept: Array
-    _record: Record
+    _record: KeptReplicates
 
-    def __init__(self, totals: ArrayLike | Record, *, repairs: Mapping[str, int] | None = None) -> None:
-        record = self._record = totals if isinstance(totals, Record) else _record(totals)
+    def __init__(self, totals: ArrayLike | KeptReplicates, *, repairs: Mapping[str, int] | None = None) -> None:
+        record = self._record = totals if isinstance(totals, KeptReplicates) else _record(totals)
         self.final_sizes, self.lowest, self.highest = map(locked, record.ends)
         self.mean, self._kept, self.repairs = locked(record.mean), locked(record.kept), dict(repairs or {})
         self.replicates, self.years = len(self.final_sizes), len(self.mean) - 1

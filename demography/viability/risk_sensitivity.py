@@ -17,8 +17,8 @@ from demography.markup import format_value
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
 from demography.results import Result, draw, frame
-from demography.viability.engine import Plan
-from demography.viability.projection import check_work, make_plan, run_plans
+from demography.simulation.viability.engine import Plan
+from demography.simulation.viability.plans import check_work, make_plan, run_plans
 from demography.viability.risk import Projection, chance_interval, checked_threshold, event_name, passes
 from demography.viability.scenario import Scenario
 

@@ -15,10 +15,10 @@ from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
 from demography.models.rate_choices import chosen_rates
 from demography.models.states import PARTS, entries
-from demography.viability.demographic import FatesAndBirths, demographic_draws
-from demography.viability.density import Ceiling, DensityDependence, density_rules
+from demography.simulation.viability.births import FatesAndBirths, demographic_draws
+from demography.viability.density_dependence import Ceiling, DensityDependence, density_rules
 from demography.viability.management import Management
-from demography.viability.sampling import Estimates
+from demography.viability.sampling_error import ModelSampler
 
 MOST_YEARS = 10_000
 MOST_ENTRIES_APART = 40
@@ -43,7 +43,7 @@ class Scenario:
     years: int
     noise: FatesAndBirths | None
     rules: tuple[Ceiling | DensityDependence, ...]
-    estimates: Estimates | None
+    estimates: ModelSampler | None
     counted: Array
     fixed_sequence: bool
     management: Management
@@ -81,7 +81,7 @@ class Scenario:
             environment=environment,
             stages=model.stages,
             rules=density_rules(density_dependence, model),
-            estimates=None if sampling_error is None else Estimates(sampling_error, environment),
+            estimates=None if sampling_error is None else ModelSampler(sampling_error, environment),
             initial=_initial_counts(initial, model, whole=noise is not None),
             years=years,
             noise=noise,

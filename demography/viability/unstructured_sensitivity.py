@@ -5,7 +5,7 @@ from demography.checks import Seed
 from demography.models.unstructured import UnstructuredModel
 from demography.viability.risk import Projection
 from demography.viability.risk_sensitivity import RiskSensitivity
-from demography.viability.unstructured import project_unstructured
+from demography.viability.unstructured_projection import project_unstructured
 
 
 def unstructured_risk_sensitivity(

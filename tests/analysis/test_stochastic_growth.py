@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import demography as dm
-from demography.analysis.simulation.monte_carlo import controlled, estimate
 from demography.examples import carlina, saiga
+from demography.simulation.analysis.monte_carlo import controlled, estimate
 
 LESLIE = np.array([[0.2, 2.0], [0.4, 0.5]])
 SAIGA = np.array([model.matrix for model in saiga.models().values()])
@@ -133,7 +133,7 @@ def test_the_best_cohort_wins_when_the_years_keep_step_with_it():
 
 
 def test_a_population_that_never_mixes_is_refused(monkeypatch):
-    monkeypatch.setattr("demography.analysis.simulation.mixing.LONGEST_BURN_IN", 2_000)
+    monkeypatch.setattr("demography.simulation.analysis.mixing.LONGEST_BURN_IN", 2_000)
     with pytest.raises(ValueError, match="remembers its starting structure"):
         dm.stochastic_growth(dm.KernelSelection([np.diag([1.2, 0.8]), [[0, 1], [1, 0]]]), rng=1)
 
@@ -158,7 +158,7 @@ def test_smooth_kernels_give_the_same_in_fewer_coordinates(monkeypatch):
     years = carlina.environment().sample(5, rng=1).to_dict("records")
     environment = dm.KernelSelection([carlina.model(year) for year in years], autocorrelation=0.3)
     reduced = dm.stochastic_growth(environment, 30_000, rng=1)
-    monkeypatch.setattr("demography.analysis.simulation.chains._reduced", lambda *arrays: arrays[:3])
+    monkeypatch.setattr("demography.simulation.analysis.chains._reduced", lambda *arrays: arrays[:3])
     full = dm.stochastic_growth(environment, 30_000, rng=1)
     assert reduced.log_rate == pytest.approx(full.log_rate, abs=1e-9)
     assert reduced.log_rate != full.log_rate

@@ -111,7 +111,7 @@ def test_the_part_that_the_mean_matrix_ignores_takes_all_the_elasticity():
 def test_small_windows_change_nothing(monkeypatch):
     environment = dm.KernelSelection(STICKY.matrices, sequence=[0, 2, 3, 1, 1] * 15)
     usual = dm.stochastic_sensitivity(environment, rng=1)
-    monkeypatch.setattr("demography.analysis.simulation.sequences.WINDOW", 1_000)
+    monkeypatch.setattr("demography.simulation.analysis.sequences.WINDOW", 1_000)
     result = dm.stochastic_sensitivity(environment, rng=1)
     assert result._sequences.groups_at_once < 16
     assert result._sequences.span < result._sequences.length
@@ -197,7 +197,7 @@ def test_a_table_of_years_with_a_rate_at_its_limit():
 
 
 def test_what_has_no_slope_is_refused(sticky, monkeypatch):
-    monkeypatch.setattr("demography.analysis.simulation.mixing.LONGEST_BURN_IN", 500)
+    monkeypatch.setattr("demography.simulation.analysis.mixing.LONGEST_BURN_IN", 500)
     switch = dm.ParameterSelection(lambda year: dm.MatrixModel([[0.5 if year["fire"] else 1.2]]), {"fire": [0, 0, 1]})
     for work, message in [
         (lambda: dm.stochastic_sensitivity(dm.KernelSelection([[[1]], [[0]]], [1 - 1e-9, 1e-9])), "nobody alive"),

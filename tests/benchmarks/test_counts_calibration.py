@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import demography as dm
-from demography.estimation.counts import misfit
+from demography.estimation.counts import assumptions
 from demography.estimation.counts.series import Counts
 
 pytestmark = pytest.mark.benchmark
@@ -57,8 +57,8 @@ def test_series_without_crowding(case, figure):
             found[f"{name}, covers σ²"].append(holds(trend.variance, VARIANCE))
             found[f"{name}, covers the risk"].append(holds(risk.interval, truth))
         found["covers the error's variance"].append(holds(fit.with_error.error_variance, error))
-        found["alarm for outlying years"].append(not misfit.outlying_years(series).passed)
-        found["alarm for autocorrelation"].append(not misfit.autocorrelation(series).passed)
+        found["alarm for outlying years"].append(not assumptions.outlying_years(series).passed)
+        found["alarm for autocorrelation"].append(not assumptions.autocorrelation(series).passed)
         if np.sum(series.intervals == 1) >= 9:
             crowding = fit.density_dependence(199, rng=rng)
             found["AICc prefers crowding"].append(crowding.best != "exponential")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import demography as dm
 from demography.environments.kernel_selection import as_environment
 from demography.environments.markov import draw_categories
-from demography.environments.year import multiply_selected
+from demography.simulation.environments.products import multiply_selected
 
 MODELS = {"good": [[1.6]], "fair": [[1.0]], "bad": [[0.6]]}
 CHAIN = np.array([[0.5, 0.5, 0], [0.25, 0.5, 0.25], [0, 0.5, 0.5]])

@@ -7,8 +7,8 @@ import pytest
 
 import demography as dm
 from demography.examples import chthamalus
+from demography.simulation.viability.replays import repair_check
 from demography.viability.forecast import Forecast
-from demography.viability.replays import repair_check
 from demography.viability.scenario import Scenario
 
 YEARS = 10

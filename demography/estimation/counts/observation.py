@@ -15,7 +15,7 @@ import numpy as np
 
 from demography.checks import Array
 from demography.estimation.counts.series import Counts
-from demography.estimation.counts.trend import TAILS, Draws, Estimate, Trend, even_chances, residuals
+from demography.estimation.counts.trend import TAILS, IntervalEstimate, PlausibleTrends, Trend, even_chances, residuals
 
 # Multiples of the variance of exact counts, from nearly 0 to 150. The larger ones are 2% apart.
 _GRID = (np.sinh(np.linspace(0.005, 5.5, 550)) / 10) ** 2
@@ -92,17 +92,17 @@ def trend_with_error(series: Counts) -> Trend:
     freedom = len(series.changes) - 1
     return Trend(
         "allowing for the stated error" if is_known else "allowing for observation error",
-        Estimate(float(mean), *np.quantile(means, TAILS).tolist()),
+        IntervalEstimate(float(mean), *np.quantile(means, TAILS).tolist()),
         _profiled(process, processes, excess.min(axis=1), freedom),
         float(series.counts[-1] / np.exp(model.miscount(mean, process, error)[0])),
-        Draws(means, processes[rows], errors[columns], log_sizes),
+        PlausibleTrends(means, processes[rows], errors[columns], log_sizes),
         None if is_known else _profiled(error, errors, excess.min(axis=0), freedom),
     )
 
 
-def _profiled(best: float, grid: Array, excess: Array, freedom: int) -> Estimate:
+def _profiled(best: float, grid: Array, excess: Array, freedom: int) -> IntervalEstimate:
     """The values that a likelihood-ratio test accepts, at the cut-off of a t test, as series are short."""
     from scipy import stats
 
     accepted = grid[excess <= (freedom + 1) * np.log1p(stats.t.ppf(TAILS[1], freedom) ** 2 / freedom)]
-    return Estimate(*(float(value) if value > grid[0] else 0.0 for value in (best, accepted[0], accepted[-1])))
+    return IntervalEstimate(*(float(value) if value > grid[0] else 0.0 for value in (best, accepted[0], accepted[-1])))

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 TAILS = np.array([0.025, 0.975])
 
 
-class Estimate(NamedTuple):
+class IntervalEstimate(NamedTuple):
     """A value, and the limits of its 95% interval."""
 
     value: float
@@ -30,7 +30,7 @@ class Estimate(NamedTuple):
     upper: float
 
 
-class Draws(NamedTuple):
+class PlausibleTrends(NamedTuple):
     """Sets of values that the counts allow, all equally plausible. `log_size` is that of the last year counted."""
 
     mean: Array
@@ -47,15 +47,15 @@ class Trend(Result):
     """
 
     method: str
-    mean: Estimate
-    variance: Estimate
+    mean: IntervalEstimate
+    variance: IntervalEstimate
     size: float
-    draws: Draws
-    error_variance: Estimate | None = None
+    draws: PlausibleTrends
+    error_variance: IntervalEstimate | None = None
 
     @property
-    def growth_rate(self) -> Estimate:
-        return Estimate(*np.exp(self.mean).tolist())
+    def growth_rate(self) -> IntervalEstimate:
+        return IntervalEstimate(*np.exp(self.mean).tolist())
 
     @property
     def verdict(self) -> str:
@@ -63,7 +63,7 @@ class Trend(Result):
             return "growing"
         return "declining" if self.mean.upper < 0 else "not clearly growing or declining"
 
-    def _rows(self) -> dict[str, Estimate]:
+    def _rows(self) -> dict[str, IntervalEstimate]:
         rows = {"mean log growth, μ": self.mean, "yearly growth, exp(μ)": self.growth_rate}
         rows["variance of log growth, σ²"] = self.variance
         return rows | ({"variance of observation error": self.error_variance} if self.error_variance else {})
@@ -108,8 +108,8 @@ def exact_trend(series: Counts) -> Trend:
     means = stats.norm.ppf(even_chances()[1], mean, np.sqrt(variances / series.span))
     return Trend(
         "if the counts are exact",
-        Estimate(mean, *mean_limits.tolist()),
-        Estimate(squares / freedom, *variance_limits.tolist()),
+        IntervalEstimate(mean, *mean_limits.tolist()),
+        IntervalEstimate(squares / freedom, *variance_limits.tolist()),
         size,
-        Draws(means, variances, np.zeros_like(means), np.full_like(means, np.log(size))),
+        PlausibleTrends(means, variances, np.zeros_like(means), np.full_like(means, np.log(size))),
     )

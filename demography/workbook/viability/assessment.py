@@ -21,7 +21,7 @@ from demography.io.study import Study
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
 from demography.viability.forecast import Forecast
-from demography.viability.sampling import SamplingRanges, Transferred
+from demography.viability.sampling_error import SamplingRanges, Transferred
 from demography.viability.scenario import MOST_ENTRIES_APART, Scenario
 from demography.workbook.viability import density_rules as rules
 from demography.workbook.viability.conflicts import idle_parameters, refuse_contradictions

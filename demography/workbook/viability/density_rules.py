@@ -11,8 +11,8 @@ from demography.io.rate_names import marked_rates
 from demography.io.sheet import Unreadable
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import Spectrum
-from demography.viability.demographic import DemographicNoise
-from demography.viability.density import Ceiling, DensityDependence
+from demography.viability.demographic_stochasticity import DemographicNoise
+from demography.viability.density_dependence import Ceiling, DensityDependence
 from demography.workbook.viability.settings import Settings
 from demography.workbook.viability.wording import rates_in_words, stages_in_words
 

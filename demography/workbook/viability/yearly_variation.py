@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from demography.analysis.simulation.mixing import positive_vectors
 from demography.checks import Array
 from demography.environments.base import Environment
 from demography.environments.catastrophes import Catastrophes
@@ -22,6 +21,7 @@ from demography.io.sheet import Notes, Sheet, Unreadable, listed
 from demography.io.side_tables import read_covariances, read_ranges, read_year_transitions, side_sheet
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, entries
+from demography.simulation.analysis.mixing import positive_vectors
 from demography.workbook.viability.settings import Settings
 from demography.workbook.viability.wording import by_stage, rates_in_words
 

@@ -14,13 +14,13 @@ import numpy as np
 
 from demography import checks
 from demography.analysis.fatal_years import is_fatal
-from demography.analysis.simulation import mixing
-from demography.analysis.simulation.chains import Walk, expected_growth, realised_growth
-from demography.analysis.simulation.mixing import Population
 from demography.checks import Array
 from demography.environments.base import Environment, FiniteEnvironment
 from demography.findings import Undefined
 from demography.models.spectrum import Spectrum
+from demography.simulation.analysis import mixing
+from demography.simulation.analysis.chains import Walk, expected_growth, realised_growth
+from demography.simulation.analysis.mixing import Lineage
 
 # With fewer, the error is itself too uncertain. With more, they no longer fit in the processor's cache.
 FEWEST_CHAINS, MOST_CHAINS = 64, 2_048
@@ -39,7 +39,7 @@ class Route(ABC):
     trial_chains: int  # for finding the burn-in
 
     @abstractmethod
-    def loops(self, steps: int, rng: np.random.Generator) -> Iterator[float | Population]:
+    def loops(self, steps: int, rng: np.random.Generator) -> Iterator[float | Lineage]:
         """For each loop of the life cycle, its log λs where that is known exactly, or else what to simulate."""
 
     def chains(self, steps: int, burn_in: int, classes: int) -> int:
@@ -56,7 +56,7 @@ class Route(ABC):
         """The function that runs the chains."""
 
     @abstractmethod
-    def doubt_extinction(self, population: Population) -> None:
+    def doubt_extinction(self, population: Lineage) -> None:
         """Refuse or warn, where a simulated population that reached 0 may not really have died out."""
 
     @abstractmethod
@@ -83,7 +83,7 @@ class FiniteRoute(Route):
     def __init__(self, environment: FiniteEnvironment) -> None:
         self.environment = environment
 
-    def loops(self, steps: int, rng: np.random.Generator) -> Iterator[float | Population]:
+    def loops(self, steps: int, rng: np.random.Generator) -> Iterator[float | Lineage]:
         links = self.environment.mean_model.matrix > 0
         for group in mixing.loops(links):
             piece = self.environment.within(group)
@@ -94,7 +94,7 @@ class FiniteRoute(Route):
             else:
                 start, weights = mixing.positive_vectors(piece.mean_model)
                 founders, cycle = mixing.cohort(links, group, piece.period)
-                yield Population(piece, start * founders[group], weights, cycle=cycle)
+                yield Lineage(piece, start * founders[group], weights, cycle=cycle)
 
     def numbers_held(self, classes: int) -> int:
         return classes
@@ -102,7 +102,7 @@ class FiniteRoute(Route):
     def walk(self, control_variates: bool) -> Walk:
         return expected_growth if control_variates else realised_growth
 
-    def doubt_extinction(self, population: Population) -> None:
+    def doubt_extinction(self, population: Lineage) -> None:
         if is_fatal(population.environment.finite or self.environment) is False:
             raise Undefined(
                 "The population rests on classes that become too rare to hold in a floating-point number "
@@ -121,7 +121,7 @@ class SampledRoute(Route):
         environment.typical_model.states.refuse_many("A simulation that builds each year's matrix")
         self.environment = environment
 
-    def loops(self, steps: int, rng: np.random.Generator) -> Iterator[Population]:
+    def loops(self, steps: int, rng: np.random.Generator) -> Iterator[Lineage]:
         environment = self.environment
         links = mixing.sampled_links(environment, min(max(steps, 2_000), 100_000), rng)
         groups = mixing.loops(links)
@@ -129,9 +129,9 @@ class SampledRoute(Route):
         for group in groups:
             founders, cycle = mixing.cohort(links, group, environment.period)
             if len(groups) == 1 and cycle == 1:
-                yield Population(environment, start, weights)
+                yield Lineage(environment, start, weights)
             else:
-                yield Population(environment, start * founders, weights, np.isin(np.arange(len(links)), group), cycle)
+                yield Lineage(environment, start * founders, weights, np.isin(np.arange(len(links)), group), cycle)
 
     def numbers_held(self, classes: int) -> int:
         return classes**2
@@ -139,7 +139,7 @@ class SampledRoute(Route):
     def walk(self, control_variates: bool) -> Walk:
         return realised_growth
 
-    def doubt_extinction(self, population: Population) -> None:
+    def doubt_extinction(self, population: Lineage) -> None:
         if self.environment.floors_rates:
             checks.warn(
                 "A run of years left nobody in some loop of the life cycle. This noise can draw negative rates, which "

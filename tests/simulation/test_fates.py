@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from demography.environments.year import Year
-from demography.viability import fates
-from demography.viability.draws import Draws
+from demography.simulation.viability import fates
+from demography.simulation.viability.draws import CountSampler
 
 CLASSES = 24
 
@@ -24,7 +24,7 @@ def drawn(counts, matrices, replicates, selected=None, paired=False, seed=1):
     """Next year's counts (replicates, classes), from the same counts in each replicate or a column for each."""
     counts = np.broadcast_to(np.reshape(counts, (len(counts), -1)), (len(counts), replicates)).astype(float)
     year = Year([np.asarray(matrices)], selected=selected)
-    return fates.share_out(counts, year, Draws(np.random.default_rng(seed), paired)).T
+    return fates.share_out(counts, year, CountSampler(np.random.default_rng(seed), paired)).T
 
 
 def assert_multinomial_moments(found, counts, matrix):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import demography as dm
-from demography.environments import megamatrix
 from demography.examples import saiga
+from demography.simulation.environments import megamatrix
 
 QUANTITIES = """births deaths starts net_reproductive_rate longevity_mean longevity_variance cohort_generation_time
 mean_parent_age mean_parent_age_unnormalised""".split()  # noqa: SIM905

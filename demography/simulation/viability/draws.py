@@ -16,7 +16,7 @@ MOST_EXACT = 2.0**53
 MOST_POISSON = 1e11
 
 
-class Draws:
+class CountSampler:
     """Binomial and Poisson counts. If `paired`, each is the quantile of one uniform number.
 
     That is slower, but two runs from one seed then stay in step although their rates differ.

@@ -12,12 +12,13 @@ import numpy as np
 from demography import checks
 from demography.checks import NOISE, ROUNDING, Array
 from demography.environments.parameter_distributions import JointParameters
-from demography.environments.year import Stacks, multiply
+from demography.environments.year import Stacks
 from demography.findings import DemographyWarning
 from demography.models.ipm import GeneralIPM
 from demography.models.kernels import Kernels, are_alike
 from demography.models.matrix import MatrixModel
 from demography.models.vital_rates import in_bulk
+from demography.simulation.environments.products import multiply
 
 Build = Callable[[dict[str, float]], MatrixModel]
 Batch = Callable[[dict[str, Array]], Any]

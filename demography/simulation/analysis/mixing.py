@@ -37,7 +37,7 @@ class DiedOut(Undefined):
 
 
 @dataclass(frozen=True)
-class Population:
+class Lineage:
     """What is simulated: the classes marked `inside`, from `start`, with their total measured by `weights`.
 
     A lone cohort passes through the classes in a `cycle`, so its growth must be averaged over whole cycles.
@@ -115,7 +115,7 @@ def sampled_links(environment: Environment, years: int, rng: np.random.Generator
     return links
 
 
-def forgetting_time(population: Population, chains: int, rng: np.random.Generator) -> int:
+def forgetting_time(population: Lineage, chains: int, rng: np.random.Generator) -> int:
     """The years until populations that start differently, but meet the same years, have the same structure."""
     years = map(Year.built, population.environment.years(chains, rng))
     usual = population.starts(chains)

@@ -17,7 +17,7 @@ import numpy as np
 from demography import checks
 from demography.checks import Array, Seed
 from demography.estimation.counts.series import Counts
-from demography.estimation.counts.trend import Draws, Trend
+from demography.estimation.counts.trend import PlausibleTrends, Trend
 from demography.findings import Undefined
 from demography.models.unstructured import UnstructuredModel
 from demography.results import Result, draw, frame
@@ -31,21 +31,21 @@ NAMES = {"exponential": "no crowding", "ricker": "Ricker", "beverton_holt": "Bev
 Crowd = Callable[[Array], Array]
 
 
-class _Form(NamedTuple):
+class _DensityForm(NamedTuple):
     crowding: Crowd  # c, from ln(N/S)
     capacity: Callable[[float], float]  # K/S, from ln R
     reach: float  # how far beyond the log counts to look for ln S
 
 
 _FORMS = {
-    "ricker": _Form(np.exp, lambda log_rate: log_rate, 7),
-    "beverton_holt": _Form(lambda excess: np.log1p(np.exp(excess)), np.expm1, 7),
-    "ceiling": _Form(lambda excess: np.maximum(excess, 0), lambda log_rate: 1, 0),
+    "ricker": _DensityForm(np.exp, lambda log_rate: log_rate, 7),
+    "beverton_holt": _DensityForm(lambda excess: np.log1p(np.exp(excess)), np.expm1, 7),
+    "ceiling": _DensityForm(lambda excess: np.maximum(excess, 0), lambda log_rate: 1, 0),
 }
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Crowding(Result):
+class DensityFit(Result):
     """The fitted `models` and their `aicc`, by form. A form is absent if it finds no capacity.
 
     `p_exact` and `p_with_error` are the shares of `resamples` series without crowding that seem as crowded.
@@ -105,7 +105,7 @@ class Crowding(Result):
         }
 
 
-def fit_crowding(series: Counts, exact: Trend, with_error: Trend, resamples: int, rng: Seed) -> Crowding:
+def fit_density_dependence(series: Counts, exact: Trend, with_error: Trend, resamples: int, rng: Seed) -> DensityFit:
     resamples, random = checks.whole_number("resamples", resamples, 99, 20_000), checks.generator(rng)
     yearly = np.isclose(series.intervals, 1)
     pairs, logs, changes = int(yearly.sum()), np.log(series.counts[:-1][yearly]), series.changes[yearly]
@@ -131,14 +131,14 @@ def fit_crowding(series: Counts, exact: Trend, with_error: Trend, resamples: int
             models[name] = UnstructuredModel(np.exp(log_rate), form=name, capacity=capacity, log_variance=variance)
             scores[name] = aicc(deviance, 3)
 
-    def p_value(draws: Draws) -> float:
+    def p_value(draws: PlausibleTrends) -> float:
         walks = _walks(series, draws, resamples, random)
         simulated = _unexplained(walks[:, :-1][:, yearly], np.diff(walks)[:, yearly])
         as_crowded = simulated <= _unexplained(logs[None], changes[None]) + 1e-9
         return float((1 + as_crowded.sum()) / (1 + resamples))
 
     tests = p_value(exact.draws), p_value(with_error.draws)
-    return Crowding(np.exp(logs), changes, models, scores, *tests, resamples)
+    return DensityFit(np.exp(logs), changes, models, scores, *tests, resamples)
 
 
 def _deviance(crowding: Crowd, series: Counts, log_rate: float, log_scale: float) -> tuple[float, float]:
@@ -155,7 +155,7 @@ def _deviance(crowding: Crowd, series: Counts, log_rate: float, log_scale: float
     return float(np.sum(np.log(2 * np.pi * squares / len(spread) * spread) + 1)), squares
 
 
-def _refined(form: _Form, series: Counts, start: list[float]) -> Array:
+def _refined(form: _DensityForm, series: Counts, start: list[float]) -> Array:
     """The ln R and ln S of highest likelihood."""
     from scipy.optimize import minimize
 
@@ -169,7 +169,7 @@ def _refined(form: _Form, series: Counts, start: list[float]) -> Array:
     ).x
 
 
-def _least_squares(form: _Form, logs: Array, changes: Array) -> tuple[Array, Array, Array]:
+def _least_squares(form: _DensityForm, logs: Array, changes: Array) -> tuple[Array, Array, Array]:
     """ln R, ln S and the residual variance of each row. The variance is infinite if the form finds no capacity."""
     low, high = logs.min(axis=1) - form.reach, logs.max(axis=1) + form.reach
     for _ in range(3):  # each grid closes in on the best point of the last
@@ -186,7 +186,7 @@ def _unexplained(logs: Array, changes: Array) -> Array:
     return np.min([_least_squares(form, logs, changes)[2] for form in _FORMS.values()], axis=0) / changes.var(axis=1)
 
 
-def _walks(series: Counts, draws: Draws, count: int, rng: np.random.Generator) -> Array:
+def _walks(series: Counts, draws: PlausibleTrends, count: int, rng: np.random.Generator) -> Array:
     """Log counts without crowding, in the years of the series. Each row has its own plausible parameters."""
     chosen = rng.integers(len(draws.mean), size=(count, 1))
     intervals = np.r_[0, series.intervals]

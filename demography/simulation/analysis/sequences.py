@@ -16,14 +16,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from demography.analysis.fatal_years import is_fatal
-from demography.analysis.simulation import mixing
-from demography.analysis.simulation.mixing import DiedOut, Population
-from demography.analysis.simulation.routes import FiniteRoute, Route, SampledRoute
 from demography.checks import Array
 from demography.environments.base import Environment, FiniteEnvironment
 from demography.environments.year import Year
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
+from demography.simulation.analysis import mixing
+from demography.simulation.analysis.mixing import DiedOut, Lineage
+from demography.simulation.analysis.routes import FiniteRoute, Route, SampledRoute
 
 # Errors come from the spread among this many independent groups of chains.
 GROUPS = 16
@@ -87,9 +87,9 @@ class Sequences(ABC):
         self.steps = GROUPS * self.per_group * self.length
         self._rng = np.random.default_rng(rng.integers(2**63, size=4))
 
-    def _start(self, route: Route, steps: int, rng: np.random.Generator) -> tuple[Population, int, int]:
+    def _start(self, route: Route, steps: int, rng: np.random.Generator) -> tuple[Lineage, int, int]:
         """What to simulate, its burn-in, and the steps to take."""
-        population = Population(self.environment, *mixing.positive_vectors(self.model))
+        population = Lineage(self.environment, *mixing.positive_vectors(self.model))
         burn_in = mixing.forgetting_time(population, route.trial_chains, rng)
         return population, burn_in, route.enough_steps(steps, len(self.model.stages))
 
@@ -182,10 +182,10 @@ class FiniteSequences(Sequences):
 
     environment: FiniteEnvironment
 
-    def _start(self, route: Route, steps: int, rng: np.random.Generator) -> tuple[Population, int, int]:
+    def _start(self, route: Route, steps: int, rng: np.random.Generator) -> tuple[Lineage, int, int]:
         cycle = self.environment.cycle
         if cycle and len(cycle) == 1:
-            return Population(self.environment, self.model.spectrum.right, self.model.spectrum.left), 0, 1
+            return Lineage(self.environment, self.model.spectrum.right, self.model.spectrum.left), 0, 1
         if is_fatal(self.environment):
             raise DiedOut
         population, burn_in, steps = super()._start(route, steps, rng)

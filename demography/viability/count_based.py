@@ -7,8 +7,8 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Seed
-from demography.estimation.counts import misfit
-from demography.estimation.counts.crowding import Crowding, fit_crowding
+from demography.estimation.counts import assumptions
+from demography.estimation.counts.density_fit import DensityFit, fit_density_dependence
 from demography.estimation.counts.observation import trend_with_error
 from demography.estimation.counts.series import Counts
 from demography.estimation.counts.trend import Trend, exact_trend
@@ -40,9 +40,9 @@ class CountFit(Result):
         trend = self.with_error if checks.flag("with_error", with_error) else self.trend
         return diffusion_risk(trend, self.series.default_threshold if threshold is None else threshold, years)
 
-    def density_dependence(self, resamples: int = 999, *, rng: Seed = None) -> Crowding:
+    def density_dependence(self, resamples: int = 999, *, rng: Seed = None) -> DensityFit:
         """The forms of crowding, compared by AICc and tested by simulation. Its `models` can be projected."""
-        return fit_crowding(self.series, self.trend, self.with_error, resamples, rng)
+        return fit_density_dependence(self.series, self.trend, self.with_error, resamples, rng)
 
     @property
     def separation(self) -> str:
@@ -86,8 +86,14 @@ class CountFit(Result):
                 "Quote its interval and not the single figure, or lower years."
             )
         length = Check("Length of the series", is_long, message)
-        stated = [] if series.cv is None else [misfit.stated_error(series)]
-        return [misfit.zeros(series), misfit.outlying_years(series), misfit.autocorrelation(series), *stated, length]
+        stated = [] if series.cv is None else [assumptions.stated_error(series)]
+        return [
+            assumptions.zeros(series),
+            assumptions.outlying_years(series),
+            assumptions.autocorrelation(series),
+            *stated,
+            length,
+        ]
 
     def table(self) -> "pd.DataFrame":
         """Both trends, with their 95% intervals."""

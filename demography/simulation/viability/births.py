@@ -1,61 +1,18 @@
-"""Demographic noise: each individual's fate and offspring are a matter of chance (Arrontes 2021, Appendix 1).
+"""One year of demographic stochasticity: births, and the fates of `fates.py`."""
 
-The n individuals of a class share out among next year's classes, and death, by a multinomial draw, which is in
-`fates.py`. Births to a class are Poisson, with the mean F n. Counts have shape (classes, replicates).
-"""
-
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from demography import checks, matching
-from demography.checks import Array, Immutable
+from demography.checks import Array
 from demography.environments.year import Year
 from demography.findings import Undefined
-from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
 from demography.models.rate_choices import chosen_rates
-from demography.viability.draws import Draws
-from demography.viability.fates import divided, share_out
-
-
-class DemographicNoise(Immutable, Summarised):
-    """Options for `project(..., demographic=)`. Fates are multinomial, and offspring numbers Poisson unless given.
-
-    rates      which are left to chance: "all", "survival", "fecundity", a matrix of True and False, or a mapping
-               such as {"survival": ["juvenile"], "fecundity": True}. The others act at their expected value.
-    offspring  by parent stage, the chance of each number of offspring: {"adult": {0: 0.2, 1: 0.5, 2: 0.3}}.
-               Where the year's fecundity is below that mean, each offspring survives to be counted with the chance
-               that makes up the difference; where it is above, offspring are duplicated at random.
-    uniform    by parent stage, the width (most minus fewest) of a uniform range centred on the fecundity. A range
-               that would pass below 0 narrows to keep its mean.
-    """
-
-    rates: Any
-    offspring: dict[Any, Any]
-    uniform: dict[Any, Any]
-
-    def __init__(
-        self,
-        *,
-        rates: Any = "all",
-        offspring: Mapping[Any, Mapping[int, float]] | None = None,
-        uniform: Mapping[Any, int] | None = None,
-    ) -> None:
-        for name, value in {"offspring": offspring, "uniform": uniform}.items():
-            if value is not None and not matching.is_labelled(value):
-                example = "{0: 0.2, 1: 0.5, 2: 0.3}" if name == "offspring" else "4"
-                raise ValueError(f"{name} is {value!r}. Give a mapping from parent stages: {{'adult': {example}}}.")
-        self.rates = rates
-        self.offspring = {} if offspring is None else dict(offspring)
-        self.uniform = {} if uniform is None else dict(uniform)
-
-    def summary(self) -> tuple[str, dict[str, object]]:
-        values: dict[str, object] = {"rates left to chance": self.rates if isinstance(self.rates, str) else "chosen"}
-        values |= {f"offspring of {stage}": "as given" for stage in self.offspring}
-        values |= {f"offspring of {stage}": f"uniform, width {width}" for stage, width in self.uniform.items()}
-        return "DemographicNoise, with multinomial fates and otherwise Poisson offspring", values
+from demography.simulation.viability.draws import CountSampler
+from demography.simulation.viability.fates import divided, share_out
+from demography.viability.demographic_stochasticity import DemographicNoise
 
 
 def demographic_draws(given: Any, model: MatrixModel) -> "FatesAndBirths | None":
@@ -93,7 +50,7 @@ class FatesAndBirths:
                     self.litters[index] = _litter(label, law, fecundity)
         self.poisson = self.births & ~np.isin(np.arange(len(model.stages)), list(self.litters))
 
-    def step(self, counts: Array, parents: Array, survival: Year, fecundity: Year, draws: Draws) -> Array:
+    def step(self, counts: Array, parents: Array, survival: Year, fecundity: Year, draws: CountSampler) -> Array:
         """Next year's whole counts, from the fates of `counts` and the births to `parents`."""
         expected, exposed = np.zeros(counts.shape), counts
         if not self.fates.all():
@@ -144,7 +101,7 @@ def _litter(stage: str, law: Any, fecundity: float) -> tuple[Array, Array]:
     return numbers, chances
 
 
-def _given_offspring(parents: Array, mean: Array, law: Any, draws: Draws) -> Array:
+def _given_offspring(parents: Array, mean: Array, law: Any, draws: CountSampler) -> Array:
     numbers, chances = law
     born = np.zeros(parents.shape)
     for number, chance, left in zip(numbers, chances, np.cumsum(chances[::-1])[::-1], strict=True):
@@ -154,7 +111,7 @@ def _given_offspring(parents: Array, mean: Array, law: Any, draws: Draws) -> Arr
     return copies * born + draws.binomial(born, extra)
 
 
-def _uniform_offspring(parents: Array, mean: Array, width: Any, draws: Draws) -> Array:
+def _uniform_offspring(parents: Array, mean: Array, width: Any, draws: CountSampler) -> Array:
     # A limit that falls between two whole numbers takes the higher one for that fraction of the parents.
     span = np.minimum(width, 2 * mean)
     (fewest, shifted), (highest, widened) = np.divmod(mean - span / 2, 1), np.divmod(span, 1)

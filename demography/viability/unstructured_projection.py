@@ -11,7 +11,7 @@ from demography.environments.kernel_selection import KernelSelection
 from demography.environments.noise import gaussian_scores
 from demography.models.unstructured import UnstructuredModel
 from demography.progress import progress
-from demography.viability.projection import MOST_NUMBERS_KEPT
+from demography.simulation.viability.plans import MOST_NUMBERS_KEPT
 from demography.viability.risk import Projection
 from demography.viability.scenario import LARGEST_COUNT, MOST_YEARS
 

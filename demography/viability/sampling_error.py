@@ -93,7 +93,7 @@ def _as_parts_of(model: MatrixModel, parts: Array) -> Array:
     return parts if model.is_split else parts.sum(axis=0, keepdims=True)
 
 
-class Estimates:
+class ModelSampler:
     """A source of sampling error for each of an environment's estimated models, checked and ready to draw."""
 
     def __init__(self, given: Any, environment: Environment) -> None:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from demography.viability.draws import Draws, binomial_quantile, poisson_quantile
+from demography.simulation.viability.draws import CountSampler, binomial_quantile, poisson_quantile
 
 
 def test_paired_draws_are_the_exact_quantiles():
@@ -32,7 +32,7 @@ def test_a_nearly_certain_fate_in_a_huge_class(trials):
 
 @pytest.mark.parametrize("paired", [False, True])
 def test_certain_outcomes(paired):
-    draws = Draws(np.random.default_rng(1), paired)
+    draws = CountSampler(np.random.default_rng(1), paired)
     assert draws.binomial(np.array([0.0, 7, 7, 1e30]), np.array([0.5, 0, 1, 1])).tolist() == [0, 0, 7, 1e30]
     assert draws.poisson(np.zeros((2, 3))).tolist() == [[0] * 3] * 2
 
@@ -41,7 +41,7 @@ def test_certain_outcomes(paired):
 @pytest.mark.parametrize("size", [3, 5e3, 1e12, 9e15, 1e19, 1e25])
 def test_moments_hold_at_every_size(size, paired):
     """NumPy's own Poisson variance is 45% too high at 9e15."""
-    draws, count = Draws(np.random.default_rng(2), paired), 40_000
+    draws, count = CountSampler(np.random.default_rng(2), paired), 40_000
     sizes = np.full(count, float(size))
     for values, mean, variance in [
         (draws.poisson(sizes), size, size),
@@ -56,14 +56,14 @@ def test_moments_hold_at_every_size(size, paired):
 @pytest.mark.parametrize("highest", [0, 1, 2, 5, 6, 8])
 def test_a_sum_of_uniform_numbers_has_the_convolved_distribution(highest):
     count = 30_000
-    sums = Draws(np.random.default_rng(3)).uniform_sum(np.full(count, 2.0), np.full(count, float(highest)), 8)
+    sums = CountSampler(np.random.default_rng(3)).uniform_sum(np.full(count, 2.0), np.full(count, float(highest)), 8)
     exact = np.convolve(*[np.full(highest + 1, 1 / (highest + 1))] * 2)
     assert np.bincount(sums.astype(int)) / count == pytest.approx(exact, abs=4 * 0.5 / np.sqrt(count))
 
 
 def test_rounding_keeps_each_mean_and_a_whole_total():
     amounts = np.array([0.4, 2.25, 0, 3, 1.35])
-    rounded = Draws(np.random.default_rng(4)).rounded(np.repeat(amounts[:, None], 40_000, axis=1))
+    rounded = CountSampler(np.random.default_rng(4)).rounded(np.repeat(amounts[:, None], 40_000, axis=1))
     assert (rounded.sum(axis=0) == 7).all()
     assert (np.abs(rounded - amounts[:, None]) < 1).all()
     assert rounded.mean(axis=1) == pytest.approx(amounts, abs=0.01)

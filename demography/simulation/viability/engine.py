@@ -11,10 +11,10 @@ import numpy as np
 from demography.checks import ROUNDING, Array
 from demography.environments.year import RESCALED, Year
 from demography.findings import Undefined
-from demography.viability.demographic import expected_counts
-from demography.viability.density import Ceiling, DensityDependence
-from demography.viability.draws import MOST_EXACT, Draws
-from demography.viability.fates import MOST_LOOPED_ENTRIES
+from demography.simulation.viability.births import expected_counts
+from demography.simulation.viability.draws import MOST_EXACT, CountSampler
+from demography.simulation.viability.fates import MOST_LOOPED_ENTRIES
+from demography.viability.density_dependence import Ceiling, DensityDependence
 from demography.viability.risk import first_passage
 from demography.viability.scenario import LARGEST_COUNT, Scenario
 
@@ -67,11 +67,11 @@ class Plan:
         """Each source of chance has its own, so that a change in one leaves the others' draws as they were."""
         return np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=(block, purpose, *year)))
 
-    def draws(self, block: int, purpose: int, *year: int) -> Draws:
-        return Draws(self.stream(block, purpose, *year), self.paired)
+    def draws(self, block: int, purpose: int, *year: int) -> CountSampler:
+        return CountSampler(self.stream(block, purpose, *year), self.paired)
 
 
-class Block(NamedTuple):
+class BlockOutcome(NamedTuple):
     totals: Array
     counts: Array | None
     ends: Array  # final, lowest and highest totals
@@ -81,7 +81,7 @@ class Block(NamedTuple):
     approximated: int
 
 
-def run_block(plan: Plan, block: int) -> Block:
+def run_block(plan: Plan, block: int) -> BlockOutcome:
     """The result depends only on the plan and the block's number, never on where or when it runs."""
     scenario, start = plan.scenario, block * plan.block_size
     size = min(plan.block_size, plan.replicates - start)
@@ -99,7 +99,7 @@ def run_block(plan: Plan, block: int) -> Block:
         totals[year] = (counts if scenario.counted.all() else counts[scenario.counted]).sum(axis=0)
         if history is not None:
             history[:, year] = counts.T
-    return Block(
+    return BlockOutcome(
         totals=totals.T[: max(plan.kept - start, 0)].copy(),
         counts=history,
         ends=np.stack([totals[-1], totals.min(axis=0), totals.max(axis=0)]),

@@ -11,7 +11,7 @@ import numpy as np
 from demography.checks import Array
 from demography.findings import Check
 from demography.results import Result, draw, frame
-from demography.viability.engine import IN_YEARS
+from demography.simulation.viability.engine import IN_YEARS
 from demography.viability.risk import Projection
 from demography.viability.risk_sensitivity import paired_error, passed_by_replicate
 

@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from scipy import optimize, stats
 
 import demography as dm
-from demography.estimation.counts import misfit
+from demography.estimation.counts import assumptions
 from demography.estimation.counts.series import Counts
 from demography.viability.diffusion import passage_chance
 
@@ -190,7 +190,7 @@ def test_what_the_counts_cannot_give_is_undefined():
         dm.fit_counts(Counts(np.arange(6.0), 2 ** np.arange(6.0)))
 
 
-@pytest.mark.parametrize("check", [misfit.outlying_years, misfit.autocorrelation])
+@pytest.mark.parametrize("check", [assumptions.outlying_years, assumptions.autocorrelation])
 def test_false_alarms_are_one_in_twenty(check):
     alarms = sum(not check(walk(seed, 15, 20)).passed for seed in range(1_000))
     assert stats.binomtest(alarms, 1_000, 0.05).pvalue > 0.001
@@ -198,19 +198,19 @@ def test_false_alarms_are_one_in_twenty(check):
 
 def test_a_true_error_is_seldom_called_too_large():
     logs = np.random.default_rng(1).normal(0, np.log1p(0.2**2) ** 0.5, (500, 20))
-    alarms = sum(not misfit.stated_error(Counts(np.arange(20.0), np.exp(row)).with_cv(0.2)).passed for row in logs)
+    alarms = sum(not assumptions.stated_error(Counts(np.arange(20.0), np.exp(row)).with_cv(0.2)).passed for row in logs)
     assert stats.binomtest(alarms, 500, 0.05).pvalue > 0.001
 
 
 def test_the_checks_name_what_is_wrong():
     series = walk(1, 30, 30)
-    slip = misfit.outlying_years(replace(series, counts=series.counts * np.where(series.years == 12, 10, 1)))
-    crash = misfit.outlying_years(replace(series, counts=series.counts / np.where(series.years > 12, 10, 1)))
+    slip = assumptions.outlying_years(replace(series, counts=series.counts * np.where(series.years == 12, 10, 1)))
+    crash = assumptions.outlying_years(replace(series, counts=series.counts / np.where(series.years > 12, 10, 1)))
     assert "in 12 is far from those on both sides" in slip.message
     assert "in 13 is far beyond" in crash.message
     smoothed = replace(series, counts=np.exp(np.sin(series.years / 3)))
-    assert "come in runs" in misfit.autocorrelation(smoothed).message
-    assert "undone" in misfit.autocorrelation(walk(1, 60, 60, error=1)).message
+    assert "come in runs" in assumptions.autocorrelation(smoothed).message
+    assert "undone" in assumptions.autocorrelation(walk(1, 60, 60, error=1)).message
 
 
 def test_the_reach_ends_where_the_band_grows_wide_or_at_the_span():

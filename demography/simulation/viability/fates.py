@@ -26,7 +26,7 @@ import numpy as np
 
 from demography.checks import Array
 from demography.environments.year import Year
-from demography.viability.draws import Draws
+from demography.simulation.viability.draws import CountSampler
 
 # These choose the quickest way. They leave the distribution as it is, but results for a seed depend on them.
 # Up to this many transitions, one binomial draw for each is quickest. Beyond, only occupied classes are visited.
@@ -41,7 +41,7 @@ POPULAR = 30
 INDIVIDUALS_AT_ONCE = 40_000
 
 
-def share_out(counts: Array, chances: Year, draws: Draws) -> Array:
+def share_out(counts: Array, chances: Year, draws: CountSampler) -> Array:
     """Send each class's individuals to classes by the chances in its column. Those left over die."""
     possible = np.asarray(chances.matrices.any(axis=0))
     if np.count_nonzero(possible) > MOST_LOOPED_ENTRIES:
@@ -84,7 +84,7 @@ class _Group(NamedTuple):
         return self._replace(chances=divided(chances, chances.sum(axis=1, keepdims=True)))
 
 
-def _share_among_many(counts: Array, chances: Year, draws: Draws) -> Array:
+def _share_among_many(counts: Array, chances: Year, draws: CountSampler) -> Array:
     """The plain ways are a chain for a crowded class, and searches for a few individuals."""
     classes, replicates = counts.shape
     rows = chances.pick(np.arange(len(chances.matrices))) + np.zeros(replicates, dtype=int)
@@ -95,13 +95,13 @@ def _share_among_many(counts: Array, chances: Year, draws: Draws) -> Array:
     few = np.where(counts > most_searched, 0, counts).astype(int)
     many = counts - few
     # How many numbers are used here depends on the counts. With a generator of their own, later draws stay paired.
-    own = Draws(np.random.default_rng(draws.rng.integers(2**63)))
+    own = CountSampler(np.random.default_rng(draws.rng.integers(2**63)))
     # The nth individual of a replicate gets the same number whatever the others do, which keeps paired runs in step.
     uniforms = own.rng.random((few.sum(axis=0).max(), replicates)) if draws.paired else None
     so_far = np.cumsum(few, axis=0)
     if in_parts:  # step 1, with a generator that nothing else moves, so that deaths can be paired
         survival = np.minimum(chances.matrices.sum(axis=1), 1)[rows].T
-        deaths = Draws(own.rng.spawn(1)[0], draws.paired)
+        deaths = CountSampler(own.rng.spawn(1)[0], draws.paired)
         many = deaths.binomial(many.ravel(), survival.ravel()).reshape(counts.shape)
     result = np.zeros((replicates, classes + 1))  # the last column takes those who reach no class
     for origin in occupied.tolist():
@@ -121,11 +121,11 @@ def _share_among_many(counts: Array, chances: Year, draws: Draws) -> Array:
     return result[:, :-1].T.copy()
 
 
-def _draw_by_chain(group: _Group, result: Array, draws: Draws) -> None:
+def _draw_by_chain(group: _Group, result: Array, draws: CountSampler) -> None:
     result[group.replicates, :-1] += draws.multinomial(group.counts, group.chances[group.rows])
 
 
-def _draw_in_parts(survivors: _Group, result: Array, draws: Draws) -> None:
+def _draw_in_parts(survivors: _Group, result: Array, draws: CountSampler) -> None:
     """Step 2, which hands the others on to step 3."""
     group = survivors.rescaled()
     counts_by_row = np.bincount(group.rows, group.counts, len(group.chances))
@@ -156,7 +156,7 @@ def _draw_in_parts(survivors: _Group, result: Array, draws: Draws) -> None:
         _draw_by_table(rest.rescaled(), result, draws)
 
 
-def _draw_by_table(group: _Group, result: Array, draws: Draws) -> None:
+def _draw_by_table(group: _Group, result: Array, draws: CountSampler) -> None:
     """Steps 3 and 4, for chances that sum to 1."""
     group = group._replace(counts=group.counts.astype(int))
     (tables, classes), individuals = group.chances.shape, group.counts.sum()

@@ -16,13 +16,13 @@ from itertools import islice
 
 import numpy as np
 
-from demography.analysis.simulation.mixing import LONGEST_BURN_IN
 from demography.checks import Array
 from demography.environments.base import Environment, FiniteEnvironment
 from demography.environments.year import Year
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
+from demography.simulation.analysis.mixing import LONGEST_BURN_IN
 
 GROUPS = 32
 MOST_EXACT_LAGS, MOST_SAMPLED_LAGS = 1_000, 40

@@ -13,19 +13,19 @@ from itertools import islice
 
 import numpy as np
 
-from demography.analysis.simulation.mixing import DiedOut, Population
 from demography.checks import Array
 from demography.environments.base import FiniteEnvironment
-from demography.environments.year import multiply_selected
+from demography.simulation.analysis.mixing import DiedOut, Lineage
+from demography.simulation.environments.products import multiply_selected
 
 # Told how many steps have just been taken.
 Tick = Callable[[int], object]
 # From a population, chains, burn-in and length: each chain's mean log growth, and the means of its control variates.
-Walk = Callable[[Population, int, int, int, np.random.Generator, Tick], tuple[Array, Array]]
+Walk = Callable[[Lineage, int, int, int, np.random.Generator, Tick], tuple[Array, Array]]
 
 
 def realised_growth(
-    population: Population, chains: int, burn_in: int, length: int, rng: np.random.Generator, tick: Tick
+    population: Lineage, chains: int, burn_in: int, length: int, rng: np.random.Generator, tick: Tick
 ) -> tuple[Array, Array]:
     """The mean of log V(t + 1)/V(t) along each chain, in any environment."""
     counts, logs = population.starts(chains), np.zeros(chains)
@@ -41,7 +41,7 @@ def realised_growth(
 
 
 def expected_growth(
-    population: Population, chains: int, burn_in: int, length: int, rng: np.random.Generator, tick: Tick
+    population: Lineage, chains: int, burn_in: int, length: int, rng: np.random.Generator, tick: Tick
 ) -> tuple[Array, Array]:
     """The mean of E[log V(t + 1)/V(t) | the structure and the last year], in a finite environment.
 

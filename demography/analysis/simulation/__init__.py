@@ -1,1 +1,0 @@
-"""The machinery behind the analyses of varying environments. Most readers can skip it."""

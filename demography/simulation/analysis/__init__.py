@@ -1,0 +1,1 @@
+"""The machinery behind `demography.analysis`: it simulates long-run growth in a varying environment."""

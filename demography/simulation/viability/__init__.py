@@ -1,0 +1,1 @@
+"""The machinery behind `demography.viability`: it draws and runs the replicates of a projection."""
