@@ -11,7 +11,7 @@ import pytest
 import demography as dm
 from demography.workbook.runner.lab import copy_templates
 from demography.workbook.runner.notebooks import find_notebook
-from demography.workbook.runner.study import Study
+from demography.workbook.runner.study_file import StudyFiles
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -66,7 +66,7 @@ def test_the_numbers_in_the_tutorial(tmp_path, monkeypatch):
     notebook = find_notebook(re.search(r"demography run (\w+) -f study.yml", page)[1])
     assert f"**{notebook.title}**" in prose
     values = {name: parameter.default for name, parameter in notebook.parameters.items()}
-    values |= Study([tmp_path / "study.yml"], [notebook]).values(notebook)
+    values |= StudyFiles([tmp_path / "study.yml"], [notebook]).values(notebook)
     study = dm.read_study(values["data"])
     model, years, census, seed = study.model, study.years(values["persistence"]), study.census(), values["seed"]
 

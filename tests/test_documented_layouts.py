@@ -9,7 +9,7 @@ import pytest
 import demography as dm
 from demography.io.options import Design
 from demography.workbook.runner.notebooks import find_notebook
-from demography.workbook.runner.study import Study
+from demography.workbook.runner.study_file import StudyFiles
 
 PAGE = (Path(__file__).resolve().parents[1] / "docs" / "layouts.md").read_text(encoding="utf-8")
 EXAMPLES = re.findall(r"### ([^\n]+)\n\n```\w+\n([^`]+)```\n```yaml\n([^`]+)```\n\n(.+?)(?:\. |\.\n)", PAGE, re.DOTALL)
@@ -19,7 +19,7 @@ def declared(notebook, table, lines, folder):
     (folder / re.match(r"data: (.+)", lines)[1]).write_text(table, encoding="utf-8")
     (folder / "study.yml").write_text(lines, encoding="utf-8")
     notebook = find_notebook(notebook)
-    return Study([folder / "study.yml"], [notebook]).values(notebook)
+    return StudyFiles([folder / "study.yml"], [notebook]).values(notebook)
 
 
 def test_every_table_is_found():

@@ -15,7 +15,7 @@ from demography.examples import chthamalus
 from demography.io.bundled import bundled
 from demography.workbook import viability
 from demography.workbook.runner.notebooks import find_notebook
-from demography.workbook.runner.study import Study
+from demography.workbook.runner.study_file import StudyFiles
 from demography.workbook.viability.settings import declared
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs" / "your-viability.md").read_text(encoding="utf-8")
@@ -561,7 +561,9 @@ def test_the_docs_examples_are_accepted(save):
     for name in ("my_years.xlsx", "burned_plots.xlsx"):
         save({"rates": rates}, name)
     notebook = find_notebook("your_viability")
-    present = viability.Assessment(viability.Settings(**Study([save(study, "s.yml")], [notebook]).values(notebook)))
+    present = viability.Assessment(
+        viability.Settings(**StudyFiles([save(study, "s.yml")], [notebook]).values(notebook))
+    )
     options = viability.read_options(save(options, "options.yml"), present)
     assert [check.passed for check in (*present.checks, *viability.option_checks(options, present))] == [True] * 4
 

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from demography.workbook.runner import runs
 from demography.workbook.runner.command_line import main
-from demography.workbook.runner.execution import Outcome
+from demography.workbook.runner.execution import Execution
 from demography.workbook.runner.kernel import kill_family
 
 
@@ -61,9 +61,9 @@ def no_kernel(monkeypatch):
             try:
                 saved = self.saves(values)
             except ValueError as error:
-                return Outcome(json.loads(text), error=str(error))
+                return Execution(json.loads(text), error=str(error))
             files = {name: json.dumps(contents).encode() for name, contents in saved.items()}
-            return Outcome(json.loads(text), files)
+            return Execution(json.loads(text), files)
 
     kernel = Kernel()
     monkeypatch.setattr(runs, "execute", kernel.execute)

@@ -17,7 +17,7 @@ from demography.workbook.runner.form import fields, workspace
 from demography.workbook.runner.form.job import Job
 from demography.workbook.runner.notebooks import bundled_notebooks, find_notebook, outdated, read_notebook
 from demography.workbook.runner.refusal import Refusal
-from demography.workbook.runner.study import study_text
+from demography.workbook.runner.study_file import study_text
 
 
 @pytest.mark.parametrize("path", bundled_notebooks(), ids=lambda path: path.stem)

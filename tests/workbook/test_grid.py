@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from demography.workbook.runner.grid import read_grid
+from demography.workbook.runner.grid_file import read_grid
 from demography.workbook.runner.notebooks import find_notebook, read_notebook
 
 PARAMETERS = """

@@ -13,7 +13,7 @@ from demography.workbook.runner.notebooks import bundled_notebooks, find_noteboo
 from demography.workbook.runner.pages import value_text
 from demography.workbook.runner.refusal import Refusal
 from demography.workbook.runner.runs import all_values
-from demography.workbook.runner.study import Study, study_text
+from demography.workbook.runner.study_file import StudyFiles, study_text
 
 PARAMETERS = """
 seed: int = 1  # Seed of the random numbers [0 or more]
@@ -73,7 +73,7 @@ def model(notebook):
 def read(model, text, name="study.yml"):
     Path(name).parent.mkdir(parents=True, exist_ok=True)
     Path(name).write_bytes(text.encode())
-    return Study([Path(name)], [model]).values(model)
+    return StudyFiles([Path(name)], [model]).values(model)
 
 
 @pytest.mark.parametrize(("text", "value"), AS_WRITTEN)

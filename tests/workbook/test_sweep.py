@@ -10,7 +10,7 @@ from bs4 import BeautifulSoup
 
 import demography
 from demography.workbook.provenance import digests
-from demography.workbook.runner.comparison import Entry, _column, _plot
+from demography.workbook.runner.sweep_summary import SweepRow, _column, _plot
 
 FOLDER = Path("reports/model.sweep")
 PARAMETERS = ("parameters", 'size: float = 1.0\nseed: int = 1\nlabel: str = ""\ndata: str = ""  # [path]')
@@ -177,7 +177,7 @@ def test_text_stays_text_in_the_summary_the_page_and_the_plot(sweep, no_kernel):
 def test_the_plot_says_what_it_joins_and_leaves_out():
     names = [f"result_{number}" for number in range(7)]
     entries = [
-        Entry({"size": size, "seed": seed}, "done", "", dict.fromkeys(names, "inf" if size == 1 else seed), "")
+        SweepRow({"size": size, "seed": seed}, "done", "", dict.fromkeys(names, "inf" if size == 1 else seed), "")
         for size in (1, 10, 1000)
         for seed in range(4)
     ]

@@ -17,7 +17,7 @@ from papermill.translators import translate_parameters
 import demography
 from demography.workbook.provenance import folder_files
 from demography.workbook.report import SOURCES
-from demography.workbook.runner.execution import Outcome
+from demography.workbook.runner.execution import Execution
 from demography.workbook.runner.refusal import Refusal
 from demography.workbook.runner.runs import Backend, Finished, Run, all_values, differing, input_paths
 from demography.workbook.runner.worker import work
@@ -48,15 +48,15 @@ def on_cluster(address: str, timeout: float) -> Backend:
                 time.sleep(0.2)  # not stop.wait, which holds a lock that the signal handler needs
                 for future in [future for future in waiting if future.done()]:
                     run, places, changed = waiting[future]
-                    if stop.is_set() or (outcome := _collect(future, run, address, patience[future])) is None:
+                    if stop.is_set() or (execution := _collect(future, run, address, patience[future])) is None:
                         patience[future] *= 2  # a large report may only be slow to arrive
                         continue
-                    _bring_home(outcome, run, places)
-                    outcome.changed_inputs = changed
+                    _bring_home(execution, run, places)
+                    execution.changed_inputs = changed
                     del waiting[future]
                     future.release()
                     advance(1)
-                    yield run, outcome
+                    yield run, execution
                 was_staffed, staffed = staffed, _has_workers(client)
                 if was_staffed and not staffed:
                     click.echo(f"{address} has no workers. Waiting for one; Ctrl-C stops.", err=True)
@@ -124,8 +124,8 @@ def _moved(run: Run, places: dict[str, str]) -> dict[str, Any]:
     return {name: move(value) for name, value in all_values(run.notebook, run.values).items() if move(value) != value}
 
 
-def _collect(future: Any, run: Run, address: str, seconds: float) -> Outcome | None:
-    """The outcome; None if it does not come, as when it was lost with its worker and is being redone."""
+def _collect(future: Any, run: Run, address: str, seconds: float) -> Execution | None:
+    """The execution; None if it does not come, as when it was lost with its worker and is being redone."""
     if future.cancelled():
         raise Refusal(f"The scheduler at {address} was lost. Finished runs are kept: the same command resumes.")
     try:
@@ -134,17 +134,17 @@ def _collect(future: Any, run: Run, address: str, seconds: float) -> Outcome | N
         return None
     except Exception as error:
         message = f"The cluster could not do the run ({type(error).__name__}: {error})."
-        return Outcome(json.loads(run.notebook.text), error=message)
+        return Execution(json.loads(run.notebook.text), error=message)
 
 
-def _bring_home(outcome: Outcome, run: Run, places: dict[str, str]) -> None:
+def _bring_home(execution: Execution, run: Run, places: dict[str, str]) -> None:
     """Put the user's own paths in place of the worker's."""
-    for cell in outcome.notebook["cells"]:
+    for cell in execution.notebook["cells"]:
         if "injected-parameters" in cell["metadata"].get("tags", []):
             cell["source"] = translate_parameters("python3", "python", run.values)
-            outcome.notebook["metadata"]["papermill"]["parameters"] = run.values
+            execution.notebook["metadata"]["papermill"]["parameters"] = run.values
     for path, place in places.items():
-        outcome.error = outcome.error.replace(place, Path(path).as_posix())
+        execution.error = execution.error.replace(place, Path(path).as_posix())
 
     def at_home(name: str) -> str:
         for path, place in places.items():
@@ -152,10 +152,10 @@ def _bring_home(outcome: Outcome, run: Run, places: dict[str, str]) -> None:
                 return Path(path).as_posix() + name.removeprefix(place)
         return name
 
-    if "results.json" in outcome.files and SOURCES in outcome.files:
-        results, sources = (json.loads(outcome.files[name]) for name in ("results.json", SOURCES))
+    if "results.json" in execution.files and SOURCES in execution.files:
+        results, sources = (json.loads(execution.files[name]) for name in ("results.json", SOURCES))
         moved = _moved(run, places)
         results["parameters"] = {name: value for name, value in results["parameters"].items() if name not in moved}
         results["inputs"] = {at_home(name): digest for name, digest in results["inputs"].items()}
         sources["own"] = list(map(at_home, sources["own"]))
-        outcome.files |= {"results.json": json.dumps(results).encode(), SOURCES: json.dumps(sources).encode()}
+        execution.files |= {"results.json": json.dumps(results).encode(), SOURCES: json.dumps(sources).encode()}

@@ -27,7 +27,7 @@ INTERRUPTED = "The run was interrupted."
 
 
 @dataclass
-class Outcome:
+class Execution:
     """The notebook as far as it ran, the files that it saved, and why it stopped, if it did."""
 
     notebook: dict[str, Any]
@@ -48,7 +48,7 @@ def execute(
     while_starting: Callable[[], object] = lambda: None,
     folder: Path | None = None,
     cores: int = 1,
-) -> Outcome:
+) -> Execution:
     """Run the notebook `text` in `folder`, until it ends, `timeout` seconds pass or `stopped()` is true."""
     start = time.monotonic()
     with tempfile.TemporaryDirectory(prefix="demography-", ignore_cleanup_errors=True) as name:
@@ -57,24 +57,24 @@ def execute(
         try:
             process = _start_kernel(scratch, folder, cores)
         except OSError as error:
-            return Outcome(json.loads(text), error=f"Python could not start. {error}")
+            return Execution(json.loads(text), error=f"Python could not start. {error}")
         with _Supervisor(process, timeout, stopped) as supervisor:
             from demography.workbook.runner.cells import Cells
 
             while_starting()
             cells = Cells(process, scratch, cell_done)
-            outcome = Outcome(json.loads(text))
+            execution = Execution(json.loads(text))
             if problem := cells.run(values):
-                outcome.error = INTERRUPTED if stopped() else supervisor.reason or problem
+                execution.error = INTERRUPTED if stopped() else supervisor.reason or problem
         saved = scratch / "output"
         files = sorted(file for file in saved.rglob("*") if file.is_file())
-        outcome.files = {file.relative_to(saved).as_posix(): file.read_bytes() for file in files}
-    if cells.exits and "results.json" not in outcome.files:
-        outcome.error = f"Cell [{cells.exits[0]}] ended the notebook early. Remove its sys.exit(), exit() or quit()."
-    outcome.notebook = json.loads(json.dumps(cells.notebook or outcome.notebook))
-    outcome.notebook["metadata"].get("papermill", {}).pop("input_path", None)
-    outcome.seconds = time.monotonic() - start
-    return outcome
+        execution.files = {file.relative_to(saved).as_posix(): file.read_bytes() for file in files}
+    if cells.exits and "results.json" not in execution.files:
+        execution.error = f"Cell [{cells.exits[0]}] ended the notebook early. Remove its sys.exit(), exit() or quit()."
+    execution.notebook = json.loads(json.dumps(cells.notebook or execution.notebook))
+    execution.notebook["metadata"].get("papermill", {}).pop("input_path", None)
+    execution.seconds = time.monotonic() - start
+    return execution
 
 
 def _start_kernel(scratch: Path, folder: Path | None, cores: int) -> subprocess.Popen[bytes]:

@@ -17,17 +17,17 @@ from demography.workbook.parameters import Parameter, Typed, coerce_parameters, 
 from demography.workbook.runner.notebooks import locate
 from demography.workbook.runner.refusal import Refusal
 
-MOST_BYTES = 2_000_000
+MOST_YAML_BYTES = 2_000_000
 _BACKSLASH = "Put a Windows path in single quotes, or write it with forward slashes."
 # What is surely a comment, and not the rest of `Total # seeds` or `plot = #3`.
 _COMMENT = re.compile(r"(?<![=<>| ]) {2,}#( .*)?$", flags=re.MULTILINE)
 
 
-def read_text(path: Path, noun: str) -> str:
+def read_yaml_text(path: Path, noun: str) -> str:
     if not path.is_file():
         raise Refusal(f"There is no {noun} file {path.absolute()}. Check the path.")
-    if path.stat().st_size > MOST_BYTES:
-        raise Refusal(f"{path} is over {MOST_BYTES:,} bytes, which is the limit for a {noun}. Split it.")
+    if path.stat().st_size > MOST_YAML_BYTES:
+        raise Refusal(f"{path} is over {MOST_YAML_BYTES:,} bytes, which is the limit for a {noun}. Split it.")
     contents = path.read_bytes()
     if contents.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         codec = "utf-16"

@@ -24,12 +24,12 @@ from demography.workbook.ledger import count_statuses, ledger_text
 from demography.workbook.provenance import digests
 from demography.workbook.report import RESULTS_FORMAT, SOURCES, plain
 from demography.workbook.runner import storage
-from demography.workbook.runner.execution import Outcome, execute
+from demography.workbook.runner.execution import Execution, execute
 from demography.workbook.runner.index import FAILED, check_index, prepare_index, write_index
 from demography.workbook.runner.notebooks import Notebook, bundled_notebooks
 from demography.workbook.runner.pages import failed_checks
 from demography.workbook.runner.refusal import Refusal
-from demography.workbook.runner.study import SAVED, Study, command_text, describes, lines_to_fill, study_text
+from demography.workbook.runner.study_file import SAVED, StudyFiles, command_text, describes, lines_to_fill, study_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +47,8 @@ class Run:
         return self.folder.with_name(self.folder.name + FAILED)
 
 
-# Runs them, and yields each with its outcome; None, a few times a second, while it waits.
-Finished = Iterator[tuple[Run, Outcome] | None]
+# Runs them, and yields each with its execution; None, a few times a second, while it waits.
+Finished = Iterator[tuple[Run, Execution] | None]
 Backend = Callable[[Sequence[Run], threading.Event, Callable[[float], None]], Finished]
 
 
@@ -107,7 +107,7 @@ def plan_runs(
     unknown = [name for name in given if name not in known]
     if unknown and len(notebooks) > 1:
         raise Refusal(f"None of these notebooks has a parameter {unknown[0]!r}. {checks.suggest(unknown[0], known)}")
-    study = Study(studies, notebooks)
+    study = StudyFiles(studies, notebooks)
     runs: dict[str, Run] = {}
     for notebook in notebooks:
         if (twin := runs.get(notebook.name.lower())) and not twin.notebook.path.samefile(notebook.path):
@@ -126,11 +126,11 @@ def local(jobs: int, timeout: float) -> Backend:
     """Up to `jobs` kernels at once on this machine. The kernels do the work, so threads suffice to tend them."""
 
     def finished(runs: Sequence[Run], stop: threading.Event, advance: Callable[[float], None]) -> Finished:
-        def start(run: Run) -> Outcome:
+        def start(run: Run) -> Execution:
             cells = 1 + sum(cell["cell_type"] == "code" for cell in json.loads(run.notebook.text)["cells"])
             shares = [1 / cells] * cells
             times = _saved_times(run)
-            outcome = execute(
+            execution = execute(
                 run.notebook.text,
                 run.values,
                 timeout=timeout,
@@ -139,13 +139,13 @@ def local(jobs: int, timeout: float) -> Backend:
                 cores=cores,
                 while_starting=lambda: _prepare_report(run),
             )
-            outcome.changed_inputs = _changed_inputs(run, times)
+            execution.changed_inputs = _changed_inputs(run, times)
             advance(sum(shares))
-            return outcome
+            return execution
 
         cores = max(machine_cores() // max(min(jobs, len(runs)), 1), 1)  # for each kernel
         abandoned, waiting = threading.Event(), list(reversed(runs))
-        running: dict[Future[Outcome], Run] = {}
+        running: dict[Future[Execution], Run] = {}
         with ThreadPoolExecutor(jobs) as pool:
             try:
                 while running or (waiting and not stop.is_set()):
@@ -169,7 +169,7 @@ def _prepare_report(run: Run) -> None:
 
 def carry_out(runs: Sequence[Run], backend: Backend, out: Path, stop: threading.Event) -> dict[Run, str]:
     """Run, store and announce each. Returns what went wrong, if anything, with each run that was started."""
-    with storage.locked(out):  # find out now, not after the work, if the results cannot be written
+    with storage.folder_lock(out):  # find out now, not after the work, if the results cannot be written
         prepare_index(out)
         for run in runs:
             storage.check_writable(run.folder)
@@ -183,8 +183,8 @@ def carry_out(runs: Sequence[Run], backend: Backend, out: Path, stop: threading.
                 bar.update(min(100 * steps.pop() / len(runs), 100 - bar.n))
             bar.update(0)
             if item:
-                run, outcome = item
-                problems[run], lines = _store(run, outcome, out)
+                run, execution = item
+                problems[run], lines = _store(run, execution, out)
                 bar.clear()
                 count = f"[{len(problems)}/{len(runs)}] " if len(runs) > 1 else ""
                 click.echo(f"{count}{run.label}: " + "\n    ".join(lines), err=bool(problems[run]))
@@ -206,22 +206,22 @@ def run_notebooks(runs: Sequence[Run], out: Path, backend: Backend, stop: thread
     return not bad
 
 
-def _store(run: Run, outcome: Outcome, out: Path) -> tuple[str, list[str]]:
+def _store(run: Run, execution: Execution, out: Path) -> tuple[str, list[str]]:
     """Write a run's folder, or its failure beside it. Returns the problem, if any, and the lines to print."""
     import nbformat
 
-    executed = nbformat.from_dict(outcome.notebook)
+    executed = nbformat.from_dict(execution.notebook)
     for cell in executed.cells:
         cell.metadata.pop("papermill", None)
     details = {"title": run.notebook.title, "finished": time.strftime("%Y-%m-%d %H:%M"), "key": run.key}
     details |= {"changed": plain(run.notebook.changed(run.values))}
     saved = {"notebook.ipynb": (nbformat.v4.writes(executed) + "\n").encode(errors="replace")}
-    error = outcome.error + lines_to_fill(outcome.error, run.notebook, run.values)
-    if not error and SOURCES in outcome.files and "results.json" not in outcome.files:
+    error = execution.error + lines_to_fill(execution.error, run.notebook, run.values)
+    if not error and SOURCES in execution.files and "results.json" not in execution.files:
         error = "The notebook made a Report but did not finish it. Call report.finish() in its last cell."
     if not error:
         try:
-            return _store_report(run, outcome, executed, saved, details, out)
+            return _store_report(run, execution, executed, saved, details, out)
         except Refusal as refusal:
             error = f"The report could not be saved. {refusal}"
         except OSError as failure:
@@ -229,7 +229,7 @@ def _store(run: Run, outcome: Outcome, out: Path) -> tuple[str, list[str]]:
     lines = ["failed", *error.splitlines()]
     files = saved | {"error.txt": f"{error}\n".encode(errors="replace")}
     try:
-        with storage.locked(out):
+        with storage.folder_lock(out):
             files |= _parameters_file(run, run.failed_folder)
             notices = storage.publish(run.failed_folder, files, details | {"kind": "failure", "error": error})
             notices += write_index(out)
@@ -256,20 +256,20 @@ def _how_to_retry(run: Run, out: Path) -> list[str]:
 
 
 def _store_report(
-    run: Run, outcome: Outcome, executed: Any, saved: dict[str, bytes], details: dict[str, Any], out: Path
+    run: Run, execution: Execution, executed: Any, saved: dict[str, bytes], details: dict[str, Any], out: Path
 ) -> tuple[str, list[str]]:
     from demography.workbook.runner.html_report import report_page
 
-    files = outcome.files | saved
+    files = execution.files | saved
     sources = json.loads(files.pop(SOURCES, b"{}"))
     # A notebook with no Report saves nothing, but what went into it is known.
-    results: dict[str, Any] = {"format": RESULTS_FORMAT, "parameters": {}, "versions": outcome.versions}
+    results: dict[str, Any] = {"format": RESULTS_FORMAT, "parameters": {}, "versions": execution.versions}
     results |= {"inputs": {}, "results": {}, "ledger": [], "answer": [], "checks": []}
     results |= json.loads(files.get("results.json", b"{}"))
     results["parameters"] = all_values(run.notebook, run.values) | results["parameters"]
     details |= {"sources": _other_inputs(run, sources, results["inputs"])}
     results["inputs"] = run.inputs | results["inputs"]
-    if changed := _doubtful_inputs(run, outcome, results["inputs"], details["sources"]):
+    if changed := _doubtful_inputs(run, execution, results["inputs"], details["sources"]):
         message = (
             f"{', '.join(changed)} changed after the command began, so these results may come from either version. "
             "Run it again, and leave its inputs alone until it ends."
@@ -280,12 +280,12 @@ def _store_report(
     files["report.html"] = report_page(run.notebook, run.values, executed, results)
     counts = count_statuses(results["ledger"])
     details |= {"kind": "report", "ledger": counts, "answer": results["answer"], "checks": results["checks"]}
-    with storage.locked(out):
+    with storage.folder_lock(out):
         notices = storage.publish(run.folder, files | _parameters_file(run, run.folder), details)
         storage.withdraw(run.failed_folder, spare=run.studies)
         notices += write_index(out)
     problem = "The ledger has a mismatch." if "mismatch" in counts else ""
-    return problem, _announcement(run, outcome.seconds, results) + notices
+    return problem, _announcement(run, execution.seconds, results) + notices
 
 
 def _announcement(run: Run, seconds: float, results: Mapping[str, Any]) -> list[str]:
@@ -307,9 +307,9 @@ def _announcement(run: Run, seconds: float, results: Mapping[str, Any]) -> list[
     return lines
 
 
-def _doubtful_inputs(run: Run, outcome: Outcome, read: Mapping[str, str], others: list[Any]) -> list[str]:
+def _doubtful_inputs(run: Run, execution: Execution, read: Mapping[str, str], others: list[Any]) -> list[str]:
     """The files that changed under a run, by the backend's account or by the digests that the notebook took."""
-    changed = outcome.changed_inputs + [name for name, digest in run.inputs.items() if read[name] != digest]
+    changed = execution.changed_inputs + [name for name, digest in run.inputs.items() if read[name] != digest]
     for kind, name, known in others:
         changed += differing(known, current_digests(kind, name) or known)
     return sorted(set(changed))

@@ -25,7 +25,7 @@ RECORD_FORMAT = 1
 
 
 @contextlib.contextmanager
-def locked(out: Path) -> Iterator[None]:
+def folder_lock(out: Path) -> Iterator[None]:
     """Hold while writing anywhere under `out`. The system releases the lock of a process that is killed."""
     _check_folder(out)
     out.mkdir(parents=True, exist_ok=True)

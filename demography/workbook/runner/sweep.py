@@ -14,9 +14,8 @@ import click
 import demography
 from demography.workbook.ledger import ledger_text
 from demography.workbook.runner import storage
-from demography.workbook.runner.comparison import Entry, write_comparison
 from demography.workbook.runner.execution import INTERRUPTED
-from demography.workbook.runner.grid import read_grid
+from demography.workbook.runner.grid_file import read_grid
 from demography.workbook.runner.index import check_index, prepare_index, write_index
 from demography.workbook.runner.notebooks import Notebook
 from demography.workbook.runner.pages import failed_checks, settings_text
@@ -30,7 +29,8 @@ from demography.workbook.runner.runs import (
     input_digests,
     input_paths,
 )
-from demography.workbook.runner.study import SAVED, Study
+from demography.workbook.runner.study_file import SAVED, StudyFiles
+from demography.workbook.runner.sweep_summary import SweepRow, write_summary
 
 
 def plan_sweep(notebook: Notebook, grid: Path, out: Path, studies: Sequence[Path] = ()) -> list[Run]:
@@ -38,7 +38,9 @@ def plan_sweep(notebook: Notebook, grid: Path, out: Path, studies: Sequence[Path
     digests_of = functools.cache(lambda path: input_digests([path]))
     runs: dict[str, Run] = {}
     combinations = read_grid(grid, notebook)
-    shared = Study(studies, [notebook]).values(notebook, overridden=set(combinations[0]).intersection(*combinations))
+    shared = StudyFiles(studies, [notebook]).values(
+        notebook, overridden=set(combinations[0]).intersection(*combinations)
+    )
     # A saved parameters.yml lists the defaults too, which would crowd the summary.
     shared = notebook.changed(shared) | {name: shared[name] for name in notebook.injected if name in shared}
     for given in combinations:
@@ -84,17 +86,17 @@ def run_sweep(runs: Sequence[Run], out: Path, backend: Backend, stop: threading.
     return not bad
 
 
-def _summarise(runs: Sequence[Run], out: Path) -> list[Entry]:
-    with storage.locked(out):
+def _summarise(runs: Sequence[Run], out: Path) -> list[SweepRow]:
+    with storage.folder_lock(out):
         prepare_index(out)
         entries = _entries(runs)
-        notices = write_comparison(runs[0].notebook, entries, runs[0].folder.parent)
+        notices = write_summary(runs[0].notebook, entries, runs[0].folder.parent)
         for notice in notices + write_index(out):
             click.echo(notice)
     return entries
 
 
-def _entries(runs: Sequence[Run]) -> list[Entry]:
+def _entries(runs: Sequence[Run]) -> list[SweepRow]:
     current = functools.cache(current_digests)
     names = dict.fromkeys(name for run in runs for name in run.values)
     entries = []
@@ -104,7 +106,7 @@ def _entries(runs: Sequence[Run]) -> list[Entry]:
     return entries
 
 
-def _entry(run: Run, settings: dict[str, Any], current: Callable[[str, str], object]) -> Entry:
+def _entry(run: Run, settings: dict[str, Any], current: Callable[[str, str], object]) -> SweepRow:
     """The state of a run, read from its folder. Results from another notebook, input or version do not count."""
     record = storage.read_record(run.folder)
     if (
@@ -118,11 +120,11 @@ def _entry(run: Run, settings: dict[str, Any], current: Callable[[str, str], obj
             status, message = "mismatch", f"Ledger: {ledger_text(record['ledger'])}."
         failed = [check["name"] for check in failed_checks(record)]
         link = f"{run.folder.name}/report.html"
-        return Entry(settings, status, link, _with_groups(results), message, failed, record["ledger"])
+        return SweepRow(settings, status, link, _with_groups(results), message, failed, record["ledger"])
     failure = storage.read_record(run.failed_folder)
     if failure.get("key") == run.key and failure["error"] != INTERRUPTED:
-        return Entry(settings, "failed", f"{run.failed_folder.name}/notebook.ipynb", {}, failure["error"])
-    return Entry(settings, "unfinished", "", {}, "")
+        return SweepRow(settings, "failed", f"{run.failed_folder.name}/notebook.ipynb", {}, failure["error"])
+    return SweepRow(settings, "unfinished", "", {}, "")
 
 
 def _with_groups(results: dict[str, Any]) -> dict[str, Any]:

@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING, Any
 import demography
 
 if TYPE_CHECKING:
-    from demography.workbook.runner.execution import Outcome
+    from demography.workbook.runner.execution import Execution
 
 
-def work(text: str, values: dict[str, Any], inputs: dict[str, Any], timeout: float, version: str) -> "Outcome":
+def work(text: str, values: dict[str, Any], inputs: dict[str, Any], timeout: float, version: str) -> "Execution":
     """Unpack `inputs` into a scratch folder, and run the notebook `text` there."""
     import distributed
 
-    from demography.workbook.runner.execution import Outcome, execute
+    from demography.workbook.runner.execution import Execution, execute
 
     if version != demography.__version__:
         message = f"The worker has demography {demography.__version__}, not {version}. Install the same on each."
-        return Outcome(json.loads(text), error=message)
+        return Execution(json.loads(text), error=message)
     worker = distributed.get_worker()
     key = worker.get_current_task()
 

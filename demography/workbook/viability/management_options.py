@@ -13,7 +13,7 @@ from demography.io.sheet import Notes, Unreadable, is_number, key
 from demography.io.side_tables import side_sheet
 from demography.viability.forecast import FATES, PRESENT, SAMPLING, YEARS, sources_of_chance
 from demography.workbook.runner.notebooks import locate
-from demography.workbook.runner.parameter_file import ParameterFile, read_text
+from demography.workbook.runner.parameter_file import ParameterFile, read_yaml_text
 from demography.workbook.viability.assessment import Assessment
 from demography.workbook.viability.settings import declared
 
@@ -48,7 +48,7 @@ def read_options(path: str | Path, present: Assessment) -> dict[str, Option]:
         return {}
     path = Path(path)
     found = (
-        _Options(path, read_text(path, "scenarios")).read()
+        _Options(path, read_yaml_text(path, "scenarios")).read()
         if path.suffix.lower() in (".yml", ".yaml")
         else _from_table(path)
     )

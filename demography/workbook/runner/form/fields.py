@@ -10,7 +10,7 @@ from demography.workbook.parameters import Computed, Parameter, Typed
 from demography.workbook.runner.notebooks import Notebook
 from demography.workbook.runner.pages import value_text
 from demography.workbook.runner.refusal import Refusal
-from demography.workbook.runner.study import Study, command_text
+from demography.workbook.runner.study_file import StudyFiles, command_text
 
 _QUOTED = r"""(['"])(.*)\1"""
 
@@ -81,7 +81,7 @@ def read_fields(notebook: Notebook, texts: Mapping[str, str]) -> Filled:
 def read_study_file(notebook: Notebook, path: Path) -> Filled:
     """The text of every field. A line that is wrong, such as a path from another machine, comes as it is written."""
     try:
-        study, found = Study([path], [notebook]), Filled(starting_texts(notebook), {})
+        study, found = StudyFiles([path], [notebook]), Filled(starting_texts(notebook), {})
     except Refusal as error:
         raise Refusal(
             f"This was not loaded as a study file for this notebook. If a field asks for it, such as scenarios, pick "

@@ -18,7 +18,7 @@ from demography.workbook.runner.form.job import Job
 from demography.workbook.runner.notebooks import Notebook, outdated
 from demography.workbook.runner.prose import answer_html
 from demography.workbook.runner.refusal import Refusal
-from demography.workbook.runner.study import command_text, study_text
+from demography.workbook.runner.study_file import command_text, study_text
 
 ADDRESS = "demography"
 OUT = "reports"

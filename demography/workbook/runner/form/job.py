@@ -11,7 +11,7 @@ from demography.workbook.runner.index import check_index
 from demography.workbook.runner.notebooks import Notebook
 from demography.workbook.runner.pages import failed_checks
 from demography.workbook.runner.runs import Finished, Run, carry_out, input_digests, input_paths, local, plan_runs
-from demography.workbook.runner.study import FILL_IN, parameters_named
+from demography.workbook.runner.study_file import FILL_IN, parameters_named
 
 TIMEOUT = 24 * 3600  # the form has a button to stop with
 

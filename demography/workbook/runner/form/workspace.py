@@ -16,7 +16,7 @@ from demography.io.sheet import Notes, is_text
 from demography.workbook.runner import storage
 from demography.workbook.runner.notebooks import Notebook, bundled_notebooks, read_notebook
 from demography.workbook.runner.refusal import Refusal
-from demography.workbook.runner.study import SAVED
+from demography.workbook.runner.study_file import SAVED
 
 DATA_FOLDER = Path("data")
 MOST_LISTED = 1_000

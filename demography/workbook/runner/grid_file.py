@@ -9,17 +9,17 @@ import click
 import yaml
 
 from demography.workbook.runner.notebooks import Notebook
-from demography.workbook.runner.parameter_file import ParameterFile, read_text
+from demography.workbook.runner.parameter_file import ParameterFile, read_yaml_text
 from demography.workbook.runner.refusal import Refusal
 
 MOST_RUNS = 10_000
 
-Axes = dict[str, list[Any]]
+Grid = dict[str, list[Any]]
 
 
 def read_grid(path: Path, notebook: Notebook) -> list[dict[str, Any]]:
     """The checked values of each run, in the file's order; the last parameter varies fastest."""
-    reader = _Reader(path, notebook)
+    reader = _GridFile(path, notebook)
     grids = reader.grids()
     for name in reader.flat_lists:
         click.echo(f"{name} takes a list, so its list is one value. To vary it, nest lists: [[1, 2], [3, 4]].")
@@ -29,19 +29,19 @@ def read_grid(path: Path, notebook: Notebook) -> list[dict[str, Any]]:
     return [dict(zip(axes, values, strict=True)) for axes in grids for values in itertools.product(*axes.values())]
 
 
-class _Reader(ParameterFile):
+class _GridFile(ParameterFile):
     example = "Write one parameter to a line, as in `seed: [1, 2, 3]`."
     deepest = 2
 
     def __init__(self, path: Path, notebook: Notebook) -> None:
-        super().__init__(path, read_text(path, "grid"))
+        super().__init__(path, read_yaml_text(path, "grid"))
         self._declared = notebook.parameters
         self.flat_lists: list[str] = []
 
     def doubt(self, refusal: Refusal) -> None:
         click.echo(f"Warning: {refusal}", err=True)  # 0.1.0 ran such grids
 
-    def grids(self) -> list[Axes]:
+    def grids(self) -> list[Grid]:
         root = self.compose()
         if root is None or not root.value:
             raise Refusal(f"{self.path} has no parameters. {self.example}")
@@ -56,7 +56,7 @@ class _Reader(ParameterFile):
         grids = [self._axes(self.entries(run)) for run in runs.value]
         return [own | {name: values for name, values in common.items() if name not in own} for own in grids]
 
-    def _axes(self, entries: dict[str, tuple[Any, Any]]) -> Axes:
+    def _axes(self, entries: dict[str, tuple[Any, Any]]) -> Grid:
         axes = {}
         for name, (key, node) in entries.items():
             self.check_name(key, self._declared)

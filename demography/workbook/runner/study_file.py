@@ -11,14 +11,14 @@ import yaml
 
 from demography.workbook.parameters import Parameter
 from demography.workbook.runner.notebooks import Notebook
-from demography.workbook.runner.parameter_file import ParameterFile, quoted, read_text
+from demography.workbook.runner.parameter_file import ParameterFile, quoted, read_yaml_text
 from demography.workbook.runner.refusal import Refusal
 
 SAVED = "parameters.yml"
 FILL_IN = "\nFill in the lines that apply, in a study file:"
 
 
-class Study:
+class StudyFiles:
     """The lines of some study files, the later winning. Each must name a parameter of one of the notebooks."""
 
     def __init__(self, paths: Sequence[Path], notebooks: Sequence[Notebook]) -> None:
@@ -26,7 +26,7 @@ class Study:
         self._lines: dict[str, tuple[ParameterFile, Any]] = {}
         for path in paths:
             # Lines that are pasted from a message come indented.
-            file = ParameterFile(path, re.sub(r"(?m)^ +(?=\w+:( |$))", "", read_text(path, "study")))
+            file = ParameterFile(path, re.sub(r"(?m)^ +(?=\w+:( |$))", "", read_yaml_text(path, "study")))
             if not file.text.strip():
                 raise Refusal(f"{path} is empty. {file.example}")
             root = file.compose()
@@ -151,6 +151,6 @@ def describes(path: Path, notebook: Notebook, values: Mapping[str, Any]) -> bool
         return {name: _each_path(notebook.parameters[name], value, os.path.realpath) for name, value in found}
 
     try:
-        return changed(notebook.values(Study([path], [notebook]).values(notebook))) == changed(values)
+        return changed(notebook.values(StudyFiles([path], [notebook]).values(notebook))) == changed(values)
     except Refusal:
         return False

@@ -24,7 +24,7 @@ _MARKERS = "osD^vP*X"
 
 
 @dataclass(frozen=True)
-class Entry:
+class SweepRow:
     """One run: `status` is done, mismatch, failed or unfinished."""
 
     settings: dict[str, Any]
@@ -40,7 +40,7 @@ class Entry:
         return self.status in ("done", "mismatch")
 
 
-def write_comparison(notebook: Notebook, entries: Sequence[Entry], folder: Path) -> list[str]:
+def write_summary(notebook: Notebook, entries: Sequence[SweepRow], folder: Path) -> list[str]:
     first = entries[0].settings
     varied = [name for name in first if any(entry.settings[name] != first[name] for entry in entries)]
     recorded = [(name, value) for entry in entries for name, value in entry.results.items()]
@@ -87,7 +87,7 @@ def _column(values: list[Any]) -> list[str]:
     return list(map(text, values))
 
 
-def _summary(entries: Sequence[Entry], columns: list[str]) -> bytes:
+def _summary(entries: Sequence[SweepRow], columns: list[str]) -> bytes:
     """Full precision, with the byte-order mark that Excel needs. A name that is taken gets a suffix."""
     own = ("run", "status", "report", "message", "failed_checks")
     settings = [f"{name} (parameter)" if name in own else name for name in entries[0].settings]
@@ -103,13 +103,13 @@ def _summary(entries: Sequence[Entry], columns: list[str]) -> bytes:
     return text.getvalue().encode("utf-8-sig", errors="replace")
 
 
-def _plot(entries: Sequence[Entry], varied: list[str], numeric: list[str]) -> tuple[bytes, str]:
+def _plot(entries: Sequence[SweepRow], varied: list[str], numeric: list[str]) -> tuple[bytes, str]:
     """Each result against the parameter with most values. Other parameters give the series, and seeds repeat points."""
     factors = [name for name in varied if name != "seed"] or varied
     levels = {name: list(dict.fromkeys(value_text(entry.settings[name]) for entry in entries)) for name in factors}
     continuous = {name for name in factors if all(_is_number(entry.settings[name]) for entry in entries)}
     across = max(factors, key=lambda name: (len(levels[name]), name in continuous), default=None)
-    series: dict[str, list[tuple[float, Entry]]] = {}
+    series: dict[str, list[tuple[float, SweepRow]]] = {}
     for entry in entries:
         value = entry.settings[across] if across else 1
         position = levels[across].index(value_text(value)) if across and across not in continuous else value
@@ -142,7 +142,7 @@ def _plot(entries: Sequence[Entry], varied: list[str], numeric: list[str]) -> tu
     return image, caption
 
 
-def _draw_panel(ax: Any, name: str, series: dict[str, list[tuple[float, Entry]]], *, joined: bool) -> None:
+def _draw_panel(ax: Any, name: str, series: dict[str, list[tuple[float, SweepRow]]], *, joined: bool) -> None:
     for (label, points), colour, marker in zip(series.items(), PALETTE, _MARKERS, strict=False):
         heights: dict[float, list[Any]] = {position: [] for position in sorted(position for position, _ in points)}
         for position, entry in points:
