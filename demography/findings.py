@@ -3,8 +3,8 @@
 Whenever the package drops a number, assumes something or cannot go on, that is a `Finding`. Its level says how it
 reaches the user:
 
-    note      listed with what was read                 `Notes.add`
-    warning   a `DemographyWarning`; the result stands  `warn`, or `Notes.add(..., level="warning")`
+    note      listed with what was read                 `Notes.note`
+    warning   a `DemographyWarning`; the result stands  `warn`, or `Notes.note(..., warn=True)`
     passed    a check that found nothing                `Check`
     failed    a check shown beside the answer           `Check`
     refusal   an error; there is no result              `Refusal`
@@ -14,7 +14,7 @@ The text is for people alone. Code and tests go by a finding's name, place and p
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from types import FrameType
@@ -47,6 +47,10 @@ class Place:
         elif self.heading:
             parts.append(f"column {self.heading!r}")
         return ", ".join(parts)
+
+    def refusal(self, name: str, text: str, *parameters: str) -> "Refusal":
+        """The refusal of what stands here."""
+        return Refusal(name, text, self, parameters)
 
 
 @dataclass(frozen=True)
@@ -159,31 +163,29 @@ def warn_of_failures(checks: Iterable[Check]) -> None:
             issue(replace(check.finding, text=failures([check])[0], place=None))
 
 
-class Notes:
-    """What a reader skipped or assumed, in the order in which it happened. Each finding is kept once."""
+class Notes(list[str]):
+    """What a reader skipped or assumed, as a list of sentences. Each is the text of one of the `findings`."""
 
     def __init__(self) -> None:
-        self._findings: dict[Finding, None] = {}
+        super().__init__()
+        self.findings: dict[Finding, None] = {}  # a set that keeps its order
 
-    def add(
-        self, name: str, text: str, place: Place | None = None, parameters: Iterable[str] = (), *, level: Level = "note"
-    ) -> None:
-        """Keep a finding. Give it the level "warning" if it could change a result."""
-        self._findings[Finding(level, name, text, place, tuple(parameters))] = None
+    @property
+    def warnings(self) -> list[str]:
+        """The notes that could change a result."""
+        return [str(finding) for finding in self.findings if finding.level == "warning"]
 
-    def extend(self, findings: Iterable[Finding]) -> None:
-        """Keep the findings of another step of the work."""
-        self._findings |= dict.fromkeys(findings)
+    def note(self, name: str, text: str, *parameters: str, place: Place | None = None, warn: bool = False) -> None:
+        """Keep a new finding. With `warn`, it is one that could change a result."""
+        self.keep([Finding("warning" if warn else "note", name, text, place, parameters)])
 
-    def __iter__(self) -> Iterator[Finding]:
-        return iter(list(self._findings))
+    def keep(self, findings: Iterable[Finding]) -> None:
+        """Keep each of these findings, unless it is here already."""
+        for finding in findings:
+            if finding not in self.findings:
+                self.findings[finding] = None
+                self.append(str(finding))
 
-    def texts(self) -> tuple[str, ...]:
-        """Each finding as a sentence that opens with its place."""
-        return tuple(map(str, self))
-
-    def warn(self) -> None:
-        """Issue the findings that are warnings. A reader does this last, so that a refusal comes without them."""
-        for finding in self:
-            if finding.level == "warning":
-                issue(finding)
+    def add(self, text: str, *, warn: bool = False) -> None:
+        """Keep a remark of the user's own."""
+        self.note("remark", text, warn=warn)

@@ -12,7 +12,7 @@ from demography.environments.base import Environment
 PACKAGE = Path(__file__).resolve().parents[1] / "demography"
 SOURCES = {path.relative_to(PACKAGE).as_posix(): path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}
 
-FOUNDATIONS = {"checks", "cores", "findings", "markup", "matching", "processes", "progress", "results"}
+FOUNDATIONS = {"checks", "cores", "findings", "markup", "matching", "names", "processes", "progress", "results"}
 MAY_IMPORT = {
     "models": set(),
     "environments": {"models"},

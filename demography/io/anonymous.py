@@ -7,10 +7,12 @@ import numpy as np
 
 from demography.checks import Array
 from demography.estimation.transitions import Outcome, Transitions
+from demography.findings import Notes
 from demography.io.by_name import is_named, numbers_by_name, plain_number
+from demography.io.formats.sheet import Unreadable
 from demography.io.options import Options
 from demography.io.reproduction import Recruitment
-from demography.io.sheet import Notes, Unreadable, listed
+from demography.names import listed
 
 
 @dataclass(frozen=True)

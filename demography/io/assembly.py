@@ -9,13 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from demography import checks
-from demography.io import vocabulary as words
+from demography.findings import Notes
 from demography.io.block import Block, check_count
+from demography.io.formats.cells import is_year
+from demography.io.formats.sheet import Sheet, Unreadable
 from demography.io.groups import Groups, check_groups, groups_from_names, note_groups, note_if_not_years
+from demography.io.guess import vocabulary as words
 from demography.io.options import Options
 from demography.io.plausibility import check_whole, check_years, checked_survival, looks_transposed
-from demography.io.sheet import Notes, Sheet, Unreadable, is_year, key, listed
 from demography.models.matrix import MatrixModel
+from demography.names import key, listed
 
 
 @dataclass

@@ -9,11 +9,11 @@ import numpy as np
 from demography import checks, matching
 from demography.checks import ROUNDING, Array
 from demography.environments.kernel_selection import mean_model, named_models
-from demography.io import vocabulary as words
 from demography.io.by_name import entry_named
-from demography.io.sheet import as_names, key, listed
+from demography.io.guess import vocabulary as words
 from demography.models.matrix import MatrixModel
 from demography.models.matrix_input import is_survival
+from demography.names import as_names, key, listed
 from demography.results import Result
 
 if TYPE_CHECKING:

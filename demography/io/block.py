@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from demography.checks import NOISE, Array
-from demography.io.sheet import DASHES, MISSING, Sheet, Unreadable
+from demography.findings import Refusal
+from demography.io.formats.cells import DASHES, MISSING
+from demography.io.formats.sheet import Sheet, Unreadable
 from demography.models.life_cycle import LifeCycle
 
 MOST_STAGES = 500
@@ -74,6 +76,6 @@ def entry(sheet: Sheet, row: int, column: int, piece: str = "") -> float:
         value = sheet.number(cell)
         if value < -NOISE:
             raise Unreadable(f"{cell} is negative, which no rate can be. Correct it.")
-    except Unreadable as error:
+    except Refusal as error:
         raise Unreadable(f"{sheet.where(row, column)}: {error}") from None
     return max(value, 0.0)

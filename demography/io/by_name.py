@@ -8,8 +8,9 @@ import numpy as np
 
 from demography import checks, matching
 from demography.checks import Array
-from demography.io.sheet import Unreadable, as_names, listed
-from demography.io.vocabulary import stage_key
+from demography.io.formats.sheet import Unreadable
+from demography.io.guess.vocabulary import stage_key
+from demography.names import as_names, listed
 
 
 def place_of(parameter: str, name: str, names: Sequence[str]) -> int:

@@ -11,7 +11,7 @@ from demography.io import conditions
 from demography.io.census_times import census_times
 from demography.io.field_table import FieldTable, numbered
 from demography.io.intervals import FEWEST_UNFOLLOWED
-from demography.io.sheet import counted, key, listed
+from demography.names import counted, key, listed
 
 UNLIKELY = 0.001  # strict, since several rates are tested in each of several columns
 MOST_LOST = 0.02  # of the fates, and so about the most that they can move λ

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from demography.checks import Array
-from demography.io.sheet import is_year, key
+from demography.io.formats.cells import is_year
+from demography.names import key
 
 _BREAK = 0.4  # of an interval: a longer gap between dates starts a new census
 _LONGEST_CENSUS = 0.6  # of an interval

@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from demography.checks import Array
+from demography.findings import Refusal
+from demography.io.formats.cells import Formula, is_text
+from demography.io.formats.sheet import Sheet, Unreadable
 from demography.io.records import Records, column_key, header_row
-from demography.io.sheet import Formula, Sheet, Unreadable, counted, is_text, key, listed
+from demography.names import counted, key, listed
 
 MISSING_CODES = (-9999, -999, -99, 9999, 99999)
 
@@ -49,7 +52,7 @@ def headings_shown(sheet: Sheet) -> Iterator[None]:
     """Add a table's headings to any refusal of it."""
     try:
         yield
-    except Unreadable as error:
+    except Refusal as error:
         headings = [cell for cell in sheet.rows[header_row(sheet)] if cell] if sheet.rows else []
         if sum(map(is_text, headings)) > 1:
             error.args = (f"{error}\nThe table's headings are {listed(headings, 60)}.",)

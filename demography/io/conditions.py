@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from demography.checks import Array
+from demography.findings import Refusal
+from demography.io.formats.cells import MISSING, is_number
+from demography.io.formats.sheet import Unreadable
 from demography.io.records import Records
-from demography.io.sheet import MISSING, Unreadable, counted, is_number, key, listed
+from demography.names import counted, key, listed
 
 LONGEST = 2_000
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -52,7 +55,7 @@ def parse(option: str, text: str, records: Records) -> Condition:
         raise Unreadable(f"{option} has {text!r}, which is not a condition. {_FORM}")
     try:
         heading = records.heading(_unquoted(heading))
-    except Unreadable as error:
+    except Refusal as error:
         raise Unreadable(f"{option} has {text!r}, but {error}") from None
     if _SIGNS.search(value) and not set(map(key, values)) & set(map(key, records.text(heading))):
         raise Unreadable(

@@ -10,7 +10,8 @@ from demography.checks import Array
 from demography.estimation.counts.series import FEWEST_COUNTS
 from demography.io.census_times import census_times, date_in_years
 from demography.io.columns import Columns
-from demography.io.sheet import Sheet, Unreadable, is_number, is_text, is_year
+from demography.io.formats.cells import is_number, is_text, is_year
+from demography.io.formats.sheet import Sheet, Unreadable
 
 _DATED = re.compile(r"\D{0,8}(1[89]|2[01])\d\d([-–/.].*)?")  # 1998, R's X1998, a winter or a date
 ROUGH = re.compile(r"(?i)([<>≤≥~≈]=?|ca?\.?|about|approx\.?) ?\d.*|\d[\d,. ]*([+?*]|[-–] ?\d+)")

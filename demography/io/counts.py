@@ -9,12 +9,15 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.estimation.counts.series import FEWEST_COUNTS, MOST_COUNTS, Counts
+from demography.findings import Notes
 from demography.io.columns import Columns, Role, without_units
 from demography.io.conditions import rows_kept
 from demography.io.count_tables import ROUGH, as_table, census_years
-from demography.io.files import Source, read_sheets, source_name
+from demography.io.formats.cells import is_number, is_year
+from demography.io.formats.files import Source, read_sheets, source_name
+from demography.io.formats.sheet import Unreadable
 from demography.io.records import Records, column_key
-from demography.io.sheet import Notes, Unreadable, as_names, is_number, is_year, listed
+from demography.names import as_names, listed
 
 YEAR = Role("year", ("year", "years", "yr", "surveyyear", "censusyear", "winter", "date", "surveydate"), without_units)
 ERROR = Role("error", ("se", "stderr", "stderror", "standarderror"), without_units, ranked=False)

@@ -6,15 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from demography.checks import Array
+from demography.findings import Refusal
 from demography.io import conditions
 from demography.io.census_times import census_times
 from demography.io.columns import Columns, Role
-from demography.io.files import natural_order
+from demography.io.formats.sheet import Unreadable
 from demography.io.groups import check_groups
 from demography.io.options import Design
 from demography.io.records import Records
-from demography.io.sheet import Unreadable, counted, key, listed
 from demography.io.stacked import YEAR_MARK, Stacked, by_year, in_any_year, yearly_pattern
+from demography.names import counted, key, listed, natural_order
 
 FILTERED, DROPPED = "left out by keep_if", "dropped as a contradiction"
 MOVES_PER_CLASH = 10  # a tag in two places at once is a slip if it is this rare
@@ -77,7 +78,7 @@ class FieldTable(Columns):
     def _declared(self, heading: str, option: str) -> str:
         try:
             return self.records.heading(heading)
-        except Unreadable as error:
+        except Refusal as error:
             raise Unreadable(f"{error} Set {option} to headings of the table.") from None
 
     @cached_property

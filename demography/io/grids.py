@@ -11,12 +11,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from demography.io import vocabulary as words
+from demography.findings import Notes, Refusal
 from demography.io.block import Block, Misshapen, NotAMatrix, check_count, entry
+from demography.io.formats.cells import Date, is_number
+from demography.io.formats.sheet import Sheet, Unreadable
+from demography.io.guess import vocabulary as words
+from demography.io.guess.vocabulary import stage_key
 from demography.io.panel import LETTERS, NAMING, Header, Panel, Row, are_remarks, counts_up, is_aside, is_entry
-from demography.io.sheet import Date, Notes, Sheet, Unreadable, counted, is_number, key, listed
 from demography.io.surroundings import islands, likely_matrix, runs, without
-from demography.io.vocabulary import stage_key
+from demography.names import counted, key, listed
 
 
 def read_grids(sheet: Sheet, group_column: Sequence[str] = ()) -> list[Block]:
@@ -25,7 +28,7 @@ def read_grids(sheet: Sheet, group_column: Sequence[str] = ()) -> list[Block]:
         return _read(sheet, group_column)
     except Misshapen as error:
         others = [area for area in islands(sheet) if area.is_vector_or_projection()]
-        with suppress(Unreadable):
+        with suppress(Refusal):
             blocks = _read(without(sheet, others), group_column) if others else []
             if blocks and all(block.stages for block in blocks):
                 places = listed([area.address for area in others], quoted=False)
@@ -49,11 +52,11 @@ def _read(sheet: Sheet, group_column: Sequence[str]) -> list[Block]:
     trial = replace(sheet, notes=Notes())
     try:
         blocks = _GridReader(trial, used, group_column).read()
-    except Unreadable as error:
+    except Refusal as error:
         trial = replace(sheet, notes=Notes())
         try:
             found = [_GridReader(trial, panel, group_column).read() for panel in panels] if len(panels) > 1 else [[]]
-        except Unreadable:
+        except Refusal:
             found = [[]]
         # Text to the left of a matrix could be its labels, so it is not passed over.
         if not all(found[: max(sum(map(bool, found)), 1)]):

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from demography.io import vocabulary as words
-from demography.io.sheet import Notes, Unreadable, key, listed
+from demography.findings import Notes
+from demography.io.formats.sheet import Unreadable
+from demography.io.guess import vocabulary as words
+from demography.names import key, listed
 
 Groups = dict[str, dict[str, str]]  # for each group and year, the whole name
 

@@ -10,22 +10,23 @@ from demography.checks import Array
 from demography.estimation.census import Census
 from demography.estimation.groups import merged
 from demography.estimation.transitions import Outcome, Transitions
-from demography.findings import Check
+from demography.findings import Check, Notes, Refusal
 from demography.io import reproduction
 from demography.io.anonymous import given_recruits, sharing_by_stage
 from demography.io.block import check_count
 from demography.io.columns import Columns
 from demography.io.field_table import FieldTable, numbered
-from demography.io.files import natural_order
+from demography.io.formats.cells import is_number
+from demography.io.formats.sheet import MOST_ROWS, Unreadable
 from demography.io.matrix_checks import plausible_growth
 from demography.io.options import Options
 from demography.io.record_checks import newcomer_checks, table_checks
 from demography.io.reproduction import Output, Recruitment
-from demography.io.sheet import MOST_ROWS, Notes, Unreadable, counted, is_number, key, listed
 from demography.io.stages import read_stages, stage_table
 from demography.io.study import Individuals, Study
 from demography.io.transitions import accounts_of
 from demography.models.matrix import MatrixModel
+from demography.names import counted, key, listed, natural_order
 
 FEWEST_IN_A_YEAR = 10  # in each stage
 
@@ -49,7 +50,7 @@ def read_individuals(tables: list[tuple[str, Columns]], options: Options, notes:
         own_notes, own_steps = Notes(), steps.take(rows)
         try:
             individuals, own = _population(table, own_steps, output, years, options, own_notes)
-        except Unreadable as error:
+        except Refusal as error:
             reasons[name] = str(error)
             continue
         groups[name] = replace(whole, models=individuals.models, notes=own_notes, individuals=individuals)

@@ -9,8 +9,9 @@ from demography.checks import Array
 from demography.io.census_times import census_times, date_in_years
 from demography.io.columns import Role
 from demography.io.field_table import FieldTable, numbered
-from demography.io.sheet import Unreadable, counted, key, listed
-from demography.io.vocabulary import UNSEEN
+from demography.io.formats.sheet import Unreadable
+from demography.io.guess.vocabulary import UNSEEN
+from demography.names import counted, key, listed
 
 FEWEST_UNFOLLOWED = 5  # a year with fewer rows may well have lost them all
 NEXT_YEAR = Role("next_year", ("year t1", "year t+1", "year y", "next year", "year next", "yearnext"))

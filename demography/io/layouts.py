@@ -2,18 +2,21 @@
 
 import re
 
-from demography.io import vocabulary as words
+from demography.findings import Refusal
 from demography.io.assembly import sheet_name
 from demography.io.block import Block, NotAMatrix
 from demography.io.columns import Columns, Role
+from demography.io.formats.cells import is_number, is_text
+from demography.io.formats.sheet import Sheet, Unreadable
 from demography.io.grids import read_grids
+from demography.io.guess import vocabulary as words
 from demography.io.long_table import is_fraction, read_long_table, value_columns
 from demography.io.matrix_per_row import read_matrix_rows
 from demography.io.options import Options
 from demography.io.r_list import read_r_list
 from demography.io.records import Records, column_key, header_row
-from demography.io.sheet import Sheet, Unreadable, is_number, is_text, key, listed
 from demography.io.surroundings import likely_matrix
+from demography.names import key, listed
 
 _TABLES = (
     "Set stage_column and fate_column to those of the first and the next stage. For a row for each individual and "
@@ -94,7 +97,7 @@ def _headings_of_labels(sheet: Sheet) -> set[str]:
 def _grids(sheet: Sheet, options: Options) -> list[Block]:
     try:
         return read_grids(sheet, options.group_column)
-    except Unreadable as error:
+    except Refusal as error:
         # A table has one row of headings, and either more rows than a matrix or two words in most of them.
         top, sample = header_row(sheet), sheet.rows[:200]
         headings = [cell for cell in sheet.rows[top] if cell]
@@ -106,4 +109,6 @@ def _grids(sheet: Sheet, options: Options) -> list[Block]:
             raise
         message = f"{sheet.title} looks like a table with the columns {listed(headings, 20)}. {_TABLES}"
         otherwise = ", set layout to 'matrix'." if is_wordy else f": {error}"
-        raise type(error)(f"{message} If it is meant as a matrix{otherwise}") from None
+        raise (type(error) if isinstance(error, Unreadable) else Unreadable)(
+            f"{message} If it is meant as a matrix{otherwise}"
+        ) from None

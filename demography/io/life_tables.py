@@ -12,17 +12,19 @@ from itertools import pairwise
 import numpy as np
 
 from demography.checks import Array
-from demography.io import vocabulary as words
 from demography.io.block import MOST_STAGES, Block, check_count
 from demography.io.columns import Columns
 from demography.io.conditions import rows_kept
+from demography.io.formats.cells import is_number, is_text
+from demography.io.formats.sheet import Sheet, Unreadable
+from demography.io.guess import vocabulary as words
 from demography.io.options import YEAR, Options
 from demography.io.rate_columns import STEP_TOLERANCE, SURVIVAL, RateTable, Schedule, role_of, years_in_unit
 from demography.io.rates_by_age import from_ages
 from demography.io.rates_by_stage import from_stages
 from demography.io.records import Records, column_key, header_row
-from demography.io.sheet import Sheet, Unreadable, is_number, is_text, key, listed
 from demography.models.life_cycle import LifeCycle
+from demography.names import key, listed
 
 _LABELS = {"life_table": "age", "vital_rates": "stage"}  # the role that names the rows of each layout
 _RATES = {"age": ("fertility", *SURVIVAL), "stage": ("fertility", "survival", "growth", "duration")}

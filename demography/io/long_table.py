@@ -5,13 +5,15 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from demography.io import vocabulary as words
 from demography.io.block import Block, check_count, entry
 from demography.io.columns import Columns, thing_counted
+from demography.io.formats.cells import is_number, is_text
+from demography.io.formats.sheet import Sheet, Unreadable
+from demography.io.guess import vocabulary as words
 from demography.io.naming_columns import TELL_APART, keep_rows, name_rows
 from demography.io.options import COUNT, VALUE, YEAR, Options
 from demography.io.records import Records, column_key
-from demography.io.sheet import Sheet, Unreadable, is_number, is_text, key, listed
+from demography.names import key, listed
 
 _Members = dict[tuple[str, ...], dict[tuple[int, int], int]]  # by title and entry, the record
 _NOT_VALUES = (*words.OFFSPRING, *words.EFFORT, *words.SURVIVED, "id", "tag", "plant", "individual", "plot", "site")

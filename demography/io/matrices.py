@@ -8,21 +8,22 @@ from typing import Any
 
 from demography import checks
 from demography.estimation.groups import merged
-from demography.findings import failures
+from demography.findings import Notes, Refusal, failures
 from demography.io.assembly import Assembled, assemble, sheet_name
 from demography.io.block import Block, NotAMatrix
 from demography.io.columns import Columns, headings_shown
 from demography.io.databases.population import read_population
-from demography.io.files import Source, read_sheets, source_name
+from demography.io.formats.files import Source, read_sheets, source_name
+from demography.io.formats.sheet import Unreadable
 from demography.io.individuals import read_individuals
 from demography.io.layouts import is_description, read_sheet
 from demography.io.life_tables import read_rates
 from demography.io.matrix_checks import matrix_checks, with_unobserved_filled
 from demography.io.options import Options
-from demography.io.sheet import Notes, Unreadable, as_names, key, listed
 from demography.io.stages import censuses_on
 from demography.io.study import Study
 from demography.models.matrix import MatrixModel
+from demography.names import as_names, key, listed
 
 _FOR_RECORDS = (
     *("offspring_column", "recruit_stage", "recruits_per_offspring", "recruitment", "dead", "contradictions"),
@@ -145,7 +146,7 @@ def read_study(
                     has_rates = True
                 else:
                     read_sheet(sheet, options, blocks, tables)
-        except Unreadable as error:
+        except Refusal as error:
             if len(pages) > 1 and is_description(sheet):
                 sheet.note("left out, as a description of the data.")
             elif len(pages) > 1 and isinstance(error, NotAMatrix):

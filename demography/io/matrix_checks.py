@@ -4,9 +4,9 @@ import numpy as np
 
 from demography.checks import Array
 from demography.environments.kernel_selection import mean_model
-from demography.findings import Check
-from demography.io.sheet import Notes, listed
+from demography.findings import Check, Notes
 from demography.models.matrix import MatrixModel
+from demography.names import listed
 
 # λ per year. Of 148 published plant matrices (the sample of COMPADRE in Rcompadre), 6 lie outside the first range and
 # 2 outside the second. Those two are for one season, not a year.

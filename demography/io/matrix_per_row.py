@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from demography.io import vocabulary as words
 from demography.io.block import Block, check_count, entry
 from demography.io.columns import Columns
+from demography.io.formats.cells import is_text, is_year
+from demography.io.formats.sheet import Sheet, Unreadable
+from demography.io.guess import vocabulary as words
 from demography.io.long_table import doubt_blanks, stage_positions
 from demography.io.naming_columns import TELL_APART, keep_rows, name_rows
 from demography.io.options import Options
 from demography.io.records import Records, header_row
-from demography.io.sheet import Sheet, Unreadable, counted, is_text, is_year, key, listed
+from demography.names import counted, key, listed
 
 _INDEXED = re.compile(r"([a-z]{1,9})[ _.\[(]*(?:(\d{1,3})[ _.,;\]\[]+(\d{1,3})|(10|\d)(10|\d))[.\])]?")
 _NAMED = re.compile(r"(?i)(?:from[ _.])?(.+?)(?:[ _.]to[ _.]| ?(?:-+>|→) ?)(.+)")

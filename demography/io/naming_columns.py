@@ -3,12 +3,14 @@
 import re
 from collections.abc import Sequence
 
-from demography.io import vocabulary as words
 from demography.io.columns import Columns
 from demography.io.conditions import rows_kept
+from demography.io.formats.cells import is_text
+from demography.io.formats.sheet import Unreadable
+from demography.io.guess import vocabulary as words
 from demography.io.options import PART, YEAR, Options
 from demography.io.records import column_key
-from demography.io.sheet import Unreadable, is_text, key, listed
+from demography.names import key, listed
 
 TELL_APART = (
     "Keep one; or set year_column and group_column to all the columns that tell them apart; or set keep_if to choose."

@@ -4,10 +4,11 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from demography import checks, matching
-from demography.io import vocabulary as words
+from demography.findings import Notes
 from demography.io.by_name import is_named
 from demography.io.columns import Role
-from demography.io.sheet import Notes, as_names, key, listed
+from demography.io.guess import vocabulary as words
+from demography.names import as_names, key, listed
 
 YEAR = Role("year", words.YEAR)
 PART = Role("part", words.PART)

@@ -4,10 +4,12 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
-from demography.io import vocabulary as words
 from demography.io.block import MOST_STAGES
-from demography.io.sheet import Formula, Sheet, is_number, is_text, is_year, key
-from demography.io.vocabulary import stage_key
+from demography.io.formats.cells import Formula, is_number, is_text, is_year
+from demography.io.formats.sheet import Sheet
+from demography.io.guess import vocabulary as words
+from demography.io.guess.vocabulary import stage_key
+from demography.names import key
 
 Row = dict[int, str]  # the cells that are not blank, by column
 NAMING = (*words.YEAR, *words.PART, "site", "population", "treatment")

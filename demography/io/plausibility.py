@@ -5,12 +5,14 @@ import re
 import numpy as np
 
 from demography.checks import ROUNDING, Array
-from demography.io import vocabulary as words
 from demography.io.block import Block
+from demography.io.formats.cells import is_year
+from demography.io.formats.sheet import Unreadable
+from demography.io.guess import vocabulary as words
 from demography.io.matrix_checks import USUAL_GROWTH_IN_ONE_YEAR
 from demography.io.options import Options
-from demography.io.sheet import Unreadable, is_year, key
 from demography.models.matrix_input import is_survival
+from demography.names import key
 
 _PERCENT = "If these are percentages or counts, turn them into proportions, or write them with a % sign."
 _TRANSPOSED = (

@@ -4,11 +4,12 @@ import re
 
 import numpy as np
 
-from demography.io import vocabulary as words
 from demography.io.block import Block, check_count, entry
+from demography.io.formats.cells import is_number, is_text
+from demography.io.formats.sheet import Sheet
+from demography.io.guess import vocabulary as words
 from demography.io.panel import counts_up
 from demography.io.records import header_row
-from demography.io.sheet import Sheet, is_number, is_text
 
 
 def read_r_list(sheet: Sheet) -> list[Block]:

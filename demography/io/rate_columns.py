@@ -8,7 +8,7 @@ import numpy as np
 
 from demography.checks import Array
 from demography.io.columns import Columns
-from demography.io.sheet import key
+from demography.names import key
 
 SURVIVAL = ("nx", "lx", "px", "qx")  # where a life table has several, the earliest is used
 STEP_TOLERANCE = 0.02  # a month may be written as 0.083 years

@@ -9,10 +9,11 @@ import numpy as np
 from demography import checks
 from demography.checks import ROUNDING, Array
 from demography.io.by_name import entry_named, plain_number
-from demography.io.sheet import Unreadable, key, listed
-from demography.io.vocabulary import stage_key
+from demography.io.formats.sheet import Unreadable
+from demography.io.guess.vocabulary import stage_key
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
+from demography.names import key, listed
 
 _PARTS = {"survival": 0, "births": 1, "fecundity": 1, "fertility": 1, "reproduction": 1}
 _NAME = re.compile(rf"({'|'.join(_PARTS)})\b(?: of| from)? ?(.*)")

@@ -17,10 +17,11 @@ import numpy as np
 from demography import matching
 from demography.checks import Array
 from demography.io.block import MOST_STAGES, check_count
+from demography.io.formats.sheet import Unreadable
 from demography.io.rate_columns import STEP_TOLERANCE, RateTable, Schedule, years_in_unit
-from demography.io.sheet import Unreadable, listed
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
+from demography.names import listed
 
 _ORDER = "Put the rows in the order of life"
 

@@ -7,10 +7,11 @@ import numpy as np
 from demography.checks import Array
 from demography.estimation.transitions import Outcome, Transitions
 from demography.findings import Check
-from demography.io import vocabulary as words
 from demography.io.census_checks import TAG, UNLIKELY, absence_checks
 from demography.io.field_table import DROPPED, FieldTable, numbered
-from demography.io.sheet import counted, is_text, key, listed
+from demography.io.formats.cells import is_text
+from demography.io.guess import vocabulary as words
+from demography.names import counted, key, listed
 
 MOST_DROPPED = 0.02
 MOST_ESTABLISHED = 0.05  # of the newcomers

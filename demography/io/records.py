@@ -11,22 +11,12 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array
-from demography.io.files import Source, read_sheets, source_name
-from demography.io.sheet import (
-    DASHES,
-    MISSING,
-    Formula,
-    Notes,
-    Sheet,
-    Unreadable,
-    counted,
-    is_number,
-    is_text,
-    is_year,
-    key,
-    listed,
-)
+from demography.findings import Notes, Refusal
+from demography.io.formats.cells import DASHES, MISSING, Formula, is_number, is_text, is_year
+from demography.io.formats.files import Source, read_sheets, source_name
+from demography.io.formats.sheet import Sheet, Unreadable
 from demography.markup import Summarised
+from demography.names import counted, key, listed
 
 _FLAGS = dict.fromkeys(["yes", "y", "true", "t", "alive", "live", "survived", "wahr", "vrai", "verdadero"], 1.0)
 _FLAGS |= dict.fromkeys(["no", "n", "false", "f", "dead", "died", "falsch", "faux", "falso"], 0.0)
@@ -203,7 +193,7 @@ class Records(Summarised):
 
     def row_names(self) -> list[str]:
         """Each record's row, as the user's editor numbers it."""
-        return [self.sheet.row_name(row) for row in self._rows]
+        return [str(self.sheet.row_name(row)) for row in self._rows]
 
     def where(self, index: int, name: str) -> str:
         """The file, row and column of record `index`, to start a message with."""
@@ -224,7 +214,7 @@ class Records(Summarised):
         for cell in dict.fromkeys(cells):
             try:
                 values[cell] = math.nan if cell.lower() in MISSING or cell in DASHES else convert(cell)
-            except Unreadable as error:
+            except Refusal as error:
                 raise Unreadable(f"{self.where(cells.index(cell), name)}: {error}") from None
         return np.array([values[cell] for cell in cells], dtype=float)
 

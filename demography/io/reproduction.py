@@ -8,15 +8,15 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.estimation.transitions import Outcome, Transitions
-from demography.findings import Check
-from demography.io import vocabulary as words
+from demography.findings import Check, Notes
 from demography.io.census_checks import UNLIKELY
 from demography.io.columns import Role, thing_counted
 from demography.io.field_table import FieldTable
-from demography.io.files import natural_order
+from demography.io.formats.sheet import Unreadable
+from demography.io.guess import vocabulary as words
 from demography.io.options import Options
-from demography.io.sheet import Notes, Unreadable, counted, key, listed
 from demography.io.stacked import YEAR_MARK, in_any_year
+from demography.names import counted, key, listed, natural_order
 
 OFFSPRING = Role("offspring", words.OFFSPRING, thing_counted, ranked=False)
 EFFORT = Role(

@@ -6,17 +6,20 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array
-from demography.io import vocabulary as words
+from demography.findings import Notes, Refusal
 from demography.io.assembly import sheet_name
 from demography.io.block import Block
 from demography.io.by_name import place_of
-from demography.io.files import Source, read_sheets
+from demography.io.formats.cells import DASHES, is_number
+from demography.io.formats.files import Source, read_sheets
+from demography.io.formats.sheet import Sheet, Unreadable
+from demography.io.guess import vocabulary as words
 from demography.io.layouts import is_description, read_sheet
 from demography.io.options import Options
 from demography.io.rate_names import marked_rates
-from demography.io.sheet import DASHES, Notes, Sheet, Unreadable, is_number, listed
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, entries
+from demography.names import listed
 
 
 def side_sheet(parameter: str, path: Source, name: str, notes: Notes, decimal: str, encoding: str) -> Sheet:
@@ -139,6 +142,6 @@ def _labelled_square(sheet: Sheet, label: str) -> tuple[list[str], list[str], Ar
         cell = sheet.cell(body[row], first + 1 + column)
         try:
             values[row, column] = sheet.number(cell) if cell and cell not in DASHES else np.nan
-        except Unreadable as error:
+        except Refusal as error:
             raise Unreadable(f"{sheet.where(body[row], first + 1 + column)}: {error}") from None
     return across, down, values

@@ -7,7 +7,7 @@ from demography.checks import Array
 from demography.estimation.transitions import DORMANT, Outcome, Transitions
 from demography.findings import Check
 from demography.io.field_table import FieldTable, numbered
-from demography.io.sheet import Unreadable
+from demography.io.formats.sheet import Unreadable
 
 
 class Births:

@@ -16,15 +16,17 @@ from demography.estimation.transitions import DORMANT, Outcome, Transitions
 from demography.findings import failures
 from demography.io.columns import Role, headings_shown, without_units
 from demography.io.field_table import FieldTable, numbered
-from demography.io.files import Source
+from demography.io.formats.cells import is_number
+from demography.io.formats.files import Source
+from demography.io.formats.sheet import Unreadable
+from demography.io.guess.vocabulary import DEAD
 from demography.io.options import Design
 from demography.io.record_checks import newcomer_checks, table_checks
 from demography.io.records import read_records
-from demography.io.sheet import Unreadable, counted, is_number, key
 from demography.io.size_births import Births
 from demography.io.stacked import YEAR_MARK
 from demography.io.transitions import accounts_of, read_transitions
-from demography.io.vocabulary import DEAD
+from demography.names import counted, key
 
 # The headings under which each column is found unasked, without case, spaces or punctuation.
 HEADINGS = {

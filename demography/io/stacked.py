@@ -9,8 +9,10 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.io.columns import Role
+from demography.io.formats.cells import is_year
+from demography.io.formats.sheet import Unreadable, check_size
 from demography.io.records import Records, column_key
-from demography.io.sheet import Unreadable, check_size, is_year, listed
+from demography.names import listed
 
 YEAR_MARK = "{year}"
 

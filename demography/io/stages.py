@@ -6,16 +6,18 @@ import numpy as np
 
 from demography.checks import Array
 from demography.estimation.transitions import Outcome, Transitions
-from demography.io import vocabulary as words
 from demography.io.block import check_count
 from demography.io.columns import Columns, Role
 from demography.io.field_table import FieldTable, declares_years
+from demography.io.formats.cells import Date
+from demography.io.formats.sheet import Sheet, Unreadable
 from demography.io.groups import Groups, groups_from_names, note_groups, note_if_not_years
+from demography.io.guess import vocabulary as words
 from demography.io.options import COUNT, SURVIVED, YEAR, Options
 from demography.io.records import Records, column_key, header_row
-from demography.io.sheet import Date, Sheet, Unreadable, counted, key
 from demography.io.stacked import Part, Stacked, yearly_pattern
 from demography.io.transitions import read_transitions
+from demography.names import counted, key
 
 STAGE, FATE = Role("stage", words.STAGE + words.FROM), Role("fate", words.FATE + words.TO)
 SHEET = "sheet"

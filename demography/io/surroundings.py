@@ -4,9 +4,11 @@ from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
-from demography.io import vocabulary as words
+from demography.io.formats.cells import is_number, is_year
+from demography.io.formats.sheet import Sheet
+from demography.io.guess import vocabulary as words
 from demography.io.panel import Panel, counts_up
-from demography.io.sheet import Sheet, is_number, is_year, key
+from demography.names import key
 
 _BIRTHS = ("f", "fx", "m", "mx", *words.OFFSPRING, *words.EFFORT)
 

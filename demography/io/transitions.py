@@ -7,8 +7,9 @@ from demography.estimation.missed import allowed_for
 from demography.estimation.transitions import DORMANT, MEANINGS, Accounts, Outcome, Transitions
 from demography.io import conditions
 from demography.io.field_table import FieldTable, numbered
+from demography.io.formats.sheet import Unreadable
 from demography.io.intervals import Intervals, States, from_censuses, from_pairs, read_marks
-from demography.io.sheet import Unreadable, counted, key
+from demography.names import counted, key
 
 
 def read_transitions(

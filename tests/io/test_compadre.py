@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import demography as dm
 from demography.io.bundled import bundled
-from demography.io.sheet import Unreadable
+from demography.io.formats.sheet import Unreadable
 
 from .writers import compadre, compadre_row, r_vector, rda
 

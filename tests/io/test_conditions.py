@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from demography.findings import Refusal
 from demography.io.conditions import parse, rows_kept
 from demography.io.records import read_records
-from demography.io.sheet import Unreadable
 
 ROWS = pd.DataFrame(
     {
@@ -75,7 +75,7 @@ PIECES = [*ROWS.columns, *"=<>!|'\"{}\\ \n\0,.-", "is", "not", "blank", "Fen", "
 def test_any_text_marks_rows_or_is_refused(text):
     try:
         kept = rows_kept(read_records(ROWS), [text])
-    except Unreadable as error:
+    except Refusal as error:
         message = str(error)
         assert "keep_if" in message or "row" in message
     else:

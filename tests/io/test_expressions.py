@@ -9,8 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from demography.findings import Refusal
 from demography.io.databases.expressions import Calculator
-from demography.io.sheet import Unreadable
+from demography.io.formats.sheet import Unreadable
 
 NAMES = {
     "a": np.array(2.0),
@@ -147,7 +148,7 @@ GRAMMATICAL = st.recursive(
 def test_any_text_gives_numbers_or_our_error(texts, data):
     try:
         result = value(data.draw(texts))
-    except Unreadable:
+    except Refusal:
         return
     assert result.dtype == np.float64
     assert result.size > 0

@@ -6,11 +6,12 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import demography as dm
+from demography.findings import Notes
 from demography.io.assembly import assemble
 from demography.io.block import Block
+from demography.io.formats.sheet import Sheet
 from demography.io.groups import groups_from_names
 from demography.io.options import Options
-from demography.io.sheet import Notes, Sheet
 
 U, F = np.array([[0, 0], [0.3, 0.8]]), np.array([[0, 2.0], [0, 0]])
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import demography as dm
-from demography.io.sheet import Unreadable
+from demography.io.formats.sheet import Unreadable
 
 MATRIX = [[0, 0.6, 1.9], [0.35, 0.25, 0], [0, 0.55, 0.75]]
 TYPED = "A = [0 0.6 1.9; 0.35 0.25 0; 0 0.55 0.75];\n"

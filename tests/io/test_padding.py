@@ -8,9 +8,10 @@ from openpyxl import load_workbook
 from openpyxl.styles import Font
 
 import demography as dm
-from demography.io import sheet as limits
-from demography.io.files import read_sheets
-from demography.io.sheet import Notes, Unreadable
+from demography.findings import Notes
+from demography.io.formats import sheet as limits
+from demography.io.formats.files import read_sheets
+from demography.io.formats.sheet import Unreadable
 
 from .writers import ods, ods_row, r_frame, rds, xls
 

@@ -18,7 +18,7 @@ from demography.io.bundled import bundled
 from demography.io.databases.padrino import read_padrino
 from demography.io.databases.padrino_tables import COLUMNS
 from demography.io.databases.sources import PADRINO_CHECKSUMS
-from demography.io.sheet import Unreadable
+from demography.io.formats.sheet import Unreadable
 
 INVENTED = bundled("data", "published_models", "padrino")
 EXTRA = {"Metadata": ("has_dd", "has_age", "evict_kernels", "doi", "email_year")}

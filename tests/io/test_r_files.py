@@ -12,9 +12,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import demography as dm
-from demography.io import sheet as limits
-from demography.io.files import read_sheets
-from demography.io.sheet import Date, Notes, Unreadable
+from demography.findings import Notes
+from demography.io.formats import sheet as limits
+from demography.io.formats.cells import Date
+from demography.io.formats.files import read_sheets
+from demography.io.formats.sheet import Unreadable
 
 from .writers import integers, r_frame, r_matrix, r_pairs, r_text, r_vector, rda, rds
 

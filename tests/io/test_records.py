@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from openpyxl import load_workbook
 
-from demography.io import files, sheet
+from demography.io.formats import files, sheet
 from demography.io.records import read_records
 
 CLEAN = "site,size,alive\nCôte,1.5,1\nCôte,2.25,0\nMill,,1\n"
@@ -72,7 +72,7 @@ def test_every_skipped_row_is_counted(save):
         "1 row of totals or averages (row 9).",
         "1 empty row.",
     ]
-    assert records.where(3, "SIZE") == "data.csv, row 8, column 2 ('size')"
+    assert str(records.where(3, "SIZE")) == "data.csv, row 8, column 2 ('size')"
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,11 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import demography as dm
-from demography.io import sheet as limits
-from demography.io.files import read_sheets
-from demography.io.sheet import Date, Notes, Unreadable
+from demography.findings import Notes
+from demography.io.formats import sheet as limits
+from demography.io.formats.cells import Date
+from demography.io.formats.files import read_sheets
+from demography.io.formats.sheet import Unreadable
 
 from .writers import ERROR, UNCALCULATED, ods, ods_row, xls
 

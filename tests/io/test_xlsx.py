@@ -10,8 +10,10 @@ from openpyxl.chart import BarChart
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 import demography as dm
-from demography.io.excel_file import read_workbook
-from demography.io.sheet import Date, Formula, Notes, Unreadable, cell_text
+from demography.findings import Notes, Refusal
+from demography.io.formats.cells import Date, Formula, cell_text
+from demography.io.formats.excel_file import read_workbook
+from demography.io.formats.sheet import Unreadable
 
 from .writers import shared_xlsx, xlsx
 
@@ -162,6 +164,6 @@ def test_a_damaged_archive_is_refused_or_read_correctly():
         content[rng.randrange(len(content))] = rng.randrange(256)
         try:
             assert read(bytes(content)).rows == [["stage", "0.5"], ["adult", "2"]]
-        except Unreadable:
+        except Refusal:
             refused += 1
     assert refused > 50

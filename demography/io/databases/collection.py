@@ -15,9 +15,9 @@ from demography.environments.base import Environment
 from demography.environments.kernel_selection import KernelSelection
 from demography.findings import Undefined
 from demography.io.databases.entry import Entry
-from demography.io.sheet import key, listed
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
+from demography.names import key, listed
 from demography.progress import progress
 from demography.results import draw, frame
 

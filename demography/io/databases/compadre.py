@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 
 from demography.checks import ROUNDING, Array
+from demography.findings import Notes
 from demography.io.databases.collection import Collection
 from demography.io.databases.entry import Entry, Rebuilt, judged
-from demography.io.files import file_content
-from demography.io.r_objects import RObjects, opened_r
-from demography.io.sheet import Notes, Unreadable, cell_text
+from demography.io.formats.cells import cell_text
+from demography.io.formats.files import file_content
+from demography.io.formats.r_objects import RObjects, opened_r
+from demography.io.formats.sheet import Unreadable
 from demography.models.states import States
 
 CITATIONS = {

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from demography.checks import Array
-from demography.io.sheet import Unreadable
+from demography.findings import Refusal
+from demography.io.formats.sheet import Unreadable
 
 MOST_CHARACTERS = 5_000
 MOST_DEPTH = 50
@@ -109,7 +110,7 @@ def parse(text: str) -> tuple[Step, ...]:
         parser = _Parser(text)
         parser.expression(0)
         parser.expect("")
-    except Unreadable as error:
+    except Refusal as error:
         raise Unreadable(f"The formula {text[:80]!r} cannot be read: {error}.") from None
     return tuple(parser.steps)
 
@@ -233,7 +234,7 @@ class Calculator:
                 continue
             try:
                 stack[-step.arity :] = [self._apply(step, stack[-step.arity :])]
-            except Unreadable as error:
+            except Refusal as error:
                 raise Unreadable(f"The formula {text[:80]!r} cannot be computed: {error}.") from None
         return stack
 

@@ -10,14 +10,15 @@ from typing import cast
 
 from demography.checks import ROUNDING
 from demography.environments.base import Environment
-from demography.findings import Undefined
+from demography.findings import Refusal, Undefined
 from demography.io.databases.collection import Collection
 from demography.io.databases.entry import Entry, Rebuilt, judged
 from demography.io.databases.padrino_environment import Draws
 from demography.io.databases.padrino_faults import has_doubled_width, matrix_faults, table_faults
 from demography.io.databases.padrino_kernels import Kernel, Mended, Recipe
 from demography.io.databases.padrino_tables import COLUMNS, Row, Tables, items, number, read_table
-from demography.io.sheet import Unreadable, listed
+from demography.io.formats.sheet import Unreadable
+from demography.names import listed
 
 CITATION = (
     "Levin, Evers, Potter, Guerrero, Childs, Compagnoni, Knight & Salguero-Gómez (2022), Methods in Ecology and "
@@ -101,7 +102,7 @@ def _parameter_sets(rows: list[Row]) -> list[dict[str, str]]:
 def _entries(tables: Tables, notes: list[str]) -> list["PadrinoEntry"]:
     try:
         entries = [PadrinoEntry(tables, levels) for levels in _parameter_sets(tables["ParSetIndices"])]
-    except Unreadable as error:
+    except Refusal as error:
         entries = [PadrinoEntry(tables, {}, str(error))]
     waiting = {f"lambda_{entry.metadata['parameter_set']}".removesuffix("_"): entry for entry in entries}
     for row in tables["TestTargets"]:
@@ -162,7 +163,7 @@ class PadrinoEntry(Entry):
                 return Rebuilt(None, (reason, *problems))
             comparisons = self._comparisons(model.growth_rate, draws, kernels)
             return Rebuilt(model, (*problems, *matrix_faults(model), *comparisons))
-        except Unreadable as error:
+        except Refusal as error:
             return Rebuilt(None, (str(error),))
 
     def _comparisons(self, rate: float, draws: Draws, kernels: list[Kernel]) -> Iterator[str]:
@@ -190,7 +191,7 @@ class PadrinoEntry(Entry):
             return None
         try:
             draws, _, (model, problems) = self._typical()
-        except Unreadable as error:
+        except Refusal as error:
             model, problems = None, (str(error),)
         if model is None:
             raise Undefined(f"Model {self.metadata['ipm_id']} cannot be rebuilt. {' '.join(problems)}")

@@ -11,7 +11,7 @@ from demography.findings import Undefined
 from demography.io.databases.entry import judged
 from demography.io.databases.expressions import Calculator
 from demography.io.databases.padrino_kernels import Recipe
-from demography.io.sheet import Unreadable
+from demography.io.formats.sheet import Unreadable
 from demography.models.matrix import MatrixModel
 
 

@@ -8,8 +8,9 @@ import re
 from pathlib import Path
 from typing import TypeAlias
 
-from demography.io.files import file_content
-from demography.io.sheet import Unreadable, listed
+from demography.io.formats.files import file_content
+from demography.io.formats.sheet import Unreadable
+from demography.names import listed
 
 Row: TypeAlias = dict[str, str]
 Tables: TypeAlias = dict[str, list[Row]]  # one model's rows in each table

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from demography.checks import ROUNDING
-from demography.findings import Check
+from demography.findings import Check, Notes
 from demography.io.databases.compadre import read_compadre
-from demography.io.files import Source
+from demography.io.formats.files import Source
+from demography.io.formats.sheet import Unreadable
 from demography.io.options import Options
-from demography.io.sheet import Notes, Unreadable
 from demography.models.matrix import MatrixModel
 
 

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from demography import checks
+from demography.findings import Refusal
 from demography.io.databases.collection import Collection
 from demography.io.databases.compadre import read_compadre
 from demography.io.databases.padrino import read_padrino
 from demography.io.download import cache_folder, fetch
-from demography.io.sheet import Unreadable
 
 MIRROR_VARIABLE = "DEMOGRAPHY_DATABASE_URL"
 # As Rcompadre has them. They give the latest version, which so has no checksum.
@@ -48,7 +48,7 @@ def download_database(name: str, folder: str | Path | None = None) -> Path:
     try:
         if is_new:
             read_compadre(file)
-    except Unreadable as error:
+    except Refusal as error:
         file.unlink()
         raise ValueError(
             f"What came for {name} could not be read, so it was discarded. A login page, or the database's user "

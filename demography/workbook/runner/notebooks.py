@@ -14,7 +14,7 @@ from typing import Any
 import demography
 from demography import checks
 from demography.io.bundled import bundled
-from demography.io.sheet import as_names
+from demography.names import as_names
 from demography.workbook.parameters import Parameter, coerce_parameters, read_parameters
 from demography.workbook.runner.refusal import Refusal
 

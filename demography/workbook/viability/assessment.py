@@ -13,13 +13,14 @@ from demography.environments.base import Environment
 from demography.environments.catastrophes import Catastrophes
 from demography.estimation.fitted import Fitted
 from demography.estimation.yearly_samples import TrueYears, without_sampling_variance
-from demography.findings import Check, Undefined
+from demography.findings import Check, Notes, Refusal, Undefined
 from demography.io.by_name import numbers_by_name
+from demography.io.formats.sheet import Unreadable
 from demography.io.rate_names import is_of_survival, with_changes
-from demography.io.sheet import Notes, Unreadable, counted
 from demography.io.study import Study
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
+from demography.names import counted
 from demography.viability.forecast import Forecast
 from demography.viability.sampling_error import SamplingRanges, Transferred
 from demography.viability.scenario import MOST_ENTRIES_APART, Scenario
@@ -124,7 +125,7 @@ class Assessment:
         """Another population in the data, with its own start. `Undefined` if the parameters do not fit it."""
         try:
             return Assessment(self.settings.changed(group=name), whole=self.whole)
-        except Unreadable as error:
+        except Refusal as error:
             raise Undefined(str(error)) from None
 
     def forecast(self, rng: Seed = None) -> Forecast:

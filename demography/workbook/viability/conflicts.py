@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from demography.io.sheet import Unreadable
+from demography.io.formats.sheet import Unreadable
 from demography.workbook.viability.settings import Settings
 
 _ALTERNATIVES = {

@@ -7,8 +7,8 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.io.by_name import marked_by_name, named_items, plain_number
+from demography.io.formats.sheet import Unreadable
 from demography.io.rate_names import marked_rates
-from demography.io.sheet import Unreadable
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import Spectrum
 from demography.viability.demographic_stochasticity import DemographicNoise

@@ -7,9 +7,10 @@ import numpy as np
 from demography.checks import Array
 from demography.estimation.start import starting_point
 from demography.io.by_name import is_named, marked_by_name, numbers_by_name, plain_number
-from demography.io.sheet import Unreadable, listed
-from demography.io.vocabulary import stage_key
+from demography.io.formats.sheet import Unreadable
+from demography.io.guess.vocabulary import stage_key
 from demography.models.matrix import MatrixModel
+from demography.names import listed
 from demography.workbook.viability.settings import Settings
 from demography.workbook.viability.wording import by_stage
 

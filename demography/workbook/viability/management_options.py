@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import yaml
 
 from demography import checks
-from demography.findings import Check
+from demography.findings import Check, Notes
+from demography.io.formats.cells import is_number
+from demography.io.formats.sheet import Unreadable
 from demography.io.records import column_key
-from demography.io.sheet import Notes, Unreadable, is_number, key
 from demography.io.side_tables import side_sheet
+from demography.names import key
 from demography.viability.forecast import FATES, PRESENT, SAMPLING, YEARS, sources_of_chance
 from demography.workbook.runner.notebooks import locate
 from demography.workbook.runner.parameter_file import ParameterFile, read_yaml_text

@@ -15,12 +15,14 @@ from demography.environments.kernel_selection import KernelSelection
 from demography.environments.markov import alternating_chain, lowest_persistence
 from demography.environments.rate_noise import RateNoise
 from demography.estimation.yearly_samples import weighted_mean
+from demography.findings import Notes
 from demography.io.by_name import chances_by_name, numbers_by_name, place_of
+from demography.io.formats.sheet import Sheet, Unreadable
 from demography.io.rate_names import marked_rates
-from demography.io.sheet import Notes, Sheet, Unreadable, listed
 from demography.io.side_tables import read_covariances, read_ranges, read_year_transitions, side_sheet
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, entries
+from demography.names import listed
 from demography.simulation.analysis.mixing import positive_vectors
 from demography.workbook.viability.settings import Settings
 from demography.workbook.viability.wording import by_stage, rates_in_words

@@ -8,7 +8,9 @@ import struct
 from collections.abc import Sequence
 from typing import Any
 
-from demography.io.sheet import Notes, Sheet, Unreadable, cell_text, check_size, visible_sheets
+from demography.findings import Notes
+from demography.io.formats.cells import cell_text
+from demography.io.formats.sheet import Sheet, Unreadable, check_size, visible_sheets
 
 _FORMULA_RECORD = 6
 

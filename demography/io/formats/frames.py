@@ -1,29 +1,23 @@
 """A DataFrame, or one of R's tables, as a `Sheet`, so that it is read and checked exactly as a file is."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 from demography import matching
-from demography.io import vocabulary as words
-from demography.io.sheet import Notes, Sheet, cell_text, check_size, key
+from demography.findings import Notes
+from demography.io.formats.cells import cell_text
+from demography.io.formats.sheet import Sheet, check_size
+from demography.io.guess import vocabulary as words
+from demography.names import key
 
 NAME = "DataFrame"
 _HEADER = -1  # the other lines are positions, counted from 0
 
 
-@dataclass
-class FrameSheet(Sheet):
-    """Messages name its rows and columns by their labels."""
-
-    index: list[Any] = field(default_factory=list)
-    headings: list[str] = field(default_factory=list)
-
-    def row_name(self, row: int) -> str:
-        return "of headings" if self.lines[row] == _HEADER else repr(self.index[self.lines[row]])
-
-    def column_name(self, column: int, heading: str = "") -> str:
-        return repr(self.headings[column])
+def _row_labels(index: Sequence[Any]) -> dict[int, int | str]:
+    """What messages call each line: by its label, which is in quotes unless it is a whole number."""
+    labels = {line: label if isinstance(label, int) else repr(label) for line, label in enumerate(index)}
+    return {_HEADER: "of headings", **labels}
 
 
 def read_frame(frame: Any, name: str, notes: Notes) -> Sheet:
@@ -32,7 +26,7 @@ def read_frame(frame: Any, name: str, notes: Notes) -> Sheet:
     height, width = int(filled.any(axis=1).sum()), int(filled.any(axis=0).sum())
     check_size(NAME, height, width, height * width)
     headings, labels = _headings_and_labels(frame)
-    sheet = FrameSheet(NAME, name, [], [], notes, index=frame.index.tolist(), headings=headings)
+    sheet = Sheet(NAME, name, [], [], notes, row_labels=_row_labels(frame.index.tolist()), column_labels=headings)
     if labels or not matching.is_numbering(frame.columns):
         sheet.rows.append(headings)
         sheet.lines.append(_HEADER)
@@ -57,7 +51,7 @@ def labelled_sheet(
     lines = [line for line, row in enumerate(rows) if _has_data(row)]
     check_size(file, len(lines), sum(map(_has_data, zip(*rows, strict=True))) - bool(labels), 0)
     kept = [headings, *(rows[line] for line in lines)]
-    return FrameSheet(file, name, kept, [_HEADER, *lines], notes, index=index, headings=headings)
+    return Sheet(file, name, kept, [_HEADER, *lines], notes, row_labels=_row_labels(index), column_labels=headings)
 
 
 def corner_of(rows: str, columns: str) -> str:

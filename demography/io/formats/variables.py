@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import TypeAlias, TypeVar
 
-from demography.io.sheet import chosen_sheets, key
+from demography.io.formats.sheet import chosen_sheets
+from demography.names import key
 
 # A variable, and the elements inside it that lead to a matrix: ("matrices", "fen", "1985").
 Names: TypeAlias = tuple[str, ...]

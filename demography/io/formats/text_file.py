@@ -8,11 +8,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
-from demography.io.matlab import read_matlab
-from demography.io.printed_r import read_printed_r
-from demography.io.sheet import Notes, Sheet, Unreadable, check_size, is_number, is_text
-from demography.io.variables import chosen_variables
-from demography.io.vocabulary import part_named
+from demography.findings import Notes
+from demography.io.formats.cells import is_number, is_text
+from demography.io.formats.matlab import read_matlab
+from demography.io.formats.printed_r import read_printed_r
+from demography.io.formats.sheet import Sheet, Unreadable, check_size
+from demography.io.formats.variables import chosen_variables
+from demography.io.guess.vocabulary import part_named
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

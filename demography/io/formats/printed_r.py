@@ -4,9 +4,11 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from demography.io.frames import corner_of, labelled_sheet
-from demography.io.sheet import Notes, Sheet, Unreadable, check_size, listed
-from demography.io.variables import Names, title
+from demography.findings import Notes
+from demography.io.formats.frames import corner_of, labelled_sheet
+from demography.io.formats.sheet import Sheet, Unreadable, check_size
+from demography.io.formats.variables import Names, title
+from demography.names import listed
 
 _PROMPT = re.compile(r">(?: +([A-Za-z.(#].*))?")  # but "> 10 cm" is a stage
 _ELEMENT = re.compile(r"\$`([^`]*)`|\$([\w.]+)|\[\[(\d+)\]\]")

@@ -2,8 +2,10 @@
 
 import re
 
-from demography.io.sheet import Notes, Sheet, Unreadable, check_size, listed
-from demography.io.variables import Names, title
+from demography.findings import Notes
+from demography.io.formats.sheet import Sheet, Unreadable, check_size
+from demography.io.formats.variables import Names, title
+from demography.names import listed
 
 _NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d{1,3})?|NaN|Inf")
 _VARIABLE = r"(?<![\w.])(?P<name>[A-Za-z][\w.]*+)(?:\(:, *:, *(?P<layer>\d+)\)|\{(?:1,)?(?P<cell>\d+)\})?"

@@ -13,11 +13,14 @@ from typing import Any
 import numpy as np
 
 from demography.checks import Array
+from demography.findings import Notes, Refusal
 from demography.io.block import MOST_MATRICES
-from demography.io.frames import corner_of, labelled_sheet
-from demography.io.r_file import SAVE_AGAIN, load_r
-from demography.io.sheet import Notes, Sheet, Unreadable, cell_text, check_size, listed
-from demography.io.variables import Names, chosen_variables, title
+from demography.io.formats.cells import cell_text
+from demography.io.formats.frames import corner_of, labelled_sheet
+from demography.io.formats.r_file import SAVE_AGAIN, load_r
+from demography.io.formats.sheet import Sheet, Unreadable, check_size
+from demography.io.formats.variables import Names, chosen_variables, title
+from demography.names import listed
 
 _ATOMIC = ("LGL", "INT", "REAL", "STR")
 _LISTS = {"list", "by", "listof", "AsIs"}  # a list of any other class is a fitted model or the like
@@ -36,7 +39,7 @@ def opened_r(name: str, content: bytes, encoding: str | None, notes: Notes) -> I
     try:
         parsed = load_r(name, content)
         yield RObjects(name, encoding or parsed.extra.encoding or "cp1252", notes), parsed.object
-    except Unreadable:
+    except Refusal:
         raise
     except RecursionError:
         raise Unreadable(f"{name} has too many variables, or lists nested too deeply. {SAVE_AGAIN}") from None

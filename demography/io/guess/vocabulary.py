@@ -3,7 +3,8 @@
 import re
 from functools import lru_cache
 
-from demography.io.sheet import is_number, key
+from demography.io.formats.cells import is_number
+from demography.names import key
 
 FROM = ("from", "from stage", "stage from", "from class", "source", "origin", "col", "column", "var2")
 TO = ("to", "to stage", "stage to", "to class", "target", "destination", "row", "var1")

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 
-from demography.io.sheet import Formula, Sheet, cell_text, check_size
+from demography.io.formats.cells import Formula, cell_text
+from demography.io.formats.sheet import Sheet, check_size
 
 _NAMESPACES = (
     "http://schemas.openxmlformats.org/spreadsheetml/2006/main",

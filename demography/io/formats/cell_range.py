@@ -4,7 +4,9 @@ import re
 from dataclasses import replace
 from typing import NamedTuple, Self
 
-from demography.io.sheet import MOST_ROWS, Sheet, Unreadable, counted, is_number
+from demography.io.formats.cells import is_number
+from demography.io.formats.sheet import MOST_ROWS, Sheet, Unreadable
+from demography.names import counted
 
 _RANGE = re.compile(r"([A-Za-z]{1,3})([1-9]\d{0,6})? *: *([A-Za-z]{1,3})([1-9]\d{0,6})?")
 

@@ -11,8 +11,9 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 from zipfile import ZipFile
 
-from demography.io.sheet import Notes, Sheet, check_unpacked, visible_sheets
-from demography.io.xlsx_cells import CellReader
+from demography.findings import Notes
+from demography.io.formats.sheet import Sheet, check_unpacked, visible_sheets
+from demography.io.formats.xlsx_cells import CellReader
 
 # Formatting whole columns can store millions of these. What follows must give its own address, or it would move.
 _EMPTY_CELL = re.compile(rb'<c r="[^<>/]*+(?:/>|></c>)(?=\s*+(?:<c r="|</row>))')

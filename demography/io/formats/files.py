@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from demography import checks, matching
-from demography.io import frames
-from demography.io.cell_range import CellRange
-from demography.io.excel_file import WORKBOOK_SIGNATURES, read_workbook
-from demography.io.matlab import check_no_factor
-from demography.io.r_file import R_SUFFIXES, is_r_file
-from demography.io.r_objects import read_r
-from demography.io.sheet import Notes, Sheet, Unreadable, check_size, chosen_sheets, counted, key, listed
-from demography.io.text_file import read_text
+from demography.findings import Notes
+from demography.io.formats import frames
+from demography.io.formats.cell_range import CellRange
+from demography.io.formats.excel_file import WORKBOOK_SIGNATURES, read_workbook
+from demography.io.formats.matlab import check_no_factor
+from demography.io.formats.r_file import R_SUFFIXES, is_r_file
+from demography.io.formats.r_objects import read_r
+from demography.io.formats.sheet import Sheet, Unreadable, check_size, chosen_sheets
+from demography.io.formats.text_file import read_text
+from demography.names import counted, key, listed, natural_order
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,11 +31,6 @@ _SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xls", "
 # Beside tables, these are more often a script or a saved workspace than another year.
 _PROGRAM_SUFFIXES = {*R_SUFFIXES, ".m"}
 _FORMATS = "CSV, text, xlsx, xls, ods, R or MATLAB"
-
-
-def natural_order(name: str) -> list[int | str]:
-    """A sort key that puts year2 before year10."""
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name.casefold()))]
 
 
 def source_name(path: Source) -> str:

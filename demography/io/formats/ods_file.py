@@ -9,7 +9,10 @@ from collections.abc import Sequence
 from typing import IO
 from xml.parsers import expat
 
-from demography.io.sheet import Date, Formula, Notes, Sheet, cell_text, check_size, key, visible_sheets
+from demography.findings import Notes
+from demography.io.formats.cells import Date, Formula, cell_text
+from demography.io.formats.sheet import Sheet, check_size, visible_sheets
+from demography.names import key
 
 _CELLS = ("table:table-cell", "table:covered-table-cell")
 _ERROR = re.compile(r"#[^#]+|Err:\d+")

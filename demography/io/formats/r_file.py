@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from demography.io.sheet import Unreadable, check_size, check_unpacked
+from demography.io.formats.sheet import Unreadable, check_size, check_unpacked
 
 R_SUFFIXES = (".rdata", ".rda", ".rds")
 # Each text, vector or list takes some 350 bytes once parsed, however few it takes in the file.

@@ -4,10 +4,11 @@ import io
 import zipfile
 from collections.abc import Sequence
 
-from demography.io.ods_file import read_ods
-from demography.io.sheet import Notes, Sheet, Unreadable, check_unpacked
-from demography.io.xls_file import read_xls
-from demography.io.xlsx_file import read_xlsx
+from demography.findings import Notes, Refusal
+from demography.io.formats.ods_file import read_ods
+from demography.io.formats.sheet import Sheet, Unreadable, check_unpacked
+from demography.io.formats.xls_file import read_xls
+from demography.io.formats.xlsx_file import read_xlsx
 
 _XLS = b"\xd0\xcf\x11\xe0"
 WORKBOOK_SIGNATURES = (_XLS, b"PK\x03\x04")
@@ -25,7 +26,7 @@ def read_workbook(name: str, content: bytes, wanted: Sequence[str], notes: Notes
                 return read_ods(name, archive.open("content.xml"), wanted, notes)
             check_unpacked(name, size // 10)  # even empty cells take time to skip
             return read_xlsx(name, archive, wanted, notes)
-    except Unreadable:
+    except Refusal:
         raise
     except Exception as error:  # a damaged workbook can raise nearly anything
         raise Unreadable(

@@ -1,0 +1,1 @@
+"""From bytes to sheets of text cells, with one library call for each format. Start at `files.py`."""
