@@ -1,13 +1,14 @@
-"""Write the two pages that are generated from the product: the notebooks' parameters, and the API."""
+"""Write what is generated from the package: the notebooks' parameters cells, the page that lists those, and the API."""
 
 import inspect
 import json
+import textwrap
 from pathlib import Path
 
 import demography
 import demography.display
-from demography.workbook import Report, if_defined
-from demography.workbook.parameters import read_parameters
+from demography.workbook import Report, declarations, if_defined
+from demography.workbook.parameters import Parameter
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -47,7 +48,7 @@ MEMBERS = {
     "SmallNoise": "table plot",
     "StochasticGrowth": "table",
     "StochasticSensitivity": "to_perturbation to_new_noise to_vital_rate to_parameters surface table plot",
-    "Report": "check_parameters input data say answer lead check note figure table record ledger finish",
+    "Report": "check_parameters arguments input data say answer lead check note figure table record ledger finish",
 }
 
 
@@ -55,15 +56,52 @@ def cell(text: str) -> str:
     return text.replace("|", "\\|").replace("<", "&lt;")
 
 
+def default_text(parameter: Parameter) -> str:
+    """The default as Python, in the style of ruff's formatter."""
+    if isinstance(parameter.default, str):
+        return json.dumps(parameter.default, ensure_ascii=False)
+    is_long = parameter.kind == "int" and parameter.default >= 10_000
+    return f"{parameter.default:_}" if is_long else repr(parameter.default)
+
+
+def parameters_cell(notebook: str) -> str:
+    """The source of a bundled notebook's parameters cell, from which `read_parameters` gets the declarations back."""
+
+    def comment(text: str) -> list[str]:
+        return [f"# {line}" for line in textwrap.wrap(text, 86, break_on_hyphens=False)]
+
+    lines, section = [], ""
+    for parameter in declarations.declared(notebook).values():
+        if parameter.section != section:
+            section = parameter.section
+            lines += ["", *comment(section), ""]
+        lines += comment(parameter.description)
+        if parameter.constraint:
+            limits = f"[{parameter.constraint}]"
+            lines += [f"{lines.pop()} {limits}"] if len(lines[-1] + limits) < 88 else comment(limits)
+        lines.append(f"{parameter.name}: {parameter.kind} = {default_text(parameter)}")
+    return "\n".join(lines)
+
+
+def write_parameters_cell(path: Path) -> None:
+    notebook = json.loads(path.read_text(encoding="utf-8"))
+    (tagged,) = (each for each in notebook["cells"] if "parameters" in each["metadata"].get("tags", []))
+    tagged["source"] = parameters_cell(path.stem).splitlines(keepends=True)
+    path.write_text(json.dumps(notebook, indent=1, ensure_ascii=False) + "\n", encoding="utf-8", newline="\n")
+
+
 def notebook_section(path: Path) -> list[str]:
-    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
-    source = next("".join(each["source"]) for each in cells if "parameters" in each["metadata"].get("tags", []))
-    lines = [f"## {path.stem}", "", cells[0]["source"][0].strip("# \n"), ""]
-    lines += ["| parameter | default | allowed | meaning |", "| --- | --- | --- | --- |"]
-    for name, parameter in read_parameters(source).items():
+    title = json.loads(path.read_text(encoding="utf-8"))["cells"][0]["source"][0].strip("# \n")
+    header = ["", "| parameter | default | allowed | meaning |", "| --- | --- | --- | --- |"]
+    lines, section = [f"## {path.stem}", "", title, *header], ""
+    for name, parameter in declarations.declared(path.stem).items():
+        if parameter.section != section:
+            section = parameter.section
+            lines += ["", f"{section}.", *header]
         default = json.dumps(parameter.default, ensure_ascii=False)
         allowed = parameter.constraint.replace(" |", ",") or parameter.kind
-        lines.append(f"| `{name}` | `{default}` | {cell(allowed)} | {cell(parameter.description)} |")
+        meaning = f"**{parameter.label}**<br>{cell(parameter.help)}"
+        lines.append(f"| `{name}` | `{default}` | {cell(allowed)} | {meaning} |")
     return [*lines, ""]
 
 
@@ -134,5 +172,7 @@ def pages() -> dict[str, str]:
 
 
 if __name__ == "__main__":
+    for notebook in declarations.NOTEBOOKS:
+        write_parameters_cell(ROOT / "notebooks" / f"{notebook}.ipynb")
     for name, text in pages().items():
         (ROOT / "docs" / name).write_text(text, encoding="utf-8", newline="\n")

@@ -1,4 +1,4 @@
-"""A notebook's parameters, read from the one place that declares them: its parameters cell.
+"""A parameter, the checking of its values, and how it is read from a notebook's parameters cell.
 
     dry_summer: float = 0.3  # Chance of a dry summer [0 to 1]
 
@@ -9,7 +9,7 @@
 Types are int, float, bool, str and list[...] of those. The comment may end in a constraint: [0 to 1], [1 or more],
 [above 0], [this | that], [path], or [by name] for a list[str] of numbers that may be named, as `adult = 3`. A comment
 above is only a heading if the declaration has one beside it, or no type. A comment between blank lines starts a
-section, which the form and `demography list` fold.
+section, which the form and `demography list` fold. A description's first sentence is the label, and the rest the help.
 """
 
 import ast
@@ -48,12 +48,21 @@ class Computed:
 
 @dataclass(frozen=True)
 class Parameter:
+    """One setting of a notebook. Its `kind` and `constraint` are written as they are in a parameters cell."""
+
     name: str
     kind: str
     default: Any
-    description: str
     constraint: str
+    label: str
+    help: str = ""
     section: str = ""  # empty for the common ones, which come first
+
+    @property
+    def description(self) -> str:
+        """The label and the help as one text."""
+        stop = "" if self.label.endswith("?") else "."
+        return f"{self.label}{stop} {self.help}" if self.help else self.label
 
     @property
     def choices(self) -> list[str]:
@@ -238,7 +247,9 @@ def read_parameters(source: str) -> dict[str, Parameter]:
         description, constraint = match.groups() if match else (comment, "")
         section = (_heading(above) or section) if parameters else ""
         kind = "list[object]" if kind == "list" else kind
-        parameters[target.id] = Parameter(target.id, kind, default, description, constraint.strip(), section)
+        # A full stop before a small letter, as in "e.g. rain", ends no sentence.
+        label, *rest = re.split(r"(?:\.|(?<=\?)) (?![a-z\d])", description, maxsplit=1)
+        parameters[target.id] = Parameter(target.id, kind, default, constraint.strip(), label, "".join(rest), section)
     return parameters
 
 

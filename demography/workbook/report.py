@@ -19,6 +19,7 @@ import numpy as np
 from demography.findings import Check, DemographyWarning, Undefined
 from demography.io.bundled import bundled
 from demography.markup import NOT_MATH
+from demography.workbook import declarations
 from demography.workbook.ledger import Ledger
 from demography.workbook.parameters import Parameter, coerce_parameters, read_parameters
 from demography.workbook.provenance import digests, versions
@@ -117,6 +118,12 @@ class Report:
             if self._declared[name].is_path and value:
                 for path in value if isinstance(value, list) else [value]:
                     self.input(path)
+
+    def arguments(self, group: str) -> dict[str, Any]:
+        """The checked values of a group of parameters, such as "matrix reading", to pass to a function with `**`."""
+        # The values are today's, in case the parameters cell was run again after the check.
+        namespace = self._shell.user_ns
+        return declarations.arguments(group, {name: namespace[name] for name in self._declared if name in namespace})
 
     def input(self, path: str | Path) -> Path:
         """Record the digest of a file or folder that the results depend on. Path parameters are recorded unasked."""

@@ -1,23 +1,19 @@
 """The notebook's parameters, as one value."""
 
-import json
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from demography.io.bundled import bundled
-from demography.workbook.parameters import Parameter, coerce_parameters, read_parameters
+from demography.workbook import declarations
+from demography.workbook.parameters import Parameter, coerce_parameters
 
 TABLES = ("ranges", "covariances", "year_transitions", "sampling_ranges")
 
 
 @cache
 def declared() -> dict[str, Parameter]:
-    """The notebook is the one place that declares them. `read_notebook` would spend seconds importing nbformat."""
-    cells = json.loads(bundled("notebooks", "10_your_viability.ipynb").read_text(encoding="utf-8"))["cells"]
-    return read_parameters(
-        "".join(next(cell for cell in cells if "parameters" in cell["metadata"].get("tags", []))["source"])
-    )
+    """The parameters of notebook 10, by name."""
+    return declarations.declared("10_your_viability")
 
 
 class Settings:
