@@ -3,8 +3,8 @@
 from demography.analysis.collapse import collapse
 from demography.analysis.life_course import life_table, lifespan, maturity
 from demography.analysis.life_history import life_history
-from demography.analysis.lives import simulate_lives
 from demography.analysis.ltre import ltre, random_ltre
+from demography.analysis.simulated_lives import simulate_lives
 from demography.analysis.small_noise import small_noise
 from demography.analysis.stochastic_growth import stochastic_growth, yearly_growth
 from demography.analysis.stochastic_sensitivity import stochastic_sensitivity
@@ -18,7 +18,7 @@ from demography.estimation.bootstrap import bootstrap
 from demography.estimation.census import Census
 from demography.estimation.ranges import growth_rate_range
 from demography.estimation.sizes.fit import SizeFit
-from demography.estimation.sizes.rates import normal_years
+from demography.estimation.sizes.vital_rates import normal_years
 from demography.estimation.years import interval_from_years
 from demography.findings import Check, DemographyWarning, Undefined
 from demography.io.births import split_births
@@ -36,7 +36,7 @@ from demography.models.matrix import MatrixModel
 from demography.models.mesh import Mesh
 from demography.models.refinement import refine
 from demography.models.seasonal import SeasonalModel
-from demography.models.sizes import NormalSize, SizeMixture, UniformSize
+from demography.models.size_distributions import NormalSize, SizeMixture, UniformSize
 from demography.models.unstructured import UnstructuredModel
 from demography.viability.count_based import fit_counts
 from demography.viability.demographic_stochasticity import DemographicNoise

@@ -129,7 +129,7 @@ def test_data_flows_one_way(layer):
 
 def test_each_folder_of_simulation_serves_the_core_folder_of_its_name():
     served = {path.split("/")[1] for path in SOURCES if path.startswith("simulation/")}
-    assert served == {"__init__.py", "environments", "analysis", "viability"}
+    assert served == {"__init__.py", "models", "environments", "analysis", "viability"}
 
 
 def test_estimation_opens_no_files():

@@ -14,8 +14,7 @@ import numpy as np
 from demography import checks, matching
 from demography.checks import Array
 from demography.findings import Undefined
-from demography.models.matrix import MatrixModel
-from demography.models.rate_choices import one_model
+from demography.models.matrix import MatrixModel, one_model
 from demography.models.states import States
 
 

@@ -13,11 +13,10 @@ import numpy as np
 from demography import checks, matching
 from demography.checks import ROUNDING, Array
 from demography.findings import Undefined
-from demography.models.matrix import MatrixModel
-from demography.models.rate_choices import one_model
+from demography.models.matrix import MatrixModel, one_model
 from demography.models.spectrum import reachable
-from demography.models.vital_rates import Covariates, rate
 from demography.results import Result, frame
+from demography.simulation.models.size_functions import Covariates, rate
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -22,8 +22,7 @@ from demography.environments.base import Environment
 from demography.environments.kernel_selection import KernelSelection
 from demography.findings import Undefined
 from demography.models.life_cycle import LifeCycle
-from demography.models.matrix import MatrixModel
-from demography.models.rate_choices import one_model
+from demography.models.matrix import MatrixModel, one_model
 from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:

@@ -18,8 +18,7 @@ from demography import checks
 from demography.analysis.life_course import starting_shares
 from demography.checks import Array, Immutable, locked
 from demography.findings import Undefined
-from demography.models.matrix import MatrixModel
-from demography.models.rate_choices import one_model
+from demography.models.matrix import MatrixModel, one_model
 from demography.results import Result, draw, frame
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from demography.markup import MOST_ROWS_UNFOLDED, format_value, html_fold, html_
 MOST_ROWS_SHOWN = 300
 
 
-class Table:
+class ShownTable:
     """A result with a `table` method, or what `pandas.DataFrame` takes. An index that merely counts is left out.
 
     `digits` is the number of decimals shown: one number, or a mapping from columns (4 for the others).

@@ -14,7 +14,7 @@ from demography.environments.base import Environment, FiniteEnvironment
 from demography.environments.kernel_selection import as_environment
 from demography.environments.year import Stacks, Year
 from demography.models.matrix import MatrixModel
-from demography.models.rate_choices import chosen_rates
+from demography.simulation.models.rate_choices import chosen_rates
 
 MOST_MODELS_DOUBLED = 500
 

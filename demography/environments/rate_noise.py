@@ -18,9 +18,9 @@ from demography.environments.base import VARIANCE, Environment
 from demography.environments.kernel_selection import KernelSelection
 from demography.environments.noise import covariance_factor, gaussian_scores
 from demography.environments.year import Stacks, Year, repaired
-from demography.models.matrix import MatrixModel
-from demography.models.rate_choices import one_model, range_widths
+from demography.models.matrix import MatrixModel, one_model
 from demography.models.states import entries
+from demography.simulation.models.rate_choices import range_widths
 
 DISTRIBUTIONS = ("uniform", "normal")
 MOST_RATES_IN_A_MATRIX = 2_000

@@ -21,10 +21,10 @@ from demography.estimation.recruits import (
 )
 from demography.estimation.resampling import Batch, Resampled, in_batches
 from demography.findings import Undefined
-from demography.models import matrix_input
 from demography.models.life_cycle import TIMINGS
 from demography.models.matrix import MatrixModel
 from demography.results import Result, frame
+from demography.simulation.models import matrix_input
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,10 +8,10 @@ import numpy as np
 from demography import checks, matching
 from demography.checks import ROUNDING, Array
 from demography.models.life_cycle import LifeCycle, StageRates, largest_rate
-from demography.models.matrix import MatrixModel
-from demography.models.rate_choices import one_model, range_widths
+from demography.models.matrix import MatrixModel, one_model
 from demography.models.spectrum import Spectrum
 from demography.models.states import PARTS
+from demography.simulation.models.rate_choices import range_widths
 
 
 def growth_rate_range(model: MatrixModel, ranges: Any) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from demography.checks import Array
 from demography.models.ipm import IPM
 from demography.models.mesh import Mesh
-from demography.models.sizes import NormalSize, SizeMixture, UniformSize
+from demography.models.size_distributions import NormalSize, SizeMixture, UniformSize
 
 LOWER, UPPER = 0.0, 5.83
 # The seedlings' density jumps at the first two, and the mean size of a clone at the third.

@@ -10,7 +10,7 @@ from demography.checks import Array
 from demography.models.flows import Flow
 from demography.models.ipm import GeneralIPM
 from demography.models.mesh import Mesh
-from demography.models.sizes import NormalSize
+from demography.models.size_distributions import NormalSize
 
 LOWER, UPPER = 1.02, 624.0
 # The logit of survival, by rising power of height; and the intercept and sd of growth.

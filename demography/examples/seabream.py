@@ -16,7 +16,7 @@ from demography import checks
 from demography.checks import Array, Seed
 from demography.estimation.regression import fit_line, rank_mixed_models
 from demography.examples import seabream_data
-from demography.examples.seabream_data import TEMPERATURES, Observations
+from demography.examples.seabream_data import TEMPERATURES, FishRecords
 from demography.io.bundled import bundled
 from demography.progress import progress
 
@@ -33,7 +33,7 @@ CREDIT = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimates:
+class SeabreamFit:
     """Everything that the notebook needs from the data. `observations` is None for the stored estimates.
 
     `across_years` has, by age, the 95% limits of a degree's effect on mean length (mm) when years are resampled.
@@ -43,7 +43,7 @@ class Estimates:
     covariance: pd.DataFrame
     ranking: pd.DataFrame
     summary: pd.Series
-    observations: Observations | None = None
+    observations: FishRecords | None = None
     across_years: pd.DataFrame | None = None
 
     def table(self) -> pd.DataFrame:
@@ -91,7 +91,7 @@ class Estimates:
             (folder / f"{name}.csv").write_text(CREDIT + text, encoding="utf-8", newline="\n")
 
 
-def stored(folder: str | Path | None = None) -> Estimates:
+def stored(folder: str | Path | None = None) -> SeabreamFit:
     """The estimates that ship with the workbook."""
     source = bundled("data", "seabream") if folder is None else Path(folder)
 
@@ -100,10 +100,12 @@ def stored(folder: str | Path | None = None) -> Estimates:
 
     coefficients, summary = read("coefficients"), read("summary")["value"]
     years = read("across_years") if (source / "across_years.csv").exists() else None
-    return Estimates(coefficients["estimate"], coefficients[list(COEFFICIENTS)], read("ranking"), summary, None, years)
+    return SeabreamFit(
+        coefficients["estimate"], coefficients[list(COEFFICIENTS)], read("ranking"), summary, None, years
+    )
 
 
-def fit(folder: str | Path, *, rng: Seed = 0) -> Estimates:
+def fit(folder: str | Path, *, rng: Seed = 0) -> SeabreamFit:
     """Fit everything to the authors' files in `folder`. `rng` resamples the years, by default as for the stored fit."""
     observations = seabream_data.read(folder)
     increments, summers = observations.increments, observations.summers
@@ -130,10 +132,10 @@ def fit(folder: str | Path, *, rng: Seed = 0) -> Estimates:
     }
     ranking = ranking.rename(columns={"slope_1": "radius", "slope_2": "temperature"})
     years = coefficients["length_radius"] * _across_years(observations, checks.generator(rng))
-    return Estimates(coefficients, covariance, ranking, pd.Series(summary, dtype=float), observations, years)
+    return SeabreamFit(coefficients, covariance, ranking, pd.Series(summary, dtype=float), observations, years)
 
 
-def _across_years(observations: Observations, rng: np.random.Generator) -> pd.DataFrame:
+def _across_years(observations: FishRecords, rng: np.random.Generator) -> pd.DataFrame:
     """The 95% limits of a degree's effect on the mean radius at each age, from refits to whole years of rings."""
     increments = observations.increments
     years = increments["year"].unique()
@@ -155,7 +157,7 @@ def _across_years(observations: Observations, rng: np.random.Generator) -> pd.Da
     return pd.DataFrame(np.quantile(effects, [0.025, 0.975], axis=1).T, columns=["lower", "upper"])
 
 
-def _refitter(observations: Observations) -> tuple[int, Callable[[Array], Array]]:
+def _refitter(observations: FishRecords) -> tuple[int, Callable[[Array], Array]]:
     """The number of fish, and a function from how many times each is counted to the three models' coefficients."""
     increments, captures = observations.increments, observations.captures
     fish = pd.Index(sorted({*increments["fish"], *captures["fish"]}))
@@ -175,7 +177,7 @@ def _refitter(observations: Observations) -> tuple[int, Callable[[Array], Array]
     return len(fish), refit
 
 
-def load(data_folder: str = "", *, download: bool = False) -> Estimates:
+def load(data_folder: str = "", *, download: bool = False) -> SeabreamFit:
     """A refit to the files in `data_folder`, or to a download of them; by default, the stored estimates."""
     if checks.flag("download", download):
         if data_folder:

@@ -21,7 +21,7 @@ TEMPERATURES = ("summerT", "winterT", "growthT", "annualT", "avgLagT")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Observations:
+class FishRecords:
     """The rows that the authors' script keeps. `original` says whether the files match theirs byte for byte."""
 
     increments: "pd.DataFrame"  # fish, year, annulus, radius, next_radius and each of TEMPERATURES
@@ -31,7 +31,7 @@ class Observations:
     original: bool
 
 
-def read(folder: str | Path) -> Observations:
+def read(folder: str | Path) -> FishRecords:
     """Read the authors' three files from `folder`."""
     folder = Path(folder)
     names = {"fish.id": "fish", "t": "year", "annuli_num": "annulus", "OL.t": "radius", "OL.t1": "next_radius"}
@@ -43,7 +43,7 @@ def read(folder: str | Path) -> Observations:
     if len(summers) < 2:
         raise ValueError(f"summer_temps.csv has {len(summers)} summers for the open sea, 'med'. Give at least two.")
     fish = fish[fish["radius"] > 1]
-    return Observations(
+    return FishRecords(
         increments=rings[rings["next_radius"] < 2.7].dropna(),
         captures=fish.dropna(subset="length"),
         measured=frozenset(fish["fish"]),

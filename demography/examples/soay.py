@@ -11,7 +11,7 @@ from demography.checks import Array
 from demography.models.flows import Flow
 from demography.models.ipm import GeneralIPM
 from demography.models.mesh import Mesh
-from demography.models.sizes import NormalSize
+from demography.models.size_distributions import NormalSize
 
 LOWER, UPPER = 1.6, 3.7
 OLDEST = 21  # this class keeps its survivors

@@ -12,9 +12,9 @@ from demography.environments.kernel_selection import mean_model, named_models
 from demography.io.by_name import entry_named
 from demography.io.guess import vocabulary as words
 from demography.models.matrix import MatrixModel
-from demography.models.matrix_input import is_survival
 from demography.names import as_names, key, listed
 from demography.results import Result
+from demography.simulation.models.matrix_input import is_survival
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,8 +11,8 @@ from demography.io.formats.sheet import Unreadable
 from demography.io.guess import vocabulary as words
 from demography.io.matrix_checks import USUAL_GROWTH_IN_ONE_YEAR
 from demography.io.options import Options
-from demography.models.matrix_input import is_survival
 from demography.names import key
+from demography.simulation.models.matrix_input import is_survival
 
 _PERCENT = "If these are percentages or counts, turn them into proportions, or write them with a % sign."
 _TRANSPOSED = (

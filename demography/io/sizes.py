@@ -11,7 +11,7 @@ from demography import checks
 from demography.checks import Array
 from demography.estimation.groups import merged
 from demography.estimation.regression import fit_line
-from demography.estimation.sizes.records import SizeRecords, as_size_records
+from demography.estimation.sizes.size_records import SizeRecords, as_size_records
 from demography.estimation.transitions import DORMANT, Outcome, Transitions
 from demography.findings import failures
 from demography.io.columns import Role, headings_shown, without_units

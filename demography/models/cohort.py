@@ -10,12 +10,12 @@ import numpy as np
 from demography import checks
 from demography.checks import Array, Seed, locked
 from demography.markup import format_value
+from demography.models.discretisation import Problem, Transition, discretise
 from demography.models.mesh import Mesh, checked_mesh
-from demography.models.sizes import SizeDistribution
-from demography.models.transition import Problem, Transition, discretise
-from demography.models.vital_rates import Covariates, Rate, rate
+from demography.models.size_distributions import SizeDistribution
 from demography.progress import progress
 from demography.results import Result, draw, frame
+from demography.simulation.models.size_functions import Covariates, Rate, rate
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,10 +14,10 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array
+from demography.models.discretisation import Arrival, discretise, place
 from demography.models.mesh import Mesh
 from demography.models.states import States
-from demography.models.transition import Arrival, discretise, place
-from demography.models.vital_rates import IN_BULK, Covariates, Rate, rate
+from demography.simulation.models.size_functions import IN_BULK, Covariates, Rate, rate
 
 
 @dataclass(frozen=True)

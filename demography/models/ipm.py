@@ -12,13 +12,13 @@ from demography import checks
 from demography.checks import ROUNDING, Array, locked
 from demography.findings import Undefined
 from demography.markup import format_value
+from demography.models.discretisation import EVICTIONS, Problem, Transition, average
 from demography.models.flows import DraftFlow, Flow, FlowAtNodes, checked_flows, flow_rates, flow_sizes
-from demography.models.kernels import Kernels
 from demography.models.matrix import MatrixModel
 from demography.models.mesh import Mesh, checked_mesh
 from demography.models.states import PARTS, checked_states, shared_states
-from demography.models.transition import EVICTIONS, Problem, Transition, average
-from demography.models.vital_rates import IN_BULK, Covariates, Rate, check_function
+from demography.simulation.models.bulk_kernels import Kernels
+from demography.simulation.models.size_functions import IN_BULK, Covariates, Rate, check_function
 
 DENSITIES = {"survival": "growth", "fecundity": "offspring"}
 

@@ -8,9 +8,9 @@ import numpy as np
 from demography import checks, matching
 from demography.checks import ROUNDING, Array, locked
 from demography.models.matrix import MatrixModel
-from demography.models.matrix_input import checked_entries
 from demography.models.states import States
 from demography.results import frame
+from demography.simulation.models.matrix_input import checked_entries
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from demography import checks, matching
 from demography.checks import ROUNDING, Array, Immutable, locked
 from demography.findings import Undefined
-from demography.models.matrix_input import checked_parts, square, stage_names
 from demography.models.mesh import Mesh
 from demography.models.spectrum import ITERATIVE_SIZE, Spectrum, generation_root, reachable
 from demography.models.states import PARTS, States, entries
 from demography.results import Result, draw, frame
+from demography.simulation.models.matrix_input import checked_parts, square, stage_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -385,3 +385,9 @@ class DerivedModel(MatrixModel):
     def __init__(self, parts: Iterable[Array], states: States) -> None:
         self.states = states
         self.parts = tuple(map(locked, parts))
+
+
+def one_model(model: Any) -> MatrixModel:
+    if not isinstance(model, MatrixModel):
+        raise ValueError(f"model is a {type(model).__name__}. Give a MatrixModel or an IPM.")
+    return model

@@ -12,8 +12,8 @@ from demography.findings import Undefined
 from demography.markup import format_value
 from demography.models.ipm import GeneralIPM
 from demography.models.mesh import MOST_NODES, Mesh
-from demography.models.vital_rates import Covariates, evaluate
 from demography.results import Result, draw, frame
+from demography.simulation.models.size_functions import Covariates, evaluate
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,9 +11,9 @@ from demography import checks, matching
 from demography.checks import Array, locked
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
-from demography.models.matrix_input import checked_entries
 from demography.models.states import States
 from demography.results import frame
+from demography.simulation.models.matrix_input import checked_entries
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,8 +13,8 @@ from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
-from demography.models.rate_choices import chosen_rates
 from demography.models.spectrum import Spectrum
+from demography.simulation.models.rate_choices import chosen_rates
 
 FORMS = ("ricker", "beverton_holt", "ceiling")
 

@@ -14,7 +14,7 @@ from demography.environments.year import Year, repaired
 from demography.estimation.fitted import Fitted
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
-from demography.models.rate_choices import range_widths
+from demography.simulation.models.rate_choices import range_widths
 
 
 class SamplingRanges(Immutable, Summarised):

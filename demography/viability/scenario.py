@@ -13,8 +13,8 @@ from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
-from demography.models.rate_choices import chosen_rates
 from demography.models.states import PARTS, entries
+from demography.simulation.models.rate_choices import chosen_rates
 from demography.simulation.viability.births import FatesAndBirths, demographic_draws
 from demography.viability.density_dependence import Ceiling, DensityDependence, density_rules
 from demography.viability.management import Management

@@ -179,9 +179,9 @@ class Report:
         self, name: str, data: Any, caption: str, digits: int | Mapping[str, int] = 4, *, fold: bool = True
     ) -> None:
         """Show a DataFrame, or a result's `table()`; and save it as tables/NAME.csv. A long one will `fold`."""
-        from demography.display.tables import Table
+        from demography.display.tables import ShownTable
 
-        table = Table(data, caption, digits, fold=fold)
+        table = ShownTable(data, caption, digits, fold=fold)
         if path := self._path("tables", name, ".csv"):
             table.to_csv(path)
         _show_table(table)
@@ -221,7 +221,7 @@ class Report:
 
         A mismatch in the ledger makes `demography run` exit non-zero; a failed check does not.
         """
-        from demography.display.tables import Table
+        from demography.display.tables import ShownTable
 
         ledgers = [named for cell in self._contributions.values() for named in cell.ledgers]
         for _, ledger in ledgers:
@@ -231,7 +231,7 @@ class Report:
             if (table := self._saved.get("ledger.csv")) and (elsewhere := self._path("tables", table.stem, ".csv")):
                 self._saved.pop("ledger.csv").rename(elsewhere)
             (self._folder / "tables").mkdir(exist_ok=True)
-            Table(rows).to_csv(self._folder / "tables" / "ledger.csv")
+            ShownTable(rows).to_csv(self._folder / "tables" / "ledger.csv")
         if self._numbered:
             self.note(f"Some names are used twice, capitals aside, and so were saved as {', '.join(self._numbered)}.")
         answer = [sentence for cell in self._contributions.values() for sentence in cell.lead]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from demography.display import plot_bars, plot_matrix
 from demography.display.style import png, styled_figure
-from demography.display.tables import Table
+from demography.display.tables import ShownTable
 from demography.display.text import file_name, fill_markdown
 
 AWKWARD = ["<b>", "$x$", "=1+1", "a|b", "_hidden", r"$\nonsense{$", "*star*", "[a](b)", "&amp;"]
@@ -31,7 +31,7 @@ def test_plots_neither_typeset_nor_hide_names():
 
 
 def test_tables_escape_html_and_disarm_formulas(tmp_path):
-    table = Table(pd.DataFrame({"<i>": [-1.25, 1 / 3]}, index=["=1+1", "<b>"]))
+    table = ShownTable(pd.DataFrame({"<i>": [-1.25, 1 / 3]}, index=["=1+1", "<b>"]))
     assert "<b>" not in table._repr_html_()
     assert "<i>" not in table._repr_html_()
     table.to_csv(tmp_path / "table.csv")

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import demography as dm
-from demography.models.transition import discretise
-from demography.models.vital_rates import Covariates
+from demography.models.discretisation import discretise
+from demography.simulation.models.size_functions import Covariates
 
 
 def column(distribution, mesh):

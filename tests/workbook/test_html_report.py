@@ -7,7 +7,7 @@ import pytest
 from bs4 import BeautifulSoup
 from nbformat.v4 import new_output
 
-from demography.display.tables import Table
+from demography.display.tables import ShownTable
 from demography.display.text import fill_markdown
 from demography.markup import html_table
 from demography.workbook.report import NOTE, RECAP
@@ -77,7 +77,7 @@ def test_a_dataframe_keeps_the_spans_of_its_labels(page):
 
 def test_long_results_are_folded_once(page):
     frame = pd.DataFrame({"rate": range(13)})
-    tables = [frame._repr_html_(), html_table((), frame.values, "A <result>"), Table(frame, "Rates")._repr_html_()]
+    tables = [frame._repr_html_(), html_table((), frame.values, "A <result>"), ShownTable(frame, "Rates")._repr_html_()]
     folds = page("results", outputs=[shown({"text/html": table}) for table in tables]).select(".demography-fold")
     assert [fold.summary.text for fold in folds] == ["Table (13 rows)", "A <result> (13 rows)", "Rates (13 rows)"]
     assert [len(fold.select("tbody tr")) for fold in folds] == [13, 13, 13]

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 from demography.estimation.resampling import Jackknife
 from demography.estimation.sizes.curves import Curve
-from demography.estimation.sizes.cycle import FAMILIES
-from demography.estimation.sizes.rates import VitalRates
-from demography.estimation.sizes.records import SizeRecords
-from demography.estimation.sizes.regression import Regression
+from demography.estimation.sizes.line_regression import Regression
+from demography.estimation.sizes.observations import FAMILIES
+from demography.estimation.sizes.size_records import SizeRecords
+from demography.estimation.sizes.vital_rates import VitalRates
 from demography.results import frame
 
 if TYPE_CHECKING:

@@ -15,8 +15,8 @@ import numpy as np
 from demography.analysis.stochastic_sensitivity import stochastic_sensitivity
 from demography.checks import Array, Seed
 from demography.environments.kernel_selection import KernelSelection
-from demography.estimation.sizes.rates import BANK, SIZED, VitalRates
-from demography.estimation.sizes.records import SizeRecords
+from demography.estimation.sizes.size_records import SizeRecords
+from demography.estimation.sizes.vital_rates import BANK, SIZED, VitalRates
 from demography.models.ipm import GeneralIPM
 from demography.models.matrix import MatrixModel
 from demography.models.mesh import Mesh

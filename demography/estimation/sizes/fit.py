@@ -2,7 +2,7 @@
 
 The kernel is k(z', z) = s(z) g(z', z) + p(z) b(z) e c(z'), with a regression for each of survival s, growth g, the
 chance of reproducing p, offspring b and recruits' size c (Ellner, Childs & Rees 2016, chapter 2). Establishment e is
-all the recruits over all the offspring. `cycle.py` has the other life cycles.
+all the recruits over all the offspring. `observations.py` has the other life cycles.
 """
 
 import math
@@ -18,24 +18,25 @@ from demography.checks import Array, Immutable, Seed
 from demography.cores import in_processes
 from demography.estimation.bootstrap import Bootstrap, ResampledGrowth
 from demography.estimation.resampling import Batch, Jackknife, Resampled
-from demography.estimation.sizes import description, elasticities, readings, settings
-from demography.estimation.sizes.curved import Curves
-from demography.estimation.sizes.cycle import Cycle, Observations
+from demography.estimation.sizes import description, elasticities, fit_arguments
+from demography.estimation.sizes import other_readings as readings
+from demography.estimation.sizes.curve_method import Curves
 from demography.estimation.sizes.elasticities import RateElasticities
-from demography.estimation.sizes.lines import Lines, line_parameters, straight_lines
+from demography.estimation.sizes.goodness_of_fit import Misfit
+from demography.estimation.sizes.line_method import Lines, line_parameters, straight_lines
+from demography.estimation.sizes.line_regression import Regression
 from demography.estimation.sizes.mesh_audit import MeshAudit, audit_mesh
-from demography.estimation.sizes.misfit import Misfit
-from demography.estimation.sizes.rates import BANK, VitalRates
-from demography.estimation.sizes.records import SizeRecords, as_size_records
-from demography.estimation.sizes.regression import Regression
-from demography.estimation.sizes.sampling import Resampler
+from demography.estimation.sizes.observations import Cycle, Observations
+from demography.estimation.sizes.random_years import RandomYears
+from demography.estimation.sizes.resampler import Resampler
+from demography.estimation.sizes.size_records import SizeRecords, as_size_records
 from demography.estimation.sizes.variation import CovariateModels, YearlyModels
-from demography.estimation.sizes.years import RandomYears
+from demography.estimation.sizes.vital_rates import BANK, VitalRates
 from demography.estimation.start import Start, starting_point
 from demography.findings import Check, Undefined
+from demography.models.discretisation import EVICTIONS
 from demography.models.ipm import GeneralIPM
 from demography.models.mesh import Mesh
-from demography.models.transition import EVICTIONS
 from demography.progress import progress
 from demography.results import Result, draw
 
@@ -96,10 +97,10 @@ class SizeFit(Immutable, Resampled, Result):
     ) -> None:
         self.records, self.eviction = as_size_records(records), checks.choice("eviction", eviction, EVICTIONS)
         checks.choice("curves", curves, readings.CURVES)
-        own = settings.own_rates(rates)
-        self.observations = settings.observe(self.records, curves, fatal_flowering, seed_bank, own)
-        given = settings.given_recruitment(self.records, establishment, recruit_size, own)
-        self.size_limits = settings.limits(self.records, given, size_limits)
+        own = fit_arguments.own_rates(rates)
+        self.observations = fit_arguments.observe(self.records, curves, fatal_flowering, seed_bank, own)
+        given = fit_arguments.given_recruitment(self.records, establishment, recruit_size, own)
+        self.size_limits = fit_arguments.limits(self.records, given, size_limits)
         self.mesh = Mesh.midpoint(*self.size_limits, nodes)
         if curves == "linear" and self.observations.cycle == Cycle() and not own:
             self._method = self._years = self._resampler = Lines(self.observations, given)
@@ -199,7 +200,7 @@ class SizeFit(Immutable, Resampled, Result):
         if fallbacks := description.fallbacks(self.rates):
             found.append(Check("data for the curves", False, " ".join(fallbacks)))
         if recruit_size := self._arguments["recruit_size"]:
-            found += settings.units_check(self.records, recruit_size[0])
+            found += fit_arguments.units_check(self.records, recruit_size[0])
         if self.rates.cycle.seed_bank:
             is_counted = self._arguments["establishment"] is None
             without = self._reading({"seed_bank": None}).growth_rate if is_counted else math.nan

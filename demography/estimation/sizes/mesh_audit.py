@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from demography.estimation.sizes.rates import SIZED
+from demography.estimation.sizes.vital_rates import SIZED
 from demography.findings import Check, DemographyWarning
+from demography.models.discretisation import EVICTIONS
 from demography.models.ipm import GeneralIPM
 from demography.models.mesh import Mesh
 from demography.models.refinement import Refinement, refine
-from demography.models.transition import EVICTIONS
 from demography.results import Result, frame
 
 if TYPE_CHECKING:

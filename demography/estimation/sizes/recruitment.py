@@ -6,10 +6,10 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array
-from demography.estimation.sizes.cycle import Observations, SeedBank
-from demography.estimation.sizes.rates import OwnRate, VitalRates
-from demography.estimation.sizes.records import SizeRecords
-from demography.estimation.sizes.regression import FEWEST_RECRUITS
+from demography.estimation.sizes.line_regression import FEWEST_RECRUITS
+from demography.estimation.sizes.observations import Observations, SeedBank
+from demography.estimation.sizes.size_records import SizeRecords
+from demography.estimation.sizes.vital_rates import OwnRate, VitalRates
 
 
 def offspring_of(observations: Observations, rates: VitalRates) -> Array:

@@ -15,8 +15,8 @@ import numpy as np
 
 from demography.checks import Array
 from demography.models.mesh import Mesh
-from demography.models.sizes import Placed, Shares, SizeDistribution
-from demography.models.vital_rates import Covariates
+from demography.models.size_distributions import Placed, Shares, SizeDistribution
+from demography.simulation.models.size_functions import Covariates
 
 ROWS_EACH = {1: 20, 3: 50, 6: 50}  # by the number of sizes at which the shape is estimated
 MOST_POINTS = 2000

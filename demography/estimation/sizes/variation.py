@@ -17,10 +17,10 @@ from demography.estimation.sizes import elasticities
 from demography.estimation.sizes.description import label
 from demography.estimation.sizes.elasticities import RateElasticities
 from demography.estimation.sizes.mesh_audit import evicted_percent
-from demography.estimation.sizes.rates import FEWEST_YEARS, SIZED, VitalRates, normal_years
-from demography.estimation.sizes.records import SizeRecords
-from demography.estimation.sizes.sampling import Resampler
-from demography.estimation.sizes.years import RandomYears
+from demography.estimation.sizes.random_years import RandomYears
+from demography.estimation.sizes.resampler import Resampler
+from demography.estimation.sizes.size_records import SizeRecords
+from demography.estimation.sizes.vital_rates import FEWEST_YEARS, SIZED, VitalRates, normal_years
 from demography.estimation.years import interval_from_years
 from demography.findings import Undefined
 from demography.models.ipm import GeneralIPM

@@ -15,10 +15,10 @@ from demography.environments.parameter_distributions import JointParameters
 from demography.environments.year import Stacks
 from demography.findings import DemographyWarning
 from demography.models.ipm import GeneralIPM
-from demography.models.kernels import Kernels, are_alike
 from demography.models.matrix import MatrixModel
-from demography.models.vital_rates import in_bulk
 from demography.simulation.environments.products import multiply
+from demography.simulation.models.bulk_kernels import Kernels, are_alike
+from demography.simulation.models.size_functions import in_bulk
 
 Build = Callable[[dict[str, float]], MatrixModel]
 Batch = Callable[[dict[str, Array]], Any]

@@ -15,7 +15,7 @@ import numpy as np
 from demography.findings import DemographyWarning, Undefined
 from demography.models.ipm import GeneralIPM
 from demography.models.matrix import MatrixModel
-from demography.models.vital_rates import in_bulk
+from demography.simulation.models.size_functions import in_bulk
 
 TRIAL_YEARS = 100
 # In log λs. Both treatments keep everyone to the sizes on the mesh, so the real error can be twice their gap.

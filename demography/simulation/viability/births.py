@@ -9,7 +9,7 @@ from demography.checks import Array
 from demography.environments.year import Year
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
-from demography.models.rate_choices import chosen_rates
+from demography.simulation.models.rate_choices import chosen_rates
 from demography.simulation.viability.draws import CountSampler
 from demography.simulation.viability.fates import divided, share_out
 from demography.viability.demographic_stochasticity import DemographicNoise

@@ -11,17 +11,17 @@ from demography import checks
 from demography.checks import Array
 from demography.environments.parameter_distributions import NormalParameters
 from demography.environments.parameter_selection import ParameterSelection
-from demography.estimation.sizes.cycle import FAMILIES, Cycle
 from demography.estimation.sizes.families import CHANCE, SIZE
+from demography.estimation.sizes.observations import FAMILIES, Cycle
 from demography.estimation.sizes.shapes import Shape, ShapedSize
 from demography.findings import Undefined
-from demography.models import vital_rates
 from demography.models.flows import Flow
 from demography.models.ipm import IPM, GeneralIPM
 from demography.models.mesh import Mesh, checked_mesh
-from demography.models.sizes import NormalSize, SizeDistribution
-from demography.models.vital_rates import Covariates, Rate
+from demography.models.size_distributions import NormalSize, SizeDistribution
 from demography.results import Result, frame
+from demography.simulation.models import size_functions
+from demography.simulation.models.size_functions import Covariates, Rate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,10 +41,10 @@ class OwnRate:
     def __call__(self, size: Array, shift: Array | float = 0) -> Array:
         sizes, family = np.ravel(size).astype(float), FAMILIES.get(self.name)
         if family is SIZE:
-            values = vital_rates.evaluate(self.name, self.function, (sizes,), Covariates())
-            vital_rates.require(self.name, values, np.isfinite(values), (sizes,), "It must be a finite number.")
+            values = size_functions.evaluate(self.name, self.function, (sizes,), Covariates())
+            size_functions.require(self.name, values, np.isfinite(values), (sizes,), "It must be a finite number.")
         else:
-            values = vital_rates.rate(self.name, self.function, sizes, Covariates(), chance=family is CHANCE)
+            values = size_functions.rate(self.name, self.function, sizes, Covariates(), chance=family is CHANCE)
         return values.reshape(np.shape(size))
 
 

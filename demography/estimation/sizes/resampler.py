@@ -15,8 +15,8 @@ import numpy as np
 
 from demography.checks import Array
 from demography.estimation.resampling import Jackknife
-from demography.estimation.sizes.curved import Curves
-from demography.estimation.sizes.rates import FEWEST_YEARS, VitalRates
+from demography.estimation.sizes.curve_method import Curves
+from demography.estimation.sizes.vital_rates import FEWEST_YEARS, VitalRates
 from demography.findings import Undefined
 
 PARTS = 40  # of the individuals, each left out in turn

@@ -10,14 +10,14 @@ import numpy as np
 from demography.checks import Array
 from demography.estimation.sizes import recruitment
 from demography.estimation.sizes.curves import Candidates, Curve
-from demography.estimation.sizes.cycle import FAMILIES, Observations
 from demography.estimation.sizes.families import SIZE, SQUARE
-from demography.estimation.sizes.lines import fit_line
-from demography.estimation.sizes.rates import OwnRate, VitalRates
+from demography.estimation.sizes.line_method import fit_line
+from demography.estimation.sizes.observations import FAMILIES, Observations
 from demography.estimation.sizes.shapes import Shape, choose_shape
+from demography.estimation.sizes.vital_rates import OwnRate, VitalRates
 from demography.models.mesh import Mesh
-from demography.models.sizes import SizeDistribution
-from demography.models.vital_rates import Covariates
+from demography.models.size_distributions import SizeDistribution
+from demography.simulation.models.size_functions import Covariates
 
 SIZED_RATES = ("survival", "growth", "reproduction", "offspring", "dormancy")  # the others are constants
 

@@ -20,8 +20,8 @@ import numpy as np
 from demography import checks, matching
 from demography.checks import Array
 from demography.estimation.sizes.families import CHANCE, COUNT, SIZE
-from demography.estimation.sizes.records import SizeRecords
-from demography.estimation.sizes.regression import FEWEST_RECRUITS
+from demography.estimation.sizes.line_regression import FEWEST_RECRUITS
+from demography.estimation.sizes.size_records import SizeRecords
 from demography.estimation.transitions import DORMANT, Outcome
 from demography.findings import Undefined
 

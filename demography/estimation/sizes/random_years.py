@@ -8,11 +8,11 @@ import numpy as np
 
 from demography.checks import Array
 from demography.estimation.sizes import recruitment
-from demography.estimation.sizes.curved import SIZED_RATES, Curves
+from demography.estimation.sizes.curve_method import SIZED_RATES, Curves
 from demography.estimation.sizes.curves import ROWS_EACH, Curve
 from demography.estimation.sizes.families import COUNT, SIZE, newton
-from demography.estimation.sizes.mixed import YearEffects, fit_years
-from demography.estimation.sizes.rates import VitalRates
+from demography.estimation.sizes.mixed_model import YearEffects, fit_years
+from demography.estimation.sizes.vital_rates import VitalRates
 from demography.findings import Undefined
 
 ESTABLISHMENT = "establishment"

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from demography.estimation.sizes.cycle import Observations, flowering
-from demography.estimation.sizes.records import SizeRecords
+from demography.estimation.sizes.observations import Observations, flowering
+from demography.estimation.sizes.size_records import SizeRecords
 from demography.findings import Check
 from demography.results import Result, frame
 

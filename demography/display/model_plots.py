@@ -11,7 +11,7 @@ from demography.analysis.life_history import LifeHistory
 from demography.analysis.ltre import LTRE
 from demography.analysis.transients import Transients
 from demography.display.by_state import plot_curves, plot_surface
-from demography.display.life_cycle import MOST_STAGES, plot_life_cycle
+from demography.display.life_cycle_diagram import MOST_STAGES, plot_life_cycle
 from demography.display.plots import plot_bars, plot_matrix, plot_ranked, plot_table
 from demography.display.style import BLUE, GREY, VERMILION, axes, widen_to_log
 from demography.io.databases.collection import Collection

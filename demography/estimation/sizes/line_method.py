@@ -9,9 +9,9 @@ import numpy as np
 
 from demography.checks import Array
 from demography.estimation.sizes import recruitment
-from demography.estimation.sizes.cycle import Observations
-from demography.estimation.sizes.rates import VitalRates
-from demography.estimation.sizes.regression import FAMILIES, Regression, regress
+from demography.estimation.sizes.line_regression import FAMILIES, Regression, regress
+from demography.estimation.sizes.observations import Observations
+from demography.estimation.sizes.vital_rates import VitalRates
 from demography.findings import Undefined
 
 

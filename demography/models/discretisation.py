@@ -16,8 +16,8 @@ import numpy as np
 from demography import checks
 from demography.checks import Array, highest, lowest
 from demography.models.mesh import Mesh
-from demography.models.sizes import Normals, Placed, Shares, SizeDistribution
-from demography.models.vital_rates import Covariates, Rate, evaluate, require
+from demography.models.size_distributions import Normals, Placed, Shares, SizeDistribution
+from demography.simulation.models.size_functions import Covariates, Rate, evaluate, require
 
 EVICTIONS = ("renormalise", "clamp", "lose")
 NOBODY = 1e-100  # a share too small to scale up

@@ -11,7 +11,15 @@ from numpy.typing import ArrayLike
 from demography import checks
 from demography.checks import ROUNDING, Array, Immutable, highest, lowest
 from demography.models.mesh import Mesh
-from demography.models.vital_rates import Covariates, Rate, evaluate, filled, number_or_function, rate, require
+from demography.simulation.models.size_functions import (
+    Covariates,
+    Rate,
+    evaluate,
+    filled,
+    number_or_function,
+    rate,
+    require,
+)
 
 # Standard deviations, in bin widths. Below the first, bins take their share of the CDF; above the second, nodes take
 # their share of the density. Between them the two are blended, so that results are continuous in the parameters.

@@ -13,13 +13,13 @@ import numpy as np
 
 from demography.checks import Array
 from demography.estimation.sizes import elasticities, recruitment
-from demography.estimation.sizes.cycle import FAMILIES, Observations, flowering, has_flowered
 from demography.estimation.sizes.families import COUNT
-from demography.estimation.sizes.rates import BANK, SIZED, VitalRates
+from demography.estimation.sizes.observations import FAMILIES, Observations, flowering, has_flowered
+from demography.estimation.sizes.vital_rates import BANK, SIZED, VitalRates
 from demography.estimation.transitions import DORMANT
 from demography.findings import Check
 from demography.models.ipm import GeneralIPM
-from demography.models.vital_rates import Covariates
+from demography.simulation.models.size_functions import Covariates
 
 MATTERS = 0.01  # in λ
 UNLIKELY = 0.01

@@ -8,17 +8,17 @@ from matplotlib.lines import Line2D
 
 from demography import checks
 from demography.checks import Array
-from demography.display.fits import legend_above
+from demography.display.estimate_plots import legend_above
 from demography.display.style import BLUE, GREY, STYLE, VERMILION, axes
 from demography.display.text import plot_text
-from demography.estimation.sizes.cycle import FAMILIES
 from demography.estimation.sizes.description import label
 from demography.estimation.sizes.elasticities import WORDS, RateElasticities
 from demography.estimation.sizes.fit import SizeFit
-from demography.estimation.sizes.misfit import normal_scores, size_bins
+from demography.estimation.sizes.goodness_of_fit import normal_scores, size_bins
+from demography.estimation.sizes.observations import FAMILIES
 from demography.estimation.sizes.variation import CovariateModels
-from demography.models.vital_rates import Covariates
 from demography.results import drawing_of
+from demography.simulation.models.size_functions import Covariates
 
 MOST_POINTS = 3_000
 RATES = ("survival", "growth", "reproduction", "offspring", "recruit", "dormancy")

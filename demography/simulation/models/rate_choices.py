@@ -11,12 +11,6 @@ from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS
 
 
-def one_model(model: Any) -> MatrixModel:
-    if not isinstance(model, MatrixModel):
-        raise ValueError(f"model is a {type(model).__name__}. Give a MatrixModel or an IPM.")
-    return model
-
-
 def chosen_rates(name: str, value: Any, model: MatrixModel) -> Array:
     """Marks entries of each part.
 

@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from demography.checks import Array
+from demography.models.discretisation import Arrival, treat_eviction
 from demography.models.flows import DraftFlow
-from demography.models.sizes import Normals
+from demography.models.size_distributions import Normals
 from demography.models.states import PARTS, States
-from demography.models.transition import Arrival, treat_eviction
 
 # One for each year. Large ones that were made apart stay apart, since stacking them takes longer than using them.
 Matrices: TypeAlias = Array | Sequence[Array]

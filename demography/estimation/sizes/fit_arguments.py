@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from demography import checks, matching
-from demography.estimation.sizes.cycle import FAMILIES, Observations, checked_bank, flowering, has_flowered
 from demography.estimation.sizes.families import SIZE
-from demography.estimation.sizes.records import SizeRecords
-from demography.estimation.sizes.regression import FEWEST_RECRUITS
+from demography.estimation.sizes.line_regression import FEWEST_RECRUITS
+from demography.estimation.sizes.observations import FAMILIES, Observations, checked_bank, flowering, has_flowered
+from demography.estimation.sizes.size_records import SizeRecords
 from demography.findings import Check, Undefined
-from demography.models.sizes import SizeDistribution
+from demography.models.size_distributions import SizeDistribution
 
 
 def own_rates(rates: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""The machinery behind `demography.models`: it checks their input, and builds and solves their matrices quickly."""
