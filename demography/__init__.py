@@ -21,13 +21,13 @@ from demography.estimation.sizes.fit import SizeFit
 from demography.estimation.sizes.vital_rates import normal_years
 from demography.estimation.years import interval_from_years
 from demography.findings import Check, DemographyWarning, Undefined
-from demography.io.births import split_births
-from demography.io.counts import read_counts
+from demography.io.census.size_reader import read_size_records
+from demography.io.count_reader import read_counts
 from demography.io.databases.compadre import read_compadre
 from demography.io.databases.padrino import read_padrino
 from demography.io.databases.sources import download_database
-from demography.io.matrices import read_matrices, read_study
-from demography.io.sizes import read_size_records
+from demography.io.matrices.births import split_births
+from demography.io.study_reader import read_matrices, read_study
 from demography.models.cohort import project_cohort
 from demography.models.flows import Flow
 from demography.models.ipm import IPM, GeneralIPM

@@ -16,9 +16,9 @@ from demography.estimation.start import Start, starting_point
 from demography.estimation.transitions import Accounts, Transitions
 from demography.estimation.yearly_samples import effective_sizes
 from demography.findings import Check, Notes, Undefined, failures
-from demography.io.births import other_readings, split_births
 from demography.io.by_name import chances_by_name, numbers_by_name
 from demography.io.formats.sheet import Unreadable
+from demography.io.matrices.births import other_readings, split_births
 from demography.io.options import Options
 from demography.models.matrix import MatrixModel
 from demography.names import counted

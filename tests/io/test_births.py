@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import demography as dm
 from demography.examples import saiga
 from demography.findings import Undefined
-from demography.io.births import other_readings, split_births
+from demography.io.matrices.births import other_readings, split_births
 
 PLANT = {"a": dm.MatrixModel([[0.2, 0.1, 3], [0.4, 0.3, 0.1], [0, 0.3, 0.8]], stages=["up to 2", "mid", "big"])}
 

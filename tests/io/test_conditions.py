@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from demography.findings import Refusal
-from demography.io.conditions import parse, rows_kept
 from demography.io.records import read_records
+from demography.io.table.conditions import parse, rows_kept
 
 ROWS = pd.DataFrame(
     {

@@ -7,10 +7,10 @@ from numpy.testing import assert_array_equal
 
 import demography as dm
 from demography.findings import Notes
-from demography.io.assembly import assemble
-from demography.io.block import Block
 from demography.io.formats.sheet import Sheet
-from demography.io.groups import groups_from_names
+from demography.io.guess.named_groups import groups_from_names
+from demography.io.matrices.assembly import assemble
+from demography.io.matrices.block import Block
 from demography.io.options import Options
 
 U, F = np.array([[0, 0], [0.3, 0.8]]), np.array([[0, 2.0], [0, 0]])

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 import demography as dm
 from demography.examples import simulated_matrices
 from demography.findings import DemographyWarning
-from demography.io.matrices import read_study
+from demography.io.study_reader import read_study
 
 # Two adults leave four recruits each, and one of them dies: fecundity is 4.
 BODY = "adult,adult,4\nadult,dead,4\nyoung,adult,0\nyoung,young,0\nyoung,dead,0\nyoung,dead,0\n"

@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import demography as dm
-from demography.io import block
+from demography.io.matrices import block
 
 WET, DRY = [[0, 1.7], [0.35, 0.8]], [[0, 0.6], [0.15, 0.7]]
 GRID = ",young,sub,adult\nyoung,0,0.6,1.9\nsub,0.35,0.25,0\nadult,0,0.55,0.75\n"

@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 import demography as dm
+from demography.estimation.stages.matrix_checks import matrix_checks
 from demography.findings import Notes
 from demography.io.formats.files import read_sheets
 from demography.io.formats.sheet import Unreadable
-from demography.io.life_tables import read_rates
-from demography.io.matrix_checks import matrix_checks
+from demography.io.matrices.life_tables import read_rates
 from demography.io.options import Options
 
 TIMINGS = ["prebreeding", "postbreeding"]

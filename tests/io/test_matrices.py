@@ -12,7 +12,7 @@ import demography as dm
 from demography.examples import simulated_matrices
 from demography.findings import DemographyWarning
 from demography.io.bundled import bundled
-from demography.io.matrices import read_study
+from demography.io.study_reader import read_study
 
 STAGES = ("small", "medium", "large")
 U = np.array([[0.1, 0, 0], [0.4, 0.5, 0.1], [0, 0.3, 0.8]])

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import demography as dm
+from demography.estimation.stages.matrix_checks import matrix_checks, with_unobserved_filled
 from demography.findings import Notes
-from demography.io.matrix_checks import matrix_checks, with_unobserved_filled
 
 STAGES = ["sprout", "rosette", "giant"]
 YEARS = {

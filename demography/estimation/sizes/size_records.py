@@ -120,7 +120,7 @@ class SizeRecords(Result):
 
 @singledispatch
 def as_size_records(source: object) -> SizeRecords:
-    """The records in `source`. This layer reads nothing, so `io.sizes` registers its reader for tables and files."""
+    """The records in `source`. This layer reads nothing, so `io` registers its reader of tables and files."""
     raise NotImplementedError
 
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from demography.checks import Array
 from demography.findings import Notes, Refusal
-from demography.io.block import MOST_MATRICES
 from demography.io.formats.cells import cell_text
 from demography.io.formats.frames import corner_of, labelled_sheet
 from demography.io.formats.r_file import SAVE_AGAIN, load_r
 from demography.io.formats.sheet import Sheet, Unreadable, check_size
 from demography.io.formats.variables import Names, chosen_variables, title
+from demography.io.matrices.block import MOST_MATRICES
 from demography.names import listed
 
 _ATOMIC = ("LGL", "INT", "REAL", "STR")

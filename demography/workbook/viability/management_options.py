@@ -10,8 +10,8 @@ from demography import checks
 from demography.findings import Check, Notes
 from demography.io.formats.cells import is_number
 from demography.io.formats.sheet import Unreadable
+from demography.io.matrices.side_tables import side_sheet
 from demography.io.records import column_key
-from demography.io.side_tables import side_sheet
 from demography.names import key
 from demography.viability.forecast import FATES, PRESENT, SAMPLING, YEARS, sources_of_chance
 from demography.workbook.runner.notebooks import locate

@@ -10,15 +10,15 @@ import numpy as np
 from demography import checks
 from demography.checks import Array, Seed
 from demography.estimation.census import Census
+from demography.estimation.stages.matrix_checks import empty_in_some_years, plausible_growth, with_unobserved_filled
 from demography.estimation.yearly_samples import effective_sizes, weighted_mean
 from demography.findings import Check, Notes
 from demography.io.bundled import bundled
 from demography.io.by_name import place_of
 from demography.io.formats.sheet import Unreadable
-from demography.io.matrices import read_study
-from demography.io.matrix_checks import empty_in_some_years, plausible_growth, with_unobserved_filled
 from demography.io.options import Options
 from demography.io.study import Study
+from demography.io.study_reader import read_study
 from demography.models.matrix import MatrixModel
 from demography.models.seasonal import SeasonalModel, annual_parts
 from demography.names import key, listed

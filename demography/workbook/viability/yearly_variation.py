@@ -18,8 +18,8 @@ from demography.estimation.yearly_samples import weighted_mean
 from demography.findings import Notes
 from demography.io.by_name import chances_by_name, numbers_by_name, place_of
 from demography.io.formats.sheet import Sheet, Unreadable
+from demography.io.matrices.side_tables import read_covariances, read_ranges, read_year_transitions, side_sheet
 from demography.io.rate_names import marked_rates
-from demography.io.side_tables import read_covariances, read_ranges, read_year_transitions, side_sheet
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, entries
 from demography.names import listed

@@ -1,0 +1,1 @@
+"""From sheets and tables to matrices. Each layout gives `Block`s, which `assembly.py` names and checks."""

@@ -1,0 +1,305 @@
+"""Matrices written out as grids: with or without labels, alone, stacked or side by side.
+
+Every number on the sheet ends up in a matrix, in a note or in an error.
+"""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from demography.findings import Notes, Refusal
+from demography.io.formats.cells import Date, is_number
+from demography.io.formats.sheet import Sheet, Unreadable
+from demography.io.guess import vocabulary as words
+from demography.io.guess.surroundings import islands, likely_matrix, runs, without
+from demography.io.guess.vocabulary import stage_key
+from demography.io.matrices.block import Block, Misshapen, NotAMatrix, check_count, entry
+from demography.io.matrices.panel import LETTERS, NAMING, Header, Panel, Row, are_remarks, counts_up, is_aside, is_entry
+from demography.names import counted, key, listed
+
+
+def read_grids(sheet: Sheet, group_column: Sequence[str] = ()) -> list[Block]:
+    """Vectors and projections that stand apart from labelled matrices are left out. Anything else needs `cells`."""
+    try:
+        return _read(sheet, group_column)
+    except Misshapen as error:
+        others = [area for area in islands(sheet) if area.is_vector_or_projection()]
+        with suppress(Refusal):
+            blocks = _read(without(sheet, others), group_column) if others else []
+            if blocks and all(block.stages for block in blocks):
+                places = listed([area.address for area in others], quoted=False)
+                sheet.note(
+                    f"left out the numbers in {places}, which stand apart from the matrix. To say so yourself, set "
+                    "cells to the matrix's range.",
+                    warn=True,
+                )
+                return [replace(block, sheet=sheet) for block in blocks]
+        if sheet.spreadsheet_rows and (area := likely_matrix(sheet)):
+            remedy = (
+                f"If {area.address} is the whole matrix, and the rest is something else, set cells to {area.address!r}."
+            )
+            raise type(error)(f"{error} {remedy}") from None
+        raise
+
+
+def _read(sheet: Sheet, group_column: Sequence[str]) -> list[Block]:
+    used = sorted({column for row in sheet.rows for column, cell in enumerate(row) if cell})
+    panels = runs(used)
+    trial = replace(sheet, notes=Notes())
+    try:
+        blocks = _GridReader(trial, used, group_column).read()
+    except Refusal as error:
+        trial = replace(sheet, notes=Notes())
+        try:
+            found = [_GridReader(trial, panel, group_column).read() for panel in panels] if len(panels) > 1 else [[]]
+        except Refusal:
+            found = [[]]
+        # Text to the left of a matrix could be its labels, so it is not passed over.
+        if not all(found[: max(sum(map(bool, found)), 1)]):
+            raise error from None
+        blocks = _side_by_side([block for panel in found for block in panel])
+    for note in trial.notes:
+        sheet.notes.add(note, warn=note in trial.notes.warnings)
+    return [replace(block, sheet=sheet) for block in blocks]
+
+
+def _side_by_side(blocks: list[Block]) -> list[Block]:
+    """In reading order. A year written over the left-hand matrix also names those beside it."""
+    blocks = sorted(blocks, key=lambda block: block.places.min(axis=(0, 1)).tolist())
+    for index, (left, block) in enumerate(pairwise(blocks), 1):
+        if left.places[..., 0].min() == block.places[..., 0].min() and not any(map(words.without_part, block.titles)):
+            blocks[index] = replace(block, titles=(*blocks[index - 1].titles, *block.titles))
+    return blocks
+
+
+class _GridReader(Panel):
+    """Reads a panel from top to bottom."""
+
+    def __init__(self, sheet: Sheet, columns: list[int], group_column: Sequence[str]) -> None:
+        super().__init__(sheet, columns)
+        self.declared = set(map(key, group_column)) - {"none"}
+        self.group: Row = {}  # a site that is written once holds for the matrices below
+        self.blocks: list[Block] = []
+        self.titles: list[str] = []
+        self.skipped: list[int] = []
+
+    def read(self) -> list[Block]:
+        row = 0
+        while row < len(self.rows):
+            if header := self.header(row):
+                row = self._labelled(row, header)
+            elif self._passed_over(row):
+                row += 1
+            else:
+                row = self._unlabelled(row)
+        if self.skipped and self.blocks:
+            rows = {self.index[row] for row in self.skipped}
+            self.sheet.note(
+                f"{counted(len(rows), 'row')} held titles, remarks, totals or deaths ({self.sheet.rows_named(rows)})."
+            )
+        return self.blocks
+
+    def _passed_over(self, row: int) -> bool:
+        """Skip a title, or a row such as "Total" or "λ"."""
+        cells = list(self.rows[row].values())
+        if self.is_title(row):
+            self.titles.append(" ".join(cells).lstrip("# "))
+        elif not self.is_aside(row):
+            return False
+        self.skipped.append(row)
+        return True
+
+    def _labelled(self, top: int, header: Header) -> int:
+        """Read the matrices under one header, and return the row after them."""
+        label = -1 if header.label is None else header.label
+        below = self.rows[top + 1 : top + 4 + len(header.columns)]
+        nearby = {stage_key(row.get(label, "")) for row in below}
+        stages: Row = {}
+        naming = [at for at, cell in self.rows[top].items() if at < header.margin]
+        for at, cell in header.columns.items():
+            is_stage = (
+                stage_key(cell) in nearby and key(cell) not in words.DEAD and not words.TOTAL.fullmatch(key(cell))
+            )
+            if key(cell) in LETTERS and not header.by_name:
+                is_stage = len(self.run_from(top + 1, len(header.columns) + 1)) == len(header.columns)
+            if key(cell) in (*NAMING, *self.declared) and not is_stage:
+                naming.append(at)
+            elif not is_stage and (is_aside(cell) or (header.by_name and are_remarks(below, at))):
+                self.sheet.note(f"the column {cell!r} is not a stage, and was left out.")
+            elif stage_key(cell) in map(stage_key, stages.values()):
+                raise Unreadable(f"{self.where(top, at)}: the stage {cell!r} comes twice. Give each a name of its own.")
+            else:
+                stages[at] = cell
+                check_count(self.sheet.title, len(stages))
+        if not stages:
+            raise NotAMatrix(f"{self.where(top)}: no column of this header is a stage. Give each stage a column.")
+        known, row, body = {stage_key(cell) for cell in stages.values()}, top + 1, list[int]()
+        while row < len(self.rows):
+            cells = self.rows[row]
+            if header.by_name and stage_key(cells.get(label, "")) in known:
+                body.append(row)
+            elif self.header(row):
+                break
+            elif self.is_title(row) or self.is_aside(row, cells.get(label), stages_known=header.by_name):
+                if self.is_title(row) and body and not len(body) % len(stages):
+                    self._gather(top, header, stages, naming, body)
+                    body = []
+                if not self._passed_over(row):
+                    self.skipped.append(row)
+            elif header.by_name or (body and not len(body) % len(stages) and len(cells) == 2 < len(stages)):
+                break
+            else:
+                body.append(row)
+            row += 1
+        if header.by_name and row < len(self.rows) and len(body) % len(stages) and not self.header(row):
+            raise Misshapen(
+                f"{self.where(row, label)}: the row {self.rows[row].get(label, '')!r} is not one of the stages over "
+                f"the columns, {listed(list(stages.values()))}. Give rows and columns the same names."
+            )
+        self._gather(top, header, stages, naming, body)
+        self.group = {}
+        return row
+
+    def _gather(self, top: int, header: Header, stages: Row, naming: list[int], body: list[int]) -> None:
+        """Split the rows under a header into matrices: by a column such as year, or else in runs."""
+        size, label = len(stages), -1 if header.label is None else header.label
+        for row in body:
+            for at, cell in self.rows[row].items():
+                if at > header.margin and at != label and at not in self.rows[top]:
+                    if is_number(cell):
+                        raise Misshapen(
+                            f"{self.where(row, at)}: {cell} is under no stage. Name the column or clear it."
+                        )
+                    self.sheet.note(f"the text in column {at + 1} was taken for remarks.")
+        left = {at for row in body for at in self.rows[row] if at < header.margin and at not in naming}
+        naming = sorted(naming + [at for at in left if len({self.rows[row].get(at) for row in body}) < len(body)])
+        groups: dict[object, list[int]] = {}
+        complete = naming and all(at in self.rows[row] for row in body for at in naming)
+        for position, row in enumerate(body):
+            group = tuple(self.rows[row][at] for at in naming) if complete else position // size
+            groups.setdefault(group, []).append(row)
+        if not header.by_name and not complete and len(groups) > 1:
+            # Any table, such as one of age, lx and mx, could be cut into squares. Something must mark the cuts.
+            for rows in list(groups.values())[1:]:
+                gap = self.sheet.lines[self.index[rows[0]]] > self.sheet.lines[self.index[rows[0] - 1]] + 1
+                relabelled = label >= 0 and self.rows[rows[0]].get(label) == self.rows[body[0]].get(label)
+                if not (gap or relabelled or any(at in self.rows[rows[0]] for at in naming)):
+                    raise self._not_square(body[0], len(body), size)
+        shared, corner = self.titles, self.rows[top].get(label, "")
+        headings = {at: key(self.rows[top].get(at, "")) for at in naming}
+        grouping = [at for at, name in headings.items() if name in self.declared or words.GROUPING.search(name)]
+        for rows in groups.values():
+            written = {at: self.rows[row][at] for at in grouping for row in rows if at in self.rows[row]}
+            self.group = {at: written.get(at, self.group.get(at, "")) for at in grouping}
+            names = dict.fromkeys(self.rows[row][at] for at in naming for row in rows if at in self.rows[row])
+            labels = [self.rows[row].get(label, "") for row in rows]
+            shown = self._aligned(top, header, stages, rows, labels)
+            text = key(" | ".join([*shared[-1:], *names, corner, labels[0], next(iter(stages.values()))]))
+            opposite = re.search(r"\bfrom\W+(stage\W+)?to\b|\| from .*\| to |^to( stage)? \|.*\bfrom\b", text)
+            deaths = any(key(cell) in words.DEAD for cell in header.columns.values()) and not any(
+                key(self.rows[row].get(label, "")) in words.DEAD
+                for row in range(top, min(top + size + 3, len(self.rows)))
+            )
+            own = [" ".join(name for name in names if not words.CORNER.fullmatch(key(name)))]
+            self.titles = [*shared, *([] if words.CORNER.fullmatch(key(corner)) else [corner]), *own]
+            self._add(rows, list(stages), shown, "rows" if opposite or deaths else "")
+
+    def _aligned(self, top: int, header: Header, stages: Row, rows: list[int], labels: list[str]) -> list[str] | None:
+        """Put `rows` in the order of the columns, and return the names of the stages."""
+        names, keys = list(stages.values()), [stage_key(label) for label in labels]
+        if header.by_name:
+            for at, name in stages.items():
+                if keys.count(stage_key(name)) != 1:
+                    raise Misshapen(
+                        f"{self.where(top, at)}: the stage {name!r} has a column, but {keys.count(stage_key(name))} "
+                        f"rows in the matrix at row {self.sheet.row_name(self.index[rows[0]])}. Give each stage one of "
+                        "each."
+                    )
+            order = [keys.index(stage_key(name)) for name in names]
+            rows[:] = [rows[at] for at in order]
+            # R alters column names and leaves row names alone.
+            return [labels[at] if key(labels[at]) != key(name) else name for at, name in zip(order, names, strict=True)]
+        if len(rows) != len(names):
+            raise self._not_square(rows[0], len(rows), len(names))
+        columns_named, rows_named = (
+            not all(words.GENERIC.fullmatch(key(x) or "0") for x in xs) for xs in (names, labels)
+        )
+        if columns_named and rows_named:
+            raise Unreadable(
+                f"{self.where(rows[0], header.label)}: the rows are {listed(labels)}, but the columns {listed(names)}. "
+                "Give rows and columns the same names."
+            )
+        return names if columns_named else labels if rows_named else None
+
+    def _not_square(self, row: int, rows: int, columns: int) -> NotAMatrix:
+        return NotAMatrix(
+            f"{self.where(row)}: the numbers that start here fill {rows} × {columns} cells, which is not a square "
+            "matrix of two or more stages. Give each stage a row and a column, with 0 where nothing happens, and "
+            "set cells to its range if the sheet has other numbers. A long table needs the columns from, to and value; "
+            "records need stage and fate; and a matrix in each row needs headings such as a11, a12."
+        )
+
+    def _unlabelled(self, start: int) -> int:
+        """Read rows of numbers that have no header, and return the row after them."""
+        run = self.run_from(start)
+        rows = [self.rows[row] for row in run]
+        used = sorted({at for row in rows for at in row})
+        named = all(not is_entry(row.get(used[0], "0")) for row in rows)
+        if named and len(used) == 2 and not any(words.part_named(row[used[0]]) == "fecundity" for row in rows):
+            place = self.sheet.rows_named(self.index[row] for row in run)
+            self.sheet.note(f"left out the labelled numbers in {place}, outside any matrix.", warn=bool(self.blocks))
+            self.titles += [" ".join(row.values()) for row in rows[-1:]]
+            return run.stop
+        numbered = len(used) == len(run) + 1 > 2 and counts_up([row.get(used[0], "") for row in rows])
+        label = used.pop(0) if named or numbered else None
+        while len(used) > 1 and not any(is_entry(row[used[-1]]) for row in rows if used[-1] in row):
+            self.sheet.note(f"the text in column {used.pop() + 1} was taken for remarks.")
+        if not used:
+            raise self._not_square(start, len(run), 0)
+        check_count(self.sheet.title, len(used))
+        lines = [self.sheet.lines[self.index[row]] for row in run]
+        gaps = [at for at in range(1, len(run)) if lines[at] > lines[at - 1] + 1]
+        span = list(range(used[0], used[-1] + 1))
+        # A stage that nothing leaves has a blank column. With a blank row as well, these may be four matrices.
+        columns = span if len(span) == len(run) and not gaps else used
+        size, whole = len(columns), len(columns) == len(run)
+        if (
+            size < 2
+            or len(run) % size
+            or (whole and gaps and span != used)
+            or not set(range(size, len(run), size)) <= set(gaps)
+        ):
+            raise self._not_square(start, len(run), size)
+        if numbered:
+            self.sheet.note(f"column {min(rows[0]) + 1} counts the rows, and was read as their labels.", warn=True)
+        for first in range(0, len(run), size):
+            names = [row[label] for row in rows[first : first + size]] if named and label is not None else None
+            self._add(list(run[first : first + size]), columns, names, "")
+        return run.stop
+
+    def _add(self, rows: list[int], columns: list[int], labels: list[str] | None, origin: str) -> None:
+        if len(rows) < 2:
+            raise self._not_square(rows[0], 1, 1)
+        check_count(self.sheet.title, len(rows), len(self.blocks) + 1)
+        short = [row for row in rows if len(self.rows[row]) < len(columns)]
+        if short and self.sheet.delimiter == " ":
+            raise Unreadable(
+                f"{self.where(short[0])}: the row is short, and spaces cannot mark a blank. Write its zeros."
+            )
+        keys = [stage_key(label) for label in labels or ()]
+        if twice := [at for at, name in enumerate(keys) if keys.count(name) > 1]:
+            row, name = rows[twice[0]], keys[twice[0]]
+            raise Unreadable(f"{self.where(row)}: the stage {name!r} comes twice. Give each a name of its own.")
+        if labels and any(isinstance(label, Date) for label in labels):
+            self.sheet.note("some stage names are dates, as Excel makes of 1-2. Type them again as text.", warn=True)
+        values = np.array([[entry(self.sheet, self.index[row], column) for column in columns] for row in rows])
+        places = np.stack(np.meshgrid([self.index[row] for row in rows], columns, indexing="ij"), axis=-1)
+        titles = tuple(title for title in self.titles if title and not re.fullmatch(r"(from|to)\b.{0,16}", key(title)))
+        stages = labels and tuple(map(words.stage_name, labels))
+        group = " ".join(filter(None, self.group.values()))
+        self.blocks.append(Block(self.sheet, titles, stages or None, values, places, origin, group=group))
+        self.titles = []

@@ -1,0 +1,147 @@
+"""Tables that go with a study's matrices: the rates' ranges and covariances, and how years follow each other."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from demography import checks
+from demography.checks import Array
+from demography.findings import Notes, Refusal
+from demography.io.by_name import place_of
+from demography.io.formats.cells import DASHES, is_number
+from demography.io.formats.files import Source, read_sheets
+from demography.io.formats.sheet import Sheet, Unreadable
+from demography.io.guess import vocabulary as words
+from demography.io.guess.layout import is_description, read_sheet
+from demography.io.matrices.assembly import sheet_name
+from demography.io.matrices.block import Block
+from demography.io.options import Options
+from demography.io.rate_names import marked_rates
+from demography.models.matrix import MatrixModel
+from demography.models.states import PARTS, entries
+from demography.names import listed
+
+
+def side_sheet(parameter: str, path: Source, name: str, notes: Notes, decimal: str, encoding: str) -> Sheet:
+    """The one sheet of a file that has anything on it, or that of this `name`."""
+    sheets = read_sheets(path, notes, sheets=[name] if name else [], decimal=decimal, encoding=encoding)
+    filled = [sheet for sheet in sheets if sheet.rows and (len(sheets) == 1 or not is_description(sheet))]
+    if not filled:
+        raise Unreadable(f"{parameter} is {str(path)!r}, which is empty. Give the file that holds the table.")
+    if len(filled) > 1:
+        titles = listed([sheet_name(sheet) for sheet in filled])
+        raise Unreadable(
+            f"{parameter} has several tables: {titles}. Keep each in a file of its own, or name the sheet."
+        )
+    return filled[0]
+
+
+def read_ranges(sheet: Sheet, model: MatrixModel, orientation: str) -> Array:
+    """Full widths for each part of the model: one matrix of them, or one for survival and one for fecundity."""
+    blocks: list[Block] = []
+    read_sheet(sheet, Options(), blocks, [])
+    named = [words.part_named(" ".join(block.titles)) for block in blocks]
+    are_apart = bool(blocks) and set(named) <= set(PARTS) and len(set(named)) == len(named) and model.is_split
+    if len(blocks) != 1 and not are_apart:
+        raise Unreadable(
+            f"{sheet.title} has {len(blocks)} matrices of ranges. Give one, laid out as the data's are, with the "
+            "highest minus the lowest value of each entry; or two, titled survival and fecundity."
+        )
+    rates, widths = np.stack(model.parts), np.zeros((len(model.parts), *model.matrix.shape))
+    for block, part in zip(blocks, named, strict=True):
+        block = _aligned(block, model.stages, orientation)
+        holds = (rates > 0) & (np.array([part == own for own in PARTS])[:, None, None] if are_apart else True)
+        wrong = (block.values > 0) & (holds.sum(axis=0) != 1)
+        if wrong.any():
+            to, origin = checks.first(wrong)
+            fault = "is 0 in the data. Check that the columns are 'from', and write 0 there"
+            if holds[:, to, origin].any():
+                fault = "holds both survival and births. Give two matrices of ranges, titled survival and fecundity"
+            entry = f"the entry from {model.stages[origin]!r} to {model.stages[to]!r}"
+            raise Unreadable(f"{block.where(to, origin)} has a range, but {entry} {fault}.")
+        widths += holds * block.values
+    if not widths.any():
+        raise Unreadable(f"{sheet.title}: every range is 0. Give the highest minus the lowest value of each entry.")
+    return widths
+
+
+def _aligned(block: Block, stages: tuple[str, ...], orientation: str) -> Block:
+    if len(block.values) != len(stages):
+        raise Unreadable(
+            f"{block.where()}: the ranges have {len(block.values)} stages, but the data have "
+            f"{listed(list(stages), 30)}. Give each a row and a column, with 0 for a rate that does not vary."
+        )
+    if block.origin == "rows" or (orientation == "rows_from" and block.origin != "columns"):
+        block = block.transposed()
+    if block.stages is None:
+        block.sheet.note(f"the ranges have no labels, so their stages were taken as {listed(list(stages), 30)}.")
+        return block
+    places = [place_of(block.sheet.title, stage, stages) for stage in block.stages]
+    return block.reordered(np.argsort(places).tolist(), stages)
+
+
+def read_covariances(sheet: Sheet, model: MatrixModel) -> Array:
+    """Those of the model's rates above 0, in the order of `entries`. A rate that is not listed does not vary."""
+    across, down, values = _labelled_square(sheet, f"a rate, as: {model.stages[0]} to {model.stages[-1]}")
+    present = np.stack(model.parts) > 0
+
+    def place(name: str) -> int:
+        found = np.flatnonzero(marked_rates(sheet.title, [name], model)[entries(present)])
+        if len(found) > 1:
+            raise Unreadable(
+                f"{sheet.title} has {name!r}, which stands for {len(found)} rates. Name one, as STAGE to STAGE, with "
+                "survival or births before it if the entry holds both."
+            )
+        return int(found[0])
+
+    rows, columns = _same_places(sheet, list(map(place, down)), list(map(place, across)))
+    matrix = np.full((present.sum(), present.sum()), np.nan)
+    matrix[np.ix_(rows, columns)] = values
+    matrix = np.nan_to_num(np.where(np.isnan(matrix), matrix.T, matrix))  # one triangle will do
+    if len(rows) > 1 and (matrix.diagonal()[rows] == 1).all():
+        raise Unreadable(f"{sheet.title} has 1 all down its diagonal, as correlations do. Give the covariances.")
+    return matrix
+
+
+def read_year_transitions(sheet: Sheet, names: Sequence[str]) -> Array:
+    """Row i has the chances of each of `names` in the year after i."""
+    across, down, values = _labelled_square(sheet, f"a matrix, as {names[0]}")
+    rows, columns = _same_places(
+        sheet, *([place_of(sheet.title, name, names) for name in own] for own in (down, across))
+    )
+    if len(rows) < len(names):
+        raise Unreadable(f"{sheet.title} lacks some of {listed(list(names), 30)}. Add them, or set leave_out.")
+    chain = np.zeros(values.shape)
+    chain[np.ix_(rows, columns)] = np.nan_to_num(values)
+    corner = next(row[0] for row in sheet.rows if any(row[1:]))
+    # Matrices are written "to \ from", and a user may well keep to that.
+    return chain.T if corner.casefold().replace(" ", "") in ("to\\from", "to/from") else chain
+
+
+def _same_places(sheet: Sheet, rows: list[int], columns: list[int]) -> tuple[list[int], list[int]]:
+    if len(set(rows)) < len(rows) or sorted(rows) != sorted(columns):
+        raise Unreadable(f"{sheet.title} must have the same labels across as down, each once. Correct them.")
+    return rows, columns
+
+
+def _labelled_square(sheet: Sheet, label: str) -> tuple[list[str], list[str], Array]:
+    """The labels across and down, and the numbers, with NaN for a blank. Titles in the first column are skipped."""
+    header, *body = [index for index, row in enumerate(sheet.rows) if any(row[1:])] or [0]
+    first = min((next(at for at, cell in enumerate(sheet.rows[row]) if cell) for row in body), default=0)
+    across = [cell for cell in sheet.rows[header] if cell][-len(body) :]
+    down = [sheet.cell(row, first) for row in body]
+    widest = max((at for row in body for at, cell in enumerate(sheet.rows[row]) if cell), default=0)
+    is_unlabelled = any(is_number(cell) and not cell.isdecimal() for cell in (*across, *down))
+    if not body or len(across) != len(body) or widest > first + len(body) or is_unlabelled:
+        raise Unreadable(
+            f"{sheet.title} is not a square of numbers with labels across and down. Label each row and column with "
+            f"the name of {label}."
+        )
+    values = np.full((len(body), len(body)), np.nan)
+    for row, column in np.ndindex(values.shape):
+        cell = sheet.cell(body[row], first + 1 + column)
+        try:
+            values[row, column] = sheet.number(cell) if cell and cell not in DASHES else np.nan
+        except Refusal as error:
+            raise Unreadable(f"{sheet.where(body[row], first + 1 + column)}: {error}") from None
+    return across, down, values

@@ -1,0 +1,208 @@
+"""Matrix models from a user's file or folder, in whichever layout it has."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from demography import checks
+from demography.estimation.groups import merged
+from demography.estimation.stages.matrix_checks import matrix_checks, with_unobserved_filled
+from demography.findings import Notes, Refusal, failures
+from demography.io.census.stage_records import censuses_on
+from demography.io.census.stage_study import read_individuals
+from demography.io.columns import Columns, headings_shown
+from demography.io.databases.population import read_population
+from demography.io.formats.files import Source, read_sheets, source_name
+from demography.io.formats.sheet import Unreadable
+from demography.io.guess.layout import is_description, read_sheet
+from demography.io.matrices.assembly import Assembled, assemble, sheet_name
+from demography.io.matrices.block import Block, NotAMatrix
+from demography.io.matrices.life_tables import read_rates
+from demography.io.options import Options
+from demography.io.study import Study
+from demography.models.matrix import MatrixModel
+from demography.names import as_names, key, listed
+
+_FOR_RECORDS = (
+    *("offspring_column", "recruit_stage", "recruits_per_offspring", "recruitment", "dead", "contradictions"),
+    *("plot_column", "recruit_if", "dormant_if", "dead_if", "recruits", "breeders", "relative_fertility"),
+)
+_FOR_TABLES = ("year_column", "value_column", "keep_if")
+_NOT_FOR_RATES = ("value_column", "orientation", "large_rates")
+_FOR_MATRICES = ("empty_stages", "sample_sizes")
+# Checks whose failure means that the matrices themselves may be wrong, and not only uncertain.
+_MISREADINGS = (
+    *("newcomers", "one population", "offspring and recruits", "a matrix for each group"),
+    *("plots visited", "whole censuses", "recruits recorded", "the dead return", "rows kept"),
+    *("flags in the database", "length of a step"),
+)
+
+
+def read_matrices(
+    path: Source,
+    *,
+    sheets: Sequence[str] = (),
+    leave_out: Sequence[str] = (),
+    orientation: str = "auto",
+    large_rates: bool = False,
+    decimal: str = "auto",
+    encoding: str = "",
+    stage_column: str = "",
+    fate_column: str = "",
+    year_column: str = "",
+    value_column: str = "",
+    offspring_column: str = "",
+    recruit_stage: str = "",
+    recruits_per_offspring: float = 0,
+    dead: str = "",
+    **declared: Any,
+) -> dict[str, MatrixModel]:
+    """The matrices in a CSV, text, spreadsheet or R file, a folder of them, or a DataFrame, by name and in file order.
+
+    They may be grids, a long table (from, to, value), survival and fecundity apart, or records of individuals (stage,
+    fate, offspring). An ambiguous file is refused, and the message names the option that settles it:
+
+    sheets                  the sheets of a workbook to read; all the visible ones by default
+    leave_out               the names of years to leave out
+    orientation             "columns_from" or "rows_from", for a matrix that looks transposed
+    large_rates             True if entries above 1 that look like percentages are right
+    decimal, encoding       "point" or "comma"; a code page such as "cp1250"
+    ..._column              the names of a table's columns, where they are not the usual ones
+    recruit_stage           the stage that the offspring in records enter
+    recruits_per_offspring  the recruits at the next census for each fruit, egg or birth in the records
+    dead                    the fate that marks death, or "blank"
+
+    cells                   the part of each sheet to read, such as "A3:F8"
+    population              for a file of COMPADRE or COMADRE, words from a population's name, or one of its rows
+    layout                  "matrix", "matrix_per_row", "long_table", "records", "life_table" or "vital_rates"
+    timing                  "prebreeding" or "postbreeding": the census of a life table, or of vital rates
+    empty_stages            "died" or "unobserved": what a column of zeros means
+    recruitment             "yearly" for each year's own recruits for each fruit, in place of one ratio
+    recruits                the recruits that were counted apart from the records: a total, or one for each year
+    breeders                by stage, how many in the records bred, where it is not known which did
+    relative_fertility      by stage, where not even that is known. This and `breeders` need `timing`.
+    probabilities           the chance of each year, for `read_study(...).years()` and its mean matrix
+    sample_sizes            by stage, the individuals behind each matrix, for `read_study(...).census()`
+    sampling                "quotas" if a set number of each stage was followed, and not a "random" sample
+
+    `id_column`, `group_column`, `keep_if`, `interval` and the rest of a study's design are as in `read_size_records`.
+    The matrices of groups are named by group and year; `read_study` keeps them apart. A mapping from names to
+    DataFrames is read as the sheets of a workbook are.
+
+    >>> import pandas as pd
+    >>> import demography as dm
+    >>> moves = {"from": ["young", "adult", "adult"], "to": ["adult", "young", "adult"], "value": [0.5, 1.1, 0.6]}
+    >>> models = dm.read_matrices(pd.DataFrame(moves).assign(year=2001))
+    >>> models["2001"].stages, round(models["2001"].growth_rate, 4)
+    (('young', 'adult'), 1.1)
+    """
+    given = locals()
+    study = read_study(**given.pop("declared"), **given)
+    doubts = [check for check in study.checks if check.name in _MISREADINGS]
+    for warning in (*study.notes.warnings, *failures(doubts)):
+        checks.warn(warning)
+    return study.models
+
+
+def read_study(
+    path: Source,
+    *,
+    sheets: Sequence[str] = (),
+    cells: str = "",
+    decimal: str = "auto",
+    encoding: str = "",
+    other_sheets: Sequence[str] = (),
+    **settings: Any,
+) -> Study:
+    """As `read_matrices`, with everything that a report needs. Warnings are left in the notes.
+
+    `other_sheets` hold something else, such as ranges, and are passed over.
+    """
+    known = ["sheets", "cells", "decimal", "encoding", *(option.name for option in fields(Options))]
+    for name in settings:
+        checks.choice("An option of read_study", name, known)
+    if isinstance(settings.get("population"), Integral):
+        settings["population"] = str(settings["population"])
+    options, notes = Options.checked(**settings), Notes()
+    if options.population:
+        models, flags, source = read_population(path, options, notes)
+        _mention_idle((*_FOR_RECORDS, *_FOR_TABLES, "layout", "orientation", "group_column"), options, notes)
+        study = _of_matrices(Assembled(models, {}), options, notes)
+        return replace(study, checks=(*flags, *study.checks), source=source)
+    pages = read_sheets(path, notes, sheets=as_names(sheets), cells=cells, decimal=decimal, encoding=encoding)
+    pages = [sheet for sheet in pages if key(sheet.name) not in map(key, as_names(other_sheets))]
+    blocks: list[Block] = []
+    tables: list[tuple[str, Columns]] = []
+    has_rates = False
+    for sheet in pages:
+        try:
+            with headings_shown(sheet):
+                if not is_description(sheet) and (columns := censuses_on(sheet, options)):
+                    tables.append((sheet_name(sheet), columns))
+                elif from_rates := read_rates(sheet, options):
+                    blocks += from_rates
+                    has_rates = True
+                else:
+                    read_sheet(sheet, options, blocks, tables)
+        except Refusal as error:
+            if len(pages) > 1 and is_description(sheet):
+                sheet.note("left out, as a description of the data.")
+            elif len(pages) > 1 and isinstance(error, NotAMatrix):
+                remedy = "set sheets to those that do" if sheet.name else "move it out of the folder"
+                raise NotAMatrix(f"{error} If it holds no matrix, {remedy}.") from None
+            else:
+                raise
+    if blocks and tables:
+        raise Unreadable(
+            f"{tables[0][1].sheet.title} holds individuals, but {blocks[0].sheet.title} holds matrices. Keep one kind, "
+            "or set sheets to those of one kind."
+        )
+    if tables:
+        if len({columns.sheet.file for _, columns in tables}) == len(tables) > 1:
+            tables = [(Path(columns.sheet.file).stem, columns) for _, columns in tables]
+        is_timed = options.breeders or options.relative_fertility
+        _mention_idle(_FOR_MATRICES if is_timed else (*_FOR_MATRICES, "timing"), options, notes)
+        with headings_shown(tables[0][1].sheet):
+            return read_individuals(tables, options, notes)
+    if not blocks:
+        raise Unreadable(
+            f"{source_name(path)} holds no matrix. Give a square of numbers; a table with the columns from, to and "
+            "value; or records with the columns stage and fate. For other names, set stage_column and fate_column. "
+            "For a row for each individual and census, set id_column."
+        )
+    _mention_idle(_FOR_RECORDS, options, notes)
+    if has_rates:
+        _mention_idle(_NOT_FOR_RATES, options, notes)
+    if not options.sample_sizes:
+        _mention_idle(("sampling",) if has_rates else ("sampling", "timing"), options, notes)
+    if not any(block.from_table or block.origin == "columns" for block in blocks):
+        _mention_idle(_FOR_TABLES, options, notes)
+    study = _of_matrices(assemble(blocks, options, notes), options, notes)
+    return replace(study, has_durations=any(block.has_durations for block in blocks))
+
+
+def _mention_idle(names: tuple[str, ...], options: Options, notes: Notes) -> None:
+    if idle := [name for name in names if getattr(options, name) != getattr(Options(), name)]:
+        notes.add(f"{listed(idle)} does not apply to data in this layout, and had no effect.", warn=True)
+
+
+def _of_matrices(found: Assembled, options: Options, notes: Notes) -> Study:
+    def population(models: dict[str, MatrixModel], name: str) -> Study:
+        own_notes = Notes() if name else notes
+        if options.empty_stages == "unobserved" and not options.seasons:
+            models = with_unobserved_filled(models, own_notes)
+        for note in own_notes if name else ():
+            notes.add(f"In {name}: {note}")
+        own_checks = () if options.seasons else matrix_checks(models, options.interval, options.empty_stages)
+        return Study(models, own_notes, None, checks=own_checks, name=name, options=options)
+
+    if not found.groups:
+        return population(found.models, "")
+    groups = {
+        group: population({year: found.models[name] for year, name in years.items()}, group)
+        for group, years in found.groups.items()
+    }
+    all_checks = merged({name: group.checks for name, group in groups.items()})
+    return Study(found.models, notes, None, checks=all_checks, groups=groups, options=options)
