@@ -25,6 +25,7 @@ from typing import Any
 import numpy as np
 
 from demography import checks
+from demography.findings import Refusal
 from demography.io.by_name import plain_number
 
 _TYPES = ("int", "float", "bool", "str")
@@ -101,6 +102,12 @@ class Parameter:
 
     def coerce(self, value: Any) -> Any:
         """The value as this parameter's type, whether it came as text from a shell, from YAML or from Python."""
+        try:
+            return self._converted(value)
+        except ValueError as error:
+            raise Refusal("bad value", str(error), parameters=[self.name]) from None
+
+    def _converted(self, value: Any) -> Any:
         kind = self.kind.removesuffix(" | None")
         if kind != self.kind and (value is None or (isinstance(value, str) and value == "None")):
             return None
@@ -284,5 +291,5 @@ def coerce_parameters(declared: Mapping[str, Parameter], given: Mapping[str, Any
     for name in given:
         if name not in declared:
             remedy = checks.suggest(name, declared) if declared else "Tag the cell that declares it `parameters`."
-            raise ValueError(f"There is no parameter {name!r}. {remedy}")
+            raise Refusal("unknown parameter", f"There is no parameter {name!r}. {remedy}")
     return {name: declared[name].coerce(value) for name, value in given.items()}

@@ -5,12 +5,16 @@ import runpy
 from pathlib import Path
 
 import pytest
+from bs4 import BeautifulSoup
 
 import demography as dm
 from demography.io.bundled import bundled
 from demography.workbook.declarations import GROUPS, NOTEBOOKS, arguments, declared
 from demography.workbook.parameters import read_parameters
-from demography.workbook.runner.notebooks import bundled_notebooks, read_notebook
+from demography.workbook.runner.form import fields
+from demography.workbook.runner.notebooks import bundled_notebooks, find_notebook, read_notebook
+from demography.workbook.runner.pages import render
+from demography.workbook.runner.study_file import study_text
 
 SCRIPT = Path(__file__).resolve().parents[2] / "scripts" / "write_reference.py"
 
@@ -87,3 +91,22 @@ def test_the_fit_takes_its_whole_group():
 def test_the_first_sentence_of_a_description_is_the_label(comment, label, help):
     parameter = read_parameters(f"x: float = 0.5  # {comment} [0 to 1]")["x"]
     assert (parameter.label, parameter.help, parameter.description) == (label, help, comment)
+
+
+def test_the_list_and_a_study_file_give_the_label_and_the_help(command):
+    births = declared("08_your_matrices")["births"]
+    saved = study_text(find_notebook("your_matrices"), {}, Path())
+    for text in (command("list", "your_matrices").output, saved.replace("\n# ", " ")):
+        assert f"{births.label}. {births.help}" in " ".join(text.split())
+
+
+def test_the_form_gives_the_label_the_name_and_the_help_as_text(notebook):
+    source = "size: float = 1.0  # <i>Size</i>. Keep it <b>small</b>, as in `x < 2`."
+    own = read_notebook(notebook("own.ipynb", ("parameters", source)))
+    texts = fields.starting_texts(own)
+    context = dict.fromkeys(["home", "name", "folder", "token", "title", "warning", "out", "nonce"], "")
+    page = render("form.html", notebook=own, texts=texts, defaults=texts, menu_of=fields.menu_of, **context)
+    field = BeautifulSoup(page, "html.parser").find(class_="field")
+    assert list(field.label.stripped_strings) == ["<i>Size</i>", "size"]
+    assert field.find(class_="help").text == "Keep it <b>small</b>, as in x < 2."
+    assert field.find(class_="help").code.text == "x < 2"

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from demography.findings import Refusal
 from demography.workbook.parameters import Typed, coerce_parameters, read_parameters
 from demography.workbook.runner.notebooks import bundled_notebooks, read_notebook
 from demography.workbook.runner.pages import value_text
@@ -96,8 +97,10 @@ def test_text_becomes_the_declared_type(name, text, value):
     ],
 )
 def test_a_bad_value_is_refused_with_the_choices(name, text, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(Refusal, match=message) as caught:
         coerce_parameters(DECLARED, {name: Typed(text)})
+    expected = ("bad value", (name,)) if name in DECLARED else ("unknown parameter", ())
+    assert (caught.value.name, caught.value.parameters) == expected
 
 
 @pytest.mark.parametrize(

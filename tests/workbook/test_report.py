@@ -52,6 +52,14 @@ def test_it_needs_a_notebook(monkeypatch):
         Report()
 
 
+def test_a_group_of_arguments_has_the_current_values_of_its_own_parameters(shell):
+    report = Report()
+    shell.run('seed: int = 1\nzeros: str = "refuse"\nleave_out: list[str] = []')
+    report.check_parameters()
+    shell.run('leave_out = "2001, 2002"\ncells = "a variable, and no parameter of this notebook"')
+    assert report.arguments("count reading") == {"leave_out": ["2001", "2002"], "zeros": "refuse"}
+
+
 def test_what_plain_papermill_injects_is_converted_and_recorded(shell):
     Path("a.csv").write_bytes(b"1")
     report = Report()

@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+import textwrap
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -91,7 +92,7 @@ def study_text(notebook: Notebook, values: Mapping[str, Any], folder: Path) -> s
         line = f"{name}: {_yaml(value)}"
         if name not in values and not _gives_default(line, parameter):
             line = _comment(f"{line}  # the notebook supplies this default")
-        lines += ["", _described(parameter), line]
+        lines += ["", *_described(parameter), line]
     return "\n".join(lines) + "\n"
 
 
@@ -106,7 +107,7 @@ def lines_to_fill(error: str, notebook: Notebook, values: Mapping[str, Any]) -> 
     lines = []
     for name in parameters_named(error, notebook):
         parameter = notebook.parameters[name]
-        lines += [_described(parameter), f"{name}: {_yaml(values.get(name, parameter.default))}"]
+        lines += [*_described(parameter), f"{name}: {_yaml(values.get(name, parameter.default))}"]
     return "\n    ".join([FILL_IN, *lines]) if lines else ""
 
 
@@ -117,9 +118,10 @@ def parameters_named(message: str, notebook: Notebook) -> list[str]:
     return [name for name in names if name in notebook.parameters and not notebook.parameters[name].is_path]
 
 
-def _described(parameter: Parameter) -> str:
+def _described(parameter: Parameter) -> list[str]:
+    """The comment above a parameter's line: its label and help, and what it takes."""
     allowed = ", ".join(filter(None, [parameter.kind.replace("bool", "true | false"), parameter.constraint]))
-    return _comment(f"{parameter.description} ({allowed})".strip())
+    return [_comment(line) for line in textwrap.wrap(f"{parameter.description} ({allowed})".strip(), 100)]
 
 
 def _comment(text: str) -> str:
