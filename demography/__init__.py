@@ -15,11 +15,11 @@ from demography.environments.parameter_distributions import NormalParameters, Pa
 from demography.environments.parameter_selection import ParameterSelection
 from demography.environments.rate_noise import RateNoise
 from demography.estimation.bootstrap import bootstrap
-from demography.estimation.census import Census
-from demography.estimation.ranges import growth_rate_range
+from demography.estimation.few_years import interval_from_years
 from demography.estimation.sizes.fit import SizeFit
 from demography.estimation.sizes.vital_rates import normal_years
-from demography.estimation.years import interval_from_years
+from demography.estimation.stages.census import Census
+from demography.estimation.stages.ranges import growth_rate_range
 from demography.findings import Check, DemographyWarning, Undefined
 from demography.io.census.size_reader import read_size_records
 from demography.io.count_reader import read_counts

@@ -96,6 +96,10 @@ class Refusal(ValueError):
         """The same refusal with its place, from a caller that knows where the value came from."""
         return Refusal(self.name, self.text, place, self.parameters)
 
+    def reworded(self, text: str, *more_parameters: str) -> "Refusal":
+        """The same refusal with a new text, from a caller that adds advice and the parameters that it names."""
+        return Refusal(self.name, text, self.place, dict.fromkeys([*self.parameters, *more_parameters]))
+
 
 class Undefined(ValueError):
     """The input is sound, but for it this quantity does not exist or is out of reach. A report leaves it out."""

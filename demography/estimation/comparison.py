@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from demography.estimation.groups import Population, merged
+from demography.estimation.by_group import Population, merged
 from demography.findings import Check, Undefined
 from demography.results import Result, draw, frame
 

@@ -9,8 +9,8 @@ from demography import checks
 from demography.checks import Array, Seed
 from demography.environments.rate_noise import RateNoise
 from demography.estimation.bootstrap import Bootstrap
-from demography.estimation.census import Census
 from demography.estimation.resampling import Batch, in_batches
+from demography.estimation.stages.census import Census
 from demography.io.bundled import bundled
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from demography import checks
 from demography.checks import Array, Seed
-from demography.estimation.regression import fit_line, rank_mixed_models
+from demography.estimation.linear_models import fit_line, rank_mixed_models
 from demography.examples import seabream_data
 from demography.examples.seabream_data import TEMPERATURES, FishRecords
 from demography.io.bundled import bundled

@@ -10,11 +10,11 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.environments.kernel_selection import KernelSelection, mean_model
-from demography.estimation.census import Census
-from demography.estimation.groups import chosen
-from demography.estimation.start import Start, starting_point
+from demography.estimation.by_group import chosen
+from demography.estimation.stages.census import Census
+from demography.estimation.stages.yearly_samples import effective_sizes
+from demography.estimation.starting_point import Start, starting_point
 from demography.estimation.transitions import Accounts, Transitions
-from demography.estimation.yearly_samples import effective_sizes
 from demography.findings import Check, Notes, Undefined, failures
 from demography.io.by_name import chances_by_name, numbers_by_name
 from demography.io.formats.sheet import Unreadable

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from demography import checks
-from demography.estimation.groups import merged
+from demography.estimation.by_group import merged
 from demography.estimation.stages.matrix_checks import matrix_checks, with_unobserved_filled
 from demography.findings import Notes, Refusal, failures
 from demography.io.census.stage_records import censuses_on
@@ -18,7 +18,7 @@ from demography.io.formats.files import Source, read_sheets, source_name
 from demography.io.formats.sheet import Unreadable
 from demography.io.guess.layout import is_description, read_sheet
 from demography.io.matrices.assembly import Assembled, assemble, sheet_name
-from demography.io.matrices.block import Block, NotAMatrix
+from demography.io.matrices.block import Block
 from demography.io.matrices.life_tables import read_rates
 from demography.io.options import Options
 from demography.io.study import Study
@@ -149,9 +149,11 @@ def read_study(
         except Refusal as error:
             if len(pages) > 1 and is_description(sheet):
                 sheet.note("left out, as a description of the data.")
-            elif len(pages) > 1 and isinstance(error, NotAMatrix):
+            elif len(pages) > 1 and error.name == "not a matrix":
                 remedy = "set sheets to those that do" if sheet.name else "move it out of the folder"
-                raise NotAMatrix(f"{error} If it holds no matrix, {remedy}.") from None
+                raise error.reworded(
+                    f"{error.text} If it holds no matrix, {remedy}.", *(["sheets"] if sheet.name else [])
+                ) from None
             else:
                 raise
     if blocks and tables:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import demography as dm
-from demography.estimation.yearly_samples import without_sampling_variance
+from demography.estimation.stages.yearly_samples import without_sampling_variance
 from demography.examples.simulated_matrices import simulate
 
 pytestmark = pytest.mark.benchmark

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import demography as dm
 from demography.environments.markov import alternating_chain
-from demography.estimation.yearly_samples import without_sampling_variance
+from demography.estimation.stages.yearly_samples import without_sampling_variance
 from demography.examples import chthamalus
 
 

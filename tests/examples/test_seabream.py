@@ -12,7 +12,7 @@ import pytest
 from click.testing import CliRunner
 
 import demography as dm
-from demography.estimation.regression import fit_line
+from demography.estimation.linear_models import fit_line
 from demography.examples import seabream, seabream_data
 from demography.workbook.command_line import main
 from demography.workbook.ledger import count_statuses

@@ -32,7 +32,7 @@ from demography.estimation.sizes.resampler import Resampler
 from demography.estimation.sizes.size_records import SizeRecords, as_size_records
 from demography.estimation.sizes.variation import CovariateModels, YearlyModels
 from demography.estimation.sizes.vital_rates import BANK, VitalRates
-from demography.estimation.start import Start, starting_point
+from demography.estimation.starting_point import Start, starting_point
 from demography.findings import Check, Undefined
 from demography.models.discretisation import EVICTIONS
 from demography.models.ipm import GeneralIPM

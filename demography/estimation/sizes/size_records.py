@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from demography.checks import Array
-from demography.estimation.groups import chosen
+from demography.estimation.by_group import chosen
 from demography.estimation.transitions import Accounts, Transitions
 from demography.findings import Check
 from demography.results import Result, frame

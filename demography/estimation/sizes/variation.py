@@ -13,6 +13,7 @@ from demography.checks import Array, Seed
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import KernelSelection, mean_model
 from demography.estimation.bootstrap import Bootstrap
+from demography.estimation.few_years import interval_from_years
 from demography.estimation.sizes import elasticities
 from demography.estimation.sizes.description import label
 from demography.estimation.sizes.elasticities import RateElasticities
@@ -21,7 +22,6 @@ from demography.estimation.sizes.random_years import RandomYears
 from demography.estimation.sizes.resampler import Resampler
 from demography.estimation.sizes.size_records import SizeRecords
 from demography.estimation.sizes.vital_rates import FEWEST_YEARS, SIZED, VitalRates, normal_years
-from demography.estimation.years import interval_from_years
 from demography.findings import Undefined
 from demography.models.ipm import GeneralIPM
 from demography.models.matrix import MatrixModel

@@ -9,8 +9,8 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array
-from demography.estimation.groups import merged
-from demography.estimation.regression import fit_line
+from demography.estimation.by_group import merged
+from demography.estimation.linear_models import fit_line
 from demography.estimation.sizes.size_records import SizeRecords, as_size_records
 from demography.estimation.transitions import DORMANT, Outcome, Transitions
 from demography.findings import failures

@@ -7,8 +7,8 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array
-from demography.estimation.census import Census
-from demography.estimation.groups import merged
+from demography.estimation.by_group import merged
+from demography.estimation.stages.census import Census
 from demography.estimation.stages.matrix_checks import plausible_growth
 from demography.estimation.transitions import Outcome, Transitions
 from demography.findings import Check, Notes, Refusal

@@ -9,7 +9,7 @@ from demography.io.formats.sheet import Sheet, Unreadable
 from demography.io.guess import vocabulary as words
 from demography.io.guess.surroundings import likely_matrix
 from demography.io.matrices.assembly import sheet_name
-from demography.io.matrices.block import Block, NotAMatrix
+from demography.io.matrices.block import Block
 from demography.io.matrices.grids import read_grids
 from demography.io.matrices.long_table import is_fraction, read_long_table, value_columns
 from demography.io.matrices.matrix_per_row import read_matrix_rows
@@ -38,9 +38,11 @@ def read_sheet(sheet: Sheet, options: Options, blocks: list[Block], tables: list
     elif layout in ("auto", "matrix_per_row") and (found := read_matrix_rows(sheet, options)):
         blocks += found
     elif layout == "matrix_per_row":
-        raise NotAMatrix(
-            f"{sheet.title} has no headings that name entries. Head them a11, a12, ... (the row and the column), or as "
-            "'young to adult'; or set layout to 'auto'."
+        raise sheet.place.refusal(
+            "not a matrix",
+            "there are no headings that name entries. Head them a11, a12, ... (the row and the column), or as "
+            "'young to adult'; or set layout to 'auto'.",
+            "layout",
         )
     elif layout != "matrix" and (columns := _moves(sheet, options, layout)):
         if layout != "records" and (values := value_columns(columns)):
@@ -103,12 +105,10 @@ def _grids(sheet: Sheet, options: Options) -> list[Block]:
         headings = [cell for cell in sheet.rows[top] if cell]
         worded = [sum(map(is_text, row)) for row in sample[top + 1 :]]
         is_wordy = 2 * sum(sum(map(is_text, row)) > 1 for row in sample) > len(sample) + 1
-        is_long = len(worded) > len(headings) and (isinstance(error, NotAMatrix) or all(worded))
+        is_long = len(worded) > len(headings) and (error.name == "not a matrix" or all(worded))
         is_table = is_wordy or (is_long and sum(map(is_text, headings)) > 1 and not likely_matrix(sheet))
         if options.layout == "matrix" or not is_table:
             raise
         message = f"{sheet.title} looks like a table with the columns {listed(headings, 20)}. {_TABLES}"
         otherwise = ", set layout to 'matrix'." if is_wordy else f": {error}"
-        raise (type(error) if isinstance(error, Unreadable) else Unreadable)(
-            f"{message} If it is meant as a matrix{otherwise}"
-        ) from None
+        raise Refusal(error.name, f"{message} If it is meant as a matrix{otherwise}") from None

@@ -16,14 +16,6 @@ MOST_MATRICES = 20_000
 MOST_ENTRIES = 5_000_000
 
 
-class Misshapen(Unreadable):
-    """The rows and columns do not match, as when something else adjoins a matrix."""
-
-
-class NotAMatrix(Misshapen):
-    """The numbers on a sheet do not have the shape of a matrix, so it may hold something else."""
-
-
 @dataclass(frozen=True)
 class Block:
     """`places[i, j]` is the row and column of `values[i, j]` in the sheet. `stages` is None if it has no labels."""

@@ -17,7 +17,7 @@ from demography.io.formats.sheet import Sheet, Unreadable
 from demography.io.guess import vocabulary as words
 from demography.io.guess.surroundings import islands, likely_matrix, runs, without
 from demography.io.guess.vocabulary import stage_key
-from demography.io.matrices.block import Block, Misshapen, NotAMatrix, check_count, entry
+from demography.io.matrices.block import Block, check_count, entry
 from demography.io.matrices.panel import LETTERS, NAMING, Header, Panel, Row, are_remarks, counts_up, is_aside, is_entry
 from demography.names import counted, key, listed
 
@@ -26,7 +26,9 @@ def read_grids(sheet: Sheet, group_column: Sequence[str] = ()) -> list[Block]:
     """Vectors and projections that stand apart from labelled matrices are left out. Anything else needs `cells`."""
     try:
         return _read(sheet, group_column)
-    except Misshapen as error:
+    except Refusal as error:
+        if error.name not in ("misshapen matrix", "not a matrix"):
+            raise
         others = [area for area in islands(sheet) if area.is_vector_or_projection()]
         with suppress(Refusal):
             blocks = _read(without(sheet, others), group_column) if others else []
@@ -42,7 +44,7 @@ def read_grids(sheet: Sheet, group_column: Sequence[str] = ()) -> list[Block]:
             remedy = (
                 f"If {area.address} is the whole matrix, and the rest is something else, set cells to {area.address!r}."
             )
-            raise type(error)(f"{error} {remedy}") from None
+            raise error.reworded(f"{error.text} {remedy}", "cells") from None
         raise
 
 
@@ -136,7 +138,9 @@ class _GridReader(Panel):
                 stages[at] = cell
                 check_count(self.sheet.title, len(stages))
         if not stages:
-            raise NotAMatrix(f"{self.where(top)}: no column of this header is a stage. Give each stage a column.")
+            raise self.where(top).refusal(
+                "not a matrix", "no column of this header is a stage. Give each stage a column."
+            )
         known, row, body = {stage_key(cell) for cell in stages.values()}, top + 1, list[int]()
         while row < len(self.rows):
             cells = self.rows[row]
@@ -156,9 +160,10 @@ class _GridReader(Panel):
                 body.append(row)
             row += 1
         if header.by_name and row < len(self.rows) and len(body) % len(stages) and not self.header(row):
-            raise Misshapen(
-                f"{self.where(row, label)}: the row {self.rows[row].get(label, '')!r} is not one of the stages over "
-                f"the columns, {listed(list(stages.values()))}. Give rows and columns the same names."
+            raise self.where(row, label).refusal(
+                "misshapen matrix",
+                f"the row {self.rows[row].get(label, '')!r} is not one of the stages over "
+                f"the columns, {listed(list(stages.values()))}. Give rows and columns the same names.",
             )
         self._gather(top, header, stages, naming, body)
         self.group = {}
@@ -171,8 +176,8 @@ class _GridReader(Panel):
             for at, cell in self.rows[row].items():
                 if at > header.margin and at != label and at not in self.rows[top]:
                     if is_number(cell):
-                        raise Misshapen(
-                            f"{self.where(row, at)}: {cell} is under no stage. Name the column or clear it."
+                        raise self.where(row, at).refusal(
+                            "misshapen matrix", f"{cell} is under no stage. Name the column or clear it."
                         )
                     self.sheet.note(f"the text in column {at + 1} was taken for remarks.")
         left = {at for row in body for at in self.rows[row] if at < header.margin and at not in naming}
@@ -214,10 +219,11 @@ class _GridReader(Panel):
         if header.by_name:
             for at, name in stages.items():
                 if keys.count(stage_key(name)) != 1:
-                    raise Misshapen(
-                        f"{self.where(top, at)}: the stage {name!r} has a column, but {keys.count(stage_key(name))} "
+                    raise self.where(top, at).refusal(
+                        "misshapen matrix",
+                        f"the stage {name!r} has a column, but {keys.count(stage_key(name))} "
                         f"rows in the matrix at row {self.sheet.row_name(self.index[rows[0]])}. Give each stage one of "
-                        "each."
+                        "each.",
                     )
             order = [keys.index(stage_key(name)) for name in names]
             rows[:] = [rows[at] for at in order]
@@ -235,12 +241,14 @@ class _GridReader(Panel):
             )
         return names if columns_named else labels if rows_named else None
 
-    def _not_square(self, row: int, rows: int, columns: int) -> NotAMatrix:
-        return NotAMatrix(
-            f"{self.where(row)}: the numbers that start here fill {rows} × {columns} cells, which is not a square "
+    def _not_square(self, row: int, rows: int, columns: int) -> Refusal:
+        return self.where(row).refusal(
+            "not a matrix",
+            f"the numbers that start here fill {rows} × {columns} cells, which is not a square "
             "matrix of two or more stages. Give each stage a row and a column, with 0 where nothing happens, and "
             "set cells to its range if the sheet has other numbers. A long table needs the columns from, to and value; "
-            "records need stage and fate; and a matrix in each row needs headings such as a11, a12."
+            "records need stage and fate; and a matrix in each row needs headings such as a11, a12.",
+            "cells",
         )
 
     def _unlabelled(self, start: int) -> int:

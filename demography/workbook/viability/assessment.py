@@ -12,7 +12,7 @@ from demography.checks import Seed
 from demography.environments.base import Environment
 from demography.environments.catastrophes import Catastrophes
 from demography.estimation.fitted import Fitted
-from demography.estimation.yearly_samples import TrueYears, without_sampling_variance
+from demography.estimation.stages.yearly_samples import TrueYears, without_sampling_variance
 from demography.findings import Check, Notes, Refusal, Undefined
 from demography.io.by_name import numbers_by_name
 from demography.io.formats.sheet import Unreadable

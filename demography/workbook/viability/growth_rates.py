@@ -8,8 +8,8 @@ import numpy as np
 from demography.analysis.life_history import life_history
 from demography.analysis.stochastic_growth import StochasticGrowth
 from demography.checks import Seed
-from demography.estimation.ranges import growth_rate_range
-from demography.estimation.years import interval_from_years
+from demography.estimation.few_years import interval_from_years
+from demography.estimation.stages.ranges import growth_rate_range
 from demography.findings import Undefined
 from demography.io.study import MOST_STATES
 from demography.models.life_cycle import LifeCycle

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from demography.checks import Array
-from demography.estimation.start import starting_point
+from demography.estimation.starting_point import starting_point
 from demography.io.by_name import is_named, marked_by_name, numbers_by_name, plain_number
 from demography.io.formats.sheet import Unreadable
 from demography.io.guess.vocabulary import stage_key

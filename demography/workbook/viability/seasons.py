@@ -9,9 +9,9 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array, Seed
-from demography.estimation.census import Census
+from demography.estimation.stages.census import Census
 from demography.estimation.stages.matrix_checks import empty_in_some_years, plausible_growth, with_unobserved_filled
-from demography.estimation.yearly_samples import effective_sizes, weighted_mean
+from demography.estimation.stages.yearly_samples import effective_sizes, weighted_mean
 from demography.findings import Check, Notes
 from demography.io.bundled import bundled
 from demography.io.by_name import place_of

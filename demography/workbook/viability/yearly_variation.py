@@ -14,7 +14,7 @@ from demography.environments.catastrophes import Catastrophes
 from demography.environments.kernel_selection import KernelSelection
 from demography.environments.markov import alternating_chain, lowest_persistence
 from demography.environments.rate_noise import RateNoise
-from demography.estimation.yearly_samples import weighted_mean
+from demography.estimation.stages.yearly_samples import weighted_mean
 from demography.findings import Notes
 from demography.io.by_name import chances_by_name, numbers_by_name, place_of
 from demography.io.formats.sheet import Sheet, Unreadable

@@ -4,7 +4,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import linregress, multivariate_normal, norm
 
-from demography.estimation.regression import fit_line, rank_mixed_models
+from demography.estimation.linear_models import fit_line, rank_mixed_models
 
 
 @pytest.fixture

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from demography import checks, matching
 from demography.checks import Array, Immutable, locked
-from demography.estimation.recruits import (
+from demography.estimation.resampling import Batch, Resampled, in_batches
+from demography.estimation.stages.recruits import (
     Anonymous,
     Histories,
     KnownParents,
@@ -19,7 +20,6 @@ from demography.estimation.recruits import (
     per_record,
     totals_by,
 )
-from demography.estimation.resampling import Batch, Resampled, in_batches
 from demography.findings import Undefined
 from demography.models.life_cycle import TIMINGS
 from demography.models.matrix import MatrixModel
