@@ -1,16 +1,77 @@
 """Write what is generated from the package: the notebooks' parameters cells, the page that lists those, and the API."""
 
+import importlib
 import inspect
 import json
 import textwrap
 from pathlib import Path
 
 import demography
-import demography.display
-from demography.workbook import Report, declarations, if_defined
+from demography.workbook import declarations
 from demography.workbook.parameters import Parameter
 
 ROOT = Path(__file__).resolve().parents[1]
+
+OPENING = """# API
+
+## What is promised
+
+A program, a copy of a notebook or a study file that was written for one release works with every later one. These stay:
+
+- Each name on this page, in the module that is given here, with its arguments and their defaults.
+- The attributes of those classes and results that these docs name, that a released notebook uses, or that 0.1.0 had.
+- The commands and their flags, the form's routes, and the notebooks' parameters.
+- Stored reports, sweeps, grids and study files, the keys of `results.json`, and the names of checks.
+- The numbers, unless one was wrong: [the changes](../CHANGELOG.md) list each correction. A seed repeats a random
+  result within one version, and a later version agrees with it to within its Monte Carlo error.
+
+Any other module or attribute may change, and so may the wording of a message or a report.
+
+`help(name)` has the formulas and every option. Bad input raises `ValueError`. A quantity that does not exist for sound
+input raises `Undefined`, a kind of `ValueError`. A doubtful result warns with `DemographyWarning`. `make docs` writes
+this page."""
+
+# The headings of the names in `demography`, by the folder or file that defines each.
+TOPICS = {
+    "io": "Files",
+    "estimation": "Estimation",
+    "models": "Models",
+    "environments": "Environments",
+    "analysis": "Analysis",
+    "viability": "Viability",
+    "findings": "Errors, warnings and checks",
+}
+
+# The other public modules, each with its introduction. Every name in a module's `__all__` is promised.
+MODULES = {
+    "demography.display": "Each plot takes an `ax` and returns it.",
+    "demography.workbook": "A notebook uses these to be run as a report.",
+}
+CONSTANTS = {"PALETTE": "The colours of the plots."}
+
+EXAMPLES = {
+    "carlina": "environment model stored_years",
+    "chthamalus": "bootstrap_breeders census environment model ranges",
+    "monkshood": "model",
+    "privet": "model",
+    "saiga": "environment models",
+    "seabream": "load",
+    "simulated_plants": "simulate",
+    "soay": "model",
+}
+
+# The notebooks of 0.2.0 import these from inner modules. Never add to them: tests/release/test_listed.py refuses that.
+KEPT = {
+    "demography.display.risk": "plot_starts plot_times",
+    "demography.estimation.comparison": "compare",
+    "demography.io.bundled": "bundled",
+    "demography.io.databases.sources": "read_database",
+    "demography.viability.diffusion": "percent",
+    "demography.viability.forecast": "Forecast sources_of_chance started_with",
+    "demography.workbook.targets": "check_targets",
+    "demography.workbook.viability": "Assessment PRESENT Settings elasticities growth_ranges lifetime_offspring "
+    "option_checks read_options",
+}
 
 # Listing a member promises it for good, so each is added by hand. The rest are the package's own business.
 MEMBERS = {
@@ -127,7 +188,7 @@ def members(kind: object) -> list[str]:
 def entry(name: str, item: object) -> list[str]:
     """A class with its members, or a function with those of a result that has no public name of its own."""
     if not callable(item):
-        return []
+        return [f"- `{name}`: {CONSTANTS[name]}"]
     if inspect.isclass(item):
         return [f"- `{name if issubclass(item, Exception) else call(name, item)}`: {summary(item)}", *members(item)]
     result = inspect.signature(item).return_annotation
@@ -137,31 +198,31 @@ def entry(name: str, item: object) -> list[str]:
 
 
 def api_page() -> list[str]:
-    lines = ["# API", ""]
-    lines += [
-        "These names stay from release to release. So does each attribute that they or their results had in 0.1.0. A",
-        "newer attribute is promised only once these docs name it; any other may change. Import from the modules named",
-        "here: the files below those may move. `help(name)` has the formulas and every option.",
-        "",
-        "Bad input raises `ValueError`. A quantity that does not exist for sound input raises `Undefined`, a kind of",
-        "`ValueError`. A doubtful result warns with `DemographyWarning`. `make docs` writes this page.",
-    ]
-    layers = {"io": "Files", "estimation": "Estimation", "models": "Models", "environments": "Environments"}
-    layers |= {"analysis": "Analysis", "viability": "Viability", "checks": "Errors and warnings", "results": "Checks"}
-    public = {name: getattr(demography, name) for name in demography.__all__}
-    lines += ["", "## `import demography as dm`"]
-    for layer, title in layers.items():
-        members = [(name, item) for name, item in public.items() if item.__module__.split(".")[1] == layer]
-        lines += ["", f"### {title}", "", *(line for name, item in members for line in entry(f"dm.{name}", item))]
-    lines += [
-        "",
-        "## `demography.display`",
-        "",
-        "Each plot takes an `ax` and returns it. `PALETTE` has the colours.",
-        "",
-    ]
-    lines += [line for name in demography.display.__all__ for line in entry(name, getattr(demography.display, name))]
-    return [*lines, "", "## `demography.workbook`", "", *entry("Report", Report), *entry("if_defined", if_defined), ""]
+    by_topic: dict[str, list[str]] = {topic: [] for topic in TOPICS}
+    for name in demography.__all__:
+        item = getattr(demography, name)
+        by_topic[item.__module__.split(".")[1]] += entry(f"dm.{name}", item)
+    lines = [OPENING, "", "## `import demography as dm`"]
+    for topic, title in TOPICS.items():
+        lines += ["", f"### {title}", "", *by_topic[topic]]
+
+    for path, introduction in MODULES.items():
+        module = importlib.import_module(path)
+        lines += ["", f"## `{path}`", "", introduction, ""]
+        for name in module.__all__:
+            lines += entry(name, getattr(module, name))
+
+    lines += ["", "## `demography.examples`", "", "These are the models and the simulated data of the notebooks.", ""]
+    for example, names in EXAMPLES.items():
+        module = importlib.import_module(f"demography.examples.{example}")
+        for name in names.split():
+            lines += entry(f"{example}.{name}", getattr(module, name))
+
+    lines += ["", "## Kept for released notebooks", ""]
+    lines += ["The notebooks of 0.2.0 import these names from inner modules, so they stay. They are not for new code."]
+    lines += ["", "| module | names |", "| --- | --- |"]
+    lines += [f"| `{path}` | `{'`, `'.join(names.split())}` |" for path, names in KEPT.items()]
+    return [*lines, ""]
 
 
 def pages() -> dict[str, str]:

@@ -1,7 +1,9 @@
 """Descriptions of the public interface: signatures, the attributes of live objects, and the command line."""
 
+import ast
 import importlib
 import inspect
+import json
 import numbers
 import re
 import subprocess
@@ -38,6 +40,51 @@ def find(path):
     for name in names.split("."):
         found = getattr(found, name)
     return found
+
+
+def code_cells(notebook):
+    cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+    return [cell for cell in cells if cell["cell_type"] == "code"]
+
+
+def syntax(notebook):
+    return ast.parse("\n".join("".join(cell["source"]) for cell in code_cells(notebook)))
+
+
+def used_names(notebook):
+    """The paths of the names that a notebook takes from the package, by importing them or through a module."""
+    nodes = list(ast.walk(syntax(notebook)))
+    imported = {}
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom):
+            imported |= {alias.asname or alias.name: f"{node.module}.{alias.name}" for alias in node.names}
+        elif isinstance(node, ast.Import):
+            imported |= {alias.asname or alias.name: alias.name for alias in node.names}
+            imported |= {
+                alias.name.partition(".")[0]: alias.name.partition(".")[0] for alias in node.names if not alias.asname
+            }
+    dotted = list(imported.values())
+    for node in nodes:
+        if isinstance(node, ast.Attribute):
+            first, _, rest = ast.unparse(node).partition(".")
+            if first in imported:
+                dotted.append(f"{imported[first]}.{rest}")
+    return {_path(name) for name in dotted if re.fullmatch(r"demography(\.[\w*]+)+", name)} - {None}
+
+
+def _path(dotted):
+    """The path of the first name in `dotted` that is no module, as "demography:Mesh" for demography.Mesh.midpoint."""
+    module, *names = dotted.split(".")
+    for name in names:
+        if not inspect.ismodule(getattr(__import__(module, fromlist=[name]), name, None)):
+            return f"{module}:{name}"
+        module += f".{name}"
+    return None
+
+
+def used_attributes(notebook):
+    """Every name that follows a dot in a notebook, whatever it belongs to."""
+    return {node.attr for node in ast.walk(syntax(notebook)) if isinstance(node, ast.Attribute)}
 
 
 def parameters(function):

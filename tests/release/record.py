@@ -8,8 +8,6 @@
 Never record again from later code. If a released result was wrong, change that value alone, and say why in the commit.
 """
 
-import ast
-import inspect
 import json
 import sys
 import tempfile
@@ -46,7 +44,7 @@ def record_names():
     cases = pinning.program(RELEASE, "cases")
     paths = [f"{module}:{name}" for module in interface.PUBLIC for name in interface.find(f"{module}:__all__")]
     paths += [f"demography.examples.{module}:{name}" for module, names in cases.EXAMPLES.items() for name in names]
-    paths += sorted({path for notebook in NOTEBOOKS.glob("*.ipynb") for path in imported(notebook)})
+    paths += sorted({path for notebook in NOTEBOOKS.glob("*.ipynb") for path in interface.used_names(notebook)})
     # RateNoise(...) only ever raised, and a warning or an error takes what any exception takes.
     unsigned = ("demography:RateNoise", "demography:DemographyWarning", "demography:Undefined")
     names = {path: "anything" if path in unsigned else interface.describe(interface.find(path)) for path in paths}
@@ -55,23 +53,6 @@ def record_names():
     write("attributes.json", {name: attributes(builder(), cases.ATTRIBUTES[name]) for name, builder in objects})
     commands = interface.help_of()["commands"]
     write_new("commands.json", {"": interface.help_of()} | {name: interface.help_of(name) for name in commands})
-
-
-def imported(notebook):
-    """The paths of what a notebook imports from the package. Of a module, that is the names that it uses."""
-    cells = ["".join(cell["source"]) for cell in pinning.read(notebook)["cells"] if cell["cell_type"] == "code"]
-    nodes = list(ast.walk(ast.parse("\n".join(cells))))
-    uses = [(ast.unparse(node.value), node.attr) for node in nodes if isinstance(node, ast.Attribute)]
-    for node in nodes:
-        if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "demography":
-            for alias in node.names:
-                value = getattr(__import__(node.module, fromlist=[alias.name]), alias.name)
-                if inspect.ismodule(value):
-                    yield from (
-                        f"{value.__name__}:{name}" for owner, name in uses if owner == (alias.asname or alias.name)
-                    )
-                else:
-                    yield f"{node.module}:{alias.name}"
 
 
 def attributes(instance, names):
