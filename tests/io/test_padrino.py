@@ -13,12 +13,11 @@ from scipy import stats
 from scipy.special import expit
 
 import demography as dm
-from demography.findings import Undefined
+from demography.findings import Refusal, Undefined
 from demography.io.bundled import bundled
 from demography.io.databases.padrino import read_padrino
 from demography.io.databases.padrino_tables import COLUMNS
 from demography.io.databases.sources import PADRINO_CHECKSUMS
-from demography.io.formats.sheet import Unreadable
 
 INVENTED = bundled("data", "published_models", "padrino")
 EXTRA = {"Metadata": ("has_dd", "has_age", "evict_kernels", "doi", "email_year")}
@@ -396,7 +395,7 @@ def test_tables_saved_again_by_excel(folder, encoding):
 def test_an_unreadable_table_is_named(folder, change, words):
     path = folder / "IpmKernels.txt"
     path.write_bytes(change(path.read_bytes()))
-    with pytest.raises(Unreadable, match=rf"IpmKernels\.txt.*{words}"):
+    with pytest.raises(Refusal, match=rf"IpmKernels\.txt.*{words}"):
         read_padrino(folder)
 
 
@@ -409,7 +408,7 @@ def test_headings_in_capitals_semicolons_and_a_typeset_minus(folder):
 
 def test_a_missing_table_is_named(folder):
     (folder / "ParSetIndices.txt").unlink()
-    with pytest.raises(Unreadable, match=r"There is no .*ParSetIndices\.txt.*Give the folder"):
+    with pytest.raises(Refusal, match=r"There is no .*ParSetIndices\.txt.*Give the folder"):
         read_padrino(folder)
     with pytest.raises(ValueError, match="folder is of type NoneType"):
         read_padrino(None)

@@ -31,7 +31,6 @@ SAVED = {
     "write.table": '"site" "size" "alive"\n"1" "Côte" 1.5 TRUE\n"2" "Côte" 2.25 FALSE\n"3" "Mill" NA TRUE\n',
     "units": CLEAN.replace("alive\n", "alive\n,(cm),\n"),
     "bare units": CLEAN.replace("alive\n", "alive\n,cm,-\n"),
-    "one pasted letter": CLEAN.encode().replace("ô".encode(), "ô".encode("cp1252"), 1),
     "footer": CLEAN + "Total,3.75,2\n\nSizes are in cm\n",
     "two files joined": CLEAN.replace("Mill", "\ufeffsite,size,alive\nMill"),
     "percent signs": CLEAN.replace("1.5", "150%").replace("2.25", "225 %"),

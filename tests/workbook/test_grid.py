@@ -66,10 +66,9 @@ def test_any_encoding_and_line_end(read, encoding, line_end):
     assert read(f"label: Väst{line_end}seed: 2{line_end}".encode(encoding)) == [{"label": "Väst", "seed": 2}]
 
 
-def test_a_code_page_is_harmless_in_a_comment_and_refused_in_a_value(read):
-    assert read("seed: 2  # Väst".encode("cp1252")) == [{"seed": 2}]
-    with pytest.raises(ValueError, match="Save the file as UTF-8"):
-        read("label: Väst".encode("cp1252"))
+def test_a_western_code_page_is_read_and_pointed_out(read, capsys):
+    assert read("label: Väst".encode("cp1252")) == [{"label": "Väst"}]
+    assert "not Unicode" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -93,7 +92,7 @@ def test_a_code_page_is_harmless_in_a_comment_and_refused_in_a_value(read):
         ("label: [[a, b]]", "not text"),
         (r'data: "C:\data\a.csv"', "single quotes"),
         (r'data: "C:\new\table.csv"', "single quotes"),
-        (b"PK\x03\x04\x00\x01", "not YAML"),
+        (b"PK\x03\x04\x00\x01", "not plain text"),
         (f"seed: {list(range(200))}\nlabel: {list(range(200))}", "40,000 runs"),
     ],
 )

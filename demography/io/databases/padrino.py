@@ -10,7 +10,7 @@ from typing import cast
 
 from demography.checks import ROUNDING
 from demography.environments.base import Environment
-from demography.findings import Refusal, Undefined
+from demography.findings import Notes, Refusal, Undefined
 from demography.io.databases.collection import Collection
 from demography.io.databases.entry import Entry, Rebuilt, judged
 from demography.io.databases.padrino_environment import Draws
@@ -57,7 +57,7 @@ def read_padrino(folder: str | Path) -> Collection:
     """
     if not isinstance(folder, str | Path):
         raise ValueError(f"folder is of type {type(folder).__name__}. Give the name of the folder of PADRINO's tables.")
-    notes: list[str] = []
+    notes = Notes()
     models: dict[str, Tables] = defaultdict(lambda: {name: [] for name in COLUMNS})
     for name in COLUMNS:
         path = Path(folder).expanduser() / f"{name}.txt"

@@ -1,6 +1,5 @@
 """PADRINO's files, as rows of text. Each is tab separated, and joins the others on `ipm_id`."""
 
-import codecs
 import csv
 import io
 import math
@@ -8,6 +7,8 @@ import re
 from pathlib import Path
 from typing import TypeAlias
 
+from demography.findings import Notes
+from demography.io.formats.decoding import decoded
 from demography.io.formats.files import file_content
 from demography.io.formats.sheet import Unreadable
 from demography.names import listed
@@ -44,18 +45,13 @@ def items(cell: str) -> list[str]:
     return [item.strip() for item in cell.split(";") if item.strip()]
 
 
-def _text(path: Path, notes: list[str]) -> str:
+def _text(path: Path, notes: Notes) -> str:
     if not path.exists():
         raise Unreadable(f"There is no {path}. Give the folder that holds PADRINO's tables, or download them again.")
-    content = file_content(path)
-    try:
-        return content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
-    except UnicodeError:
-        notes.append(f"{path.name} is not Unicode, and was read as Western European (cp1252).")
-        return content.decode("cp1252", "replace")
+    return decoded(path.name, file_content(path), notes=notes)
 
 
-def read_table(path: Path, notes: list[str]) -> list[Row]:
+def read_table(path: Path, notes: Notes) -> list[Row]:
     """A missing value becomes an empty cell."""
     text = _text(path, notes)
     # Formulas are full of commas and semicolons, so only the headings can show which mark divides the cells.

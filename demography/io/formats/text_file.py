@@ -1,6 +1,5 @@
 """Delimited text as a `Sheet`: the encoding and the delimiter are found from the file."""
 
-import codecs
 import csv
 import io
 import re
@@ -10,19 +9,13 @@ from itertools import islice
 
 from demography.findings import Notes
 from demography.io.formats.cells import is_number, is_text
+from demography.io.formats.decoding import decoded
 from demography.io.formats.matlab import read_matlab
 from demography.io.formats.printed_r import read_printed_r
 from demography.io.formats.sheet import Sheet, Unreadable, check_size
 from demography.io.formats.variables import chosen_variables
 from demography.io.guess.vocabulary import part_named
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 _UNSPLIT = re.compile(r"[\t;,|]|\d +\d")
 _PADDING = ' \t\n,;|"'  # all that a spreadsheet writes for empty cells
@@ -30,7 +23,7 @@ _MOST_SPARE_COLUMNS = 10  # the last columns of a matrix may be blank
 
 
 def read_text(name: str, content: bytes, wanted: Sequence[str], encoding: str | None, notes: Notes) -> list[Sheet]:
-    text = _INVISIBLE.sub("", _decode(name, content, encoding, notes)).rstrip("\x1a\x00")
+    text = _INVISIBLE.sub("", decoded(name, content, encoding, notes)).rstrip("\x1a\x00")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = re.sub(r"(?m)^```\w*$", "", text)
     if "\x00" in text or re.match(r"(?i)\s*(<\?xml|<!doctype|<html|<table|%PDF|\{\\rtf)", text):
@@ -78,32 +71,6 @@ def _read_table(name: str, text: str, notes: Notes) -> Sheet:
         del row[widest + _MOST_SPARE_COLUMNS :]
     _restore_corner(sheet, quoted=text.rstrip().rpartition("\n")[2].startswith('"'))
     return sheet
-
-
-def _decode(name: str, content: bytes, encoding: str | None, notes: Notes) -> str:
-    marked = next((codec for mark, codec in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
-    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
-    if not marked and not encoding and max(even, odd) > len(content[:400]) / 8:
-        marked = "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        return content.decode(marked or encoding or "utf-8")
-    except LookupError:
-        raise ValueError(f"encoding is {encoding!r}, which is not known. Give a name such as 'cp1250'.") from None
-    except UnicodeError:
-        if marked or encoding:
-            raise Unreadable(f"{name} is not valid {marked or encoding} text. Save it again as CSV UTF-8.") from None
-    # No code page changes a digit, so a wrong guess shows in the names and never in the numbers.
-    text = content.decode("utf-8", errors="surrogateescape")
-    stray = re.compile("[\udc80-\udcff]")
-    if 2 * len(stray.findall(text)) > len(text) - len(text.encode("ascii", "ignore")):
-        text = content.decode("ascii", errors="surrogateescape")  # not UTF-8 with a few letters pasted in
-    text = stray.sub(lambda match: bytes([ord(match[0]) - 0xDC00]).decode("cp1252", "backslashreplace"), text)
-    notes.add(
-        f"{name} is not Unicode, and was read as Western European (cp1252). If names look wrong, save it as "
-        "CSV UTF-8, or set encoding (cp1250 for Central European, cp1251 for Cyrillic).",
-        warn=bool(re.search(r"[^\x00-\x7f]{3}|\\x[89]", text)),
-    )
-    return text
 
 
 def _prepared(lines: Iterable[str], delimiter: str) -> Iterator[str]:

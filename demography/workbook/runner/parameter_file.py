@@ -4,15 +4,17 @@ YAML's own guesses are not used: it takes `1e4` for text, `no` for false, `010` 
 keys. Every value is read as written, and converted by the type that the notebook declares.
 """
 
-import codecs
 import itertools
 import re
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from demography.findings import Notes
+from demography.io.formats.decoding import decoded
 from demography.workbook.parameters import Parameter, Typed, coerce_parameters, guess, split_items
 from demography.workbook.runner.notebooks import locate
 from demography.workbook.runner.refusal import Refusal
@@ -28,25 +30,16 @@ def read_yaml_text(path: Path, noun: str) -> str:
         raise Refusal(f"There is no {noun} file {path.absolute()}. Check the path.")
     if path.stat().st_size > MOST_YAML_BYTES:
         raise Refusal(f"{path} is over {MOST_YAML_BYTES:,} bytes, which is the limit for a {noun}. Split it.")
-    contents = path.read_bytes()
-    if contents.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        codec = "utf-16"
-    elif b"\0" in contents[:2]:
-        codec = "utf-16-be" if contents[0] == 0 else "utf-16-le"
-    else:
-        codec = "utf-8"
-    try:
-        text = contents.decode(codec)
-    except UnicodeError:
-        # An old code page. Its letters do no harm in a comment, and are refused in a value.
-        text = contents.decode(codec, errors="replace")
+    text = decoded(path.name, path.read_bytes(), notes=(notes := Notes()))
+    for note in notes:
+        print(note, file=sys.stderr)
     text = re.sub("[\ufeff\u200b\x1a]", "", text).replace("\xa0", " ")
     return re.sub(r"\r*\n|\r", "\n", text).expandtabs(4)
 
 
 def quoted(text: str) -> str:
     """Text as YAML that is read back unchanged."""
-    if text.isprintable() and "\ufffd" not in text:
+    if text.isprintable():
         return "'" + text.replace("'", "''") + "'"
     codes = (f"\\u{ord(letter):04x}" if letter <= "\uffff" else f"\\U{ord(letter):08x}" for letter in text)
     return f'"{"".join(codes)}"'
@@ -162,8 +155,6 @@ class ParameterFile:
         escaped = node.style == '"' and not re.search(r"\\u[0-9a-f]{4}", source)  # `quoted` means its escapes
         if escaped and re.search(r"[\x00-\x1f\x85\xa0\u2028\u2029]", node.value):
             raise self.error(node, f"{name} has a backslash that YAML reads as a special character. {_BACKSLASH}")
-        if "\ufffd" in source:
-            raise self.error(node, f"{name} has letters that cannot be read. Save the file as UTF-8.")
         return node.value if node.style else Typed(node.value)
 
     def _blank(self, parameter: Parameter, node: Any) -> str:
