@@ -4,7 +4,7 @@ import csv
 import math
 from collections import Counter
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -17,7 +17,6 @@ from demography.findings import Check
 from demography.markup import MOST_ROWS_UNFOLDED, format_value, html_fold, html_table, text_table
 
 STATUSES = ("reproduced", "cross_checked", "corrected", "not_reproducible", "not_applicable", "mismatch")
-COLUMNS = ("source", "quantity", "published", "recomputed", "computed", "tolerance", "status", "note")
 # Where a value came from, and the status that agreeing with it earns.
 ORIGINS = {
     "printed": "reproduced",
@@ -64,9 +63,9 @@ class Ledger:
     """Checks results against a CSV with the columns key, source, quantity and value, or against such rows as mappings.
 
     Rows that share a key form a vector, in order. Three more columns may be left out: `origin`, one of `ORIGINS`
-    ("stored" by default); `cached_in`, a file that makes agreement empty if it is among the run's `inputs`; and
-    `optional`, "yes" for a row that is listed only if it is checked. `applicable` says whether this run has the
-    source's parameters; a single check can override it.
+    ("stored" by default); `cached_in`, a file that holds the answer, so that agreement does not count if it is among
+    the run's `inputs`; and `optional`, "yes" for a row that is listed only if it is checked. `applicable` says whether
+    this run has the source's parameters; a single check can override it.
     """
 
     def __init__(
@@ -84,7 +83,7 @@ class Ledger:
         return np.array([entry.value for entry in self._lookup(key)], dtype=float)
 
     def precision(self, key: str) -> Array:
-        """Half a unit in the last printed place of each."""
+        """Half a unit in the last printed place of each reference value under `key`."""
         return np.array([0.5 * 10.0**-entry.decimals for entry in self._lookup(key)])
 
     def check(
@@ -96,9 +95,8 @@ class Ledger:
         note: str = "",
         applicable: bool | None = None,
     ) -> None:
-        """`reproduced` or `cross_checked`, by the value's origin, if within `tolerance` or the printed precision."""
-        rows = self._compare(key, computed, tolerance, "mismatch", note)
-        self._record(key, rows, applicable)
+        """Compare results with the values under `key`. They agree within `tolerance`, or the printed precision."""
+        self._record(key, self._compare(key, computed, tolerance, "mismatch", note), applicable)
 
     def correct(
         self,
@@ -110,7 +108,7 @@ class Ledger:
         note: str,
         applicable: bool | None = None,
     ) -> None:
-        """For an error in the source: `corrected` if within `tolerance` of a value found by an independent route."""
+        """Check where the source is wrong. A result is `corrected` if within `tolerance` of an `independent` value."""
         values, others = self._vector(key, computed), self._vector(key, independent)
         limits = self._limits(key, tolerance)
         rows = self._compare(key, computed, None, "mismatch", note)
@@ -124,7 +122,7 @@ class Ledger:
     def missing(
         self, key: str, *, note: str, computed: ArrayLike = math.nan, tolerance: ArrayLike | None = None
     ) -> None:
-        """As `check`, where the source omits an input, which `note` names: a miss is `not_reproducible`."""
+        """Check where the source omits an input, which `note` names. A result that differs is `not_reproducible`."""
         # With other parameters than the source's, agreement would be luck.
         tolerance = tolerance if self.applicable else math.nan
         self._checked[key] = self._compare(key, self._limits(key, computed), tolerance, "not_reproducible", note)
@@ -180,7 +178,7 @@ class Ledger:
         return [asdict(row) for _, row in self._pairs()]
 
     def as_check(self, name: str) -> Check:
-        """Passed if no row is a mismatch."""
+        """The ledger as one check, which passes if no row is a mismatch."""
         counts = count_statuses(self.records())
         if "mismatch" not in counts:
             return Check(name, True, f"{ledger_text(counts)}.")
@@ -238,7 +236,7 @@ def _cells(pairs: list[tuple[Reference, Row]]) -> tuple[list[str], list[list[obj
             line["note"] = "As above."
         lines.append(line)
         previous = row.note
-    header = [name for name in COLUMNS if any(line[name] for line in lines)]
+    header = [column.name for column in fields(Row) if any(line[column.name] for line in lines)]
     return header, [[line[name] for name in header] for line in lines]
 
 

@@ -1,6 +1,5 @@
 """The values of λ that PADRINO stores to test its models, as a ledger."""
 
-from collections import Counter
 from typing import TYPE_CHECKING
 
 from demography.checks import ROUNDING
@@ -10,14 +9,13 @@ from demography.workbook.report import Report
 if TYPE_CHECKING:
     import pandas as pd
 
-NOTES = {
-    "met within their precision": "",
-    f"only within the maintainers' {TOLERANCE}": (
-        f"Within the maintainers' {TOLERANCE}, but not the target's precision. The tables omit the authors' own code, "
-        "which gave the target."
-    ),
-    "missed": "The tables omit the model that gave the target, and hold one that differs.",
-}
+# How near λ comes to its target. These are keys of results.json.
+PRECISE, NEAR, MISSED = "met within their precision", f"only within the maintainers' {TOLERANCE}", "missed"
+_NEAR_NOTE = (
+    f"Within the maintainers' {TOLERANCE}, but not the target's precision. The tables omit the authors' own code, "
+    "which gave the target."
+)
+_MISSED_NOTE = "The tables omit the model that gave the target, and hold one that differs."
 
 
 def check_targets(report: Report, table: "pd.DataFrame") -> dict[str, int]:
@@ -34,11 +32,11 @@ def check_targets(report: Report, table: "pd.DataFrame") -> dict[str, int]:
         }
         for row in targets.itertuples()
     ]
-    ledger, (precise, near, missed), counts = report.ledger("PADRINO", rows=references), NOTES, Counter[str]()
+    ledger, counts = report.ledger("PADRINO", rows=references), dict.fromkeys((PRECISE, NEAR, MISSED), 0)
     for row in targets.itertuples():
         precision, gap = 0.5 * 0.1**row.target_decimals, abs(row.growth_rate - row.target) - ROUNDING
-        kind = precise if gap <= precision else near if gap <= TOLERANCE else missed
-        note = f"{NOTES[kind]} {row.problems}" if kind == missed else NOTES[kind]
+        kind = PRECISE if gap <= precision else NEAR if gap <= TOLERANCE else MISSED
+        note = {PRECISE: "", NEAR: _NEAR_NOTE, MISSED: f"{_MISSED_NOTE} {row.problems}"}[kind]
         ledger.missing(str(row.Index), computed=row.growth_rate, tolerance=precision, note=note)
         counts[kind] += 1
-    return {kind: counts[kind] for kind in NOTES}
+    return counts

@@ -12,6 +12,7 @@ import pytest
 
 import demography as dm
 from demography.examples import chthamalus
+from demography.findings import Refusal
 from demography.io.bundled import bundled
 from demography.workbook import viability
 from demography.workbook.runner.notebooks import find_notebook
@@ -126,8 +127,9 @@ def test_ranges_on_a_sheet_of_the_data_are_no_year(plan):
     found = plan(book, ranges_sheet="ranges")
     assert list(found.models) == ["rates"]
     assert np.ptp(drawn(found)[0, :, 0, 1]) == pytest.approx(0.6, abs=0.001)
-    with pytest.raises(ValueError, match="set ranges_sheet"):
+    with pytest.raises(Refusal) as caught:
         plan(book)
+    assert caught.value.parameters[0] == "ranges_sheet"
 
 
 def test_covariances_by_label_in_one_triangle(plan):
@@ -140,7 +142,9 @@ def test_covariances_by_label_in_one_triangle(plan):
 
 def test_catastrophes_and_harvests_lower_the_long_run_rate(plan):
     found = plan(variation="none", catastrophe_chance=0.1, catastrophe_severity=0.5, harvest="10%")
-    assert dm.stochastic_growth(found.uncrowded_years, rng=1).rate == pytest.approx(1.1 * 0.5**0.1 * 0.9, abs=1e-4)
+    assert dm.stochastic_growth(found.low_density_environment, rng=1).rate == pytest.approx(
+        1.1 * 0.5**0.1 * 0.9, abs=1e-4
+    )
     struck = plan(
         variation="none", catastrophe_chance=1, catastrophe_severity="adult = 0.5", catastrophe_rates="births"
     )
@@ -289,7 +293,7 @@ def test_the_harvest_and_release_of_a_step_that_is_not_a_year(plan):
     assert totals == pytest.approx([20, 17, 15.35, 8.4425])
 
 
-# Chance and crowding
+# Demographic stochasticity and density dependence
 
 
 @pytest.mark.parametrize(
@@ -310,7 +314,7 @@ def test_the_variance_of_offspring(plan, settings, variance):
 def test_sampling_error_by_ranges_or_by_default_where_the_data_allow(plan):
     found = plan(sampling_ranges=RANGES)
     assert np.ptp(found.sampling.resample(5000, rng=1)[1][:, 0, 1]) == pytest.approx(0.6, abs=0.002)
-    spans = viability.growth_ranges(found, dm.stochastic_growth(found.uncrowded_years, rng=1), rng=1)
+    spans = viability.growth_ranges(found, dm.stochastic_growth(found.low_density_environment, rng=1), rng=1)
     extremes = [0.3 + (0.09 + births * growth) ** 0.5 for births, growth in [(0.8, 0.44), (1.4, 0.56)]]
     assert spans.loc["every combination within sampling_ranges"].tolist() == pytest.approx(extremes)
     assert plan().sampling is None
@@ -364,18 +368,59 @@ def test_a_declining_population_can_have_a_ceiling_of_either_kind(plan):
 
 
 @pytest.mark.parametrize(
-    ("settings", "message"),
+    ("settings", "parameters"),
     [
         (
             {"probabilities": [0.5, 0.5], "sequence": "wet", "density_form": "ricker"},
-            "(?s)which years come.*a strength",
+            "probabilities sequence capacity density_coefficient",
         ),
-        ({"persistence": 0.2, "autocorrelation": 0.3}, "link one year"),
-        ({"sequence": "wet", "ranges": RANGES}, "whole matrices in order"),
-        ({"variation": "ranges"}, "there are none"),
-        ({"remove_sampling_variance": True}, "needs records"),
-        ({"sample_sizes": 5, "sampling_ranges": RANGES}, "each give the sampling error"),
-        ({"harvest_season": "wet"}, "there are no seasons"),
+        ({"persistence": 0.2, "autocorrelation": 0.3}, "persistence autocorrelation"),
+        ({"sequence": "wet", "ranges": RANGES}, "sequence ranges"),
+        ({"variation": "ranges"}, "ranges"),
+        ({"remove_sampling_variance": True}, "sample_sizes"),
+        ({"sample_sizes": 5, "sampling_ranges": RANGES}, "sample_sizes sampling_ranges"),
+        ({"harvest_season": "wet"}, "seasons"),
+    ],
+)
+def test_contradictions_are_refused_together(plan, settings, parameters):
+    with pytest.raises(Refusal) as caught:
+        plan(**settings)
+    assert caught.value.name == "parameters contradict each other"
+    assert caught.value.parameters == tuple(parameters.split())
+
+
+@pytest.mark.parametrize(
+    ("settings", "name", "remedy"),
+    [
+        (
+            {"catastrophe_chance": 0.1, "catastrophe_severity": "young = 0.9", "catastrophe_rates": "births"},
+            "a severity with no rate to strike",
+            "catastrophe_severity",
+        ),
+        ({"initial": 10, "threshold": 11}, "start below the threshold", "initial"),
+        ({"initial": 10, "high_threshold": 10}, "start at the high threshold", "high_threshold"),
+        ({"not_counted": "young, adult"}, "no stage is counted", "not_counted"),
+        ({"seasons": "wet"}, "a matrix of no season", "seasons"),
+        ({"seasons": "wet, dry, cold"}, "a year lacks a season", "seasons"),
+        ({"offspring_numbers": "adult = 3"}, "not chances of offspring", "offspring_numbers"),
+        ({"density_form": "ricker", "capacity": 9, "probabilities": [0, 1]}, "no growth to limit", "density_form"),
+        (
+            {"ceiling": 9, "ceiling_stages": "young", "ceiling_counts": "adult"},
+            "the ceiling cannot be met",
+            "ceiling_counts",
+        ),
+    ],
+)
+def test_a_refusal_names_the_parameter_that_settles_it(plan, settings, name, remedy):
+    with pytest.raises(Refusal) as caught:
+        plan(**settings)
+    assert (caught.value.name, caught.value.parameters[0]) == (name, remedy)
+    assert set(caught.value.parameters) <= declared().keys()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
         ({"probabilities": [0.5, 0.6]}, "sum to 1.1"),
         ({"probabilities": "wte = 1"}, "Did you mean 'wet'"),
         ({"harvest": 10}, "as 0.1 or 10%"),
@@ -384,11 +429,7 @@ def test_a_declining_population_can_have_a_ceiling_of_either_kind(plan):
         ({"release": "adult = 1, Adult = 2"}, "twice"),
         ({"release": -5}, "not a number of zero or more"),
         ({"initial": "1,500"}, "thousands without commas"),
-        ({"catastrophe_chance": 0.1, "catastrophe_severity": "young = 0.9", "catastrophe_rates": "births"}, "parents"),
         ({"initial": "1,000"}, "thousands without commas"),
-        ({"initial": 10, "threshold": 11}, "already below"),
-        ({"initial": 10, "high_threshold": 10}, "already at high_threshold"),
-        ({"not_counted": "young, adult"}, "nobody to count"),
         ({"sample_sizes": "adult = 30"}, "0 for 'young'"),
         ({"changes": "survival * 1.5"}, "'adult' in 'wet' to 1.05"),
         ({"changes": "deaths * 3"}, "Use a smaller factor"),
@@ -403,14 +444,9 @@ def test_a_declining_population_can_have_a_ceiling_of_either_kind(plan):
         ({"covariances": ",births,adult to adult\nbirths,1,0.5\nadult to adult,0.5,1\n"}, "as correlations do"),
         ({"year_transitions": ",wet,dry\nwet,0.5,0.4\ndry,0.3,0.3\n"}, "not 1"),
         ({"year_transitions": ",wet\nwet,1\n"}, "lacks some of"),
-        ({"seasons": "wet"}, "'dry' is of none of the seasons"),
-        ({"seasons": "wet, dry, cold"}, "no matrix for 'cold'"),
-        ({"offspring_numbers": "adult = 3"}, "with spaces between"),
-        ({"density_form": "ricker", "capacity": 9, "probabilities": [0, 1]}, "Set density_form to 'ceiling'"),
-        ({"ceiling": 9, "ceiling_stages": "young", "ceiling_counts": "adult"}, "could never meet"),
     ],
 )
-def test_refusals(plan, settings, message):
+def test_values_that_cannot_be_read(plan, settings, message):
     with pytest.raises(ValueError, match=message):
         plan(**settings)
 
@@ -436,7 +472,7 @@ def test_refusals(plan, settings, message):
 def test_a_parameter_set_in_vain_fails_a_check_and_truly_does_nothing(plan, settings):
     *others, idle = settings
     vain, plain = plan(**settings), plan(**{name: settings[name] for name in others})
-    assert [check.message.split()[0] for check in vain.checks if not check.passed] == [idle]
+    assert [check.parameters for check in vain.checks if not check.passed] == [(idle,)]
     assert all(check.passed for check in plain.checks)
     assert np.array_equal(vain.forecast(rng=1).runs.totals, plain.forecast(rng=1).runs.totals)
 
@@ -462,7 +498,7 @@ def test_a_parameter_set_in_vain_fails_a_check_and_truly_does_nothing(plan, sett
         ("options.csv", 'option,Harvest,changes,ceiling\nHunt,"adult = 0.1; young = 0.2",,\nFeed,,births * 2,50.5\n'),
     ],
 )
-def test_options_in_each_form_keep_the_start_the_threshold_and_the_crowding(plan, save, name, text):
+def test_options_in_each_form_keep_the_start_the_threshold_and_the_density_dependence(plan, save, name, text):
     present = plan(density_form="ricker", capacity=300)
     options = viability.read_options(save(text, name), present)
     hunt, feed = (option.assessment for option in options.values())
@@ -488,18 +524,32 @@ def test_an_option_can_bring_its_own_data_and_start(plan, save):
     ("text", "message"),
     [
         ("A:\n  harvset: 0.1\n", "line 2: There is no parameter 'harvset'. Did you mean 'harvest'"),
-        ("A:\n  threshold: 3\n", "all options must share"),
         ("A:\n  harvest: 2\n", "option 'A': harvest has 2"),
         ("A:\n  ceiling: 5\nA:\n  ceiling: 6\n", "given twice"),
-        ("As it is:\n  ceiling: 5\n", "a name of its own"),
         ("harvest: 0.1\n", "each option's name"),
         ("- harvest: 0.1\n", "has no name"),
-        ("# nothing\n", "0 options"),
     ],
 )
 def test_bad_options(plan, save, text, message):
     with pytest.raises(ValueError, match=message):
         viability.read_options(save(text, "options.yml"), plan())
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "name", "row"),
+    [
+        ("options.yml", "A:\n  threshold: 3\n", "an option changes the question", None),
+        ("options.yml", "As it is:\n  ceiling: 5\n", "name of an option", None),
+        ("options.yml", "# nothing\n", "number of options", None),
+        ("options.yml", "A:\n  harvest: 2\n", "an option does not fit the data", None),
+        ("options.csv", "name,ceiling\nA,5\nB,many\n", "a bad cell of options", 3),
+    ],
+)
+def test_a_fault_in_the_options_has_its_place(plan, save, file, text, name, row):
+    with pytest.raises(Refusal) as caught:
+        viability.read_options(save(text, file), plan())
+    assert (caught.value.name, caught.value.parameters) == (name, ("scenarios",))
+    assert (caught.value.place.file, caught.value.place.row) == (file, row)
 
 
 def test_an_option_cannot_win_unseen_by_having_fewer_sources_of_chance(plan, save):
@@ -509,7 +559,7 @@ def test_an_option_cannot_win_unseen_by_having_fewer_sources_of_chance(plan, sav
         viability.read_options(save("A:\n  data: burned.csv\n", "o.yml"), present), present
     )
     assert not check.passed
-    assert "it has no varying years" in check.message
+    assert "it has no environmental stochasticity" in check.message
 
 
 def test_an_options_stages_may_come_in_another_order(plan, save):

@@ -15,22 +15,23 @@ from demography.estimation.fitted import Fitted
 from demography.estimation.stages.yearly_samples import TrueYears, without_sampling_variance
 from demography.findings import Check, Notes, Refusal, Undefined
 from demography.io.by_name import numbers_by_name
-from demography.io.formats.sheet import Unreadable
 from demography.io.rate_names import is_of_survival, with_changes
 from demography.io.study import Study
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
 from demography.names import counted
-from demography.viability.forecast import Forecast
+from demography.viability.forecast import Forecast, sources_of_chance
 from demography.viability.sampling_error import SamplingRanges, Transferred
 from demography.viability.scenario import MOST_ENTRIES_APART, Scenario
-from demography.workbook.viability import density_rules as rules
+from demography.workbook.time_step import TimeStep
 from demography.workbook.viability.conflicts import idle_parameters, refuse_contradictions
-from demography.workbook.viability.initial_population import Beginning, beginning, lost_below
-from demography.workbook.viability.seasons import Calendar, how_to_read, read_data, seasons_by_year
+from demography.workbook.viability.initial_population import InitialPopulation, extinction_threshold, initial_population
+from demography.workbook.viability.projection_rules import ceiling, demographic_stochasticity, density_dependence
+from demography.workbook.viability.reading import how_to_read, read_data, table_name
+from demography.workbook.viability.seasons import Calendar, seasons_by_year
 from demography.workbook.viability.settings import Settings
-from demography.workbook.viability.wording import by_stage, stages_in_words
-from demography.workbook.viability.yearly_variation import Years, as_ranges, table_name
+from demography.workbook.viability.wording import by_stage, stages_in_words, term
+from demography.workbook.viability.yearly_variation import YearlyVariation, as_ranges
 
 _ALWAYS = {
     "Sexes and places": "One sex, in one closed population. Nobody comes or goes, releases aside.",
@@ -39,18 +40,18 @@ _ALWAYS = {
 
 
 class Assessment:
-    """Building one checks every parameter against the data, and simulates nothing.
+    """One population under notebook 10's parameters. Building it checks them against the data, and simulates nothing.
 
     whole, study  all the data, and the one group with its births marked
     models        each year's model, after any changes
-    scenario      what to simulate; it is lost below `threshold`
+    scenario      what to simulate; it is quasi-extinct below `threshold`
     assumptions   a sentence or two for each topic
-    idle          a sentence for each parameter that was set in vain
+    idle          a sentence for each parameter that was set to no effect
     """
 
     def __init__(self, settings: Settings, present: "Assessment | None" = None, *, whole: Study | None = None) -> None:
-        """An option takes from the `present` its threshold, what a capacity means, and by default its start."""
-        self.settings, self.notes = settings, Notes()
+        """A management option takes from the `present` its threshold, its carrying capacity and its default start."""
+        self.settings, self.step, self.notes = settings, TimeStep(settings.interval), Notes()
         self.whole = whole or read_data(settings)
         self.study = study = self.whole.group(settings.group).with_births(settings.births)
         self.stages = stages = study.model.stages
@@ -63,46 +64,46 @@ class Assessment:
         if self.true_years:
             read, changed = self.true_years.models, self.true_years.drawn_in(changed)
         sizes = study.sample_sizes if study.individuals and not settings.seasons else None
-        self.years = Years(settings, self.calendar.years(read, {}), sizes, self.notes)
+        self.variation = YearlyVariation(settings, self.calendar.years(read, {}), sizes, self.notes)
         self.harvest = numbers_by_name("harvest", settings.harvest, stages, 1)
         self.release = numbers_by_name("release", settings.release, stages)
         self.models = self.calendar.years(changed, self.calendar.harvest_after(settings.harvest_season, self.harvest))
 
-        natural = self.years.mean(self.years.natural)
-        self.start: Beginning = beginning(settings, natural, present.start if present else None)
-        self.threshold: float = present.threshold if present else lost_below(settings, natural, self.total)
-        noise, about_fates = rules.chance_fates(settings, natural)
-        ceiling, about_ceiling = rules.ceiling(settings, stages, self.start.counted)
-        crowding, about_crowding = rules.crowding(settings, self.start.unmanaged, self.start.counted)
+        natural = self.variation.mean(self.variation.natural)
+        self.start: InitialPopulation = initial_population(settings, natural, present.start if present else None)
+        self.threshold: float = present.threshold if present else extinction_threshold(settings, natural, self.total)
+        noise, about_noise = demographic_stochasticity(settings, natural)
+        ceilings, about_ceiling = ceiling(settings, stages, self.start.counted)
+        density_rules, about_density = density_dependence(settings, self.start.unmanaged, self.start.counted)
         self.sampling, about_sampling = self._sampling_error()
-        self.scenario = self._scenario(noise, [*ceiling, *crowding])
+        self.scenario = self._scenario(noise, [*ceilings, *density_rules])
 
-        lists = {"catastrophe_severity": self.years.severity, "harvest": self.harvest, "release": self.release}
+        lists = {"catastrophe_severity": self.variation.severity, "harvest": self.harvest, "release": self.release}
         self.idle = idle_parameters(settings, len(self.models), [name for name, own in lists.items() if not own.any()])
         lost = f"below {self.threshold:,.10g} at any census up to year {self.horizon:g}"
         self.assumptions = {
             **self._data_assumptions(),
             "Start": self.start.description,
             "Lost": f"When the total of {stages_in_words(self.start.counted, stages)} is {lost}.",
-            **self.years.assumptions(),
-            "Chance fates": about_fates,
+            **self.variation.assumptions(),
+            "Chance fates": about_noise,
             "Sampling error": about_sampling,
-            "Crowding": about_crowding,
+            "Crowding": about_density,
             "Ceiling": about_ceiling,
             **self._management_assumptions(),
             **_ALWAYS,
-            "Simulation": f"{settings.replicates:,} futures, from the seed {settings.seed}.",
+            "Simulation": f"{settings.replicates:,} replicates, from the seed {settings.seed}.",
         }
 
     def _scenario(self, noise: Any, density_rules: list[Any]) -> Scenario:
         settings = self.settings
-        last_release = math.ceil(settings.release_years / settings.interval) if self.release.any() else 0
-        # A Scenario would cut every one of a life cycle's own rates, however many.
+        releases_end = settings.release_years and self.release.any()
+        # The sensitivity of the risk would otherwise cut each of a life cycle's rates in turn, however many.
         is_long = self.model.is_split and np.count_nonzero(list(self.model.values().values())) > MOST_ENTRIES_APART
         scenario = Scenario.build(
-            self.years.environment(self.models),
+            self.variation.environment(self.models),
             np.ceil(self.start.counts),  # replaced below, as the shares of a total need no warning of fractions
-            max(round(settings.years / settings.interval), 1),
+            self.step.steps(settings.years),
             demographic=noise,
             density_dependence=density_rules,
             sampling_error=self.sampling,
@@ -110,29 +111,39 @@ class Assessment:
             counted=self.start.counted,
             harvest=None if settings.harvest_season else self.harvest,
             release=self.release,
-            release_years=last_release or None,
+            release_years=self.step.steps(settings.release_years, math.ceil) if releases_end else None,
             rates={"all survival": "survival", "all births": "fecundity"} if is_long else None,
         )
         return replace(scenario, initial=self.start.counts)
 
     def changed(self, **changes: Any) -> "Assessment":
-        """A management option."""
+        """The assessment of a management option, which changes these parameters."""
         settings = self.settings.changed(**changes)
         is_read = how_to_read(settings) == how_to_read(self.settings)
         return Assessment(settings, self, whole=self.whole if is_read else None)
 
     def for_group(self, name: str) -> "Assessment":
-        """Another population in the data, with its own start. `Undefined` if the parameters do not fit it."""
+        """The assessment of another group, with its own start. It is `Undefined` if the parameters do not fit it."""
         try:
             return Assessment(self.settings.changed(group=name), whole=self.whole)
         except Refusal as error:
             raise Undefined(str(error)) from None
 
     def forecast(self, rng: Seed = None) -> Forecast:
+        """The replicates of the scenario, and the questions that are answered by running them again."""
         settings = self.settings
         return Forecast(
             self.scenario, self.threshold, settings.replicates, high_threshold=settings.high_threshold, rng=rng
         )
+
+    def table(self) -> list[dict[str, str]]:
+        """The assumptions, with a row for each topic."""
+        return [{"topic": term(topic), "assumption": text} for topic, text in self.assumptions.items()]
+
+    @property
+    def sources_of_chance(self) -> list[str]:
+        """The sources of chance that act, in the order of a forecast's `sources`."""
+        return [term(source) for source in sources_of_chance(self.scenario)]
 
     @property
     def total(self) -> float:
@@ -141,11 +152,12 @@ class Assessment:
 
     @property
     def horizon(self) -> float:
-        return self.scenario.years * self.settings.interval
+        """The years that are projected."""
+        return float(self.step.in_years(time=self.scenario.years)["time"])
 
     @property
     def warnings(self) -> list[str]:
-        """From reading the files."""
+        """The warnings from reading the data and the tables that go with them."""
         return [*self.whole.notes.warnings, *self.notes.warnings]
 
     @property
@@ -160,14 +172,14 @@ class Assessment:
                 is_young and counts.max() > 0.8 * self.total and not settings.not_counted
             ),
             "The rates are taken as exact.": not self.sampling,
-            f"These {len(self.models)} years stand for all to come.": self.years.are_a_sample,
+            f"These {len(self.models)} years stand for all to come.": self.variation.are_a_sample,
             "Which entries are births is a guess: set `births`.": (
                 self.study.births_assumption and self.model.is_split and not settings.births
             ),
             "Sampling explains all the variation among these years, so **none is left**: that may be too hopeful.": (
                 self.true_years and not self.true_years.kept.any()
             ),
-            "See the warnings under *What is assumed*.": self.warnings,
+            "Heed the warnings from reading the files.": self.warnings,
         }
         return [caveat for caveat, applies in caveats.items() if applies]
 
@@ -180,13 +192,16 @@ class Assessment:
     @cached_property
     def model(self) -> MatrixModel:
         """The mean of the ordinary years, after any changes."""
-        return self.years.mean(self.models)
+        return self.variation.mean(self.models)
 
     @property
-    def uncrowded_years(self) -> Environment:
-        """The years with their harvest. Taken just before a step, it leaves the same λs and R0 as just after one."""
+    def low_density_environment(self) -> Environment:
+        """The years with their catastrophes and harvest, for λs and R0."""
+        # A harvest is a certain catastrophe. Taken just before a step, it gives the same λs and R0 as just after one.
         environment, harvest = self.scenario.environment, self.scenario.management.harvest
         return Catastrophes(environment, probability=1, severity=harvest) if harvest.any() else environment
+
+    uncrowded_years = low_density_environment  # the name that copies of 0.2.0's notebook use
 
     @property
     def data_checks(self) -> tuple[Check, ...]:
@@ -194,55 +209,54 @@ class Assessment:
 
     @property
     def checks(self) -> tuple[Check, ...]:
-        """Those that need no simulation."""
-        settings, found = self.settings, self.data_checks
-        found += (
-            Check("every parameter acts", not self.idle, " ".join(self.idle.values()) or "None was set in vain."),
-        )
-        if settings.demographic_noise and not self.model.is_split:
-            message = f"Chance fates are left out, so the risk is too low. {self.study.births_assumption}"
-            found += (Check("chance fates", False, message),)
-        return found
+        """The checks of the data and of the parameters, which need no simulation."""
+        message = " ".join(self.idle.values()) or "Each has an effect."
+        found = [*self.data_checks, Check("every parameter acts", not self.idle, message, parameters=self.idle)]
+        if self.settings.demographic_noise and not self.model.is_split:
+            message = f"Demographic stochasticity is left out, so the risk is too low. {self.study.births_assumption}"
+            found.append(Check("chance fates", False, message, parameters=["births"]))
+        return tuple(found)
 
     def _changed_rates(self) -> dict[str, MatrixModel]:
         changes = self.settings.changes
         if self.whole.has_durations and any(map(is_of_survival, changes)):
-            raise Unreadable(
+            raise Refusal(
+                "survival changed under durations",
                 "changes has survival or deaths, but the table gives durations, and the share that grows out of a "
-                "stage depends on its survival. Change the rate in a copy of the table, and set data to that."
+                "stage depends on its survival. Change the rate in a copy of the table, and set data to that.",
+                parameters=["changes", "data"],
             )
         return with_changes(self._read, changes, self.study.model, self.calendar.by_season)
 
     def _true_years(self) -> TrueYears | None:
         if not self.settings.remove_sampling_variance or not self.settings.uses_each_matrix(len(self.study.models)):
             return None
-        study = self._with_known_births("remove_sampling_variance")
+        self._require_births("remove_sampling_variance")
+        study = self.study
         spread = study.individuals.offspring_variance if study.individuals else study.model.fecundity.sum(axis=0)
         return without_sampling_variance(study.models, study.sample_sizes, spread)
 
-    def _with_known_births(self, parameter: str) -> Study:
+    def _require_births(self, parameter: str) -> None:
         if not self.study.model.is_split:
-            raise Unreadable(f"{parameter} needs to know which entries are births. {self.study.births_assumption}")
-        return self.study
+            text = f"{parameter} needs to know which entries are births. {self.study.births_assumption}"
+            raise Refusal("births are not known", text, parameters=["births", parameter])
 
     def _sampling_error(self) -> tuple[Fitted | None, str]:
-        settings, study, years, model = self.settings, self.study, self.years, self.model
+        settings, study, variation, model = self.settings, self.study, self.variation, self.model
         if not settings.sampling_error:
             return None, "Left out, as sampling_error says: the rates are taken as exact."
         if settings.given("sampling_ranges"):
-            fit = SamplingRanges(as_ranges(years.widths("sampling_ranges", self.models))).around(model)
+            fit = SamplingRanges(as_ranges(variation.widths("sampling_ranges", self.models))).around(model)
             source = table_name(settings, "sampling_ranges")
-            return fit, f"Each future has its own mean rates, each uniform over its width in {source}."
+            return fit, f"Each replicate has its own mean rates, each uniform over its width in {source}."
         if not study.individuals and not settings.sample_sizes:
-            return (
-                None,
-                "Left out, so the rates are taken as exact. To include it, set sample_sizes or sampling_ranges.",
-            )
-        study, weights = self._with_known_births("sample_sizes"), years.weights
+            return None, "Left out, so the rates are taken as exact. Set sample_sizes or sampling_ranges to include it."
+        self._require_births("sample_sizes")
+        weights = variation.weights
         if self.true_years:  # each year is now partly the pooled matrix
             weights = weights * self.true_years.kept[:, None]
         census = self.calendar.sampling_error(study, self._read, weights) if settings.seasons else study.census(weights)
-        said = f"Each future has its own bootstrap resample of the {study.sample_sizes.sum():,.0f} fates followed."
+        said = f"Each replicate has its own bootstrap resample of the {study.sample_sizes.sum():,.0f} fates followed."
         if len(self.models) > 1:
             said += " Its error is the same in every year. The years themselves are not resampled."
         if not study.individuals and settings.timing == "unknown":
@@ -260,14 +274,11 @@ class Assessment:
         if settings.interval != 1:
             said["Step"] = f"{settings.interval:g} years. Catastrophes, harvests and releases are for each step."
         if settings.seasons:
-            said["Seasons"] = (
-                f"{', '.join(settings.seasons)}, counted before the first. Chance and crowding act once a year."
-            )
+            once = "Demographic stochasticity and density dependence act once a year."
+            said["Seasons"] = f"{', '.join(settings.seasons)}, counted before the first. {once}"
         said["Births"] = study.births_assumption or "The data give them apart from survival."
         if self.true_years:
-            said["Sampling variance"] = (
-                "Removed from the variation between years, by drawing each towards the pooled rates."
-            )
+            said["Sampling variance"] = "Removed, by drawing each year towards the pooled rates."
         elif settings.uses_each_matrix(len(self.models)):
             said["Sampling variance"] = "Left in the variation between years, which it exaggerates."
         return said
@@ -277,19 +288,15 @@ class Assessment:
         settings, said = self.settings, dict.fromkeys(("Changed rates", "Harvest", "Releases"), "None.")
         if settings.changes:
             said["Changed rates"] = f"From the start: {'; '.join(settings.changes)}."
-            if any(map(is_of_survival, settings.changes)) and not isinstance(
-                next(iter(self._read.values())), LifeCycle
-            ):
+            has_vital_rates = isinstance(next(iter(self._read.values())), LifeCycle)
+            if any(map(is_of_survival, settings.changes)) and not has_vital_rates:
                 said["Changed rates"] += " The entries for births do not follow a change in survival."
         if harvest.any():
             when = f"After {settings.harvest_season}" if settings.harvest_season else "At the end of each step"
             said["Harvest"] = f"{when}, this share is removed: {by_stage(harvest, self.stages)}."
         if release.any():
-            when = (
-                f"In each step of the first {settings.release_years} years"
-                if settings.release_years
-                else "In every step"
-            )
+            years = settings.release_years
+            when = f"In each step of the first {years} years" if years else "In every step"
             said["Releases"] = (
                 f"{when}, after any harvest and before the census: {by_stage(release, self.stages)}. "
                 "They fare as wild ones do."

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from demography.io.formats.sheet import Unreadable
+from demography.findings import Refusal
 from demography.workbook.viability.settings import Settings
 
 _ALTERNATIVES = {
     "say which years come": ("probabilities", "year_transitions", "sequence"),
     "link one year to the next": ("persistence", "autocorrelation", "year_transitions", "sequence"),
     "give the sampling error": ("sample_sizes", "sampling_ranges"),
-    "say how hard crowding bites": ("capacity", "density_coefficient"),
+    "give the strength of density dependence": ("capacity", "density_coefficient"),
 }
 # Each parameter, and those that do nothing while it is 0, false or empty.
 _DEPENDENTS = {
@@ -25,37 +25,40 @@ _DEPENDENTS = {
 
 
 def refuse_contradictions(settings: Settings, matrices: int, has_records: bool) -> None:
-    """Name them all at once. `matrices` is their number once any seasons are joined."""
+    """Refuse all the contradictions at once. `matrices` is their number once any seasons are joined."""
     if found := list(_contradictions(settings, matrices, has_records)):
-        raise Unreadable("\n".join(["The parameters contradict each other.", *found]))
+        text = "\n".join(["The parameters contradict each other.", *(sentence for _, sentence in found)])
+        parameters = dict.fromkeys(name for names, _ in found for name in names)
+        raise Refusal("parameters contradict each other", text, parameters=parameters)
 
 
-def _contradictions(settings: Settings, matrices: int, has_records: bool) -> Iterator[str]:
-    given, variation = settings.given, settings.kind_of_variation(matrices)
+def _contradictions(settings: Settings, matrices: int, has_records: bool) -> Iterator[tuple[list[str], str]]:
+    """Each contradiction, as the parameters that would settle it and a sentence."""
+    given, kind = settings.given, settings.kind_of_variation(matrices)
     for purpose, names in _ALTERNATIVES.items():
         if len(given(*names)) > 1:
-            yield f"{' and '.join(given(*names))} each {purpose}. Keep one."
+            yield given(*names), f"{' and '.join(given(*names))} each {purpose}. Keep one."
     for name in given("year_transitions", "sequence"):
-        if variation in ("ranges", "covariances"):
-            yield f"{name} puts whole matrices in order, but the years vary by {variation}. Drop one of the two."
+        if kind in ("ranges", "covariances"):
+            yield [name, kind], f"{name} puts whole matrices in order, but the years vary by {kind}. Drop one of them."
     if settings.variation == "auto" and given("ranges") and given("covariances"):
-        yield "ranges and covariances each say how the rates vary. Keep one, or set variation to choose."
-    if variation == "ranges" and not given("ranges"):
-        yield "variation is 'ranges', but there are none. Set ranges to their file, or ranges_sheet."
+        yield ["variation"], "ranges and covariances each say how the rates vary. Keep one, or set variation to choose."
+    if kind == "ranges" and not given("ranges"):
+        yield ["ranges"], "variation is 'ranges', but there are none. Set ranges to their file, or ranges_sheet."
     if matrices == 1 and settings.uses_each_matrix(matrices):
-        yield f"variation is {variation!r}, but there is one matrix. Set variation to 'auto', or give more years."
+        yield ["variation"], f"variation is {kind!r}, but there is one matrix. Set it to 'auto', or give more years."
     if settings.remove_sampling_variance and not (has_records or settings.sample_sizes):
-        yield "remove_sampling_variance needs records of individuals, or sample_sizes. Give them, or set it to false."
+        yield ["sample_sizes"], "remove_sampling_variance needs records, or sample_sizes. Give them, or turn it off."
     if settings.remove_sampling_variance and settings.seasons:
-        yield "remove_sampling_variance cannot be used with seasons. Set it to false."
+        yield ["remove_sampling_variance"], "remove_sampling_variance cannot be used with seasons. Set it to false."
     if given("density_form") and not given("capacity", "density_coefficient"):
-        yield "density_form needs a strength. Set capacity, or density_coefficient."
+        yield ["capacity", "density_coefficient"], "density_form needs a strength. Set capacity or density_coefficient."
     if settings.harvest_season and not settings.seasons:
-        yield "harvest_season is set, but there are no seasons. Set seasons, or leave it empty."
+        yield ["seasons"], "harvest_season is set, but there are no seasons. Set seasons, or leave it empty."
 
 
 def idle_parameters(settings: Settings, matrices: int, all_zero: list[str]) -> dict[str, str]:
-    """Those that were set in vain, each with a sentence that says why. `all_zero` has the lists of only zeros."""
+    """The parameters that were set to no effect, each with the reason. `all_zero` names the lists of only zeros."""
     idle: dict[str, tuple[str, ...]] = {}  # by reason
     for name, dependents in _DEPENDENTS.items():
         if name in all_zero or settings.values[name] in (0, "none"):

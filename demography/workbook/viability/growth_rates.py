@@ -1,4 +1,4 @@
-"""How an assessed population grows when it is large and uncrowded."""
+"""How an assessed population grows without demographic stochasticity or density dependence."""
 
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -34,27 +34,27 @@ def growth_ranges(plan: Assessment, growth: StochasticGrowth, rng: Seed = None) 
         rates = np.abs(np.linalg.eigvals(matrices)).max(axis=1)
         rows[f"sampling error: the middle 95% of {count:,} draws"] = tuple(np.quantile(rates, [0.025, 0.975]))
     if plan.sampling and settings.given("sampling_ranges"):
-        widths = plan.years.widths("sampling_ranges", plan.models)
+        widths = plan.variation.widths("sampling_ranges", plan.models)
         rows["every combination within sampling_ranges"] = growth_rate_range(plan.model, as_ranges(widths))
-    if plan.years.variation == "ranges":
-        widths = plan.years.widths("ranges", plan.models)
+    if plan.variation.kind == "ranges":
+        widths = plan.variation.widths("ranges", plan.models)
         rows["the worst and best year within the ranges"] = growth_rate_range(plan.model, as_ranges(widths))
     if len(plan.models) > 1:
         yearly = [model.growth_rate for model in plan.models.values()]
         rows["the worst and best of the yearly matrices"] = min(yearly), max(yearly)
-    if plan.years.are_a_sample and not growth.hits_zero:
+    if plan.variation.are_a_sample and not growth.hits_zero:
         with suppress(Undefined):
-            rows[f"λs, from only {len(plan.models)} years: a rough 95% interval"] = interval_from_years(
-                plan.models, growth
-            )
+            limits = interval_from_years(plan.models, growth)
+            rows[f"λs, from only {len(plan.models)} years: a rough 95% interval"] = limits
     if not rows:
         raise Undefined("There is one matrix, with no ranges and no sampling error.")
-    return frame(list(rows.values()), list(rows), "λ across", columns=["lowest", "highest"]) ** (1 / settings.interval)
+    table = frame(list(rows.values()), list(rows), "λ across", columns=["lowest", "highest"])
+    return plan.step.in_years(growth_rate=table)["growth_rate"]
 
 
 def lifetime_offspring(plan: Assessment) -> float:
     """R0 of an average recruit, through the years as they come, with their catastrophes and harvests."""
-    years = plan.uncrowded_years.finite
+    years = plan.low_density_environment.finite
     if years is None or len(years.models) * len(plan.stages) > MOST_STATES:
         raise Undefined("That needs a short list of kinds of year. Notebook 08 gives R0 for the matrices themselves.")
     plan.study.require("births")
@@ -62,7 +62,7 @@ def lifetime_offspring(plan: Assessment) -> float:
 
 
 def elasticities(model: MatrixModel) -> "pd.DataFrame":
-    """Those of λ, to what the model was built from: its vital rates, its seasons' entries, or its own entries."""
+    """The elasticities of λ to what the model was built from: vital rates, its seasons' entries, or its own."""
     import pandas as pd
 
     if isinstance(model, LifeCycle):

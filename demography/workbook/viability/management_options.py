@@ -1,15 +1,15 @@
 """The file of management options that `scenarios` names: for each, a name and the parameters that it changes."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
 
 from demography import checks
-from demography.findings import Check, Notes
+from demography.findings import Check, Notes, Place, Refusal
 from demography.io.formats.cells import is_number
-from demography.io.formats.sheet import Unreadable
 from demography.io.matrices.side_tables import side_sheet
 from demography.io.records import column_key
 from demography.names import key
@@ -18,6 +18,7 @@ from demography.workbook.runner.notebooks import locate
 from demography.workbook.runner.parameter_file import ParameterFile, read_yaml_text
 from demography.workbook.viability.assessment import Assessment
 from demography.workbook.viability.settings import declared
+from demography.workbook.viability.wording import term
 
 MOST_OPTIONS = 23  # with the present, as many as a figure has lines for
 _SWITCHES = {YEARS: "variation", FATES: "demographic_noise", SAMPLING: "sampling_error"}
@@ -29,13 +30,15 @@ _SHARED = (
 )
 
 
-class Option(NamedTuple):
+class ManagementOption(NamedTuple):
+    """The parameters that one option changes, and the assessment of the population under it."""
+
     changes: dict[str, Any]
     assessment: Assessment
 
     @property
     def files(self) -> list[str]:
-        """Those that it reads, and the present does not."""
+        """The files that the option names."""
         return [value for name, value in self.changes.items() if declared()[name].is_path and value]
 
     def __str__(self) -> str:
@@ -44,46 +47,41 @@ class Option(NamedTuple):
         return "; ".join(f"{name}: {'none' if value == '' else value}" for name, value in shown.items())
 
 
-def read_options(path: str | Path, present: Assessment) -> dict[str, Option]:
-    """From a YAML file, or a table with a row for each option. All are checked against the data before any is run."""
+def read_options(path: str | Path, present: Assessment) -> dict[str, ManagementOption]:
+    """The management options in a YAML file, or in a table with a row for each. All are checked against the data."""
     if not path:
         return {}
     path = Path(path)
-    found = (
-        _Options(path, read_yaml_text(path, "scenarios")).read()
-        if path.suffix.lower() in (".yml", ".yaml")
-        else _from_table(path)
-    )
+    is_yaml = path.suffix.lower() in (".yml", ".yaml")
+    found = _OptionsFile(path, read_yaml_text(path, "scenarios")).read() if is_yaml else _from_table(path)
+    refusal = partial(Refusal, place=Place(path.name), parameters=["scenarios"])
     if not 0 < len(found) <= MOST_OPTIONS:
-        raise Unreadable(
-            f"{path.name} has {len(found)} options. Give from 1 to {MOST_OPTIONS}, or use `demography sweep`."
-        )
-    options: dict[str, Option] = {}
+        text = f"it has {len(found)} options. Give from 1 to {MOST_OPTIONS}, or use `demography sweep`."
+        raise refusal("number of options", text)
+    options: dict[str, ManagementOption] = {}
     for name, changes in found:
         if key(name) in ("", PRESENT, *map(key, options)):
-            raise Unreadable(
-                f"{path.name} has an option named {name!r}. Give each a name of its own, other than {PRESENT!r}."
-            )
+            text = f"an option is named {name!r}. Give each a name of its own, other than {PRESENT!r}."
+            raise refusal("name of an option", text)
         if shared := [each for each in _SHARED if each in changes and changes[each] != present.settings.values[each]]:
-            raise Unreadable(
-                f"{path.name}: {name!r} changes {shared[0]}, which all options must share to be compared. Set it in "
-                "the study, and not here."
-            )
+            text = f"{name!r} changes {shared[0]}, which all options must share. Set it in the study, and not here."
+            raise refusal("an option changes the question", text)
         try:
-            options[name] = Option(changes, present.changed(**changes))
+            options[name] = ManagementOption(changes, present.changed(**changes))
         except ValueError as error:
-            error.args = (f"{path.name}, option {name!r}: {error}",)
-            raise
+            raise refusal("an option does not fit the data", f"option {name!r}: {error}") from error
     return options
 
 
-def option_checks(options: dict[str, Option], present: Assessment) -> tuple[Check, ...]:
+def option_checks(options: dict[str, ManagementOption], present: Assessment) -> tuple[Check, ...]:
+    """The check that each management option acts, and can be compared with the population as it is."""
     faults = [f"In {name!r}: {fault}" for name, option in options.items() for fault in _faults(option, present)]
-    return (Check("the options", not faults, " ".join(faults) or "Each option changes something."),) if options else ()
+    message = " ".join(faults) or "Each option changes something."
+    return (Check("the options", not faults, message, parameters=["scenarios"]),) if options else ()
 
 
-def _faults(option: Option, present: Assessment) -> Iterator[str]:
-    """An option may change nothing, set a parameter in vain, or bring data that are faulty or not alike."""
+def _faults(option: ManagementOption, present: Assessment) -> Iterator[str]:
+    """A sentence for each fault: a change with no effect, faulty data, or other sources of chance than the study's."""
     changes, own = option
     idle = [sentence for name, sentence in own.idle.items() if name in changes or f"{name}_sheet" in changes]
     yield from idle
@@ -95,12 +93,12 @@ def _faults(option: Option, present: Assessment) -> Iterator[str]:
     for source, switch in _SWITCHES.items():
         if (source in before) != (source in after) and switch not in changes:
             yield (
-                f"Unlike the study, it has {'no ' if source in before else ''}{source}, which changes the risk "
+                f"Unlike the study, it has {'no ' if source in before else ''}{term(source)}, which changes the risk "
                 f"whatever the management. Give both the same kind of data, or turn {switch} off in the study."
             )
 
 
-class _Options(ParameterFile):
+class _OptionsFile(ParameterFile):
     example = "Write each option's name and a colon, and below it, indented, its parameters, as in `harvest: 0.1`."
 
     def read(self) -> list[tuple[str, dict[str, Any]]]:
@@ -124,7 +122,7 @@ class _Options(ParameterFile):
 
 
 def _from_table(path: Path) -> list[tuple[str, dict[str, Any]]]:
-    """One column has the names, and each other a parameter. A blank leaves it as it is."""
+    """The options in a table, with a column of names and one for each parameter. A blank changes nothing."""
     sheet = side_sheet("scenarios", path, "", Notes(), "auto", "")
     named = [[column_key(cell).replace(" ", "_") for cell in row] for row in sheet.rows[:50]]
     top = next((at for at, row in enumerate(named) if len(row) > 1 and declared().keys() & set(row)), 0)
@@ -139,11 +137,12 @@ def _from_table(path: Path) -> list[tuple[str, dict[str, Any]]]:
             try:
                 parameter = declared()[checks.choice("Its heading", headings[column], declared())]
                 if headings.count(parameter.name) > 1:
-                    raise Unreadable("two columns have this heading. Join them, with semicolons between the items.")
+                    raise ValueError("two columns have this heading. Join them, with semicolons between the items.")
                 text = f"{sheet.number(cell):.15g}" if is_number(cell) else cell.replace(";", ",")
                 text = locate(parameter.name, cell, path.parent) if parameter.is_path else text
                 changes[parameter.name] = parameter.coerce([] if parameter.is_list and key(cell) == "none" else text)
             except ValueError as error:
-                raise Unreadable(f"{sheet.where(row, column, sheet.cell(top, column))}: {error}") from None
+                where = sheet.where(row, column, sheet.cell(top, column))
+                raise Refusal("a bad cell of options", str(error), where, ["scenarios"]) from None
         options.append((sheet.cell(row, first), changes))
     return options

@@ -1,21 +1,36 @@
-"""Numbers by stage, and chosen rates, as they read in the list of assumptions."""
+"""Topics, numbers by stage and chosen rates, as they read in the list of assumptions."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 from demography.checks import Array
+from demography.viability.forecast import FATES, YEARS
+
+_TERMS = {
+    YEARS: "environmental stochasticity",
+    FATES: "demographic stochasticity",
+    "Years": "Environmental stochasticity",
+    "Chance fates": "Demographic stochasticity",
+    "Runs of years": "Autocorrelation",
+    "Crowding": "Density dependence",
+    "Lost": "Quasi-extinction",
+}
+
+
+def term(key: str) -> str:
+    """The field's term for a source of chance or a topic, where its key in results.json is other words."""
+    return _TERMS.get(key, key)
 
 
 def by_stage(numbers: Array, stages: Sequence[str]) -> str:
-    """Those above 0."""
+    """The numbers that are above 0, each with its stage."""
     if len(stages) > 1 and numbers.min() == numbers.max():
         return f"{numbers[0]:,.6g} in every stage"
     return "; ".join(f"{stage} = {number:,.6g}" for stage, number in zip(stages, numbers, strict=True) if number)
 
 
 def stages_in_words(marked: Array, stages: Sequence[str]) -> str:
-    return (
-        "all stages" if marked.all() else ", ".join(stage for stage, is_in in zip(stages, marked, strict=True) if is_in)
-    )
+    return "all stages" if marked.all() else ", ".join(compress(stages, marked))
 
 
 def rates_in_words(names: Sequence[str]) -> str:

@@ -1,9 +1,8 @@
-"""The parameters that say how years differ, as an environment."""
+"""Environmental stochasticity and catastrophes: the parameters that say how years differ, as an environment."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,37 +14,27 @@ from demography.environments.kernel_selection import KernelSelection
 from demography.environments.markov import alternating_chain, lowest_persistence
 from demography.environments.rate_noise import RateNoise
 from demography.estimation.stages.yearly_samples import weighted_mean
-from demography.findings import Notes
+from demography.findings import Notes, Refusal
 from demography.io.by_name import chances_by_name, numbers_by_name, place_of
-from demography.io.formats.sheet import Sheet, Unreadable
-from demography.io.matrices.side_tables import read_covariances, read_ranges, read_year_transitions, side_sheet
+from demography.io.matrices.side_tables import read_covariances, read_ranges, read_year_transitions
 from demography.io.rate_names import marked_rates
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, entries
 from demography.names import listed
 from demography.simulation.analysis.mixing import positive_vectors
+from demography.workbook.viability.reading import table_name, table_sheet
 from demography.workbook.viability.settings import Settings
 from demography.workbook.viability.wording import by_stage, rates_in_words
 
 
-def table_sheet(settings: Settings, name: str, notes: Notes) -> Sheet:
-    """A table's own file, or else its sheet in the data."""
-    path, sheet = settings.values[name] or settings.data, settings.values[f"{name}_sheet"]
-    return side_sheet(name, path, sheet, notes, settings.decimal, settings.encoding)
-
-
-def table_name(settings: Settings, name: str) -> str:
-    sheet = settings.values[f"{name}_sheet"]
-    return f"the sheet {sheet!r}" if sheet else f"the file {Path(settings.values[name]).name!r}"
-
-
 def as_ranges(widths: Array) -> Array | dict[str, Array]:
+    """A stack of ranges as the analyses take it: one matrix, or survival and fecundity by name."""
     return dict(zip(PARTS, widths, strict=True)) if len(widths) == 2 else widths[0]
 
 
 @dataclass(frozen=True)
-class Years:
-    """`natural` has each year's model before any management. `sample_sizes` is there if those came from records."""
+class YearlyVariation:
+    """How the years differ. `natural` has their models before management, and `sample_sizes` any records' counts."""
 
     settings: Settings
     natural: Mapping[str, MatrixModel]
@@ -53,7 +42,7 @@ class Years:
     notes: Notes
 
     @property
-    def variation(self) -> str:
+    def kind(self) -> str:
         return self.settings.kind_of_variation(len(self.natural))
 
     @property
@@ -93,11 +82,11 @@ class Years:
     @property
     def alternates(self) -> bool:
         """Whether the autocorrelation is too negative for every rate to have, so that only the growth has it."""
-        return self.variation == "matrices" and self.autocorrelation < lowest_persistence(self.frequencies)
+        return self.kind == "matrices" and self.autocorrelation < lowest_persistence(self.frequencies)
 
     @property
     def weights(self) -> Array:
-        """Of each year (rows) in the mean matrix, for all stages or for each."""
+        """The weight of each year (rows) in the mean matrix: one for all stages, or a column for each."""
         if self.is_pooled and self.sample_sizes is not None:
             return self.sample_sizes / self.sample_sizes.sum(axis=0)
         return self.frequencies[:, None]
@@ -117,16 +106,16 @@ class Years:
     def ordinary(self, models: Mapping[str, MatrixModel]) -> Environment:
         """The years without catastrophes, made of `models`: the natural ones, or the same after management."""
         settings, mean = self.settings, self.mean(models)
-        if self.variation == "none":
+        if self.kind == "none":
             return KernelSelection([mean])
         if self.alternates:
             structure, value = positive_vectors(self.mean(self.natural))
             growth = np.array([value @ model.matrix @ structure for model in self.natural.values()])
             return KernelSelection(models, transition=alternating_chain(self.frequencies, growth, self.autocorrelation))
-        if self.variation == "matrices":
+        if self.kind == "matrices":
             return KernelSelection(models, **self.order, autocorrelation=self.autocorrelation)
         shape: dict[str, Any] = {"distribution": self._distribution, "autocorrelation": self.autocorrelation}
-        if self.variation == "ranges":
+        if self.kind == "ranges":
             widths = as_ranges(self.widths("ranges", models))
             return RateNoise.from_ranges(
                 mean, widths, correlation=settings.correlation, truncation=settings.truncation, **shape
@@ -141,7 +130,7 @@ class Years:
 
     @property
     def _distribution(self) -> str:
-        usual = "uniform" if self.variation == "ranges" else "normal"
+        usual = "uniform" if self.kind == "ranges" else "normal"
         return usual if self.settings.distribution == "auto" else self.settings.distribution
 
     @cached_property
@@ -161,9 +150,11 @@ class Years:
         struck = marked_rates("catastrophe_rates", self.settings.catastrophe_rates, mean)
         spared = (self.severity > 0) & ~(struck * np.stack(mean.parts)).any(axis=(0, 1))
         if spared.any() and np.ptp(self.severity) and self.settings.catastrophe_rates:
-            raise Unreadable(
+            raise Refusal(
+                "a severity with no rate to strike",
                 f"catastrophe_severity names {mean.stages[spared.argmax()]!r}, which has none of the "
-                "catastrophe_rates. Births go by the stage of the parents. Name that, or give one severity for all."
+                "catastrophe_rates. Births go by the stage of the parents. Name that, or give one severity for all.",
+                parameters=["catastrophe_severity", "catastrophe_rates"],
             )
         return Catastrophes(
             ordinary, probability=self.settings.catastrophe_chance, severity=self.severity, rates=struck
@@ -172,12 +163,12 @@ class Years:
     def assumptions(self) -> dict[str, str]:
         settings, stages = self.settings, next(iter(self.natural.values())).stages
         said = {"Years": self._variation_in_words()}
-        if self.variation != "none" and "probabilities" in self.order:
+        if self.kind != "none" and "probabilities" in self.order:
             subject = "A year's growth" if self.alternates else "Each rate"
             linked = f"{subject} has the correlation {self.autocorrelation:g} with the year before."
             said["Runs of years"] = linked if self.autocorrelation else "None: each year is independent of the last."
         if settings.fixed_sequence:
-            said["One run of years"] = "All futures meet the same years, so the risk holds for that run alone."
+            said["One run of years"] = "All replicates meet the same years, so the risk holds for that run alone."
         said["Catastrophes"] = "None, beyond any bad years in the data."
         if self.has_catastrophes:
             said["Catastrophes"] = (
@@ -193,15 +184,15 @@ class Years:
         chances = "all equally likely" if np.ptp(self.frequencies) < 1e-12 else f"with the frequencies {shares}"
         mean = "the pooled matrix" if self.is_pooled else f"the mean of the {len(names)} matrices, {chances}"
         mean = mean if len(names) > 1 else "the matrix"
-        if self.variation == "none":
+        if self.kind == "none":
             return f"All alike: each has {mean}."
-        if self.variation == "ranges":
+        if self.kind == "ranges":
             limits = f", reflected at {settings.truncation:g} sd" if self._distribution == "normal" else ""
             return (
                 f"The rates vary about {mean}, over the full widths in {table_name(settings, 'ranges')}: "
                 f"{self._distribution}{limits}, with the correlation {settings.correlation:g} between any two."
             )
-        if self.variation == "covariances":
+        if self.kind == "covariances":
             source = (
                 f"in {table_name(settings, 'covariances')}" if settings.given("covariances") else "of those matrices"
             )

@@ -1,4 +1,7 @@
-"""The parameters for chance fates and for crowding, as the engine's rules. Each function also says what it assumes."""
+"""The parameters for demographic stochasticity, density dependence and a ceiling, as the rules of a projection.
+
+Each function returns its rules, and what they assume in words.
+"""
 
 import re
 
@@ -6,8 +9,8 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array
+from demography.findings import Refusal
 from demography.io.by_name import marked_by_name, named_items, plain_number
-from demography.io.formats.sheet import Unreadable
 from demography.io.rate_names import marked_rates
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import Spectrum
@@ -19,7 +22,8 @@ from demography.workbook.viability.wording import rates_in_words, stages_in_word
 _FACTORS = {"ricker": "exp(−c N)", "beverton_holt": "1 / (1 + c N)", "ceiling": "min(1, c / N)"}
 
 
-def chance_fates(settings: Settings, model: MatrixModel) -> tuple[DemographicNoise | bool, str]:
+def demographic_stochasticity(settings: Settings, model: MatrixModel) -> tuple[DemographicNoise | bool, str]:
+    """The luck of individuals in their survival and offspring, as the `demographic` argument of a projection."""
     if not settings.demographic_noise or not model.is_split:
         return False, "None: numbers follow the rates exactly, however few are left."
     stages = model.stages
@@ -30,19 +34,18 @@ def chance_fates(settings: Settings, model: MatrixModel) -> tuple[DemographicNoi
         offspring={stages[place]: _offspring_chances(text) for place, text in laws.items()},
         uniform={stages[place]: _width(text) for place, text in widths.items()},
     )
-    said = f"For each individual, {rates_in_words(settings.demographic_rates)} are left to chance. Its recruits are "
-    said += "Poisson, and independent of its own fate."
+    said = [
+        f"For each individual, {rates_in_words(settings.demographic_rates)} are left to chance.",
+        "Its recruits are Poisson, and independent of its own fate.",
+    ]
     for stage, law in noise.offspring.items():
         chances = ", ".join(f"{number} with the chance {chance:.3g}" for number, chance in law.items())
-        said += f" But {stage} has {chances}"
         mean, fecundity = np.dot(list(law), list(law.values())), model.fecundity[:, stages.index(stage)].sum()
-        is_thinned = mean > 1.01 * fecundity
-        said += (
-            f", of which {fecundity / mean:.0%} live to be counted, so the mean is the data's." if is_thinned else "."
-        )
-    for stage, width in noise.uniform.items():
-        said += f" But those of {stage} are uniform, over a range of {width:g}."
-    return noise, said
+        if mean > 1.01 * fecundity:
+            chances += f", of which {fecundity / mean:.0%} live to be counted, so the mean is the data's"
+        said.append(f"But {stage} has {chances}.")
+    said += [f"But those of {stage} are uniform, over a range of {width:g}." for stage, width in noise.uniform.items()]
+    return noise, " ".join(said)
 
 
 def _width(text: str) -> int:
@@ -50,7 +53,7 @@ def _width(text: str) -> int:
 
 
 def _offspring_chances(text: str) -> dict[int, float]:
-    """From `0.2 0.5 0.3`, the chances of 0, 1, 2; or from `0:0.2 4:0.8`."""
+    """The chance of each number of offspring, written as `0.2 0.5 0.3` for 0, 1 and 2, or as `0:0.2 4:0.8`."""
     items = re.sub(r"\s*:\s*", ":", text).split()
     pairs = [item.split(":", 1) if ":" in text else [str(number), item] for number, item in enumerate(items)]
     numbers = [pair[0] for pair in pairs]
@@ -59,9 +62,11 @@ def _offspring_chances(text: str) -> dict[int, float]:
         or not all(len(pair) == 2 and pair[0].isdecimal() for pair in pairs)
         or len(set(numbers)) < len(pairs)
     ):
-        raise Unreadable(
+        raise Refusal(
+            "not chances of offspring",
             f"offspring_numbers has {text.strip()!r}. Give the chances of 0, 1, 2, ... offspring with spaces between, "
-            "as: adult = 0.2 0.5 0.3; or each number with its chance, as: adult = 0:0.2 4:0.8."
+            "as: adult = 0.2 0.5 0.3; or each number with its chance, as: adult = 0:0.2 4:0.8.",
+            parameters=["offspring_numbers"],
         )
     return {int(number): plain_number("offspring_numbers", chance, 1) for number, chance in pairs}
 
@@ -71,15 +76,18 @@ def _stages(parameter: str, names: list[str], stages: tuple[str, ...], otherwise
 
 
 def ceiling(settings: Settings, stages: tuple[str, ...], counted: Array) -> tuple[list[Ceiling], str]:
+    """The ceiling, if there is one. The `drivers` are counted against it, and any excess is taken from `removed`."""
     if not settings.ceiling:
         return [], "None."
     drivers = _stages("ceiling_counts", settings.ceiling_counts, stages, counted)
     removed = _stages("ceiling_stages", settings.ceiling_stages, stages, drivers)
     drivers = drivers if settings.ceiling_counts else removed
     if (removed & ~drivers).any():
-        raise Unreadable(
+        raise Refusal(
+            "the ceiling cannot be met",
             f"ceiling_stages has {stages[(removed & ~drivers).argmax()]!r}, but ceiling_counts does not, so removing "
-            "it could never meet the ceiling. Add it to ceiling_counts."
+            "it could never meet the ceiling. Add it to ceiling_counts.",
+            parameters=["ceiling_counts", "ceiling_stages"],
         )
     said = (
         f"Before each step, any excess of {stages_in_words(drivers, stages)} over {settings.ceiling:,.10g} is removed "
@@ -88,19 +96,20 @@ def ceiling(settings: Settings, stages: tuple[str, ...], counted: Array) -> tupl
     return [Ceiling(settings.ceiling, stages=removed, driven_by=drivers)], said
 
 
-def crowding(settings: Settings, model: MatrixModel, counted: Array) -> tuple[list[DensityDependence], str]:
-    """`model` is the mean year before any management, so that a capacity means the same under every option."""
+def density_dependence(settings: Settings, model: MatrixModel, counted: Array) -> tuple[list[DensityDependence], str]:
+    """A rule for each set of rates. `model` is the unmanaged mean year, so all options share a carrying capacity."""
     if settings.density_form == "none":
         return [], "None: the rates are the same at any density."
     stages, form = model.stages, settings.density_form
     usual = _stages("density_stages", settings.density_stages, stages, counted)
-    groups: dict[str, list[str]] = {}  # the rates, by the stages that they answer to
+    groups: dict[str, list[str]] = {}  # the rates, by the stages on whose numbers they depend
     for item in settings.density_rates or ["all"]:
         rate, _, by = item.partition(" by ")
         groups.setdefault(by, []).append(rate)
     affected = {by: marked_rates("density_rates", rates, model) for by, rates in groups.items()}
     if (np.sum(list(affected.values()), axis=0)[np.stack(model.parts) > 0] > 1).any():
-        raise Unreadable("density_rates gives one rate two sets of stages to answer to. Name each rate once.")
+        text = "density_rates makes one rate depend on two sets of stages. Name each rate once."
+        raise Refusal("a rate named twice", text, parameters=["density_rates"])
     coefficient = settings.density_coefficient or _coefficient(settings, model, np.any(list(affected.values()), axis=0))
     rules, said = [], []
     for by, marked in affected.items():
@@ -111,23 +120,28 @@ def crowding(settings: Settings, model: MatrixModel, counted: Array) -> tuple[li
     if settings.capacity and model.growth_rate > 1:
         when = "N were" if len(rules) == 1 else "every N were"
         text += f" With no chance or management, growth would stop if {when} {settings.capacity:,.10g}."
-    return rules, f"{text} The data are taken to be from an uncrowded population."
+    return rules, f"{text} The data are taken to be from a population at low density."
 
 
 def _coefficient(settings: Settings, model: MatrixModel, affected: Array) -> float:
+    """The c at which λ is 1 when N is the carrying capacity."""
     if model.growth_rate <= 1 + 1e-12:
         if settings.density_form == "ceiling":
-            return settings.capacity  # there is no growth to cancel, so crowding starts at the capacity itself
-        raise Unreadable(
+            return settings.capacity  # there is no growth to cancel, so the rates start to fall at the capacity itself
+        raise Refusal(
+            "no growth to limit",
             f"λ is {model.growth_rate:.4g}, so the population does not grow even when sparse, and the form "
             f"{settings.density_form!r} has no capacity. Set density_form to 'ceiling', or give density_coefficient "
-            "in place of capacity."
+            "in place of capacity.",
+            parameters=["density_form", "density_coefficient"],
         )
     unaffected = Spectrum((np.stack(model.parts) * ~affected).sum(axis=0), model.stages).root
     if unaffected >= 1 - 1e-12:
-        raise Unreadable(
+        raise Refusal(
+            "growth cannot be stopped",
             f"With the density_rates at 0, λ is still {unaffected:.4g}, so they cannot hold the population at a "
-            "capacity. Name more rates, or give density_coefficient in place of capacity."
+            "capacity. Name more rates, or give density_coefficient in place of capacity.",
+            parameters=["density_rates", "density_coefficient"],
         )
     return DensityDependence(
         model, settings.density_form, carrying_capacity=settings.capacity, rates=affected

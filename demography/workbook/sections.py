@@ -1,0 +1,77 @@
+"""The sections that the reports on a user's own data share: what was read, and how the groups compare."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from demography.estimation.comparison import compare
+from demography.estimation.counts.series import Counts
+from demography.estimation.sizes.size_records import SizeRecords
+from demography.io.study import Study
+from demography.workbook.report import Report
+from demography.workbook.time_step import TIMED_RESULTS, TimeStep
+
+Question = Callable[[Any], dict[str, Any]]
+
+
+def show_what_was_read(report: Report, whole: Study | SizeRecords | Counts) -> None:
+    """Show what a reader made of the data: what it skipped or assumed, and what became of any individuals."""
+    if isinstance(whole, Study) and whole.source:
+        report.answer("{}", whole.source)
+    warnings = whole.notes.warnings if isinstance(whole, Study) else whole.warnings if isinstance(whole, Counts) else ()
+    for warning in warnings:
+        report.answer("**Warning:** {}", warning)
+    if notes := [note for note in whole.notes if note not in warnings]:
+        report.table("reading_notes", {"note": notes}, "What was skipped or assumed.")
+    if isinstance(whole, Counts):
+        return
+    if whole.transitions and whole.accounts:
+        report.table("accounts", whole.accounts, whole.accounts.description)
+        caption = "Some individuals as they were understood, from each year to the next."
+        report.table("histories", whole.transitions.histories(), caption)
+        report.table("transitions", whole.transitions, "Every transition.", digits=2)
+        if rows := [{"where": where, "why": why} for where, why in whole.accounts.dropped]:
+            report.table("dropped", rows, "The contradictions that were dropped.")
+    if whole.groups:
+        shown = whole.group(report.parameters.get("group", "")).name
+        report.say("The last section compares the {} groups. The rest is about **{}** alone.", len(whole.groups), shown)
+
+
+def compare_groups(
+    report: Report, whole: Study | SizeRecords, step: TimeStep, questions: Mapping[str, Question], caption: str
+) -> None:
+    """Put each question to each group, and show the answers side by side. A question takes a group, and returns its
+    results for one step by their names in results.json, with any "checks"; or it raises `Undefined`."""
+    comparison = compare(whole.groups, {topic: partial(_in_years, ask, step) for topic, ask in questions.items()})
+    if not whole.groups:
+        report.say("The data were taken as one population. If they hold several, set `group_column`.")
+        return
+    count, shown = len(whole.groups), whole.group(report.parameters.get("group", "")).name
+    sentence = "The data hold {} groups: **{}**. The other answers are for {} alone; set `group` for another."
+    report.lead(sentence, count, comparison.in_words, shown)
+    report.record(groups=comparison.results, group=shown)
+    report.table("groups", comparison, caption, digits=3)
+    report.check(*comparison.checks)
+    if comparison.growth_rates:
+        with report.figure("groups", "The growth of each group.", size=(6.4, min(1.6 + 0.3 * count, 10))) as ax:
+            comparison.plot(ax=ax)
+    for note in comparison.notes:
+        report.note(note)
+    if len(comparison.causes()):
+        remark = "" if step.interval == 1 else " These are for one step, not a year."
+        terms = "Growth is where survivors go, and recruit type the stage that recruits enter."
+        if isinstance(whole, SizeRecords):
+            remark += " Each pair is rebuilt on one mesh, so a λ may differ from the group's own."
+            terms = "Recruit type is the size of the recruits."
+        report.answer("{} {}", comparison.causes_in_words(shown), remark)
+        doubt = "The parts have no intervals: a difference that is due to chance is divided too."
+        report.table("ltre", comparison.causes(), f"Why λ differs from that of {shown}. {terms} {doubt}{remark}", 3)
+    if isinstance(whole, SizeRecords) and any("covariate" in own for own in comparison.results.values()):
+        covariate = whole.columns["covariate"]
+        with report.figure("groups_by_covariate", f"Each group's λ along {covariate}.") as ax:
+            comparison.plot(covariate=covariate, ax=ax)
+
+
+def _in_years(question: Question, step: TimeStep, group: Any) -> dict[str, Any]:
+    results = question(group)
+    return results | step.in_years(**{name: value for name, value in results.items() if name in TIMED_RESULTS})
