@@ -92,7 +92,7 @@ def test_a_western_code_page_is_read_and_pointed_out(read, capsys):
         ("label: [[a, b]]", "not text"),
         (r'data: "C:\data\a.csv"', "single quotes"),
         (r'data: "C:\new\table.csv"', "single quotes"),
-        (b"PK\x03\x04\x00\x01", "not plain text"),
+        (b"PK\x03\x04\x14\x00\x06\x00\x08\x00\x00\x00!\x00b", "not YAML"),
         (f"seed: {list(range(200))}\nlabel: {list(range(200))}", "40,000 runs"),
     ],
 )
