@@ -12,8 +12,8 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 import demography as dm
 from demography.findings import Notes, Refusal
 from demography.io.formats.cells import Date, Formula, cell_text
-from demography.io.formats.excel_file import read_workbook
 from demography.io.formats.sheet import Unreadable
+from demography.io.formats.workbook_file import read_workbook
 
 from .writers import shared_xlsx, xlsx
 

@@ -9,9 +9,9 @@ from demography.environments.parameter_distributions import NormalParameters, Pa
 from demography.environments.parameter_selection import ParameterSelection
 from demography.findings import Undefined
 from demography.io.databases.entry import judged
-from demography.io.databases.expressions import Calculator
 from demography.io.databases.padrino_kernels import Recipe
 from demography.io.formats.sheet import Unreadable
+from demography.io.table.formulas import Calculator
 from demography.models.matrix import MatrixModel
 
 

@@ -10,9 +10,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from demography.checks import Array
-from demography.io.databases.expressions import MOST_DEPTH, MOST_NUMBERS, Calculator, normal_below, spread
 from demography.io.databases.padrino_tables import Row, Tables, items, number
 from demography.io.formats.sheet import Unreadable
+from demography.io.table.formulas import MOST_DEPTH, MOST_NUMBERS, Calculator, normal_below, spread
 from demography.models.mesh import Mesh
 from demography.models.states import States
 

@@ -10,12 +10,12 @@ from demography import checks, matching
 from demography.findings import Notes
 from demography.io.formats import frames
 from demography.io.formats.cell_range import CellRange
-from demography.io.formats.excel_file import WORKBOOK_SIGNATURES, read_workbook
 from demography.io.formats.matlab import check_no_factor
 from demography.io.formats.r_file import R_SUFFIXES, is_r_file
 from demography.io.formats.r_objects import read_r
 from demography.io.formats.sheet import Sheet, Unreadable, check_size, chosen_sheets
 from demography.io.formats.text_file import read_text
+from demography.io.formats.workbook_file import WORKBOOK_SIGNATURES, read_workbook
 from demography.names import counted, key, listed, natural_order
 
 if TYPE_CHECKING:

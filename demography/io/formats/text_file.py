@@ -3,21 +3,19 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 
 from demography.findings import Notes
-from demography.io.formats.cells import is_number, is_text
 from demography.io.formats.decoding import decoded
 from demography.io.formats.matlab import read_matlab
 from demography.io.formats.printed_r import read_printed_r
 from demography.io.formats.sheet import Sheet, Unreadable, check_size
 from demography.io.formats.variables import chosen_variables
+from demography.io.guess.delimiter import guess_delimiter, restore_corner, with_comments_quoted
 from demography.io.guess.vocabulary import part_named
 
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
-_UNSPLIT = re.compile(r"[\t;,|]|\d +\d")
 _PADDING = ' \t\n,;|"'  # all that a spreadsheet writes for empty cells
 _MOST_SPARE_COLUMNS = 10  # the last columns of a matrix may be blank
 
@@ -43,11 +41,12 @@ def _read_table(name: str, text: str, notes: Notes) -> Sheet:
     if declared := re.match(r'(?i)"?sep=([^\n"])"?[,;\t]*\n', text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
-        delimiter = _delimiter(text)
+        delimiter = guess_delimiter(text)
     if delimiter != " ":
         check_size(name, 0, 0, sum(line.rstrip(_PADDING).count(delimiter) for line in io.StringIO(text)))
     sheet = Sheet(name, "", [], [], notes, delimiter)
-    reader = csv.reader(_prepared(io.StringIO(text), delimiter), delimiter=delimiter, skipinitialspace=True)
+    lines = with_comments_quoted(io.StringIO(text), delimiter)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line, cells, widest = 1, 0, 0
     try:
         # A spreadsheet hides the line that declares the delimiter.
@@ -69,46 +68,8 @@ def _read_table(name: str, text: str, notes: Notes) -> Sheet:
         raise Unreadable(f'{name}, row {line}: a cell runs on and on. Look for a quote (") left open.') from None
     for row in sheet.rows:
         del row[widest + _MOST_SPARE_COLUMNS :]
-    _restore_corner(sheet, quoted=text.rstrip().rpartition("\n")[2].startswith('"'))
+    restore_corner(sheet, quoted=text.rstrip().rpartition("\n")[2].startswith('"'))
     return sheet
-
-
-def _prepared(lines: Iterable[str], delimiter: str) -> Iterator[str]:
-    """The lines, with each comment quoted so that it stays one cell."""
-    quoted = False
-    for line in lines:
-        if not quoted and line.startswith("# ") and not re.match(r"# (?i:of\b)|# *[,;\t]", line):
-            yield '"' + line.rstrip(f"\n{delimiter}").replace('"', "'") + '"\n'
-        else:
-            quoted ^= line.count('"') % 2 == 1
-            yield line.replace("\t", " ").strip() + "\n" if delimiter == " " else line
-
-
-def _delimiter(text: str) -> str:
-    """The delimiter that leaves the fewest cells looking as if they still need splitting."""
-    start = re.sub(r"\[[-+.\deENA ]{7,}\]", "0", text[:200_000])  # the spaces in a flattened matrix divide no cells
-    lines = (line[:20_000] for line in io.StringIO(start) if line.strip() and not line.startswith("# "))
-    sample = list(islice(lines, 200))
-
-    def score(delimiter: str) -> float:
-        total = 0.0
-        for line in _prepared(sample, delimiter):
-            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-            if len(cells) > 1:
-                numbers = sum(map(is_number, cells))
-                unsplit = sum(bool(_UNSPLIT.search(cell)) and not is_number(cell) for cell in cells)
-                # Any sentence splits at its spaces and commas, so lines with numbers count for more.
-                by_spaces = delimiter == " "
-                has_numbers = numbers > (len(cells) / 3 if by_spaces else 0)
-                weight = 1 if has_numbers else 0.01 if by_spaces else 0.2
-                total += weight * (1 - unsplit / len(cells)) * (0.6 if by_spaces and not unsplit else 1)
-        return total
-
-    scores = {delimiter: score(delimiter) for delimiter in "\t;,| "}
-    # "0,5 1,2" splits at its commas too, but leaves digits on both sides of a space.
-    if sum(bool(re.search(r"\d,\d+ +\d", line)) for line in sample) > len(sample) / 2 and not re.search("[\t;]", text):
-        scores[" "] /= 0.6
-    return max(scores, key=scores.__getitem__)
 
 
 def _check_quotes(sheet: Sheet, row: list[str], line: int) -> None:
@@ -120,19 +81,3 @@ def _check_quotes(sheet: Sheet, row: list[str], line: int) -> None:
                 f'{sheet.file}, row {line}, column {column + 1}: a quote (") opens here and takes in the rows below. '
                 "Remove it, or close it."
             )
-
-
-def _restore_corner(sheet: Sheet, *, quoted: bool) -> None:
-    """R's write.table leaves out the header cell above the row names, so the header sits one column to the left."""
-    start = next((index for index, row in enumerate(sheet.rows) if len(row) > 1), len(sheet.rows))
-    if len(sheet.rows) - start < 3:
-        return
-    header, body = sheet.rows[start], sheet.rows[start + 1 :]
-    if not all(header) or any(len(row) != len(header) + 1 for row in body) or not any(row[-1] for row in body):
-        return
-    names = [row[0] for row in body]
-    # Unquoted decimal commas also make rows longer than their header.
-    certain = quoted or names == header or all(map(is_text, names)) or sheet.delimiter != ","
-    if certain and len(set(names)) == len(names) and (names == header or any(map(is_text, header))):
-        header.insert(0, "")
-        sheet.note("the header is one cell short, so the first column was read as row names, as R writes them.")

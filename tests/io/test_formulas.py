@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from demography.findings import Refusal
-from demography.io.databases.expressions import Calculator
 from demography.io.formats.sheet import Unreadable
+from demography.io.table.formulas import Calculator
 
 NAMES = {
     "a": np.array(2.0),
