@@ -17,7 +17,8 @@ from demography.io.databases.population import read_population
 from demography.io.formats.files import Source, read_sheets, source_name
 from demography.io.formats.sheet import Unreadable
 from demography.io.guess.layout import is_description, read_sheet
-from demography.io.matrices.assembly import Assembled, assemble, sheet_name
+from demography.io.guess.matrix_names import sheet_name
+from demography.io.matrices.assembly import Assembled, assemble
 from demography.io.matrices.block import Block
 from demography.io.matrices.life_tables import read_rates
 from demography.io.options import Options

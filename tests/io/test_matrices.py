@@ -33,6 +33,10 @@ def blanked(table):
     return [["" if cell == 0 else cell for cell in row] for row in table]
 
 
+def warned(study):
+    return [finding.name for finding in study.notes.findings if finding.level == "warning"]
+
+
 def entries(matrix):
     return [(STAGES[j], STAGES[i], matrix[i, j]) for j, i in np.argwhere(matrix.T)]
 
@@ -242,8 +246,9 @@ def test_sites_named_by_letters_are_not_parts(save):
 
 def test_summaries_are_not_years(save):
     sheets = {"2001": rows(A), "2002": rows(A), "Mean": rows(A), "Elasticity": rows(U.T), "2002_SE": rows(U)}
-    with pytest.warns(DemographyWarning, match="Left out 'Mean', 'Elasticity', '2002_SE'"):
-        assert list(dm.read_matrices(save(sheets))) == ["2001", "2002"]
+    study = read_study(path := save(sheets))
+    assert (list(study.models), warned(study)) == (["2001", "2002"], ["summary left out"])
+    assert not warned(read_study(path, leave_out=["Mean", "Elasticity", "2002_SE"]))
     kinds = ["good", "average", "bad"]
     assert list(dm.read_matrices(path := save({kind: rows(A) for kind in kinds}))) == kinds
     assert list(dm.read_matrices(path, sheets=["BAD", "good"])) == ["bad", "good"]

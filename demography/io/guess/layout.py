@@ -7,8 +7,8 @@ from demography.io.columns import Columns, Role
 from demography.io.formats.cells import is_number, is_text
 from demography.io.formats.sheet import Sheet, Unreadable
 from demography.io.guess import vocabulary as words
+from demography.io.guess.matrix_names import sheet_name
 from demography.io.guess.surroundings import likely_matrix
-from demography.io.matrices.assembly import sheet_name
 from demography.io.matrices.block import Block
 from demography.io.matrices.grids import read_grids
 from demography.io.matrices.long_table import is_fraction, read_long_table, value_columns

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from demography.checks import NOISE, Array
-from demography.findings import Refusal
+from demography.findings import Place, Refusal
 from demography.io.formats.cells import DASHES, MISSING
-from demography.io.formats.sheet import Sheet, Unreadable
+from demography.io.formats.sheet import Sheet
+from demography.io.table.roles import MISSING_CODES
 from demography.models.life_cycle import LifeCycle
 
 MOST_STAGES = 500
@@ -18,7 +19,10 @@ MOST_ENTRIES = 5_000_000
 
 @dataclass(frozen=True)
 class Block:
-    """`places[i, j]` is the row and column of `values[i, j]` in the sheet. `stages` is None if it has no labels."""
+    """A matrix with the `titles` that stand over it. `stages` is None if its rows and columns have no names.
+
+    `places[i, j]` is the row and column of `values[i, j]` in the sheet.
+    """
 
     sheet: Sheet
     titles: tuple[str, ...]
@@ -34,8 +38,14 @@ class Block:
     life_cycle: LifeCycle | None = None  # the vital rates behind it, if a table gave them
     has_durations: bool = False  # whether its growth was worked out from survival and the stages' durations
 
-    def where(self, row: int = 0, column: int = 0) -> str:
+    def where(self, row: int = 0, column: int = 0) -> Place:
+        """The place of an entry in the user's file."""
         return self.sheet.where(*self.places[row, column].tolist())
+
+    def described(self, row: int, column: int) -> str:
+        """An entry in words, for a message."""
+        names = self.stages or [str(index + 1) for index in range(len(self.values))]
+        return f"{self.values[row, column]:g} leads from stage {names[column]!r} to {names[row]!r}"
 
     def transposed(self) -> "Block":
         return replace(self, values=self.values.T, places=self.places.swapaxes(0, 1))
@@ -46,6 +56,7 @@ class Block:
 
 
 def check_count(name: str, stages: int, matrices: int = 1) -> None:
+    """Refuse more stages or matrices than can be analysed. `name` is that of the file or sheet."""
     limits = {"stages": (stages, MOST_STAGES), "matrices": (matrices, MOST_MATRICES)}
     limits["matrix entries"] = (matrices * stages**2, MOST_ENTRIES)
     for noun, (count, most) in limits.items():
@@ -53,21 +64,25 @@ def check_count(name: str, stages: int, matrices: int = 1) -> None:
             remedy = (
                 "For continuous sizes, use the notebook your_ipm." if noun == "stages" else "Analyse fewer at once."
             )
-            raise Unreadable(f"{name} has {count:,} {noun}, and the limit is {most:,}. {remedy}")
+            raise Refusal("too large", f"{name} has {count:,} {noun}, and the limit is {most:,}. {remedy}")
 
 
 def entry(sheet: Sheet, row: int, column: int, piece: str = "") -> float:
-    """One entry of a matrix: a cell, or a `piece` of it. A blank or a dash is zero, but NA is not."""
+    """The value of one entry of a matrix, from a cell or a `piece` of it. A blank or a dash is zero, but NA is not."""
     cell = piece or sheet.cell(row, column)
     if not cell or cell in DASHES:
-        sheet.note("blank cells and dashes were read as zeros.")
+        sheet.note("blanks as zeros", "blank cells and dashes were read as zeros.")
         return 0.0
+    remedy = "Write an estimate, or 0 if this never happens."
     try:
         if cell.lower() in MISSING:
-            raise Unreadable(f"{cell!r} marks an unknown rate. Write an estimate, or 0 if this never happens.")
+            raise Refusal("unknown rate", f"{cell!r} marks an unknown rate. {remedy}")
         value = sheet.number(cell)
         if value < -NOISE:
-            raise Unreadable(f"{cell} is negative, which no rate can be. Correct it.")
+            raise Refusal("negative rate", f"{cell} is negative, which no rate can be. Correct it.")
     except Refusal as error:
-        raise Unreadable(f"{sheet.where(row, column)}: {error}") from None
+        raise error.at(sheet.where(row, column)) from None
+    if value in MISSING_CODES:  # a fecundity may be this large, so it is not refused
+        text = f"{cell} was read as a rate, but it is often a code for missing. If it is one, replace it. {remedy}"
+        sheet.notes.note("code for missing", text, place=sheet.where(row, column), warn=True)
     return max(value, 0.0)

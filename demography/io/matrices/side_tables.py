@@ -13,7 +13,7 @@ from demography.io.formats.files import Source, read_sheets
 from demography.io.formats.sheet import Sheet, Unreadable
 from demography.io.guess import vocabulary as words
 from demography.io.guess.layout import is_description, read_sheet
-from demography.io.matrices.assembly import sheet_name
+from demography.io.guess.matrix_names import sheet_name
 from demography.io.matrices.block import Block
 from demography.io.options import Options
 from demography.io.rate_names import marked_rates

@@ -1,0 +1,203 @@
+"""What the file, sheet and title of a matrix say that it is: a year, survival or fecundity alone, or a summary."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from demography.checks import ROUNDING
+from demography.findings import Notes
+from demography.io.formats.cells import is_year
+from demography.io.formats.sheet import Sheet
+from demography.io.guess import vocabulary as words
+from demography.io.matrices.block import Block
+from demography.names import key, listed, natural_order
+
+
+@dataclass
+class NamedBlock:
+    """A block with the `name` of its model. `year` is that name without the `group`."""
+
+    block: Block
+    levels: list[str]  # file, sheet and title
+    part: str = ""  # "survival", "fecundity", "clonal" or "whole"; empty if no matrix is given in parts
+    year: str = ""
+    name: str = ""
+    group: str = ""
+
+    @property
+    def is_births(self) -> bool:
+        return self.part in ("fecundity", "clonal")
+
+
+def sheet_name(sheet: Sheet) -> str:
+    """A sheet's name, or its file's if it has none of its own."""
+    default = re.fullmatch(r"(?i)|(sheet|tabelle|feuil|hoja|foglio|blad|planilha) ?1?", sheet.name)
+    return Path(sheet.file).stem if default else sheet.name.strip()
+
+
+def named(blocks: list[Block]) -> list[NamedBlock]:
+    """Give each block the shortest name that tells it from the others, which its survival and fecundity share."""
+    blocks = _without_lettered_stages(blocks)
+    items = [NamedBlock(block, [Path(block.sheet.file).stem, block.sheet.name.strip(), ""]) for block in blocks]
+    _find_parts_and_titles([item for item in items if not item.block.part])
+    for item in items:
+        if item.block.part:
+            item.part, item.levels[2] = item.block.part, " ".join(item.block.titles)
+    apart = any(item.part not in ("", "whole") for item in items)
+    # Use the file, the sheet and the title, as far as is needed to tell the matrices apart.
+    used: list[int] = []
+    for level in range(3):
+        told = [
+            len({(item.part, *(item.levels[at] for at in chosen)) for item in items})
+            for chosen in (used, [*used, level])
+        ]
+        if told[1] > told[0]:
+            used.append(level)
+    for item in items:
+        item.name = item.year = " ".join(filter(None, (item.levels[level] for level in used or [2])))
+        item.part, item.group = item.part if apart else "", item.block.group
+    has_groups = len({item.group for item in items}) > 1
+    needs_group = len({(item.name, item.group) for item in items}) > len({item.name for item in items})
+    for item in items:
+        if has_groups and not item.block.from_table and not item.block.part:  # a grid's title has its group in it
+            item.year = _without_words(item.year, item.group)
+        if needs_group:
+            item.name = f"{item.group} {item.year}".strip()
+    if not used and not has_groups:
+        first = items[0]
+        year = first.levels[2] if first.block.from_table or first.block.part else ""
+        own = sheet_name(first.block.sheet)
+        for item in items:
+            item.name = year or (words.without_part(own) or first.levels[0] if apart else own)
+    _number_repeats(items, is_named=bool(used), apart=apart, has_groups=has_groups)
+    return items
+
+
+def _number_repeats(items: list[NamedBlock], *, is_named: bool, apart: bool, has_groups: bool) -> None:
+    """Number the untitled matrices that would share a name. Where the user wrote a name twice, refuse it."""
+    files = Counter(name for name, _ in {(item.name, item.block.sheet.file) for item in items})
+    totals, seen = Counter((item.part, item.name) for item in items), Counter[tuple[str, str]]()
+    for item in items:
+        seen[item.part, item.name] += 1
+        if totals[item.part, item.name] > 1:
+            if is_named and item.name and (apart or item.levels[2] or files[item.name] > 1):
+                raise item.block.where().refusal(
+                    "repeated name",
+                    f"there is more than one matrix named {item.name!r}. Keep one, or rename. "
+                    "If they are of different sites, write the site in every matrix's name, as in 'Fen 2011'.",
+                )
+            number = seen[item.part, item.name]
+            item.year = f"{item.year} {number}".strip()
+            item.name = f"{item.name if is_named or has_groups else ''} {number}".strip()
+        item.name = item.name or "matrix"
+
+
+def _without_lettered_stages(blocks: list[Block]) -> list[Block]:
+    """Drop the labels by which Rcompadre calls the same stages U1, U2 in matU and F1, F2 in matF."""
+
+    def letter(stages: tuple[str, ...]) -> str:
+        return next((each for each in "AUFC" if stages == tuple(f"{each}{at + 1}" for at in range(len(stages)))), "")
+
+    letters = [letter(block.stages) if block.stages else "" for block in blocks]
+    if len(set(letters) - {""}) < 2:
+        return blocks
+    return [replace(block, stages=None) if own else block for block, own in zip(blocks, letters, strict=True)]
+
+
+def _without_words(text: str, unwanted: str) -> str:
+    kept = text.split()
+    for word in unwanted.split():
+        if word in kept:
+            kept.remove(word)
+    return " ".join(kept)
+
+
+def _find_parts_and_titles(items: list[NamedBlock]) -> None:
+    """Tell survival from fecundity by names such as "U 1985", and leave the rest of each name in `levels`."""
+    for item in items:
+        # The name nearest to the numbers decides.
+        parts = map(words.part_named, reversed([*item.levels, *item.block.titles]))
+        item.part = next(filter(None, parts), "")
+    found = {item.part for item in items}
+    apart = "fecundity" in found and bool(found & {"survival", "transitions"})
+    for index, item in enumerate(items):
+        titles = [words.without_part(title) if apart else title for title in item.block.titles]
+        dated = [title for title in titles if is_year(title)]
+        title = next(filter(None, reversed(titles)), "")
+        title = (
+            dated[-1]
+            if dated and not re.search(r"\d", title) and len(item.block.titles) > 1 and not _is_summary(title)
+            else title
+        )
+        if apart:
+            item.levels = [words.without_part(level) for level in item.levels]
+            item.part = {"transitions": "whole" if "survival" in found else "survival"}.get(item.part, item.part)
+            if not title and index and items[index - 1].block.sheet is item.block.sheet:
+                title = items[index - 1].levels[2]  # a year written once, above its survival matrix
+        else:
+            item.part = ""
+        item.levels[2] = title
+
+
+def _is_summary(name: str) -> bool:
+    return any(pattern.search(key(name)) for pattern in (words.SUMMARY, words.DERIVED, words.SPREAD))
+
+
+def summaries(items: list[NamedBlock]) -> tuple[set[str], set[str]]:
+    """The names that seem not to be years: first those of elasticities and the like, then those of mean matrices."""
+    keys, years = {item.name: key(item.name) for item in items}, {item.name: key(item.year) for item in items}
+    known = set(keys.values())
+    derived = {name for name, text in keys.items() if words.DERIVED.search(text)}
+    derived |= {name for name, text in keys.items() if text != words.SPREAD.sub("", text) in known}
+    means = {
+        item.name
+        for item in items
+        if any(words.SUMMARY.search(key(text)) for text in (item.name, item.year, item.group))
+    }
+    spreads = {name for name, year in years.items() if words.SPREAD.fullmatch(year)}
+    others = keys.keys() - derived - means - spreads
+    # Beside "good" and "bad", "average" is a kind of year; beside NW, SE is a site.
+    if len(others) > 1 and all(re.search(r"\d", years[name]) for name in others):
+        return derived | spreads, means - derived
+    return derived if len(derived) < len(keys) else set(), set()
+
+
+def warn_of_summaries(derived: set[str], means: set[str], notes: Notes, *, has_groups: bool) -> None:
+    """Say which matrices are not used as years, since a site may have such a name. With groups, means are kept."""
+    if left_out := sorted(derived if has_groups else derived | means, key=natural_order):
+        text = f"Left out {listed(left_out)}, as a summary of the years. If it is a year or a site, rename it."
+        notes.note("summary left out", f"{text} If not, set leave_out to it.", "leave_out", warn=True)
+    if means and has_groups:
+        text = f"No group includes {listed(sorted(means))}, as a summary of the years. If it is a site, rename it."
+        notes.note("summary left out", f"{text} If not, set leave_out to it.", "leave_out", warn=True)
+
+
+def with_shared_part(items: list[NamedBlock], notes: Notes) -> list[NamedBlock]:
+    """Repeat for every year a lone fecundity matrix that has no year, or a lone survival matrix."""
+    for part in ("survival", "fecundity"):
+        holders = [item for item in items if item.part == part]
+        others = {item.name: item for item in items if item.part != part}
+        if len(holders) == 1 and others and holders[0].name not in others and not re.search(r"\d", holders[0].name):
+            shared = holders[0]
+            notes.note("shared part", f"The one {part} matrix ({shared.block.where()}) serves for every year.")
+            copies = [replace(item, block=shared.block, part=part) for item in others.values()]
+            return [each for item in items for each in (copies if item is shared else [item])]
+    return items
+
+
+def warn_of_lone_part(item: NamedBlock) -> None:
+    """Warn if a matrix that is used whole has both the name and the shape of survival alone, or of fecundity."""
+    values = item.block.values
+    for text in [*item.levels, *item.block.titles]:
+        part = words.part_named(text)
+        if part == "survival" and values.sum(axis=0).max() <= 1 + ROUNDING and not np.triu(values, 2).any():
+            other = "fecundity"
+        elif part == "fecundity" and not np.tril(values, -1).any():
+            other = "survival"
+        else:
+            continue
+        doubt = f"{text!r} looks like {part} alone, but no {other} matrix goes with it."
+        item.block.sheet.note("lone part", doubt, warn=True)
