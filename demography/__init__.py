@@ -45,8 +45,7 @@ from demography.viability.projection import project
 from demography.viability.risk import Projection
 from demography.viability.risk_sensitivity import RiskSensitivity, risk_sensitivity
 from demography.viability.sampling_error import SamplingRanges
-from demography.viability.unstructured_projection import project_unstructured
-from demography.viability.unstructured_sensitivity import unstructured_risk_sensitivity
+from demography.viability.unstructured_risk import project_unstructured, unstructured_risk_sensitivity
 
 __version__ = "0.2.0"
 

@@ -14,7 +14,7 @@ from demography.models.matrix import MatrixModel
 from demography.results import Result, draw, frame
 from demography.simulation.analysis.monte_carlo import standard_error
 from demography.simulation.analysis.noise_moments import MOST_STAGES_PAIRED, Moments, exact_moments, sampled_moments
-from demography.simulation.analysis.routes import SampledRoute
+from demography.simulation.analysis.routes import Route
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,7 +131,7 @@ def small_noise(environment: Environment | MatrixModel, steps: int = 10_000, *, 
     steps, generator = checks.whole_number("steps", steps, 1, 10**9), checks.generator(rng)
     environment.warn_of_eviction()
     if environment.finite is None:
-        steps = SampledRoute(environment).enough_steps(steps, len(environment.typical_model.stages))
+        steps = Route(environment).enough_steps(steps, len(environment.typical_model.stages))
         return SmallNoise(environment, sampled_moments(environment, steps, generator))
     result = SmallNoise(environment, exact_moments(environment.finite))
     if is_fatal(environment.finite):

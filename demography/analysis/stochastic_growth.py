@@ -96,7 +96,7 @@ def stochastic_growth(
     """
     environment = as_environment(environment)
     environment.warn_of_eviction()
-    route = routes.route(environment)
+    route = routes.Route(environment)
     by_size = checks.choice("measure", measure, ("reproductive_value", "size")) == "size"
     control_variates = checks.flag("control_variates", control_variates)
     generator = checks.generator(rng)

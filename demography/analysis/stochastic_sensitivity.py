@@ -13,7 +13,7 @@ from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, States
 from demography.results import Result, draw, frame
 from demography.simulation.analysis.monte_carlo import Estimate, estimate, standard_error
-from demography.simulation.analysis.sequences import GROUPS, Sample, Sequences, sequences
+from demography.simulation.analysis.sequences import GROUPS, Sample, Sequences
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -205,7 +205,7 @@ def stochastic_sensitivity(
     environment.typical_model.states.refuse_many("A stochastic sensitivity")
     steps = None if steps is None else checks.whole_number("steps", steps, 1, 10**10)
     environment.warn_of_eviction()
-    return StochasticSensitivity(sequences(environment, steps, checks.generator(rng)))
+    return StochasticSensitivity(Sequences(environment, steps, checks.generator(rng)))
 
 
 def _measures(added: Array, scaled: Array, means: Array) -> dict[str, Array]:

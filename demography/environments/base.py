@@ -1,4 +1,7 @@
-"""What every environment offers: an endless run of years, for a batch of independent trajectories.
+"""What every environment offers: an endless run of years, for a batch of independent trajectories (chains).
+
+Environmental stochasticity gives each year a matrix of its own, so that n(t + 1) = K(t) n(t) (Caswell 2001, Matrix
+Population Models, chapter 14). An environment is the process that supplies K(0), K(1), and so on.
 
 An analysis asks an environment for what it needs, and never for its type. Where `finite` is not None, the years come
 from a short list of models, and the analysis can take exact averages in place of sampled ones.
@@ -13,7 +16,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from demography import checks
+from demography import checks, findings
 from demography.checks import Array, Immutable, locked
 from demography.environments.markov import cumulative_chances, draw_categories
 from demography.environments.year import Stacks, Year
@@ -24,7 +27,6 @@ from demography.models.states import States
 from demography.results import Result, frame
 from demography.simulation.environments.bulk_building import ImpossibleYear, ParameterModels
 from demography.simulation.environments.eviction_trial import TRIAL_YEARS, eviction_problem
-from demography.simulation.environments.megamatrix import Megamatrix
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +66,7 @@ class Environment(Immutable, Summarised, ABC):
 
     @property
     def period(self) -> int:
-        """The length of the cycle that the years follow; 1 when there is none. Averages run over whole cycles."""
+        """The length of the cycle that the years follow, or 1 if there is none. Averages run over whole cycles."""
         return 1
 
     @property
@@ -74,18 +76,18 @@ class Environment(Immutable, Summarised, ABC):
 
     @property
     def floors_rates(self) -> bool:
-        """Whether it can draw a negative rate, which is then set to 0."""
+        """Whether the environment can draw a negative rate, which is then set to 0."""
         return False
 
     @property
     def parameter_models(self) -> ParameterModels | None:
-        """The parameters behind each year's matrices, if there are any."""
+        """The builder of each year's matrices from its parameters, or None if the years have no parameters."""
         return None
 
     def warn_of_eviction(self) -> None:
         """Warn if the years are IPMs, and growth depends on what becomes of those who leave the mesh."""
         if problem := self.ordinary_years._eviction_problem:
-            checks.warn(problem)
+            findings.warn("eviction in varying years", problem)
 
     @cached_property
     def _eviction_problem(self) -> str:
@@ -113,19 +115,22 @@ class Environment(Immutable, Summarised, ABC):
 
     @property
     def estimated_models(self) -> dict[str, MatrixModel]:
-        """The models that it varies about or chooses among. One that has any also gives the next two methods."""
+        """The models that the years vary about or are chosen from, by name. Sampling error acts on these.
+
+        An environment that has any must also give `with_models` and `years_around`.
+        """
         return {}
 
     def with_models(self, models: Sequence[MatrixModel]) -> "Environment":
-        """The same run of years, about others in place of `estimated_models`."""
+        """An environment with the same run of years, in which `models` take the place of `estimated_models`."""
         raise NotImplementedError
 
     def years_around(self, estimates: Sequence[Stacks], chains: int, rng: np.random.Generator) -> Iterator[Year]:
-        """`years`, where each replicate has its own estimate of each model. With one chain, all meet the same run."""
+        """Like `years`, but each replicate has its own `estimates` of the models. All share a single chain's years."""
         raise NotImplementedError
 
     def values(self) -> dict[str, float]:
-        """Its own numbers that can be changed, by name. `VARIANCE` is 1 as it stands, and needs `with_noise_scaled`."""
+        """The numbers that a sensitivity analysis can change, by name. `VARIANCE` is a factor, which starts at 1."""
         return {}
 
     def with_values(self, changes: Mapping[str, float]) -> "Environment":
@@ -134,12 +139,16 @@ class Environment(Immutable, Summarised, ABC):
         return self if variance == 1 else self.with_noise_scaled(math.sqrt(variance))
 
     def with_noise_scaled(self, scale: float) -> "Environment":
-        """The same run of years, with every departure from the mean multiplied by `scale`."""
+        """The same run of years, with each departure from the mean times `scale`. A change of `VARIANCE` calls this."""
         raise NotImplementedError
 
 
 class FiniteEnvironment(Environment, Result):
-    """A Markov chain over `models`, unchecked. It starts with the chances `first`, and tends to `probabilities`."""
+    """Years that follow a Markov chain over `models`. `KernelSelection` is the same, with its arguments checked.
+
+    The first year has the chances `first`. Row i of `transition` has the chances of each model in the year after model
+    i, and `probabilities` are the models' long-run frequencies.
+    """
 
     models: tuple[MatrixModel, ...]
     names: tuple[str, ...]
@@ -177,7 +186,7 @@ class FiniteEnvironment(Environment, Result):
 
     @cached_property
     def cycle(self) -> list[int] | None:
-        """The environments in the order in which they repeat, if chance plays no part."""
+        """The positions of the models in the order in which they repeat, or None if chance plays a part."""
         occurring = np.flatnonzero(self.probabilities)
         if np.count_nonzero(self.transition[occurring]) > len(occurring):
             return None
@@ -193,7 +202,7 @@ class FiniteEnvironment(Environment, Result):
 
     @cached_property
     def stacks(self) -> tuple[Array, ...]:
-        """(survival, fecundity) stacked over the environments, or (matrices,) if any model is not split."""
+        """The models' (survival, fecundity), each stacked like `matrices`; or (matrices,) if a model is not split."""
         if not all(model.is_split for model in self.models):
             return (self.matrices,)
         return tuple(locked(np.stack([model.parts[part] for model in self.models])) for part in (0, 1))
@@ -212,12 +221,14 @@ class FiniteEnvironment(Environment, Result):
     def megamatrix(self) -> MatrixModel:
         """The model for expected counts by environment and stage: block (j, i) is transition[i, j] × A_i.
 
-        Its growth rate is that of the mean population, which is never below the stochastic growth rate.
+        This is eq. 2 of Hernandez-Suarez, Rabinovich & Hernandez (2012). Its growth rate is that of the mean
+        population, which is never below the stochastic growth rate.
         """
         labels = [f"{name}: {stage}" for name in self.names for stage in self.models[0].stages]
         checks.whole_number("The number of environments times classes", len(labels), 1, 12_000)
         states = States.discrete(checks.labels("The list of environments and stages", labels, len(labels)))
-        return Megamatrix(self.transition, self.stacks, states)
+        parts = [np.einsum("ij,iab->jaib", self.transition, stack, order="C") for stack in self.stacks]
+        return MatrixModel.from_parts([part.reshape(len(labels), -1) for part in parts], states)
 
     def states(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
         """The index of each trajectory's environment, year after year."""
@@ -225,9 +236,7 @@ class FiniteEnvironment(Environment, Result):
         limits = cumulative_chances(self.transition)
         while True:
             yield current
-            # Gathered by column, so that the comparisons run along the chains.
-            rows = limits[0] if self.is_independent else limits.T.take(current, axis=1).T
-            current = draw_categories(rows, rng.random(chains))
+            current = draw_categories(limits[0] if self.is_independent else limits[current], rng.random(chains))
 
     def year(self, selected: Array) -> Year:
         """The year in which trajectory c has the model `selected[c]`."""

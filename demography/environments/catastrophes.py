@@ -1,4 +1,8 @@
-"""Rare bad years, laid over any other environment."""
+"""Catastrophes: rare bad years, laid over any other environment.
+
+With the chance p, independently each year, the chosen rates of K(t) are multiplied by 1 - s, where s is the severity.
+If every rate loses the same share, log λs changes by exactly p log(1 - s).
+"""
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from demography import checks, matching
+from demography import checks, findings, matching
 from demography.checks import Array, locked
 from demography.environments.base import Environment, FiniteEnvironment
 from demography.environments.kernel_selection import as_environment
@@ -16,6 +20,7 @@ from demography.environments.year import Stacks, Year
 from demography.models.matrix import MatrixModel
 from demography.simulation.models.rate_choices import chosen_rates
 
+# A longer list of models is treated as a continuous environment, to save storing a struck copy of each.
 MOST_MODELS_DOUBLED = 500
 
 
@@ -58,14 +63,13 @@ class Catastrophes(Environment):
         if not self._struck.any():
             raise ValueError("rates has no entries, so a catastrophe would do nothing. Choose at least one.")
         if not (self._struck * np.stack(model.parts)).any() and model.matrix.any():
-            checks.warn(
-                "The chosen rates are all 0 in a typical year, so a catastrophe does nothing then. Check rates."
-            )
+            text = "The chosen rates are all 0 in a typical year, so a catastrophe does nothing then. Check rates."
+            findings.warn("catastrophe without effect", text, parameters=["rates"])
         self.probability = checks.number("probability", probability, 0, 1)
 
     @property
     def typical_model(self) -> MatrixModel:
-        """That of a year without a catastrophe."""
+        """The typical model of a year without a catastrophe."""
         return self.source.typical_model
 
     @property
@@ -96,7 +100,7 @@ class Catastrophes(Environment):
 
     @cached_property
     def finite(self) -> FiniteEnvironment | None:
-        """Each of the source's models, followed by the same after a catastrophe."""
+        """The finite environment in which model 2i is the source's model i, and 2i + 1 is the same in a catastrophe."""
         calm = self.source.finite
         if calm is None or len(calm.models) > MOST_MODELS_DOUBLED:
             return None
@@ -117,6 +121,7 @@ class Catastrophes(Environment):
         return self._strike(self.source.years_around(estimates, chains, rng), chains, rng)
 
     def _strike(self, years: Iterator[Year], chains: int, rng: np.random.Generator) -> Iterator[Year]:
+        """The source's `years`, in each of which a catastrophe strikes some of the chains."""
         # A stream of its own leaves the other years as they would be without catastrophes, for fair comparisons.
         strikes = np.random.default_rng([len(self._inner), *copy.deepcopy(rng).integers(2**63, size=2).tolist()])
         kept = self._kept
@@ -145,12 +150,13 @@ class Catastrophes(Environment):
         return Catastrophes(source, probability=self.probability, severity=self.severity, rates=self._struck)
 
     def _kinds(self) -> dict[str, "Catastrophes"]:
+        """Each kind of catastrophe in the nest, innermost first, by the name that its values go under."""
         if not self._inner:
             return {"catastrophe": self}
         return {f"catastrophe {number}": kind for number, kind in enumerate([*self._inner, self], 1)}
 
     def values(self) -> dict[str, float]:
-        """Those of the ordinary years, then each kind's probability and its largest severity."""
+        """The values of the ordinary years, and then the probability and the largest severity of each kind."""
         values = self.ordinary_years.values()
         for name, kind in self._kinds().items():
             values |= {f"{name} probability": kind.probability, f"{name} severity": float(kind.severity.max())}

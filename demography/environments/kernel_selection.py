@@ -1,4 +1,8 @@
-"""An environment that picks each year's model from a finite set."""
+"""Kernel selection: each year's model is picked whole from a finite set, such as the years of a study.
+
+K(t) = A_e(t), where the kind of year e(t) is independent, follows a Markov chain, or repeats a sequence. Since a year's
+rates stay together, their correlations need no model (Ellner, Childs & Rees 2016, chapter 7).
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -75,7 +79,7 @@ class KernelSelection(FiniteEnvironment):
     def periodic(
         cls, models: Iterable[MatrixModel] | Mapping[Any, MatrixModel], *, names: Iterable[object] | None = None
     ) -> "KernelSelection":
-        """The models in turn, over and over."""
+        """An environment in which the models apply in turn, over and over."""
         members, labels, _ = named_models(models, names)
         return cls(members, sequence=range(len(members)), names=labels)
 
@@ -99,14 +103,11 @@ def as_environment(source: Environment | MatrixModel) -> Environment:
 
 def mean_model(models: Any) -> MatrixModel:
     """The plain average of a list or mapping of models, with survival and fecundity apart if all have them so."""
-    members, _, _ = named_models(models, None)
-    split, chances = all(model.is_split for model in members), np.full(len(members), 1 / len(members))
-    parts = zip(*(model.parts if split else [model.matrix] for model in members), strict=True)
-    return MatrixModel.from_parts([np.tensordot(chances, np.stack(part), 1) for part in parts], members[0].states)
+    return KernelSelection(models).mean_model
 
 
 def named_models(models: Any, names: Any) -> tuple[tuple[MatrixModel, ...], tuple[str, ...], bool]:
-    """The models, their labels, and whether they were named by numbers, which then cannot also mean positions."""
+    """The checked models, their labels, and whether the labels were numbers, which then cannot also mean positions."""
     if matching.is_table(models):
         raise ValueError("models is one table. Give a list of models, or a mapping from names.")
     if isinstance(models, Mapping) or (matching.is_labelled(models) and not matching.is_numbering(models.keys())):
@@ -138,6 +139,7 @@ def named_models(models: Any, names: Any) -> tuple[tuple[MatrixModel, ...], tupl
 
 
 def _checked_transition(transition: Any, names: Sequence[str]) -> Array:
+    """A user's transition matrix in the order of `names`, with rows that sum to 1."""
     advice = ""
     matching.check_direction("transition", transition, "to")
     if matching.is_table(transition):

@@ -9,10 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from demography.checks import ROUNDING, Array
+from demography.findings import Refusal
 from demography.models.spectrum import communicating_classes
 
 
 def stationary_distribution(chain: Array, names: Sequence[str]) -> Array:
+    """The long-run frequency π of each kind of year. A chain that has more than one such π is refused."""
     links = chain > 0
     closed = [group for group in communicating_classes(links) if links[group].sum() == links[group][:, group].sum()]
     if len(closed) > 1:
@@ -31,7 +33,7 @@ def stationary_distribution(chain: Array, names: Sequence[str]) -> Array:
 
 
 def lowest_persistence(stationary: Array) -> float:
-    """Below this ρ, the rarest kind of year would need a negative chance of repeating."""
+    """The lowest ρ for `persistent_chain`. Below it, the rarest kind of year has a negative chance of repeating."""
     rarest = stationary[stationary > 0].min()
     return -1 if rarest == 1 else float(-rarest / (1 - rarest))
 
@@ -48,26 +50,25 @@ def alternating_chain(stationary: Array, quality: Array, autocorrelation: float)
     departures = quality - stationary @ quality
     strongest = departures @ mirrored @ departures / max(stationary @ departures**2, 1e-300)
     if autocorrelation <= strongest:
-        raise ValueError(
-            f"autocorrelation is {autocorrelation:g}, but no order of these years can take it below {strongest:.3g}. "
-            "Give more than that."
-        )
-    joint = autocorrelation / strongest * mirrored + (1 - autocorrelation / strongest) * np.outer(
-        stationary, stationary
-    )
+        text = f"autocorrelation is {autocorrelation:g}, but no order of these years can take it below {strongest:.3g}."
+        raise Refusal("impossible autocorrelation", f"{text} Give more than that.", parameters=["autocorrelation"])
+    share = autocorrelation / strongest
+    joint = share * mirrored + (1 - share) * np.outer(stationary, stationary)
     return np.where(stationary[:, None] > 0, joint / np.maximum(joint.sum(axis=1, keepdims=True), 1e-300), stationary)
 
 
 def persistent_chain(stationary: Array, autocorrelation: float) -> Array:
-    """P = ρ I + (1 - ρ) 1 π', in which every vital rate has the lag-1 correlation ρ."""
+    """The transition matrix P = ρ I + (1 - ρ) 1 π', under which every vital rate has the lag-1 correlation ρ."""
     occurs = stationary > 0
     if occurs.sum() == 1:
         return np.tile(stationary, (len(stationary), 1))
     lowest = lowest_persistence(stationary)
     if autocorrelation == 1 or autocorrelation < lowest - ROUNDING:
-        raise ValueError(
+        raise Refusal(
+            "impossible autocorrelation",
             f"autocorrelation is {autocorrelation:g}, which no chain with these probabilities has for every rate. "
-            f"Give at least {lowest:.4g} and less than 1, or give a transition matrix."
+            f"Give at least {lowest:.4g} and less than 1, or give a transition matrix.",
+            parameters=["autocorrelation"],
         )
     chain = np.maximum(autocorrelation * np.eye(len(stationary)) + (1 - autocorrelation) * stationary, 0)
     chain[~occurs] = stationary
@@ -82,7 +83,6 @@ def cumulative_chances(chances: Array) -> Array:
 
 def draw_categories(limits: Array, uniforms: Array) -> Array:
     """The category of each uniform number, from one row of `cumulative_chances` or from a row for each."""
-    if limits.ndim == 1 and (len(limits) > 32 or uniforms.ndim != 1 or len(uniforms) < 200):
+    if limits.ndim == 1:
         return np.searchsorted(limits, uniforms, side="right")
-    passed = uniforms >= (limits[:, None] if limits.ndim == 1 else limits.T)
-    return passed.sum(axis=0, dtype=np.min_scalar_type(len(passed))).astype(np.intp)
+    return np.count_nonzero(uniforms[:, None] >= limits, axis=1)

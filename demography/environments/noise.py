@@ -11,10 +11,7 @@ from numpy.typing import ArrayLike
 
 from demography import checks
 from demography.checks import Array
-
-
-class ImpossibleCorrelations(ValueError):
-    """No set of variables can have them all."""
+from demography.findings import Refusal
 
 
 def covariance_factor(name: str, covariance: ArrayLike, size: int) -> Array:
@@ -37,9 +34,10 @@ def covariance_factor(name: str, covariance: ArrayLike, size: int) -> Array:
         )
     values, vectors = np.linalg.eigh(correlation)
     if size and values[0] < -1e-8 * size:
-        raise ImpossibleCorrelations(
+        raise Refusal(
+            "impossible correlations",
             f"{name} is impossible: its correlations contradict one another (smallest eigenvalue {values[0]:.3g}). "
-            "Weaken them, or estimate them all from the same years."
+            "Weaken them, or estimate them all from the same years.",
         )
     roots = np.sqrt(np.where(values > 1e-12 * size, values, 0))
     return spread[:, None] * ((vectors * roots) @ vectors.T)

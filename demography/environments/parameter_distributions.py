@@ -1,4 +1,9 @@
-"""Where a ParameterSelection gets each year's parameters: a normal distribution, or a table of years."""
+"""The distributions from which a ParameterSelection draws each year's parameters: a normal one, or a table of years.
+
+Normal parameters are θ(t) = μ + σ e(t), with standard scores e(t) = κ e(t - 1) + z(t). For scores with the correlations
+C, the shocks z have the covariances C_ij (1 - κ_i κ_j). So the autocorrelation κ leaves σ and C as they were given. A
+table assumes no distribution: its rows are resampled, or replayed in order.
+"""
 
 import itertools
 import math
@@ -12,7 +17,8 @@ import numpy as np
 
 from demography import checks, matching
 from demography.checks import Array, Immutable, locked
-from demography.environments.noise import ImpossibleCorrelations, covariance_factor
+from demography.environments.noise import covariance_factor
+from demography.findings import Refusal
 from demography.markup import Summarised
 
 # A table of up to this many years has its models built once.
@@ -20,7 +26,7 @@ MOST_YEARS_KEPT = 1_000
 
 
 class Parameters(Immutable, Summarised, ABC):
-    """Named numbers that change from year to year."""
+    """A source of named numbers that change from year to year. The last three attributes are as in `Environment`."""
 
     names: tuple[str, ...]
     means: Array
@@ -30,13 +36,14 @@ class Parameters(Immutable, Summarised, ABC):
 
     @abstractmethod
     def draws(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
-        """Values with shape (chains, parameters), year after year."""
+        """Yield the values of one year after another, each with shape (chains, parameters)."""
 
     @abstractmethod
     def covariance(self, lag: int) -> Array:
         """Entry (i, j) is the covariance of parameter i with parameter j of `lag` years before."""
 
     def describe(self) -> dict[str, object]:
+        """Each parameter's mean and standard deviation, in words."""
         rows = zip(self.names, self.means, np.sqrt(self.covariance(0).diagonal()), strict=True)
         return {name: f"mean {mean:.4g}, sd {sd:.3g}" for name, mean, sd in rows}
 
@@ -88,7 +95,7 @@ class NormalParameters(Parameters):
         first = covariance_factor("The matrix of correlations", matrix, len(names))
         try:
             fresh = covariance_factor("", matrix * (1 - np.outer(persistence, persistence)), len(names))
-        except ImpossibleCorrelations:
+        except Refusal:
             raise ValueError(
                 "Parameters that are this closely correlated cannot have such different autocorrelations. "
                 "Bring their autocorrelations closer together, or weaken the correlations."
@@ -180,7 +187,10 @@ class ParameterTable(Parameters):
 
 
 class JointParameters:
-    """Independent sources of parameters side by side, with their lags. Departures from the means are times `scale`."""
+    """Several independent sources of parameters as one, with a further column for each lagged value.
+
+    Departures from the means are multiplied by `scale`, by which a sensitivity analysis changes the variance.
+    """
 
     def __init__(self, sources: Any, lags: Mapping[str, int] | None, scale: float = 1) -> None:
         self._sources, self._longest_lags, self._scale = _as_sources(sources), lags, scale
@@ -207,7 +217,7 @@ class JointParameters:
         return values if self._scale == 1 else self.means + self._scale * (values - self.means)
 
     def draws(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
-        """Values with shape (chains, names), from the first year for which every lag has one."""
+        """Yield each year's values, with shape (chains, names), from the first year in which every lag has one."""
         depth = int(self._lags.max()) + 1
         recent: deque[Array] = deque(maxlen=depth)
         for draws in zip(*(source.draws(chains, rng) for source in self._sources), strict=True):
@@ -227,7 +237,7 @@ class JointParameters:
         return self._scale**2 * np.where(gaps >= 0, later_first, later_first.T)
 
     def controls(self, values: Array) -> Array:
-        """Standard scores, and their squares less 1. Each has a long-run mean of 0."""
+        """Control variates for a year: its standard scores, and their squares less 1. Each has a long-run mean of 0."""
         variances = self.covariance.diagonal()
         varies = variances > (1e-12 * self.means) ** 2
         scores = (values - self.means)[:, varies] / np.sqrt(variances[varies])
@@ -235,7 +245,7 @@ class JointParameters:
 
     @cached_property
     def rows(self) -> Array | None:
-        """Every set of values that can occur, if one short table gives them all."""
+        """Every set of values that can occur, if one short table gives them all; otherwise None."""
         table = self._sources[0]
         if len(self._sources) > 1 or not isinstance(table, ParameterTable) or len(table.values) > MOST_YEARS_KEPT:
             return None
@@ -250,6 +260,7 @@ class JointParameters:
 
 
 def _as_sources(parameters: Any) -> tuple[Parameters, ...]:
+    """The `parameters` of a ParameterSelection as a tuple of sources. A plain table is one to resample."""
     if isinstance(parameters, Mapping) and all(np.shape(values) == (2,) for values in parameters.values()):
         raise ValueError(
             "parameters has two numbers for each name, which could be a mean and an sd, or two years. Give "
@@ -261,6 +272,7 @@ def _as_sources(parameters: Any) -> tuple[Parameters, ...]:
 
 
 def _correlation_matrix(correlations: Any, names: tuple[str, ...]) -> Array:
+    """The matrix of correlations, from a user's pairs or matrix. Pairs that are not given are uncorrelated."""
     matrix = np.eye(len(names))
     if isinstance(correlations, Mapping):
         seen = set()
@@ -281,6 +293,7 @@ def _correlation_matrix(correlations: Any, names: tuple[str, ...]) -> Array:
 
 
 def _persistence(autocorrelation: Any, names: tuple[str, ...]) -> Array:
+    """The autocorrelation κ of each parameter, from one number for all or a mapping from names."""
     given = autocorrelation if matching.is_labelled(autocorrelation) else dict.fromkeys(names, autocorrelation)
     result = np.zeros(len(names))
     for name, value in given.items():

@@ -1,4 +1,8 @@
-"""An environment that draws each year's parameters, and builds a model from them."""
+"""Parameter selection: each year's parameters are drawn, and its model is built from them.
+
+K(t) = build(θ(t)), where θ(t) comes from `parameter_distributions.py`. Unlike kernel selection, this can make years
+that the study never saw (Ellner, Childs & Rees 2016, chapter 7).
+"""
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property

@@ -18,6 +18,7 @@ from demography.environments.base import VARIANCE, Environment
 from demography.environments.kernel_selection import KernelSelection
 from demography.environments.noise import covariance_factor, gaussian_scores
 from demography.environments.year import Stacks, Year, repaired
+from demography.findings import Refusal
 from demography.models.matrix import MatrixModel, one_model
 from demography.models.states import entries
 from demography.simulation.models.rate_choices import range_widths
@@ -27,11 +28,11 @@ MOST_RATES_IN_A_MATRIX = 2_000
 
 
 class _Variation(NamedTuple):
-    """How the rates vary, apart from their means."""
+    """All that describes the noise in the rates, so that it can be laid around other means."""
 
     varying: Array  # marks the entries of each part
     standard_deviations: Array
-    shape: "_Shape"
+    shape: "_ScoreTransform"
     mixing: Array | float  # a factor of the scores' correlation matrix, or the correlation of every pair
     autocorrelation: float
 
@@ -81,16 +82,18 @@ class RateNoise(Environment):
         """
         widths = range_widths(ranges, one_model(model))
         varying, limit = widths > 0, checks.number("truncation", truncation, 1, 6)
-        shape = _Shape(distribution, limit)
+        shape = _ScoreTransform(distribution, limit)
         spread = widths[entries(varying)] / 2 * shape.spread / (limit if distribution == "normal" else 1)
         mixing: Array | float
         if np.ndim(correlation) == 0:
             wanted = checks.number("correlation", correlation, -1, 1)
             lowest = -1 / max(len(spread) - 1, 1)
             if wanted < lowest - checks.ROUNDING:
-                raise ValueError(
+                raise Refusal(
+                    "impossible correlations",
                     f"correlation is {wanted:g}, but {len(spread)} rates cannot all oppose one another so strongly. "
-                    f"Give at least {lowest:.4g}, or a matrix of correlations."
+                    f"Give at least {lowest:.4g}, or a matrix of correlations.",
+                    parameters=["correlation"],
                 )
             mixing = max(float(shape.score_correlation(wanted)), lowest)
         else:
@@ -141,7 +144,8 @@ class RateNoise(Environment):
     def _from_factor(
         cls, model: MatrixModel, present: Array, factor: Array, distribution: str, autocorrelation: float
     ) -> "RateNoise":
-        shape, spread = _Shape(distribution, None), np.linalg.norm(factor, axis=1)
+        """Noise in the entries marked `present`, with the covariance matrix `factor` times its transpose."""
+        shape, spread = _ScoreTransform(distribution, None), np.linalg.norm(factor, axis=1)
         varying, varies = np.zeros_like(present), spread > 0
         varying[entries(present)] = varies
         mixing = shape.score_factor(factor[varies] / spread[varies, None])
@@ -149,6 +153,7 @@ class RateNoise(Environment):
 
     @property
     def rates(self) -> tuple[str, ...]:
+        """The names of the rates that vary, going down each column of the model in turn."""
         return self.model.states.entry_names(self._variation.varying)
 
     @property
@@ -184,7 +189,7 @@ class RateNoise(Environment):
         return RateNoise(self.model, self._variation._replace(standard_deviations=scale * self.standard_deviations))
 
     def _deviations(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
-        """Each year's departures from the mean, before repair, with shape (rates, chains)."""
+        """Yield each year's departures from the mean rates, before any repair, with shape (rates, chains)."""
         shape, mixing, count = self._variation.shape, self._variation.mixing, len(self.standard_deviations)
         sources = mixing.shape[1] if isinstance(mixing, np.ndarray) else count
         scale = (self.standard_deviations / shape.spread)[:, None]
@@ -230,8 +235,11 @@ class RateNoise(Environment):
         return f"RateNoise in {len(self.standard_deviations)} rates", values
 
 
-class _Shape:
-    """Turns normal scores into uniform ones on ±1, or normal ones reflected at ±`limit`, if there is a limit."""
+class _ScoreTransform:
+    """A map from normal scores to uniform ones on ±1, or to normal ones that are reflected at any ±`limit`.
+
+    `spread` is the standard deviation of the result.
+    """
 
     def __init__(self, distribution: str, limit: float | None) -> None:
         self.distribution, self.limit = checks.choice("distribution", distribution, DISTRIBUTIONS), limit
@@ -249,7 +257,7 @@ class _Shape:
                 self._powers[order] = (weighted @ current) ** 2
 
     def transform(self, scores: Array) -> Array:
-        """It may overwrite `scores`."""
+        """The transformed scores. The array that is given may be overwritten."""
         if self.distribution == "uniform":
             from scipy.special import erf
 
@@ -271,7 +279,7 @@ class _Shape:
         return np.sign(wanted) * np.interp(np.abs(wanted), (reached - reached[0]) / (reached[-1] - reached[0]), grid)
 
     def score_factor(self, factor: Array) -> Array:
-        """The same for the factor of a correlation matrix. A singular one gets the nearest that scores can have."""
+        """`score_correlation` for the factor of a correlation matrix. A singular one gets the nearest possible."""
         if self.is_plain or not len(factor):
             return factor
         if len(factor) > MOST_RATES_IN_A_MATRIX:

@@ -1,4 +1,8 @@
-"""One year of many trajectories: the only thing that an environment hands to an analysis."""
+"""One year of many trajectories: the only thing that an environment hands to an analysis.
+
+Trajectory c meets the matrix K_c = U_c + F_c, its survival plus its fecundity. A `Year` projects counts forwards, n → K
+n, and reproductive values backwards, v → v K, without copying a matrix that trajectories share.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -16,7 +20,7 @@ FLOORED, RESCALED = "a negative rate was set to 0", "survival above 1 was scaled
 
 
 class Builder(Protocol):
-    """Makes a matrix for each of some rows of parameters."""
+    """Something that makes a matrix for each row of parameters, or projects counts by those matrices."""
 
     def stacks(self, rows: Array) -> Stacks: ...
 
@@ -61,6 +65,7 @@ class Year:
 
     @property
     def stacks(self) -> Stacks:
+        """The year's (survival, fecundity) or (matrices,), which a `Builder` makes when they are first asked for."""
         if not isinstance(self._stacks, Sequence):
             assert self.parameters is not None
             self._stacks = self._stacks.stacks(self.parameters)
@@ -72,12 +77,12 @@ class Year:
         return self.stacks[0] if len(self.stacks) == 1 else self.stacks[0] + self.stacks[1]
 
     def pick(self, values: Array) -> Array:
-        """From values for each matrix of a stack, those for each trajectory (or one row for all)."""
+        """Each trajectory's entry of `values`, which has one for each matrix. A single entry may stand for all."""
         return values if self.selected is None else values[self.selected]
 
     @property
     def parts(self) -> tuple[Array, ...]:
-        """(survival, fecundity) or (matrix,) for each trajectory."""
+        """The (survival, fecundity) or (matrix,) that each trajectory meets."""
         return tuple(map(self.pick, self.stacks))
 
     @property
@@ -90,7 +95,7 @@ class Year:
         return Year(self.stacks, selected=self.selected, parameters=self.parameters, matrices=self.matrices)
 
     def apart(self) -> list["Year"]:
-        """A year of survival alone and one of fecundity alone; or one, where they are not known apart."""
+        """A year of survival alone and a year of fecundity alone; or just the whole, if the model is not split."""
         if self.selected is not None and 1 in (len(self.selected), len(self.stacks[0])):
             return [Year([stack[self.selected[0]][None]]) for stack in self.stacks]
         return [self.with_matrices(stack) for stack in self.stacks]
@@ -100,7 +105,7 @@ class Year:
         return Year([matrices], selected=self.selected)
 
     def project(self, counts: Array) -> Array:
-        """K n for each trajectory."""
+        """Next year's expected counts K n, for each trajectory."""
         if self.selected is not None:
             return multiply_selected(counts, self.matrices.transpose(0, 2, 1), self.selected)
         if isinstance(self._stacks, Sequence):
@@ -109,14 +114,14 @@ class Year:
         return self._stacks.project(self.parameters, counts)
 
     def project_back(self, values: Array) -> Array:
-        """v K for each trajectory."""
+        """This year's reproductive values v K from next year's, for each trajectory."""
         if self.selected is not None:
             return multiply_selected(values, self.matrices, self.selected)
         return multiply(self.matrices.transpose(0, 2, 1), values)
 
 
 def repaired(parts: Stacks, controls: Array | None = None) -> Year:
-    """Floor negative rates at 0, then scale any survival column above 1 down to 1. It works in place."""
+    """A year from drawn rates, which are changed in place: negative ones to 0, and survival above 1 down to 1."""
     floored = np.zeros(len(parts[0]), dtype=bool)
     for part in parts:
         if part.min() < 0:

@@ -1,1 +1,1 @@
-"""Projection of populations, and their risk of extinction."""
+"""Population viability analysis: the chance that a population falls below a threshold. Start with `projection.py`."""

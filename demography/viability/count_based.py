@@ -1,4 +1,8 @@
-"""A viability analysis from counts alone: the fits of `estimation/counts`, and the risks that follow from them."""
+"""Count-based viability analysis (Dennis et al. 1991; Morris & Doak 2002, chapter 3).
+
+The yearly change in ln N is taken to be normal, with the mean μ and the variance σ². `estimation/counts` fits those to
+a series, and `diffusion.py` turns them into a risk. This file joins the two, and says how far to trust the result.
+"""
 
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -20,7 +24,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 WIDEST_USEFUL_BAND = 0.2
-FEW_COUNTS = 10
 
 
 class CountFit(Result):
@@ -41,7 +44,7 @@ class CountFit(Result):
         return diffusion_risk(trend, self.series.default_threshold if threshold is None else threshold, years)
 
     def density_dependence(self, resamples: int = 999, *, rng: Seed = None) -> DensityFit:
-        """The forms of crowding, compared by AICc and tested by simulation. Its `models` can be projected."""
+        """The forms of density dependence, compared by AICc and tested by simulation. Its `models` can be projected."""
         return fit_density_dependence(self.series, self.trend, self.with_error, resamples, rng)
 
     @property
@@ -57,7 +60,10 @@ class CountFit(Result):
         return f"Some of the scatter is real change, and a typical count is out by {lowest:.0%} to {highest:.0%}."
 
     def error_matters(self, threshold: float | None = None, years: int = 50) -> bool:
-        """Whether allowing for error changes the verdict on the trend, or the risk by 10 points, or by half and 1."""
+        """Whether allowing for observation error changes the verdict on the trend, or changes the risk by much.
+
+        Much is over 10 percentage points, or over 1 point and a factor of 2.
+        """
         low, high = sorted(self.risk(threshold, years, with_error=choice).probability for choice in (False, True))
         return self.trend.verdict != self.with_error.verdict or high - low > min(0.1, max(high / 2, 0.01))
 
@@ -76,24 +82,10 @@ class CountFit(Result):
 
     def checks(self, years: int = 50) -> list[Check]:
         """Outlying years, autocorrelation, zeros, and whether the series is far too short for `years` ahead."""
-        series = self.series
-        message = f"There are {len(series.counts)} counts over {series.span:g} years, for a forecast of {years}."
-        # Nearly every forecast passes its reach, which the answer says. An alarm is kept for the worst.
-        is_long = len(series.counts) >= FEW_COUNTS and years <= 2 * series.span
-        if not is_long:
-            message += (
-                f" With under {FEW_COUNTS} counts, or for over twice their span, the risk is little more than a guess. "
-                "Quote its interval and not the single figure, or lower years."
-            )
-        length = Check("Length of the series", is_long, message)
-        stated = [] if series.cv is None else [assumptions.stated_error(series)]
-        return [
-            assumptions.zeros(series),
-            assumptions.outlying_years(series),
-            assumptions.autocorrelation(series),
-            *stated,
-            length,
-        ]
+        tests = [assumptions.zeros, assumptions.outlying_years, assumptions.autocorrelation]
+        if self.series.cv is not None:
+            tests.append(assumptions.stated_error)
+        return [*(test(self.series) for test in tests), assumptions.length(self.series, years)]
 
     def table(self) -> "pd.DataFrame":
         """Both trends, with their 95% intervals."""

@@ -1,7 +1,8 @@
-"""Demographic noise: each individual's fate and offspring are a matter of chance (Arrontes 2021, Appendix 1).
+"""Demographic stochasticity: each individual's fate and offspring are a matter of chance (Arrontes 2021, Appendix 1).
 
-The n individuals of a class share out among next year's classes, and death, by a multinomial draw, which is in
-`fates.py`. Births to a class are Poisson, with the mean F n. Counts have shape (classes, replicates).
+The n_j individuals of class j share out among next year's classes, and death, by one multinomial draw with the chances
+U_ij. Births into class i are Poisson, with the mean Σ_j F_ij n_j. So next year's counts are whole numbers whose mean is
+(U + F) n. `simulation/viability/births.py` makes the draws.
 """
 
 from collections.abc import Mapping

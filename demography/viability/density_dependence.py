@@ -1,4 +1,9 @@
-"""Density dependence: a ceiling on numbers, or rates that fall with crowding (Arrontes 2021, section 3.3)."""
+"""Density dependence: a ceiling on numbers, or rates that fall as numbers rise (Arrontes 2021, section 3.3).
+
+A `DensityDependence` multiplies some rates by a factor f(N), whose coefficient sets how fast it falls. For a carrying
+capacity K, we find the factor φ at which λ is 1, and then solve f(K) = φ for the coefficient. If every rate is
+affected, φ is 1 / λ, as in the paper's eq. 8 to 10.
+"""
 
 import copy
 import math
@@ -11,6 +16,7 @@ from demography import checks, matching
 from demography.checks import Array, Immutable, locked
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
+from demography.findings import Refusal
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import Spectrum
@@ -42,7 +48,7 @@ class Ceiling(Immutable, Summarised):
         return Ceiling(checks.updated(self.values(), changes)["ceiling"], stages=self.stages, driven_by=self.driven_by)
 
     def marks(self, names: tuple[str, ...]) -> tuple[Array, Array]:
-        """The stages that it removes, and those that it counts."""
+        """Masks of the stages that the ceiling removes, and of those that it counts, among the stages `names`."""
         drivers = matching.chosen_stages("driven_by", self.driven_by, names)
         affected = drivers if self.stages is None else matching.chosen_stages("stages", self.stages, names)
         uncounted = affected & ~drivers
@@ -62,7 +68,7 @@ class Ceiling(Immutable, Summarised):
 
 
 def _kept(stages: Any) -> Any:
-    """A copy that can be read many times, with any labels."""
+    """A copy of a choice of stages that can be read many times, even if it was an iterator. Labels are kept."""
     if matching.is_labelled(stages):
         return copy.copy(stages)
     return tuple(stages) if isinstance(stages, Iterable) and not isinstance(stages, str) else stages
@@ -81,8 +87,8 @@ class DensityDependence(Immutable, Summarised):
 
     >>> import demography as dm
     >>> model = dm.MatrixModel([[1.25]])
-    >>> crowding = dm.DensityDependence(model, "ricker", carrying_capacity=500)
-    >>> round(float(crowding.factor(500)), 6)  # just what cancels λ
+    >>> rule = dm.DensityDependence(model, "ricker", carrying_capacity=500)
+    >>> round(float(rule.factor(500)), 6)  # just what cancels λ
     0.8
     """
 
@@ -108,7 +114,7 @@ class DensityDependence(Immutable, Summarised):
         if not (affected * np.stack(typical.parts)).any():
             raise ValueError("rates has no nonzero entry of the model, so density would do nothing. Choose others.")
         if (carrying_capacity is None) == (coefficient is None):
-            raise ValueError("Give either carrying_capacity or coefficient, which each set how hard crowding bites.")
+            raise ValueError("Give either carrying_capacity or coefficient, which each set the strength of the rule.")
         if coefficient is None:
             capacity = checks.number("carrying_capacity", carrying_capacity, 0, strict=True)
             factor = _balancing_factor(typical, affected)
@@ -140,7 +146,7 @@ class DensityDependence(Immutable, Summarised):
 
 
 def _balancing_factor(model: MatrixModel, affected: Array) -> float:
-    """The factor on the affected rates at which λ is 1. On all rates it is 1 / λ, as in the paper's eq. 8 to 10."""
+    """The factor φ on the affected rates at which λ is 1."""
     from scipy.optimize import brentq
 
     parts = np.stack(model.parts)
@@ -150,21 +156,25 @@ def _balancing_factor(model: MatrixModel, affected: Array) -> float:
         return Spectrum(fixed + factor * moving, model.stages).root - 1
 
     if surplus(1) <= 1e-12:
-        raise ValueError(
+        raise Refusal(
+            "no carrying capacity",
             f"λ is {model.growth_rate:.4g}, so the population does not grow even when sparse and has no carrying "
-            "capacity: the formula would reward crowding, and the population could explode. Give the rates of an "
-            "uncrowded population, or give coefficient= instead, or use a Ceiling."
+            "capacity: the rates would rise with density, and the population could explode. Give the rates of a "
+            "population at low density, or give coefficient= instead, or use a Ceiling.",
+            parameters=["carrying_capacity"],
         )
     if surplus(0) >= -1e-12:
-        raise ValueError(
+        raise Refusal(
+            "no carrying capacity",
             f"With the chosen rates at 0, λ is still {surplus(0) + 1:.4g}, so they cannot hold the population at a "
-            "carrying capacity. Choose more rates, or give coefficient= instead."
+            "carrying capacity. Choose more rates, or give coefficient= instead.",
+            parameters=["carrying_capacity"],
         )
     return float(brentq(surplus, 0, 1, xtol=1e-300, rtol=1e-13, maxiter=2000))
 
 
 def density_rules(given: Any, model: MatrixModel) -> tuple["Ceiling | DensityDependence", ...]:
-    """None, one rule or several, checked against the model."""
+    """The `density_dependence` of a projection as a tuple of rules, each checked against the model."""
     rules = () if given is None else tuple(given) if isinstance(given, list | tuple) else (given,)
     for rule in rules:
         if isinstance(rule, Ceiling):

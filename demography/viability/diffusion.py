@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def passage_chance(distance: Any, mean: Any, variance: Any, time: Any) -> Array:
-    """The formula above. Its second term is taken in logs, as a small variance overflows the exponential."""
+    """The chance of touching the threshold by `time`. The second term is in logs, or a small σ² would overflow it."""
     from scipy.special import log_ndtr, ndtr
 
     above, variance = np.maximum(distance, 0), np.maximum(variance, 1e-12)
@@ -31,7 +31,7 @@ def passage_chance(distance: Any, mean: Any, variance: Any, time: Any) -> Array:
 
 
 def percent(chance: float) -> str:
-    """No model of counts can promise 0% or 100%."""
+    """A chance as a percentage in words. It is never 0% or 100%, which no model of counts can promise."""
     if not 0.001 <= chance <= 0.999:
         return "under 0.1%" if chance < 0.001 else "over 99.9%"
     return f"{chance:.0%}" if 0.1 <= chance <= 0.99 else f"{chance:.1%}"
@@ -79,6 +79,7 @@ class DiffusionRisk(Result):
 
 
 def diffusion_risk(trend: Trend, threshold: float, years: int) -> DiffusionRisk:
+    """The risk in each year from a fitted trend. Its band holds the middle 95% of the plausible trends' risks."""
     threshold = checks.number("threshold", threshold, 0, strict=True)
     years = checks.whole_number("years", years, 1, 1_000)
     times, draws = np.arange(1, years + 1), trend.draws

@@ -1,13 +1,13 @@
-"""A scenario's risk, and the questions that are answered by replaying its futures with something changed.
+"""A scenario's risk, and the questions that are answered by replaying its replicates with something changed.
 
-Every replay meets the same random numbers. So a difference between two risks is a mean over pairs of futures, and its
-error is far smaller than that of either risk.
+Every replay meets the same random numbers (common random numbers). So a difference between two risks is a mean over
+pairs of replicates, and its error is far smaller than that of either risk.
 """
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 from demography import checks
 from demography.checks import Array, Seed
@@ -21,29 +21,31 @@ from demography.viability.scenario import Scenario
 
 PRESENT = "as it is"
 MOST_SIMULATION_ERROR = 0.025
-LARGEST_START = 1e9
-GROWTH_OF_STARTS = (4, 16, 64, 256, 10**4, 10**6, 10**8)
+# The search for a safe start tries these multiples of the present one, up to the largest.
+GROWTH_OF_STARTS, LARGEST_START = (4, 16, 64, 256, 10**4, 10**6, 10**8), 1e9
+# The sources of chance are keys of results.json, so these words cannot change. FATES is demographic stochasticity.
 YEARS, CATASTROPHES, FATES, SAMPLING = "varying years", "catastrophes", "chance fates", "sampling error"
 
 
 def sources_of_chance(scenario: Scenario) -> list[str]:
-    weather = scenario.environment.values()
-    acts = {
-        YEARS: VARIANCE in weather,
-        CATASTROPHES: weather.get("catastrophe probability"),
-        FATES: scenario.noise,
-        SAMPLING: scenario.estimates,
-    }
+    """Those of the four sources of chance that act in the scenario."""
+    acts = {source: any(values.values()) for source, values in _environmental_sources(scenario).items()}
+    acts |= {FATES: scenario.noise is not None, SAMPLING: scenario.estimates is not None}
     return [source for source, is_on in acts.items() if is_on]
 
 
-def without_sources(scenario: Scenario, sources: list[str]) -> Scenario:
-    """Without its varying years, a scenario has their mean in every year."""
-    calm = {
-        name: 0
-        for source, name in {YEARS: VARIANCE, CATASTROPHES: "catastrophe probability"}.items()
-        if source in sources
+def _environmental_sources(scenario: Scenario) -> dict[str, dict[str, float]]:
+    """For varying years and for catastrophes, the environment's values that switch that source off if they are 0."""
+    values = scenario.environment.values()
+    return {
+        YEARS: {name: value for name, value in values.items() if name == VARIANCE},
+        CATASTROPHES: {name: value for name, value in values.items() if name.endswith(" probability")},
     }
+
+
+def _without_sources(scenario: Scenario, sources: tuple[str, ...]) -> Scenario:
+    """The scenario with some sources of chance switched off. Without varying years, every year is their mean."""
+    calm = {name: 0 for source in sources for name in _environmental_sources(scenario).get(source, ())}
     return replace(
         scenario,
         environment=scenario.environment.with_values(calm),
@@ -53,12 +55,12 @@ def without_sources(scenario: Scenario, sources: list[str]) -> Scenario:
 
 
 def started_with(scenario: Scenario, total: float) -> Scenario:
-    """The stages keep their shares, and those that are counted sum to `total`."""
+    """The scenario with its initial counts scaled, so that the stages that are counted sum to `total`."""
     return replace(scenario, initial=scenario.initial * (total / scenario.initial[scenario.counted].sum()))
 
 
 class Forecast:
-    """The futures of a `Scenario`, which is lost below `threshold` and safe at any `high_threshold`."""
+    """The replicates of a `Scenario`. A population is lost below `threshold`, and safe at any `high_threshold`."""
 
     def __init__(
         self, scenario: Scenario, threshold: float, replicates: int, *, high_threshold: float = 0, rng: Seed = None
@@ -74,6 +76,7 @@ class Forecast:
 
     @property
     def risk(self) -> Risk:
+        """The chance of falling below the threshold."""
         return self.runs.risk(self.threshold)
 
     @property
@@ -82,7 +85,7 @@ class Forecast:
         return self.runs.risk(self.high_threshold, above=True) if self.high_threshold else None
 
     def replay(self, scenario: Scenario) -> Projection:
-        """Another scenario on the same random numbers. Its trajectories are not kept."""
+        """The projection of another scenario on the same random numbers. Its trajectories are not kept."""
         return self.runs if scenario is self.scenario else run_plan(replace(self._plan, scenario=scenario, kept=0))
 
     def _lost(self, scenario: Scenario) -> Array:
@@ -90,21 +93,20 @@ class Forecast:
 
     def sources(self) -> RiskSources:
         """The risk from each source of chance alone, and what it adds to all the others."""
-        sources, lost = sources_of_chance(self.scenario), dict[tuple[str, ...], Array]()
+        sources = tuple(sources_of_chance(self.scenario))
         if not sources:
             raise Undefined("Nothing is left to chance.")
 
-        def lost_without(off: list[str]) -> Array:
-            if tuple(off) not in lost:
-                lost[tuple(off)] = self._lost(without_sources(self.scenario, off) if off else self.scenario)
-            return lost[tuple(off)]
+        @cache
+        def lost_without(*off: str) -> Array:
+            return self._lost(_without_sources(self.scenario, off) if off else self.scenario)
 
-        alone = {source: lost_without([other for other in sources if other != source]) for source in sources}
-        without = {source: lost_without([source]) for source in sources}
-        return RiskSources(lost_without([]), alone, without, float(lost_without(sources).mean()))
+        alone = {source: lost_without(*(other for other in sources if other != source)) for source in sources}
+        without = {source: lost_without(source) for source in sources}
+        return RiskSources(lost_without(), alone, without, float(lost_without(*sources).mean()))
 
     def compare(self, options: Mapping[str, Scenario], present: str = PRESENT) -> RankedOptions:
-        """This scenario, under the name `present`, among the others."""
+        """The `options`, ranked by their risk together with this scenario, which is given the name `present`."""
         runs = {name: self.replay(scenario) for name, scenario in {present: self.scenario, **options}.items()}
         return RankedOptions(runs, self.threshold, present)
 
@@ -119,14 +121,14 @@ class Forecast:
 
         fewest = math.ceil(self.threshold)  # any fewer are lost at the first census
         present = max(round(scenario.initial[scenario.counted].sum()), fewest)
-        # Under crowding a large start can crash, so that a smaller one is safer.
+        # Under density dependence a large start can crash, so that a smaller one is safer.
         smaller = [fewest * 2**power for power in range(1, (present // fewest).bit_length())] if scenario.rules else []
         larger = [total for factor in GROWTH_OF_STARTS if (total := present * factor) <= LARGEST_START]
         for safe in dict.fromkeys([present, *smaller, *larger]):
             if is_safe(safe):
                 break
             if scenario.rules and safe > present and tried[sorted(tried)[-2]] <= tried[safe] < 1:
-                break  # crowding undoes any more
+                break  # density dependence undoes any larger start
         if tried[safe] > level:
             return SmallestStart(level, None, tried, self._plan.replicates)
         unsafe = max((total for total in tried if total < safe), default=fewest - 1)
@@ -136,7 +138,7 @@ class Forecast:
         return SmallestStart(level, safe, tried, self._plan.replicates)
 
     def sensitivities(self, fraction: float, replicates: int) -> list[RiskSensitivity]:
-        """Of the risk, and then of reaching any high threshold, from at most that many replicates."""
+        """The sensitivities of the risk, and then of reaching any high threshold, from at most `replicates`."""
         if not replicates:
             raise Undefined("sensitivity_replicates is 0.")
         plan = replace(self._plan, replicates=min(replicates, self._plan.replicates))
@@ -144,10 +146,10 @@ class Forecast:
 
     @property
     def checks(self) -> tuple[Check, ...]:
+        """Checks that few impossible rates were drawn, and that there are enough replicates."""
         lower, upper = self.risk.interval
         error = max(upper - self.risk.probability, self.risk.probability - lower)
         message = f"The simulation's own error in the risk is within {100 * error:.2g} percentage points."
         is_precise = error <= MOST_SIMULATION_ERROR
-        return repair_check(self.runs), Check(
-            "number of futures", is_precise, message + ("" if is_precise else " Raise replicates.")
-        )
+        message += "" if is_precise else " Raise replicates."
+        return repair_check(self.runs), Check("number of futures", is_precise, message, parameters=["replicates"])

@@ -1,4 +1,8 @@
-"""What people do to a population at the end of each year: a harvest, and then a release."""
+"""What people do to a population at the end of each year: a harvest, and then a release.
+
+The count n in a stage becomes (1 - h) n + r. With demographic stochasticity, each individual is taken with the chance
+h, and a fraction in r is rounded at random.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,6 +12,7 @@ import numpy as np
 
 from demography import checks, matching
 from demography.checks import Array
+from demography.findings import Refusal
 from demography.models.matrix import MatrixModel
 from demography.simulation.viability.draws import CountSampler
 
@@ -22,6 +27,7 @@ class Management:
 
     @classmethod
     def build(cls, model: MatrixModel, harvest: Any, release: Any, release_years: int | None) -> "Management":
+        """The management of a model's stages, from the arguments of `project`."""
         stages = model.stages
         if not matching.is_labelled(harvest) and np.ndim(harvest) == 0:
             harvest = [checks.number("harvest", 0 if harvest is None else harvest, 0, 1)] * len(stages)
@@ -31,7 +37,11 @@ class Management:
         if release_years is not None:
             release_years = checks.whole_number("release_years", release_years, 1)
             if not added.any():
-                raise ValueError("release_years is given, but nobody is released. Give release, or leave it out.")
+                raise Refusal(
+                    "nobody released",
+                    "release_years is given, but nobody is released. Give release, or leave it out.",
+                    parameters=["release", "release_years"],
+                )
         return cls(shares, added, release_years)
 
     @property
@@ -44,7 +54,7 @@ class Management:
         return {name: value for name, value in both.items() if value}
 
     def with_values(self, changes: Mapping[str, float]) -> "Management":
-        """Every stage changes in proportion."""
+        """The management with new `values`. The harvest or the release of every stage changes in proportion."""
         before = self.values()
         after = checks.updated(before, changes)
         limits = {"harvest": 1, "release": np.inf}

@@ -1,4 +1,8 @@
-"""Population viability analysis: many replicate futures of a structured population."""
+"""Population viability analysis: many replicates of a structured population (Arrontes 2021).
+
+Each replicate repeats n(t + 1) = K(t) n(t) with its own random numbers. Each thing that acts on it has a file here, and
+`scenario.py` gathers them. `simulation/viability/engine.py` runs the years, and `risk.py` reads the results.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -38,7 +42,7 @@ def project(
     """Project a model or an environment many times (Arrontes 2021, with the corrections in docs/viability.md).
 
     Each replicate draws its model (sampling error). Each year then applies the environment, density dependence,
-    demographic noise, the harvest and the release, in that order.
+    demographic stochasticity, the harvest and the release, in that order.
 
     initial             a count for each stage, a mapping from stages, or one total to spread as the stable structure
     demographic         True for multinomial fates and Poisson births, False for none, or a DemographicNoise

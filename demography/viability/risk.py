@@ -1,4 +1,8 @@
-"""Replicate trajectories, and the risks that are read from them."""
+"""Replicate trajectories, and the risks that are read from them.
+
+The risk of quasi-extinction by year t is the share of replicates whose total has been below a threshold at some census
+up to t. That count is binomial, so its Monte Carlo error is √(P (1 - P) / replicates).
+"""
 
 import math
 from collections.abc import Mapping
@@ -10,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from demography import checks, matching
 from demography.checks import Array, Immutable, locked
+from demography.findings import Refusal
 from demography.markup import format_value
 from demography.results import Result, draw, frame
 
@@ -18,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def chance_interval(successes: Any, trials: int, level: float = 0.95) -> tuple[Array, Array]:
-    """Clopper and Pearson's interval, which keeps its coverage at and near zero."""
+    """Clopper and Pearson's interval for a binomial chance, which keeps its coverage at and near zero."""
     from scipy.special import betaincinv
 
     tail, failures = (1 - level) / 2, trials - np.asarray(successes)
@@ -29,7 +34,11 @@ def chance_interval(successes: Any, trials: int, level: float = 0.95) -> tuple[A
 
 def checked_threshold(threshold: Any) -> float:
     if (value := checks.number("threshold", threshold)) <= 0:
-        raise ValueError(f"threshold is {value:g}, but no population falls below that. For extinction itself, give 1.")
+        raise Refusal(
+            "threshold not positive",
+            f"threshold is {value:g}, but no population falls below that. For extinction itself, give 1.",
+            parameters=["threshold"],
+        )
     return value
 
 
@@ -143,6 +152,7 @@ class KeptReplicates(NamedTuple):
 
 
 def _record(totals: Any) -> KeptReplicates:
+    """What is kept of a user's own array of trajectories, once it has been checked."""
     if matching.is_table(totals) and totals.columns.dtype.kind in "if" and not totals.columns.is_monotonic_increasing:
         raise ValueError("The columns of totals are years, but are not in order. Sort them: .sort_index(axis=1).")
     values = checks.array("totals", totals)
@@ -197,7 +207,7 @@ class Projection(Immutable, Result):
         return self._kept[: checks.whole_number("count", count)]
 
     def quantiles(self, levels: ArrayLike = (0.025, 0.25, 0.5, 0.75, 0.975)) -> Array:
-        """A row for each level and a column for each year. Under keep="summaries", from the trajectories kept."""
+        """Quantiles of the total, by level (rows) and year. With keep="summaries", they use the trajectories kept."""
         chances = checks.array("levels", levels)
         for level in chances.ravel():
             checks.number("A quantile level", level, 0, 1)
@@ -242,6 +252,5 @@ class Projection(Immutable, Result):
             "its 95% Monte Carlo interval": " to ".join(format_value(float(limit)) for limit in interval),
         }
         values |= {kind: f"{count:,}" for kind, count in self.repairs.items() if count}
-        return f"Projection of {self.replicates:,} replicates over {self.years:,} years", values | dict(
-            self._record.notes
-        )
+        values |= self._record.notes
+        return f"Projection of {self.replicates:,} replicates over {self.years:,} years", values

@@ -1,16 +1,19 @@
-"""How a risk answers to each parameter, by common random numbers (Arrontes 2021, eq. 6 and 7)."""
+"""The sensitivity of a risk to each parameter (Arrontes 2021, eq. 6 and 7, as corrected in docs/viability.md).
+
+A parameter x is cut by the fraction f, which takes the risk from P to P'. The sensitivity is (P - P') / (f x), and the
+elasticity (P - P') / (f P). Both runs use the same random numbers, so most of their Monte Carlo error cancels.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
 from itertools import tee
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from demography import checks
+from demography import checks, findings
 from demography.checks import Array, Immutable, Seed
 from demography.environments.base import Environment
 from demography.markup import format_value
@@ -86,17 +89,16 @@ class RiskSensitivity(Immutable, Result):
         for name, after in zip(values, outcomes, strict=True):
             self._compare(name, before, after)
         if self.probability in (0, 1):
-            checks.warn(self._caveat())
+            findings.warn("risk of 0 or 1", self._caveat(), parameters=["threshold", "years"])
 
     def _compare(self, name: str, before: Array, after: Array) -> None:
+        """Store the effect of one parameter, from the outcome of each replicate before and after its cut."""
         if before.shape != after.shape:
             raise ValueError("simulate changed its number of replicates, so they cannot be paired. Keep it fixed.")
         change, cut = before - after, self.fraction * self.parameters[name]
         self.changed_probability[name], self.change_error[name] = float(after.mean()), paired_error(change)
-        self.sensitivity[name], self.sensitivity_error[name] = (
-            float(change.mean()) / cut,
-            paired_error(change) / abs(cut),
-        )
+        self.sensitivity[name] = float(change.mean()) / cut
+        self.sensitivity_error[name] = paired_error(change) / abs(cut)
         self.elasticity[name] = self.elasticity_error[name] = math.nan
         if self.probability:
             relative = float(change.mean()) / self.probability
@@ -135,15 +137,12 @@ class RiskSensitivity(Immutable, Result):
             ]
             for name, value in self.parameters.items()
         ]
-        return (
-            ["parameter", "value", "chance after", "sensitivity", "its error", "elasticity", "its error"],
-            rows,
-            caption,
-        )
+        headings = ["parameter", "value", "chance after", "sensitivity", "its error", "elasticity", "its error"]
+        return headings, rows, caption
 
 
 def passed_by_replicate(runs: Projection, threshold: float, above: bool = False) -> Array:
-    """1 for each replicate that passed the threshold at some census, and 0 for the others."""
+    """An array with 1 for each replicate that passed the threshold at some census, and 0 for the others."""
     return passes(runs.highest if above else runs.lowest, threshold, above).astype(float)
 
 
@@ -216,22 +215,20 @@ def plan_sensitivities(
         progress(plan.replicates * len(plans), "Projecting") as bar,
         closing(run_plans(plans, executor, bar)) as runs,
     ):
-        copies = tee(runs, len(thresholds)) if len(thresholds) > 1 else [runs]  # one threshold need keep none
-        # The runs come in the order in which they are asked for. The plan holds the seed, so this one goes unused.
-        return [
-            RiskSensitivity(
-                partial(_next_run, copy), values, threshold=threshold, above=above, fraction=fraction, rng=0
-            )
-            for copy, (threshold, above) in zip(copies, thresholds, strict=True)
-        ]
+        # One threshold needs no copies, so that each run can be dropped once it has been compared.
+        copies = tee(runs, len(thresholds)) if len(thresholds) > 1 else [runs]
+        return [_from_runs(copy, values, *event, fraction) for copy, event in zip(copies, thresholds, strict=True)]
 
 
-def _next_run(runs: Iterator[Projection], values: dict[str, float], seed: int) -> Projection:
-    return next(runs)
+def _from_runs(
+    runs: Iterator[Projection], values: Mapping[str, float], threshold: float, above: bool, fraction: float
+) -> RiskSensitivity:
+    """The sensitivities from runs that come in the order of `_cuts`. Their plan holds the seed, so `rng` is unused."""
+    return RiskSensitivity(lambda *_: next(runs), values, threshold=threshold, above=above, fraction=fraction, rng=0)
 
 
 def _cuts(values: Mapping[str, float], fraction: float) -> Iterator[dict[str, float]]:
-    """No change, and then each value cut in turn."""
+    """The changes to simulate: none at first, and then each value cut in turn."""
     yield {}
     for name, value in values.items():
         yield {name: value * (1 - fraction)}

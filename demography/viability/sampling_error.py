@@ -1,4 +1,8 @@
-"""Sampling error: each replicate lives its whole life under its own plausible estimate of the model."""
+"""Sampling error: each replicate lives its whole life under its own plausible estimate of the model.
+
+That estimate is drawn from a range about each rate (Arrontes 2021, A18), or is a bootstrap resample of the data. A
+resample A* of the fit Â acts as a ratio: the projected model's entry A_ij becomes A_ij A*_ij / Â_ij.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -38,7 +42,7 @@ class SamplingRanges(Immutable, Summarised):
 
 @dataclass(frozen=True)
 class FittedRanges:
-    """SamplingRanges about one model, as a `Fitted`."""
+    """SamplingRanges about one model, which can be resampled like any other `Fitted`."""
 
     model: MatrixModel
     widths: Array
@@ -65,6 +69,7 @@ class Transferred:
         return self.laid_on(np.stack(self.fit.resample(count, rng)))
 
     def laid_on(self, resampled: Array) -> tuple[Array, ...]:
+        """The parts of `model` in each replicate, given those of the fit's resamples."""
         resampled = _as_parts_of(self.model, resampled)
         estimate = _as_parts_of(self.model, np.stack(self.fit.model.parts)[:, None])
         parts = np.stack(self.model.parts)[:, None]
@@ -81,11 +86,12 @@ class Transferred:
 
 
 def _without_dust(deaths: Array) -> Array:
-    """A share that is truly negative stays so, for its repair to be counted."""
+    """The shares that die, with rounding error set to 0. A truly negative one stays, for its repair to be counted."""
     return np.where(np.abs(deaths) > checks.ROUNDING, deaths, 0)
 
 
 def _in_proportion(parts: Array, resampled: Array, estimate: Array) -> Array:
+    """`parts` times the ratio of `resampled` to `estimate`. Entries whose estimate is 0 are left as they are."""
     return np.where(estimate > 0, resampled * (parts / np.where(estimate > 0, estimate, 1)), parts)
 
 
@@ -130,6 +136,7 @@ class ModelSampler:
 
 
 def _one_for_each(given: Any, names: list[str]) -> list[Any]:
+    """The entry of `sampling_error` for each of the models with these `names`."""
     count = len(names)
     if isinstance(given, Mapping):
         by_name = {key if isinstance(key, str) else matching.label(key): source for key, source in given.items()}

@@ -1,4 +1,8 @@
-"""A population and everything that acts on it: what a projection simulates, and what a sensitivity analysis changes."""
+"""A population and everything that acts on it: what a projection simulates, and what a sensitivity analysis changes.
+
+Each thing that acts has `values()`, its numbers by name, and `with_values(changes)`. A scenario joins those into one
+list, so whatever has a named value gets a risk sensitivity.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -7,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from demography import checks, matching
+from demography import checks, findings, matching
 from demography.checks import ROUNDING, Array
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
@@ -35,7 +39,10 @@ class RateGroup(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Plain data, checked by `build`. `with_values` gives variants that use the same random numbers in the same way."""
+    """The checked arguments of `project`. `with_values` gives variants that use the same random numbers.
+
+    `noise` is the demographic stochasticity, `rules` the density dependence, and `estimates` the sampling error.
+    """
 
     environment: Environment
     stages: tuple[str, ...]
@@ -67,14 +74,12 @@ class Scenario:
         release_years: int | None = None,
         rates: Mapping[str, Any] | None = None,
     ) -> "Scenario":
-        """The arguments are those of `project`, with `rates` as in `risk_sensitivity`."""
+        """Check a scenario. The arguments are those of `project`, with `rates` as in `risk_sensitivity`."""
         environment = as_environment(source)
         model, years = environment.typical_model, checks.whole_number("years", years, 1)
         if years > MOST_YEARS:
-            raise ValueError(
-                f"years is {years:,}, past the limit of {MOST_YEARS:,}. Use fewer; stochastic_growth gives the long "
-                "run."
-            )
+            text = f"years is {years:,}, past the limit of {MOST_YEARS:,}. Use fewer, or stochastic_growth."
+            raise findings.Refusal("too many years", text, parameters=["years"])
         environment.warn_of_eviction()
         noise = demographic_draws(demographic, model)
         return cls(
@@ -112,8 +117,8 @@ class Scenario:
         environment, rules = self.environment, list(self.rules)
         if self._life_cycle and (rates := among(self._life_cycle.values())):
             environment = environment.with_models([self._life_cycle.with_values(rates)])
-        if weather := among(environment.values()):
-            environment = environment.with_values(weather)
+        if environmental := among(environment.values()):
+            environment = environment.with_values(environmental)
         for name, (index, key) in self._rule_names().items():
             if name in changed:
                 rules[index] = rules[index].with_values({key: changed[name]})
@@ -131,7 +136,7 @@ class Scenario:
 
     @cached_property
     def multipliers(self) -> Array | None:
-        """What each entry of each part is multiplied by, every year."""
+        """The factor on each entry of survival and fecundity in every year, or None if no rate has been changed."""
         groups = [(self._rate_groups[name], value) for name, value in self.changed_rates.items()]
         factors = [np.where(group.marked, value / group.value, 1) for group, value in groups]
         return np.prod(factors, axis=0) if factors else None
@@ -158,7 +163,7 @@ class Scenario:
         return {} if self._life_cycle else _default_groups(self.environment.typical_model)
 
     def _rule_names(self) -> dict[str, tuple[int, str]]:
-        """Each rule's position and its own name for a value. Names that several rules share are numbered."""
+        """For the name of each value of a density rule, the rule's position and its own name for that value."""
         found = [(index, key) for index, rule in enumerate(self.rules) for key in rule.values()]
         keys = [key for _, key in found]
         return {
@@ -168,6 +173,7 @@ class Scenario:
 
 
 def _initial_counts(initial: Any, model: MatrixModel, *, whole: bool) -> Array:
+    """The count in each stage. A single total is spread as the stable structure."""
     if not matching.is_labelled(initial) and checks.array("initial", initial).ndim == 0:
         total = checks.number("initial", initial, 0, LARGEST_COUNT)
         counts = total * model.stable_structure if len(model.stages) > 1 else np.array([total])
@@ -177,16 +183,17 @@ def _initial_counts(initial: Any, model: MatrixModel, *, whole: bool) -> Array:
         given = np.array([count for _, count in initial.items()], float) if matching.is_labelled(initial) else counts
         fractional = bool((np.abs(given - np.rint(given)) > 1e-9).any())
     if whole and fractional:
-        checks.warn(
-            f"initial has fractions of individuals ({counts.sum():,.6g} in all), but demographic noise needs whole "
-            "ones. Each replicate rounds them at random, keeping their means. To avoid this, give whole counts, or "
-            "one whole total to be spread as the stable structure."
+        text = (
+            f"initial has fractions of individuals ({counts.sum():,.6g} in all), but demographic stochasticity needs "
+            "whole ones. Each replicate rounds them at random, keeping their means. To avoid this, give whole counts, "
+            "or one whole total to be spread as the stable structure."
         )
+        findings.warn("fractions of individuals", text, parameters=["initial"])
     return counts
 
 
 def _default_groups(model: MatrixModel) -> dict[str, RateGroup]:
-    """Each entry above 0; or, where there are many, each part."""
+    """A group for each entry above 0; or, if there are many, one for all survival and one for all fecundity."""
     parts = np.stack(model.parts)
     if np.count_nonzero(parts) > MOST_ENTRIES_APART:
         return _named_groups({f"all {part}": part for part in PARTS} if model.is_split else {"all rates": "all"}, model)

@@ -153,17 +153,6 @@ def test_a_year_too_rare_to_meet_is_counted_and_warned_of():
     assert dm.stochastic_growth(dm.KernelSelection(SAIGA[:2], [0.999, 0.001]), 1, rng=1).steps >= 50_000
 
 
-@pytest.mark.filterwarnings("ignore:Eviction matters")  # the book's mesh is too short
-def test_smooth_kernels_give_the_same_in_fewer_coordinates(monkeypatch):
-    years = carlina.environment().sample(5, rng=1).to_dict("records")
-    environment = dm.KernelSelection([carlina.model(year) for year in years], autocorrelation=0.3)
-    reduced = dm.stochastic_growth(environment, 30_000, rng=1)
-    monkeypatch.setattr("demography.simulation.analysis.chains._reduced", lambda *arrays: arrays[:3])
-    full = dm.stochastic_growth(environment, 30_000, rng=1)
-    assert reduced.log_rate == pytest.approx(full.log_rate, abs=1e-9)
-    assert reduced.log_rate != full.log_rate
-
-
 @settings(max_examples=15)
 @given(st.integers(0, 1000), st.integers(2, 5), st.integers(2, 4))
 def test_it_agrees_with_one_long_product(seed, classes, kinds):

@@ -80,6 +80,14 @@ def test_two_equal_options_are_rivals_and_none_is_best_without_a_gain():
     assert forecast(dying(0.9), 5, 2000).compare(twins).best is None
 
 
+def test_catastrophes_of_several_kinds_are_one_source():
+    fires = dm.Catastrophes(dying(1), probability=0.02, severity=1)
+    floods = dm.Catastrophes(fires, probability=0.03, severity=1)
+    sources = forecast(floods, 8).sources()
+    assert sources.added["catastrophes"] == pytest.approx(1 - (0.98 * 0.97) ** YEARS, abs=0.01)
+    assert sources.none == 0
+
+
 def test_each_source_alone_and_left_out():
     storms = dm.Catastrophes(dying(0.85), probability=0.02, severity=1)
     start, spared = 8, 0.98**YEARS

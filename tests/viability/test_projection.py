@@ -10,6 +10,7 @@ from scipy import stats
 
 import demography as dm
 from demography.examples import chthamalus, saiga
+from demography.findings import Refusal
 
 MODEL, START = chthamalus.model(), [8, 4, 3, 5]
 
@@ -248,3 +249,19 @@ def test_summaries_agree_with_the_full_run_in_far_less_memory():
 def test_bad_requests_are_refused_at_once(changes, message):
     with pytest.raises(ValueError, match=message):
         dm.project(**{"source": MODEL, "initial": START, **changes})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "name", "parameter"),
+    [
+        ({"years": 10_001}, "too many years", "years"),
+        ({"replicates": 10**8}, "too many replicates", "replicates"),
+        ({"replicates": 10**7}, "too many replicates", "replicates"),
+        ({"release_years": 3}, "nobody released", "release"),
+        ({"low_thresholds": [0]}, "threshold not positive", "threshold"),
+    ],
+)
+def test_a_refusal_names_the_parameter_that_settles_it(arguments, name, parameter):
+    with pytest.raises(Refusal) as caught:
+        dm.project(chthamalus.model(), START, **arguments)
+    assert (caught.value.name, caught.value.parameters[0]) == (name, parameter)

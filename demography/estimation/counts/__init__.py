@@ -1,1 +1,1 @@
-"""A series of counts: its trend, its observation error, and its density dependence."""
+"""Models that are fitted to a series of counts: its trend, its observation error, and its density dependence."""

@@ -7,9 +7,11 @@ from demography.estimation.counts.series import Counts
 from demography.estimation.counts.trend import residuals
 from demography.findings import Check
 
+FEW_COUNTS = 10
+
 
 def outlying_years(series: Counts) -> Check:
-    """Studentised residuals, with Bonferroni's limit. A wrong count spoils two changes, so it has its own test."""
+    """Check the studentised residuals, by Bonferroni's limit. A wrong count spoils two changes, and has its own."""
     from scipy import stats
 
     steps, years, intervals = residuals(series), series.years, series.intervals
@@ -33,11 +35,11 @@ def outlying_years(series: Counts) -> Check:
             f"The count of {series.counts[index]:,.10g} in {years[index]:g} is far from those on both sides of it, "
             "which inflates the variance and the risk. If it is wrong, correct it or put its year in leave_out."
         )
-    return Check("Outlying years", False, message)
+    return Check("Outlying years", False, message, parameters=["leave_out", "keep_if"])
 
 
 def autocorrelation(series: Counts) -> Check:
-    """Durbin and Watson's test, from the exact mean and variance of their statistic for these intervals."""
+    """Check by Durbin and Watson's test, with the exact mean and variance of their statistic for these intervals."""
     steps, roots = residuals(series), np.sqrt(series.intervals)
     count, freedom = len(steps), len(steps) - 1
     differences = np.diff(np.eye(count) - np.outer(roots, roots) / series.span, axis=0)
@@ -62,7 +64,7 @@ def autocorrelation(series: Counts) -> Check:
 
 
 def stated_error(series: Counts) -> Check:
-    """Even about a steady trend, the counts must scatter as much as their stated error says."""
+    """Check that the counts scatter as much as their stated error says, as they must even about a steady trend."""
     from scipy import stats
 
     # From error alone, the sum of squares is close to a scaled χ² with the same mean and variance.
@@ -74,12 +76,25 @@ def stated_error(series: Counts) -> Check:
         "The counts scatter less than their stated error alone would make them, so the risk that allows for it is too "
         "low. Check that it is a standard error, and independent from year to year; or leave it to be estimated."
     )
-    return Check("Stated error", False, message)
+    return Check("Stated error", False, message, parameters=["error_column", "observation_cv"])
 
 
 def zeros(series: Counts) -> Check:
+    """Check that no count of 0 was left out."""
     years = ", ".join(f"{year:g}" for year in series.zero_years)
     message = f"The counts of 0 in {years} were left out. They were the lowest, so the risk is probably too low."
     if series.ends_in_zero:
         message += f" The population may be gone already: the results are the outlook in {series.years[-1]:g}."
     return Check("Zeros", not years, message if years else "No count used is 0.")
+
+
+def length(series: Counts, years: int) -> Check:
+    """Check that the series is not far too short. The answer itself says when a forecast merely passes its reach."""
+    message = f"There are {len(series.counts)} counts over {series.span:g} years, for a forecast of {years}."
+    if len(series.counts) >= FEW_COUNTS and years <= 2 * series.span:
+        return Check("Length of the series", True, message)
+    message += (
+        f" With under {FEW_COUNTS} counts, or for over twice their span, the risk is little more than a guess. "
+        "Quote its interval and not the single figure, or lower years."
+    )
+    return Check("Length of the series", False, message, parameters=["years"])

@@ -1,6 +1,6 @@
 """Does growth slow as the count rises? Each form of `UnstructuredModel` is fitted to the log counts.
 
-All have ln(N'/N) = ln R - c(N/S) + normal noise, where c is the form's crowding and S a scale. For counts one year
+All have ln(N'/N) = ln R - c(N/S) + normal noise, where c is the effect of density and S a scale. For counts one year
 apart, ln R is a mean once S is given, so least squares is a search over S alone. That fit is then refined with every
 step: across a gap the model is run year by year, and its variance is carried along by its slope.
 
@@ -26,13 +26,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FEWEST_PAIRS = 9
-NAMES = {"exponential": "no crowding", "ricker": "Ricker", "beverton_holt": "Beverton–Holt", "ceiling": "ceiling"}
-
-Crowd = Callable[[Array], Array]
+NAMES = {
+    "exponential": "density-independent",
+    "ricker": "Ricker",
+    "beverton_holt": "Beverton–Holt",
+    "ceiling": "ceiling",
+}
 
 
 class _DensityForm(NamedTuple):
-    crowding: Crowd  # c, from ln(N/S)
+    effect: Callable[[Array], Array]  # c, from ln(N/S)
     capacity: Callable[[float], float]  # K/S, from ln R
     reach: float  # how far beyond the log counts to look for ln S
 
@@ -48,7 +51,8 @@ _FORMS = {
 class DensityFit(Result):
     """The fitted `models` and their `aicc`, by form. A form is absent if it finds no capacity.
 
-    `p_exact` and `p_with_error` are the shares of `resamples` series without crowding that seem as crowded.
+    `sizes` and `changes` are N and ln(N'/N) for the steps of one year. `p_exact` and `p_with_error` are the shares of
+    `resamples` density-independent series, without and with observation error, that seem as density-dependent.
     """
 
     sizes: Array
@@ -61,15 +65,17 @@ class DensityFit(Result):
 
     @property
     def best(self) -> str:
+        """The form with the lowest AICc."""
         return min(self.aicc, key=self.aicc.__getitem__)
 
     @property
     def p_value(self) -> float:
+        """The larger of the two p-values, so that observation error cannot pass for density dependence."""
         return max(self.p_exact, self.p_with_error)
 
     @property
     def p_value_error(self) -> float:
-        """Its Monte Carlo standard error."""
+        """The Monte Carlo standard error of `p_value`."""
         return float(np.sqrt(self.p_value * (1 - self.p_value) / self.resamples))
 
     @property
@@ -90,7 +96,8 @@ class DensityFit(Result):
             [model.growth_rate, model.capacity, model.log_variance, self.aicc[form] - self.aicc[self.best]]
             for form, model in self.models.items()
         ]
-        return frame(rows, [NAMES[form] for form in self.models], "form", columns=["R", "K", "σ²", "ΔAICc"])
+        labels = NAMES | {"exponential": "no crowding"}  # released programs look the row up by this label
+        return frame(rows, [labels[form] for form in self.models], "form", columns=["R", "K", "σ²", "ΔAICc"])
 
     def plot(self, *, ax: Any = None) -> Any:
         """Each year's growth against its count, with the fitted forms."""
@@ -106,6 +113,7 @@ class DensityFit(Result):
 
 
 def fit_density_dependence(series: Counts, exact: Trend, with_error: Trend, resamples: int, rng: Seed) -> DensityFit:
+    """Fit each form to the series, and test the best against series simulated from each of the two trends."""
     resamples, random = checks.whole_number("resamples", resamples, 99, 20_000), checks.generator(rng)
     yearly = np.isclose(series.intervals, 1)
     pairs, logs, changes = int(yearly.sum()), np.log(series.counts[:-1][yearly]), series.changes[yearly]
@@ -125,7 +133,7 @@ def fit_density_dependence(series: Counts, exact: Trend, with_error: Trend, resa
     for name, form in _FORMS.items():
         start = [values.item() for values in _least_squares(form, logs[None], changes[None])[:2]]
         log_rate, log_scale = _refined(form, series, start)
-        deviance, squares = _deviance(form.crowding, series, log_rate, log_scale)
+        deviance, squares = _deviance(form.effect, series, log_rate, log_scale)
         if deviance < plain - 1e-6 and (log_rate > 0 or name == "ceiling"):
             capacity, variance = np.exp(log_scale) * form.capacity(log_rate), squares / (steps - 2)
             models[name] = UnstructuredModel(np.exp(log_rate), form=name, capacity=capacity, log_variance=variance)
@@ -134,23 +142,25 @@ def fit_density_dependence(series: Counts, exact: Trend, with_error: Trend, resa
     def p_value(draws: PlausibleTrends) -> float:
         walks = _walks(series, draws, resamples, random)
         simulated = _unexplained(walks[:, :-1][:, yearly], np.diff(walks)[:, yearly])
-        as_crowded = simulated <= _unexplained(logs[None], changes[None]) + 1e-9
-        return float((1 + as_crowded.sum()) / (1 + resamples))
+        as_strong = simulated <= _unexplained(logs[None], changes[None]) + 1e-9
+        return float((1 + as_strong.sum()) / (1 + resamples))
 
     tests = p_value(exact.draws), p_value(with_error.draws)
     return DensityFit(np.exp(logs), changes, models, scores, *tests, resamples)
 
 
-def _deviance(crowding: Crowd, series: Counts, log_rate: float, log_scale: float) -> tuple[float, float]:
+def _deviance(
+    effect: Callable[[Array], Array], series: Counts, log_rate: float, log_scale: float
+) -> tuple[float, float]:
     """-2 times the log-likelihood of every step, and the sum of squares. It is exact for steps of one year."""
     logs, width = np.log(series.counts) - log_scale, series.changes.std() + 1e-6
     expected, spread = logs[:-1], np.zeros(len(logs) - 1)  # spread is the variance, in units of σ²
     for year in range(round(series.intervals.max())):
         # The slope is taken over the width of the noise, which rounds the ceiling's corner as the noise does.
-        slope = 1 - (crowding(expected + width) - crowding(expected - width)) / (2 * width)
+        slope = 1 - (effect(expected + width) - effect(expected - width)) / (2 * width)
         is_under_way = series.intervals > year + 0.5
         spread = np.where(is_under_way, slope**2 * spread + 1, spread)
-        expected = np.where(is_under_way, expected + log_rate - crowding(expected), expected)
+        expected = np.where(is_under_way, expected + log_rate - effect(expected), expected)
     squares = float(np.sum((logs[1:] - expected) ** 2 / spread)) + 1e-12
     return float(np.sum(np.log(2 * np.pi * squares / len(spread) * spread) + 1)), squares
 
@@ -161,7 +171,7 @@ def _refined(form: _DensityForm, series: Counts, start: list[float]) -> Array:
 
     logs = np.log(series.counts[:-1])
     return minimize(
-        lambda values: _deviance(form.crowding, series, *values)[0],
+        lambda values: _deviance(form.effect, series, *values)[0],
         start,
         method="Nelder-Mead",
         bounds=[(None, None), (logs.min() - form.reach, logs.max() + form.reach)],
@@ -174,11 +184,11 @@ def _least_squares(form: _DensityForm, logs: Array, changes: Array) -> tuple[Arr
     low, high = logs.min(axis=1) - form.reach, logs.max(axis=1) + form.reach
     for _ in range(3):  # each grid closes in on the best point of the last
         grid = np.linspace(low, high, 41)
-        best = np.argmin([np.var(changes + form.crowding(logs - scale[:, None]), axis=1) for scale in grid], axis=0)
+        best = np.argmin([np.var(changes + form.effect(logs - scale[:, None]), axis=1) for scale in grid], axis=0)
         low, log_scale, high = (grid[np.clip(best + step, 0, 40), np.arange(len(logs))] for step in (-1, 0, 1))
-    uncrowded = changes + form.crowding(logs - log_scale[:, None])
-    log_rate = uncrowded.mean(axis=1)
-    return log_rate, log_scale, np.where((log_rate > 0) | (form.reach == 0), uncrowded.var(axis=1), np.inf)
+    low_density_growth = changes + form.effect(logs - log_scale[:, None])
+    log_rate = low_density_growth.mean(axis=1)
+    return log_rate, log_scale, np.where((log_rate > 0) | (form.reach == 0), low_density_growth.var(axis=1), np.inf)
 
 
 def _unexplained(logs: Array, changes: Array) -> Array:
@@ -187,7 +197,7 @@ def _unexplained(logs: Array, changes: Array) -> Array:
 
 
 def _walks(series: Counts, draws: PlausibleTrends, count: int, rng: np.random.Generator) -> Array:
-    """Log counts without crowding, in the years of the series. Each row has its own plausible parameters."""
+    """Simulated log counts without density dependence. Each row has its own plausible parameters."""
     chosen = rng.integers(len(draws.mean), size=(count, 1))
     intervals = np.r_[0, series.intervals]
     steps = rng.normal(draws.mean[chosen] * intervals, np.sqrt(draws.variance[chosen] * intervals))

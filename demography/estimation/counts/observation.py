@@ -22,7 +22,10 @@ _GRID = (np.sinh(np.linspace(0.005, 5.5, 550)) / 10) ** 2
 
 
 class StateSpace:
-    """ω² is the variance of the errors. Where that is known, it is held in W, and ω² is 1."""
+    """The likelihood of a series, given the `process` variance σ² and the `error` variance ω².
+
+    If the counts came with their errors, those are held in W, and ω² is 1.
+    """
 
     def __init__(self, series: Counts) -> None:
         roots = np.sqrt(series.intervals)
@@ -34,7 +37,7 @@ class StateSpace:
         self.last_error, self.last_covariance = errors[-1], errors[-1] / roots[-1] * vectors[-1]
 
     def variances(self, process: Any, error: Any) -> Array:
-        """Of the independent changes, which lie along the last axis."""
+        """The variances of the independent changes, which lie along the last axis."""
         return np.asarray(process)[..., None] + np.asarray(error)[..., None] * self.eigenvalues
 
     def mean(self, variances: Array) -> tuple[Array, Array]:
@@ -58,6 +61,7 @@ class StateSpace:
 
 
 def trend_with_error(series: Counts) -> Trend:
+    """The trend that allows for observation error. That error is estimated, unless the series states it."""
     from scipy import optimize, special
 
     model, is_known = StateSpace(series), series.cv is not None

@@ -20,7 +20,7 @@ MOST_COUNTS = 500
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Counts(Result):
-    """`counts` above 0 in rising `years`. `cv` is each one's standard error as a share of it, where that is known.
+    """A series of `counts` above 0, in rising `years`. `cv` is each one's standard error as a share of it, if known.
 
     `zero_years` were left out for a count of 0. `notes` and `warnings` say what was skipped or assumed.
     """
@@ -34,11 +34,12 @@ class Counts(Result):
 
     @property
     def changes(self) -> Array:
-        """ln(N'/N), from each count to the next."""
+        """The log growth ln(N'/N) from each count to the next."""
         return np.log(self.counts[1:] / self.counts[:-1])
 
     @property
     def intervals(self) -> Array:
+        """The years from each count to the next."""
         return np.diff(self.years)
 
     @property
@@ -47,6 +48,7 @@ class Counts(Result):
 
     @property
     def ends_in_zero(self) -> bool:
+        """Whether a count of 0 was left out after the last count that is used."""
         return any(year > self.years[-1] for year in self.zero_years)
 
     @property

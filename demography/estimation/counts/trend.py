@@ -31,7 +31,7 @@ class IntervalEstimate(NamedTuple):
 
 
 class PlausibleTrends(NamedTuple):
-    """Sets of values that the counts allow, all equally plausible. `log_size` is that of the last year counted."""
+    """Equally plausible sets of μ, σ², the variance of observation error, and ln N in the last year counted."""
 
     mean: Array
     variance: Array
@@ -80,7 +80,7 @@ class Trend(Result):
 
 @cache
 def even_chances() -> Array:
-    """Three rows of chances that fill the unit cube evenly. Bands built on them need no seed."""
+    """Three rows of 4,096 chances that fill the unit cube evenly. They stand in for random numbers, with no seed."""
     from scipy.stats import qmc
 
     return locked(qmc.Sobol(3, scramble=False).random_base2(12).T + 2.0**-13)
@@ -92,6 +92,7 @@ def residuals(series: Counts) -> Array:
 
 
 def exact_trend(series: Counts) -> Trend:
+    """The trend if the counts have no observation error, with a t interval for μ and a χ² interval for σ²."""
     from scipy import stats
 
     freedom, size = len(series.changes) - 1, float(series.counts[-1])

@@ -8,7 +8,7 @@ structure, and so leaves less noise. Two devices remove most of the rest, and ne
 - Each chain also gives the means of control variates, whose true means are 0, for `monte_carlo.controlled`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import islice
 
 import numpy as np
@@ -18,16 +18,14 @@ from demography.environments.base import FiniteEnvironment
 from demography.simulation.analysis.mixing import DiedOut, Lineage
 from demography.simulation.environments.products import multiply_selected
 
-# Told how many steps have just been taken.
+# A progress bar's `update`, which is told how many steps have just been taken.
 Tick = Callable[[int], object]
-# From a population, chains, burn-in and length: each chain's mean log growth, and the means of its control variates.
-Walk = Callable[[Lineage, int, int, int, np.random.Generator, Tick], tuple[Array, Array]]
 
 
 def realised_growth(
     population: Lineage, chains: int, burn_in: int, length: int, rng: np.random.Generator, tick: Tick
 ) -> tuple[Array, Array]:
-    """The mean of log V(t + 1)/V(t) along each chain, in any environment."""
+    """Each chain's mean of log V(t + 1)/V(t) over `length` years, and the means of its control variates."""
     counts, logs = population.starts(chains), np.zeros(chains)
     controls = np.zeros((chains, 0))
     for elapsed, year in enumerate(islice(population.environment.years(chains, rng), burn_in + length)):
@@ -43,46 +41,31 @@ def realised_growth(
 def expected_growth(
     population: Lineage, chains: int, burn_in: int, length: int, rng: np.random.Generator, tick: Tick
 ) -> tuple[Array, Array]:
-    """The mean of E[log V(t + 1)/V(t) | the structure and the last year], in a finite environment.
+    """The same for E[log V(t + 1)/V(t) | the structure and the last year], in a finite environment.
 
-    Averaging over every year that could come next, in place of the one that does, removes most of the noise. It
-    is the same as a control variate with a known slope. The frequencies of the environments explain most of the rest.
+    The control variates are the frequencies of the kinds of year in each chain, less their long-run frequencies.
     """
     environment = population.environment.finite
     assert environment is not None
     chances, kinds = environment.probabilities, len(environment.models)
     structure = np.where(population.start > 0, population.start, population.start.mean())
     next_totals = _next_totals(environment, population.weights, structure / (population.weights @ structure), burn_in)
-    # Each year's growth at a fixed structure has a known mean, so only the departure from it is simulated.
-    usual = next_totals @ structure / (population.weights @ structure)
-    matrices, next_totals = environment.matrices / usual[:, None, None], next_totals / usual[:, None]
-    counts = population.starts(chains)
-    # The reduction costs about as much as 100 steps a class, and is safe where rare classes are soon forgotten.
-    if len(structure) > 30 and chains * length > 200 * len(structure) and burn_in < 200 and population.start.all():
-        matrices, next_totals, counts = _reduced(matrices, next_totals, counts, population.weights)
-    logs, visits, product = np.zeros(chains), np.zeros(kinds * chains), np.ones((kinds, chains))
-    onward, independent = np.ascontiguousarray(environment.transition.T), environment.is_independent
-    some_impossible = not onward.all()
+    transposed = np.ascontiguousarray(environment.matrices.transpose(0, 2, 1))
+    counts, each = population.starts(chains), np.arange(chains)
+    growth, logs, visits = counts @ next_totals.T, np.zeros(chains), np.zeros((chains, kinds))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        run = _walk(environment.states(chains, rng), matrices, next_totals, counts)
-        for elapsed, (last, slots, growth) in enumerate(islice(run, burn_in - 1, burn_in - 1 + length), 1):
-            np.add.at(visits, slots, 1.0)
-            if not independent:
-                odds = onward.take(last, axis=1)
-                logs += np.einsum(
-                    "kc,kc->c", odds, np.log(np.where(odds > 0, growth, 1) if some_impossible else growth)
-                )
-            else:
-                product *= growth  # one logarithm serves four years
-                if elapsed % 4 == 0 or elapsed == length:
-                    logs += chances @ np.log(product)
-                    product.fill(1)
-            if elapsed % 16 == 0:
-                tick(16 * chains)
+        for elapsed, last in enumerate(islice(environment.states(chains, rng), burn_in - 1 + length), 1):
+            counts = multiply_selected(counts, transposed, last) / growth[each, last][:, None]
+            growth = counts @ next_totals.T  # what each kind of year would bring next
+            if elapsed >= burn_in:
+                visits[each, last] += 1
+                onward = environment.transition[last]
+                logs += np.einsum("ck,ck->c", onward, np.log(np.where(onward > 0, growth, 1)))
+            tick(chains)
     if not np.isfinite(logs).all():
         raise DiedOut
-    frequencies = visits.reshape(kinds, chains).T / length - chances
-    return logs / length + chances @ np.log(usual), frequencies[:, np.argsort(-chances, kind="stable")[:-1]]
+    frequencies = visits / length - chances
+    return logs / length, frequencies[:, np.argsort(-chances, kind="stable")[:-1]]
 
 
 def _next_totals(environment: FiniteEnvironment, weights: Array, structure: Array, rounds: int) -> Array:
@@ -96,39 +79,3 @@ def _next_totals(environment: FiniteEnvironment, weights: Array, structure: Arra
         values = environment.transition @ (totals / (totals @ structure)[:, None]) + 1e-9 * weights
         totals = np.matmul(values[:, None, :], environment.matrices)[:, 0, :]
     return totals
-
-
-def _reduced(matrices: Array, next_totals: Array, counts: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """The same three in fewer coordinates: those of the singular vectors that span all the kernels' columns.
-
-    Smooth kernels, to rounding error, only ever make a few shapes.
-    """
-    valued = weights[:, None] * matrices / weights  # in units of reproductive value, so that no class is slighted
-    columns = np.hstack(list(valued))
-    sizes = columns.sum(axis=0)
-    triangle = np.linalg.qr((columns / np.where(sizes > 0, sizes, 1)).T, mode="r")
-    _, strengths, shapes = np.linalg.svd(triangle)
-    basis = shapes[strengths > 1e-15 * strengths[0]]
-    if len(basis) > 0.7 * len(weights) or sizes.max() > 1e4:
-        return matrices, next_totals, counts
-    # Any structure that a year can make will do as a start, and lies in the basis.
-    return basis @ valued @ basis.T, next_totals / weights @ basis.T, counts * weights @ (basis @ valued.mean(axis=0)).T
-
-
-def _walk(
-    states: Iterator[Array], matrices: Array, next_totals: Array, counts: Array
-) -> Iterator[tuple[Array, Array, Array]]:
-    """After each year: its environments, their flat positions in an array (environments, chains), and such an
-    array of the growth that each environment would bring next."""
-    transposed, columns = np.ascontiguousarray(matrices.transpose(0, 2, 1)), np.arange(len(counts))
-    totals = next_totals @ counts.T
-    for year, selected in enumerate(states):
-        slots = selected * len(counts) + columns
-        counts, scale = multiply_selected(counts, transposed, selected), 1 / totals.take(slots)
-        if year % 4 == 0:  # the matrices are scaled to a growth near 1, so the counts need rescaling only now and then
-            counts *= scale[:, None]
-            growth = totals = next_totals @ counts.T
-        else:
-            totals = next_totals @ counts.T
-            growth = totals * scale
-        yield selected, slots, growth

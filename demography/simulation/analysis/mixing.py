@@ -38,9 +38,10 @@ class DiedOut(Undefined):
 
 @dataclass(frozen=True)
 class Lineage:
-    """What is simulated: the classes marked `inside`, from `start`, with their total measured by `weights`.
+    """The part of a population that is simulated: the classes marked `inside`, or all of them if that is None.
 
-    A lone cohort passes through the classes in a `cycle`, so its growth must be averaged over whole cycles.
+    It begins as `start`, and its total is measured by `weights`. A lone cohort passes through the classes in a `cycle`
+    of years, so its growth must be averaged over whole cycles.
     """
 
     environment: Environment
@@ -62,6 +63,7 @@ class Lineage:
         return counts / totals[:, None], totals
 
     def starts(self, chains: int) -> Array:
+        """The starting counts of each chain, scaled to a total of 1."""
         return np.tile(self.start / (self.start @ self.weights), (chains, 1))
 
 
@@ -80,12 +82,12 @@ def positive_vectors(model: MatrixModel) -> tuple[Array, Array]:
 
 
 def loops(links: Array) -> list[Array]:
-    """The groups of classes that lead back to themselves. λs is the largest of theirs."""
+    """The groups of classes that lead back to themselves, where links[i, j] says that class j can give rise to i."""
     return [group for group in communicating_classes(links) if links[group[0], group].any()]
 
 
 def cohort(links: Array, group: Array, period: int) -> tuple[Array, int]:
-    """Marks the classes of `group` in which to start, when the environment has this `period`; and gives their cycle.
+    """A mask of the classes of `group` in which to start, and the length of their cycle. `period` is the years'.
 
     In a life cycle of fixed length, cohorts never mix. All have the same λs, unless the environment keeps step with
     them, but their sum follows whichever has been luckiest and so seems to grow faster. One is followed alone.

@@ -37,6 +37,7 @@ class Estimate(Result):
 
 
 def exact(value: float) -> Estimate:
+    """A value that needed no simulation, as an estimate without error."""
     return Estimate(value, 0.0, (value, value))
 
 

@@ -31,7 +31,10 @@ MOST_STAGES_PAIRED = 20
 
 @dataclass(frozen=True)
 class Moments:
-    """With M = (K - mean)/λ1 and a = <v, M w>: E[M²] and E[a M] by entry, and E[M M] by pair for a small matrix."""
+    """The moments of the disturbance M, and of its effect on growth a = <v, M w>, from `steps` years (0 if exact).
+
+    `squares` is E[M²] and `with_growth` is E[a M], by entry. `pairs` is E[M M] by pair of entries, for a small matrix.
+    """
 
     mean: MatrixModel
     sensitivity: Array
@@ -45,6 +48,7 @@ class Moments:
 
 
 def exact_moments(environment: FiniteEnvironment) -> Moments:
+    """The moments of a finite environment, as sums over its models."""
     mean, chances = environment.mean_model, environment.probabilities
     varies = bool(np.ptp(environment.matrices[chances > 0], axis=0).any())
     rate, left, right = _eigen(mean, varies=varies)
@@ -69,7 +73,7 @@ def exact_moments(environment: FiniteEnvironment) -> Moments:
 
 
 def sampled_moments(environment: Environment, steps: int, rng: np.random.Generator) -> Moments:
-    """Two passes over the same years: one for the mean matrix, and one for the departures from it."""
+    """The moments of any environment, from two passes over one sample of years: for the mean, and the departures."""
     typical = environment.typical_model
     size = len(typical.stages)
     chains = GROUPS * max(1, min(steps // 2_000, 10_000 // size**2, 16))
@@ -106,16 +110,8 @@ def sampled_moments(environment: Environment, steps: int, rng: np.random.Generat
     terms = np.stack([np.zeros(chains), -variances / 2, lag_sums.totals], axis=1).reshape(GROUPS, -1, 3).mean(axis=1)
     terms = terms / length + _errors_of_the_mean(mean, group_means, with_growth)
     by_lag = lag_sums.by_lag / count if memory else np.zeros(1)
-    return Moments(
-        mean,
-        np.outer(left, right),
-        squares,
-        with_growth,
-        None if pairs is None else pairs / count,
-        by_lag,
-        terms,
-        count,
-    )
+    pairs = None if pairs is None else pairs / count
+    return Moments(mean, np.outer(left, right), squares, with_growth, pairs, by_lag, terms, count)
 
 
 def _group_means(years: Iterator[Year]) -> Array:
@@ -139,7 +135,7 @@ def _group_means(years: Iterator[Year]) -> Array:
 
 
 def _errors_of_the_mean(mean: MatrixModel, group_means: Array, with_growth: Array) -> Array:
-    """log λ1 by group, and the error that each group's mean matrix passes on to the variance term; to first order."""
+    """For each group, log λ1 and the error that its mean matrix passes on to the variance term, to first order."""
     rate, left, right = _eigen(mean, varies=True)
     errors = (group_means - group_means.mean(axis=0)) / rate
     growth = errors @ right @ left
@@ -169,6 +165,7 @@ class _LagSums:
 
 
 def _eigen(mean: MatrixModel, *, varies: bool) -> tuple[float, Array, Array]:
+    """λ1, v and w of the mean matrix. If the years vary, a matrix whose structure never settles is refused."""
     if not varies and mean.growth_rate > 0 and mean.spectrum.is_tied:
         return mean.growth_rate, np.zeros(len(mean.stages)), np.zeros(len(mean.stages))  # no noise to weigh
     left, right = mean.spectrum.left, mean.spectrum.right

@@ -7,7 +7,6 @@ to let v forget. When K(t) becomes K(t) + ε C(t), ∂log λs/∂ε is the mean 
 
 import copy
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice, pairwise
@@ -17,13 +16,13 @@ import numpy as np
 
 from demography.analysis.fatal_years import is_fatal
 from demography.checks import Array
-from demography.environments.base import Environment, FiniteEnvironment
+from demography.environments.base import Environment
 from demography.environments.year import Year
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
 from demography.simulation.analysis import mixing
 from demography.simulation.analysis.mixing import DiedOut, Lineage
-from demography.simulation.analysis.routes import FiniteRoute, Route, SampledRoute
+from demography.simulation.analysis.routes import Route
 
 # Errors come from the spread among this many independent groups of chains.
 GROUPS = 16
@@ -36,10 +35,10 @@ Window: TypeAlias = list[tuple[Year, Array]]
 
 @dataclass(frozen=True)
 class Sample:
-    """Some years, with a row of v(t + 1) and of w(t) for each, scaled so that <v, K w> = 1.
+    """A batch of simulated years, with rows v(t + 1) in `values` and w(t) in `structures`, scaled to <v, K w> = 1.
 
-    `year` has one matrix for each row, or a single one that all share: the model numbered `kind`.
-    Rows are in order of group: those of `groups[i]` start at `starts[i]`.
+    `year` has one matrix for each row, or a single one that all share: the model numbered `kind`. Rows are in order of
+    group: those of `groups[i]` start at `starts[i]`.
     """
 
     values: Array
@@ -54,25 +53,23 @@ class Sample:
         totals[self.groups] += rows if len(rows) == len(self.groups) else np.add.reduceat(rows, self.starts)
 
     def by_class(self, changes: Array) -> Array:
-        """<v, C w> for each row, split by the class of origin."""
+        """The effect <v, C w> of the `changes` C in each row, split by the class of origin."""
         if len(changes) == 1:
             return self.values @ changes[0] * self.structures
         return np.matmul(self.values[:, None, :], changes)[:, 0, :] * self.structures
 
 
-def sequences(source: Environment, steps: int | None, rng: np.random.Generator) -> "Sequences":
-    if source.finite is None:
-        return SampledSequences(source, SampledRoute(source), steps, rng)
-    return FiniteSequences(source, FiniteRoute(source.finite), steps, rng)
-
-
-class Sequences(ABC):
+class Sequences:
     """A simulation that gives the same samples each time it is iterated, and holds only one window of them."""
 
-    def __init__(self, source: Environment, route: Route, steps: int | None, rng: np.random.Generator) -> None:
-        self.source, self.environment, self.model = source, route.environment, route.environment.typical_model
+    def __init__(self, source: Environment, steps: int | None, rng: np.random.Generator) -> None:
+        route = Route(source)
+        self.source, self.environment, self.finite = source, route.environment, route.finite
+        self.model = self.environment.typical_model
         self.population, self.burn_in, steps = self._start(route, steps or route.default_steps, rng)
-        reach, held = max(self.burn_in, 1), self._numbers_held()
+        # The numbers that a window holds for each year of each chain.
+        held = 3 * (len(self.model.stages) if self.finite else self.model.matrix.size)
+        reach = max(self.burn_in, 1)
         room = WINDOW // (2 * reach * held)
         if 2 * reach * held > LARGEST_WINDOW:
             raise ValueError(
@@ -88,10 +85,15 @@ class Sequences(ABC):
         self._rng = np.random.default_rng(rng.integers(2**63, size=4))
 
     def _start(self, route: Route, steps: int, rng: np.random.Generator) -> tuple[Lineage, int, int]:
-        """What to simulate, its burn-in, and the steps to take."""
+        """The population to simulate, its burn-in, and the number of steps to take."""
+        cycle = self.finite.cycle if self.finite else None
+        if cycle and len(cycle) == 1:
+            return Lineage(self.environment, self.model.spectrum.right, self.model.spectrum.left), 0, 1
+        if self.finite and is_fatal(self.finite):
+            raise DiedOut
         population = Lineage(self.environment, *mixing.positive_vectors(self.model))
         burn_in = mixing.forgetting_time(population, route.trial_chains, rng)
-        return population, burn_in, route.enough_steps(steps, len(self.model.stages))
+        return population, burn_in, 1 if cycle else route.enough_steps(steps, len(self.model.stages))
 
     def __iter__(self) -> Iterator[Sample]:
         rng = copy.deepcopy(self._rng)
@@ -109,13 +111,14 @@ class Sequences(ABC):
                     bar.update(count * chains)
 
     def _forwards(self, chains: int, rng: np.random.Generator) -> Iterator[tuple[Year, Array]]:
+        """Yield each year, with the structures w(t) that meet it."""
         counts = self.population.starts(chains)
         for year in map(Year.built, self.environment.years(chains, rng)):
             yield year, counts
             counts = self.population.advance(year, counts)[0]
 
     def _backwards(self, window: Window, count: int) -> Array:
-        """v(t + 1) for the first `count` years. The later years serve only to forget the last v."""
+        """The values v(t + 1) for the first `count` years. The later years serve only to forget the last v."""
         result = np.empty((count, *window[0][1].shape))
         values = np.tile(self.population.weights, (result.shape[1], 1))
         for index, (year, structures) in reversed(list(enumerate(window))):
@@ -129,72 +132,13 @@ class Sequences(ABC):
             values = earlier * scale
         return result
 
-    @abstractmethod
-    def _numbers_held(self) -> int:
-        """For each year of each chain."""
-
-    @abstractmethod
     def _samples(self, window: Window, values: Array, groups: Array) -> Iterator[Sample]:
-        """A window's years, in the batches that are quickest to sum."""
-
-    @abstractmethod
-    def entry_means(self) -> tuple[Array, Array, Array]:
-        """The means in each group of v w', of v w' ∘ K, and of K. The last has one row where it is exact."""
-
-    def exact_mean(self, by_kind: dict[int | None, Array]) -> Array | None:
-        """The long-run mean of a quantity, if its value in every kind of year is known."""
-        return None
-
-    def described(self, sample: Sample) -> list[Any]:
-        """What a user's function of the year gets: the parameters, if the environment has any, or else the model."""
-        if self.source.parameter_models and sample.year.parameters is not None:
-            return [self.source.parameter_models.named(values) for values in sample.year.parameters]
-        return self._models(sample)
-
-    def _models(self, sample: Sample) -> list[MatrixModel]:
-        return [MatrixModel.from_parts(parts, self.model.states) for parts in zip(*sample.year.parts, strict=True)]
-
-
-class SampledSequences(Sequences):
-    """A sample is one year of all the chains."""
-
-    def _numbers_held(self) -> int:
-        return 3 * self.model.matrix.size
-
-    def _samples(self, window: Window, values: Array, groups: Array) -> Iterator[Sample]:
-        labels, starts = np.unique(groups, return_index=True)
-        for (year, structures), rows in zip(window, values, strict=True):
-            yield Sample(rows, structures, year, None, labels, starts)
-
-    def entry_means(self) -> tuple[Array, Array, Array]:
-        added, scaled, matrices = np.zeros((3, GROUPS, *self.model.matrix.shape))
-        for sample in self:
-            products = sample.values[:, :, None] * sample.structures[:, None, :]
-            sample.add(added, products)
-            sample.add(scaled, products * sample.year.matrix)
-            sample.add(matrices, sample.year.matrix)
-        count = self.steps / GROUPS
-        return added / count, scaled / count, matrices / count
-
-
-class FiniteSequences(Sequences):
-    """A sample is all of a window's years of one kind."""
-
-    environment: FiniteEnvironment
-
-    def _start(self, route: Route, steps: int, rng: np.random.Generator) -> tuple[Lineage, int, int]:
-        cycle = self.environment.cycle
-        if cycle and len(cycle) == 1:
-            return Lineage(self.environment, self.model.spectrum.right, self.model.spectrum.left), 0, 1
-        if is_fatal(self.environment):
-            raise DiedOut
-        population, burn_in, steps = super()._start(route, steps, rng)
-        return population, burn_in, 1 if cycle else steps
-
-    def _numbers_held(self) -> int:
-        return 3 * len(self.model.stages)
-
-    def _samples(self, window: Window, values: Array, groups: Array) -> Iterator[Sample]:
+        """A window's years in batches: all those of one kind if the environment is finite, or else one at a time."""
+        if not self.finite:
+            labels, starts = np.unique(groups, return_index=True)
+            for (year, structures), rows in zip(window, values, strict=True):
+                yield Sample(rows, structures, year, None, labels, starts)
+            return
         builder = self.source.parameter_models
         table = builder.parameters.rows if builder else None
         kinds = np.concatenate([year.pick(np.arange(len(year.matrices))) for year, _ in window])
@@ -203,27 +147,38 @@ class FiniteSequences(Sequences):
         values, structures = values.reshape(len(kinds), -1), np.concatenate([counts for _, counts in window])
         for kind, (start, end) in enumerate(pairwise([0, *np.bincount(kinds).cumsum()])):
             if end > start:
-                parts = [part[None] for part in self.environment.models[kind].parts]
+                parts = [part[None] for part in self.finite.models[kind].parts]
                 year, rows = Year(parts, parameters=None if table is None else table[[kind]]), order[start:end]
                 labels, starts = np.unique(groups[rows], return_index=True)
                 yield Sample(values[rows], structures[rows], year, kind, labels, starts)
 
     def entry_means(self) -> tuple[Array, Array, Array]:
-        added, scaled = np.zeros((2, GROUPS, *self.model.matrix.shape))
+        """The means in each group of v w', of v w' ∘ K, and of K. The last has one row where it is exact."""
+        added, scaled, matrices = np.zeros((3, GROUPS, *self.model.matrix.shape))
         for sample in self:
-            for group, (start, end) in zip(sample.groups, pairwise([*sample.starts, None]), strict=True):
-                products = sample.values[start:end].T @ sample.structures[start:end]
-                added[group] += products
-                scaled[group] += products * sample.year.matrix[0]
+            if self.finite:  # the rows share a matrix, so each group's v w' can be summed first
+                for group, (start, end) in zip(sample.groups, pairwise([*sample.starts, None]), strict=True):
+                    products = sample.values[start:end].T @ sample.structures[start:end]
+                    added[group] += products
+                    scaled[group] += products * sample.year.matrix[0]
+            else:
+                products = sample.values[:, :, None] * sample.structures[:, None, :]
+                sample.add(added, products)
+                sample.add(scaled, products * sample.year.matrix)
+                sample.add(matrices, sample.year.matrix)
         count = self.steps / GROUPS
-        return added / count, scaled / count, self.model.matrix[None]
+        return added / count, scaled / count, self.model.matrix[None] if self.finite else matrices / count
 
     def exact_mean(self, by_kind: dict[int | None, Array]) -> Array | None:
-        chances = self.environment.probabilities
-        if len(by_kind) < np.count_nonzero(chances):
+        """The long-run mean of a quantity, if its value in every kind of year is known."""
+        if not self.finite or len(by_kind) < np.count_nonzero(self.finite.probabilities):
             return None
-        return np.sum([chances[kind] * values for kind, values in by_kind.items()], axis=0)
+        return np.sum([self.finite.probabilities[kind] * values for kind, values in by_kind.items()], axis=0)
 
-    def _models(self, sample: Sample) -> list[MatrixModel]:
-        assert sample.kind is not None
-        return [self.environment.models[sample.kind]]
+    def described(self, sample: Sample) -> list[Any]:
+        """What a user's function of the year gets: the parameters, if the environment has any, or else the model."""
+        if self.source.parameter_models and sample.year.parameters is not None:
+            return [self.source.parameter_models.named(values) for values in sample.year.parameters]
+        if self.finite and sample.kind is not None:
+            return [self.finite.models[sample.kind]]
+        return [MatrixModel.from_parts(parts, self.model.states) for parts in zip(*sample.year.parts, strict=True)]

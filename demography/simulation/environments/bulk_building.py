@@ -1,4 +1,4 @@
-"""From a year's parameters to its matrices: calling a user's `build`, checking what it gives, and its slopes."""
+"""Building the matrices of many years from their parameters, by a user's `build` or `batch`, and checking them."""
 
 import math
 import threading
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from demography import checks
+from demography import checks, findings
 from demography.checks import NOISE, ROUNDING, Array
 from demography.environments.parameter_distributions import JointParameters
 from demography.environments.year import Stacks
@@ -45,14 +45,14 @@ class ParameterModels:
             self._check_batch()
 
     def named(self, values: Array) -> dict[str, float]:
-        """One row, as `build` gets it."""
+        """One row of values as the dict that `build` gets."""
         return dict(zip(self.parameters.names, values.tolist(), strict=True))
 
     def _quote(self, values: Array) -> str:
         return ", ".join(f"{name} = {value:.6g}" for name, value in self.named(values).items())
 
     def built(self, values: Array) -> MatrixModel:
-        """The model for one row."""
+        """The model for one row of values. An error from `build` is raised again with those values."""
         names = self.parameters.names
         try:
             model = self.build(self.named(values))
@@ -80,7 +80,7 @@ class ParameterModels:
         return model
 
     def models(self, rows: Array, *, bulk: bool = False) -> list[MatrixModel]:
-        """A model for each row. Each kind of warning is passed on once, not for thousands of years."""
+        """A model for each row, whose kernels wait if `bulk`. Each kind of warning is passed on only once."""
         with _ONE_AT_A_TIME:
             with warnings.catch_warnings(record=True) as caught, in_bulk(bulk):
                 warnings.simplefilter("always", DemographyWarning)
@@ -90,15 +90,16 @@ class ParameterModels:
                 kind = finding.name if finding else (warning.category, warning.filename, warning.lineno)
                 if kind not in self._warned_from:
                     self._warned_from.add(kind)
-                    checks.warn(f"In some years (only the first is reported): {warning.message}")
+                    text = f"In some years (only the first is reported): {warning.message}"
+                    findings.warn(finding.name if finding else "warning from build", text)
         return models
 
     def stacks(self, rows: Array) -> tuple[Array, ...]:
-        """(survival, fecundity) or (matrix,), with a matrix for each row."""
+        """The stacks (survival, fecundity) or (matrices,), with a matrix for each row of values."""
         return self._from_batch(rows) if self.batch else self._from_build(rows)
 
     def project(self, rows: Array, counts: Array) -> Array:
-        """K n for each row, without holding all the matrices at once."""
+        """Next year's counts K n for each row of values, without holding all the matrices at once."""
         return np.concatenate([self._project(rows[some], counts[some]) for some in self._pieces(len(rows))])
 
     def _pieces(self, count: int) -> Iterator[slice]:
@@ -120,6 +121,7 @@ class ParameterModels:
         return stacks
 
     def _in_bulk(self, rows: Array) -> Kernels | Stacks:
+        """The rows' IPMs as `Kernels`, which are made together, if they are alike; otherwise the models' stacks."""
         models = self.models(rows, bulk=True)
         drafts = [model.drafts if isinstance(model, GeneralIPM) else () for model in models]
         kernels = Kernels(self.typical.states, drafts) if are_alike(drafts) else None
@@ -127,8 +129,11 @@ class ParameterModels:
         return kernels or [np.array(part) for part in zip(*(model.parts for model in models), strict=True)]
 
     def _check_records(self, rows: Array, missed: Array) -> None:
-        """Build in full, with the warnings about the mesh, each year that sets a record: for a parameter, high or low,
-        or for the share of individuals that the nodes miss. The number of records grows only as log(years)."""
+        """Build in full, with the warnings about the mesh, each year that is the most extreme so far.
+
+        That is judged by each parameter, high or low, and by the share of individuals that the nodes have `missed`. The
+        number of such years grows only as log(years).
+        """
         scores = np.column_stack([rows, -rows, missed.round(4)])
         best = scores.max(axis=0)
         if (broken := best > self._records).any():
@@ -152,6 +157,7 @@ class ParameterModels:
         return parts if lowest >= 0 else tuple(map(checks.without_noise, parts))
 
     def _check_batch(self) -> None:
+        """Refuse a `batch` that differs from `build` at the mean parameters, or in any of six drawn years."""
         draws = islice(self.parameters.draws(2, np.random.default_rng(0)), 3)
         trials = np.concatenate([[self.parameters.means], *draws])
         for fast, plain in zip(self.stacks(trials), self._from_build(trials), strict=True):
@@ -175,7 +181,10 @@ class ParameterModels:
             return self.stacks(rows - shift), -step
 
     def slopes(self, rows: Array, column: int, left: Array, right: Array, base: Array) -> Array:
-        """<v, ∂K/∂θ w> for rows v of `left` and w of `right`, scaled so that <v, K w> is near 1. K is `base`."""
+        """The slope <v, ∂K/∂θ w> in one parameter, for rows v of `left` and w of `right`, by a finite difference.
+
+        `base` is K at `rows`. The vectors must be scaled so that <v, K w> is near 1.
+        """
         parts, step = self._nudged(rows, column)
         changes = (np.matmul(left[:, None, :], sum(parts) - base)[:, 0, :] * right).sum(axis=1)
         if np.abs(changes).max() > 1e-3:

@@ -23,7 +23,7 @@ MATTERS = 0.005
 
 
 def eviction_problem(model_in: Callable[[int], MatrixModel], run: Iterable[int]) -> str:
-    """What to warn of, if anything. `run` numbers the years, and `model_in` gives the model for each number."""
+    """The text of a warning, or "" if eviction does not matter. `model_in` gives the model of each year in `run`."""
 
     @lru_cache(maxsize=32)  # a study's few kernels come again and again
     def both_ways(year: int) -> tuple[GeneralIPM, GeneralIPM]:

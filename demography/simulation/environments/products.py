@@ -8,7 +8,7 @@ from demography.checks import Array
 
 
 def multiply(matrices: Array, vectors: Array) -> Array:
-    """matrices[c] @ vectors[c] for each row c, where one matrix may serve all."""
+    """The product matrices[c] @ vectors[c] for each row c. A stack of one matrix serves all the rows."""
     if len(matrices) == 1:
         return (matrices[0] @ vectors.T).T
     if matrices.strides[0] == matrices.itemsize:  # trajectories lie side by side in memory, which suits einsum
@@ -17,7 +17,7 @@ def multiply(matrices: Array, vectors: Array) -> Array:
 
 
 def multiply_selected(vectors: Array, matrices: Array, selected: Array) -> Array:
-    """vectors[c] @ matrices[selected[c]] for each row c, in whichever of three ways is quickest."""
+    """The product vectors[c] @ matrices[selected[c]] for each row c, in whichever of three ways is quickest."""
     (chains, classes), kinds = vectors.shape, len(matrices)
     if kinds * classes <= 100:
         every = vectors @ matrices.transpose(1, 0, 2).reshape(classes, -1)

@@ -1,4 +1,4 @@
-"""One year of demographic stochasticity: births, and the fates of `fates.py`."""
+"""One year of demographic stochasticity: births, and the fates of `fates.py`. Counts are (classes, replicates)."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ from demography.viability.demographic_stochasticity import DemographicNoise
 
 
 def demographic_draws(given: Any, model: MatrixModel) -> "FatesAndBirths | None":
-    """From True, False or a DemographicNoise. None where nothing is left to chance."""
+    """The sampler for the `demographic` argument of a projection, or None if nothing is left to chance."""
     if not isinstance(given, DemographicNoise) and not checks.flag("demographic", given):
         return None
     draws = FatesAndBirths(given if isinstance(given, DemographicNoise) else DemographicNoise(), model)
@@ -29,16 +29,15 @@ class FatesAndBirths:
     def __init__(self, noise: DemographicNoise, model: MatrixModel) -> None:
         if not model.is_split:
             raise Undefined(
-                "Demographic noise needs survival and fecundity apart, since fates and births follow different laws, "
-                "but this model has only their sum. Build it with MatrixModel(survival=U, fecundity=F), or pass "
+                "Demographic stochasticity needs survival and fecundity apart, since fates and births follow different "
+                "laws, but this model has only their sum. Build it with MatrixModel(survival=U, fecundity=F), or pass "
                 "demographic=False."
             )
         self.fates, self.births = self.marked = chosen_rates("rates", noise.rates, model)
         self.litters: dict[int, tuple[Array, Array] | int] = {}
         for name, laws in {"offspring": noise.offspring, "uniform": noise.uniform}.items():
-            for index, law in zip(
-                matching.positions(f"A stage in {name}", laws, model.stages), laws.values(), strict=True
-            ):
+            positions = matching.positions(f"A stage in {name}", laws, model.stages)
+            for index, law in zip(positions, laws.values(), strict=True):
                 label, fecundity = model.stages[index], float(model.fecundity[:, index] @ self.births[:, index])
                 if index in self.litters:
                     raise ValueError(f"Stage {label!r} has two distributions of offspring. Give it one.")
@@ -87,6 +86,7 @@ def _only(year: Year, marked: Array) -> Year:
 
 
 def _litter(stage: str, law: Any, fecundity: float) -> tuple[Array, Array]:
+    """The possible numbers of offspring of a stage, and their chances, from a user's mapping."""
     if not hasattr(law, "items"):
         raise ValueError(f"offspring of {stage!r} is {law!r}. Map each number to its chance: {{0: 0.4, 2: 0.6}}.")
     given = dict(law.items())
@@ -102,6 +102,7 @@ def _litter(stage: str, law: Any, fecundity: float) -> tuple[Array, Array]:
 
 
 def _given_offspring(parents: Array, mean: Array, law: Any, draws: CountSampler) -> Array:
+    """The parents' total offspring under a given distribution, thinned or duplicated to have this year's `mean`."""
     numbers, chances = law
     born = np.zeros(parents.shape)
     for number, chance, left in zip(numbers, chances, np.cumsum(chances[::-1])[::-1], strict=True):
@@ -112,6 +113,7 @@ def _given_offspring(parents: Array, mean: Array, law: Any, draws: CountSampler)
 
 
 def _uniform_offspring(parents: Array, mean: Array, width: Any, draws: CountSampler) -> Array:
+    """The parents' total offspring, when each has a uniform number in a range of `width` about the `mean`."""
     # A limit that falls between two whole numbers takes the higher one for that fraction of the parents.
     span = np.minimum(width, 2 * mean)
     (fewest, shifted), (highest, widened) = np.divmod(mean - span / 2, 1), np.divmod(span, 1)

@@ -17,7 +17,7 @@ MOST_POISSON = 1e11
 
 
 class CountSampler:
-    """Binomial and Poisson counts. If `paired`, each is the quantile of one uniform number.
+    """A source of binomial and Poisson counts. If `paired`, each is the quantile of one uniform number.
 
     That is slower, but two runs from one seed then stay in step although their rates differ.
     """
@@ -80,7 +80,7 @@ class CountSampler:
 
 
 def binomial_quantile(uniforms: Array, trials: Array, chance: Any) -> Array:
-    """The smallest count whose cumulative chance reaches each uniform number."""
+    """The smallest binomial count whose cumulative chance reaches each uniform number."""
     from scipy.special import betainc, gammaincc
 
     # Count the rarer outcome: the search moves in steps of 1, which a count past 2⁵³ cannot take.
@@ -99,12 +99,14 @@ def binomial_quantile(uniforms: Array, trials: Array, chance: Any) -> Array:
 
 
 def poisson_quantile(uniforms: Array, mean: Array) -> Array:
+    """The smallest Poisson count whose cumulative chance reaches each uniform number."""
     from scipy.special import gammaincc
 
     def cumulative(counts: Array, at: Array) -> Array:
         return gammaincc(counts + 1, mean[at])
 
-    return _quantile(uniforms.ravel(), mean := mean.ravel(), 0, np.inf, cumulative).reshape(uniforms.shape)
+    mean = mean.ravel()
+    return _quantile(uniforms.ravel(), mean, 0, np.inf, cumulative).reshape(uniforms.shape)
 
 
 def _quantile(uniforms: Array, mean: Array, chance: Any, most: Any, cumulative: Callable[..., Array]) -> Array:

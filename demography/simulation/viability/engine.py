@@ -1,8 +1,8 @@
-"""One block of replicates, through sampling error, environment, density, demographic noise and management."""
+"""The yearly loop of a projection, for one block of replicates. `_censuses` has the order of a year's events."""
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,7 +21,8 @@ from demography.viability.scenario import LARGEST_COUNT, Scenario
 SAMPLING, ENVIRONMENT, DEMOGRAPHY, MANAGEMENT, CEILINGS = range(5)
 # Results for a seed depend on how replicates are split, so these two must not change.
 BLOCK_REPLICATES, BLOCK_NUMBERS = 2_500, 2_000_000
-IN_YEARS, IN_MODELS = "years", "sampled models"
+# A count of repairs is named by what was drawn, and then by the kind of repair.
+IN_YEARS, IN_MODELS = "years in which ", "sampled models in which "
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,12 @@ class Plan:
 
     @property
     def block_size(self) -> int:
+        """The number of replicates that are simulated together, which is fewer if each has a matrix of its own."""
         scenario, classes = self.scenario, len(self.scenario.stages)
         held = classes**2  # numbers for each replicate
         if scenario.estimates:
             held *= len(scenario.estimates.sources)
-        elif scenario.environment.finite is not None and (_thins(scenario) or not _crowding(scenario)):
+        elif scenario.environment.finite is not None and (_thins(scenario) or not _density_rules(scenario)):
             held = 8 * classes  # it shares its matrices with the others
         return int(np.clip(BLOCK_NUMBERS // held, 1, self.shared_block or BLOCK_REPLICATES))
 
@@ -64,7 +66,7 @@ class Plan:
         return bool(scenario.noise) or environment.finite is None
 
     def stream(self, block: int, purpose: int, *year: int) -> np.random.Generator:
-        """Each source of chance has its own, so that a change in one leaves the others' draws as they were."""
+        """The random numbers for one source of chance. A change in one source leaves the others' draws as they were."""
         return np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=(block, purpose, *year)))
 
     def draws(self, block: int, purpose: int, *year: int) -> CountSampler:
@@ -72,28 +74,27 @@ class Plan:
 
 
 class BlockOutcome(NamedTuple):
+    """What one block of replicates adds to the `KeptReplicates` of a projection."""
+
     totals: Array
     counts: Array | None
     ends: Array  # final, lowest and highest totals
-    sums: Array
+    sums: Array  # over the replicates, by year
     passages: list[Array]
-    repairs: dict[tuple[str, str], int]  # by what was drawn, and the kind of repair
-    approximated: int
+    repairs: dict[str, int]
+    approximated: int  # the replicates that grew too large for exact draws
 
 
-def run_block(plan: Plan, block: int) -> BlockOutcome:
-    """The result depends only on the plan and the block's number, never on where or when it runs."""
+def run_block(task: tuple[Plan, int]) -> BlockOutcome:
+    """Simulate one block. The result depends only on the plan and the block's number, and not on where it runs."""
+    plan, block = task
     scenario, start = plan.scenario, block * plan.block_size
     size = min(plan.block_size, plan.replicates - start)
-    totals, repairs, huge = np.empty((scenario.years + 1, size)), Counter[tuple[str, str]](), np.zeros(size, dtype=bool)
+    totals, repairs, huge = np.empty((scenario.years + 1, size)), Counter[str](), np.zeros(size, dtype=bool)
     history = np.empty((size, scenario.years + 1, len(scenario.stages))) if plan.keep_stages else None
     for year, counts in enumerate(_censuses(plan, block, size, repairs)):
         largest = counts.max()
-        if not largest < LARGEST_COUNT:
-            raise Undefined(
-                f"The population passes {LARGEST_COUNT:.0e} in year {year}, near the largest number that a computer "
-                "holds. Use fewer years, or add density dependence such as a Ceiling."
-            )
+        refuse_overflow(largest, year)
         if scenario.noise and largest > MOST_EXACT:
             huge |= counts.max(axis=0) > MOST_EXACT
         totals[year] = (counts if scenario.counted.all() else counts[scenario.counted]).sum(axis=0)
@@ -110,11 +111,25 @@ def run_block(plan: Plan, block: int) -> BlockOutcome:
     )
 
 
-def _censuses(plan: Plan, block: int, size: int, repairs: Counter[tuple[str, str]]) -> Iterator[Array]:
-    """The counts (classes, replicates) from year 0."""
+def refuse_overflow(largest: float, year: int) -> None:
+    """Stop a projection whose largest count in this year is about to overflow."""
+    if not largest < LARGEST_COUNT:
+        raise Undefined(
+            f"The population passes {LARGEST_COUNT:.0e} in year {year}, near the largest number that a computer "
+            "holds. Use fewer years, or add density dependence such as a ceiling."
+        )
+
+
+def repair_shares(repairs: Mapping[str, int], replicates: int, years: int) -> dict[str, float]:
+    """For each repair that was needed, the share of the simulated years, or of the sampled models, that needed it."""
+    return {kind: n / replicates / (years if kind.startswith(IN_YEARS) else 1) for kind, n in repairs.items() if n}
+
+
+def _censuses(plan: Plan, block: int, size: int, repairs: Counter[str]) -> Iterator[Array]:
+    """Yield the counts (classes, replicates) at each census from year 0, and count the `repairs` along the way."""
     scenario, draws = plan.scenario, plan.draws(block, DEMOGRAPHY)
     ceilings = [(rule.limit, *rule.marks(scenario.stages)) for rule in scenario.rules if isinstance(rule, Ceiling)]
-    crowding, thins = _crowding(scenario), _thins(scenario)
+    rules, thins = _density_rules(scenario), _thins(scenario)
     counts = np.repeat(scenario.initial[:, None], size, axis=1)
     counts = draws.rounded(counts) if scenario.noise else counts
     yield counts
@@ -123,18 +138,19 @@ def _censuses(plan: Plan, block: int, size: int, repairs: Counter[tuple[str, str
         if plan.shared_block:
             draws, rounding = plan.draws(block, DEMOGRAPHY, step), plan.draws(block, CEILINGS, step)
         parts = _rates(scenario, year, size, repairs)
+        # Density dependence: first the ceilings, and then the rates. `acting` are those who may survive, and breed.
         for ceiling in ceilings:
             counts = _capped(counts, *ceiling)
             counts = rounding.rounded(counts) if scenario.noise else counts
         acting = [counts] * len(parts)
         if thins:
-            factors = _column_factors(crowding, counts)
+            factors = _column_factors(rules, counts)
             acting = [counts * factor for factor in factors[: len(parts)]]
             if scenario.noise:
                 acting[0] = draws.binomial(counts.ravel(), factors[0].ravel()).reshape(counts.shape)
         else:
-            for rule in crowding:
-                parts = _crowded(parts, rule, counts)
+            for rule in rules:
+                parts = _scaled_by_density(parts, rule, counts)
         if scenario.noise:
             counts = scenario.noise.step(acting[0], acting[1], parts[0], parts[1], draws)
         else:
@@ -145,18 +161,19 @@ def _censuses(plan: Plan, block: int, size: int, repairs: Counter[tuple[str, str
         yield counts
 
 
-def _years(plan: Plan, block: int, size: int, repairs: Counter[tuple[str, str]]) -> Iterator[Year]:
+def _years(plan: Plan, block: int, size: int, repairs: Counter[str]) -> Iterator[Year]:
+    """The environment's years. With sampling error, they vary about each replicate's own estimate of the model."""
     environment, estimates = plan.scenario.environment, plan.scenario.estimates
     chains, stream = (1, 0) if plan.scenario.fixed_sequence else (size, block)
     if estimates is None:
         return environment.years(chains, plan.stream(stream, ENVIRONMENT))
     drawn = estimates.draw(environment, size, plan.stream(block, SAMPLING))
     for kind in drawn[0].repairs:
-        repairs[IN_MODELS, kind] += int(np.any([estimate.repairs[kind] for estimate in drawn], axis=0).sum())
+        repairs[IN_MODELS + kind] += int(np.any([estimate.repairs[kind] for estimate in drawn], axis=0).sum())
     return environment.years_around([estimate.parts for estimate in drawn], chains, plan.stream(stream, ENVIRONMENT))
 
 
-def _rates(scenario: Scenario, year: Year, size: int, repairs: Counter[tuple[str, str]]) -> list[Year]:
+def _rates(scenario: Scenario, year: Year, size: int, repairs: Counter[str]) -> list[Year]:
     """The year's parts, with survival that can serve as chances, and its repairs counted."""
     parts, needed = year.apart(), dict(year.repairs)
     if scenario.multipliers is not None:
@@ -169,23 +186,24 @@ def _rates(scenario: Scenario, year: Year, size: int, repairs: Counter[tuple[str
             needed[RESCALED] = parts[0].pick(excess) | needed.get(RESCALED, False)
             parts[0] = parts[0].with_matrices(parts[0].matrices / np.maximum(totals, 1))
     for kind, replicates in needed.items():
-        repairs[IN_YEARS, kind] += int(np.count_nonzero(replicates)) * (size // len(replicates))
+        repairs[IN_YEARS + kind] += int(np.count_nonzero(replicates)) * (size // len(replicates))
     return parts
 
 
-def _crowding(scenario: Scenario) -> list[DensityDependence]:
+def _density_rules(scenario: Scenario) -> list[DensityDependence]:
     return [rule for rule in scenario.rules if isinstance(rule, DensityDependence)]
 
 
 def _thins(scenario: Scenario) -> bool:
-    """Whether crowding can scale the counts that act, which spares a large model a matrix for each replicate."""
-    rules, noise = _crowding(scenario), scenario.noise
+    """Whether density dependence can scale the counts, which spares a large model a matrix for each replicate."""
+    rules, noise = _density_rules(scenario), scenario.noise
     plain = noise is None or (noise.fates.all() and not noise.litters)
     by_column = all((rule.affected == rule.affected[:, :1]).all() for rule in rules)
     return bool(rules and plain and by_column and len(scenario.stages) > 12)
 
 
 def _capped(counts: Array, limit: float, affected: Array, drivers: Array) -> Array:
+    """The counts after a `Ceiling` has removed the excess of its `drivers` from the `affected` stages."""
     room = np.maximum(limit - counts[drivers & ~affected].sum(axis=0), 0)
     present = counts[affected].sum(axis=0)
     kept = np.divide(room, present, out=np.ones(len(room)), where=present > room)
@@ -200,7 +218,8 @@ def _column_factors(rules: list[DensityDependence], counts: Array) -> Array:
     return factors
 
 
-def _crowded(parts: list[Year], rule: DensityDependence, counts: Array) -> list[Year]:
+def _scaled_by_density(parts: list[Year], rule: DensityDependence, counts: Array) -> list[Year]:
+    """The year's survival and fecundity, with the affected rates scaled by each replicate's own density."""
     factor, result = rule.factor(counts[rule.drivers].sum(axis=0)), []
     for part, affected in zip(parts, (rule.affected[0], rule.affected[-1]), strict=False):
         if affected.any():

@@ -31,8 +31,8 @@ from demography.simulation.viability.draws import CountSampler
 # These choose the quickest way. They leave the distribution as it is, but results for a seed depend on them.
 # Up to this many transitions, one binomial draw for each is quickest. Beyond, only occupied classes are visited.
 MOST_LOOPED_ENTRIES = 300
-# A class with more individuals than this, or than half the number of classes, is crowded.
-MOST_UNCROWDED = 50
+# A class with more individuals than this, or than half the number of classes, is too full for searches.
+MOST_SEARCHED = 50
 # What it costs to set up a draw in parts, as a number of binomials or searches.
 WORK_PER_REPLICATE, WORK_PER_CLASS = 400, 4_000
 # A class is popular if more than this many are expected to arrive from one class.
@@ -85,13 +85,13 @@ class _Group(NamedTuple):
 
 
 def _share_among_many(counts: Array, chances: Year, draws: CountSampler) -> Array:
-    """The plain ways are a chain for a crowded class, and searches for a few individuals."""
+    """`share_out` for a large model: a chain or a draw in parts for a full class, and searches for the rest."""
     classes, replicates = counts.shape
     rows = chances.pick(np.arange(len(chances.matrices))) + np.zeros(replicates, dtype=int)
     occupied = np.flatnonzero(counts.any(axis=1))
     in_parts = np.minimum(counts, classes).sum() > WORK_PER_REPLICATE * replicates + WORK_PER_CLASS * len(occupied)
     # Only searches keep each individual's destination paired.
-    most_searched = 0 if in_parts and not draws.paired else min(classes / 2, MOST_UNCROWDED)
+    most_searched = 0 if in_parts and not draws.paired else min(classes / 2, MOST_SEARCHED)
     few = np.where(counts > most_searched, 0, counts).astype(int)
     many = counts - few
     # How many numbers are used here depends on the counts. With a generator of their own, later draws stay paired.

@@ -13,10 +13,10 @@ import numpy as np
 from demography import checks
 from demography.checks import Seed
 from demography.cores import free_cores, in_executor, in_processes, in_threads
-from demography.findings import Undefined
+from demography.findings import Refusal, Undefined
 from demography.processes import is_portable
 from demography.progress import progress
-from demography.simulation.viability.engine import IN_YEARS, BlockOutcome, Plan, run_block
+from demography.simulation.viability.engine import BlockOutcome, Plan, repair_shares, run_block
 from demography.viability.risk import KeptReplicates, Projection
 from demography.viability.scenario import Scenario
 
@@ -55,20 +55,25 @@ def make_plan(
 
 def _check_size(years: int, replicates: int, classes: int, keep: str, thresholds: int) -> None:
     if replicates > MOST_REPLICATES:
-        raise ValueError(
+        raise Refusal(
+            "too many replicates",
             f"replicates is {replicates:,}, past the limit of {MOST_REPLICATES:,} for one call. Make several with "
-            'keep="summaries" and different seeds, and average their risks.'
+            'keep="summaries" and different seeds, and average their risks.',
+            parameters=["replicates"],
         )
     each = {"summaries": 3 + thresholds, "totals": years + 1, "stages": (years + 1) * (classes + 1)}[keep]
     if replicates * each > MOST_NUMBERS_KEPT:
         remedy = "Time fewer thresholds" if keep == "summaries" else 'Pass keep="summaries"'
-        raise ValueError(
+        raise Refusal(
+            "too many replicates",
             f"{replicates:,} replicates of {years:,} years would keep {replicates * each * 8 / 1e9:,.1f} GB, past the "
-            f"limit of {MOST_NUMBERS_KEPT:,} numbers. {remedy}, or use {MOST_NUMBERS_KEPT // each:,} replicates."
+            f"limit of {MOST_NUMBERS_KEPT:,} numbers. {remedy}, or use {MOST_NUMBERS_KEPT // each:,} replicates.",
+            parameters=["replicates", "years"],
         )
 
 
 def check_work(plan: Plan, runs: int, executor: Any) -> None:
+    """Refuse an executor that cannot take the plan, or so many `runs` of it that one machine would take too long."""
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise ValueError(f"executor is {executor!r}. Give a concurrent.futures executor or a Dask Client.")
     if isinstance(executor, ProcessPoolExecutor):
@@ -89,15 +94,15 @@ def check_work(plan: Plan, runs: int, executor: Any) -> None:
 
 
 def run_plans(plans: Sequence[Plan], executor: Any, bar: Any) -> Generator[Projection, None, None]:
-    """The blocks of all the plans share the workers. They are gathered in order, so that sums always round alike."""
+    """Yield each plan's projection. All blocks share the workers, and are gathered in order, so sums round alike."""
     tasks = [(plan, number) for plan in plans for number in range(plan.blocks)]
     if executor is not None:
-        blocks = in_executor(_run, tasks, executor)
+        blocks = in_executor(run_block, tasks, executor)
     # A user's own class may not be safe in threads. Finding that out copies the plan, so it is asked last.
     elif min(free_cores(), len(tasks)) > 1 and plans[0].suits_threads and is_portable(plans[0]):
-        blocks = in_threads(_run, tasks, len(tasks))
+        blocks = in_threads(run_block, tasks, len(tasks))
     else:
-        blocks = in_processes(_run, tasks, len(tasks))
+        blocks = in_processes(run_block, tasks, len(tasks))
     with closing(blocks):
         for plan in plans:
             yield _gathered(plan, islice(blocks, plan.blocks), bar)
@@ -110,16 +115,12 @@ def run_plan(plan: Plan, executor: Any = None) -> Projection:
     return runs
 
 
-def _run(task: tuple[Plan, int]) -> BlockOutcome:
-    return run_block(*task)
-
-
 def _gathered(plan: Plan, blocks: Iterable[BlockOutcome], bar: Any) -> Projection:
     years, block_size = plan.scenario.years, plan.block_size
     kept, ends = np.empty((plan.kept, years + 1)), np.empty((3, plan.replicates))
     counts = np.empty((*kept.shape, len(plan.scenario.stages))) if plan.keep_stages else None
     passages = np.empty((len(plan.thresholds), plan.replicates), dtype=np.int32)
-    sums, repairs, approximated = np.zeros(years + 1), Counter[tuple[str, str]](), 0
+    sums, repairs, approximated = np.zeros(years + 1), Counter[str](), 0
     for number, block in enumerate(blocks):
         start = number * block_size
         rows = slice(start, start + block_size)
@@ -134,14 +135,14 @@ def _gathered(plan: Plan, blocks: Iterable[BlockOutcome], bar: Any) -> Projectio
         bar.update(block.ends.shape[1])
     timed = dict(zip(plan.thresholds, passages, strict=True))
     record = KeptReplicates(kept, ends, sums / plan.replicates, timed, counts, _notes(plan, repairs, approximated))
-    return Projection(record, repairs={f"{drawn} in which {kind}": count for (drawn, kind), count in repairs.items()})
+    return Projection(record, repairs=repairs)
 
 
-def _notes(plan: Plan, repairs: Counter[tuple[str, str]], approximated: int) -> dict[str, object]:
+def _notes(plan: Plan, repairs: Counter[str], approximated: int) -> dict[str, object]:
+    """The lines of a projection's summary that say what was repaired, approximated or not kept."""
     notes: dict[str, object] = {}
-    for (drawn, kind), count in (+repairs).items():
-        total = plan.replicates * (plan.scenario.years if drawn == IN_YEARS else 1)
-        notes[f"{drawn} in which {kind}"] = f"{count:,} of {total:,} ({count / total:.1%})"
+    for kind, share in repair_shares(repairs, plan.replicates, plan.scenario.years).items():
+        notes[kind] = f"{repairs[kind]:,} of {round(repairs[kind] / share):,} ({share:.1%})"
     if plan.scenario.fixed_sequence:
         notes["environment"] = "one run of years for all; risks hold for that run only"
     if approximated:

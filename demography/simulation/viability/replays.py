@@ -1,4 +1,8 @@
-"""What a `Forecast` finds by replaying its futures. An array of `lost` has 1 for each future that was, and 0 if not."""
+"""The results that a `Forecast` finds by replaying its replicates with something changed.
+
+A run's outcome is an array called `lost`, which has 1 for each replicate that fell below the threshold and 0 for each
+other. Its mean is the risk, and the difference of two such arrays gives the paired error of a change in risk.
+"""
 
 import math
 from collections.abc import Mapping
@@ -11,7 +15,7 @@ import numpy as np
 from demography.checks import Array
 from demography.findings import Check
 from demography.results import Result, draw, frame
-from demography.simulation.viability.engine import IN_YEARS
+from demography.simulation.viability.engine import repair_shares
 from demography.viability.risk import Projection
 from demography.viability.risk_sensitivity import paired_error, passed_by_replicate
 
@@ -22,31 +26,25 @@ if TYPE_CHECKING:
 MOST_REPAIRED = 0.2
 
 
-def repair_check(runs: Projection) -> Check:
-    """A repair cuts off one tail of a rate, so many of them change the mean that the user gave."""
-    shares = {
-        kind: count / runs.replicates / (runs.years if kind.startswith(IN_YEARS) else 1)
-        for kind, count in runs.repairs.items()
-        if count
-    }
-    found = "; ".join(
-        f"{kind}: {share:.1%}" if share >= 0.001 else f"{kind}: under 0.1%" for kind, share in shares.items()
-    )
-    message = (
-        f"Impossible rates were drawn and repaired. Of all {found}." if shares else "No impossible rate was drawn."
-    )
-    passed = bool(np.max([0, *shares.values()]) <= MOST_REPAIRED)
+def repair_check(runs: Projection, name: str = "repaired draws") -> Check:
+    """Check that few drawn rates were impossible. A repair cuts off one tail of a rate, so many shift its mean."""
+    shares = repair_shares(runs.repairs, runs.replicates, runs.years)
+    found = [f"{kind}: {share:.1%}" if share >= 0.001 else f"{kind}: under 0.1%" for kind, share in shares.items()]
+    message = "No impossible rate was drawn."
+    if found:
+        message = f"Impossible rates were drawn and repaired. Of all {'; '.join(found)}."
+    passed = all(share <= MOST_REPAIRED for share in shares.values())
     if not passed:
         message += (
             f" Above {MOST_REPAIRED:.0%}, the simulated rates no longer have the means and variances that were given. "
             "Narrow the ranges; or, with yearly matrices, set variation to 'matrices'."
         )
-    return Check("repaired draws", passed, message)
+    return Check(name, passed, message, parameters=["variation"])
 
 
 @dataclass(frozen=True, repr=False)
 class RiskSources(Result):
-    """The futures lost with every source of chance, with each `alone` and `without` each; and the risk with `none`."""
+    """The outcomes with all sources of chance, with each `alone` and `without` each, and the risk with `none`."""
 
     lost: Array
     alone: Mapping[str, Array]
@@ -60,17 +58,12 @@ class RiskSources(Result):
 
     def table(self) -> "pd.DataFrame":
         """A row for each source. The errors are the simulation's standard errors."""
-        rows = {
-            source: {
-                "risk alone": self.alone[source].mean(),
-                "its error": paired_error(self.alone[source]),
-                "risk without it": lost.mean(),
-                "what it adds": self.added[source],
-                "error of that": paired_error(self.lost - lost),
-            }
-            for source, lost in self.without.items()
-        }
-        return frame(list(rows.values()), list(rows), "source of chance")
+        rows = []
+        for source, added in self.added.items():
+            alone, without = self.alone[source], self.without[source]
+            rows.append([alone.mean(), paired_error(alone), without.mean(), added, paired_error(self.lost - without)])
+        columns = ["risk alone", "its error", "risk without it", "what it adds", "error of that"]
+        return frame(rows, list(self.added), "source of chance", columns=columns)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return f"What each source of chance adds to a risk of {self.lost.mean():.4f}", dict(self.added)
@@ -86,7 +79,7 @@ class RankedOptions(Result):
 
     @cached_property
     def lost(self) -> dict[str, Array]:
-        """By option, the safest first. Equal risks go by the median final size."""
+        """The outcome of each option, the safest first. Equal risks are ranked by the median final size."""
         lost = {name: passed_by_replicate(runs, self.threshold) for name, runs in self.runs.items()}
         order = sorted(lost, key=lambda name: (lost[name].mean(), -np.median(self.runs[name].final_sizes)))
         return {name: lost[name] for name in order}
@@ -105,10 +98,10 @@ class RankedOptions(Result):
 
     @property
     def checks(self) -> tuple[Check, ...]:
-        """One for each option with too many repairs, unless the present has as well."""
-        found = {name: repair_check(runs) for name, runs in self.runs.items()}
-        failed = [name for name, check in found.items() if not check.passed and found[self.present].passed]
-        return tuple(found[name]._replace(name=f"repaired draws under {name!r}") for name in failed)
+        """A failed check for each option that needs too many repairs, unless the present scenario does too."""
+        present = repair_check(self.runs[self.present])
+        found = [repair_check(runs, f"repaired draws under {name!r}") for name, runs in self.runs.items()]
+        return tuple(check for check in found if present.passed and not check.passed)
 
     @property
     def rivals(self) -> list[str]:
@@ -117,7 +110,7 @@ class RankedOptions(Result):
         return [name for name in others if np.divide(*self.difference(name, first)) <= 2]
 
     def table(self) -> "pd.DataFrame":
-        """The safest first. The errors are the simulation's standard errors."""
+        """A row for each option, the safest first. The errors are the simulation's standard errors."""
         names, rows = list(self.lost), []
         for name in names:
             change, error = self.difference(name, self.present) if name != self.present else (math.nan, math.nan)

@@ -3,6 +3,7 @@ import pytest
 
 import demography as dm
 from demography.examples import chthamalus, saiga
+from demography.findings import Refusal
 
 MODEL = saiga.environment().mean_model
 FORMS = ["ricker", "beverton_holt", "ceiling"]
@@ -90,8 +91,9 @@ def test_a_ceiling_leaves_whole_individuals_and_exactly_its_limit():
 @pytest.mark.parametrize("form", FORMS)
 def test_a_declining_population_never_explodes(form):
     declining = dm.MatrixModel(0.5 * MODEL.matrix)
-    with pytest.raises(ValueError, match="no carrying capacity"):
+    with pytest.raises(Refusal) as caught:
         dm.DensityDependence(declining, form, carrying_capacity=10)
+    assert (caught.value.name, caught.value.parameters) == ("no carrying capacity", ("carrying_capacity",))
     rule = dm.DensityDependence(dm.MatrixModel(MODEL.matrix), form, carrying_capacity=10)
     assert steady(declining, [1000, 0, 0], rule, 30)[-1].sum() < 1
 
