@@ -190,6 +190,10 @@ class Notes(list[str]):
                 self.findings[finding] = None
                 self.append(str(finding))
 
+    def in_group(self, group: str) -> list[Finding]:
+        """The findings of one group, as they read among those of the whole study."""
+        return [replace(finding, text=f"In {group}: {finding}", place=None) for finding in self.findings]
+
     def add(self, text: str, *, warn: bool = False) -> None:
         """Keep a remark of the user's own."""
         self.note("remark", text, warn=warn)

@@ -22,6 +22,12 @@ def natural_order(name: str) -> list[int | str]:
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name.casefold()))]
 
 
+def are_numbered(names: Iterable[str]) -> bool:
+    """Whether the names are one pattern with a number in it, as 1, 2, 3+ or age0, age1."""
+    parts = [natural_order(name) for name in names]
+    return all(len(part) > 1 for part in parts) and len({part[0] for part in parts}) == 1
+
+
 def numbered(*labels: Iterable[object]) -> Array:
     """One number for each distinct combination of labels, counting from 0 in the order in which they first come."""
     numbers: dict[tuple[object, ...], int] = {}

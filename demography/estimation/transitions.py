@@ -14,10 +14,13 @@ if TYPE_CHECKING:
 
 DORMANT = -np.inf  # as a size; among stages, dormancy is one more stage
 SIZE_CLASSES = 5
+FEWEST_UNFOLLOWED = 5  # a year or a plot with fewer individuals may well have lost them all
 LONGEST_HISTORY = 5
 
 
 class Outcome(IntEnum):
+    """What became of an individual in an interval; `MEANINGS` has each in words. The last three are of newcomers."""
+
     SURVIVED, UNMEASURED, MISSED, DIED, VANISHED, LOST, UNFOLLOWED, RECRUIT, JOINED, RETURNED = range(10)
 
 
@@ -60,15 +63,17 @@ class Transitions(Result):
         return len(self.outcome)
 
     def take(self, rows: Array) -> "Transitions":
+        """The transitions that `rows` marks or lists."""
         arrays: dict[str, Any] = {each.name: getattr(self, each.name)[rows] for each in fields(self)[:-1]}
         return replace(self, **arrays)
 
     def having(self, *outcomes: Outcome) -> Array:
+        """Mark the transitions with any of these outcomes."""
         return np.isin(self.outcome, outcomes)
 
     @property
     def starts(self) -> Array:
-        """Those that were there at the first census, as opposed to newcomers."""
+        """Marks for those that were there at the first census, as opposed to newcomers."""
         return self.outcome < Outcome.RECRUIT
 
     @property

@@ -1,20 +1,15 @@
-"""What the user can declare about a file, and the columns that the readers look for."""
+"""What the user can declare about a file. A declaration always wins over a guess."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from demography import checks, matching
-from demography.findings import Notes
+from demography.findings import Notes, Refusal
 from demography.io.by_name import is_named
-from demography.io.columns import Role
-from demography.io.guess import vocabulary as words
+from demography.io.table.roles import YEAR_MARK
+from demography.io.table.table import Table
 from demography.names import as_names, key, listed
-
-YEAR = Role("year", words.YEAR)
-PART = Role("part", words.PART)
-VALUE = Role("value", words.VALUE)
-COUNT = Role("count", words.COUNT)
-SURVIVED = Role("survived", words.SURVIVED)
 
 _CHOICES = {
     "contradictions": ("refuse", "drop"),
@@ -43,7 +38,7 @@ class Design:
 
     @classmethod
     def checked(cls, **given: Any) -> Self:
-        """From a caller's keywords. Where several names may be given, one will do."""
+        """The declarations in a caller's keywords, each checked. Where several names may be given, one will do."""
         for name in given:
             checks.choice("An option", name, [option.name for option in fields(cls)])
         for option in fields(cls):
@@ -59,7 +54,7 @@ class Design:
             elif not isinstance(option.default, str):
                 checks.number(name, value, 0, strict=name == "interval")
             elif not isinstance(value, str):
-                raise ValueError(f"{name} is {value!r}. Give a name, in quotes.")
+                raise Refusal("not text", f"{name} is {value!r}. Give a name, in quotes.", parameters=[name])
         return cls(**given)
 
     @property
@@ -72,10 +67,25 @@ class Design:
         """Whether the user has said that the names of matrices, sheets or files tell the groups apart."""
         return list(map(key, self.group_column)) == ["name"]
 
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """The text of every condition on rows."""
+        return (*self.keep_if, *self.recruit_if, *self.dormant_if, *self.dead_if)
+
+    def declares_years(self, headings: Iterable[str]) -> bool:
+        """Whether a condition, or any of these declared `headings`, has {year} in it."""
+        return any(YEAR_MARK in text for text in (*headings, *self.conditions))
+
+    def group_headings(self, table: Table) -> list[str]:
+        """The headings that `group_column` names. There are none if it pools the groups, or takes them from names."""
+        if self.is_one_population or (self.groups_by_name and not table.has("name")):
+            return []
+        return [table.heading(name, "group_column") for name in self.group_column]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Design):
-    """See `read_matrices`."""
+    """What can be declared about matrices, rates or individuals by stage. See `read_matrices`."""
 
     layout: str = "auto"
     population: str = ""
@@ -103,11 +113,12 @@ class Options(Design):
 
     @property
     def timing_of_samples(self) -> str:
-        """Where it is unknown, births are resampled apart from survival, as before the breeding."""
+        """The timing for resampling. If it is unknown, births are drawn apart from survival, as before breeding."""
         return "prebreeding" if self.timing == "unknown" else self.timing
 
     @property
     def has_yearly_recruits(self) -> bool:
+        """Whether `recruits` has a number for each year, and not one total."""
         return len(self.recruits) > 1 or any(map(is_named, self.recruits))
 
     @property
@@ -119,12 +130,12 @@ class Options(Design):
         """The names that are not in `leave_out`."""
         known = {key(name): name for name in names}
         if unknown := [name for name in self.leave_out if key(name) not in known]:
-            raise ValueError(
-                f"leave_out has {unknown[0]!r}, which is not in the data. {checks.suggest(unknown[0], known.values())}"
-            )
+            remedy = checks.suggest(unknown[0], known.values())
+            text = f"leave_out has {unknown[0]!r}, which is not in the data. {remedy}"
+            raise Refusal("not in the data", text, parameters=["leave_out"])
         dropped = [known[key(name)] for name in self.leave_out]
         if set(dropped) == set(names):
-            raise ValueError("leave_out names every matrix. Keep at least one.")
+            raise Refusal("all left out", "leave_out names every matrix. Keep at least one.", parameters=["leave_out"])
         if dropped:
-            notes.add(f"Left out {listed(dropped, 30)}, as leave_out says.")
+            notes.note("left out", f"Left out {listed(dropped, 30)}, as leave_out says.", "leave_out")
         return [name for name in names if name not in dropped]

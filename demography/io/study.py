@@ -12,6 +12,7 @@ from demography.checks import Array
 from demography.environments.kernel_selection import KernelSelection, mean_model
 from demography.estimation.by_group import chosen
 from demography.estimation.stages.census import Census
+from demography.estimation.stages.tally import Individuals
 from demography.estimation.stages.yearly_samples import effective_sizes
 from demography.estimation.starting_point import Start, starting_point
 from demography.estimation.transitions import Accounts, Transitions
@@ -28,23 +29,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_STATES = 3000  # years times stages, for a life history in a few seconds
-
-
-@dataclass(frozen=True, repr=False)
-class Individuals(Result):
-    """A model for each year, the number of individuals behind it by stage, and the census of all years together."""
-
-    models: dict[str, MatrixModel]
-    sample_sizes: Array
-    census: Census
-    offspring_variance: Array  # by stage, among the individuals of one year
-
-    def table(self) -> "pd.DataFrame":
-        """Individuals of known fate, by year and first stage."""
-        return frame(self.sample_sizes, list(self.models), "year", columns=self.census.stages)
-
-    def summary(self) -> tuple[str, dict[str, object]]:
-        return "Individuals of known fate", dict(zip(self.models, self.sample_sizes.sum(axis=1).tolist(), strict=True))
 
 
 @dataclass(frozen=True, repr=False)

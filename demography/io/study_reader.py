@@ -6,23 +6,24 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from demography import checks
+from demography import checks, findings
 from demography.estimation.by_group import merged
 from demography.estimation.stages.matrix_checks import matrix_checks, with_unobserved_filled
-from demography.findings import Notes, Refusal, failures
-from demography.io.census.stage_records import censuses_on
+from demography.findings import Notes, Refusal
 from demography.io.census.stage_study import read_individuals
-from demography.io.columns import Columns, headings_shown
 from demography.io.databases.population import read_population
+from demography.io.formats.cells import is_number
 from demography.io.formats.files import Source, read_sheets, source_name
-from demography.io.formats.sheet import Unreadable
-from demography.io.guess.layout import is_description, read_sheet
+from demography.io.formats.sheet import Sheet
+from demography.io.guess.layout import is_description
 from demography.io.guess.matrix_names import sheet_name
+from demography.io.layouts import RATE_LAYOUTS, read_sheet
 from demography.io.matrices.assembly import Assembled, assemble
 from demography.io.matrices.block import Block
-from demography.io.matrices.life_tables import read_rates
 from demography.io.options import Options
 from demography.io.study import Study
+from demography.io.table.reading import headings_shown
+from demography.io.table.table import Table
 from demography.models.matrix import MatrixModel
 from demography.names import as_names, key, listed
 
@@ -39,6 +40,8 @@ _MISREADINGS = (
     *("plots visited", "whole censuses", "recruits recorded", "the dead return", "rows kept"),
     *("flags in the database", "length of a step"),
 )
+# Refusals which show that a sheet is not data at all, as opposed to data with a fault.
+_NOT_DATA = ("not a matrix", "misshapen matrix", "no header", "no records", "missing column", "no such column")
 
 
 def read_matrices(
@@ -101,9 +104,10 @@ def read_matrices(
     """
     given = locals()
     study = read_study(**given.pop("declared"), **given)
-    doubts = [check for check in study.checks if check.name in _MISREADINGS]
-    for warning in (*study.notes.warnings, *failures(doubts)):
-        checks.warn(warning)
+    for finding in study.notes.findings:
+        if finding.level == "warning":
+            findings.issue(finding)
+    findings.warn_of_failures(check for check in study.checks if check.name in _MISREADINGS)
     return study.models
 
 
@@ -134,47 +138,27 @@ def read_study(
         return replace(study, checks=(*flags, *study.checks), source=source)
     pages = read_sheets(path, notes, sheets=as_names(sheets), cells=cells, decimal=decimal, encoding=encoding)
     pages = [sheet for sheet in pages if key(sheet.name) not in map(key, as_names(other_sheets))]
-    blocks: list[Block] = []
-    tables: list[tuple[str, Columns]] = []
-    has_rates = False
-    for sheet in pages:
-        try:
-            with headings_shown(sheet):
-                if not is_description(sheet) and (columns := censuses_on(sheet, options)):
-                    tables.append((sheet_name(sheet), columns))
-                elif from_rates := read_rates(sheet, options):
-                    blocks += from_rates
-                    has_rates = True
-                else:
-                    read_sheet(sheet, options, blocks, tables)
-        except Refusal as error:
-            if len(pages) > 1 and is_description(sheet):
-                sheet.note("left out, as a description of the data.")
-            elif len(pages) > 1 and error.name == "not a matrix":
-                remedy = "set sheets to those that do" if sheet.name else "move it out of the folder"
-                raise error.reworded(
-                    f"{error.text} If it holds no matrix, {remedy}.", *(["sheets"] if sheet.name else [])
-                ) from None
-            else:
-                raise
+    blocks, tables, layouts = _read_pages(pages, options, are_declared=bool(as_names(sheets)))
     if blocks and tables:
-        raise Unreadable(
-            f"{tables[0][1].sheet.title} holds individuals, but {blocks[0].sheet.title} holds matrices. Keep one kind, "
-            "or set sheets to those of one kind."
+        text = f"{tables[0][1].sheet.title} holds individuals, but {blocks[0].sheet.title} holds matrices."
+        raise Refusal(
+            "two kinds of data", f"{text} Keep one kind, or set sheets to those of one kind.", None, ["sheets"]
         )
     if tables:
-        if len({columns.sheet.file for _, columns in tables}) == len(tables) > 1:
-            tables = [(Path(columns.sheet.file).stem, columns) for _, columns in tables]
+        if len({table.sheet.file for _, table in tables}) == len(tables) > 1:
+            tables = [(Path(table.sheet.file).stem, table) for _, table in tables]
         is_timed = options.breeders or options.relative_fertility
         _mention_idle(_FOR_MATRICES if is_timed else (*_FOR_MATRICES, "timing"), options, notes)
         with headings_shown(tables[0][1].sheet):
             return read_individuals(tables, options, notes)
     if not blocks:
-        raise Unreadable(
+        text = (
             f"{source_name(path)} holds no matrix. Give a square of numbers; a table with the columns from, to and "
             "value; or records with the columns stage and fate. For other names, set stage_column and fate_column. "
             "For a row for each individual and census, set id_column."
         )
+        raise Refusal("no matrix", text, parameters=["stage_column", "fate_column", "id_column"])
+    has_rates = not layouts.isdisjoint(RATE_LAYOUTS)
     _mention_idle(_FOR_RECORDS, options, notes)
     if has_rates:
         _mention_idle(_NOT_FOR_RATES, options, notes)
@@ -186,18 +170,67 @@ def read_study(
     return replace(study, has_durations=any(block.has_durations for block in blocks))
 
 
+def _read_pages(
+    pages: list[Sheet], options: Options, *, are_declared: bool
+) -> tuple[list[Block], list[tuple[str, Table]], set[str]]:
+    """The matrices on the sheets, the tables of individuals by their sheets' names, and the layouts that were met.
+
+    Every sheet is read alike, whatever its name. Only one that is then refused may be left out as a description, and
+    only if the user has not chosen it and there is another.
+    """
+    blocks, tables, layouts, passed_over = list[Block](), list[tuple[str, Table]](), set[str](), list[Refusal]()
+    for sheet in pages:
+        may_be_left_out = len(pages) > 1 and is_description(sheet) and not are_declared
+        try:
+            with headings_shown(sheet):
+                layout, content = read_sheet(sheet, options)
+        except Refusal as refusal:
+            if may_be_left_out:
+                passed_over.append(refusal)
+                is_faulty = refusal.name not in _NOT_DATA
+                cause = f" If it holds data, mend this: {refusal}" if is_faulty else ""
+                sheet.note("description left out", f"left out, as a description of the data.{cause}", warn=is_faulty)
+                continue
+            if len(pages) > 1 and refusal.name == "not a matrix":
+                remedy = "set sheets to those that do" if sheet.name else "move it out of the folder"
+                raise refusal.reworded(f"{refusal.text} If it holds no matrix, {remedy}.", "sheets") from None
+            raise
+        layouts.add(layout)
+        if isinstance(content, Table):
+            tables.append((sheet_name(sheet), content))
+        elif content:
+            blocks += content
+        else:
+            _note_no_matrix(sheet)
+    if len(passed_over) == len(pages) > 0:
+        raise passed_over[0]
+    return blocks, tables, layouts
+
+
+def _note_no_matrix(sheet: Sheet) -> None:
+    """A sheet with numbers on it, or in its name, may be a year that is lost. An untouched "Sheet2" is not."""
+    is_suspect = any(map(str.isdigit, sheet_name(sheet))) or any(is_number(cell) for row in sheet.rows for cell in row)
+    is_untouched = not sheet.rows and key(sheet.name).startswith(("sheet", "tabelle", "feuil", "hoja"))
+    warn = is_suspect and not is_untouched and not is_description(sheet)
+    sheet.note("sheet left out", "left out, as it holds no matrix.", warn=warn)
+
+
 def _mention_idle(names: tuple[str, ...], options: Options, notes: Notes) -> None:
+    """Warn of any of these options that is set, as the data's layout has no use for it."""
     if idle := [name for name in names if getattr(options, name) != getattr(Options(), name)]:
-        notes.add(f"{listed(idle)} does not apply to data in this layout, and had no effect.", warn=True)
+        text = f"{listed(idle)} does not apply to data in this layout, and had no effect."
+        notes.note("no effect", text, *idle, warn=True)
 
 
 def _of_matrices(found: Assembled, options: Options, notes: Notes) -> Study:
+    """The study of some matrices, with one for each group if they have groups."""
+
     def population(models: dict[str, MatrixModel], name: str) -> Study:
         own_notes = Notes() if name else notes
         if options.empty_stages == "unobserved" and not options.seasons:
             models = with_unobserved_filled(models, own_notes)
-        for note in own_notes if name else ():
-            notes.add(f"In {name}: {note}")
+        if name:
+            notes.keep(own_notes.in_group(name))
         own_checks = () if options.seasons else matrix_checks(models, options.interval, options.empty_stages)
         return Study(models, own_notes, None, checks=own_checks, name=name, options=options)
 

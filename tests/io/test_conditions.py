@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from demography.findings import Refusal
-from demography.io.records import read_records
+from demography.findings import Notes, Refusal
+from demography.io.formats.files import read_sheets
 from demography.io.table.conditions import parse, rows_kept
+from demography.io.table.reading import read_table
 
 ROWS = pd.DataFrame(
     {
@@ -17,6 +18,10 @@ ROWS = pd.DataFrame(
         "__import__('os')": ["a=b", "x", "x", "x"],
     }
 )
+
+
+def table():
+    return read_table(read_sheets(ROWS, Notes())[0], {})
 
 
 @pytest.mark.parametrize(
@@ -38,7 +43,7 @@ ROWS = pd.DataFrame(
     ],
 )
 def test_a_condition_marks_its_rows(text, rows):
-    records = read_records(ROWS)
+    records = table()
     assert parse("keep_if", text, records).holds(records).nonzero()[0].tolist() == rows
 
 
@@ -58,13 +63,13 @@ def test_a_condition_marks_its_rows(text, rows):
 )
 def test_a_bad_condition_is_explained(text, message):
     with pytest.raises(ValueError, match=message):
-        rows_kept(read_records(ROWS), [text])
+        rows_kept(table(), [text])
 
 
 def test_a_value_that_never_occurs_is_pointed_out():
-    records = read_records(ROWS)
+    records = table()
     assert rows_kept(records, ["site = Fen|Scre"]).sum() == 1
-    assert "'Scre', which never occurs" in records.notes.warnings[0]
+    assert "'Scre', which never occurs" in records.sheet.notes.warnings[0]
 
 
 PIECES = [*ROWS.columns, *"=<>!|'\"{}\\ \n\0,.-", "is", "not", "blank", "Fen", "1", "1e99", "NA", "²", "٣"]
@@ -74,7 +79,7 @@ PIECES = [*ROWS.columns, *"=<>!|'\"{}\\ \n\0,.-", "is", "not", "blank", "Fen", "
 @given(st.lists(st.sampled_from(PIECES) | st.text(max_size=3), max_size=8).map("".join))
 def test_any_text_marks_rows_or_is_refused(text):
     try:
-        kept = rows_kept(read_records(ROWS), [text])
+        kept = rows_kept(table(), [text])
     except Refusal as error:
         message = str(error)
         assert "keep_if" in message or "row" in message

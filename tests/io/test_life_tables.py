@@ -9,9 +9,8 @@ from scipy.optimize import brentq
 
 import demography as dm
 from demography.estimation.stages.matrix_checks import matrix_checks
-from demography.findings import Notes
+from demography.findings import Notes, Refusal
 from demography.io.formats.files import read_sheets
-from demography.io.formats.sheet import Unreadable
 from demography.io.matrices.life_tables import read_rates
 from demography.io.options import Options
 
@@ -44,7 +43,7 @@ def read(save):
 
 @pytest.mark.parametrize("text", [COHORT, SQUARE, STAGES])
 def test_the_timing_must_be_declared(read, text):
-    with pytest.raises(Unreadable, match=r"Set timing to 'postbreeding' if .* 'prebreeding' if"):
+    with pytest.raises(Refusal, match=r"Set timing to 'postbreeding' if .* 'prebreeding' if"):
         read(text, "unknown", large_rates=True)
 
 
@@ -113,7 +112,7 @@ def test_a_square_data_frame_is_not_a_matrix():
 def test_a_declared_layout_is_obeyed(read):
     text = "age,lx,mx,to|0,1,0,1|1,.4,3,2|2,0,0,3"
     assert read(text, layout="life_table").model.growth_rate == pytest.approx(1.2)
-    with pytest.raises(Unreadable, match="needs the columns stage, survival"):
+    with pytest.raises(Refusal, match="needs the columns stage, survival"):
         read(COHORT, layout="vital_rates")
 
 
@@ -181,7 +180,7 @@ def test_what_could_change_the_answer_is_a_warning(read, text, warning):
     ids=lambda text: text[:40],
 )
 def test_refusals_name_the_row_and_the_remedy(read, text, message):
-    with pytest.raises(Unreadable, match=message):
+    with pytest.raises(Refusal, match=message):
         read(text)
 
 
@@ -237,7 +236,7 @@ def test_a_barren_year_does_not_age_the_adults(read):
 
 
 def test_durations_need_a_unit_unless_a_step_is_a_year(read):
-    with pytest.raises(Unreadable, match="Name their unit"):
+    with pytest.raises(Refusal, match="Name their unit"):
         read(DURATIONS, interval=0.5)
     monthly = read(DURATIONS.replace("duration", "duration (months)"), interval=0.0833)
     assert_allclose(monthly.model.matrix, read(DURATIONS).model.matrix)

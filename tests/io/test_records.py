@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from openpyxl import load_workbook
 
+from demography.findings import Notes
 from demography.io.formats import files, sheet
-from demography.io.records import read_records
+from demography.io.formats.files import read_sheets, source_name
+from demography.io.table.reading import only_table, read_table
 
 CLEAN = "site,size,alive\nCôte,1.5,1\nCôte,2.25,0\nMill,,1\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -38,14 +40,23 @@ SAVED = {
 }
 
 
+def read_records(path, *, sheet=None, **options):
+    sheets = read_sheets(path, Notes(), sheets=[sheet] if sheet else [], **options)
+    return read_table(only_table(sheets, source_name(path), "sheet"), {})
+
+
+def numbers(table, name):
+    return table.numbers(table.heading(name))
+
+
 @pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
 def test_a_file_as_people_save_it_reads_as_the_clean_one(save, content):
     path = save(content)
     before = path.read_bytes()
     records = read_records(path)
-    assert records.text("Site") == ["Côte", "Côte", "Mill"]
-    assert_array_equal(records.numbers("size"), [1.5, 2.25, np.nan])
-    assert_array_equal(records.flags("alive"), [1, 0, 1])
+    assert records.text(records.heading("Site")) == ["Côte", "Côte", "Mill"]
+    assert_array_equal(numbers(records, "size"), [1.5, 2.25, np.nan])
+    assert_array_equal(records.flags(records.heading("alive")), [1, 0, 1])
     assert path.read_bytes() == before
 
 
@@ -58,20 +69,20 @@ def test_any_numbers_come_back_exactly(save, rows, style):
     delimiter, decimal = style
     text = "\n".join(delimiter.join(map(str, row)) for row in [("a", "b"), *rows])
     records = read_records(save(text.replace(".", ",") if decimal == "comma" else text), decimal=decimal)
-    assert list(zip(records.numbers("a"), records.numbers("b"), strict=True)) == rows
+    assert list(zip(numbers(records, "a"), numbers(records, "b"), strict=True)) == rows
 
 
 def test_every_skipped_row_is_counted(save):
     records = read_records(save("Title\n" + CLEAN + "\nsite,size,alive\nMill,3,0\nTotal,6.75,2\nSizes in cm\n"))
     assert len(records) == 4
-    assert [note.removeprefix("data.csv: skipped ") for note in records.notes] == [
+    assert [note.removeprefix("data.csv: skipped ") for note in records.sheet.notes] == [
         "1 row above the header (row 1).",
         "1 row repeating the header (row 7).",
         "1 row of units or remarks (row 10).",
         "1 row of totals or averages (row 9).",
         "1 empty row.",
     ]
-    assert str(records.where(3, "SIZE")) == "data.csv, row 8, column 2 ('size')"
+    assert str(records.where(3, records.heading("SIZE"))) == "data.csv, row 8, column 2 ('size')"
 
 
 @pytest.mark.parametrize(
@@ -85,7 +96,7 @@ def test_every_skipped_row_is_counted(save):
     ],
 )
 def test_thousands_separators_that_the_file_settles(save, text, values):
-    assert read_records(save(text)).numbers("a").tolist() == values
+    assert numbers(read_records(save(text)), "a").tolist() == values
 
 
 @pytest.mark.parametrize(
@@ -93,8 +104,8 @@ def test_thousands_separators_that_the_file_settles(save, text, values):
 )
 def test_those_that_it_does_not_need_the_decimal_mark(save, text, point, comma):
     with pytest.raises(ValueError, match=r"row 2, column 1 .* could be 1.234 or 1234"):
-        read_records(save(text)).numbers("a")
-    assert [read_records(save(text), decimal=mark).numbers("a")[0] for mark in ("point", "comma")] == [point, comma]
+        numbers(read_records(save(text)), "a")
+    assert [numbers(read_records(save(text), decimal=mark), "a")[0] for mark in ("point", "comma")] == [point, comma]
 
 
 @pytest.mark.parametrize(
@@ -122,7 +133,7 @@ def test_those_that_it_does_not_need_the_decimal_mark(save, text, point, comma):
 )
 def test_refusals_say_where_and_why(save, content, message):
     with pytest.raises(ValueError, match=message):
-        read_records(save(content)).numbers("a")
+        numbers(read_records(save(content)), "a")
 
 
 def test_a_flag_is_yes_or_no(save):
@@ -134,9 +145,9 @@ def test_formulas_give_their_stored_results(save, rewrite):
     path = save({"S": [["a", "b"], ["=1/4", 1], [3, 1]]})
     rewrite(path, b"<f>1/4</f><v />", b"<f>1/4</f><v>0</v>")
     with pytest.raises(ValueError, match="no stored result"):  # the 0 of a program that cannot calculate
-        read_records(path).numbers("a")
+        numbers(read_records(path), "a")
     rewrite(path, b"<f>1/4</f><v>0</v>", b"<f>1/4</f><v>0.25</v>")
-    assert read_records(path).numbers("a").tolist() == [0.25, 3]
+    assert numbers(read_records(path), "a").tolist() == [0.25, 3]
 
 
 def test_cell_formats_and_hidden_sheets_do_not_change_values(save):
@@ -144,14 +155,14 @@ def test_cell_formats_and_hidden_sheets_do_not_change_values(save):
     book = load_workbook(path)
     book["New"]["A2"].number_format, book["Old"].sheet_state, book.active = "0%", "hidden", 1
     book.save(path)
-    assert read_records(path).numbers("a").tolist() == [0.456, 1.234]
-    assert "hidden sheet 'Old'" in read_records(path).notes.warnings[0]
-    assert read_records(path, sheet="old").numbers("a").tolist() == [9, 9]
+    assert numbers(read_records(path), "a").tolist() == [0.456, 1.234]
+    assert "hidden sheet 'Old'" in read_records(path).sheet.notes.warnings[0]
+    assert numbers(read_records(path, sheet="old"), "a").tolist() == [9, 9]
 
 
 def test_another_code_page_is_flagged_and_can_be_named(save):
     path = save("site,a\nЛес,1\n".encode("cp1251"))
-    assert "set encoding" in read_records(path).notes.warnings[0]
+    assert "set encoding" in read_records(path).sheet.notes.warnings[0]
     assert read_records(path, encoding="cp1251").text("site") == ["Лес"]
 
 

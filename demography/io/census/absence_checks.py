@@ -1,37 +1,34 @@
 """Checks that absence means what it was taken to mean: death, a missed visit, or no recruits."""
 
-import re
-
 import numpy as np
 
 from demography.checks import Array
-from demography.estimation.transitions import Outcome, Transitions
+from demography.estimation.transition_checks import plots_visited, recruits_recorded
+from demography.estimation.transitions import FEWEST_UNFOLLOWED, Outcome, Transitions
 from demography.findings import Check
-from demography.io.census.field_table import FieldTable, numbered
-from demography.io.census.intervals import FEWEST_UNFOLLOWED
+from demography.io.census.field_table import FieldTable
 from demography.io.table import conditions
 from demography.io.table.dates import census_times
-from demography.names import counted, key, listed
+from demography.io.table.roles import TAG
+from demography.names import counted, key, numbered
 
-UNLIKELY = 0.001  # strict, since several rates are tested in each of several columns
 MOST_LOST = 0.02  # of the fates, and so about the most that they can move λ
 THIN = 20  # a census with this many times fewer individuals than usual
-TAG = re.compile(r"id$|tag|genet|ramet|plant|individ|animal")
 
 
 def absence_checks(table: FieldTable, transitions: Transitions, groupings: dict[str, Array]) -> list[Check]:
-    """Those that apply. `groupings` has each transition's label in the unused columns that could name plots."""
+    """The checks of absence that apply. `groupings` has each transition's label in columns that could name plots."""
     times = census_times(transitions.year.tolist(), table.design.interval)[0]
-    found = [*_unknown_fates(table, transitions), *_recruits_recorded(transitions, times), *_filter(table)]
+    found = [*_unknown_fates(table, transitions), *recruits_recorded(transitions, times), *_rows_kept(table)]
     if not any(transitions.individual):
         return found + _tags_return(table, transitions, times)
-    if not table.headings.keys() & {"fate", "next_size"}:
+    if not table.roles.keys() & {"fate", "next_size"}:
         found += _whole_censuses(table, transitions)
     if transitions.having(Outcome.VANISHED).any():
         if table.design.plot_column:
             found += _small_plots(table, transitions)
         elif groupings:
-            found.append(_plots_visited(transitions, groupings))
+            found.append(plots_visited(transitions, groupings))
     return found
 
 
@@ -41,6 +38,7 @@ def _absence(table: FieldTable) -> str:
 
 
 def _unknown_fates(table: FieldTable, transitions: Transitions) -> list[Check]:
+    """Are so many fates unknown that survival would be much lower if those individuals died?"""
     # The allowance for missed sightings has already set aside the last interval.
     census = numbered(transitions.group, transitions.year)
     is_set_aside = np.bincount(census, transitions.having(Outcome.SURVIVED) & np.isnan(transitions.survived)) > 0
@@ -51,40 +49,23 @@ def _unknown_fates(table: FieldTable, transitions: Transitions) -> list[Check]:
     message = f"Left out {counted(int(lost), 'unknown fate')} ({share:.1%})."
     if share > MOST_LOST:
         message += f" If they died, survival is too high by that share: add '{_absence(table)}' to dead_if."
-    return [Check("unknown fates", share <= MOST_LOST, message)]
+    return [Check("unknown fates", share <= MOST_LOST, message, parameters=["dead_if"])]
 
 
-def _recruits_recorded(transitions: Transitions, times: Array) -> list[Check]:
-    """Recruits often come in pulses, so only a run of years without any at either end of the study is suspect."""
-    is_parent, is_recruit = transitions.outcome <= Outcome.LOST, transitions.having(Outcome.RECRUIT)
-    if np.isnan(times).any() or not is_recruit.any():
-        return []
-    is_barren = is_parent & ((times < times[is_recruit].min()) | (times > times[is_recruit].max()))
-    share = transitions.count[is_barren].sum() / max(transitions.count[is_parent].sum(), 1)
-    if (1 - share) ** transitions.count[is_recruit].sum() >= UNLIKELY:
-        return []
-    years = listed(sorted(set(transitions.year[is_barren])), quoted=False)
-    message = (
-        f"No recruits follow the censuses of {years}, though the other years have many. If none were looked for then, "
-        "λ is too low: set keep_if to the other years. In paired rows, a recruit's year is the one before it is found."
-    )
-    return [Check("recruits recorded", False, message)]
-
-
-def _filter(table: FieldTable) -> list[Check]:
+def _rows_kept(table: FieldTable) -> list[Check]:
     """Rows that are chosen by stage or size leave gaps in the life cycle."""
     states = [table[role] for role in ("stage", "fate", "size", "next_size") if role in table]
     for text in table.design.keep_if:
-        condition = conditions.parse("keep_if", text, table.records)
+        condition = conditions.parse("keep_if", text, table)
         # A census loses nothing with its blanks: the marks of death are read from every row.
         if condition.heading not in states or (condition.values == ("",) and len(states) == 1):
             continue
-        if (share := 1 - condition.holds(table.records).mean()) > MOST_LOST:
+        if (share := 1 - condition.holds(table).mean()) > MOST_LOST:
             message = (
                 f"{text!r} leaves out {share:.0%} of the records by {condition.heading!r}, and with them births or "
                 "deaths. Remove it from keep_if. If the study is only of the others, delete those rows from the file."
             )
-            return [Check("rows kept", False, message)]
+            return [Check("rows kept", False, message, parameters=["keep_if"])]
     return []
 
 
@@ -92,8 +73,8 @@ def _tags_return(table: FieldTable, transitions: Transitions, times: Array) -> l
     """Paired rows with no id_column may still have tags, which can show that the dead were only missed."""
     if not np.isfinite(times).all():
         return []
-    for heading in (name for name in table.unused() if TAG.search(key(name))):
-        tags = np.array(table.records.text(heading), dtype=object)[transitions.record]
+    for heading in filter(TAG.fits, table.unused()):
+        tags = np.array(table.text(heading), dtype=object)[transitions.record]
         who = numbered(transitions.group, table.plots[transitions.record], tags)
         latest = np.full(len(who), -np.inf)
         np.maximum.at(latest, who, times)
@@ -105,7 +86,7 @@ def _tags_return(table: FieldTable, transitions: Transitions, times: Array) -> l
                 f"{counted(int(returning.sum()), 'row')} read as dead ({rows}) have a {heading!r} that comes again "
                 "later. If that names an individual, set id_column to it."
             )
-            return [Check("the dead return", False, message)]
+            return [Check("the dead return", False, message, parameters=["id_column"])]
     return []
 
 
@@ -133,7 +114,7 @@ def _whole_censuses(table: FieldTable, transitions: Transitions) -> list[Check]:
                 else f"The census of {when} has far fewer individuals than the others ({present[at]:,.0f}). If it is"
             )
             remedy = " incomplete, or a mistyped year, correct it or set keep_if to leave it out."
-            return [Check("whole censuses", False, message + remedy)]
+            return [Check("whole censuses", False, message + remedy, parameters=["dead_if", "keep_if"])]
     return []
 
 
@@ -154,28 +135,4 @@ def _small_plots(table: FieldTable, transitions: Transitions) -> list[Check]:
         "so few that all may have died, and then survival is too high. If every plot was visited, move its heading "
         "from plot_column to id_column; otherwise add rows that mark the deaths."
     )
-    return [Check("plots visited", False, message)]
-
-
-def _plots_visited(transitions: Transitions, groupings: dict[str, Array]) -> Check:
-    """A plot that was not visited looks like one in which everybody died."""
-    is_gone = transitions.having(Outcome.VANISHED, Outcome.MISSED)
-    for heading, labels in groupings.items():
-        unit = numbered(transitions.group, labels, transitions.year)
-        size = np.bincount(unit)
-        # Only where ordinary mortality would hardly empty it.
-        emptied = (
-            (np.bincount(unit, is_gone) == size)
-            & (size >= FEWEST_UNFOLLOWED)
-            & (is_gone.mean() ** size < UNLIKELY / len(size))
-        )
-        if emptied.any():
-            first = int(emptied[unit].argmax())
-            return Check(
-                "plots visited",
-                False,
-                f"All of {heading} {labels[first]!r} disappear after {transitions.year[first]}, and count as dead "
-                f"({counted(int(emptied.sum()), 'such case')}). If the plot was not visited, set plot_column to "
-                f"{heading!r}.",
-            )
-    return Check("plots visited", True, "No plot lost all its individuals at once.")
+    return [Check("plots visited", False, message, parameters=["plot_column", "id_column"])]

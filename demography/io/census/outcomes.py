@@ -5,17 +5,24 @@ import numpy as np
 from demography.checks import Array
 from demography.estimation.missed import allowed_for
 from demography.estimation.transitions import DORMANT, MEANINGS, Accounts, Outcome, Transitions
-from demography.io.census.field_table import FieldTable, numbered
-from demography.io.census.intervals import Intervals, States, from_censuses, from_pairs, read_marks
-from demography.io.formats.sheet import Unreadable
+from demography.io.census.field_table import FieldTable
+from demography.io.census.intervals import Intervals, StateReader, from_censuses, from_pairs, read_marks
 from demography.io.table import conditions
-from demography.names import counted, key
+from demography.names import counted, key, numbered
 
 
 def read_transitions(
-    table: FieldTable, states: States, years: list[str], *, count: Array | None = None, absent_died: bool | None = None
+    table: FieldTable,
+    states: StateReader,
+    years: list[str],
+    *,
+    count: Array | None = None,
+    absent_died: bool | None = None,
 ) -> Transitions:
-    """Those that disappear have died if `absent_died`: by default, unless the table marks its deaths."""
+    """What became of each individual in each interval. `count` has the individuals that each record stands for.
+
+    Those that disappear have died if `absent_died`: by default, unless the table marks its deaths.
+    """
     marks = read_marks(table, states)
     raw = (from_pairs if states.second in table else from_censuses)(table, states, marks, years)
     starts = ~np.isnan(raw.state)
@@ -37,8 +44,8 @@ def read_transitions(
     record = raw.record
     transitions = Transitions(
         record=record,
-        place=table.places[record],
-        individual=table.names[record],
+        place=table.row_names[record],
+        individual=table.individuals[record],
         group=table.groups[record],
         year=raw.year,
         state=raw.state,
@@ -60,41 +67,43 @@ def read_transitions(
     return transitions
 
 
-def _were_born(table: FieldTable, states: States, raw: Intervals) -> Array:
-    """Newcomers that meet recruit_if where they are first seen."""
+def _were_born(table: FieldTable, states: StateReader, raw: Intervals) -> Array:
+    """Mark the newcomers that meet recruit_if where they are first seen."""
     born, newcomers = raw.next_state != DORMANT, np.isnan(raw.state) & (raw.earliest > raw.start)
     if table.design.recruit_if and not newcomers.any():
-        table.sheet.note("recruit_if had no effect, as the table has no newcomers.", warn=True)
+        table.sheet.note(
+            "no effect", "recruit_if had no effect, as the table has no newcomers.", "recruit_if", warn=True
+        )
     elif list(map(key, table.design.recruit_if)) != ["all"]:
         for text in table.design.recruit_if:
-            condition = conditions.parse("recruit_if", text, table.records)
+            condition = conditions.parse("recruit_if", text, table)
             if condition.heading == table[states.first] and states.second in table:
                 condition = condition._replace(heading=table[states.second])  # a newcomer has no first census
             is_new = table.marked(raw.record[newcomers])
-            met = conditions.rows_meeting("recruit_if", condition, table.records, is_new)
-            born[newcomers] &= met[raw.record[newcomers]]
+            born[newcomers] &= condition.holds(table, is_new)[raw.record[newcomers]]
             if not born[newcomers].any():
-                raise Unreadable(
-                    f"{table.sheet.title}: none of the {counted(int(newcomers.sum()), 'newcomer')} is left after "
-                    f"{text!r}. Set recruit_if to what marks a recruit at the census where it is first seen "
-                    f"({table.rows_named(is_new)})."
+                fault = (
+                    f"none of the {counted(int(newcomers.sum()), 'newcomer')} is left after {text!r}. Set recruit_if "
+                    f"to what marks a recruit at the census where it is first seen ({table.rows_named(is_new)})."
                 )
+                raise table.sheet.place.refusal("no recruit left", fault, "recruit_if")
     return born
 
 
 def _explain(table: FieldTable, transitions: Transitions) -> None:
+    """Note the newcomers that are no recruits, and any allowance for missed sightings."""
     recruits, joined = (
         int(transitions.count[transitions.having(kind)].sum()) for kind in (Outcome.RECRUIT, Outcome.JOINED)
     )
     if joined:
-        table.sheet.note(
+        text = (
             f"of {recruits + joined:,} newcomers, {recruits:,} count as recruits. The others join the study from the "
-            "census at which they are first seen."
         )
+        table.sheet.note("newcomers that join", text + "census at which they are first seen.", "recruit_if")
     if (transitions.credit < 1).any():
+        text = "some parents were missed or not measured, so only a share of the recruits is credited to the others."
         table.sheet.note(
-            "some parents were missed or not measured, so only a share of the recruits is credited to the others. That "
-            "takes the first census and the counts of recruits as complete."
+            "missed parents", f"{text} That takes the first census and the counts of recruits as complete."
         )
     if missed := int(transitions.having(Outcome.MISSED).sum()):
         text = (
@@ -108,17 +117,17 @@ def _explain(table: FieldTable, transitions: Transitions) -> None:
             )
         else:
             text += "That is too few to allow for others that were missed and never seen again."
-        table.sheet.note(text)
+        table.sheet.note("missed sightings", text)
 
 
 def accounts_of(table: FieldTable, transitions: Transitions) -> Accounts:
-    """A record that starts an interval goes by its outcome there."""
+    """What became of every record. One that starts an interval goes by its outcome there."""
     uses = np.where(table.left_out == "", "blank: nobody seen", table.left_out)
     for outcome in reversed(Outcome):
         uses[transitions.record[transitions.outcome == outcome]] = MEANINGS[outcome]
     order = dict.fromkeys([*MEANINGS.values(), *sorted(set(uses))])
     found = {
-        use: (int(rows.sum()), ", ".join(list(dict.fromkeys(table.places[rows]))[:3]))
+        use: (int(rows.sum()), ", ".join(list(dict.fromkeys(table.row_names[rows]))[:3]))
         for use in order
         if (rows := uses == use).any()
     }

@@ -6,11 +6,11 @@ from demography import checks
 from demography.checks import Array
 from demography.estimation.transitions import DORMANT, Outcome, Transitions
 from demography.findings import Check
-from demography.io.census.field_table import FieldTable, numbered
-from demography.io.formats.sheet import Unreadable
+from demography.io.census.field_table import FieldTable
+from demography.names import numbered
 
 
-class Births:
+class SizeBirths:
     """Whether each record `reproduced`, and its `offspring`, with NaN for what is unknown."""
 
     def __init__(self, table: FieldTable, census: str, blank: str) -> None:
@@ -19,28 +19,31 @@ class Births:
         self.blank = checks.choice("blank_reproduction", blank, ("auto", "zero", "unknown"))
         self.is_recorded = "offspring" in table or "reproduced" in table
         if not self.is_recorded:
-            table.headings["offspring"] = table["size"]
-        self.by_size = table.headings.get("offspring") == table["size"]
-        unknown = np.full(len(table.records), np.nan)
+            table.roles["offspring"] = table["size"]
+        self.by_size = table.roles.get("offspring") == table["size"]
+        unknown = np.full(len(table), np.nan)
         self.offspring = table.counts(table["offspring"]) if "offspring" in table and not self.by_size else unknown
         self.reproduced = table.flags(table["reproduced"]) if "reproduced" in table else unknown.copy()
         if "offspring" in table:
             is_odd = (self.reproduced == 0) & (self.offspring > 0)
             message = "it did not reproduce, yet has offspring. Correct one of the two"
-            table.contradiction(is_odd, table["offspring"], message)
+            table.contradiction("offspring with no reproduction", is_odd, table["offspring"], message)
 
     def columns(self, transitions: Transitions, is_parent: Array, sizes: Array) -> dict[str, Array]:
-        """An entry for each transition. `sizes` are by record, and never logged."""
+        """The columns of reproduction, with an entry for each transition. `sizes` are by record, and never logged."""
         table = self.table
         if not self.is_recorded and not transitions.having(Outcome.RECRUIT).any():
-            raise Unreadable(
-                f"{table.sheet.title} has neither recruits nor a column known to hold offspring or reproduced. Set "
+            text = (
+                "the table has neither recruits nor a column known to hold offspring or reproduced. Set "
                 "offspring_column (in Python, columns={'offspring': ...}) to its heading, or add the recruits' rows."
             )
+            raise table.sheet.place.refusal("no reproduction", text, "offspring_column")
         if "next_size" in table:
             for role in ("reproduced", "offspring"):
                 is_idle = np.isnan(sizes) & (getattr(self, role) > 0)
-                self._note(is_idle, role, f"with {role} but no first size: that entry is not used")
+                self._note(
+                    "reproduction with no size", is_idle, role, f"with {role} but no first size: that entry is not used"
+                )
         if "reproduced" in table:
             self.reproduced[self.offspring > 0] = 1
         if self.by_size:
@@ -57,13 +60,14 @@ class Births:
         return found | {"is_blank": (record >= 0) & is_open[record]}
 
     def checks(self) -> tuple[Check, ...]:
-        if self.is_recorded or self.table.named.keys() & {"offspring", "reproduced"}:
+        """A failed check, if size stands in for reproduction without the user having said so."""
+        if self.is_recorded or self.table.declared.keys() & {"offspring", "reproduced"}:
             return ()
         message = (
             "No column is known to hold reproduction, so the recruits were shared out in proportion to size. If the "
             "table has one, set offspring_column to its heading; if not, to 'none'."
         )
-        return (Check("parents", False, message),)
+        return (Check("parents", False, message, parameters=["offspring_column"]),)
 
     @property
     def _first_role(self) -> str:
@@ -79,12 +83,9 @@ class Births:
             has_died = transitions.having(Outcome.DIED, Outcome.VANISHED)
             values = getattr(self, self._first_role)
             if "reproduced" in table or not self.by_size:
-                message = (
-                    "it died, yet reproduced at the second census. Correct it, or set reproduction_census to 'first'"
-                )
-                table.refuse(
-                    table.marked(transitions.record[has_died]) & (values > 0), table[self._first_role], message
-                )
+                is_odd = table.marked(transitions.record[has_died]) & (values > 0)
+                text = "it died, yet reproduced at the second census. Correct it, or set reproduction_census to 'first'"
+                table.refuse("the dead reproduce", is_odd, table[self._first_role], text, "reproduction_census")
             return np.where(has_died, -1, transitions.record)
         # Transitions are in order of time, so an individual's next one starts where this one ends.
         starts = np.flatnonzero(transitions.starts)
@@ -94,22 +95,27 @@ class Births:
         return np.where(np.isfinite(transitions.next_state), following, -1)
 
     def _settle_blanks(self, is_used: Array) -> Array:
-        """Marks the blanks that were taken as unknown only for want of a declaration."""
+        """Fill the blanks that mean none, and mark those that were taken as unknown only for want of a declaration."""
         role = self._first_role
         values = getattr(self, role)
         blank, has_zeros = is_used & np.isnan(values), (values[is_used] == 0).any()
         if self.blank == "zero":
-            self._note(blank, role, "with reproduction blank: read as none, as blank_reproduction says")
+            self._note(
+                "blank offspring", blank, role, "with reproduction blank: read as none, as blank_reproduction says"
+            )
             values[blank] = 0
         elif self.blank == "unknown" or has_zeros:
-            self._note(blank, role, "with reproduction unknown: given the average for their size")
+            self._note(
+                "uncounted offspring", blank, role, "with reproduction unknown: given the average for their size"
+            )
         else:
-            self._note(blank, role, "blank in a column that has no zeros: read as not reproducing")
+            self._note("blank offspring", blank, role, "blank in a column that has no zeros: read as not reproducing")
             values[blank] = 0
         uncounted = is_used & (self.reproduced == 1) & np.isnan(self.offspring)
-        self._note(uncounted, "offspring", "reproducing but not counted: given the average for their size")
+        text = "reproducing but not counted: given the average for their size"
+        self._note("uncounted offspring", uncounted, "offspring", text)
         return blank & has_zeros & (self.blank == "auto")
 
-    def _note(self, rows: Array, role: str, message: str) -> None:
+    def _note(self, name: str, rows: Array, role: str, message: str) -> None:
         if role in self.table:
-            self.table.note(rows, self.table[role], message)
+            self.table.note(name, rows, self.table[role], message)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,38 +11,23 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.estimation.by_group import merged
-from demography.estimation.linear_models import fit_line
 from demography.estimation.sizes.size_records import SizeRecords, as_size_records
+from demography.estimation.transition_checks import newcomer_checks
 from demography.estimation.transitions import DORMANT, Outcome, Transitions
-from demography.findings import failures
-from demography.io.census.field_table import FieldTable, numbered
+from demography.findings import Notes, Refusal, warn_of_failures
+from demography.io.census.field_table import FieldTable, group_members
 from demography.io.census.outcomes import accounts_of, read_transitions
-from demography.io.census.record_checks import newcomer_checks, table_checks
-from demography.io.census.size_births import Births
-from demography.io.columns import Role, headings_shown, without_units
+from demography.io.census.record_checks import table_checks
+from demography.io.census.size_births import SizeBirths
+from demography.io.census.size_columns import SizeColumns
 from demography.io.formats.cells import is_number
-from demography.io.formats.files import Source
-from demography.io.formats.sheet import Unreadable
-from demography.io.guess.vocabulary import DEAD
+from demography.io.formats.files import Source, read_sheets, source_name
 from demography.io.options import Design
-from demography.io.records import read_records
-from demography.io.table.columns_by_year import YEAR_MARK
-from demography.names import counted, key
+from demography.io.table.reading import headings_shown, only_table, read_table
+from demography.io.table.roles import SIZE_ROLES, YEAR_MARK
+from demography.names import as_names, numbered
 
-# The headings under which each column is found unasked, without case, spaces or punctuation.
-HEADINGS = {
-    "size": "size sizet sizet0 size0 z firstsize initialsize",
-    "next_size": "nextsize sizenext sizet1 size1 z1 znext finalsize",
-    "survived": "survived survival surv alive",
-    "reproduced": "reproduced repro repr reproduction reproductive flowered flowering",
-    "offspring": "offspring flowers flowern nflowers seeds fruits eggs fec fecundity",
-    "year": "year yr yeart",
-    "covariate": "covariate",
-}
-_OPTION = "{role}_column (in Python, columns={{'{role}': ...}})"
-_LINEAR = "set size_scale (in Python, scale) to 'linear'"
-# Such as log_size, lnVol, Area (log10) or logheight; but not logger or length.
-_LOGGED = re.compile(r"(?<![a-z])(log|ln)(?![a-z])|^(log|ln)(size|area|vol|height|length|mass|weight|diam|dbh|cover)")
+_PARAMETER_HINT = "{role}_column (in Python, columns={{'{role}': ...}})"
 
 
 def read_size_records(
@@ -86,13 +72,16 @@ def read_size_records(
     checks.choice("scale", scale, ("auto", "log", "linear"))
     named = _checked_names({} if columns is None else columns)
     declared = Design.checked(**design)
-    records = read_records(path, sheet=sheet, decimal=decimal, encoding=encoding)
-    with headings_shown(records.sheet):
-        table = FieldTable(records, _role("size"), named, declared, _OPTION)
+    if isinstance(path, str | Path) and str(path) and Path(path).is_dir():
+        raise Refusal("not one file", f"{path} is a folder. Give the one file that holds the table.")
+    pages = read_sheets(path, Notes(), sheets=as_names(sheet), decimal=decimal, encoding=encoding)
+    page = only_table(pages, source_name(path), "sheet")
+    with headings_shown(page):
+        table = FieldTable(read_table(page, named), SIZE_ROLES["size"], declared, _PARAMETER_HINT)
         _find_columns(table)
-        read = _read(table, scale, Births(table, reproduction_census, blank_reproduction))
-    for failure in failures(read.checks) if checks.flag("warn", warn) else ():
-        checks.warn(failure)
+        read = _read(table, scale, SizeBirths(table, reproduction_census, blank_reproduction))
+    if checks.flag("warn", warn):
+        warn_of_failures(read.checks)
     return read
 
 
@@ -104,23 +93,21 @@ def _checked_names(columns: Mapping[str, str]) -> dict[str, str]:
         raise ValueError(
             f"columns is {columns!r}. Give a mapping from roles to headings, such as {{'size': 'height'}}."
         )
-    return {checks.choice("A role in columns", role, HEADINGS): str(name or "") for role, name in columns.items()}
-
-
-def _role(name: str) -> Role:
-    return Role(name, tuple(HEADINGS[name].split()), without_units, ranked=False)
+    return {checks.choice("A role in columns", role, SIZE_ROLES): str(name or "") for role, name in columns.items()}
 
 
 def _find_columns(table: FieldTable) -> None:
-    for role in HEADINGS:
-        # Naming the size as the offspring shares out the recruits by size.
-        table.find(_role(role), shared=role == "size" and "size" not in table.named and "offspring" in table.named)
+    """Give each role its column, and refuse a table that lacks any that is needed."""
+    # Naming the size as the offspring shares out the recruits by size.
+    may_share = "size" not in table.declared and "offspring" in table.declared
+    for name, role in SIZE_ROLES.items():
+        table.find(role, shared=may_share and name == "size")
     if table.is_wide:
-        table.headings.pop("next_size", None)
-    if "reproduced" in table and "offspring" not in table and not table.named.keys() & {"reproduced", "offspring"}:
-        cells = filter(is_number, set(table.records.cells(table["reproduced"])))
+        table.roles.pop("next_size", None)
+    if "reproduced" in table and "offspring" not in table and not table.declared.keys() & {"reproduced", "offspring"}:
+        cells = filter(is_number, set(table.written(table["reproduced"])))
         if any(not re.fullmatch(r"[012]([.,]0*)?", cell) for cell in cells):  # 1 and 2 may be codes
-            table.headings["offspring"] = table.headings.pop("reproduced")
+            table.roles["offspring"] = table.roles.pop("reproduced")
     needs: dict[tuple[str, ...], str] = {("size",): "For a column in each year, write it as size{year}."}
     if table.design.id_column and "next_size" not in table:
         needs["year",] = ""
@@ -128,21 +115,16 @@ def _find_columns(table: FieldTable) -> None:
         needs["next_size",] = "If there is a row for each individual and census, set id_column instead."
     if not all(role in table for (role,) in needs):  # alone, the lack of reproduction is no bar
         needs["offspring", "reproduced"] = "If it was not recorded, set it to 'none'."
-    table.require(needs)
-    roles: dict[str, str] = {}
-    for role, name in table.headings.items():
-        if (
-            role != "covariate"
-            and roles.setdefault(name, role) != role
-            and (roles[name], role) != ("size", "offspring")
-        ):
-            raise Unreadable(f"{name!r} is named as both the {roles[name]} and the {role} column. Give each its own.")
+    table.require(needs, *([] if table.design.id_column or "next_size" in table else ["id_column"]))
+    table.require_apart("size", "next_size", "survived", "reproduced", "year")
+    table.require_apart("next_size", "survived", "reproduced", "offspring", "year")
 
 
-def _read(table: FieldTable, scale: str, births: Births) -> SizeRecords:
-    rows = _SizeRows(table, scale)
+def _read(table: FieldTable, scale: str, births: SizeBirths) -> SizeRecords:
+    """The records in a table whose columns have their roles."""
+    rows = SizeColumns(table, scale)
     # Paired rows with no year still serve the pooled fit.
-    years = table.years(table["year"], needed=False) if "year" in table else [""] * len(table.records)
+    years = table.filled_down(table["year"], needed=False) if "year" in table else [""] * len(table)
     transitions = read_transitions(table, rows, years)
     rows.refuse_codes()
     rows.note_fates(transitions)
@@ -157,14 +139,11 @@ def _read(table: FieldTable, scale: str, births: Births) -> SizeRecords:
     columns["covariate"] = _covariate(table, transitions)
     usable = is_parent | transitions.having(Outcome.RECRUIT)
     for role, unknown in {"year": transitions.year == "", "covariate": np.isnan(columns["covariate"])}.items():
-        rows.note(
-            table.marked(transitions.record[usable & unknown]),
-            role,
-            f"with no {role}: left out of the analysis by {role} only",
-        )
+        lacking = table.marked(transitions.record[usable & unknown])
+        rows.note(f"no {role}", lacking, role, f"with no {role}: left out of the analysis by {role} only")
     if unused := table.unused():
-        table.sheet.notes.add(f"Columns not used: {', '.join(unused)}.")
-    headings = {role: table[role] for role in HEADINGS if role in table}
+        table.sheet.notes.note("columns not used", f"Columns not used: {', '.join(unused)}.")
+    headings = {role: table[role] for role in SIZE_ROLES if role in table}
     if "next_size" not in table:
         headings = {role: name.replace(YEAR_MARK, "").strip(" _.") or role for role, name in headings.items()}
         headings = {"size": "", "next_size": f"next {headings['size']}", "survived": "survived"} | headings
@@ -189,12 +168,13 @@ def _read(table: FieldTable, scale: str, births: Births) -> SizeRecords:
         )
 
     whole = population(np.ones(len(usable), bool), "")
-    groups = {name: population(members, name) for name, members in table.members(transitions.group).items()}
+    groups = {name: population(members, name) for name, members in group_members(transitions.group).items()}
     own_checks = merged({name: group.checks for name, group in groups.items()}) if groups else whole.checks
     return replace(whole, checks=(*table_checks(table, transitions), *births.checks(), *own_checks), groups=groups)
 
 
 def _covariate(table: FieldTable, transitions: Transitions) -> Array:
+    """The covariate at the start of each transition."""
     if "covariate" not in table:
         return np.full(len(transitions), np.nan)
     values = table.numbers(table["covariate"])[transitions.record]
@@ -206,111 +186,3 @@ def _covariate(table: FieldTable, transitions: Transitions) -> Array:
     totals, counts = np.bincount(unit, np.where(known, values, 0)), np.bincount(unit, known)
     means = np.divide(totals, counts, out=np.full(len(counts), np.nan), where=counts > 0)
     return np.where(transitions.starts, values, means[unit])
-
-
-class _SizeRows:
-    """The columns, by record, while they are being checked against one another."""
-
-    first, second = "size", "next_size"
-    stages: tuple[str, ...] | None = None
-
-    def __init__(self, table: FieldTable, scale: str) -> None:
-        self.table, self.notes = table, table.sheet.notes
-        self.is_named_log = bool(_LOGGED.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table["size"]).lower()))
-        self.zero_is_a_size = scale == "linear" or self.is_named_log
-        self.sizes: dict[str, Array] = {}
-
-    def says_dead(self, heading: str) -> Array:
-        table, labels = self.table, self.table.records.text(heading)
-        words = {label for label in set(labels) if key(label) in DEAD}
-        dead = np.array([label in words for label in labels])
-        if "survived" in table and heading == table.headings.get("next_size", heading):
-            at_zero = (table.flags(table["survived"]) == 0) & (np.array(labels) == "0")
-            table.note(at_zero, heading, "marked dead with a next size of 0: read as dead")
-            dead |= at_zero
-        return dead
-
-    def read(self, heading: str, skip: Array, dormant: Array) -> Array:
-        self.sizes[heading] = self.table.numbers(heading, skip=skip | dormant)
-        return np.where(dormant, DORMANT, self.sizes[heading])
-
-    def note(self, rows: Array, role: str, message: str) -> None:
-        if role in self.table:
-            self.table.note(rows, self.table[role], message)
-
-    def refuse_codes(self) -> None:
-        if self.zero_is_a_size:
-            return
-        negative = {size for sizes in self.sizes.values() for size in sizes[sizes < 0].tolist()}
-        for heading, sizes in reversed(self.sizes.items()):
-            if len(negative) == 1 and min(negative).is_integer():
-                remedy = f"Leave the cell blank if so; if it is a true size, {_LINEAR}"
-                self.table.refuse(sizes < 0, heading, f"the only negative size may be a code. {remedy}")
-            elif not negative and heading == self.table["size"] and "next_size" in self.table:
-                remedy = f"Leave the cell blank if so; if 0 is a true size, {_LINEAR}"
-                self.table.refuse(sizes == 0, heading, f"0 may mean that it is a recruit. {remedy}")
-            elif not negative:
-                remedy = f"Set dead_if or dormant_if to {heading + ' = 0'!r} if so; if 0 is a true size, {_LINEAR}"
-                self.table.refuse(sizes == 0, heading, f"0 may mean that it died, or was dormant. {remedy}")
-
-    def note_fates(self, transitions: Transitions) -> None:
-        table = self.table
-        second = "next_size" if "next_size" in table else "size"
-        messages = {
-            Outcome.LOST: "with no fate and no next size: left out of the survival fit",
-            Outcome.VANISHED: "with no next size: read as dead",
-            Outcome.UNMEASURED: "alive but unmeasured: not in the growth fit",
-            Outcome.UNFOLLOWED: "from a last census, or before a missed visit: left out",
-        }
-        for outcome, message in messages.items():
-            self.note(table.marked(transitions.record[transitions.having(outcome)]), second, message)
-        if second == "next_size":
-            self.note(~table.marked(transitions.record), "size", "with neither a size nor a next size: left out")
-
-    @property
-    def are_logged(self) -> bool:
-        return self.is_named_log or any((sizes[self.table.used] < 0).any() for sizes in self.sizes.values())
-
-    def unlogged(self) -> Array:
-        heading = self.table["size"]
-        base = 10 if "log10" in heading.lower() else 2 if "log2" in heading.lower() else np.exp(1)
-        with np.errstate(over="ignore"):
-            return base ** self.sizes[heading] if self.are_logged else self.sizes[heading]
-
-    def settle_scale(self, scale: str, transitions: Transitions) -> bool:
-        log_scale = scale == "log" or (scale == "auto" and self._log_fits_better(transitions))
-        if log_scale and self.is_named_log:
-            checks.warn(f"{self.table['size']!r} looks logged already, and is logged again. If so, {_LINEAR}.")
-        for heading, sizes in self.sizes.items():
-            values = np.where(self.table.used, sizes, np.nan)
-            if log_scale:
-                self.table.refuse(values <= 0, heading, f"it has no logarithm. If sizes are logged already, {_LINEAR}")
-                values = np.log(values)
-            if np.isfinite(values).any():
-                low, high = np.nanquantile(values, [0.05, 0.95])
-                far = (values < low - 2 * (high - low)) | (values > high + 2 * (high - low))
-                if far.any():
-                    checks.warn(
-                        f"{self.table.where(far, heading)} is far from the other sizes "
-                        f"({counted(int(far.sum()), 'row')} in all). It is used, and may sway the fits: check it for "
-                        "a typing error."
-                    )
-        return log_scale
-
-    def _log_fits_better(self, transitions: Transitions) -> bool:
-        both = np.isfinite(transitions.state) & np.isfinite(transitions.next_state)
-        before, after = transitions.state[both], transitions.next_state[both]
-        if self.is_named_log:
-            self.notes.add(f"Sizes are used as they are: the heading {self.table['size']!r} says that they are logged.")
-            return False
-        if any((sizes[self.table.used] <= 0).any() for sizes in self.sizes.values()):
-            self.notes.add("Sizes are used as they are: some are negative, so they are taken to be logged already.")
-            return False
-        if len(np.unique(before)) < 4:
-            return False  # the fits will say what is missing
-        # The Jacobian puts both likelihoods on the scale of the measurements.
-        plain, logged = fit_line(after, [before]).sd, fit_line(np.log(after), [np.log(before)]).sd
-        gain = 2 * len(after) * (np.log(max(plain, 1e-300) / max(logged, 1e-300)) - np.log(after).mean())
-        chosen, other = ("log", "linear") if gain > 0 else ("linear", "log")
-        self.notes.add(f"Growth fits better on the {chosen} scale than the {other}, by {abs(gain):.0f} in AIC.")
-        return bool(gain > 0)

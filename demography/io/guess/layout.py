@@ -1,114 +1,153 @@
-"""Which layout a sheet has, and so which reader takes it."""
+"""Which layout a sheet has. The user can declare it with `layout`, or by naming columns that only one layout has."""
 
 import re
 
 from demography.findings import Refusal
-from demography.io.columns import Columns, Role
-from demography.io.formats.cells import is_number, is_text
-from demography.io.formats.sheet import Sheet, Unreadable
-from demography.io.guess import vocabulary as words
-from demography.io.guess.matrix_names import sheet_name
+from demography.io.formats.cells import is_fraction, is_number, is_text
+from demography.io.formats.sheet import Sheet
+from demography.io.guess.entry_headings import flat_headings, has_entry_headings
 from demography.io.guess.surroundings import likely_matrix
-from demography.io.matrices.block import Block
-from demography.io.matrices.grids import read_grids
-from demography.io.matrices.long_table import is_fraction, read_long_table, value_columns
-from demography.io.matrices.matrix_per_row import read_matrix_rows
-from demography.io.matrices.r_list import read_r_list
+from demography.io.guess.table_rows import header_row
+from demography.io.guess.vocabulary import DEAD, part_named
 from demography.io.options import Options
-from demography.io.records import Records, column_key, header_row
-from demography.names import key, listed
+from demography.io.table import roles
+from demography.io.table.columns_by_year import yearly_pattern
+from demography.io.table.roles import Role, heading_key
+from demography.io.table.table import Table
+from demography.names import key
 
-_TABLES = (
-    "Set stage_column and fate_column to those of the first and the next stage. For a row for each individual and "
-    "census, set id_column. For a column in each year, set stage_column to its heading with {year} for the year. For "
-    "rates by age or stage, set layout to 'life_table' or 'vital_rates'."
-)
+# A table of moves from stage to stage, of which only its `value_columns` show whether it holds rates or individuals.
+MOVES = "long_table or records"
+
+_SURVIVORS = {"nx", "lx", "px", "qx"}
+_NOT_VALUES = ("id", "tag", "plant", "individual", "plot", "site")
 
 
 def is_description(sheet: Sheet) -> bool:
+    """Whether a sheet is named as notes on the data are. That matters only where it cannot be read as data."""
     name = key(sheet.name or sheet.file)
     return name.startswith(("readme", "read me", "notes", "metadata", "info", "about", "legend", "licen"))
 
 
-def read_sheet(sheet: Sheet, options: Options, blocks: list[Block], tables: list[tuple[str, Columns]]) -> None:
-    """Add the sheet's matrices to `blocks`, or its individuals to `tables`."""
-    layout = "auto" if is_description(sheet) else options.layout
-    if not sheet.rows:
-        _note_unused(sheet)
-    elif layout in ("auto", "matrix_per_row") and (found := read_matrix_rows(sheet, options)):
-        blocks += found
-    elif layout == "matrix_per_row":
-        raise sheet.place.refusal(
-            "not a matrix",
-            "there are no headings that name entries. Head them a11, a12, ... (the row and the column), or as "
-            "'young to adult'; or set layout to 'auto'.",
-            "layout",
-        )
-    elif layout != "matrix" and (columns := _moves(sheet, options, layout)):
-        if layout != "records" and (values := value_columns(columns)):
-            blocks += read_long_table(columns, values, options)
-        elif layout == "long_table":
-            raise Unreadable(f"{sheet.title}: no column is known to hold the rates. Set value_column to its heading.")
-        else:
-            tables.append((sheet_name(sheet), columns))
-    elif found := read_r_list(sheet) or _grids(sheet, options):
-        blocks += found
-    else:
-        _note_unused(sheet)
+def likely_layout(sheet: Sheet, options: Options) -> str:
+    """One of the choices for `layout`, or `MOVES`, for a sheet that is not empty."""
+    if is_census(sheet, options):
+        return "records"
+    if options.fate_column:
+        return MOVES
+    if rates := _layout_of_rates(sheet):
+        return rates
+    if options.stage_column:
+        return MOVES
+    if flat_headings(sheet) or has_entry_headings(sheet):
+        return "matrix_per_row"
+    return MOVES if _usual_stage_roles(sheet) else "matrix"
 
 
-def _note_unused(sheet: Sheet) -> None:
-    suspect = any(map(str.isdigit, sheet_name(sheet))) or any(is_number(cell) for row in sheet.rows for cell in row)
-    unused = not sheet.rows and key(sheet.name).startswith(("sheet", "tabelle", "feuil", "hoja"))
-    sheet.note("left out, as it holds no matrix.", warn=suspect and not unused and not is_description(sheet))
+def is_census(sheet: Sheet, options: Options) -> bool:
+    """Whether a sheet follows individuals from census to census, by their tags or in columns for each year."""
+    if options.id_column or options.declares_years(options.columns.values()):
+        return True
+    return bool(yearly_pattern(sheet.rows[header_row(sheet)], roles.FIRST_STAGE, options.stage_column, is_wide=False))
 
 
-def _moves(sheet: Sheet, options: Options, layout: str) -> Columns | None:
-    """The columns, if the sheet is a table of moves from one stage to another."""
-    names = _headings_of_labels(sheet)
-    # A name says "from" or "to" only beside its partner: a lone "source" column is a citation.
-    usual = next(
-        (
-            pair
-            for pair in ((words.FROM, words.TO), (words.STAGE, words.FATE))
-            if all(names & set(side) for side in pair)
-        ),
-        (words.STAGE + words.FROM, words.FATE + words.TO),
-    )
-    chosen = (options.stage_column or options.fate_column) and not is_description(sheet)
-    if layout == "auto" and not chosen and not all(names & set(side) for side in usual):
-        return None
-    columns = Columns(Records(sheet), options.columns)
-    origin, target = columns.find(Role("stage", usual[0])), columns.find(Role("fate", usual[1]))
-    if not origin or not target or column_key(origin) == column_key(target):
-        raise Unreadable(f"{sheet.title} has the columns {listed(columns.records.columns, 20)}. {_TABLES}")
-    return columns
+def stage_roles(sheet: Sheet) -> tuple[Role, Role]:
+    """The roles of the first and the next stage, in a table of moves."""
+    return _usual_stage_roles(sheet) or (roles.FIRST_STAGE, roles.NEXT_STAGE)
 
 
-def _headings_of_labels(sheet: Sheet) -> set[str]:
+def _usual_stage_roles(sheet: Sheet) -> tuple[Role, Role] | None:
+    """A heading says "from" or "to" only beside its partner: a lone "source" column is a citation."""
+    headings = _headings_of_labels(sheet)
+    pairs = ((roles.FROM, roles.TO), (roles.STAGE, roles.FATE), (roles.FIRST_STAGE, roles.NEXT_STAGE))
+    return next((pair for pair in pairs if all(role.likeliest(headings) for role in pair)), None)
+
+
+def _headings_of_labels(sheet: Sheet) -> list[str]:
     """Stage1 and Stage2 may head the first and the next stage. Over rates, they are themselves stages."""
     top = header_row(sheet)
-    names, below = [column_key(cell) for cell in sheet.rows[top]], sheet.rows[top + 1 : top + 200]
-    numbered = [column for column, name in enumerate(names) if re.fullmatch(r"stage\d+", name)]
+    header, below = sheet.rows[top], sheet.rows[top + 1 : top + 200]
+    numbered = [column for column, heading in enumerate(header) if re.fullmatch(r"stage\d+", heading_key(heading))]
     cells = [row[column] for row in below for column in numbered if column < len(row)]
     is_square = len(below) == len(numbered) and not any(map(is_text, cells))
-    are_stages = (is_square or any(map(is_fraction, cells))) and not set(names) & set(words.VALUE)
-    return {name for column, name in enumerate(names) if not (are_stages and column in numbered)}
+    are_stages = (is_square or any(map(is_fraction, cells))) and not roles.VALUE.likeliest(header)
+    return [heading for column, heading in enumerate(header) if not (are_stages and column in numbered)]
 
 
-def _grids(sheet: Sheet, options: Options) -> list[Block]:
-    try:
-        return read_grids(sheet, options.group_column)
-    except Refusal as error:
-        # A table has one row of headings, and either more rows than a matrix or two words in most of them.
-        top, sample = header_row(sheet), sheet.rows[:200]
-        headings = [cell for cell in sheet.rows[top] if cell]
-        worded = [sum(map(is_text, row)) for row in sample[top + 1 :]]
-        is_wordy = 2 * sum(sum(map(is_text, row)) > 1 for row in sample) > len(sample) + 1
-        is_long = len(worded) > len(headings) and (error.name == "not a matrix" or all(worded))
-        is_table = is_wordy or (is_long and sum(map(is_text, headings)) > 1 and not likely_matrix(sheet))
-        if options.layout == "matrix" or not is_table:
-            raise
-        message = f"{sheet.title} looks like a table with the columns {listed(headings, 20)}. {_TABLES}"
-        otherwise = ", set layout to 'matrix'." if is_wordy else f": {error}"
-        raise Refusal(error.name, f"{message} If it is meant as a matrix{otherwise}") from None
+def _layout_of_rates(sheet: Sheet) -> str:
+    """The layout "life_table" or "vital_rates", or "" for a sheet that holds neither."""
+
+    def roles_among(headings: set[str]) -> set[str]:
+        return {name for name, role in roles.RATE_ROLES.items() if role.likeliest(headings)}
+
+    start = header_row(sheet)
+    across = {heading_key(cell) for cell in sheet.rows[start] if cell}
+    down = {heading_key(sheet.cell(row, 0)) for row in range(start + 1, len(sheet.rows))[:50]}
+    # A matrix has its stages on both sides, whatever else is beside it. A square DataFrame has any headings there.
+    is_matrix = len(across & down) > 1 and "fertility" not in roles_among(across & down)
+    if is_matrix or roles.NEXT_STAGE.likeliest(across):
+        return ""
+    found = roles_among(across)
+    has_rates = "survival" in found and ("fertility" in found or bool(roles.OFFSPRING.likeliest(across)))
+    if has_rates and found & {"growth", "duration"} and "lx" not in found:
+        return "vital_rates"
+    if sum(("age" in found, has_rates or "fertility" in found, bool(found & _SURVIVORS))) > 1:
+        return "life_table"
+    if has_rates and "stage" in found:
+        return "vital_rates"
+    if "fertility" in roles_among(down) and roles_among(down) & _SURVIVORS:
+        text = "this is a life table on its side. Transpose it, to give each age a row."
+        raise sheet.place.refusal("life table on its side", text)
+    return ""
+
+
+def value_columns(table: Table) -> list[str]:
+    """The columns that hold the rates in a table of moves. A table with none is one of individuals."""
+    if "offspring" in table.declared:
+        return []
+    if chosen := table.find(roles.VALUE):
+        if "value" not in table.declared:
+            _refuse_unused_births(table, chosen)
+        return [chosen]
+    table.find(roles.YEAR)
+    if roles.FATE.fits(table["fate"]) and not _lists_entries(table):
+        return []
+    others = [name for name in table.unused() if any(map(is_number, table.written(name)[:1000]))]
+    fractions = [name for name in others if any(map(is_fraction, table.written(name)))]
+    if any(map(part_named, fractions)):
+        return list(filter(part_named, others))
+    if years := [name for name in others if re.search(r"(?<!\d)(1[89]|2[01])\d\d(?!\d)", name)]:
+        return years
+    of_individuals = roles.OFFSPRING.then(roles.EFFORT).then(roles.SURVIVED)
+    return [name for name in fractions if not of_individuals.fits(name) and heading_key(name) not in _NOT_VALUES]
+
+
+def _lists_entries(table: Table) -> bool:
+    """Whether each move comes once in a year, and nobody dies or is counted. Individuals' moves would repeat."""
+    deaths = {"", *DEAD} & set(map(key, table.text(table["fate"])))
+    return table.all_differ(table.roles.values()) and not deaths and not roles.INDIVIDUALS.likeliest(table.headings)
+
+
+def _refuse_unused_births(table: Table, value: str) -> None:
+    births = roles.OFFSPRING.then(roles.EFFORT).likeliest(table.headings)
+    if births and not any(part_named(name) == "survival" for name in table.headings):
+        text = (
+            f"the table has rates in {value!r}, and {births[0]!r} as well. If {value!r} includes the births, set "
+            "value_column to it. If not, name the two columns survival and fecundity, and put each fecundity in the "
+            "row from the parent's stage to the newborn's."
+        )
+        raise table.sheet.place.refusal("births not used", text, "value_column")
+
+
+def table_instead(sheet: Sheet, refusal: Refusal) -> str:
+    """Where a sheet that was refused as a matrix looks like a table, what to say to a user who meant a matrix.
+
+    A table has one row of headings, and either more rows than a matrix or two words in most of them.
+    """
+    top, sample = header_row(sheet), sheet.rows[:200]
+    if 2 * sum(sum(map(is_text, row)) > 1 for row in sample) > len(sample) + 1:
+        return "If it is meant as a matrix, set layout to 'matrix'."
+    headings, worded = list(filter(None, sheet.rows[top])), [any(map(is_text, row)) for row in sample[top + 1 :]]
+    is_long = len(worded) > len(headings) and (refusal.name == "not a matrix" or all(worded))
+    is_table = is_long and sum(map(is_text, headings)) > 1 and not likely_matrix(sheet)
+    return f"If it is meant as a matrix: {refusal}" if is_table else ""

@@ -79,3 +79,16 @@ def without_part(text: str) -> str:
     same = {part, "transitions"} if part == "survival" else {part}
     rest = _FILLER.sub(" ", _PART.sub(lambda match: "" if match.lastgroup in same else match[0], text))
     return " ".join(re.sub(r"\(\W*\)|(?<=_)_+", " ", rest).split()).strip(" _-.,:;=#")
+
+
+def as_parts(labels: list[str]) -> list[str]:
+    """Labels of processes, such as stasis, growth and recruitment, as survival or fecundity; any others as they are."""
+    parts = dict.fromkeys(labels, "")
+    for label in parts:
+        if BREEDING.search(key(label)):
+            parts[label] = "fecundity"
+        elif SURVIVING.search(key(label)):
+            parts[label] = "survival"
+    named_otherwise = any(re.search(r"\d|(?i:clonal)", label) for label in parts)
+    is_process = set(parts.values()) == {"survival", "fecundity"} and not named_otherwise
+    return [parts[label] for label in labels] if is_process else labels

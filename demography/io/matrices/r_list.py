@@ -7,9 +7,9 @@ import numpy as np
 from demography.io.formats.cells import is_number, is_text
 from demography.io.formats.sheet import Sheet
 from demography.io.guess import vocabulary as words
+from demography.io.guess.table_rows import header_row
 from demography.io.matrices.block import Block, check_count, entry
 from demography.io.matrices.panel import counts_up
-from demography.io.records import header_row
 
 
 def read_r_list(sheet: Sheet) -> list[Block]:

@@ -12,8 +12,9 @@ from demography.io.formats.cells import DASHES, is_number
 from demography.io.formats.files import Source, read_sheets
 from demography.io.formats.sheet import Sheet, Unreadable
 from demography.io.guess import vocabulary as words
-from demography.io.guess.layout import is_description, read_sheet
+from demography.io.guess.layout import is_description
 from demography.io.guess.matrix_names import sheet_name
+from demography.io.layouts import read_sheet
 from demography.io.matrices.block import Block
 from demography.io.options import Options
 from demography.io.rate_names import marked_rates
@@ -38,8 +39,8 @@ def side_sheet(parameter: str, path: Source, name: str, notes: Notes, decimal: s
 
 def read_ranges(sheet: Sheet, model: MatrixModel, orientation: str) -> Array:
     """Full widths for each part of the model: one matrix of them, or one for survival and one for fecundity."""
-    blocks: list[Block] = []
-    read_sheet(sheet, Options(), blocks, [])
+    _, content = read_sheet(sheet, Options())
+    blocks = content if isinstance(content, list) else []
     named = [words.part_named(" ".join(block.titles)) for block in blocks]
     are_apart = bool(blocks) and set(named) <= set(PARTS) and len(set(named)) == len(named) and model.is_split
     if len(blocks) != 1 and not are_apart:

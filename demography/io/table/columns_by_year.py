@@ -1,101 +1,22 @@
-"""Several tables as one: the sheets of a workbook, or the columns of each year."""
+"""A table with columns for each year, such as size2011 and size2012, melted to a record for each row and year."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from demography import checks
-from demography.checks import Array
-from demography.io.columns import Role
 from demography.io.formats.cells import is_year
-from demography.io.formats.sheet import Unreadable, check_size
-from demography.io.records import Records, column_key
+from demography.io.formats.sheet import check_size
+from demography.io.table.roles import YEAR_MARK, Role, heading_key
+from demography.io.table.table import Table
 from demography.names import listed
 
-YEAR_MARK = "{year}"
 
+class Melted(NamedTuple):
+    """The melted `table`, the heading of its years, and for each pattern the years that have no such column."""
 
-class Part(NamedTuple):
-    """A column of the whole is under the heading in `aliases`, or is one of the `constants`, or has its own name."""
-
-    records: Records
-    aliases: Mapping[str, str]
-    constants: Mapping[str, str]
-
-
-class Stacked(Records):
-    """The records of each part, one below another. Messages still name the cell in the user's file."""
-
-    def __init__(self, parts: Sequence[Part], columns: list[str]) -> None:
-        self.parts, self.columns = parts, columns
-        self.sheet, self.notes = parts[0].records.sheet, parts[0].records.notes
-        self._offsets = np.cumsum([0, *(len(part.records) for part in parts)])
-        self._names = {column_key(name): name for name in columns}
-
-    def __len__(self) -> int:
-        return int(self._offsets[-1])
-
-    def take(self, kept: Array) -> "Stacked":
-        pieces = zip(self.parts, np.split(kept, self._offsets[1:-1]), strict=True)
-        return Stacked([part._replace(records=part.records.take(own)) for part, own in pieces], self.columns)
-
-    def has(self, name: str) -> bool:
-        return column_key(name) in self._names or self.parts[0].records.has(name)
-
-    def heading(self, name: str) -> str:
-        if self.parts[0].records.has(name):
-            return self.parts[0].records.heading(name)
-        if not self.has(name):
-            raise Unreadable(f"{self.sheet.title} has no column {name!r}. {checks.suggest(name, self.columns)}")
-        return self._names[column_key(name)]
-
-    def _locate(self, index: int) -> tuple[Part, int]:
-        position = int(np.searchsorted(self._offsets, index, side="right")) - 1
-        return self.parts[position], index - int(self._offsets[position])
-
-    def row_names(self) -> list[str]:
-        several = len({part.records.sheet.title for part in self.parts}) > 1
-        return [
-            f"{name} of {part.records.sheet.name or part.records.sheet.file}" if several else name
-            for part in self.parts
-            for name in part.records.row_names()
-        ]
-
-    def where(self, index: int, name: str) -> str:
-        part, own = self._locate(index)
-        name = self.heading(name)
-        if name in part.constants:
-            return f"{part.records.sheet.title}, row {part.records.row_names()[own]}"
-        return part.records.where(own, part.aliases.get(name, name))
-
-    def _gathered(self, name: str, read: Callable[[Records, str], Iterable], convert: Callable[[str], object]) -> list:
-        name, values = self.heading(name), list[object]()
-        for records, aliases, constants in self.parts:
-            values.extend(
-                [convert(constants[name])] * len(records)
-                if name in constants
-                else read(records, aliases.get(name, name))
-            )
-        return values
-
-    def cells(self, name: str) -> list[str]:
-        return self._gathered(name, lambda records, own: records.cells(own), str)
-
-    def numbers(self, name: str) -> Array:
-        return np.array(self._gathered(name, lambda records, own: records.numbers(own), self._number), dtype=float)
-
-    def flags(self, name: str) -> Array:
-        return np.array(self._gathered(name, lambda records, own: records.flags(own), self._number), dtype=float)
-
-    def _number(self, constant: str) -> float:
-        return self.sheet.number(constant) if constant else np.nan
-
-
-def in_any_year(role: Role) -> Role:
-    """The same role, for which `size{year}` is as usual a heading as `size`."""
-    return role._replace(spelling=lambda heading: role.spelling(heading.replace(YEAR_MARK, "")))
+    table: Table
+    year: str
+    absent: dict[str, list[str]]
 
 
 def patterns(headings: Iterable[str]) -> dict[str, dict[str, str]]:
@@ -105,54 +26,67 @@ def patterns(headings: Iterable[str]) -> dict[str, dict[str, str]]:
     for heading in headings:
         for number in re.finditer(r"[0-9]{1,4}(?![0-9])", heading):
             pattern = heading[: number.start()] + YEAR_MARK + heading[number.end() :]
-            found.setdefault(spellings.setdefault(column_key(pattern), pattern), {}).setdefault(number[0], heading)
+            found.setdefault(spellings.setdefault(heading_key(pattern), pattern), {}).setdefault(number[0], heading)
     return found
 
 
-def yearly_pattern(headings: Sequence[str], role: Role, named: str, *, declared: bool) -> str:
+def yearly_pattern(headings: Sequence[str], role: Role, declared: str, *, is_wide: bool) -> str:
     """The pattern of the columns that hold `role` in each year, or "" if the table is not laid out so.
 
-    Unless the user has `declared` that it is, only a usual heading with whole years, such as size2011, shows it.
+    A `declared` heading settles it. Unless the user has said that the table `is_wide`, only a usual heading with whole
+    years, such as size2011, shows that it is.
     """
-    if named or (role.matches(list(headings)) and not declared):
-        return named if YEAR_MARK in named else ""
-    found = patterns(headings)
-    usual = (pattern for pattern in in_any_year(role).matches(list(found)) if len(found[pattern]) > 1)
-    return next((pattern for pattern in usual if declared or all(map(is_year, found[pattern]))), "")
+    if declared or (role.likeliest(headings) and not is_wide):
+        return declared if YEAR_MARK in declared else ""
+    repeated = {pattern: own for pattern, own in patterns(headings).items() if len(own) > 1}
+    usual = role.likeliest(pattern for pattern, own in repeated.items() if is_wide or all(map(is_year, own)))
+    return usual[0] if usual else ""
 
 
-def by_year(records: Records, pattern: str) -> Stacked:
-    """A record for each row and each year in which `pattern` occurs, with the year in the last column."""
-    found = patterns(records.columns)
-    numbers = next((list(found[each]) for each in found if column_key(each) == column_key(pattern)), [])
-    if len(numbers) < 2:
-        options = [each for each in found if len(found[each]) > 1]
-        raise Unreadable(
-            f"{records.sheet.title} has {len(numbers)} column(s) like {pattern!r}, and two censuses are needed. Write "
-            f"{YEAR_MARK} where the year stands in the heading. The table has {listed(options) or 'no such columns'}."
+def yearly_headings(table: Table, pattern: str, role: Role) -> dict[str, str]:
+    """The headings that fit the pattern of a `role`, by the number in them. There must be two."""
+    found = patterns(table.headings)
+    own = next((found[each] for each in found if heading_key(each) == heading_key(pattern)), {})
+    if len(own) < 2:
+        options = listed(each for each in found if len(found[each]) > 1) or "no such columns"
+        text = (
+            f"the table has {len(own)} column(s) like {pattern!r}, and two censuses are needed. Write {YEAR_MARK} "
+            f"where the year stands in the heading. The table has {options}."
         )
-    check_size(f"{records.sheet.title}, with a row for each year,", len(records) * len(numbers), 0, 0)
+        raise table.sheet.place.refusal("missing column", text, f"{role.name}_column")
+    return own
+
+
+def melt(table: Table, pattern: str, role: Role, declarations: Iterable[str]) -> Melted:
+    """A record for each row and each year in which `pattern` occurs, with each such pattern as a heading.
+
+    One year's own column also stays if any of the `declarations` names it, as `size2011 > 5` does.
+    """
+    years = {number: number for number in yearly_headings(table, pattern, role)}
+    check_size(f"{table.sheet.title}, with a row for each year,", len(table) * len(years), 0, 0)
     matches: dict[str, dict[str, str]] = {}
-    years = {number: number for number in numbers}
-    for each, headings in found.items():
+    for each, headings in patterns(table.headings).items():
         for number, heading in headings.items():
-            for census in (census for census in numbers if _same_year(census, number)):
-                if matches.setdefault(each, {}).setdefault(census, heading) != heading:
-                    raise Unreadable(
-                        f"{records.sheet.title} has {heading!r} and {matches[each][census]!r}. Rename one."
-                    )
+            for census in (census for census in years if _same_year(census, number)):
+                if (other := matches.setdefault(each, {}).setdefault(census, heading)) != heading:
+                    text = f"the table has {heading!r} and {other!r}. Rename one."
+                    raise table.sheet.place.refusal("repeated heading", text)
                 years[census] = max(years[census], number, key=len)
+    if not all(len(label) == 4 for label in years.values()):
+        years = {census: census for census in years}
     dated = {heading for headings in matches.values() for heading in headings.values()}
-    year = "census year" if records.has("year") else "year"
+    named = " ".join(f" {heading_key(text)} " for text in declarations)
+    whole = {name: name for name in table.headings if name not in dated or f" {heading_key(name)} " in named}
+    year = next(name for name in ("year", "census year", "year of the columns") if not table.has(name))
     parts = []
-    for census in numbers:
-        aliases = {each: headings[census] for each, headings in matches.items() if census in headings}
-        label = years[census] if all(len(label) == 4 for label in years.values()) else census
-        parts.append(Part(records, aliases, {each: "" for each in matches if each not in aliases} | {year: label}))
-    return Stacked(parts, [*(name for name in records.columns if name not in dated), *matches, year])
+    for census, label in years.items():
+        own = {each: headings[census] for each, headings in matches.items() if census in headings}
+        parts.append(table.select(whole | own, {each: "" for each in matches if each not in own} | {year: label}))
+    absent = {each: [label for census, label in years.items() if census not in own] for each, own in matches.items()}
+    return Melted(Table.stacked(parts), year, absent)
 
 
 def _same_year(first: str, second: str) -> bool:
-    """88 is 1988."""
+    """Whether two numbers in headings name one year, as 88 and 1988 do."""
     short, long = sorted((first, second), key=len)
     return int(short) == int(long) or (len(short) == 2 and is_year(long) and long.endswith(short))

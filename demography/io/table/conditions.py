@@ -1,17 +1,18 @@
 """Conditions on rows, such as `site = Fen|Scree` or `size is blank`. They are parsed, and never run as code."""
 
+import math
 import operator
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from demography.checks import Array
 from demography.findings import Refusal
-from demography.io.formats.cells import MISSING, is_number
-from demography.io.formats.sheet import Unreadable
-from demography.io.records import Records
+from demography.io.formats.cells import MISSING, number_or_nan
+from demography.io.table.roles import GROUP, YEAR
+from demography.io.table.table import Table
 from demography.names import counted, key, listed
 
 LONGEST = 2_000
@@ -23,86 +24,82 @@ _FORM = "Write HEADING = VALUE, with any of = != < <= > >=, or HEADING is blank.
 
 
 class Condition(NamedTuple):
-    """`values` is ("",) for a blank. A blank cell is unequal to every value, and neither below nor above any."""
+    """One condition of a `parameter`, such as keep_if. Its `values` are ("",) for a blank.
 
+    A blank cell is unequal to every value, and neither below nor above any.
+    """
+
+    parameter: str
     text: str
     heading: str
     sign: str
     values: tuple[str, ...]
 
-    def holds(self, records: Records) -> Array:
+    def holds(self, table: Table, among: Array | None = None) -> Array:
+        """Mark the records that meet it, of those in `among`. It warns of a value that never occurs."""
+        among = np.ones(len(table), bool) if among is None else among
         if self.sign in _ORDERS:
-            return _ORDERS[self.sign](records.numbers(self.heading), _number(self.values[0]))
-        labels, wanted = records.text(self.heading), set(map(_comparable, self.values))
-        matching = {label for label in set(labels) if _comparable(label) in wanted}
-        return np.array([label in matching for label in labels], dtype=bool) == (self.sign == "=")
+            return _ORDERS[self.sign](table.values(self.heading, among), number_or_nan(self.values[0]))
+        labels, wanted = table.text(self.heading), set(map(_comparable, self.values))
+        known = {label: _comparable(label) for label in dict.fromkeys(labels)}
+        if absent := [value for value in self.values if value and _comparable(value) not in known.values()]:
+            text = f"{self.parameter} names {absent[0]!r}, which never occurs in {self.heading!r}."
+            has = listed(filter(None, known)) or "only blanks"
+            table.sheet.note("value never occurs", f"{text} That column has {has}.", self.parameter, warn=True)
+        return among & (np.array([known[label] in wanted for label in labels], dtype=bool) == (self.sign == "="))
 
 
-def parse(option: str, text: str, records: Records) -> Condition:
-    """The condition in `text`, which the user gave as `option`. A heading may itself hold a sign, as `stems >1cm`."""
+def parse(parameter: str, text: str, table: Table) -> Condition:
+    """The condition in `text`, which the user gave as `parameter`. A heading may hold a sign, as `stems >1cm` does."""
+
+    def refusal(fault: str) -> Refusal:
+        return Refusal("not a condition", f"{parameter} has {fault}", parameters=[parameter])
+
     text = " ".join(text.split())
     if len(text) > LONGEST:
-        raise Unreadable(f"{option} has a condition of over {LONGEST:,} letters, which is the limit. Shorten it.")
+        raise refusal(f"a condition of over {LONGEST:,} letters, which is the limit. Shorten it.")
     readings = [(text[: sign.start()], sign[0], text[sign.end() :]) for sign in _SIGNS.finditer(text)]
     if blank := _BLANK.fullmatch(text):
         readings.append((blank[1], "!=" if blank[2] else "=", "NA"))
-    if not readings:
-        raise Unreadable(f"{option} has {text!r}, which is not a condition. {_FORM}")
-    known = [reading for reading in readings if records.has(_unquoted(reading[0]))]
-    heading, sign, value = known[-1] if known else readings[0]
+    known = [reading for reading in readings if table.has(_unquoted(reading[0]))]
+    heading, sign, value = known[-1] if known else readings[0] if readings else ("", "", "")
     sign, values = _SPELLINGS.get(sign, sign), tuple(map(_unquoted, value.split("|")))
     if sign not in ("=", "!=", *_ORDERS) or not heading.strip() or not all(values):
-        raise Unreadable(f"{option} has {text!r}, which is not a condition. {_FORM}")
+        raise refusal(f"{text!r}, which is not a condition. {_FORM}")
     try:
-        heading = records.heading(_unquoted(heading))
+        heading = table.heading(_unquoted(heading), parameter)
     except Refusal as error:
-        raise Unreadable(f"{option} has {text!r}, but {error}") from None
-    if _SIGNS.search(value) and not set(map(key, values)) & set(map(key, records.text(heading))):
-        raise Unreadable(
-            f"{option} has {text!r}, which is more than one condition. Separate them with commas; or, for either of "
-            "two values, write HEADING = A|B."
-        )
-    if sign in _ORDERS and (len(values) > 1 or np.isnan(_number(values[0]))):
-        raise Unreadable(f"{option} has {text!r}, but {sign} needs one plain number, such as 2.5, after it.")
-    return Condition(text, heading, sign, tuple("" if value.lower() in MISSING else value for value in values))
+        raise error.reworded(f"{parameter} has {text!r}, but {error.text}") from None
+    if _SIGNS.search(value) and not set(map(key, values)) & set(map(key, table.text(heading))):
+        remedy = "Separate them with commas; or, for either of two values, write HEADING = A|B."
+        raise refusal(f"{text!r}, which is more than one condition. {remedy}")
+    if sign in _ORDERS and (len(values) > 1 or math.isnan(number_or_nan(values[0]))):
+        raise refusal(f"{text!r}, but {sign} needs one plain number, such as 2.5, after it.")
+    return Condition(parameter, text, heading, sign, tuple("" if each.lower() in MISSING else each for each in values))
 
 
-def rows_meeting(option: str, condition: Condition, records: Records, among: Array | None = None) -> Array:
-    """The rows that meet it, of those in `among`. A value that never occurs is pointed out: it may be misspelt."""
-    among = np.ones(len(records), bool) if among is None else among
-    met = among.copy()
-    met[among] = condition.holds(records.take(among))
-    if condition.sign not in _ORDERS:
-        labels = [label for label in dict.fromkeys(records.text(condition.heading)) if label]
-        present = {"", *map(_comparable, labels)}
-        if absent := [value for value in condition.values if _comparable(value) not in present]:
-            records.sheet.note(
-                f"{option} names {absent[0]!r}, which never occurs in {condition.heading!r}. That column has "
-                f"{listed(labels) or 'only blanks'}.",
-                warn=True,
-            )
-    return met
-
-
-def rows_kept(records: Records, keep_if: Sequence[str]) -> Array:
-    """The rows that meet every condition in `keep_if`."""
-    kept = np.ones(len(records), bool)
+def rows_kept(table: Table, keep_if: Iterable[str], naming: Iterable[str] = ()) -> Array:
+    """Mark the records that meet every condition in `keep_if`. `naming` has any declared columns of sites or plots."""
+    kept = np.ones(len(table), bool)
+    declared = {table.heading(name) for name in (*naming, table.declared.get("year", "")) if table.has(name)}
     for text in keep_if:
-        condition = parse("keep_if", text, records)
-        heading, met = condition.heading, rows_meeting("keep_if", condition, records, kept)
-        labels, lost = records.text(heading), kept & ~met
-        kept &= met
+        condition = parse("keep_if", text, table)
+        heading, labels = condition.heading, table.text(condition.heading)
+        names_rows = heading in declared or GROUP.fits(heading) or YEAR.fits(heading)
+        if names_rows and condition.values != ("",) and table.is_written_once(heading):
+            fault = "the label is written only once, so keep_if would part it from its rows. Write it in every row."
+            raise table.where(labels.index(""), heading).refusal("label written once", fault)
+        met = condition.holds(table, kept)
+        lost, kept = kept & ~met, met
         if not kept.any():
-            raise Unreadable(
-                f"{records.sheet.title}: no row is left after {text!r}. Set keep_if to conditions that some rows "
-                f"meet. {heading!r} has {listed(list(dict.fromkeys(labels)))}."
-            )
+            remedy = f"Set keep_if to conditions that some rows meet. {heading!r} has {listed(dict.fromkeys(labels))}."
+            raise table.sheet.place.refusal("no row kept", f"no row is left after {text!r}. {remedy}", "keep_if")
         blanks = sum(not labels[row] for row in np.flatnonzero(lost))
         unknown = f", {blanks:,} of them for a blank" if blanks else ""
         is_doubtful = bool(blanks) and condition.sign in _ORDERS
         hint = " The dead and the newcomers have blanks too; a condition with != keeps them." if is_doubtful else ""
         message = f"{text!r}, in keep_if, left out {counted(int(lost.sum()), 'row')}{unknown}.{hint}"
-        records.sheet.note(message, warn=is_doubtful)
+        table.sheet.note("rows not kept", message, "keep_if", warn=is_doubtful)
     return kept
 
 
@@ -110,13 +107,7 @@ def _unquoted(text: str) -> str:
     return re.sub(r"""^(['"`])(.+)\1$""", r"\2", text.strip())
 
 
-def _number(text: str) -> float:
-    plain = text.replace("−", "-")
-    if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+|\d+,(\d{1,2}|\d{4,}))([eE][-+]?\d{1,2})?", plain):
-        return float(plain.replace(",", "."))
-    return np.nan
-
-
 def _comparable(text: str) -> str | float:
-    """1 equals 1.0, and Fen equals FEN."""
-    return _number(text) if is_number(text) and np.isfinite(_number(text)) else key(text)
+    """A value in the form in which it is compared, so that 1 equals 1.0, and Fen equals FEN."""
+    value = number_or_nan(text)
+    return key(text) if math.isnan(value) else value

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from demography.checks import Array
-from demography.io.formats.cells import is_year
+from demography.io.formats.cells import is_year, number
 from demography.names import key
 
 _BREAK = 0.4  # of an interval: a longer gap between dates starts a new census
@@ -25,7 +25,7 @@ def census_times(labels: Sequence[str], interval: float) -> tuple[Array, float]:
 
 
 def date_in_years(label: str) -> float:
-    """2015-07-02 is 2015.5. NaN if the label is not such a date."""
+    """A date as a number of years, so that 2015-07-02 is 2015.5. It is NaN if the label is not such a date."""
     found = re.fullmatch(r"([0-9]{4}-[0-9]{2}-[0-9]{2})([ T].*)?", label)
     try:
         return 1970 + np.datetime64(found[1]).astype(int).item() / 365.2425 if found else np.nan
@@ -34,15 +34,16 @@ def date_in_years(label: str) -> float:
 
 
 def _time(label: str) -> float:
+    """A label's number; or else the first year in it, as in "winter 1998/99"; or else its only number."""
     if re.fullmatch(r"[0-9]{1,4}([.,][0-9]{1,3})?", label):
-        return float(label.replace(",", "."))
+        return number(label, lambda mark: True)
     numbers = re.findall(r"[0-9]+", key(label))
-    years = [number for number in numbers if is_year(number)]
+    years = list(filter(is_year, numbers))
     return float(years[0]) if years else float(numbers[0]) if len(numbers) == 1 and len(numbers[0]) < 5 else np.nan
 
 
 def _by_date(labels: set[str], interval: float) -> dict[str, float]:
-    """Where a calendar year is not one census, each run of close dates is. Nothing, if the dates form no such runs."""
+    """Each date's time, where a calendar year is not one census but each run of close dates is. Otherwise nothing."""
     ordered = sorted(labels)
     dates = np.array([date_in_years(label) for label in ordered])
     if not len(dates) or np.isnan(dates).any():

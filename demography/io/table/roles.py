@@ -15,7 +15,6 @@ YEAR_MARK = "{year}"  # stands for the year in a heading, where a table has a co
 # Numbers that field sheets use for "not recorded", in any column.
 MISSING_CODES = (-99, -999, -9999, 999, 9999, 99999, 999999)
 YEARS_IN = {"day": 1 / 365.25, "week": 7 / 365.25, "month": 1 / 12, "year": 1, "yr": 1, "annual": 1}
-TIME_UNIT = rf"(?:in\s|per\s)?({'|'.join(YEARS_IN)})(?:s|ly)?"
 
 _UNIT = re.compile(r"(?i)[(\[](?!t)[^)\]]*[)\]]$|%$")  # as in "size (cm)", but not "size (t+1)"
 
@@ -77,7 +76,7 @@ def _counted(name: str, things: str) -> Role:
 
 def _rate(name: str, pattern: str) -> Role:
     """A role whose heading may have a unit of time or a word such as "rate" anywhere, as in "annual survival rate"."""
-    gap = rf"(?:{TIME_UNIT}|rates?|probability|age\sspecific|\s)*+"
+    gap = rf"(?:(?:in\s|per\s)?(?:{'|'.join(YEARS_IN)})(?:s|ly)?|rates?|probability|age\sspecific|\s)*+"
     return Role(name, (Usual(f" (?:{pattern}) ".replace(" ", gap)),))
 
 
@@ -109,6 +108,7 @@ FROM = _ranked("stage", "from, from stage, stage from, from class, source, origi
 TO = _ranked("fate", "to, to stage, stage to, to class, target, destination, row, var1")
 STAGE = _ranked("stage", "stage, stage t, stage t0, stage0, stage1, stage now, class, state, age, size class")
 FATE = _ranked("fate", r"fate, next stage, stage next, stage t\s1, stage t1, stage2, class next, next class")
+FIRST_STAGE, NEXT_STAGE = STAGE.then(FROM), FATE.then(TO)
 PART = _ranked("part", "part, type, kind, component, process, matrix")
 VALUE = _ranked("value", "value, rate, entry, element, probability, prob, a ij, estimate, transition")
 INDIVIDUALS = _ranked("count", "count, n, freq, frequency, individuals")

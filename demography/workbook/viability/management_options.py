@@ -11,7 +11,7 @@ from demography import checks
 from demography.findings import Check, Notes, Place, Refusal
 from demography.io.formats.cells import is_number
 from demography.io.matrices.side_tables import side_sheet
-from demography.io.records import column_key
+from demography.io.table.roles import heading_key
 from demography.names import key
 from demography.viability.forecast import FATES, PRESENT, SAMPLING, YEARS, sources_of_chance
 from demography.workbook.runner.notebooks import locate
@@ -124,7 +124,7 @@ class _OptionsFile(ParameterFile):
 def _from_table(path: Path) -> list[tuple[str, dict[str, Any]]]:
     """The options in a table, with a column of names and one for each parameter. A blank changes nothing."""
     sheet = side_sheet("scenarios", path, "", Notes(), "auto", "")
-    named = [[column_key(cell).replace(" ", "_") for cell in row] for row in sheet.rows[:50]]
+    named = [[heading_key(cell).replace(" ", "_") for cell in row] for row in sheet.rows[:50]]
     top = next((at for at, row in enumerate(named) if len(row) > 1 and declared().keys() & set(row)), 0)
     headings = named[top] + [""] * (max(map(len, sheet.rows)) - len(named[top]))
     first = next((at for at, name in enumerate(headings) if name in ("name", "option", "scenario")), 0)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from demography.findings import Notes
 from demography.io.formats.cells import is_text
 from demography.io.formats.files import MOST_BYTES, read_sheets
-from demography.io.records import header_row
+from demography.io.guess.table_rows import header_row
 from demography.workbook.runner import storage
 from demography.workbook.runner.notebooks import Notebook, bundled_notebooks, read_notebook
 from demography.workbook.runner.refusal import Refusal
