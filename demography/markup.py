@@ -51,7 +51,7 @@ def html_fold(caption: str, rows: int, table: str) -> str:
 
 
 def text_table(header: Sequence[object], rows: Iterable[Sequence[object]], caption: str = "", digits: int = 4) -> str:
-    """The same table in aligned plain text, never truncated."""
+    """A table in aligned plain text, which is never truncated."""
     cells = [[format_value(value, digits) for value in row] for row in [header, *rows] if len(row)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
@@ -59,7 +59,7 @@ def text_table(header: Sequence[object], rows: Iterable[Sequence[object]], capti
 
 
 class Summarised:
-    """Gives a result its text and HTML display from one `summary` method."""
+    """A base class that gives an object its text and HTML display, from its `summary` method."""
 
     def summary(self) -> tuple[str, dict[str, object]]:
         """A title, and the values to show by their labels."""

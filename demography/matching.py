@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from demography import checks
+from demography import checks, findings
 from demography.checks import ROUNDING, Array
 
 
@@ -20,11 +20,12 @@ class Labels(tuple[str, ...]):
 
 
 def _group(key: object, names: Sequence[str]) -> slice | None:
+    """The nodes that `key` stands for, if it names a whole continuous state."""
     return names.groups.get(key) if isinstance(names, Labels) and isinstance(key, str) else None
 
 
 def by_node(name: str, values: Any, names: Sequence[str], spread: Callable[[str], Array] | None = None) -> Any:
-    """Labelled `values`, with one for a whole state given to each of its nodes, or shared out by `spread(state)`."""
+    """Labelled `values`, where a value for a whole mesh is repeated at each node, or shared by `spread(state)`."""
     if not is_labelled(values) or is_table(values) or not any(_group(key, names) for key, _ in values.items()):
         return values
     pairs: list[tuple[Any, Any]] = []
@@ -169,13 +170,13 @@ def amounts(name: str, values: Any, names: Sequence[str]) -> Array:
 
 
 def chances(name: str, values: Any, names: Sequence[str]) -> Array:
-    """Amounts that sum to 1, or did before they were rounded."""
+    """The `amounts` for `names`, which must sum to 1. If only rounding prevents it, they are scaled, with a warning."""
     result = amounts(name, values, names)
     total = result.sum()
     if abs(total - 1) > ROUNDING:
         if abs(total - 1) > checks.rounding_slack(result):
             raise ValueError(f"The sum of {name} is {total:.12g}, not 1. Correct them, or divide them by their sum.")
-        checks.warn(f"The sum of {name} is {total:.12g} through rounding, and was scaled to 1.")
+        findings.warn("rounded chances", f"The sum of {name} is {total:.12g} through rounding, and was scaled to 1.")
     return result / total
 
 
@@ -213,7 +214,7 @@ def position(name: str, value: Any, names: Sequence[str]) -> int:
 
 
 def positions(name: str, values: Iterable[Any], stages: Sequence[str]) -> list[int]:
-    """The `position` of each, refused where the numbers could as well be the names of other stages."""
+    """The `position` of each of `values`. Numbers are refused if they could as well be the names of other stages."""
     items = list(values)
     found = [position(name, item, stages) for item in items]
     if all(label(item) in stages for item in items):
@@ -231,7 +232,7 @@ def _are_flags(items: Sequence[Any]) -> bool:
 
 
 def chosen_stages(name: str, value: Any, stages: Sequence[str]) -> Array:
-    """Marks the stages given by names, by positions, or by True or False for each. None means all."""
+    """A mask of the stages that are given by names, by positions, or by True or False for each. None means all."""
     if value is None:
         return np.ones(len(stages), dtype=bool)
     if is_labelled(value) and _are_flags([item for _, item in value.items()]):

@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from demography.markup import Summarised
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from pandas import DataFrame
+else:
+    DataFrame = "pandas.DataFrame"  # for annotations alone, since importing pandas would slow `import demography`
 
 Drawing = TypeVar("Drawing", bound=Callable[..., Any])
 _DRAWINGS: dict[type, Callable[..., Any]] = {}
 
 
 class Result(Summarised, ABC):
-    """Shows its `summary`, and gives its numbers as a `table`. Where a picture helps, a subclass adds `plot(ax=)`."""
+    """A result shows its `summary` and gives its numbers as a `table`. If a picture helps, it also has `plot(ax=)`."""
 
     @abstractmethod
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """The numbers, as a labelled DataFrame."""
 
 
@@ -42,8 +44,8 @@ def draw(result: object, *arguments: Any, **options: Any) -> Any:
     return drawing(result, *arguments, **options)
 
 
-def frame(data: Any, index: Any = None, name: str | None = None, *, columns: Any = None) -> "pd.DataFrame":
-    """A DataFrame whose index is called `name`. pandas is imported only now, to keep `import demography` quick."""
+def frame(data: Any, index: Any = None, name: str | None = None, *, columns: Any = None) -> DataFrame:
+    """A DataFrame that holds a copy of `data`, and whose index is called `name`."""
     import pandas as pd
 
     table = pd.DataFrame(data, index=index, columns=columns, copy=True)

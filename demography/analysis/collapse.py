@@ -56,6 +56,7 @@ def collapse(model: MatrixModel, groups: Any = None, *, breaks: Sequence[float] 
 
 
 def _named_groups(stages: Sequence[str], groups: Any) -> list[tuple[str, Array]]:
+    """The name of each group that the user gave, with a mask of its stages."""
     if isinstance(groups, Mapping):
         return [(str(name), matching.chosen_stages(f"group {name!r}", own, stages)) for name, own in groups.items()]
     if not isinstance(groups, Iterable) or not any(np.ndim(own) for own in groups):
@@ -65,6 +66,7 @@ def _named_groups(stages: Sequence[str], groups: Any) -> list[tuple[str, Array]]
 
 
 def _size_classes(states: States, breaks: Sequence[float]) -> list[tuple[str, Array]]:
+    """The name of each size class between the `breaks`, with a mask of its nodes."""
     if not states.has_mesh:
         raise ValueError("breaks are sizes, but this model has only stages. Give groups instead.")
     classes = []

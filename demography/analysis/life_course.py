@@ -6,20 +6,17 @@ and spends N n = (I - U)⁻¹ n steps in each state. Ages are in steps of the mo
 
 import numbers
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from demography import checks, matching
+from demography import checks, findings, matching
 from demography.checks import ROUNDING, Array
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel, one_model
 from demography.models.spectrum import reachable
-from demography.results import Result, frame
+from demography.results import DataFrame, Result, frame
 from demography.simulation.models.size_functions import Covariates, rate
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 FEWEST_ALIVE = 1e-6
 MOST_AGES = 10_000
@@ -50,14 +47,17 @@ def _within(model: MatrixModel, survival: Array, states: Array) -> MatrixModel:
 
 
 def _lives(model: MatrixModel, start: Any, purpose: str) -> tuple[MatrixModel, Array]:
+    """The model cut down to the states that can be reached from `start`, and the share that starts in each."""
     survival = one_model(model).split(purpose)[0]
     shares = starting_shares(model, start)
     return _within(model, survival, reachable(survival > 0, shares > 0)), shares
 
 
-def life_table(model: MatrixModel, start: Any = None, *, ages: int | None = None) -> "pd.DataFrame":
-    """By age: `lx` alive, `qx` the chance of dying within the step, `mx` the recruits of one that is alive, and `ex`
-    the steps that it has left, counting that of its death.
+def life_table(model: MatrixModel, start: Any = None, *, ages: int | None = None) -> DataFrame:
+    """The life table of a cohort, with a row for each age.
+
+    `lx` is the share alive, `qx` the chance of dying within the step, and `mx` the recruits of one that is alive. `ex`
+    is the mean number of steps that it has left, counting that of its death.
 
     start  a stage; a size, for an IPM; or counts by stage, for a mixture. By default, newborns
     ages   the last age. By default the table ends when fewer than one in a million are alive
@@ -86,18 +86,19 @@ def life_table(model: MatrixModel, start: Any = None, *, ages: int | None = None
             break
         shares = survivors / survivors.sum()
     if ages is None and alive >= FEWEST_ALIVE:
-        checks.warn(f"The life table stops at age {MOST_AGES:,}, when {alive:.2g} of the cohort is still alive.")
+        text = f"The life table stops at age {MOST_AGES:,}, when {alive:.2g} of the cohort is still alive."
+        findings.warn("life table cut short", text)
     return frame(rows, name="age", columns=["lx", "qx", "mx", "ex"])
 
 
 @dataclass(frozen=True, repr=False)
 class Lifespan(Result):
-    """In steps, counting that of death."""
+    """The `mean` and `variance` of the number of steps that an individual lives, counting that of its death."""
 
     mean: float
     variance: float
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         return frame({"value": self.summary()[1]}, name="quantity")
 
     def summary(self) -> tuple[str, dict[str, object]]:
@@ -114,7 +115,7 @@ def lifespan(model: MatrixModel, start: Any = None) -> Lifespan:
     """
     lives, shares = _lives(model, start, "A lifespan")
     lived = lives.over_life(shares)
-    mean = float(lived.sum())
+    mean = float(lived.sum())  # 1'N n, and the variance is 1'(2N² - N) n less its square
     return Lifespan(mean, max(2 * float(lives.over_life(lived).sum()) - mean - mean**2, 0))
 
 
@@ -128,9 +129,10 @@ class Maturity(Result):
 
     @property
     def probability(self) -> float:
+        """The chance of ever breeding."""
         return float(self.by_state.sum())
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """The chance of first breeding in each state."""
         return frame({"chance": self.by_state}, self.model.states.index())
 
@@ -167,6 +169,7 @@ def maturity(model: MatrixModel, start: Any = None, *, breeding: Any = None, fat
 
 
 def _breeding_chances(model: MatrixModel, breeding: Any) -> Array:
+    """The chance that an individual breeds in each state, from the argument `breeding` of `maturity`."""
     chances, sized = model.fecundity.any(axis=0).astype(float), np.isfinite(model.states.sizes)
     if callable(breeding):
         if not sized.any():
@@ -175,8 +178,10 @@ def _breeding_chances(model: MatrixModel, breeding: Any) -> Array:
     elif breeding is not None:
         chances = matching.chosen_stages("breeding", breeding, model.stages).astype(float)
     elif any(chances[model.states.slices[state]].all() for state in model.states.meshes):
-        checks.warn(
+        findings.warn(
+            "every size breeds",
             "Every size has some fecundity, however small, so all count as mature. Give breeding, the chance of "
-            "breeding as a function of size."
+            "breeding as a function of size.",
+            parameters=["breeding"],
         )
     return chances

@@ -1,25 +1,24 @@
 """Life history in a varying environment, after Hernandez-Suarez, Rabinovich & Hernandez (2012).
 
-A state is a stage in an environment. The megamatrix moves individuals between states, so most quantities are those
-of an ordinary matrix model. Equation numbers are the paper's.
+A state is a stage in an environment, and the megamatrix moves individuals between states. Its survival is U, and its
+fecundity E W, where W has the births and E moves them on to next year's environment. So lives follow from
+N = (I - U)⁻¹, and generations from E W N, as for any matrix model. Equation numbers are the paper's.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from demography import checks
-from demography.analysis.fatal_years import fatal_sequence
+from demography import checks, findings
 from demography.checks import Array, Immutable, locked
 from demography.environments.base import Environment, FiniteEnvironment
 from demography.environments.kernel_selection import as_environment
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
-from demography.results import Result, draw, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, draw, frame
+from demography.simulation.analysis.fatal_years import fatal_sequence
 
 
 def life_history(environment: Environment | MatrixModel, *, census_offset: float = 1) -> "LifeHistory":
@@ -49,15 +48,17 @@ def finite_environment(source: Environment | MatrixModel) -> FiniteEnvironment:
     lingering = passing & environment.transition[passing].any(axis=0)
     if lingering.any():
         index = lingering.argmax()
-        checks.warn(
+        findings.warn(
+            "transient environment",
             f"Environment {environment.names[index]!r} is left for good sooner or later, but the life history counts "
-            "the lineages that stay in it, and they may dominate the results. For the long run, leave it out."
+            "the lineages that stay in it, and they may dominate the results. For the long run, leave it out.",
         )
     return environment
 
 
+@dataclass(repr=False, eq=False)
 class LifeHistory(Immutable, Result):
-    """Each quantity is computed when first asked for. Those `_by_state` have shape (environments, stages).
+    """The lives in a finite environment. A quantity named `_by_state` has the shape (environments, stages).
 
     A life starts when it is first counted: `recruit` says as what. With a pre-breeding census that is at the age of 1,
     and a newborn's mean lifespan is 1 + its chance of reaching that census × `longevity_mean`.
@@ -65,9 +66,6 @@ class LifeHistory(Immutable, Result):
 
     environment: FiniteEnvironment
     census_offset: float
-
-    def __init__(self, environment: FiniteEnvironment, census_offset: float) -> None:
-        self.environment, self.census_offset = environment, census_offset
 
     @property
     def recruit(self) -> str:
@@ -84,7 +82,7 @@ class LifeHistory(Immutable, Result):
         return locked(vector.reshape(len(self.environment.models), -1))
 
     def _share_of_births(self, parents: Array) -> Array:
-        """W n, normalised: births by the environment in which they happen."""
+        """The share of the births W n that happens in each environment and stage."""
         births = np.einsum("eab,eb->ea", self.environment.stacks[1], self._by_state(parents))
         if not births.any():
             raise Undefined("The long-run population has no births to share out. Check the fecundity matrices.")
@@ -92,23 +90,23 @@ class LifeHistory(Immutable, Result):
 
     @property
     def time_in_state_mean(self) -> Array:
-        """N (eq. 3): years spent in each state (rows) from each starting state (columns)."""
+        """The mean years spent in each state (rows) from each starting state (columns): N (eq. 3)."""
         return self.megamatrix.fundamental_matrix
 
     @cached_property
     def time_in_state_variance(self) -> Array:
-        """(2 diag N - I) N - N ∘ N (eq. 4)."""
+        """The variance of the years spent in each state: (2 diag N - I) N - N ∘ N (eq. 4)."""
         times = self.time_in_state_mean
         return locked(np.maximum((2 * times.diagonal()[:, None] - 1 - times) * times, 0))
 
     @cached_property
     def longevity_mean_by_state(self) -> Array:
-        """1'N (eq. 5). A life counts the year in which it ends."""
+        """The mean years of life left in each state, counting the year of death: 1'N (eq. 5)."""
         return self._by_state(self.megamatrix.over_life(np.ones(len(self.megamatrix.stages)), backwards=True))
 
     @cached_property
     def longevity_variance_by_state(self) -> Array:
-        """1'N (2N - I) - (1'N)² (eq. 6)."""
+        """The variance of the years of life left in each state: 1'N (2N - I) - (1'N)² (eq. 6)."""
         mean = self.longevity_mean_by_state.ravel()
         return self._by_state(np.maximum(2 * self.megamatrix.over_life(mean, backwards=True) - mean - mean**2, 0))
 
@@ -119,7 +117,7 @@ class LifeHistory(Immutable, Result):
 
     @cached_property
     def starts_by_state(self) -> Array:
-        """φ (eq. 9): the state in which a newborn spends its first year."""
+        """The share of newborns that spend their first year in each state: φ (eq. 9)."""
         if self.net_reproductive_rate == 0:
             raise Undefined(
                 "R0 is 0: no line of descent lasts, so there is no typical newborn to follow. For the lifespan from "
@@ -129,18 +127,18 @@ class LifeHistory(Immutable, Result):
 
     @cached_property
     def births_by_state(self) -> Array:
-        """θ, the normalised W N φ (eq. 11)."""
+        """The share of a cohort's births in each state: θ, which is W N φ scaled to sum to 1 (eq. 11)."""
         return self._share_of_births(self.megamatrix.until_last_birth().over_life(self.starts_by_state.ravel()))
 
     @cached_property
     def deaths_by_state(self) -> Array:
-        """ω = R N φ (section 3.2)."""
+        """The share of deaths in each state: ω = R N φ, where R has the chances of dying (section 3.2)."""
         mortality = np.maximum(1 - self.environment.stacks[0].sum(axis=1), 0)
         return locked(mortality * self._by_state(self.megamatrix.over_life(self.starts_by_state.ravel())))
 
     @cached_property
     def stable_births_by_state(self) -> Array:
-        """Cochran and Ellner's b (eq. 1): the normalised W w, for the megamatrix's stable structure w."""
+        """The share of births in each state at the stable structure w: Cochran and Ellner's b, from W w (eq. 1)."""
         return self._share_of_births(self.megamatrix.spectrum.right)
 
     @property
@@ -160,7 +158,7 @@ class LifeHistory(Immutable, Result):
 
     @property
     def stable_births(self) -> Array:
-        """Cochran and Ellner's b by environment."""
+        """The share of births in each environment at the stable structure."""
         return self.stable_births_by_state.sum(axis=1)
 
     def _over_newborns(self, values: Array) -> float:
@@ -168,17 +166,17 @@ class LifeHistory(Immutable, Result):
 
     @property
     def longevity_mean(self) -> float:
-        """E(T) (eq. 14)."""
+        """The mean lifespan of a recruit, E(T) (eq. 14)."""
         return self._over_newborns(self.longevity_mean_by_state)
 
     @property
     def longevity_variance_within_states(self) -> float:
-        """Eq. 15 as printed, which leaves out the variance between starting states."""
+        """The variance of lifespan by eq. 15 as printed, which leaves out the variance between starting states."""
         return self._over_newborns(self.longevity_variance_by_state)
 
     @property
     def longevity_variance(self) -> float:
-        """V(T): the variance within starting states plus that between them."""
+        """The variance of lifespan, V(T): that within starting states plus that between them."""
         between = self._over_newborns((self.longevity_mean_by_state - self.longevity_mean) ** 2)
         return self.longevity_variance_within_states + between
 
@@ -189,7 +187,10 @@ class LifeHistory(Immutable, Result):
 
     @cached_property
     def mean_parent_age(self) -> float:
-        """Ā = 1'WMVMψ / 1'WMψ + c, with ψ the normalised E W w: eq. 17, with weights that sum to 1."""
+        """The mean age of parents at the stable structure: eq. 17, corrected to have weights that sum to 1.
+
+        It is Ā = 1'WMVMψ / 1'WMψ + c, with V = U/λ, M = (I - V)⁻¹, and ψ the newborns E W w scaled to sum to 1.
+        """
         return self.megamatrix.generation_time("parent_age", census_offset=self.census_offset)
 
     @cached_property
@@ -225,6 +226,7 @@ class LifeHistory(Immutable, Result):
         return self.fatal_sequence is not None
 
     def _headlines(self) -> dict[str, float | Undefined]:
+        """The main quantities by their labels. One that is undefined is given as the reason why."""
         labels = {
             "net reproductive rate, R0": "net_reproductive_rate",
             f"mean longevity of a {self.recruit}": "longevity_mean",
@@ -240,9 +242,13 @@ class LifeHistory(Immutable, Result):
                 values[label] = reason
         return values
 
-    def table(self, quantity: str = "summary") -> "pd.DataFrame":
-        """The "summary", with NaN and a reason for what is undefined; the shares of years, births and deaths in the
-        "environments"; or the "longevity" that remains in each environment and stage."""
+    def table(self, quantity: str = "summary") -> DataFrame:
+        """One `quantity` of the life history, as a DataFrame.
+
+        "summary"       the main quantities, with NaN and a reason for any that is undefined
+        "environments"  the shares of years, births and deaths in each
+        "longevity"     the mean years of life left in each environment and stage
+        """
         names = self.environment.names
         if checks.choice("quantity", quantity, ("summary", "environments", "longevity")) == "longevity":
             return frame(self.longevity_mean_by_state.T, self.environment.models[0].states.index(), columns=names)
@@ -255,7 +261,7 @@ class LifeHistory(Immutable, Result):
         return table if table["value"].isna().any() else table[["value"]]
 
     def plot(self, quantity: str | None = None, *, ax: Any = None) -> Any:
-        """The table of "environments" or, as by default if there is only one, of "longevity"."""
+        """Draw the table of "environments" or of "longevity". The default is "longevity" if nothing varies."""
         return draw(self, quantity, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:

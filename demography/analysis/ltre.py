@@ -9,10 +9,10 @@ its variance is the sum over k of Cov(c[k], Σ c): each number's own variance, a
 """
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,10 +23,7 @@ from demography.environments.kernel_selection import KernelSelection
 from demography.findings import Undefined
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel, one_model
-from demography.results import Result, draw, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, draw, frame
 
 METHODS = ("exact", "classical")
 RATES = ("survival", "growth", "fecundity", "recruit type")
@@ -64,26 +61,24 @@ def random_ltre(years: Any, *, method: str = "exact") -> "LTRE":
         raise Undefined("An LTRE needs a finite set of years. Build a model for each of a sample of them.")
     if len(finite.models) < 2:
         raise Undefined("There is only one model, so nothing varies. Give two or more years.")
-    return LTRE(finite.models, finite.probabilities, checks.choice("method", method, METHODS))
+    return LTRE(tuple(finite.models), finite.probabilities, checks.choice("method", method, METHODS))
 
 
-class Terms(ABC):
-    """A way to write models as numbers: `values` has an array for each."""
+class Terms(NamedTuple):
+    """A way to write models as numbers x, whose contributions are wanted.
+
+    values   the array x of each model
+    model    gives the model for any x
+    effects  gives the slope of λ at x times a change in x, as an array of the given `shape`
+    """
 
     values: list[Array]
-
-    def __init__(self, models: Sequence[MatrixModel]) -> None:
-        self.states = models[0].states
-
-    @abstractmethod
-    def model(self, values: Array) -> MatrixModel: ...
-
-    @abstractmethod
-    def effects(self, values: Array, change: Array) -> Array:
-        """The slope of λ at `values`, times the `change`."""
+    model: Callable[[Array], MatrixModel]
+    effects: Callable[[Array, Array], Array]
+    shape: tuple[int, ...]
 
     def along(self, start: Array, end: Array) -> Array:
-        """The effects of going from `start` to `end`."""
+        """The exact contributions to the change in λ: the `effects`, integrated from `start` to `end`."""
         from scipy.integrate import quad_vec
 
         def effects(position: float) -> Array:
@@ -92,10 +87,10 @@ class Terms(ABC):
             try:
                 return pace * self.effects(start + share * (end - start), end - start)
             except Undefined:  # where two parts of the life cycle tie. If that lasts, the sum below shows it
-                return nothing
+                return np.zeros(self.shape)
 
         before, after = self.model(start).growth_rate, self.model(end).growth_rate
-        nothing, allowed = self.no_effects(), PRECISION * (max(before, after) or 1)
+        allowed = PRECISION * (max(before, after) or 1)
         found, _ = quad_vec(effects, 0, 1, epsabs=allowed, epsrel=0, norm="max", limit=200)
         if not math.isclose(found.sum(), after - before, abs_tol=100 * allowed):
             raise Undefined(
@@ -104,63 +99,54 @@ class Terms(ABC):
             )
         return found
 
-    def no_effects(self) -> Array:
-        return np.zeros_like(self.values[0])
+
+def _entries(models: Sequence[MatrixModel]) -> Terms:
+    """The models as the entries of their matrices."""
+
+    def model(matrix: Array) -> MatrixModel:
+        return MatrixModel.from_parts([matrix], models[0].states)
+
+    matrices = [each.matrix for each in models]
+    return Terms(matrices, model, lambda matrix, change: model(matrix).sensitivity * change, matrices[0].shape)
 
 
-class Entries(Terms):
-    def __init__(self, models: Sequence[MatrixModel]) -> None:
-        super().__init__(models)
-        self.values = [model.matrix for model in models]
+def _rates_by_state(models: Sequence[MatrixModel]) -> Terms:
+    """The models as the `RATES` of each state: each column of U and F is a total (row 0), and where it goes."""
+    parts = np.array([model.split("An LTRE by vital rate") for model in models])
+    totals = parts.sum(axis=2, keepdims=True)
+    shares = parts / np.where(totals > 0, totals, 1)
+    # Where a total is 0 its shares are unknown, and those of the other models stand in.
+    usual = shares.sum(axis=0) / np.maximum((totals > 0).sum(axis=0), 1)
 
-    def model(self, values: Array) -> MatrixModel:
-        return MatrixModel.from_parts([values], self.states)
+    def model(values: Array) -> MatrixModel:
+        return MatrixModel.from_parts(values[:, :1] * values[:, 1:], models[0].states)
 
-    def effects(self, values: Array, change: Array) -> Array:
-        return self.model(values).sensitivity * change
-
-
-class RatesByState(Terms):
-    """Each column of survival and of fecundity is a total (here, the first row) and the shares in which it arrives."""
-
-    def __init__(self, models: Sequence[MatrixModel]) -> None:
-        super().__init__(models)
-        parts = np.array([model.split("An LTRE by vital rate") for model in models])
-        totals = parts.sum(axis=2, keepdims=True)
-        shares = parts / np.where(totals > 0, totals, 1)
-        # Where a total is 0 its shares are unknown, and those of the other models stand in.
-        usual = shares.sum(axis=0) / np.maximum((totals > 0).sum(axis=0), 1)
-        self.values = list(np.concatenate([totals, np.where(totals > 0, shares, usual)], axis=2))
-
-    def model(self, values: Array) -> MatrixModel:
-        return MatrixModel.from_parts(values[:, :1] * values[:, 1:], self.states)
-
-    def effects(self, values: Array, change: Array) -> Array:
-        """A row for each of RATES, and a column for each state."""
-        spectrum = self.model(values).spectrum
+    def effects(values: Array, change: Array) -> Array:
+        spectrum = model(values).spectrum
         of_totals = change[:, 0] * (spectrum.left @ values[:, 1:])
         of_shares = values[:, 0] * (spectrum.left @ change[:, 1:])
         return np.array([of_totals[0], of_shares[0], of_totals[1], of_shares[1]]) * spectrum.right
 
-    def no_effects(self) -> Array:
-        return np.zeros((len(RATES), len(self.states.labels)))
+    values = list(np.concatenate([totals, np.where(totals > 0, shares, usual)], axis=2))
+    return Terms(values, model, effects, (len(RATES), parts.shape[-1]))
 
 
-class NamedRates(Terms):
-    def __init__(self, cycles: Sequence[LifeCycle]) -> None:
-        super().__init__(cycles)
-        self.cycle = cycles[0]
-        self.values = [np.array([cycle.rates[name] for name in self.cycle.rates]) for cycle in cycles]
+def _named_rates(cycles: Sequence[LifeCycle]) -> Terms:
+    """Life cycles of one design, as their own vital rates."""
+    names = list(cycles[0].rates)
 
-    def model(self, values: Array) -> LifeCycle:
-        return self.cycle.with_rates(dict(zip(self.cycle.rates, values, strict=True)))
+    def model(values: Array) -> LifeCycle:
+        return cycles[0].with_rates(dict(zip(names, values, strict=True)))
 
-    def effects(self, values: Array, change: Array) -> Array:
-        return np.array(list(self.model(values).rate_sensitivity.values())) * change
+    def effects(values: Array, change: Array) -> Array:
+        return np.array(list(model(values).rate_sensitivity.values())) * change
+
+    return Terms([np.array([cycle.rates[name] for name in names]) for cycle in cycles], model, effects, (len(names),))
 
 
+@dataclass(repr=False, eq=False)
 class LTRE(Immutable, Result):
-    """`contributions` by entry, which sum to `total`, and `by_rate`. Both sum to `observed` if the method is exact.
+    """The `contributions` of each entry, and those `by_rate`. If the method is exact, each set sums to `observed`.
 
     The rates are a LifeCycle's own. For any other model they are each state's survival; growth, which is where its
     survivors go; fecundity; and recruit type, which is the stage or size of its recruits.
@@ -170,10 +156,8 @@ class LTRE(Immutable, Result):
     probabilities: Array | None  # None for a treatment and its reference
     method: str
 
-    def __init__(self, models: Sequence[MatrixModel], probabilities: Array | None, method: str) -> None:
-        self.models, self.probabilities, self.method = tuple(models), probabilities, method
-
     def _contributions(self, terms: Terms) -> Array:
+        """The contribution of each of the `terms` to the difference in λ, or to its variance."""
         is_exact = self.method == "exact"
         if self.probabilities is None:
             end, start = terms.values
@@ -200,26 +184,29 @@ class LTRE(Immutable, Result):
     @cached_property
     def contributions(self) -> Array:
         """A matrix, with the contribution of each entry."""
-        return locked(self._contributions(Entries(self.models)))
+        return locked(self._contributions(_entries(self.models)))
 
     @property
     def total(self) -> float:
+        """The sum of the entries' contributions."""
         return float(self.contributions.sum())
 
     @property
     def is_split(self) -> bool:
+        """Whether every model has survival and fecundity apart, as `by_rate` needs."""
         return all(model.is_split for model in self.models)
 
     @cached_property
     def _by_rate_and_state(self) -> Array:
-        return self._contributions(RatesByState(self.models))
+        return self._contributions(_rates_by_state(self.models))
 
     @cached_property
     def by_rate(self) -> dict[str, float]:
+        """The contribution of each vital rate, by its name."""
         cycles = [model for model in self.models if isinstance(model, LifeCycle)]
         designs = {(cycle.timing, frozenset(cycle.rates), tuple(cycle.recruit_shares)) for cycle in cycles}
         if len(cycles) == len(self.models) and len(designs) == 1:
-            return dict(zip(cycles[0].rates, self._contributions(NamedRates(cycles)).tolist(), strict=True))
+            return dict(zip(cycles[0].rates, self._contributions(_named_rates(cycles)).tolist(), strict=True))
         return dict(zip(RATES, self._by_rate_and_state.sum(axis=1).tolist(), strict=True))
 
     def overview(self) -> dict[str, Any]:
@@ -230,9 +217,11 @@ class LTRE(Immutable, Result):
             found["largest_entries"] = {" → ".join(move): value for move, value in entries.items()}
         return found
 
-    def table(self, quantity: str | None = None) -> "pd.DataFrame":
-        """The "entries" that differ, the largest contribution first; the "rates"; or the rates in all "states".
-        By default, the entries of a matrix and the states of an IPM."""
+    def table(self, quantity: str | None = None) -> DataFrame:
+        """The contributions of the "entries" that differ, of the "rates", or of each rate in all the "states".
+
+        The default is the entries for matrices, with the largest contribution first, and the states for IPMs.
+        """
         states = self.models[0].states
         quantity = quantity or ("states" if states.has_mesh and self.is_split else "entries")
         if checks.choice("quantity", quantity, ("entries", "rates", "states")) == "rates":
@@ -245,7 +234,7 @@ class LTRE(Immutable, Result):
         return states.entry_table(columns, np.ptp(matrices, axis=0) > 0, order=-np.abs(self.contributions))
 
     def plot(self, quantity: str | None = None, *, size: str = "Size", ax: Any = None) -> Any:
-        """A picture of any `table`. `size` names the trait on a mesh."""
+        """Draw any `quantity` that `table` gives. `size` names the trait on a mesh."""
         return draw(self, quantity, size=size, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:

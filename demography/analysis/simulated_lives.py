@@ -1,21 +1,22 @@
-"""An individual-based simulation of lives, which checks the formulas of `life_history` by using none of them."""
+"""An individual-based simulation of lives, which checks the formulas of `life_history` by using none of them.
+
+Each year an individual in stage j has a Poisson litter with mean Σ F[:, j], and then moves to stage i with the chance
+U[i, j] or dies. Every quantity is counted from the lives (compare Hernandez-Suarez, Rabinovich & Hernandez 2012).
+"""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from demography import checks
+from demography import checks, findings
 from demography.analysis.life_history import finite_environment
 from demography.checks import Array, Seed
 from demography.environments.base import Environment, FiniteEnvironment
 from demography.environments.markov import cumulative_chances
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
-from demography.results import Result, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, frame
 
 # Independent lines of descent. The spread between them gives the standard errors.
 LINEAGES = 40
@@ -36,7 +37,7 @@ class SimulatedLives(Result):
     standard_error: dict[str, Any]
     environments: tuple[str, ...] = ()
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """Each estimate with its simulation error. A share has a row for each environment."""
         rows: dict[str, Array] = {}
         for name, error in self.standard_error.items():
@@ -50,7 +51,7 @@ class SimulatedLives(Result):
         return "Simulated lives (± one standard error)", values
 
 
-class _Cohort(NamedTuple):
+class _Generation(NamedTuple):
     """What happened to one lineage's generation: a row for each life, then a row for each litter."""
 
     start: Array
@@ -64,7 +65,7 @@ class _Cohort(NamedTuple):
 
 
 class _CategoricalDraws:
-    """Draws a column for each given row of a table of weights."""
+    """A table of weights, from any row of which a column can be drawn."""
 
     def __init__(self, weights: Array) -> None:
         self._width = weights.shape[1]
@@ -78,7 +79,7 @@ class _CategoricalDraws:
 
 
 class _YearlyFates:
-    """The rules of one year, by state = environment × stages + stage."""
+    """The chances of one year's fates and births, in each state. A state's number is environment × stages + stage."""
 
     def __init__(self, environment: FiniteEnvironment) -> None:
         self.stages = len(environment.models[0].stages)
@@ -89,7 +90,7 @@ class _YearlyFates:
         self.newborn_stage = _CategoricalDraws(recruits)
         self.weather = _CategoricalDraws(environment.transition)
 
-    def live(self, start: Array, rng: np.random.Generator) -> _Cohort:
+    def live(self, start: Array, rng: np.random.Generator) -> _Generation:
         """Follow each individual, through weather of its own, until it dies."""
         lifespan, last_environment = np.zeros((2, len(start)), dtype=int)
         who, state, age, litters = np.arange(len(start)), start, 0, []
@@ -105,7 +106,7 @@ class _YearlyFates:
             lifespan[who], last_environment[who] = age, environment
             alive = stage < self.stages
             who, state = who[alive], (following + stage)[alive]
-        cohort = _Cohort(start, lifespan, last_environment, *map(np.concatenate, zip(*litters, strict=True)))
+        cohort = _Generation(start, lifespan, last_environment, *map(np.concatenate, zip(*litters, strict=True)))
         if not len(cohort.parent):
             raise ValueError(
                 f"A lineage of {len(start):,} lives left no offspring. Check fecundity, or use more lives."
@@ -146,20 +147,22 @@ def simulate_lives(
             drifts.append(estimates[-1]["net_reproductive_rate"] - rates[len(rates) * 2 // 3])
             bar.update(1)
     if abs(np.mean(drifts)) > 5 * np.std(drifts, ddof=1) / np.sqrt(LINEAGES):
-        checks.warn(f"The lives were still changing after {generations} generations. Raise generations.")
+        text = f"The lives were still changing after {generations} generations. Raise generations."
+        findings.warn("too few generations", text, parameters=["generations"])
     columns = {name: np.array([estimate[name] for estimate in estimates]) for name in estimates[0]}
     errors = {name: values.std(axis=0, ddof=1) / np.sqrt(LINEAGES) for name, values in columns.items()}
     means = {name: values.mean(axis=0) for name, values in columns.items()}
     return SimulatedLives(**means, standard_error=errors, environments=finite.names)
 
 
-def _next_starts(cohort: _Cohort, rng: np.random.Generator) -> Array:
+def _next_starts(cohort: _Generation, rng: np.random.Generator) -> Array:
     """A random sample of the offspring. A fifth repeat their parents' starts, which damps periodic environments."""
     offspring = rng.choice(cohort.newborn_start, len(cohort.start), p=cohort.litter_size / cohort.litter_size.sum())
     return np.where(rng.random(len(offspring)) < 0.2, cohort.start, offspring)
 
 
-def _measure(cohort: _Cohort, environments: int, stages: int, offset: float) -> dict[str, Any]:
+def _measure(cohort: _Generation, environments: int, stages: int, offset: float) -> dict[str, Any]:
+    """One lineage's estimate of each quantity in `SimulatedLives`."""
     lives, offspring = len(cohort.start), cohort.litter_size.sum()
     return {
         "births": np.bincount(cohort.birth_environment, cohort.litter_size, environments) / offspring,
@@ -173,7 +176,7 @@ def _measure(cohort: _Cohort, environments: int, stages: int, offset: float) -> 
     }
 
 
-def _parent_age(cohort: _Cohort, states: int) -> float:
+def _parent_age(cohort: _Generation, states: int) -> float:
     """Solve the Euler-Lotka equation for the observed litters, by the starting states of parent and offspring.
 
     In a population growing by λ, parents born a years ago are rarer by λ^-a.

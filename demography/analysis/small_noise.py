@@ -1,23 +1,25 @@
-"""Tuljapurkar's (1990) small-noise approximation to log λs, and what it says about each source of variation."""
+"""The small-noise approximation to the stochastic growth rate, and the share of each source of variation in it.
+
+log λs ≈ log λ1 - Var<v, K w> / 2λ1² + Σ c_j, where λ1, v and w belong to the mean of the yearly matrices K. Variation
+always costs growth. The autocorrelation c_j at each lag j can cost or help (Tuljapurkar 1990; Ellner, Childs & Rees
+2016, chapter 7).
+"""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from demography import checks
-from demography.analysis.fatal_years import is_fatal
+from demography import checks, findings
 from demography.checks import Array, Immutable, locked
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
 from demography.models.matrix import MatrixModel
-from demography.results import Result, draw, frame
+from demography.results import DataFrame, Result, draw, frame
+from demography.simulation.analysis.fatal_years import is_fatal
 from demography.simulation.analysis.monte_carlo import standard_error
 from demography.simulation.analysis.noise_moments import MOST_STAGES_PAIRED, Moments, exact_moments, sampled_moments
 from demography.simulation.analysis.routes import Route
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 TERMS = {
     "mean_term": "log λ1, of the mean matrix",
@@ -57,7 +59,7 @@ class SmallNoise(Immutable, Result):
 
     @cached_property
     def variance_by_entry(self) -> Array:
-        """The part of the variance term from each entry's own variance: -s² Var(K[i, j]) / 2λ1²."""
+        """The part of the variance term from each entry's own variance: -s² Var(K[i, j]) / 2λ1², for sensitivity s."""
         return locked(-(self._moments.sensitivity**2) * self._moments.squares / 2)
 
     @cached_property
@@ -66,7 +68,7 @@ class SmallNoise(Immutable, Result):
         return locked(-self._moments.sensitivity * self._moments.with_growth / 2 - self.variance_by_entry)
 
     @property
-    def by_entry_pair(self) -> "pd.DataFrame":
+    def by_entry_pair(self) -> DataFrame:
         """A DataFrame of -s s Cov / 2λ1² for each pair of entries that vary. It sums to the variance term."""
         if self._moments.pairs is None:
             raise ValueError(
@@ -81,7 +83,7 @@ class SmallNoise(Immutable, Result):
         return frame(shares, labels, columns=labels)
 
     @property
-    def by_parameter(self) -> "pd.DataFrame":
+    def by_parameter(self) -> DataFrame:
         """A DataFrame of -s s Cov / 2 for each pair of parameters, with s the slope of <v, K w>/λ1 at their means.
 
         It sums to the variance term if the matrix is linear in the parameters. Otherwise curvature makes up the rest.
@@ -95,7 +97,7 @@ class SmallNoise(Immutable, Result):
         slopes = [builder.slopes(means, column, left, right, base)[0] for column in range(len(names))]
         return frame(0.0 - np.outer(slopes, slopes) * builder.parameters.covariance / 2, names, columns=names)
 
-    def table(self, quantity: str = "terms") -> "pd.DataFrame":
+    def table(self, quantity: str = "terms") -> DataFrame:
         """The "terms" and their sum; or the variance term by the "entries" that vary, the most costly first."""
         if checks.choice("quantity", quantity, ("terms", "entries")) == "terms":
             rows = [[getattr(self, name), self.standard_error[name]] for name in TERMS]
@@ -105,7 +107,7 @@ class SmallNoise(Immutable, Result):
         return self.mean_model.states.entry_table(columns, own < -1e-24, order=own + shared)
 
     def plot(self, *, ax: Any = None) -> Any:
-        """What each term adds to log λs."""
+        """Draw what each term adds to log λs."""
         return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
@@ -135,5 +137,6 @@ def small_noise(environment: Environment | MatrixModel, steps: int = 10_000, *, 
         return SmallNoise(environment, sampled_moments(environment, steps, generator))
     result = SmallNoise(environment, exact_moments(environment.finite))
     if is_fatal(environment.finite):
-        checks.warn("Some run of years leaves nobody alive, so λs is 0 whatever this approximation says.")
+        text = "Some run of years leaves nobody alive, so λs is 0 whatever this approximation says."
+        findings.warn("fatal run of years", text)
     return result

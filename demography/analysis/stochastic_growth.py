@@ -1,25 +1,26 @@
-"""The stochastic growth rate λs, by simulation."""
+"""The stochastic growth rate λs, by simulation (Tuljapurkar 1990; Ellner, Childs & Rees 2016, chapter 7).
+
+Almost every run of years gives the same log λs = lim (1/t) log N(t)/N(0), which is the mean of the yearly log growth.
+It is estimated from independent chains of years, each run until it has forgotten its start, and their spread gives the
+error. If the life cycle falls into separate loops, each has its own rate, and the population grows at the fastest.
+"""
 
 import math
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from demography import checks
+from demography import checks, findings
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
-from demography.results import Result, frame
+from demography.results import DataFrame, Result, frame
 from demography.simulation.analysis import mixing, routes
 from demography.simulation.analysis.mixing import DiedOut, Lineage
 from demography.simulation.analysis.monte_carlo import Estimate, controlled, estimate, exact
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 SHORTEST_CHAIN = 4
 MOST_STEPS = 10**10
@@ -44,7 +45,7 @@ class StochasticGrowth(Result):
 
     @property
     def rate(self) -> float:
-        """λs."""
+        """The stochastic growth rate λs."""
         return math.exp(self.log_rate)
 
     @property
@@ -52,7 +53,7 @@ class StochasticGrowth(Result):
         """Whether some run of years leaves nobody, however many there were. Then λs is 0 and log λs is -inf."""
         return self.log_rate == -math.inf
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """log λs and λs, each with the standard error and the 95% limits that the simulation leaves."""
         table = Estimate(self.log_rate, self.standard_error, self.interval).table("log λs")
         table.loc["λs"] = [self.rate, self.rate * self.standard_error, *map(math.exp, self.interval)]
@@ -125,7 +126,7 @@ def stochastic_growth(
     return _fastest(results)
 
 
-def yearly_growth(environment: Environment | MatrixModel, years: int, *, rng: checks.Seed = None) -> "pd.DataFrame":
+def yearly_growth(environment: Environment | MatrixModel, years: int, *, rng: checks.Seed = None) -> DataFrame:
     """One trajectory's log growth in each year: a DataFrame with the columns "size" and "reproductive_value".
 
     It starts at the stable structure of the environment's typical model, and uses that model's reproductive
@@ -153,6 +154,7 @@ def _simulate(
     steps: int,
     rng: np.random.Generator,
 ) -> StochasticGrowth:
+    """One loop's growth rate from about `steps` years, shared among chains that each span whole cycles."""
     chains = route.chains(steps, burn_in, len(population.start))
     length = max(math.ceil(steps / chains), SHORTEST_CHAIN)
     length += -length % math.lcm(population.environment.period, population.cycle)
@@ -164,16 +166,18 @@ def _simulate(
 
 
 def _steps_to(target: float, result: StochasticGrowth, limit: int | None) -> int:
-    """The length of the next run towards a standard error; 0 to stop."""
+    """The number of steps for the next run towards the `target` standard error, or 0 to stop."""
     if result.standard_error <= target:
         return 0
     needed = 1.3 * result.steps * (result.standard_error / target) ** 2
     if limit is None and needed > MOST_STEPS:
         raise ValueError(f"standard_error is {target:g}, which needs about {needed:.0e} steps. Give a larger one.")
     if limit is not None and result.steps >= limit:
-        checks.warn(
+        findings.warn(
+            "standard error not reached",
             f"The standard error is {result.standard_error:.1e} after {result.steps:,} steps, not the {target:g} "
-            f"asked for. That needs about {needed:.0e} steps."
+            f"asked for. That needs about {needed:.0e} steps.",
+            parameters=["steps", "standard_error"],
         )
         return 0
     # A longer run has more chains and better control variates, so it may need less than a short one suggests.

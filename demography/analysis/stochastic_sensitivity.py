@@ -1,7 +1,12 @@
-"""How log λs responds to a change in the yearly matrices (Tuljapurkar 1990; Tuljapurkar, Horvitz & Pascarella 2003)."""
+"""How log λs responds to a change in the yearly matrices (Tuljapurkar 1990; Tuljapurkar, Horvitz & Pascarella 2003).
+
+When K(t) becomes K(t) + ε C(t), ∂log λs/∂ε is the mean over years of <v(t + 1), C w(t)> / <v(t + 1), K w(t)>. Here w(t)
+is the structure that past years have left, and v(t) the reproductive value that the years to come will give. Each
+measure is one choice of C.
+"""
 
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +16,9 @@ from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, States
-from demography.results import Result, draw, frame
+from demography.results import DataFrame, Result, draw, frame
 from demography.simulation.analysis.monte_carlo import Estimate, estimate, standard_error
 from demography.simulation.analysis.sequences import GROUPS, Sample, Sequences
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MEASURES = ("sensitivity", "elasticity", "elasticity_to_mean", "elasticity_to_sd")
 
@@ -52,7 +54,7 @@ class StochasticSensitivity(Immutable, Result):
         self.sensitivity, self.elasticity, self.elasticity_to_mean, self.elasticity_to_sd = means
         self.standard_error = {name: locked(standard_error(values)) for name, values in replicates.items()}
 
-    def table(self, measure: str = "entries") -> "pd.DataFrame":
+    def table(self, measure: str = "entries") -> DataFrame:
         """One measure as a labelled matrix; or all four and their errors for the "entries", by falling elasticity."""
         if checks.choice("measure", measure, (*MEASURES, "entries")) != "entries":
             return self.states.matrix_table(getattr(self, measure))
@@ -70,7 +72,7 @@ class StochasticSensitivity(Immutable, Result):
         target: str | None = None,
         ax: Any = None,
     ) -> Any:
-        """One measure: a surface over size for an IPM, or a heat map of the entries of a matrix."""
+        """Draw one `measure`: as a surface over size for an IPM, or as a heat map of a matrix's entries."""
         return draw(self, measure, size=size, source=source, target=target, ax=ax)
 
     def surface(self, measure: str = "elasticity") -> Array:
@@ -97,7 +99,7 @@ class StochasticSensitivity(Immutable, Result):
 
     def to_vital_rate(
         self, rate: str | Callable[[Any], Any], derivative: Callable[[Any], Any] | None = None
-    ) -> "pd.DataFrame":
+    ) -> DataFrame:
         """A DataFrame of the four measures, and their errors, for a rate in each stage or at each node.
 
         `rate` is "survival" or "fecundity", the column totals of that matrix. Or it is a function of the year that
@@ -113,7 +115,7 @@ class StochasticSensitivity(Immutable, Result):
             raise ValueError('Give "survival" or "fecundity" alone, or two functions: a rate and its derivative.')
         return self._table(lambda sample: (rates(sample), sample.by_class(slopes(sample))), self.states.index())
 
-    def to_parameters(self, names: Iterable[str] | None = None) -> "pd.DataFrame":
+    def to_parameters(self, names: Iterable[str] | None = None) -> DataFrame:
         """A DataFrame of the four measures, and their errors, for the parameters of a ParameterSelection.
 
         A lagged value has a row of its own: add the rows to get the whole effect of a covariate.
@@ -136,7 +138,7 @@ class StochasticSensitivity(Immutable, Result):
 
     def _table(
         self, effects: Callable[[Sample], tuple[Array, Array]], rows: Any, means: Array | None = None
-    ) -> "pd.DataFrame":
+    ) -> DataFrame:
         """The four measures of quantities for which `effects` gives the yearly values and slopes."""
         totals, by_kind = np.zeros((3, GROUPS, len(rows))), {}
         for sample in self._sequences:
@@ -152,6 +154,7 @@ class StochasticSensitivity(Immutable, Result):
         return frame(columns | {f"{name}_error": standard_error(values) for name, values in replicates.items()}, rows)
 
     def _responses(self, change: Any, power: int) -> Array:
+        """Each group of chains' mean of (<v, C w> / <v, K w>) to the given `power`."""
         changes, totals = self._yearly("change", change, self.sensitivity.shape), np.zeros(GROUPS)
         for sample in self._sequences:
             sample.add(totals, sample.by_class(changes(sample)).sum(axis=1) ** power)
@@ -209,7 +212,10 @@ def stochastic_sensitivity(
 
 
 def _measures(added: Array, scaled: Array, means: Array) -> dict[str, Array]:
-    """The four measures in each group. `means` has a row for each group, or one that is exact."""
+    """The four measures in each group of chains, from its mean of the slope (`added`) and of slope × value (`scaled`).
+
+    `means` has the mean values themselves: a row for each group, or one row that is exact.
+    """
     mean = means.mean(axis=0)
     # The second term carries the error of a sampled mean into the spread among the groups.
     to_mean = np.where(means.any(axis=0), mean * added + (means - mean) * added.mean(axis=0), 0)

@@ -8,21 +8,19 @@ mean of these, so the single states bound every start.
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from demography import checks
+from demography import checks, findings
 from demography.analysis.life_course import starting_shares
 from demography.checks import Array, Immutable, locked
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel, one_model
-from demography.results import Result, draw, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, draw, frame
 
 MOST_STEPS = 20_000
 
@@ -35,27 +33,23 @@ def transients(model: MatrixModel, initial: Any = None) -> "Transients":
     >>> booms.reactivity_bounds, booms.reactivity
     ((0.5, 1.5), 1.25)
     """
-    model = one_model(model)
+    one_model(model).spectrum.refuse_zero_root()
     return Transients(model, None if initial is None else starting_shares(model, initial, "initial"))
 
 
+@dataclass(repr=False, eq=False)
 class Transients(Immutable, Result):
-    """Relative sizes: `reactivity` after one step, `inertia` in the long run, and the `amplification` and `attenuation`
-    at their greatest. Those four are from the start that was given; the `_bounds` and `greatest_` are over all starts.
-    """
+    """The size of a population relative to a stable one: from the start that was given, and over all starts."""
 
     model: MatrixModel
     shares: Array | None
-
-    def __init__(self, model: MatrixModel, shares: Array | None) -> None:
-        self.model, self.shares = model, shares
-        model.spectrum.refuse_zero_root()
 
     def _with_start(self, by_state: Array) -> Array:
         """A value for each state, then that for the start if there is one."""
         return by_state if self.shares is None else np.append(by_state, by_state @ self.shares)
 
     def _steps(self) -> Iterator[Array]:
+        """The relative sizes from each state at step 0, 1, 2, and so on without end."""
         sizes = np.ones(len(self.model.stages))
         while True:
             yield self._with_start(sizes)
@@ -68,12 +62,13 @@ class Transients(Immutable, Result):
     @cached_property
     def _last(self) -> Array:
         if self.model.cycle_note:
-            checks.warn(f"{self.model.cycle_note} Read its inertia as an average over the cycle.")
+            text = f"{self.model.cycle_note} Read its inertia as an average over the cycle."
+            findings.warn("population cycles", text)
         return locked(self._with_start(self.model.reproductive_value))
 
     @cached_property
     def _extremes(self) -> tuple[Array, Array]:
-        """The lowest and highest at any time, step 0 included."""
+        """The lowest and the highest relative size at any time, step 0 included, from each state."""
         cycle: deque[Array] = deque(maxlen=self.model.period)
         lowest = highest = np.ones(len(self._first))
         for sizes in islice(self._steps(), MOST_STEPS):
@@ -90,51 +85,59 @@ class Transients(Immutable, Result):
 
     @property
     def reactivity_bounds(self) -> tuple[float, float]:
+        """The lowest and highest relative size after one step, over all starts."""
         return float(self._first.min()), float(self._first.max())
 
     @property
     def inertia_bounds(self) -> tuple[float, float]:
+        """The lowest and highest relative size in the long run, over all starts."""
         return float(self._last.min()), float(self._last.max())
 
     @property
     def greatest_amplification(self) -> float:
+        """The highest relative size at any time, over all starts."""
         return float(self._extremes[1].max())
 
     @property
     def greatest_attenuation(self) -> float:
+        """The lowest relative size at any time, over all starts."""
         return float(self._extremes[0].min())
 
     @property
     def reactivity(self) -> float:
+        """The relative size after one step, from the given start."""
         return self._own(self._first)
 
     @property
     def inertia(self) -> float:
+        """The relative size in the long run, from the given start."""
         return self._own(self._last)
 
     @property
     def amplification(self) -> float:
+        """The highest relative size at any time, from the given start."""
         return self._own(self._extremes[1])
 
     @property
     def attenuation(self) -> float:
+        """The lowest relative size at any time, from the given start."""
         return self._own(self._extremes[0])
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """The four indices for a population that starts wholly in each state."""
         columns = {"reactivity": self._first, "inertia": self._last}
         columns |= {"amplification": self._extremes[1], "attenuation": self._extremes[0]}
         states = self.model.states
         return frame({name: values[: len(states.labels)] for name, values in columns.items()}, states.index())
 
-    def by_step(self, steps: int = 20) -> "pd.DataFrame":
+    def by_step(self, steps: int = 20) -> DataFrame:
         """The bounds on the relative size at each step, and the path from the start."""
         sizes = np.array(list(islice(self._steps(), checks.whole_number("steps", steps, 1, MOST_STEPS) + 1)))
         own = {} if self.shares is None else {"from the start": sizes[:, -1]}
         return frame({"highest": sizes.max(axis=1), "lowest": sizes.min(axis=1), **own}, name="step")
 
     def plot(self, steps: int = 20, *, ax: Any = None) -> Any:
-        """The table `by_step`."""
+        """Draw the bounds on the relative size at each step, and the path from the start."""
         return draw(self, steps, ax=ax)
 
     def as_shown(self) -> tuple[list[str], list[list[object]], str]:

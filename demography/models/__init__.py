@@ -1,1 +1,1 @@
-"""Population models. Nothing here imports another subpackage."""
+"""Population models. Start with `matrix.py`: every structured model is a `MatrixModel`, IPMs included."""

@@ -1,24 +1,25 @@
-"""One cohort followed through its life: its sizes at each age, under constant, given or random covariates."""
+"""One cohort followed through its life: its sizes at each age, under constant, given or random covariates.
+
+This is an IPM with no births, and so with no λ: n(z', a + 1) = ∫ s(z) g(z', z) n(z, a) dz, from age a to a + 1
+(Heather, Childs, Darnaude & Blanchard 2018, PLoS ONE 13: e0196092).
+"""
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from demography import checks
+from demography import checks, findings
 from demography.checks import Array, Seed, locked
 from demography.markup import format_value
-from demography.models.discretisation import Problem, Transition, discretise
+from demography.models.discretisation import Discretised, MeshFinding, discretise
 from demography.models.mesh import Mesh, checked_mesh
 from demography.models.size_distributions import SizeDistribution
 from demography.progress import progress
-from demography.results import Result, draw, frame
+from demography.results import DataFrame, Result, draw, frame
 from demography.simulation.models.size_functions import Covariates, Rate, rate
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MOST_VALUES = 10**8
 
@@ -55,10 +56,12 @@ class Cohort(Result):
 
     @property
     def mean(self) -> Array:
+        """The mean size of the living at each age."""
         return self._shares @ self.mesh.nodes
 
     @property
     def sd(self) -> Array:
+        """The standard deviation of their sizes at each age."""
         return np.sqrt((self._shares * (self.mesh.nodes - self.mean[:, None]) ** 2).sum(axis=1))
 
     @property
@@ -95,8 +98,8 @@ class Cohort(Result):
         evicted = self.evicted + pooled @ step.evicted
         return replace(self, mesh=mesh, counts=locked(self.counts @ step.matrix.T), evicted=locked(evicted))
 
-    def table(self) -> "pd.DataFrame":
-        """By age: the mean and sd of size, the limits that hold 95% of individuals, and the share alive."""
+    def table(self) -> DataFrame:
+        """A row for each age, with the mean and sd of size, the limits that hold 95% of sizes, and the share alive."""
         lower, upper = self.interval()
         columns = {"mean": self.mean, "sd": self.sd, "95% lower": lower, "95% upper": upper, "alive": self.surviving}
         if len(self.counts) > 1:
@@ -104,7 +107,7 @@ class Cohort(Result):
         return frame(columns, self.ages, "age")
 
     def plot(self, *, size: str = "Size", ax: Any = None) -> Any:
-        """The distribution of size at each age."""
+        """Draw the distribution of size at each age."""
         return draw(self, size=size, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
@@ -142,7 +145,7 @@ def project_cohort(
     runs = replicates if any(map(callable, given.values())) else 1
     checks.whole_number("Replicates times ages times nodes", runs * (years + 1) * len(mesh), 1, MOST_VALUES)
     counts, evicted = np.empty((runs, years + 1, len(mesh))), np.zeros(years + 1)
-    problems: list[Problem] = []
+    problems: list[MeshFinding] = []
     with progress(runs, "Cohorts") as bar:
         for run in counts:
             previous = None
@@ -186,7 +189,7 @@ def _yearly(given: Mapping[str, Any], years: int, rng: np.random.Generator) -> I
     return ({name: values[year] for name, values in series.items()} for year in range(years))
 
 
-def _start(initial: Rate, mesh: Mesh, eviction: str, covariates: Covariates) -> Transition:
+def _start(initial: Rate, mesh: Mesh, eviction: str, covariates: Covariates) -> Discretised:
     """The sizes at age 0, as a transition from a parent whose size plays no part."""
     if isinstance(initial, SizeDistribution):
         density: Rate = initial
@@ -205,18 +208,20 @@ def _start(initial: Rate, mesh: Mesh, eviction: str, covariates: Covariates) -> 
         raise ValueError(
             f"initial is of type {type(initial).__name__}. Give the density of size at age 0, such as NormalSize(2, 1)."
         )
-    return replace(discretise("initial", density, mesh.nodes[:1], mesh, eviction, covariates), has_source=False)
+    return discretise("initial", density, mesh.nodes[:1], mesh, eviction, covariates)
 
 
-def _problems(step: Transition, counts: Array) -> list[Problem]:
-    """Only the sizes that the cohort has reached matter."""
+def _problems(step: Discretised, counts: Array) -> list[MeshFinding]:
+    """The warnings about the mesh, for only those sizes that the cohort has reached."""
     return step.problems(counts / max(counts.sum(), 1e-300), lambda: np.ones(len(counts)))
 
 
-def _warn(problems: list[Problem]) -> None:
-    for problem in {(problem.name, problem.kind): problem for problem in problems}.values():
-        checks.warn(problem.message)
+def _warn(problems: list[MeshFinding]) -> None:
+    """Issue the last warning of each name, since every age may repeat it."""
+    for problem in {problem.name: problem for problem in problems}.values():
+        findings.issue(problem)
 
 
 def _ratio(top: Array, bottom: Array) -> Array:
+    """The ratio, or NaN where the denominator is 0."""
     return top / np.where(bottom > 0, bottom, math.nan)

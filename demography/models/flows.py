@@ -14,7 +14,7 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array
-from demography.models.discretisation import Arrival, discretise, place
+from demography.models.discretisation import Arrival, arrival_of, discretise
 from demography.models.mesh import Mesh
 from demography.models.states import States
 from demography.simulation.models.size_functions import IN_BULK, Covariates, Rate, rate
@@ -50,7 +50,7 @@ class DraftFlow(NamedTuple):
 
 
 class FlowAtNodes(NamedTuple):
-    """What a model keeps of a flow. Each array has an entry for each state of the source."""
+    """A flow's `rates`, its share `evicted` and its quadrature `error`, each with a value for every source state."""
 
     part: str
     source: str
@@ -93,12 +93,11 @@ def flow_rates(name: str, flow: Flow, states: States, covariates: Covariates, *,
         return rate(name, flow.rate, source.nodes, covariates, chance=chance)
     if not callable(flow.rate):
         return np.array([checks.number(name, flow.rate, 0, 1 if chance else np.inf)])
+    covariates = _WithoutSize(covariates)
     if IN_BULK.get() and states.has_mesh:
-        return rate(
-            name, flow.rate, next(iter(states.meshes.values())).nodes[:1], _WithoutSize(covariates), chance=chance
-        )
+        return rate(name, flow.rate, next(iter(states.meshes.values())).nodes[:1], covariates, chance=chance)
     sizes = np.concatenate([_trial_sizes(mesh) for mesh in states.meshes.values()] or [np.arange(2.0)])
-    values = rate(name, flow.rate, sizes, _WithoutSize(covariates), chance=chance)
+    values = rate(name, flow.rate, sizes, covariates, chance=chance)
     _refuse_size(name, flow, values)
     return values[:1]
 
@@ -110,11 +109,11 @@ def flow_sizes(name: str, flow: Flow, states: States, eviction: str, covariates:
     if target is None or density is None or isinstance(density, str):
         return None
     if source is not None:
-        return place(name, density, source.nodes, target, eviction, covariates)
+        return arrival_of(name, density, source.nodes, target, eviction, covariates)
     covariates = _WithoutSize(covariates)
     if not IN_BULK.get():
         _refuse_size(name, flow, discretise(name, density, _trial_sizes(target), target, eviction, covariates).matrix)
-    return place(name, density, target.nodes[:1], target, eviction, covariates)
+    return arrival_of(name, density, target.nodes[:1], target, eviction, covariates)
 
 
 def _trial_sizes(mesh: Mesh) -> Array:
@@ -123,6 +122,7 @@ def _trial_sizes(mesh: Mesh) -> Array:
 
 
 def _refuse_size(name: str, flow: Flow, by_size: Array) -> None:
+    """Refuse a flow from a discrete state if its values differ among the trial sizes, which are the last axis."""
     if not np.allclose(by_size, by_size[..., :1], rtol=1e-9, atol=1e-15):
         raise ValueError(
             f"Individuals in {flow.source!r} have no size, but {name} depends on it. Use numbers or functions of the "
@@ -131,7 +131,7 @@ def _refuse_size(name: str, flow: Flow, by_size: Array) -> None:
 
 
 class _WithoutSize(Covariates):
-    """The same covariates, for functions that may leave out their last size."""
+    """Covariates for the functions of a discrete source, which may leave out the present size."""
 
     def __init__(self, covariates: Covariates) -> None:
         super().__init__(covariates.values)

@@ -1,4 +1,9 @@
-"""Integral projection models: vital rates as functions of size, turned into matrices on a mesh."""
+"""Integral projection models (IPMs): vital rates as functions of size, turned into matrices on a mesh.
+
+The density of individuals over size z follows n(z', t + 1) = ∫ k(z', z) n(z, t) dz (Easterling, Ellner & Dixon 2000,
+Ecology 81: 694). A general IPM has a kernel k for each pair of its states (Ellner, Childs & Rees 2016, Data-driven
+Modelling of Structured Populations, chapter 6). `flows.py` has those kernels, and `discretisation.py` their matrices.
+"""
 
 import pickle
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,11 +13,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from demography import checks
+from demography import checks, findings
 from demography.checks import ROUNDING, Array, locked
 from demography.findings import Undefined
 from demography.markup import format_value
-from demography.models.discretisation import EVICTIONS, Problem, Transition, average
+from demography.models.discretisation import EVICTIONS, Discretised, MeshFinding, average
 from demography.models.flows import DraftFlow, Flow, FlowAtNodes, checked_flows, flow_rates, flow_sizes
 from demography.models.matrix import MatrixModel
 from demography.models.mesh import Mesh, checked_mesh
@@ -50,7 +55,7 @@ class GeneralIPM(MatrixModel):
     eviction: str
     drafts: Sequence[DraftFlow] = ()  # only in a model that was built in bulk
     _flows_at_nodes: tuple[FlowAtNodes, ...]
-    _problems: tuple[Problem, ...]
+    _problems: tuple[MeshFinding, ...]
     _arguments: dict[str, Any] | None
 
     def __init__(
@@ -76,7 +81,7 @@ class GeneralIPM(MatrixModel):
         self._build(context, warn)
 
     def flows(self) -> list[tuple[str, Flow]]:
-        """Each flow after the name of its part, in the order of `flows_at_nodes`."""
+        """Each flow as ("survival" or "fecundity", flow), in the order of `flows_at_nodes`."""
         arguments = self.arguments()
         return [(part, flow) for part in PARTS for flow in arguments[part]]
 
@@ -86,6 +91,7 @@ class GeneralIPM(MatrixModel):
         return name, f"the size in {name}"
 
     def _build(self, covariates: Covariates, warn: bool) -> None:
+        """Call the user's functions at the nodes. Unless models are being built in bulk, make the matrices too."""
         self.eviction = checks.choice("eviction", self.arguments()["eviction"], EVICTIONS)
         warn, drafts = checks.flag("warn", warn), []
         for part, flow in self.flows():
@@ -102,6 +108,7 @@ class GeneralIPM(MatrixModel):
             self._finish(drafts, warn)
 
     def _finish(self, drafts: Sequence[DraftFlow], warn: bool) -> None:
+        """Make the matrices from the drafts, and measure their eviction and quadrature error."""
         blocks: dict[str, list[tuple[str, str, Array]]] = {part: [] for part in PARTS}
         kept, arrivals, meshes = [], [], self.states.blocks
         for part, source, target, keeps_size, name, rates, arrival in drafts:
@@ -109,10 +116,10 @@ class GeneralIPM(MatrixModel):
                 block = np.diag(rates) if keeps_size else rates[None, :]
                 kept.append(FlowAtNodes(part, source, target, name, rates, *np.zeros((2, len(rates)))))
             else:
-                sizes = arrival.transition(step=part == "survival" and meshes[source] == meshes[target])
+                sizes = arrival.discretised(step=part == "survival" and meshes[source] == meshes[target])
                 block = np.multiply(sizes.matrix, rates, out=sizes.matrix)
                 kept.append(FlowAtNodes(part, source, target, name, rates, sizes.evicted, np.abs(sizes.error)))
-                arrivals.append((kept[-1], replace(sizes, has_source=meshes[source] is not None)))
+                arrivals.append((kept[-1], sizes))
             blocks[part].append((source, target, block))
         self._flows_at_nodes = tuple(kept)
         if "parts" not in vars(self):
@@ -136,11 +143,12 @@ class GeneralIPM(MatrixModel):
 
     @property
     def flows_at_nodes(self) -> tuple[FlowAtNodes, ...]:
-        """Those of survival, then those of fecundity."""
+        """Each flow's rates, eviction and quadrature error. The flows of survival come before those of fecundity."""
         return self._finished()._flows_at_nodes
 
     @property
-    def problems(self) -> tuple[Problem, ...]:
+    def problems(self) -> tuple[MeshFinding, ...]:
+        """The warnings about the mesh, whether or not they were issued."""
         return self._finished()._problems
 
     def _check_survival(self, drafts: list[DraftFlow]) -> None:
@@ -152,8 +160,8 @@ class GeneralIPM(MatrixModel):
                 "rate is the chance of surviving and of taking that path: multiply survival by each path's share."
             )
 
-    def _find_problems(self, arrivals: list[tuple[FlowAtNodes, Transition]], warn: bool) -> tuple[Problem, ...]:
-        alike: dict[tuple[str, str], list[Problem]] = {}
+    def _find_problems(self, arrivals: list[tuple[FlowAtNodes, Discretised]], warn: bool) -> tuple[MeshFinding, ...]:
+        alike: dict[tuple[str, str], list[MeshFinding]] = {}
         for flow, sizes in arrivals:
             for problem in sizes.problems(flow.rates, partial(self._population_in, flow.source)):
                 alike.setdefault((flow.part, problem.kind), []).append(problem)
@@ -161,12 +169,12 @@ class GeneralIPM(MatrixModel):
             # Twenty ages with one fault need one warning.
             for first, *others in alike.values():
                 more = f" Other flows with this fault: {len(others)}; see .problems." if others else ""
-                checks.warn(first.message + more, (first.name, first.kind))
+                findings.issue(replace(first, text=first.text + more))
         return tuple(problem for problems in alike.values() for problem in problems)
 
     @property
     def has_functions(self) -> bool:
-        """False for a model that was saved without them, and so cannot be built again."""
+        """Whether the model can be built again. One that was pickled without its functions cannot."""
         return self._arguments is not None
 
     def arguments(self) -> dict[str, Any]:
@@ -179,8 +187,10 @@ class GeneralIPM(MatrixModel):
         return dict(self._arguments)
 
     def replace(self, **changes: Any) -> Self:
-        """A new model with some arguments changed, such as `eviction` or some of the `covariates`. A new `mesh` goes
-        to every continuous state, if they share one."""
+        """A new model with some arguments changed, such as `eviction` or some of the `covariates`.
+
+        A new `mesh` goes to every continuous state, if they share one.
+        """
         arguments = self.arguments()
         for name in changes:
             checks.choice("An argument of replace", name, dict.fromkeys([*arguments, "mesh", "warn"]))
@@ -199,7 +209,7 @@ class GeneralIPM(MatrixModel):
 
     @cached_property
     def _population(self) -> Array:
-        """Whom to average over: the stable population, or an even spread of sizes where there is none."""
+        """The population to average over: the stable one, or an even spread of sizes if there is no stable one."""
         try:
             return self.spectrum.right
         except Undefined:
@@ -217,7 +227,7 @@ class GeneralIPM(MatrixModel):
         return totals
 
     def _evicted(self, part: str) -> Array:
-        """The mean over the flows out of each state, weighted by their rates; evenly where all of those are 0."""
+        """The share evicted from each state: a mean over its flows, weighted by their rates unless all are 0."""
         totals = self._total(self.flows_at_nodes, part)
         evicted, weights = np.zeros((2, len(totals)))
         for flow in self.flows_at_nodes:
@@ -235,11 +245,11 @@ class GeneralIPM(MatrixModel):
 
     @property
     def evicted_offspring(self) -> Array:
-        """The same for an offspring."""
+        """The chance that an offspring's size is off the mesh, from each state, before any correction."""
         return self._evicted("fecundity")
 
     def _share(self, values: list[Array]) -> float:
-        """The mean of `values`, by flow, over all who arrive on a mesh. A million seeds must not dilute it."""
+        """The mean of each flow's `values` over all who arrive on a mesh. Seeds are left out, lest they swamp it."""
         sized = [index for index, flow in enumerate(self.flows_at_nodes) if flow.target in self.states.meshes]
         if not sized:
             return 0.0
@@ -253,7 +263,7 @@ class GeneralIPM(MatrixModel):
 
     @property
     def quadrature_error(self) -> float:
-        """The share of them that the nodes miss or count twice. Eviction is no part of it."""
+        """The share of those survivors and recruits that the nodes miss or count twice, apart from any eviction."""
         return self._share([flow.error for flow in self.flows_at_nodes])
 
     def __getstate__(self) -> dict[str, Any]:
@@ -264,11 +274,11 @@ class GeneralIPM(MatrixModel):
             return state | {"_arguments": None}
         return state
 
-    def __copy__(self) -> Self:
+    def __deepcopy__(self, memo: object = None) -> Self:
+        """The model cannot change, so it is its own copy. A copy by `__getstate__` could lose its functions."""
         return self
 
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
+    __copy__ = __deepcopy__
 
     def as_shown(self) -> tuple[Sequence[str], Iterable[Sequence[object]], str]:
         rows = [["λ", format_value(self.growth_rate)]]
@@ -305,7 +315,7 @@ class IPM(GeneralIPM):
 
     The state is the count at each node: matrix[i, j] = weights[i] k(nodes[i], nodes[j]). `kernel`, `stable_density`
     and the two surfaces are densities over size. `evicted_survivors` and `evicted_offspring` hold the chance of
-    leaving the mesh from each node, before any correction. See Easterling, Ellner & Dixon (2000), Ecology 81: 694.
+    leaving the mesh from each node, before any correction.
 
     >>> import demography as dm
     >>> model = dm.IPM(

@@ -1,19 +1,21 @@
-"""A matrix model built from lower-level vital rates: survival, growth and fertility."""
+"""A matrix model built from lower-level vital rates: survival s, growth G and fertility m.
+
+Survivors move by U[i, j] = G[i, j] s[j]. Fecundity depends on when the census is taken. Just before the births, it is
+m times the newborns' survival. Just after them, it is m' U, since a parent must first survive the year, and breeds in
+the stage that it has then reached. Both censuses give the same λ (Caswell 2001, Matrix Population Models).
+"""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from demography import checks, matching
+from demography import checks, findings, matching
 from demography.checks import ROUNDING, Array, locked
 from demography.models.matrix import MatrixModel
 from demography.models.states import States
-from demography.results import frame
+from demography.results import DataFrame, frame
 from demography.simulation.models.matrix_input import checked_entries
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 TIMINGS = ("prebreeding", "postbreeding")
 
@@ -28,7 +30,7 @@ class StageRates(NamedTuple):
 
     @property
     def transitions(self) -> Array:
-        """G, whose columns sum to 1."""
+        """The matrix G of the survivors' moves, staying included, whose columns sum to 1."""
         return self.growth + np.diag(np.maximum(1 - self.growth.sum(axis=0), 0))
 
 
@@ -90,12 +92,13 @@ class LifeCycle(MatrixModel):
         if newborn_survival is not None:
             rates.append(("newborn survival", newborn_survival))
         checks.labels("The list of rates", [name for name, _ in rates], len(rates))
-        self._rates = {name: checks.number(f"The {name}", value, 0, largest_rate(name)) for name, value in rates}
+        self._rates = _checked_rates(dict(rates))
         self.stage_rates = self.as_arrays(self._rates)
         self._check_growth()
         self.parts = tuple(map(locked, self.assemble(self.stage_rates)))
 
     def _check_growth(self) -> None:
+        """Refuse chances of growth that sum to more than 1, and warn of a fertility that nobody can have."""
         leaving = self.stage_rates.growth.sum(axis=0)
         worst = leaving.argmax()
         if leaving[worst] > 1 + ROUNDING:
@@ -106,14 +109,14 @@ class LifeCycle(MatrixModel):
         if self.timing == "postbreeding":
             unreached = ~self.stage_rates.transitions.any(axis=1)
             for index in np.flatnonzero((self.stage_rates.fertility > 0) & unreached):
-                checks.warn(
+                findings.warn(
+                    "fertility has no effect",
                     f"The fertility of {self.stages[index]!r} has no effect: nobody is in that stage when the births "
-                    "come, just before a post-breeding census. Give it to the stage that the parents have reached by "
-                    "then."
+                    "come, just before a post-breeding census. Give it to the stage that parents have reached by then.",
                 )
 
     def as_arrays(self, rates: Mapping[str, float]) -> StageRates:
-        """Values for all of `rates`, in their order, as arrays. They are not checked."""
+        """A value for each of the named `rates`, in their order, arranged as arrays. They are not checked."""
         values, size = locked(np.array(list(rates.values()))), len(self.stages)
         growth = np.eye(size, k=-1) if self._moves is None else np.zeros((size, size))
         for move, chance in zip(self._moves or (), values[2 * size :], strict=False):
@@ -121,7 +124,7 @@ class LifeCycle(MatrixModel):
         return StageRates(values[:size], values[size : 2 * size], locked(growth), rates.get("newborn survival", 1))
 
     def assemble(self, rates: StageRates) -> tuple[Array, Array]:
-        """U and F."""
+        """The survival matrix U and the fecundity matrix F that these rates give."""
         moved = rates.transitions * rates.survival
         recruits = rates.newborn_survival * rates.fertility if self.timing == "prebreeding" else rates.fertility @ moved
         return moved, np.outer(self.recruit_shares, recruits)
@@ -137,8 +140,7 @@ class LifeCycle(MatrixModel):
 
     def with_rates(self, changes: Mapping[str, float]) -> "LifeCycle":
         """The same life cycle, with new values for some of `rates`."""
-        given = checks.updated(self._rates, changes, "A rate")
-        rates = {name: checks.number(f"The {name}", value, 0, largest_rate(name)) for name, value in given.items()}
+        rates = _checked_rates(checks.updated(self._rates, changes, "A rate"))
         arrays, growth = self.as_arrays(rates), dict[str, dict[str, float]]()
         for to, origin in self._moves or ():
             growth.setdefault(self.stages[origin], {})[self.stages[to]] = arrays.growth[to, origin]
@@ -155,8 +157,7 @@ class LifeCycle(MatrixModel):
     def values(self) -> dict[str, float]:
         return self.rates
 
-    def with_values(self, changes: Mapping[str, float]) -> "LifeCycle":
-        return self.with_rates(changes)
+    with_values = with_rates
 
     @property
     def rate_sensitivity(self) -> dict[str, float]:
@@ -180,8 +181,8 @@ class LifeCycle(MatrixModel):
         """∂log λ/∂log x for each of `rates`. Unlike those of the entries, these do not sum to 1."""
         return {name: slope * self._rates[name] / self.growth_rate for name, slope in self.rate_sensitivity.items()}
 
-    def table(self, quantity: str = "matrix") -> "pd.DataFrame":
-        """As for any model; or the vital "rates", with their sensitivities and elasticities."""
+    def table(self, quantity: str = "matrix") -> DataFrame:
+        """Any table of a `MatrixModel`; or the vital "rates", with their sensitivities and elasticities."""
         if quantity != "rates":
             return super().table(quantity)
         columns = {"value": self.rates, "sensitivity": self.rate_sensitivity, "elasticity": self.rate_elasticity}
@@ -189,8 +190,12 @@ class LifeCycle(MatrixModel):
 
 
 def largest_rate(name: str) -> float:
-    """All of a life cycle's rates are chances, but for the fertilities."""
+    """The upper limit of the rate with this name. It is 1, since all but the fertilities are chances."""
     return np.inf if name.startswith("fertility of") else 1
+
+
+def _checked_rates(rates: Mapping[str, Any]) -> dict[str, float]:
+    return {name: checks.number(f"The {name}", value, 0, largest_rate(name)) for name, value in rates.items()}
 
 
 def _own_names(survival: Any) -> list[str] | None:
@@ -213,10 +218,8 @@ def _doubt_order(survival: Any, names: tuple[str, ...], moves: Any, recruit_shar
     else:
         doubtful = recruit_shares is None and any(to == 0 for to, _ in moves)
     if doubtful and matching.is_alphabetical(survival.keys()):
-        checks.warn(
-            f"The stages were taken in alphabetical order, so a life starts in {names[0]!r}. Give stages, in the order "
-            "of life."
-        )
+        text = f"The stages were taken in alphabetical order, so a life starts in {names[0]!r}."
+        findings.warn("alphabetical stages", f"{text} Give stages, in the order of life.", parameters=["stages"])
 
 
 def _checked_timing(timing: str, newborn_survival: float | None) -> str:
@@ -266,5 +269,5 @@ def _total_share(chances: list[float], stage: str) -> float:
         )
     if abs(total - 1) <= ROUNDING:
         return 1
-    checks.warn(f"{fault} through rounding, and were scaled to 1.")
+    findings.warn("rounded growth", f"{fault} through rounding, and were scaled to 1.")
     return total

@@ -1,24 +1,26 @@
-"""A structured population model: a pair of matrices, survival and fecundity, over a set of states."""
+"""A structured population model: a pair of matrices, survival U and fecundity F, over a set of states.
+
+The counts follow n(t + 1) = A n(t), with A = U + F. In the long run they grow by the dominant eigenvalue λ of A, in
+the proportions of its right eigenvector w. The left eigenvector v is each state's reproductive value. U alone describes
+one life, through N = (I - U)⁻¹, and F N leads from one generation to the next (Caswell 2001, Matrix Population Models).
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from demography import checks, matching
+from demography import checks, findings, matching
 from demography.checks import ROUNDING, Array, Immutable, locked
 from demography.findings import Undefined
 from demography.models.mesh import Mesh
-from demography.models.spectrum import ITERATIVE_SIZE, Spectrum, generation_root, reachable
+from demography.models.spectrum import Spectrum, reachable
 from demography.models.states import PARTS, States, entries
-from demography.results import Result, draw, frame
+from demography.results import DataFrame, Result, draw, frame
 from demography.simulation.models.matrix_input import checked_parts, square, stage_names
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MOST_STAGES_SHOWN = 25
 MATRICES = ("matrix", "survival", "fecundity", "sensitivity", "elasticity")
@@ -28,8 +30,8 @@ VECTORS = ("stable_structure", "reproductive_value")
 class MatrixModel(Immutable, Result):
     """The model n(t + 1) = A n(t), with A = survival + fecundity. Columns are "from" and rows are "to".
 
-    Give `matrix` alone, or `survival` and `fecundity`, which lifespans, R0 and demographic noise need. The labels of
-    a DataFrame name the stages, even where they are numbers. Formulas follow Caswell (2001), Matrix Population Models.
+    Give `matrix` alone, or `survival` and `fecundity`, which lifespans, R0 and demographic stochasticity need. The
+    labels of a DataFrame name the stages, even where they are numbers.
 
     >>> import demography as dm
     >>> model = dm.MatrixModel(survival=[[0, 0], [0.5, 0.6]], fecundity=[[0, 1.1], [0, 0]], stages=["young", "adult"])
@@ -73,15 +75,17 @@ class MatrixModel(Immutable, Result):
 
     @property
     def stages(self) -> tuple[str, ...]:
+        """The name of each row and column of the matrix."""
         return self.states.labels
 
     @property
     def mesh(self) -> Mesh | None:
+        """The mesh of an IPM that has one continuous state and no other. For any other model it is None."""
         return self.states.mesh
 
     @cached_property
     def matrix(self) -> Array:
-        """A: survival and fecundity together."""
+        """The projection matrix A, which is survival plus fecundity."""
         return locked(self.parts[0] + self.parts[1]) if self.is_split else self.parts[0]
 
     @property
@@ -90,7 +94,7 @@ class MatrixModel(Immutable, Result):
         return len(self.parts) == 2
 
     def split(self, purpose: str) -> tuple[Array, Array]:
-        """Survival and fecundity; or a refusal which says that `purpose` needs them."""
+        """The survival and fecundity matrices. If only their sum is known, the error says that `purpose` needs them."""
         if not self.is_split:
             raise Undefined(
                 f"{purpose} needs survival and fecundity apart, but this model has only their sum. "
@@ -110,7 +114,7 @@ class MatrixModel(Immutable, Result):
 
     @property
     def recruit(self) -> str:
-        """What an individual is when it is first counted. Lifespans start then."""
+        """The word for an individual when it is first counted, which is when its lifespan starts."""
         return "recruit"
 
     def values(self) -> dict[str, float]:
@@ -129,6 +133,7 @@ class MatrixModel(Immutable, Result):
 
     @cached_property
     def spectrum(self) -> Spectrum:
+        """The dominant eigenvalue and eigenvectors of A."""
         return Spectrum(self.matrix, self.stages)
 
     @property
@@ -143,21 +148,21 @@ class MatrixModel(Immutable, Result):
 
     @property
     def cycle_note(self) -> str:
-        """What to tell the user of a population that cycles; empty for any other."""
+        """A sentence which says that the population cycles, or "" if it converges."""
         if self.period == 1:
             return ""
         return f"This population cycles with period {self.period}: it does not converge to its stable structure."
 
     @property
     def stable_structure(self) -> Array:
-        """w, the right eigenvector, summing to 1."""
+        """The stable stage distribution w: the right eigenvector, scaled to sum to 1."""
         if self.cycle_note:
-            checks.warn(f"{self.cycle_note} Read that as an average over the cycle.")
+            findings.warn("population cycles", f"{self.cycle_note} Read that as an average over the cycle.")
         return locked(self.spectrum.right)
 
     @property
     def reproductive_value(self) -> Array:
-        """v, the left eigenvector, with <v, w> = 1."""
+        """The reproductive value v of each stage: the left eigenvector, scaled so that <v, w> = 1."""
         return locked(self.spectrum.left)
 
     @property
@@ -167,12 +172,12 @@ class MatrixModel(Immutable, Result):
 
     @cached_property
     def sensitivity(self) -> Array:
-        """∂λ/∂A[i, j] = v[i] w[j]."""
+        """The sensitivity of λ to each entry: ∂λ/∂A[i, j] = v[i] w[j]."""
         return locked(np.outer(self.spectrum.left, self.spectrum.right))
 
     @cached_property
     def elasticity(self) -> Array:
-        """∂log λ/∂log A[i, j]. The entries sum to 1."""
+        """The elasticity of λ to each entry: ∂log λ/∂log A[i, j]. The elasticities sum to 1."""
         return locked(self.sensitivity * self.matrix / self.growth_rate)
 
     @property
@@ -182,17 +187,17 @@ class MatrixModel(Immutable, Result):
 
     @property
     def kernel(self) -> Array:
-        """k(z', z): the matrix as a density over next size."""
+        """The kernel k(z', z), which is the matrix as a density over next size z'."""
         return self.matrix / self.states.widths[:, None]
 
     @property
     def sensitivity_surface(self) -> Array:
-        """s(z', z) = v(z') w(z), which does not depend on the mesh."""
+        """The sensitivity s(z', z) = v(z') w(z) over size and next size. It does not depend on the mesh."""
         return self.sensitivity / self.states.widths
 
     @property
     def elasticity_surface(self) -> Array:
-        """e(z', z), which does not depend on the mesh and integrates to 1."""
+        """The elasticity e(z', z) over size and next size. It does not depend on the mesh, and integrates to 1."""
         return self.elasticity / np.outer(self.states.widths, self.states.widths)
 
     def shares_within_states(self) -> Array:
@@ -201,7 +206,7 @@ class MatrixModel(Immutable, Result):
         return np.concatenate([weights[block] / weights[block].sum() for block in self.states.slices.values()])
 
     def counts(self, name: str, values: Any) -> Array:
-        """A count for each state. One for a whole mesh, such as {"plant": 50}, is spread as the stable structure."""
+        """A user's `values` as a count for each state. A total, as in {"plant": 50}, gets the stable distribution."""
 
         def spread(state: str) -> Array:
             stable = self.spectrum.right[self.states.slices[state]]
@@ -225,11 +230,12 @@ class MatrixModel(Immutable, Result):
 
     @cached_property
     def immortal(self) -> Array:
-        """Marks the states from which nobody ever dies."""
+        """A mask of the states from which an individual can never die."""
         survival = self.split("The fundamental matrix")[0]
         return locked(~reachable(survival.T > 0, survival.sum(axis=0) < 1 - 1e-12))
 
     def refuse_immortals(self, infinite: str = "lifespans are") -> None:
+        """Raise `Undefined` if any state is immortal. The words in `infinite` say what then has no finite value."""
         if self.immortal.any():
             raise Undefined(
                 f"Individuals in stage {self.stages[self.immortal.argmax()]!r} never die: survival is 1 there and in "
@@ -250,14 +256,14 @@ class MatrixModel(Immutable, Result):
         return locked(np.abs(times, out=times))
 
     def over_life(self, start: Array, *, rate: float = 1, backwards: bool = False) -> Array:
-        """The sum over ages t of (U / rate)^t `start`; with `backwards`, of `start` (U / rate)^t."""
+        """A cohort's total over all ages t: Σ (U / rate)^t `start`; or, with `backwards`, Σ `start` (U / rate)^t."""
         if rate == 1:
             return start @ self.fundamental_matrix if backwards else self.fundamental_matrix @ start
         system = np.eye(len(start)) - self.survival / rate
         return np.linalg.solve(system.T if backwards else system, start)
 
     def until_last_birth(self) -> "MatrixModel":
-        """The model in which immortals that add nothing to a recruit's offspring die. It has the same births."""
+        """A model with the same births and a finite N, because immortals who add nothing to R0 die in it."""
         survival, fecundity = self.split("The net reproductive rate")
         if not self.immortal.any():
             return self
@@ -277,12 +283,10 @@ class MatrixModel(Immutable, Result):
         generation[newborn] = self.fecundity[newborn] @ times
         return Spectrum(generation, self.stages, "R0")
 
-    @cached_property
+    @property
     def net_reproductive_rate(self) -> float:
         """R0, the dominant eigenvalue of F N: growth from one generation to the next."""
-        lives = self.until_last_birth()
-        found = generation_root(*lives.parts) if len(self.stages) > ITERATIVE_SIZE else None
-        return self.generations.root if found is None else found
+        return self.generations.root
 
     def generation_time(self, kind: str = "replacement", *, census_offset: float = 1) -> float:
         """A generation time, in projection intervals.
@@ -321,10 +325,14 @@ class MatrixModel(Immutable, Result):
 
     # Showing itself
 
-    def table(self, quantity: str = "matrix") -> "pd.DataFrame":
-        """A labelled "matrix", "survival", "fecundity", "sensitivity" or "elasticity"; the "stable_structure", the
-        "reproductive_value", or both "eigenvectors"; or the "entries" above 0, by falling elasticity.
-        "states" and "flows" sum over sizes: for each state of a general IPM, and for each pair that is joined."""
+    def table(self, quantity: str = "matrix") -> DataFrame:
+        """One `quantity` of the model, as a labelled DataFrame.
+
+        "matrix", "survival", "fecundity", "sensitivity", "elasticity"   that matrix
+        "stable_structure", "reproductive_value", "eigenvectors"         either vector, or both
+        "entries"          a row for each entry above 0, by falling elasticity
+        "states", "flows"  sums over sizes: for each state of a general IPM, or each pair of states that is joined
+        """
         checks.choice("quantity", quantity, self.TABLES)
         if quantity in ("states", "flows"):
             return self._state_totals() if quantity == "states" else self._flow_totals()
@@ -336,7 +344,7 @@ class MatrixModel(Immutable, Result):
         columns = {"entry": self.matrix, "sensitivity": self.sensitivity, "elasticity": self.elasticity}
         return self.states.entry_table(columns, self.matrix > 0, order=-self.elasticity)
 
-    def _state_totals(self) -> "pd.DataFrame":
+    def _state_totals(self) -> DataFrame:
         totals, within = self.states.totals, self.shares_within_states()
         columns = {
             "stable share": totals(self.stable_structure),
@@ -346,7 +354,7 @@ class MatrixModel(Immutable, Result):
         }
         return frame(columns, list(self.states.blocks), "state")
 
-    def _flow_totals(self) -> "pd.DataFrame":
+    def _flow_totals(self) -> DataFrame:
         totals, within, names = self.states.totals, self.shares_within_states(), list(self.states.blocks)
         rows = []
         for kind, part in zip(PARTS if self.is_split else ["entry"], self.parts, strict=True):
@@ -365,8 +373,10 @@ class MatrixModel(Immutable, Result):
         target: str | None = None,
         ax: Any = None,
     ) -> Any:
-        """The life cycle, or an IPM's kernel; or a picture of any `table`. `size` names the trait on a mesh, and
-        `source` and `target` choose the surface between two states of a general IPM."""
+        """Draw the life cycle or an IPM's kernel, or any `quantity` that `table` gives.
+
+        `size` names the trait on a mesh. `source` and `target` choose the surface between two states of a general IPM.
+        """
         return draw(self, quantity, size=size, pair=(source, target), ax=ax)
 
     def as_shown(self) -> tuple[Sequence[str], Iterable[Sequence[object]], str]:
@@ -380,7 +390,7 @@ class MatrixModel(Immutable, Result):
 
 
 class DerivedModel(MatrixModel):
-    """What `MatrixModel.from_parts` gives."""
+    """A model that `MatrixModel.from_parts` has made, without the checks on a user's input."""
 
     def __init__(self, parts: Iterable[Array], states: States) -> None:
         self.states = states
@@ -388,6 +398,7 @@ class DerivedModel(MatrixModel):
 
 
 def one_model(model: Any) -> MatrixModel:
+    """The argument `model`, which is refused unless it is a single structured model."""
     if not isinstance(model, MatrixModel):
         raise ValueError(f"model is a {type(model).__name__}. Give a MatrixModel or an IPM.")
     return model

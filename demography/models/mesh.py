@@ -1,6 +1,11 @@
-"""Quadrature meshes: the sizes at which an IPM is evaluated, and the width that each stands for."""
+"""Quadrature meshes: the sizes at which an IPM is evaluated, and the width that each stands for.
 
-from collections.abc import Callable, Sequence
+A mesh replaces ∫ f(z) dz by Σ weights[i] f(nodes[i]). The midpoint rule has equal bins. A Gauss-Legendre rule with n
+nodes is exact for polynomials of degree 2n - 1, so it needs far fewer nodes, but only where f is smooth (Easterling,
+Ellner & Dixon 2000, Ecology 81: 694, appendix).
+"""
+
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from itertools import pairwise
 
@@ -36,7 +41,7 @@ class Mesh(Immutable, Summarised):
         count = checks.whole_number("nodes", nodes, len(inner) + 1, MOST_NODES)
         limits = [lower, *inner, upper]
         points, weights = [], []
-        for (start, end), share in zip(pairwise(limits), _share(count, np.diff(limits)), strict=True):
+        for (start, end), share in zip(pairwise(limits), _nodes_in_pieces(count, np.diff(limits)), strict=True):
             unit_points, unit_weights = _unit_rule(rule, share)
             points.append(start + (end - start) * unit_points)
             weights.append((end - start) * unit_weights)
@@ -45,13 +50,13 @@ class Mesh(Immutable, Summarised):
 
     @classmethod
     def midpoint(cls, lower: float, upper: float, nodes: int) -> "Mesh":
-        """Equal bins, with a node at the middle of each."""
-        return _reused(cls, "midpoint", lower, upper, nodes)
+        """A mesh of equal bins, with a node at the middle of each."""
+        return _reused("midpoint", lower, upper, nodes)
 
     @classmethod
     def gauss_legendre(cls, lower: float, upper: float, nodes: int, breaks: Sequence[float] = ()) -> "Mesh":
-        """Gauss-Legendre rules between `breaks`, with `nodes` nodes in all. Put breaks where a vital rate jumps."""
-        return _reused(cls, "gauss_legendre", lower, upper, nodes, *np.ravel(breaks))
+        """A mesh with a Gauss-Legendre rule between `breaks`, and `nodes` in all. Put breaks where a rate jumps."""
+        return _reused("gauss_legendre", lower, upper, nodes, *np.ravel(breaks))
 
     @cached_property
     def edges(self) -> Array:
@@ -60,7 +65,7 @@ class Mesh(Immutable, Summarised):
 
     @cached_property
     def weight_column(self) -> Array:
-        """To multiply a kernel's rows by. Equal weights are one number, which NumPy applies four times as fast."""
+        """The weights, shaped to multiply a kernel's rows. Equal weights are one number, which NumPy applies faster."""
         return self.weights[:, None] if np.ptp(self.weights) else self.weights[:1, None]
 
     def __len__(self) -> int:
@@ -81,31 +86,32 @@ class Mesh(Immutable, Summarised):
         return "Mesh", {"rule": self.rule, "from": self.lower, "to": self.upper, "nodes": len(self), "breaks": breaks}
 
 
-def _reused(kind: Callable[..., Mesh], rule: str, *numbers: float) -> Mesh:
-    """A model that is built for every year often makes its mesh anew."""
-    make = _mesh if all(isinstance(number, (int, float)) for number in numbers) else _mesh.__wrapped__
-    return make(kind, rule, *numbers)
+def _reused(rule: str, *numbers: float) -> Mesh:
+    """A mesh from the cache, since a model that is built for every year often asks for the same one again."""
+    return (_mesh if all(isinstance(number, int | float) for number in numbers) else _mesh.__wrapped__)(rule, *numbers)
 
 
 @lru_cache(maxsize=32, typed=True)
-def _mesh(kind: Callable[..., Mesh], rule: str, lower: float, upper: float, nodes: int, *breaks: float) -> Mesh:
-    return kind(rule, lower, upper, nodes, breaks)
+def _mesh(rule: str, lower: float, upper: float, nodes: int, *breaks: float) -> Mesh:
+    return Mesh(rule, lower, upper, nodes, breaks)
 
 
 def checked_mesh(mesh: object) -> Mesh:
+    """The argument `mesh`, which is refused unless it is a `Mesh`."""
     if not isinstance(mesh, Mesh):
         raise ValueError(f"mesh is of type {type(mesh).__name__}. Give a mesh, such as Mesh.midpoint(0, 10, 100).")
     return mesh
 
 
-def _share(count: int, widths: Array) -> list[int]:
-    """One node for each piece; of the rest, half go equally and half by width, so that no narrow piece starves."""
+def _nodes_in_pieces(count: int, widths: Array) -> list[int]:
+    """The number of nodes between each pair of breaks. Half go equally and half by width, so that none gets too few."""
     wanted = (count - len(widths)) * (1 / len(widths) + widths / widths.sum()) / 2
     return (1 + np.diff(np.rint(np.cumsum([0, *wanted])))).astype(int).tolist()
 
 
 @lru_cache(maxsize=128)
 def _unit_rule(rule: str, count: int) -> tuple[Array, Array]:
+    """The nodes and weights of a rule on [0, 1]."""
     if rule == "midpoint":
         return (np.arange(count) + 0.5) / count, np.full(count, 1 / count)
     from scipy.special import roots_legendre

@@ -1,22 +1,23 @@
-"""Adding nodes to an IPM's mesh until λ can be trusted."""
+"""Adding nodes to an IPM's mesh until λ can be trusted.
+
+Easterling, Ellner & Dixon (2000, Ecology 81: 694, appendix) stop when two meshes give the same λ. But two meshes agree
+if both miss the same narrow peak. So the default also asks that every density and rate integrates as it should.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from demography import checks
+from demography import checks, findings
 from demography.checks import Array, locked
 from demography.findings import Undefined
 from demography.markup import format_value
 from demography.models.ipm import GeneralIPM
 from demography.models.mesh import MOST_NODES, Mesh
-from demography.results import Result, draw, frame
+from demography.results import DataFrame, Result, draw, frame
 from demography.simulation.models.size_functions import Covariates, evaluate
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 METHODS = ("checked", "add_one_node")
 # Not 2: nested meshes can all misplace a jump by the same amount, and so agree with each other.
@@ -25,7 +26,7 @@ GROWTH = 1.7
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Refinement(Result):
-    """The last `model`, and the `nodes`, `growth_rates` and `quadrature_errors` of every mesh tried."""
+    """The `model` on the last mesh, and the `nodes`, `growth_rates` and `quadrature_errors` of every mesh tried."""
 
     model: GeneralIPM
     method: str
@@ -37,14 +38,15 @@ class Refinement(Result):
 
     @property
     def growth_rate(self) -> float:
+        """λ on the last mesh."""
         return self.model.growth_rate
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """λ and the quadrature error on each mesh."""
         return frame({"λ": self.growth_rates, "quadrature error": self.quadrature_errors}, self.nodes, "nodes")
 
     def plot(self, *, ax: Any = None) -> Any:
-        """λ as the nodes increase. A flat line is good."""
+        """Draw λ against the number of nodes. The line is flat once the mesh is fine enough."""
         return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
@@ -93,16 +95,17 @@ def refine(
             break
         counts = following
     for problem in model.problems:
-        checks.warn(problem.message)
+        findings.issue(problem)
     if not converged:
-        checks.warn(
+        findings.warn(
+            "mesh did not converge",
             f"λ did not converge to within {tolerance:g} by {counts.sum():,} nodes; the last values were "
             f"{', '.join(f'{rate:.6f}' for rate in recent)}. Use a Gauss-Legendre mesh with breaks wherever a "
-            f"function jumps{rates.advice()}, or raise most_nodes or the tolerance."
+            f"function jumps{rates.advice()}, or raise most_nodes or the tolerance.",
+            parameters=["most_nodes", "tolerance"],
         )
-    return Refinement(
-        model, method, tolerance, converged, *(locked(np.array(row)) for row in zip(*history, strict=True))
-    )
+    columns = (locked(np.array(column)) for column in zip(*history, strict=True))
+    return Refinement(model, method, tolerance, converged, *columns)
 
 
 def _within(most: int, counts: list[int]) -> Array:
@@ -111,6 +114,7 @@ def _within(most: int, counts: list[int]) -> Array:
 
 
 def _with_nodes(model: GeneralIPM, counts: Array) -> GeneralIPM:
+    """The same model, with these numbers of nodes in its meshes."""
     meshes = {
         name: Mesh(mesh.rule, mesh.lower, mesh.upper, count, mesh.breaks)
         for (name, mesh), count in zip(model.states.meshes.items(), counts, strict=True)
@@ -145,7 +149,7 @@ class _FineRates:
             self.jumps += [(index, points[at + 1], steps[at + 1]) for at in np.flatnonzero(sudden)]
 
     def error(self, model: GeneralIPM) -> float:
-        """About how far λ may be out because the meshes integrate the rates badly."""
+        """A rough bound on the error in λ that comes from integrating the rates on this model's meshes."""
         flows, meshes, slices = model.flows_at_nodes, model.states.meshes, model.states.slices
         errors = np.zeros(len(model.states.blocks))
         for index, exact in self.integrals.items():
@@ -172,5 +176,6 @@ class _FineRates:
         return max(relative * model.growth_rate, misplaced)
 
     def advice(self) -> str:
+        """The first few jumps in words, as a parenthesis for a warning."""
         found = ", ".join(f"{self.names[index]} jumps at {size:.4g}" for index, size, _ in self.jumps[:5])
         return f" ({found})" if found else ""

@@ -1,8 +1,12 @@
-"""A year as a product of seasons (Caswell and Trevisan 1994), with a harvest after any of them."""
+"""A year as a product of seasons, with a harvest after any of them (Caswell & Trevisan 1994).
+
+The annual matrix is A = C[k] B[k] ... C[1] B[1], where B is a season's matrix and C keeps those who are not harvested.
+The sensitivity of λ to one season is v w', with w carried forward to that season's start and v back to its end.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +16,8 @@ from demography.checks import Array, locked
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
 from demography.models.states import States
-from demography.results import frame
+from demography.results import DataFrame, frame
 from demography.simulation.models.matrix_input import checked_entries
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class SeasonalModel(MatrixModel):
@@ -91,7 +92,7 @@ class SeasonalModel(MatrixModel):
 
     @property
     def control_matrices(self) -> dict[str, Array]:
-        """C after each season: the shares that are *kept*, along the diagonal."""
+        """The control matrix C after each season, whose diagonal has the shares that are *kept*."""
         return {name: np.diag(1 - share) for name, share in zip(self.seasons, self._shares, strict=True)}
 
     @cached_property
@@ -116,7 +117,7 @@ class SeasonalModel(MatrixModel):
 
     @property
     def season_elasticity(self) -> dict[str, Array]:
-        """∂log λ/∂log B[i, j]. Each season's entries sum to 1."""
+        """∂log λ/∂log B[i, j] for each season. Each season's entries sum to 1."""
         slopes = self.season_sensitivity
         return {name: slopes[name] * matrix / self.growth_rate for name, matrix, *_ in self._flows}
 
@@ -130,8 +131,8 @@ class SeasonalModel(MatrixModel):
         """The number taken from each stage after each season, for one individual at the stable annual census."""
         return {name: share * (matrix @ counts) for name, matrix, share, counts, _ in self._flows}
 
-    def table(self, quantity: str = "matrix") -> "pd.DataFrame":
-        """As for any model; or the "seasons": by stage, the stable counts, the harvest and its effect on λ."""
+    def table(self, quantity: str = "matrix") -> DataFrame:
+        """Any table of a `MatrixModel`; or the "seasons", with each stage's count, its harvest, and the effect on λ."""
         if quantity != "seasons":
             return super().table(quantity)
         by_season = {
@@ -160,12 +161,12 @@ def annual_parts(seasons: Sequence[Sequence[Array]], harvests: Iterable[Array]) 
 
 
 def _stages_of_season(count: int, annual: tuple[str, ...]) -> tuple[str, ...]:
-    """The annual stages; or numbers, at a time of year that has other stages."""
+    """The names of a season's `count` stages: the annual ones, or numbers if the season has other stages."""
     return annual if count == len(annual) else checks.labels("stages", None, count)
 
 
 def _season(name: str, season: Any) -> Any:
-    """A model, or a checked plain matrix."""
+    """A user's season as a model, or as a checked plain matrix if it has no labels or is not square."""
     if isinstance(season, MatrixModel):
         return season
     matching.check_direction(f"season {name!r}", season)
@@ -177,7 +178,7 @@ def _season(name: str, season: Any) -> Any:
 
 
 def _check_labels(names: tuple[str, ...], seasons: list[Any]) -> None:
-    """Where two labelled seasons meet, a stage that both name must have the same place in each."""
+    """Refuse two successive seasons that name the same stage but put it in different places."""
 
     def labels(season: Any, axis: int) -> list[str]:
         if isinstance(season, MatrixModel):
@@ -195,6 +196,7 @@ def _check_labels(names: tuple[str, ...], seasons: list[Any]) -> None:
 
 
 def _check_fit(names: tuple[str, ...], members: list[Any], matrices: list[Array]) -> None:
+    """Refuse seasons whose matrices cannot be multiplied in this order, or whose models differ in their states."""
     for index, name in enumerate(names):
         ends, starts = matrices[index - 1].shape[0], matrices[index].shape[1]
         if ends != starts:
@@ -216,6 +218,7 @@ def _check_fit(names: tuple[str, ...], members: list[Any], matrices: list[Array]
 def _harvest_shares(
     harvest: Mapping[Any, Any], seasons: tuple[str, ...], matrices: list[Array], stages: tuple[str, ...]
 ) -> tuple[Array, ...]:
+    """The share of each stage that is removed after each season."""
     if not isinstance(harvest, Mapping):
         raise ValueError(f"harvest is {harvest!r}. Say after which season it comes: {{{seasons[-1]!r}: shares}}.")
     shares = [np.zeros(len(matrix)) for matrix in matrices]

@@ -1,4 +1,8 @@
-"""Ready-made distributions of next size. They know their CDF, so no mesh gains or loses individuals by accident."""
+"""Ready-made distributions g(z', z) of next size z', for an IPM's growth and offspring.
+
+Each knows its cumulative distribution function G. So the share that stays on a mesh is exactly G(upper) - G(lower),
+however coarse the mesh is, and no mesh gains or loses individuals by accident.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,7 +19,6 @@ from demography.simulation.models.size_functions import (
     Covariates,
     Rate,
     evaluate,
-    filled,
     number_or_function,
     rate,
     require,
@@ -27,23 +30,23 @@ NARROW, WIDE = 0.4, 0.7
 
 
 class Shares(NamedTuple):
-    """Where individuals go from each of some sizes (the last axis): to each node, below the mesh and above it."""
+    """The chances of going to each node, below the mesh and above it. The last axis is the present size."""
 
     inside: Array
     below: Array
     above: Array
 
 
-class Placed(NamedTuple):
-    """A distribution whose parameters have been worked out at some sizes, which are the last axis throughout."""
+class NextSizes(NamedTuple):
+    """The distribution of next size from each of some present sizes, which are the last axis of every result."""
 
     density: Callable[[Array], Array]
     cdf: Callable[[Array], Array]
     shares: Callable[[Mesh], Shares]
 
 
-class Normals(NamedTuple):
-    """Like `Placed`, but with its parameters in view, so that those of many years can be joined."""
+class NormalNextSizes(NamedTuple):
+    """Normal `NextSizes`. The parameters are kept as arrays, so that those of many years can be joined."""
 
     mean: Array
     sd: Array
@@ -57,8 +60,11 @@ class Normals(NamedTuple):
         return ndtr((x - self.mean) / self.sd)
 
     def shares(self, mesh: Mesh) -> Shares:
-        """The CDF fixes each column's total. It also shares that total out, but only where the density is too narrow
-        to sample: binning adds h²/12 to the variance at each step, and makes a Gauss-Legendre rule second-order."""
+        """The chances of going to each node. They sum to the share that the CDF puts on the mesh.
+
+        Nodes share that total by the density, unless it is too narrow to sample; then bins share it by the CDF. Bins
+        are the last resort: a width h adds h²/12 to the variance each step, and makes Gauss-Legendre second-order.
+        """
         from scipy.special import ndtr
 
         mean, sd = self
@@ -92,8 +98,8 @@ class SizeDistribution(Immutable, ABC):
     """A distribution of next size, given size. Calling it gives the density."""
 
     @abstractmethod
-    def at(self, name: str, sizes: Array, covariates: Covariates) -> Placed | Normals:
-        """The distribution from each of `sizes`. Errors call it `name`."""
+    def at(self, name: str, sizes: Array, covariates: Covariates) -> NextSizes | NormalNextSizes:
+        """The distribution of next size from each of `sizes`. Error messages call it `name`."""
 
     def __call__(self, z_next: ArrayLike, z: ArrayLike = 0.0, **covariates: Any) -> Array:
         following, sizes = np.broadcast_arrays(checks.array("z_next", z_next), checks.array("z", z))
@@ -106,8 +112,9 @@ class SizeDistribution(Immutable, ABC):
 
 
 def _finite(name: str, function: Rate, sizes: Array, covariates: Covariates) -> Array:
+    """The value of a distribution's parameter at each size, which must be finite."""
     if not callable(function):
-        return filled(sizes.shape, function)
+        return np.full(sizes.shape, function, float)
     values = evaluate(name, function, (sizes,), covariates)
     if values.size and not -math.inf < lowest(values) <= highest(values) < math.inf:
         require(name, values, np.isfinite(values), (sizes,), "It must be a finite number at every size on the mesh.")
@@ -124,12 +131,12 @@ class NormalSize(SizeDistribution):
         self.mean = number_or_function("mean", mean)
         self.sd = sd if callable(sd) else checks.number("sd", sd, 0, strict=True)
 
-    def at(self, name: str, sizes: Array, covariates: Covariates) -> Normals:
+    def at(self, name: str, sizes: Array, covariates: Covariates) -> NormalNextSizes:
         mean = _finite(f"The mean of {name}", self.mean, sizes, covariates)
         sd = _finite(f"The sd of {name}", self.sd, sizes, covariates)
         if callable(self.sd):
             require(f"The sd of {name}", sd, sd > 0, (sizes,), "It must be above 0 at every size on the mesh.")
-        return Normals(mean, sd)
+        return NormalNextSizes(mean, sd)
 
 
 class UniformSize(SizeDistribution):
@@ -142,7 +149,7 @@ class UniformSize(SizeDistribution):
         self.lower = number_or_function("lower", lower)
         self.upper = number_or_function("upper", upper)
 
-    def at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
+    def at(self, name: str, sizes: Array, covariates: Covariates) -> NextSizes:
         lower = _finite(f"The lower limit of {name}", self.lower, sizes, covariates)
         upper = _finite(f"The upper limit of {name}", self.upper, sizes, covariates)
         require(f"The upper limit of {name}", upper, upper > lower, (sizes,), "It must be above the lower limit.")
@@ -154,11 +161,11 @@ class UniformSize(SizeDistribution):
             passed = cdf(mesh.edges[:, None])
             return Shares(np.diff(passed, axis=0), passed[0], 1 - passed[-1])
 
-        return Placed(lambda x: ((x >= lower) & (x <= upper)) / (upper - lower), cdf, shares)
+        return NextSizes(lambda x: ((x >= lower) & (x <= upper)) / (upper - lower), cdf, shares)
 
 
 class SizeMixture(SizeDistribution):
-    """Several kinds of individual, such as seedlings and clones: a list of (share, distribution).
+    """Next size is a mixture, as of seedlings and clones. `parts` is a list of (share, distribution).
 
     The shares are numbers or functions of size, and sum to 1.
     """
@@ -175,7 +182,7 @@ class SizeMixture(SizeDistribution):
                 )
         self.parts = tuple((number_or_function("A share", share), part) for share, part in pairs)
 
-    def at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
+    def at(self, name: str, sizes: Array, covariates: Covariates) -> NextSizes:
         parts = [
             (
                 rate(f"Share {index} of {name}", share, sizes, covariates, chance=True),
@@ -190,7 +197,7 @@ class SizeMixture(SizeDistribution):
             weighted = [[share * values for values in part.shares(mesh)] for share, part in parts]
             return Shares(*(np.sum(values, axis=0) for values in zip(*weighted, strict=True)))
 
-        return Placed(
+        return NextSizes(
             lambda x: np.sum([share * part.density(x) for share, part in parts], axis=0),
             lambda x: np.sum([share * part.cdf(x) for share, part in parts], axis=0),
             shares,

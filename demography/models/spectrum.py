@@ -21,7 +21,7 @@ ITERATIVE_SIZE = 60
 
 
 def reachable(links: Array, sources: Array) -> Array:
-    """Which classes can be reached from those marked in `sources`, where `links[i, j]` leads from j to i."""
+    """A mask of the classes that can be reached from those in `sources`, where `links[i, j]` leads from j to i."""
     found, newest = sources.copy(), sources
     while newest.any():
         newest = links[:, newest].any(axis=1) & ~found
@@ -53,7 +53,7 @@ def cycle_length(links: Array) -> int:
 
 
 def _iterative_root(block: Array) -> tuple[float, Array] | None:
-    """The Perron pair by Arnoldi iteration, or None unless every entry's ratio confirms the root."""
+    """The root and its right eigenvector by Arnoldi iteration, or None unless A w = λ w holds in every entry."""
     from scipy.linalg import lu_factor, lu_solve
     from scipy.sparse.linalg import ArpackError, eigs
 
@@ -79,25 +79,6 @@ def _iterative_root(block: Array) -> tuple[float, Array] | None:
     return None
 
 
-def generation_root(survival: Array, fecundity: Array) -> float | None:
-    """The root of F (I - U)⁻¹ by following generations, with no inverse. None unless every entry confirms it."""
-    from scipy.linalg.lapack import dgetrf, dgetrs
-
-    factors, pivots, is_singular = dgetrf(np.eye(len(survival)) - survival, overwrite_a=True)
-    born = np.ones(len(survival))
-    if is_singular or not (dgetrs(factors, pivots, born, trans=1)[0] > 0).all():  # lifespans that make no sense
-        return None
-    for _ in range(100):
-        following = fecundity @ dgetrs(factors, pivots, born)[0]
-        if not following.any():
-            return 0.0
-        root = following.sum() / born.sum()
-        if (np.abs(following / root - born) <= 1e-12 * born + 1e-250).all():
-            return float(root)
-        born = following / following.max()
-    return None
-
-
 def _irreducible_root(block: Array) -> tuple[float, Array]:
     """The Perron root and its right eigenvector. Others may match its modulus, but never its real part."""
     if len(block) == 1:
@@ -110,7 +91,7 @@ def _irreducible_root(block: Array) -> tuple[float, Array]:
 
 
 class Spectrum:
-    """The Perron root `root`, with eigenvectors that are refused where they are not unique."""
+    """The dominant eigenvalue `root` of a matrix, and its eigenvectors. Messages call the root `symbol`."""
 
     def __init__(self, matrix: Array, stages: Sequence[str], symbol: str = "λ") -> None:
         self._matrix, self._stages, self._symbol = matrix, stages, symbol
@@ -125,10 +106,12 @@ class Spectrum:
         return matrix if len(group) == len(matrix) else matrix[np.ix_(group, group)]
 
     def _downstream(self, links: Array, group: Array) -> Array:
+        """A mask of the classes outside `group` that can be reached from it."""
         inside = np.isin(np.arange(len(links)), group)
         return reachable(links, inside) & ~inside
 
     def refuse_zero_root(self) -> None:
+        """Raise `Undefined` if the root is 0, since there are then no eigenvectors worth giving."""
         if self.root == 0:
             raise Undefined(
                 f"{self._symbol} is 0: no stage leads back to itself, so the population dies out and has no long-run "
@@ -184,6 +167,7 @@ class Spectrum:
 
     @property
     def damping_ratio(self) -> float:
+        """The root over the modulus of the second eigenvalue: λ / |λ2|."""
         self.refuse_zero_root()
         return self.root / self.second_modulus if self.second_modulus else math.inf
 

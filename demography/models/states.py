@@ -1,4 +1,8 @@
-"""What the rows and columns of a model stand for: stages, or the nodes of a mesh."""
+"""What the rows and columns of a model stand for: stages, or the nodes of a mesh.
+
+An IPM is a matrix model once each continuous state is cut into nodes. Its vector holds the count at each node, which is
+the density there times the node's width. So one class describes both kinds, and each analysis is written once.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
@@ -11,7 +15,7 @@ from demography import checks, matching
 from demography.checks import Array, Immutable, locked
 from demography.findings import Undefined
 from demography.models.mesh import MOST_NODES, Mesh
-from demography.results import frame
+from demography.results import DataFrame, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +25,7 @@ MOST_IN_BULK = 1_000
 
 
 class States(Immutable):
-    """Named blocks, in order. Each is one discrete state (None), or has a state for each node of its mesh."""
+    """The states of a model, as named `blocks` in order. A block is one discrete stage (None), or a `Mesh` of nodes."""
 
     blocks: dict[str, Mesh | None]
 
@@ -30,6 +34,7 @@ class States(Immutable):
 
     @classmethod
     def discrete(cls, stages: Iterable[str]) -> "States":
+        """The states of a matrix model with these stages."""
         return cls(dict.fromkeys(stages))
 
     @cached_property
@@ -65,7 +70,7 @@ class States(Immutable):
 
     @cached_property
     def meshes(self) -> dict[str, Mesh]:
-        """The continuous blocks."""
+        """The mesh of each continuous block, by the block's name."""
         return {name: mesh for name, mesh in self.blocks.items() if mesh is not None}
 
     @property
@@ -74,7 +79,7 @@ class States(Immutable):
         return bool(self.meshes)
 
     def assemble(self, pieces: Sequence[tuple[str, str, Array]], *years: int) -> Array:
-        """The matrix that is the sum of some (source, target, block). With `years`, each is a stack of that many."""
+        """The matrix that is the sum of some `pieces`, each a (source, target, block). `years` stacks that many."""
         if len(self.blocks) == len(pieces) == 1:
             return pieces[0][2]
         matrix = np.zeros((*years, len(self.widths), len(self.widths)))
@@ -83,7 +88,7 @@ class States(Immutable):
         return matrix
 
     def totals(self, values: ArrayLike, axis: int = -1) -> Array:
-        """Sums over each block, along an axis that has an entry for each state."""
+        """The sum of `values` over each block, along an axis that has an entry for each state."""
         values = checks.array("values", values)
         if values.ndim == 0 or values.shape[axis] != len(self.labels):
             raise ValueError(f"values has shape {values.shape}. Give {len(self.labels)} numbers along axis {axis}.")
@@ -101,7 +106,7 @@ class States(Immutable):
         return locked(np.concatenate([[np.nan] if mesh is None else mesh.nodes for mesh in self.blocks.values()]))
 
     def refuse_many(self, purpose: str) -> None:
-        """For work that needs very many matrices. Nodes multiply unnoticed when each age has a mesh."""
+        """Raise `Undefined` if there are too many nodes for `purpose`, as can happen when each age has its own mesh."""
         if self.mesh is None and self.has_mesh and len(self.labels) > MOST_IN_BULK:
             raise Undefined(
                 f"{purpose} is out of reach for a model with {len(self.labels):,} nodes in all; the limit "
@@ -125,11 +130,12 @@ class States(Immutable):
         places = zip(*entries(marked), strict=True)
         return tuple(f"{kinds[part]} {self.labels[origin]} → {self.labels[to]}" for part, to, origin in places)
 
-    def matrix_table(self, matrix: Array) -> "pd.DataFrame":
+    def matrix_table(self, matrix: Array) -> DataFrame:
+        """A matrix as a DataFrame, whose columns are "from" and rows "to"."""
         return frame(matrix, self.index("to"), columns=self.index("from"))
 
-    def entry_table(self, columns: Mapping[str, Array], marked: Array, order: Array) -> "pd.DataFrame":
-        """A column for each matrix and a row for each marked entry, by rising `order`."""
+    def entry_table(self, columns: Mapping[str, Array], marked: Array, order: Array) -> DataFrame:
+        """A DataFrame with a row for each `marked` entry, by rising `order`, and the entries of `columns` beside it."""
         to, origin = np.nonzero(marked)
         # Rounded, so that equal values come in the same order on every machine.
         rank = np.argsort(order[to, origin].round(10), kind="stable")
@@ -146,7 +152,7 @@ class States(Immutable):
 
 
 def checked_states(blocks: object) -> States:
-    """States from a user's dictionary."""
+    """The `States` for a user's dictionary from names to meshes."""
     if not isinstance(blocks, Mapping) or not blocks:
         raise ValueError(f'states is {blocks!r}. Give a dictionary, such as {{"seed": None, "plant": mesh}}.')
     for name, mesh in blocks.items():
@@ -159,7 +165,7 @@ def checked_states(blocks: object) -> States:
 
 @lru_cache(maxsize=32)
 def shared_states(*blocks: tuple[str, Mesh | None]) -> States:
-    """One object for all the models with these blocks, so that it is checked and labelled once."""
+    """The `States` with these blocks. Models share one object, so that it is checked and labelled only once."""
     states = States(dict(blocks))
     nodes = sum(map(len, states.meshes.values()))
     if nodes > MOST_NODES:
@@ -169,14 +175,14 @@ def shared_states(*blocks: tuple[str, Mesh | None]) -> States:
 
 
 def entries(marked: Array) -> tuple[Array, Array, Array]:
-    """(part, to, from) of the marked entries, column by column as a matrix is stacked, survival before fecundity."""
+    """The indices (part, to, from) of the marked entries: column by column, with survival before fecundity."""
     origin, to, part = np.nonzero(marked.T)
     return part, to, origin
 
 
 @lru_cache(maxsize=32)
 def _node_labels(name: str, mesh: Mesh) -> tuple[str, ...]:
-    """With as few digits as tell the nodes apart."""
+    """A label for each node, such as "plant 1.25", with as few digits as tell the nodes apart."""
     for digits in range(4, 18):
         labels = tuple(f"{name} {node:.{digits}g}" for node in mesh.nodes.tolist())
         if len(set(labels)) == len(labels):

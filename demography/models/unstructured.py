@@ -1,4 +1,8 @@
-"""A population described by its size alone (Arrontes 2021, section 2)."""
+"""A population described by its size N alone: N(t + 1) = R N(t) f(N), with density dependence f.
+
+This file has the deterministic part and the variances. `project_unstructured` adds environmental and demographic
+stochasticity (Arrontes 2021, Ecology and Evolution 11: 1940, section 2 and appendix 1).
+"""
 
 import inspect
 from collections.abc import Mapping
@@ -10,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from demography import checks
 from demography.checks import Array, Immutable, locked
-from demography.findings import Undefined
+from demography.findings import Refusal, Undefined
 from demography.markup import Summarised
 from demography.results import draw
 
@@ -28,15 +32,15 @@ _NAMED = {
 
 
 class UnstructuredModel(Immutable, Summarised):
-    """N(t + 1) = R N(t) f, where crowding f depends on the `form` and the `capacity` K:
+    """N(t + 1) = R N(t) f, where the density dependence f is set by the `form` and the carrying `capacity` K.
 
     "exponential"    f = 1                          "ricker"   f = R^(-N/K)
     "beverton_holt"  f = 1 / (1 + (R - 1) N/K)      "ceiling"  f = min(1, K/N)
 
     growth_rate  R, or a list of yearly values with `order` "periodic" (in turn) or "random" (observed values).
-                 With a list, f uses their geometric mean, so that crowding never helps in a year with R < 1.
+                 With a list, f uses their geometric mean, so that high density never helps in a year with R < 1.
     allee        the size A at which growth is halved, by the factor N / (N + A)
-    lag          crowding responds to the size this many years ago
+    lag          density dependence responds to the size this many years ago
 
     Each year's growth factor is drawn from `distribution`, about its deterministic value, with the variance
     `environmental_variance` + `demographic_variance` / N. Give `survival` s instead of the demographic variance to
@@ -94,11 +98,13 @@ class UnstructuredModel(Immutable, Summarised):
         self.survival = survival
         self.distribution = checks.choice("distribution", distribution, DISTRIBUTIONS)
         self.autocorrelation = checks.number("autocorrelation", autocorrelation, -1, 1)
-        self._check_crowding()
+        self._check_density_dependence()
         if order == "random" and environmental_variance:
-            raise ValueError(
+            raise Refusal(
+                "variance given twice",
                 "environmental_variance was given with observed growth rates, which already hold the environment's "
-                "variation. Leave it out, or give their mean as growth_rate."
+                "variation. Leave it out, or give their mean as growth_rate.",
+                parameters=["environmental_variance"],
             )
         if log_variance and (environmental_variance or order == "random" or distribution != "lognormal"):
             raise ValueError(
@@ -106,20 +112,26 @@ class UnstructuredModel(Immutable, Summarised):
                 "Leave it out, or leave out environmental_variance, distribution and order='random'."
             )
 
-    def _check_crowding(self) -> None:
+    def _check_density_dependence(self) -> None:
         if self.form == "exponential":
             if self.capacity is not None or self.lag:
-                raise ValueError(
-                    f"{'lag' if self.capacity is None else 'capacity'} was given, but exponential growth has no "
-                    "crowding. Leave it out, or give form='ricker', 'beverton_holt' or 'ceiling'."
+                idle = "lag" if self.capacity is None else "capacity"
+                raise Refusal(
+                    "no density dependence",
+                    f"{idle} was given, but exponential growth has no density dependence. Leave it out, or give "
+                    "form='ricker', 'beverton_holt' or 'ceiling'.",
+                    parameters=[idle, "form"],
                 )
         elif self.capacity is None:
-            raise ValueError(f"The {self.form} form needs a carrying capacity. Give capacity.")
+            text = f"The {self.form} form needs a carrying capacity. Give capacity."
+            raise Refusal("no capacity", text, parameters=["capacity"])
         elif self.form != "ceiling" and self.typical_rate < 1:
             name = "growth_rate" if self.order is None else "The geometric mean of growth_rate"
-            raise ValueError(
-                f"{name} is {self.typical_rate:.6g}, below 1. The {self.form} equation would then make crowding "
-                "help, and a population above its capacity would explode. Give form='ceiling' for one that declines."
+            raise Refusal(
+                "growth rate below 1",
+                f"{name} is {self.typical_rate:.6g}, below 1. The {self.form} equation would then make high density "
+                "help, and a population above its capacity would explode. Give form='ceiling' for one that declines.",
+                parameters=["growth_rate", "form"],
             )
 
     def replace(self, **changes: Any) -> "UnstructuredModel":
@@ -154,7 +166,7 @@ class UnstructuredModel(Immutable, Summarised):
         return float(np.exp(np.log(self.yearly_rates).mean()))
 
     def expected(self, rate: Any, sizes: Array, lagged: Array) -> tuple[Array, Array]:
-        """The individuals that take part in a year, and their deterministic growth factor."""
+        """The number that are left by any ceiling, and the factor by which they grow if there is no stochasticity."""
         if self.allee:
             rate = rate * sizes / (sizes + self.allee)
         if self.form == "ceiling":
@@ -216,7 +228,7 @@ class UnstructuredModel(Immutable, Summarised):
         return checks.without_overflow(sizes)
 
     def plot(self, **options: Any) -> Any:
-        """Next year's size against this year's. The options are those of `display.plot_replacement`."""
+        """Draw next year's size against this year's. The options are those of `display.plot_replacement`."""
         return draw(self, **options)
 
     def summary(self) -> tuple[str, dict[str, object]]:
@@ -232,6 +244,7 @@ class UnstructuredModel(Immutable, Summarised):
 
 
 def _checked_rates(growth_rate: Any, order: str | None) -> Array:
+    """The argument `growth_rate`, as an array of one or more yearly values of R."""
     rates = checks.array("growth_rate", growth_rate)
     if rates.ndim > 1 or not rates.size:
         raise ValueError(f"growth_rate has shape {rates.shape}. Give one number, or a list of yearly values.")
@@ -248,14 +261,18 @@ def _checked_rates(growth_rate: Any, order: str | None) -> Array:
 
 
 def _demographic_variance(variance: float | None, survival: float | None, rates: Array) -> float:
+    """The variance as given; or s (1 - s) + R - s, that of one individual's survival s plus its Poisson recruits."""
     if survival is None:
         return 0.0 if variance is None else checks.number("demographic_variance", variance, 0)
     if variance is not None:
-        raise ValueError("Got demographic_variance and survival, which serves only to work it out. Give one of them.")
+        text = "Got demographic_variance and survival, which serves only to work it out. Give one of them."
+        raise Refusal("variance given twice", text, parameters=["demographic_variance", "survival"])
     chance = checks.number("survival", survival, 0, 1)
     if chance > rates.mean():
-        raise ValueError(
+        raise Refusal(
+            "survival above growth rate",
             f"survival is {chance:g}, above the growth rate {rates.mean():g}. R is survival plus recruits, so lower "
-            "survival or raise R."
+            "survival or raise R.",
+            parameters=["survival", "growth_rate"],
         )
     return float(chance * (1 - chance) + rates.mean() - chance)

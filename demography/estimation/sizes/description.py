@@ -1,7 +1,6 @@
 """A fit in words and tables."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from demography.estimation.resampling import Jackknife
 from demography.estimation.sizes.curves import Curve
@@ -9,10 +8,7 @@ from demography.estimation.sizes.line_regression import Regression
 from demography.estimation.sizes.observations import FAMILIES
 from demography.estimation.sizes.size_records import SizeRecords
 from demography.estimation.sizes.vital_rates import VitalRates
-from demography.results import frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, frame
 
 
 def label(rate: str) -> str:
@@ -62,7 +58,7 @@ def life_cycle(records: SizeRecords, rates: VitalRates, given: Mapping[str, floa
     return " ".join(sentences)
 
 
-def curves_table(rates: VitalRates) -> "pd.DataFrame":
+def curves_table(rates: VitalRates) -> DataFrame:
     curves = {label(rate): curve for rate, curve in rates.curves.items() if isinstance(curve, Curve)}
     rows = []
     for name, form in forms(rates).items():
@@ -72,7 +68,7 @@ def curves_table(rates: VitalRates) -> "pd.DataFrame":
     return table.astype({"rows": "Int64"})
 
 
-def lines_table(regressions: Mapping[str, Regression]) -> "pd.DataFrame":
+def lines_table(regressions: Mapping[str, Regression]) -> DataFrame:
     rows = [
         {
             "rows": line.rows,

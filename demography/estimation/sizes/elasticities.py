@@ -8,7 +8,7 @@ kernel is linear in every chance and count, so D is a plain difference. A next s
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,10 +20,7 @@ from demography.estimation.sizes.vital_rates import BANK, SIZED, VitalRates
 from demography.models.ipm import GeneralIPM
 from demography.models.matrix import MatrixModel
 from demography.models.mesh import Mesh
-from demography.results import Result, draw, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, draw, frame
 
 WORDS = {
     "survival": "survival",
@@ -121,14 +118,14 @@ class RateElasticities(Result):
             f"{effects[-1]}."
         )
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """A row for each rate: its elasticity over all sizes, and the sizes that hold the middle half of it."""
         lows, highs = zip(*map(self.middle_half, self.values.values()), strict=True)
         columns = {"elasticity": list(self.totals.values())}
         columns |= {"simulation error": list(self.errors.values())} if self.errors else {}
         return frame(columns | {"from size": lows, "to size": highs}, [WORDS[rate] for rate in self.values], "rate")
 
-    def by_size(self) -> "pd.DataFrame":
+    def by_size(self) -> DataFrame:
         """Each rate's elasticity as a density over size, on the scale of the analysis."""
         densities = {WORDS[rate]: values[: len(self.mesh)] / self.mesh.weights for rate, values in self.values.items()}
         return frame({name: values for name, values in densities.items() if values.any()}, self.mesh.nodes, "size")

@@ -8,7 +8,7 @@ all the recruits over all the offspring. `observations.py` has the other life cy
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -38,10 +38,7 @@ from demography.models.discretisation import EVICTIONS
 from demography.models.ipm import GeneralIPM
 from demography.models.mesh import Mesh
 from demography.progress import progress
-from demography.results import Result, draw
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, draw
 
 _NO_COVARIATE = "These records have no covariate. Name its column when reading them."
 
@@ -306,7 +303,7 @@ class SizeFit(Immutable, Resampled, Result):
 
     # Showing itself
 
-    def table(self, quantity: str = "model") -> "pd.DataFrame":
+    def table(self, quantity: str = "model") -> DataFrame:
         """A row for each rate of the "model"; or for each of the straight "lines", with its coefficients."""
         if checks.choice("quantity", quantity, ("model", "lines")) == "model" and self.rates.curves:
             return description.curves_table(self.rates)

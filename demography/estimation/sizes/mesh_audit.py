@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +12,7 @@ from demography.models.discretisation import EVICTIONS
 from demography.models.ipm import GeneralIPM
 from demography.models.mesh import Mesh
 from demography.models.refinement import Refinement, refine
-from demography.results import Result, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, frame
 
 # How far λ may move before a check fails.
 WITH_MORE_NODES, WITH_ANY_CHOICE = 0.001, 0.01
@@ -48,7 +45,7 @@ class MeshAudit(Result):
             Check("mesh limits", steady, f"{moved}." if steady else moved + remedy),
         )
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """The mesh, the share of the stable population that is evicted, and λ, under each choice."""
         rows = [
             (_mesh(model).lower, _mesh(model).upper, len(_mesh(model)), evicted_percent(model), model.growth_rate)

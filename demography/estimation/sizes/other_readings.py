@@ -3,17 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from demography.estimation.sizes.observations import Observations, flowering
 from demography.estimation.sizes.size_records import SizeRecords
 from demography.findings import Check
-from demography.results import Result, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, frame
 
 AS_FITTED = "as fitted"
 LEAST_DISAGREEMENT = 0.01
@@ -122,7 +119,7 @@ class Readings(Result):
         remedy = " They disagree about growth or decline. Quote that range, or declare the reading that is right."
         return (Check("other readings", passed, message if passed else message + remedy),)
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """λ under each, and why it is not counted, if it is not."""
         rows = [(rate, f"set aside: {fault}" if fault else "reasonable") for rate, fault in self.readings.values()]
         return frame(rows, list(self.readings), "model", columns=["λ", "verdict"])

@@ -15,7 +15,7 @@ import numpy as np
 
 from demography.checks import Array
 from demography.models.mesh import Mesh
-from demography.models.size_distributions import Placed, Shares, SizeDistribution
+from demography.models.size_distributions import NextSizes, Shares, SizeDistribution
 from demography.simulation.models.size_functions import Covariates
 
 ROWS_EACH = {1: 20, 3: 50, 6: 50}  # by the number of sizes at which the shape is estimated
@@ -114,10 +114,10 @@ class ShapedSize(SizeDistribution):
     ) -> None:
         self.mean, self.sd, self.shape, self.is_positive = mean, sd, shape, is_positive
 
-    def at(self, name: str, sizes: Array, covariates: Covariates) -> Placed:
+    def at(self, name: str, sizes: Array, covariates: Covariates) -> NextSizes:
         return self._placed(sizes, self.mean(sizes), self.sd(sizes))
 
-    def _placed(self, sizes: Array, mean: Array, sd: Array) -> Placed:
+    def _placed(self, sizes: Array, mean: Array, sd: Array) -> NextSizes:
         from scipy.special import ndtr
 
         def unbounded(x: Array) -> Array:
@@ -138,7 +138,7 @@ class ShapedSize(SizeDistribution):
             inside = np.diff(passed, axis=0)
             return Shares(np.where(inside > 1e-130, inside, 0), passed[0], np.maximum(1 - passed[-1], 0))
 
-        return Placed(lambda x: (cdf(x + sd / 100) - cdf(x - sd / 100)) / (sd / 50), cdf, shares)
+        return NextSizes(lambda x: (cdf(x + sd / 100) - cdf(x - sd / 100)) / (sd / 50), cdf, shares)
 
     def __repr__(self) -> str:
         return f"Fitted distribution of next size ({self.shape.name if self.shape else 'normal'})"

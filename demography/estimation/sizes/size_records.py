@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import singledispatch
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +10,7 @@ from demography.checks import Array
 from demography.estimation.by_group import chosen
 from demography.estimation.transitions import Accounts, Transitions
 from demography.findings import Check
-from demography.results import Result, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, frame
 
 ROLES = ("size", "next_size", "survived", "reproduced", "offspring", "year", "covariate")
 
@@ -100,7 +97,7 @@ class SizeRecords(Result):
             "recruits": int(self.is_recruit.sum()),
         }
 
-    def table(self, examples: int | None = None) -> "pd.DataFrame":
+    def table(self, examples: int | None = None) -> DataFrame:
         """The rows as they were understood, with sizes as measured; or the first few `examples` of each fate."""
         values = {role: getattr(self, role) for role in self.columns}
         if self.log_scale:

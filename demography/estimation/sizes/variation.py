@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -25,10 +25,7 @@ from demography.estimation.sizes.vital_rates import FEWEST_YEARS, SIZED, VitalRa
 from demography.findings import Undefined
 from demography.models.ipm import GeneralIPM
 from demography.models.matrix import MatrixModel
-from demography.results import Result, draw, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, draw, frame
 
 NUDGE = 1e-3
 
@@ -112,7 +109,7 @@ class YearlyModels(Result):
         """The elasticity of λs to each vital rate at each size, under kernel selection."""
         return elasticities.of_years(self.records, self.rates, self.models, steps, rng)
 
-    def table(self, quantity: str = "years") -> "pd.DataFrame":
+    def table(self, quantity: str = "years") -> DataFrame:
         """A row for each of the "years"; or the random "effects", with a row for each rate."""
         if checks.choice("quantity", quantity, ("years", "effects")) == "effects":
             if not self.random:
@@ -160,7 +157,7 @@ class CovariateModels(Result):
         """How many the curve rests on."""
         return len(np.unique(self.records.covariate[np.isfinite(self.records.covariate)]))
 
-    def table(self, quantity: str = "values") -> "pd.DataFrame":
+    def table(self, quantity: str = "values") -> DataFrame:
         """A row for each of the "values"; or the `slopes`, with a row for each rate."""
         if checks.choice("quantity", quantity, ("values", "slopes")) == "slopes":
             names = list(map(label, self.slopes))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +19,9 @@ from demography.models.flows import Flow
 from demography.models.ipm import IPM, GeneralIPM
 from demography.models.mesh import Mesh, checked_mesh
 from demography.models.size_distributions import NormalSize, SizeDistribution
-from demography.results import Result, frame
+from demography.results import DataFrame, Result, frame
 from demography.simulation.models import size_functions
 from demography.simulation.models.size_functions import Covariates, Rate
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 FEWEST_YEARS = 3  # for a covariance
 SIZED, DORMANT, BANK = "size", "dormant", "seed bank"  # the states
@@ -174,7 +171,7 @@ class VitalRates(Result):
     def summary(self) -> tuple[str, dict[str, object]]:
         return "Vital rates", dict(self.parameters)
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """The parameters."""
         return frame({"value": list(self.parameters.values())}, list(self.parameters), "parameter")
 

@@ -12,13 +12,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from demography import findings
-from demography.analysis.fatal_years import is_fatal
 from demography.checks import Array
 from demography.environments.base import Environment, FiniteEnvironment
 from demography.findings import Undefined
 from demography.models.spectrum import Spectrum
 from demography.simulation.analysis import mixing
 from demography.simulation.analysis.chains import expected_growth, realised_growth
+from demography.simulation.analysis.fatal_years import is_fatal
 from demography.simulation.analysis.mixing import Lineage
 
 # With fewer, the error is itself too uncertain. With more, they no longer fit in the processor's cache.

@@ -14,13 +14,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from demography.analysis.fatal_years import is_fatal
 from demography.checks import Array
 from demography.environments.base import Environment
 from demography.environments.year import Year
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
 from demography.simulation.analysis import mixing
+from demography.simulation.analysis.fatal_years import is_fatal
 from demography.simulation.analysis.mixing import DiedOut, Lineage
 from demography.simulation.analysis.routes import Route
 

@@ -12,7 +12,7 @@ import numpy as np
 from demography.checks import Array
 from demography.models.discretisation import Arrival, treat_eviction
 from demography.models.flows import DraftFlow
-from demography.models.size_distributions import Normals
+from demography.models.size_distributions import NormalNextSizes
 from demography.models.states import PARTS, States
 
 # One for each year. Large ones that were made apart stay apart, since stacking them takes longer than using them.
@@ -26,11 +26,11 @@ def are_alike(years: Sequence[Sequence[DraftFlow]]) -> bool:
 
 
 class Kernels:
-    """`years` has the drafts of each year's model."""
+    """The kernels of several years' IPMs over the same `states`. `years` has the drafts of each year's flows."""
 
     def __init__(self, states: States, years: Sequence[Sequence[DraftFlow]]) -> None:
         self.states, self.count = states, len(years)
-        self.blocks = [_Block(flows) for flows in zip(*years, strict=True)]
+        self.blocks = [_FlowByYear(flows) for flows in zip(*years, strict=True)]
 
     @property
     def missed(self) -> Array:
@@ -45,15 +45,15 @@ class Kernels:
         return tuple(self.states.assemble(pieces[part], self.count) for part in PARTS)
 
     def project(self, counts: Array) -> Array:
-        """K n, with a row of `counts` for each year."""
+        """Next year's counts K n, from a row of `counts` for each year."""
         result, slices = np.zeros(counts.shape), self.states.slices
         for block in self.blocks:
             result[:, slices[block.flow.target]] += block.project(counts[:, slices[block.flow.source]])
         return result
 
 
-class _Block:
-    """One flow in every year, which is the first axis throughout."""
+class _FlowByYear:
+    """One flow's block of the matrix in every year. The year is the first axis of each array."""
 
     def __init__(self, years: Sequence[DraftFlow]) -> None:
         self.flow = years[0]
@@ -86,9 +86,9 @@ class _Block:
 
 
 def _shares(years: Sequence[Arrival]) -> tuple[Matrices, Array, Array]:
-    """`Shares` for each year. They are from only one size, where size makes no difference."""
+    """The `Shares` of each year. If next size does not depend on present size, they have only one column."""
     mesh, distributions = years[0].mesh, [arrival.distribution for arrival in years]
-    if not all(isinstance(distribution, Normals) for distribution in distributions):
+    if not all(isinstance(distribution, NormalNextSizes) for distribution in distributions):
         shares: Any = zip(*(distribution.shares(mesh) for distribution in distributions), strict=True)
         inside, below, above = shares
         if len({each.shape for each in below}) > 1:
@@ -97,7 +97,7 @@ def _shares(years: Sequence[Arrival]) -> tuple[Matrices, Array, Array]:
     parameters = np.array(distributions)
     if (parameters == parameters[:, :, :1]).all():
         parameters = parameters[:, :, :1]
-    inside, below, above = Normals(parameters[:, 0].ravel(), parameters[:, 1].ravel()).shares(mesh)
+    inside, below, above = NormalNextSizes(parameters[:, 0].ravel(), parameters[:, 1].ravel()).shares(mesh)
     shape = (len(years), -1)
     return inside.reshape(len(mesh), *shape).transpose(1, 0, 2), below.reshape(shape), above.reshape(shape)
 

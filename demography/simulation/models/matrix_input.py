@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from demography import checks, matching
+from demography import checks, findings, matching
 from demography.checks import ROUNDING, Array
 
 
 def square(name: str, values: Any) -> Array:
+    """A user's matrix as an array, which must be square."""
     matching.check_direction(name, values)
     result = checks.array(name, values)
     if result.ndim != 2 or result.shape[0] != result.shape[1] or result.size == 0:
@@ -20,7 +21,7 @@ def square(name: str, values: Any) -> Array:
 
 
 def stage_names(given: Iterable[Any], stages: Iterable[object] | None, count: int) -> tuple[str, ...]:
-    """`stages`, or else the labels of any DataFrames among the matrices `given`, which must all agree."""
+    """The names in `stages`, or else the labels of any DataFrames among the matrices `given`, which must all agree."""
     axes = [axis for values in given if matching.is_table(values) for axis in matching.axes_of(values)]
     if not axes:
         return checks.labels("stages", stages, count)
@@ -39,7 +40,7 @@ def stage_names(given: Iterable[Any], stages: Iterable[object] | None, count: in
 
 
 def checked_parts(given: Mapping[str, Array], stages: Sequence[str]) -> tuple[Array, ...]:
-    """(matrix,) or (survival, fecundity), from arrays under those names."""
+    """The checked (matrix,) or (survival, fecundity), from arrays under those names."""
     parts = [checked_entries(name, values, stages) for name, values in given.items()]
     if len(parts) == 2:
         parts[0] = _checked_survival(parts[0], stages)
@@ -47,6 +48,7 @@ def checked_parts(given: Mapping[str, Array], stages: Sequence[str]) -> tuple[Ar
 
 
 def checked_entries(name: str, values: Array, stages: Sequence[str] = ()) -> Array:
+    """A matrix whose entries must all be finite, and zero or more."""
     if values.min() >= 0 and values.max() < np.inf:  # the quick test, since a model may be built for every year
         return values
     values = checks.without_noise(values)
@@ -68,6 +70,7 @@ def is_survival(values: Array) -> Array:
 
 
 def _checked_survival(survival: Array, stages: Sequence[str]) -> Array:
+    """A survival matrix whose columns sum to at most 1. One that passes 1 by rounding is scaled, with a warning."""
     totals = survival.sum(axis=0)
     above = totals > 1 + ROUNDING
     if not above.any():
@@ -80,5 +83,5 @@ def _checked_survival(survival: Array, stages: Sequence[str]) -> Array:
             f'{fault}, above 1. Check that columns are "from" and rows "to", that rates are not percentages, and that '
             "births are in fecundity."
         )
-    checks.warn(f"{fault} through rounding. Each such column was scaled to 1.")
+    findings.warn("rounded survival", f"{fault} through rounding. Each such column was scaled to 1.")
     return survival / np.where(above, totals, 1)

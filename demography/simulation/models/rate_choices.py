@@ -1,4 +1,4 @@
-"""How users point at some of a model's entries: to strike them, crowd them, or give them a range."""
+"""How a user picks some of a model's entries: for a catastrophe, for density dependence, or to give them a range."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,7 +12,7 @@ from demography.models.states import PARTS
 
 
 def chosen_rates(name: str, value: Any, model: MatrixModel) -> Array:
-    """Marks entries of each part.
+    """A mask of the entries that `value` picks, with a matrix for each of the model's parts.
 
     `value` is "all", "survival", "fecundity", a matrix of True and False, or a mapping from "survival" and
     "fecundity" to True, such a matrix, or a list of the stages whose rates (columns) are meant.
@@ -44,7 +44,7 @@ def _chosen_entries(name: str, value: Any, stages: Sequence[str]) -> Array | boo
 
 
 def range_widths(ranges: Any, model: MatrixModel) -> Array:
-    """Widths for each part, from a matrix or from a mapping of "survival" and "fecundity" to matrices."""
+    """The width of each entry's range in each part. `ranges` is a matrix, or has one for "survival" and "fecundity"."""
     parts = np.stack(model.parts)
     if not isinstance(ranges, Mapping):
         widths = _widths("ranges", ranges, model.matrix, model.stages)

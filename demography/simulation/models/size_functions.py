@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
-from types import FunctionType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,7 +21,7 @@ IN_BULK = ContextVar("in_bulk", default=False)
 
 @contextmanager
 def in_bulk(value: bool = True) -> Iterator[None]:
-    """For building thousands of IPMs. Every value is still checked, but not the form of a function, nor the mesh."""
+    """A context for building thousands of IPMs. Values are still checked in it, but not functions' forms or meshes."""
     token = IN_BULK.set(value)
     try:
         yield
@@ -40,7 +39,7 @@ class Covariates:
         self._used: set[str] = set()
 
     def bind(self, function: Callable[..., Any], sizes: int) -> Callable[..., Any]:
-        """`function` of its first `sizes` arguments alone."""
+        """`function` with its covariates filled in, so that it takes only its first `sizes` arguments."""
         if not self.values:
             return function
         names, takes_any = _parameters(function)
@@ -51,6 +50,7 @@ class Covariates:
         return partial(function, **wanted)
 
     def check_used(self) -> None:
+        """Refuse a covariate that no function has taken, since it is probably misspelled."""
         for name in self.values:
             if name not in self._used:
                 raise ValueError(
@@ -60,11 +60,7 @@ class Covariates:
 
 
 def _parameters(function: Callable[..., Any]) -> tuple[tuple[str, ...], bool]:
-    """Their names, and whether the function takes any keyword at all."""
-    if isinstance(function, FunctionType) and not vars(function):  # undecorated, so the slow `signature` can be spared
-        code = function.__code__
-        if not code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
-            return code.co_varnames[: code.co_argcount + code.co_kwonlyargcount], False
+    """The names of a function's parameters, and whether it accepts any keyword at all."""
     try:
         parameters = inspect.signature(function).parameters
     except (TypeError, ValueError):  # NumPy's compiled functions have no signature
@@ -73,6 +69,7 @@ def _parameters(function: Callable[..., Any]) -> tuple[tuple[str, ...], bool]:
 
 
 def check_function(name: str, function: object) -> None:
+    """Refuse a vital rate that is neither a function nor a number."""
     if not callable(function) and (isinstance(function, bool) or not isinstance(function, numbers.Real)):
         raise ValueError(f"{name} is of type {type(function).__name__}. Give a function of size, or one number.")
 
@@ -85,7 +82,7 @@ def evaluate(name: str, function: Rate, sizes: tuple[Array, ...], covariates: Co
     shape = sizes[0].shape if len(sizes) == 1 else np.broadcast(*sizes).shape
     if not callable(function):
         check_function(name, function)
-        return filled(shape, float(function))
+        return np.full(shape, float(function))
     bound = covariates.bind(function, len(sizes))
     values = _at_once(bound, sizes, shape)
     if values is None:
@@ -98,13 +95,6 @@ def evaluate(name: str, function: Rate, sizes: tuple[Array, ...], covariates: Co
     return values
 
 
-def filled(shape: tuple[int, ...], values: Array | float) -> Array:
-    """As `np.full`, in half the time."""
-    result = np.empty(shape)
-    result[...] = values
-    return result
-
-
 @np.errstate(all="ignore")
 def _at_once(function: Callable[..., Any], sizes: Iterable[Array], shape: tuple[int, ...]) -> Array | None:
     """The values from one call on arrays, or None for a function that takes only single numbers."""
@@ -113,7 +103,7 @@ def _at_once(function: Callable[..., Any], sizes: Iterable[Array], shape: tuple[
         if result.dtype.kind in "fiub" and result.ndim in (0, len(shape)):
             if result.shape in (shape, (shape[0], 1)):
                 return result.astype(float, copy=result.ndim == 1)  # the function may use its own array again
-            return filled(shape, result)
+            return np.full(shape, result, float)
     except Exception:  # a real fault shows again, with its size, when called one by one
         pass
     return None
@@ -133,6 +123,7 @@ def _check_alone(name: str, function: Callable[..., Any], sizes: Array, values: 
 
 @np.errstate(all="ignore")
 def _one_by_one(name: str, function: Callable[..., Any], sizes: list[Array], strict: bool) -> Array:
+    """The values from a call at each size in turn, for a function that takes only single numbers."""
     _check_arguments(name, function, len(sizes))
     values = np.full(len(sizes[0]), math.nan)
     for index, point in enumerate(zip(*(size.tolist() for size in sizes), strict=True)):
@@ -189,4 +180,5 @@ def rate(name: str, function: Rate, sizes: Array, covariates: Covariates, *, cha
 
 
 def number_or_function(name: str, value: Any) -> Rate:
+    """The argument as it is if it is a function, and otherwise as a checked number."""
     return value if callable(value) else checks.number(name, value)

@@ -14,7 +14,7 @@ MOST_SEARCHED = 50_000
 
 
 def is_fatal(environment: FiniteEnvironment) -> bool | None:
-    """Whether some run of years leaves nobody; None where the search is too long."""
+    """Whether some run of years leaves nobody alive, or None if the search is too long."""
     try:
         return fatal_sequence(environment) is not None
     except Undefined:
@@ -22,7 +22,7 @@ def is_fatal(environment: FiniteEnvironment) -> bool | None:
 
 
 def fatal_sequence(environment: FiniteEnvironment) -> tuple[str, ...] | None:
-    """Search the sets of occupied stages that runs of years can leave, emptiest first."""
+    """A run of years that leaves nobody, or None. It searches the sets of stages left occupied, emptiest first."""
     links = environment.matrices > 0
     possible = np.flatnonzero(environment.probabilities).tolist()
     everyone = np.ones(links.shape[1], dtype=bool)
