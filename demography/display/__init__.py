@@ -1,11 +1,10 @@
 """Plots and sliders. Importing this package also registers the drawing behind each result's `plot` method."""
 
-from demography.display import count_plots, estimate_plots, model_plots  # noqa: F401
+from demography.display import estimate_plots, model_plots  # noqa: F401
 from demography.display.growth_plots import plot_approximation, plot_stochastic_sensitivity
 from demography.display.ipm_plots import plot_cohort, plot_eviction, plot_kernel
 from demography.display.life_cycle_diagram import plot_life_cycle
 from demography.display.plots import plot_bars, plot_matrix
-from demography.display.replacement_curve import plot_replacement
 from demography.display.risk import (
     label_in_years,
     plot_final_sizes,
@@ -17,6 +16,7 @@ from demography.display.size_fit_plots import plot_fit
 from demography.display.sliders import explore, menu, slider
 from demography.display.style import PALETTE
 from demography.display.text import plot_text
+from demography.display.unstructured_plots import plot_replacement
 
 __all__ = [
     "PALETTE",

@@ -1,14 +1,11 @@
-"""Estimates of λ, with their errors. Each takes and returns an `ax`."""
+"""Plots of estimates of λ, with their errors. Each takes and returns an `ax`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
-from numpy.typing import ArrayLike
 
-from demography.checks import Array
 from demography.display.plots import label_categories
 from demography.display.style import BLUE, GREY, PALETTE, VERMILION, axes
 from demography.display.text import plot_text
@@ -24,6 +21,7 @@ MOST_YEARS_NAMED = 40
 
 @drawing_of(Bootstrap)
 def plot_resamples(result: Bootstrap, *, ax: Axes | None = None) -> Axes:
+    """Draw a histogram of λ in the bootstrap's resamples, with the estimate and its 95% interval."""
     ax = axes(ax)
     ax.hist(result.samples(), bins=25, color="0.8")
     ax.axvline(result.estimate(), color=BLUE, label="estimate")
@@ -34,24 +32,13 @@ def plot_resamples(result: Bootstrap, *, ax: Axes | None = None) -> Axes:
 
 
 @drawing_of(Study)
-def plot_study(study: Study, *, ax: Axes | None = None) -> Axes:
-    """Draw λ for each of a study's matrices."""
-    return plot_yearly_growth(list(study.models), [model.growth_rate for model in study.models.values()], ax=ax)
-
-
 @drawing_of(YearlyModels)
-def plot_yearly_models(yearly: YearlyModels, *, ax: Axes | None = None) -> Axes:
-    """Draw λ for each year's IPM, with its interval."""
-    return plot_yearly_growth(list(yearly.models), yearly.growth_rates, yearly.intervals, ax=ax)
-
-
-def plot_yearly_growth(
-    years: Sequence[str], growth_rates: ArrayLike, limits: Array | None = None, *, ax: Axes | None = None
-) -> Axes:
-    ax = axes(ax)
-    if limits is not None:
-        ax.vlines(range(len(years)), *limits.T, color=BLUE)
-    ax.plot(np.asarray(growth_rates), "o", color=BLUE)
+def plot_yearly_growth(result: Study | YearlyModels, *, ax: Axes | None = None) -> Axes:
+    """Draw λ for each year's model, with its interval if it has one."""
+    ax, years = axes(ax), list(result.models)
+    if isinstance(result, YearlyModels) and result.intervals is not None:
+        ax.vlines(range(len(years)), *result.intervals.T, color=BLUE)
+    ax.plot([model.growth_rate for model in result.models.values()], "o", color=BLUE)
     ax.axhline(1, color=GREY, linestyle=":")
     if len(years) <= MOST_YEARS_NAMED:
         label_categories(ax, years)
@@ -60,16 +47,12 @@ def plot_yearly_growth(
 
 
 @drawing_of(Comparison)
-def plot_comparison(comparison: Comparison, covariate: str = "", *, ax: Axes | None = None) -> Axes:
-    """Draw each group's growth rate, against the `covariate` if one is named."""
+def plot_groups(comparison: Comparison, covariate: str = "", *, ax: Axes | None = None) -> Axes:
+    """Draw each group's growth rate on a line of its own, the first at the top; or against the `covariate`."""
     if covariate:
-        return plot_groups_along(comparison.results, covariate, ax=ax)
-    return plot_groups(comparison.table(), ax=ax)
-
-
-def plot_groups(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """From a `Comparison`'s table: a line for each group, the first at the top."""
-    ax, places, table = axes(ax), np.arange(len(table)), table.astype(float)
+        return _plot_groups_along(comparison.results, covariate, ax=ax)
+    table = comparison.table().astype(float)
+    ax, places = axes(ax), np.arange(len(table))
     if "95% lower" in table:
         ax.hlines(places, table["95% lower"], table["95% upper"], color=BLUE, label="95% interval of λ")
     ax.plot(table["λ"], places, "o", color=BLUE, label="λ")
@@ -85,8 +68,8 @@ def plot_groups(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_groups_along(results: Mapping[str, Mapping[str, Any]], covariate: str, *, ax: Axes | None = None) -> Axes:
-    """From a `Comparison`'s results: a curve for each group that has one."""
+def _plot_groups_along(results: Mapping[str, Mapping[str, Any]], covariate: str, *, ax: Axes | None = None) -> Axes:
+    """Draw a curve of λ against the covariate, for each group whose results have one."""
     ax, curves = axes(ax), {name: own for name, own in results.items() if "covariate" in own}
     lines = [ax.plot(own["covariate"], own["growth_rate_by_covariate"])[0] for own in curves.values()]
     ax.axhline(1, color=GREY, linestyle=":")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from demography import checks
+from demography import checks, findings
 from demography.analysis.small_noise import SmallNoise
 from demography.analysis.stochastic_growth import StochasticGrowth
 from demography.analysis.stochastic_sensitivity import MEASURES, StochasticSensitivity
@@ -30,7 +30,9 @@ def plot_approximation(
     if not x.shape == (len(simulated),) == (len(approximated),):
         raise ValueError("values, simulated and approximated differ in length. Give one of each for every point.")
     if any(growth.hits_zero for growth in simulated):
-        checks.warn("The plot leaves out the points where the population hits zero, and log λs is -inf.")
+        findings.warn(
+            "points left out", "The plot leaves out the points where the population hits zero, and log λs is -inf."
+        )
     ax = axes(ax)
     ax.plot(x, [result.mean_term for result in approximated], color=GREY, linestyle="--", label="mean matrix")
     rough, error = np.array([(result.log_rate, result.standard_error["log_rate"]) for result in approximated]).T

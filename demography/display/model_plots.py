@@ -25,7 +25,7 @@ MOST_ENTRIES = 15
 def plot_model(
     model: MatrixModel, quantity: str | None, *, size: str, pair: tuple[str | None, str | None], ax: Axes | None
 ) -> Axes:
-    """What `model.plot` draws."""
+    """Draw one `quantity` of a model's tables; by default its life cycle, or an IPM's kernel."""
     if model.states.has_mesh and (quantity or "matrix") in MATRICES:
         values = getattr(model, quantity or "matrix")
         return plot_surface(
@@ -57,10 +57,7 @@ def plot_life_history(history: LifeHistory, quantity: str | None, *, ax: Axes | 
     labels = {"environments": "Share", "longevity": "Mean years of life left"}
     default = "environments" if len(history.environment.models) > 1 else "longevity"
     quantity = checks.choice("quantity", quantity or default, labels)
-    table = history.table(quantity)
-    if table.index.nlevels > 1:
-        return plot_curves(table, ylabel=labels[quantity], size="Size", ax=ax)
-    return plot_table(table, ylabel=labels[quantity], ax=ax)
+    return _plot_by_state(history.table(quantity), labels[quantity], "Size", ax)
 
 
 @drawing_of(LTRE)
@@ -71,10 +68,7 @@ def plot_contributions(ltre: LTRE, quantity: str | None, *, size: str, ax: Axes 
         return _plot_largest(table["contribution"], label, ax)
     if states.has_mesh:
         table, label = table.div(states.widths, axis=0), f"{label},\nper unit of size"
-    if states.has_mesh and states.mesh is None:
-        ax = plot_curves(table, ylabel=label, size=size, ax=ax)
-    else:
-        ax = plot_table(table, ylabel=label, xlabel=size if states.has_mesh else "", ax=ax)
+    ax = _plot_by_state(table, label, size, ax)
     ax.axhline(0, color=GREY, linewidth=0.8)
     low, high = min(ax.dataLim.y0, 0), max(ax.dataLim.y1, 0)
     span = high - low or 1
@@ -84,7 +78,7 @@ def plot_contributions(ltre: LTRE, quantity: str | None, *, size: str, ax: Axes 
 
 @drawing_of(Transients)
 def plot_transients(transients: Transients, steps: int, *, ax: Axes | None) -> Axes:
-    """The band within which every start stays, and the path from one of them."""
+    """Draw the band of relative sizes within which every start stays, and the path from the given start."""
     ax, table = axes(ax), transients.by_step(steps)
     ax.fill_between(table.index, table["lowest"], table["highest"], color=BLUE, alpha=0.25, label="any start")
     ax.axhline(1, color=GREY, linestyle=":", label="a stable start")
@@ -100,7 +94,7 @@ def plot_transients(transients: Transients, steps: int, *, ax: Axes | None) -> A
 
 @drawing_of(Collection)
 def plot_collection(collection: Collection, row: int | None, *, ax: Axes | None) -> Axes:
-    """Yearly growth against generation time."""
+    """Draw yearly growth against generation time for a database's models, and mark the one in `row`."""
     ax, table = axes(ax), collection.comparable()
     ax.axhline(1, color=GREY, linestyle=":")
     ax.plot(table["generation_time"], table["growth_rate"], ".", color=BLUE, alpha=0.5)
@@ -115,6 +109,7 @@ def plot_collection(collection: Collection, row: int | None, *, ax: Axes | None)
 
 
 def _plot_largest(values: Any, label: str, ax: Axes | None) -> Axes:
+    """Draw the values that are furthest from 0, as ranked bars."""
     largest = values.sort_values(key=abs, ascending=False, kind="stable")[:MOST_ENTRIES]
     names = [name if isinstance(name, str) else _arrow_text(name) for name in largest.index]
     shown = f", the {MOST_ENTRIES} largest of {len(values):,}" if len(values) > MOST_ENTRIES else ""
@@ -122,7 +117,7 @@ def _plot_largest(values: Any, label: str, ax: Axes | None) -> Axes:
 
 
 def _arrow_text(levels: tuple[str | float, ...]) -> str:
-    """The later half of the levels says where to. A discrete state's size is NaN, and is left out."""
+    """The label "from → to" for a row of a table of entries. A discrete state's size is NaN, and is left out."""
     words = [level if isinstance(level, str) else "" if math.isnan(level) else f"{level:.4g}" for level in levels]
     middle = (len(words) + 1) // 2
     return " → ".join(" ".join(end).strip() for end in (words[:middle], words[middle:]))
@@ -140,6 +135,11 @@ def _plot_eigenvectors(model: MatrixModel, table: Any, size: str, ax: Axes | Non
         ylabel = "Stable density" if has_mesh else "Stable share"
     else:
         ylabel = "Reproductive value"
-    if has_mesh and model.mesh is None:
+    return _plot_by_state(table, ylabel, size, ax)
+
+
+def _plot_by_state(table: Any, ylabel: str, size: str, ax: Axes | None) -> Axes:
+    """Draw a table that has a row for each state: as bars for stages, and as curves over `size` for nodes."""
+    if table.index.nlevels > 1:
         return plot_curves(table, ylabel=ylabel, size=size, ax=ax)
-    return plot_table(table, ylabel=ylabel, xlabel=size if has_mesh else "Stage", ax=ax)
+    return plot_table(table, ylabel=ylabel, xlabel=size if table.index.name == "size" else "", ax=ax)

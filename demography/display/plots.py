@@ -19,11 +19,11 @@ def _inches(ax: Axes) -> float:
 def label_categories(ax: Axes, categories: Sequence[object]) -> None:
     """Name the x positions 0, 1, 2, ..., slanted or upright where the names would collide."""
     labels = [plot_text(category) for category in categories]
-    crowded = max(map(len, labels)) * len(labels) > 10 * _inches(ax)
+    collide = max(map(len, labels)) * len(labels) > 10 * _inches(ax)
     ax.set_xticks(range(len(labels)), labels)
-    if crowded and len(labels) > 4.5 * _inches(ax):
+    if collide and len(labels) > 4.5 * _inches(ax):
         ax.tick_params("x", labelrotation=90)
-    elif crowded:
+    elif collide:
         for label in ax.get_xticklabels():
             label.set(rotation=40, horizontalalignment="right", rotation_mode="anchor")
 

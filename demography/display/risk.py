@@ -19,7 +19,7 @@ _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def _size_label(size: float, position: object = None) -> str:
-    """A tick on a log scale: 0, or a power of ten."""
+    """The label for a tick on a log scale of population size, as a plain number or a power of ten."""
     return f"{size:.10g}" if size < 9_999 else "10" + str(round(np.log10(size))).translate(_RAISED)
 
 
@@ -130,7 +130,7 @@ def plot_options(options: RankedOptions, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_risk_curves(risks: Mapping[str, Risk], *, ax: Axes | None = None) -> Axes:
-    """Risks of passing one threshold, by their names."""
+    """Draw each of the named `risks` by year, with its Monte Carlo band. All are of passing the same threshold."""
     ax = axes(ax)
     for index, (name, risk) in enumerate(risks.items()):
         colour = PALETTE[index % len(PALETTE)]

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
@@ -26,18 +27,18 @@ RATES = ("survival", "growth", "reproduction", "offspring", "recruit", "dormancy
 
 @drawing_of(SizeFit)
 def plot_size_fit(fit: SizeFit, rate: str | None, *, ax: Any) -> Any:
-    """What `fit.plot` draws."""
-    if rate in (None, "residuals"):
-        return plot_residuals(fit, ax=ax) if rate else plot_fits(fit, ax=ax)
-    return plot_sizes(fit, ax=ax) if rate == "sizes" else plot_fit(fit, str(rate), ax=ax)
+    """Draw one `rate`; or all of them, or the "residuals", or the "sizes"."""
+    overviews = {None: plot_fits, "residuals": plot_residuals, "sizes": plot_sizes}
+    return overviews[rate](fit, ax=ax) if rate in overviews else plot_fit(fit, str(rate), ax=ax)
 
 
 def _shown(fit: SizeFit) -> list[str]:
+    """The rates that have observations to draw."""
     return [rate for rate in RATES if np.isfinite(fit.observations.responses.get(rate, np.nan)).any()]
 
 
 def _grid(ax: Any, needed: int) -> tuple[Any, list[Axes]]:
-    """The axes, with those that are not needed turned off."""
+    """The given or a new 2 × 3 grid of axes, and the same as a list. Those beyond the `needed` are turned off."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -156,7 +157,7 @@ def plot_sizes(fit: SizeFit, *, ax: Axes | None = None) -> Axes:
 
 @drawing_of(RateElasticities)
 def plot_elasticities(result: RateElasticities, *, ax: Axes | None = None) -> Axes:
-    """The main rates over size. One that would lie on top of another is left out."""
+    """Draw the elasticity to each main rate over size. One that would lie on top of another is left out."""
     ax, table = axes(ax), result.by_size()
     for rate in ("survival", "growth", "offspring", "reproduction", "dormancy"):
         is_twin = rate == "reproduction" and np.allclose(result.values.get(rate, 0), result.values["offspring"])
@@ -170,16 +171,13 @@ def plot_elasticities(result: RateElasticities, *, ax: Axes | None = None) -> Ax
 
 @drawing_of(CovariateModels)
 def plot_covariate(result: CovariateModels, *, ax: Axes | None = None) -> Axes:
+    """Draw λ against the covariate, with a point for each year's own model."""
     ax, records = axes(ax), result.records
     ax.plot(result.values, result.growth_rates, color=BLUE, label="fitted with the covariate")
     if result.yearly is not None:
-        means = [_known_mean(records.covariate[records.year == year]) for year in result.yearly.models]
+        means = pd.Series(records.covariate).groupby(records.year).mean()[list(result.yearly.models)]
         ax.plot(means, result.yearly.growth_rates, "o", color=VERMILION, label="each year, fitted without it")
     ax.axhline(1, color=GREY, linestyle=":")
     ax.set(xlabel=plot_text(result.name), ylabel="Growth rate λ")
     legend_above(ax)
     return ax
-
-
-def _known_mean(values: Array) -> float:
-    return float(np.nanmean(values)) if np.isfinite(values).any() else np.nan

@@ -12,9 +12,10 @@ MOST_ROWS_SHOWN = 300
 
 
 class ShownTable:
-    """A result with a `table` method, or what `pandas.DataFrame` takes. An index that merely counts is left out.
+    """A table for a report, from a result that has a `table` method or from whatever `pandas.DataFrame` takes.
 
-    `digits` is the number of decimals shown: one number, or a mapping from columns (4 for the others).
+    `digits` is the number of decimals shown: one number, or a mapping from columns (4 for the others). An index
+    that merely counts the rows is left out.
     """
 
     def __init__(self, data: Any, caption: str = "", digits: int | Mapping[str, int] = 4, *, fold: bool = True) -> None:

@@ -13,7 +13,8 @@ from demography import checks
 from demography.checks import Array
 from demography.environments.parameter_distributions import NormalParameters
 from demography.environments.parameter_selection import ParameterSelection
-from demography.io.bundled import bundled
+from demography.examples import published_rows
+from demography.findings import Refusal
 from demography.models.ipm import IPM
 from demography.models.mesh import Mesh
 
@@ -37,24 +38,14 @@ STORED_COLUMNS = {
 
 
 @cache
-def _table() -> tuple[dict[str, str], ...]:
-    lines = bundled("data", "carlina", "parameters.csv").read_text(encoding="utf-8").splitlines()
-    return tuple(csv.DictReader(line for line in lines if not line.startswith("#")))
-
-
-@cache
 def _constants() -> dict[str, float]:
-    return {row["name"]: float(row["mean"]) for row in _table() if not row["sd"]}
-
-
-@cache
-def _mesh(nodes: int, largest: float) -> Mesh:
-    return Mesh.midpoint(SMALLEST, largest, nodes)
+    return {row["name"]: float(row["mean"]) for row in published_rows("carlina", "parameters.csv") if not row["sd"]}
 
 
 def parameters(*, noise: float = 1, correlation: float | None = None, autocorrelation: float = 0) -> NormalParameters:
-    """The six that vary. `noise` multiplies every sd; `correlation` replaces that of growth with recruits' size."""
-    scale, rows = checks.number("noise", noise, 0, 3), [row for row in _table() if row["sd"]]
+    """The six parameters that vary. `noise` scales every sd; `correlation` is that of growth with recruits' size."""
+    scale = checks.number("noise", noise, 0, 3)
+    rows = [row for row in published_rows("carlina", "parameters.csv") if row["sd"]]
     pairs = {(row["name"], row["correlated_with"]): float(row["correlation"]) for row in rows if row["correlation"]}
     return NormalParameters(
         {row["name"]: float(row["mean"]) for row in rows},
@@ -72,11 +63,11 @@ def environment(
     nodes: int = 100,
     largest: float = LARGEST,
 ) -> ParameterSelection:
-    """Parameter selection, on a midpoint mesh from which evicted plants are lost. The book's ends at 5, too soon."""
+    """The thistle's years, on a midpoint mesh that loses evicted plants. The book's mesh ends too soon, at 5."""
     nodes, largest = checks.whole_number("nodes", nodes, 20, 1_000), checks.number("largest", largest, LARGEST, 7)
     yearly = parameters(noise=noise, correlation=correlation, autocorrelation=autocorrelation)
     build = partial(model, nodes=nodes, largest=largest)
-    return ParameterSelection(build, yearly, batch=partial(_matrices, mesh=_mesh(nodes, largest)))
+    return ParameterSelection(build, yearly, batch=partial(_matrices, mesh=Mesh.midpoint(SMALLEST, largest, nodes)))
 
 
 def model(year: Mapping[str, float], *, nodes: int = 100, largest: float = LARGEST) -> IPM:
@@ -89,7 +80,7 @@ def model(year: Mapping[str, float], *, nodes: int = 100, largest: float = LARGE
         ),
         fecundity=lambda z: _rates(values, z)[1],
         offspring=lambda z_next, z: _normal(z_next, values["recruit_size"], values["recruit_sd"]),
-        mesh=_mesh(nodes, largest),
+        mesh=Mesh.midpoint(SMALLEST, largest, nodes),
         eviction="lose",
     )
 
@@ -100,11 +91,12 @@ def stored_years(path: str | Path) -> list[dict[str, float]]:
         rows = list(csv.DictReader(file, restval=""))
     remedy = f"Give a CSV with a number under each of {', '.join(STORED_COLUMNS)}."
     if not rows:
-        raise ValueError(f"{path} has no rows. {remedy}")
+        raise Refusal("no rows", f"{path} has no rows. {remedy}", parameters=["stored_years"])
     try:
         return [{name: float(row[heading]) for heading, name in STORED_COLUMNS.items()} for row in rows]
     except (KeyError, ValueError) as error:
-        raise ValueError(f"{path} lacks a column or a number ({error}). {remedy}") from None
+        text = f"{path} lacks a column or a number ({error}). {remedy}"
+        raise Refusal("not the stored output", text, parameters=["stored_years"]) from None
 
 
 def _normal(x: Any, mean: Any, sd: float) -> Array:

@@ -1,6 +1,5 @@
 """The barnacle Chthamalus montagui in northern Spain (Arrontes 2021, Appendix 2)."""
 
-import csv
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,21 +10,17 @@ from demography.environments.rate_noise import RateNoise
 from demography.estimation.bootstrap import Bootstrap
 from demography.estimation.resampling import Batch, in_batches
 from demography.estimation.stages.census import Census
-from demography.io.bundled import bundled
+from demography.examples import published_rows
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS
 
 STAGES = ("class 1", "class 2", "class 3", "class 4")
 
 
-def _rows(name: str) -> list[dict[str, str]]:
-    lines = bundled("data", "chthamalus", name).read_text(encoding="utf-8").splitlines()
-    return list(csv.DictReader(line for line in lines if not line.startswith("#")))
-
-
 def _parts(column: str) -> Array:
+    """One column of rates.csv, laid out as a survival and a fecundity matrix."""
     parts = np.zeros((2, len(STAGES), len(STAGES)))
-    for row in _rows("rates.csv"):
+    for row in published_rows("chthamalus", "rates.csv"):
         parts[PARTS.index(row["kind"]), int(row["to"]) - 1, int(row["from"]) - 1] = float(row[column] or 0)
     return parts
 
@@ -48,9 +43,8 @@ def environment(*, autocorrelation: float = 0, correlation: float = 0.8) -> Rate
 
 def census(*, sampling: str = "quotas") -> Census:
     """The 501 barnacles behind the matrix. Their fates and fertilities are inferred from the printed rates."""
-    individuals, fertility = (
-        [float(row[name]) for row in _rows("classes.csv")] for name in ("individuals", "fertility")
-    )
+    classes = published_rows("chthamalus", "classes.csv")
+    individuals, fertility = ([float(row[name]) for row in classes] for name in ("individuals", "fertility"))
     transitions = _parts("count")[0]
     return Census.from_counts(
         transitions,

@@ -22,7 +22,7 @@ GERMINATION, ESTABLISHMENT = 0.5067, 0.15
 
 
 def seeds(z: Array) -> Array:
-    """Those that will germinate."""
+    """The number of a plant's seeds that will germinate, by its height."""
     return GERMINATION * np.exp(2.6204 + 0.01256 * z) / (1 + np.exp(11.46 - 0.0835 * z))
 
 

@@ -1,20 +1,16 @@
 """Saiga antelope in four types of year (Hernandez-Suarez, Rabinovich & Hernandez 2012)."""
 
-import csv
-
 import numpy as np
 
 from demography import checks
 from demography.environments.kernel_selection import KernelSelection
-from demography.io.bundled import bundled
+from demography.examples import published_rows
 from demography.models.matrix import MatrixModel
 
 
 def models() -> dict[str, MatrixModel]:
     """A model for each type of year: Summer and Winter, each normal or drought."""
-    lines = bundled("data", "saiga", "vital_rates.csv").read_text(encoding="utf-8").splitlines()
-    rows = list(csv.DictReader(line for line in lines if not line.startswith("#")))
-    result = {}
+    rows, result = published_rows("saiga", "vital_rates.csv"), {}
     for name in dict.fromkeys(row["environment"] for row in rows):
         rates = [row for row in rows if row["environment"] == name]
         survival, fecundity = np.zeros((2, len(rates), len(rates)))

@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from demography import checks
+from demography import checks, findings
 from demography.checks import Array, Seed
 from demography.estimation.linear_models import fit_line, rank_mixed_models
 from demography.examples import seabream_data
 from demography.examples.seabream_data import TEMPERATURES, FishRecords
+from demography.findings import Refusal
 from demography.io.bundled import bundled
 from demography.progress import progress
 
@@ -71,9 +72,10 @@ class SeabreamFit:
         values = checks.array("temperatures", temperatures).ravel()
         beyond = np.maximum(values - warmest, coolest - values)
         if beyond.max() > 0:
-            checks.warn(
+            findings.warn(
+                "beyond the observed temperatures",
                 f"{scenario} reaches {values[beyond.argmax()]:.2f} °C, outside the observed range of {coolest:.2f} to "
-                f"{warmest:.2f} °C. Its results extend a straight line beyond the data."
+                f"{warmest:.2f} °C. Its results extend a straight line beyond the data.",
             )
 
     def save(self, folder: Path) -> None:
@@ -181,7 +183,8 @@ def load(data_folder: str = "", *, download: bool = False) -> SeabreamFit:
     """A refit to the files in `data_folder`, or to a download of them; by default, the stored estimates."""
     if checks.flag("download", download):
         if data_folder:
-            raise ValueError("Got both data_folder and download, which each supply the files. Give only one.")
+            text = "Got both data_folder and download, which each supply the files. Give only one."
+            raise Refusal("two sources of data", text, parameters=["download", "data_folder"])
         return fit(seabream_data.download())
     return fit(data_folder) if data_folder else stored()
 

@@ -13,7 +13,7 @@ YEARS, MISSED = range(1990, 2025), (1997, 2008, 2009, 2020)
 
 
 def simulate(*, rng: Seed = None) -> str:
-    """A population that starts at 400 and feels no crowding, counted with error, as CSV text."""
+    """A population that starts at 400 with no density dependence, counted with error, as CSV text."""
     random = checks.generator(rng)
     log_sizes = np.log(400) + np.r_[0, random.normal(MEAN, np.sqrt(VARIANCE), len(YEARS) - 1).cumsum()]
     counts = np.exp(random.normal(log_sizes, np.sqrt(ERROR_VARIANCE)))

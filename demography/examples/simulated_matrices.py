@@ -21,12 +21,12 @@ def simulate(plants: int = 40, years: int = 6, variation: float = 1, *, rng: See
     records, long_table, grids = ["year,stage,fate,offspring"], ["year,from,to,survival,fecundity"], []
     total = np.zeros((4, 4))
     for year in range(2015, 2015 + years):
-        luck = variation * random.normal()
+        noise = variation * random.normal()
         survival, fecundity = np.zeros((2, 4, 4))
         for origin, stage in enumerate(STAGES):
-            weights = chances[:, origin] * np.exp([0, 0, 0, 0, -0.5 * luck])
+            weights = chances[:, origin] * np.exp([0, 0, 0, 0, -0.5 * noise])
             fates = random.choice(5, plants, p=weights / weights.sum())
-            recruits = RECRUITS_PER_FLOWERING_PLANT * np.exp(0.4 * luck) * (stage == "flowering")
+            recruits = RECRUITS_PER_FLOWERING_PLANT * np.exp(0.4 * noise) * (stage == "flowering")
             offspring = random.poisson(recruits, plants)
             for fate, count in zip(fates, offspring, strict=True):
                 records.append(f"{year},{stage},{(*STAGES, 'dead')[fate]},{count}")

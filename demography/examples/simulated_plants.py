@@ -25,7 +25,7 @@ RATES = {
 
 
 def simulate(plants: int = 130, years: int = 8, variation: float = 1, *, rng: Seed = None) -> str:
-    """A CSV table. `variation` scales the effects of the covariate (a wetness index) and of each year's luck."""
+    """A CSV table. `variation` scales the effects of the covariate (a wetness index) and of each year's noise."""
     random, rates = checks.generator(rng), RATES
     lines = [
         "# Simulated plants with invented rates: not real data",
@@ -33,19 +33,19 @@ def simulate(plants: int = 130, years: int = 8, variation: float = 1, *, rng: Se
     ]
     for year in range(2011, 2011 + years):
         wetness = round(random.normal(), 2)
-        luck = variation * (np.array([0.35, 0.06, 0.2]) * wetness + random.normal(0, [0.2, 0.04, 0.2]))
+        noise = variation * (np.array([0.35, 0.06, 0.2]) * wetness + random.normal(0, [0.2, 0.04, 0.2]))
         z = random.normal(2.2, 0.8, plants)
         names = ("survival", "growth", "reproduction", "offspring")
         line = {name: rates[f"{name}_intercept"] + rates[f"{name}_slope"] * z for name in names}
-        survived = random.logistic(size=plants) < line["survival"] + luck[0]
-        following = np.exp(random.normal(line["growth"] + luck[1], rates["growth_sd"]))
+        survived = random.logistic(size=plants) < line["survival"] + noise[0]
+        following = np.exp(random.normal(line["growth"] + noise[1], rates["growth_sd"]))
         reproduced = random.logistic(size=plants) < line["reproduction"]
         offspring = reproduced * random.poisson(np.exp(line["offspring"]))
         for size, after, alive, bred, count in zip(np.exp(z), following, survived, reproduced, offspring, strict=True):
             lines.append(
                 f"{year},{size:.2f},{f'{after:.2f}' if alive else ''},{int(alive)},{int(bred)},{count},{wetness}"
             )
-        recruits = random.poisson(offspring.sum() * rates["establishment_root"] ** 2 * np.exp(luck[2]))
+        recruits = random.poisson(offspring.sum() * rates["establishment_root"] ** 2 * np.exp(noise[2]))
         sizes = np.exp(random.normal(rates["recruit_intercept"], rates["recruit_sd"], recruits))
         lines += [f"{year},,{size:.2f},,,,{wetness}" for size in sizes]
     return "\n".join(lines) + "\n"

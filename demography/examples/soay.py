@@ -30,7 +30,7 @@ def mean_growth(z: Array, age: int) -> Array:
 
 
 def daughters(z: Array, age: int) -> Array:
-    """A ewe survives and has a lamb, which lives to the census and is female."""
+    """The daughters of a ewe at the next census: she survives and has a lamb, which lives and is female."""
     return survival(z, age) * _logistic(-7.88 + 3.11 * z - 0.078 * age) * _logistic(1.11 + 0.184 * age) / 2
 
 

@@ -20,6 +20,7 @@ from demography.models.mesh import Mesh
 from demography.models.spectrum import Spectrum, reachable
 from demography.models.states import PARTS, States, entries
 from demography.results import DataFrame, Result, draw, frame
+from demography.simulation.models.iterative_roots import ITERATIVE_SIZE, generation_root
 from demography.simulation.models.matrix_input import checked_parts, square, stage_names
 
 MOST_STAGES_SHOWN = 25
@@ -283,10 +284,12 @@ class MatrixModel(Immutable, Result):
         generation[newborn] = self.fecundity[newborn] @ times
         return Spectrum(generation, self.stages, "R0")
 
-    @property
+    @cached_property
     def net_reproductive_rate(self) -> float:
         """R0, the dominant eigenvalue of F N: growth from one generation to the next."""
-        return self.generations.root
+        lives = self.until_last_birth()
+        found = generation_root(*lives.parts) if len(self.stages) > ITERATIVE_SIZE else None
+        return self.generations.root if found is None else found
 
     def generation_time(self, kind: str = "replacement", *, census_offset: float = 1) -> float:
         """A generation time, in projection intervals.

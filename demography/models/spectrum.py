@@ -15,9 +15,7 @@ import numpy as np
 
 from demography.checks import ROUNDING, Array
 from demography.findings import Undefined
-
-# Above this many classes, Arnoldi iteration beats a full eigendecomposition.
-ITERATIVE_SIZE = 60
+from demography.simulation.models.iterative_roots import ITERATIVE_SIZE, arnoldi_root
 
 
 def reachable(links: Array, sources: Array) -> Array:
@@ -52,38 +50,11 @@ def cycle_length(links: Array) -> int:
     return int(np.gcd.reduce(depth[origin] + 1 - depth[to]))
 
 
-def _iterative_root(block: Array) -> tuple[float, Array] | None:
-    """The root and its right eigenvector by Arnoldi iteration, or None unless A w = λ w holds in every entry."""
-    from scipy.linalg import lu_factor, lu_solve
-    from scipy.sparse.linalg import ArpackError, eigs
-
-    try:
-        values, vectors = eigs(block, k=1, which="LR", v0=np.ones(len(block)), maxiter=100)
-    except ArpackError:
-        return None
-    root, vector = float(values[0].real), np.abs(vectors[:, 0])
-    if not root > 0:
-        return None
-    factors = None
-    # Products restore the relative accuracy of tiny entries. The far tails of a narrow kernel need inverse iteration.
-    for step in range(50):
-        following = block @ vector / root
-        if step >= 4 and (np.abs(following - vector) <= 1e-9 * vector + 1e-250).all() and vector.any():
-            return root, following
-        if step >= 12:
-            factors = factors or lu_factor((1 + 1e-10) * np.eye(len(block)) - block / root, check_finite=False)
-            following = np.abs(lu_solve(factors, following, check_finite=False))
-        if not 0 < following.max() < np.inf:
-            break
-        vector = following / following.max()
-    return None
-
-
 def _irreducible_root(block: Array) -> tuple[float, Array]:
     """The Perron root and its right eigenvector. Others may match its modulus, but never its real part."""
     if len(block) == 1:
         return float(block[0, 0]), np.ones(1)
-    if len(block) > ITERATIVE_SIZE and (found := _iterative_root(block)):
+    if len(block) > ITERATIVE_SIZE and (found := arnoldi_root(block)):
         return found
     values, vectors = np.linalg.eig(block)
     best = np.argmax(values.real)

@@ -67,8 +67,12 @@ def test_the_sensitivity_surface_matches_a_finite_difference():
 
 @pytest.mark.parametrize("growth", [dm.NormalSize(9.5, 1), lambda z_next, z: normal(z_next, 9.5, 1)])
 def test_eviction_is_measured_and_treated(growth):
-    with pytest.warns(dm.DemographyWarning, match="Eviction is large.*31%.*above 10"):
+    with pytest.warns(dm.DemographyWarning, match="31%.*above 10") as caught:
         model = build(survival=0.9, growth=growth)
+    (problem,) = model.problems
+    assert caught[0].message.finding == problem
+    assert (problem.name, problem.parameters) == ("mesh eviction in growth", ("eviction",))
+    assert (problem.kind, problem.message) == ("eviction", str(caught[0].message))  # as they were released
     clamped, lost = model.replace(eviction="clamp"), model.replace(eviction="lose")
     for each, total in ((model, 0.9), (clamped, 0.9), (lost, 0.9 * norm.cdf(0.5))):
         assert each.evicted_survivors == pytest.approx(norm.sf(0.5), abs=1e-6)

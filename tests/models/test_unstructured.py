@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import demography as dm
+from demography.findings import Refusal
 
 CROWDED = ["ricker", "beverton_holt", "ceiling"]
 
@@ -79,18 +80,30 @@ def test_demographic_variance_from_survival():
     [
         (-0.1, {}, "not its log"),
         ([1.1, 0.9], {}, "order='periodic'"),
-        (1.1, {"form": "ricker"}, "Give capacity"),
-        (1.1, {"capacity": 50}, "no crowding"),
-        (1.1, {"lag": 1}, "no crowding"),
         (1.1, {"form": "Beverton-Holt", "capacity": 5}, "Did you mean 'beverton_holt'"),
-        (0.7, {"survival": 0.8}, "above the growth rate"),
-        (1.1, {"survival": 0.8, "demographic_variance": 1}, "Give one of them"),
-        ([1, 2], {"order": "random", "environmental_variance": 0.1}, "already hold"),
     ],
 )
 def test_bad_models_are_refused(rate, options, message):
     with pytest.raises(ValueError, match=message):
         dm.UnstructuredModel(rate, **options)
+
+
+@pytest.mark.parametrize(
+    ("rate", "options", "name", "parameter"),
+    [
+        (1.1, {"form": "ricker"}, "no capacity", "capacity"),
+        (1.1, {"capacity": 50}, "no density dependence", "capacity"),
+        (1.1, {"lag": 1}, "no density dependence", "lag"),
+        (0.9, {"form": "ricker", "capacity": 50}, "growth rate below 1", "growth_rate"),
+        (0.7, {"survival": 0.8}, "survival above growth rate", "survival"),
+        (1.1, {"survival": 0.8, "demographic_variance": 1}, "variance given twice", "demographic_variance"),
+        ([1, 2], {"order": "random", "environmental_variance": 0.1}, "variance given twice", "environmental_variance"),
+    ],
+)
+def test_a_refusal_names_the_parameter_to_change(rate, options, name, parameter):
+    with pytest.raises(Refusal) as caught:
+        dm.UnstructuredModel(rate, **options)
+    assert (caught.value.name, caught.value.parameters[0]) == (name, parameter)
 
 
 def test_overflow_is_refused():

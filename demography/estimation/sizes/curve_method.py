@@ -1,4 +1,4 @@
-"""The careful method: a chosen curve for every rate, and for sizes a chosen spread and shape."""
+"""Fitting with chosen curves: each rate gets its own form of curve, and each size its own spread and shape."""
 
 import math
 from collections.abc import Mapping
@@ -22,8 +22,8 @@ from demography.simulation.models.size_functions import Covariates
 SIZED_RATES = ("survival", "growth", "reproduction", "offspring", "dormancy")  # the others are constants
 
 
-class Curves:
-    """The `rates` of a study, by the `rule` of `Candidates`. The user's `own` rates and `given` parameters stand."""
+class CurveMethod:
+    """The `rates` of a study, chosen by the `rule` of `Candidates`. The user's `own` rates and `given` values stand."""
 
     def __init__(
         self, observations: Observations, rule: str, own: Mapping[str, Any], given: dict[str, float], mesh: Mesh
@@ -61,7 +61,7 @@ class Curves:
         return self.observations.size if rate in SIZED_RATES else np.full(len(self.observations), np.nan)
 
     def _explain_if_hopeless(self, rate: str) -> None:
-        """Where no simpler curve would do either, the straight line's refusal says why."""
+        """Raise the straight line's refusal, which says why, if the data could support no curve at all."""
         response = self.observations.responses[rate]
         has_no_deaths = rate == "survival" and not (response < 1).any() and not self.observations.is_fatal
         never_happens = rate in ("survival", "reproduction", "offspring") and not (response > 0).any()
@@ -69,6 +69,7 @@ class Curves:
             fit_line(self.observations, rate)
 
     def _choose_sizes(self, rate: str, candidates: Candidates, own: OwnRate | None) -> tuple[Any, Curve, Shape | None]:
+        """The curves for the mean and the variance of a next size, and the shape of its residuals."""
         size, response = self._size(rate), self.observations.responses[rate]
         rows, precision = np.isfinite(response), np.ones(len(size))
         for _ in range(2):  # the second time, with the mean weighted by the spread
@@ -80,7 +81,7 @@ class Curves:
         return mean, variance, choose_shape(size[rows], (residuals * np.sqrt(precision))[rows], candidates.rule)
 
     def refitted(self, weights: Array) -> VitalRates:
-        """The same forms of curve, where each row counts `weights` times."""
+        """The rates with the same forms of curve, fitted again with each row counted `weights` times."""
         curves, shapes, fitted = dict(self.rates.curves), dict(self.rates.shapes), self.fitted
         for rate, response in self.observations.responses.items():
             if rate in fitted:
@@ -89,14 +90,14 @@ class Curves:
                 rows = variance.rows
                 means = mean.fitted if rate in fitted else curves[rate](np.nan_to_num(self.observations.size[rows]))
                 residuals = response[rows] - means
-                curves[f"{rate}_variance"] = variance = replace(variance, response=_squares(residuals)).refitted(
-                    weights
-                )
+                variance = replace(variance, response=_squares(residuals)).refitted(weights)
+                curves[f"{rate}_variance"] = variance
                 if shape := shapes[rate]:
                     shapes[rate] = shape.refitted(residuals / np.sqrt(variance.fitted), weights[rows])
         return self.with_recruitment(replace(self.rates, curves=curves, shapes=shapes), weights)
 
     def with_recruitment(self, rates: VitalRates, weights: Array) -> VitalRates:
+        """The `rates` with their establishment: as it was given, or else the counted recruits over the offspring."""
         records, bank = self.observations.records, rates.cycle.seed_bank
         parameters = {"emergence_root": math.sqrt(bank.emerging)} if bank else {}
         if "establishment_root" in self.given:
@@ -105,15 +106,14 @@ class Curves:
         born = weights @ recruitment.offspring_of(self.observations, rates)
         share = weights @ recruitment.recruits_of(records) / born if born else 0.0
         if bank:  # the recruits that were counted include those from the bank
-            plain = replace(
-                rates, parameters={"establishment_root": share**0.5}, cycle=rates.cycle._replace(seed_bank=None)
-            )
+            no_bank = rates.cycle._replace(seed_bank=None)
+            plain = replace(rates, parameters={"establishment_root": share**0.5}, cycle=no_bank)
             share -= recruitment.from_bank(bank, plain.one_of_many(self.mesh, "renormalise").growth_rate)
         return replace(rates, parameters=parameters | {"establishment_root": math.sqrt(max(share, 0))})
 
 
 def _squares(residuals: Array) -> Array:
-    """A residual of exactly 0 would have no likelihood."""
+    """The squared residuals, raised slightly because a square of exactly 0 would have no likelihood."""
     return residuals**2 + 1e-6 * np.nanmean(residuals**2)
 
 

@@ -42,6 +42,7 @@ class Form:
         return CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
 
     def design(self, size: Array) -> Array:
+        """The design matrix at these sizes. Beyond the outer knots the curve is held level."""
         if not self.knots:
             return np.ones((*np.shape(size), 1))
         held = np.clip(size, self.knots[0], self.knots[-1])
@@ -73,7 +74,7 @@ class Curve:
         return self.family.mean(self.design @ self.coefficients)
 
     def refitted(self, weights: Array, offset: Array | float = 0) -> "Curve":
-        """The same form, where each row of the study counts `weights` times."""
+        """A curve of the same form, fitted again with each row of the study counted `weights` times."""
         weights = weights[self.rows] * self.precision
         found = newton(self.family, self.response, self.design, weights, self.coefficients, offset)
         return replace(self, coefficients=found)
@@ -81,12 +82,13 @@ class Curve:
 
 @dataclass(frozen=True)
 class Candidates:
-    """The `rule` is "auto" for the lowest AIC, "linear", or "flexible" for the richest curve that can be fitted."""
+    """The curves to choose among. `rule` is "auto" for the lowest AIC, "linear", or "flexible" for the richest."""
 
     rule: str
     allows_logs: bool
 
     def forms(self, family: Family, size: Array, response: Array) -> list[Form]:
+        """The forms that these rows are enough to fit, the simplest first."""
         evidence = 2 * min(response.sum(), (1 - response).sum()) if family is CHANCE else np.count_nonzero(response)
         if len(size) < ROWS_EACH or not np.ptp(size) > 0 or not evidence:
             return []
@@ -129,6 +131,7 @@ class Candidates:
         return replace(self._best([curve]), fallback=f"its {len(rows):,} row(s) {cause}" if is_sized else "")
 
     def _best(self, curves: list[Curve]) -> Curve:
+        """The curve that the rule picks from `curves`, which run from the simplest to the most flexible."""
         fullest = curves[-1]
         family, dispersion = fullest.family, 1.0
         if family is not CHANCE:
@@ -148,7 +151,7 @@ class Candidates:
 
 
 def _softened(response: Array, extra: int) -> Array:
-    """As if `extra` more individuals, spread over all the sizes, had even chances (Clogg et al. 1991, JASA 86: 68)."""
+    """The outcomes, as if `extra` more individuals had had even chances (Clogg et al. 1991, JASA 86: 68)."""
     share = extra / len(response)
     return (response + share / 2) / (1 + share)
 

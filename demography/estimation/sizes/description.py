@@ -12,11 +12,13 @@ from demography.results import DataFrame, frame
 
 
 def label(rate: str) -> str:
+    """The words for a rate in a table or a plot."""
     names = {"recruit": "recruits' size", "waking": "size on waking", "growth_variance": "spread of growth"}
     return names.get(rate, rate.replace("_", " "))
 
 
 def fallbacks(rates: VitalRates) -> list[str]:
+    """A sentence for each rate whose data allowed only a simpler curve than a straight line."""
     return [
         f"The fit of {label(rate)} is a {curve.form.name}: {curve.fallback}. λ is less sure than its interval says."
         for rate, curve in rates.curves.items()
@@ -25,7 +27,7 @@ def fallbacks(rates: VitalRates) -> list[str]:
 
 
 def forms(rates: VitalRates) -> dict[str, str]:
-    """What was chosen for each rate."""
+    """The kind of curve or distribution that each rate has, by the rate's label."""
     lines = [rate for rate in FAMILIES if f"{rate}_intercept" in rates.parameters]
     found = {label(rate): "normal" if rate == "recruit" else "line" for rate in lines}
     for rate in FAMILIES:
@@ -39,6 +41,7 @@ def forms(rates: VitalRates) -> dict[str, str]:
 
 
 def life_cycle(records: SizeRecords, rates: VitalRates, given: Mapping[str, float]) -> str:
+    """A few sentences on how the model recruits, breeds and goes dormant."""
     cycle, counted = rates.cycle, records.columns.get("offspring")
     per = f"unit of {counted}" if counted else "reproducing individual"
     how = "as you set" if "establishment_root" in given else "by the table's own totals"
@@ -59,6 +62,7 @@ def life_cycle(records: SizeRecords, rates: VitalRates, given: Mapping[str, floa
 
 
 def curves_table(rates: VitalRates) -> DataFrame:
+    """A row for each rate, with its form of curve, its number of rows and its gain in AIC."""
     curves = {label(rate): curve for rate, curve in rates.curves.items() if isinstance(curve, Curve)}
     rows = []
     for name, form in forms(rates).items():
@@ -69,6 +73,7 @@ def curves_table(rates: VitalRates) -> DataFrame:
 
 
 def lines_table(regressions: Mapping[str, Regression]) -> DataFrame:
+    """A row for each straight line, with its coefficients and their standard errors."""
     rows = [
         {
             "rows": line.rows,

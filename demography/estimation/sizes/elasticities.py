@@ -38,7 +38,7 @@ WORDS = {
 
 
 def derivatives(rates: VitalRates, model: GeneralIPM, is_logged: bool) -> dict[str, Array]:
-    """D for each rate."""
+    """The matrix D for each rate, by its name. If the sizes `is_logged`, 1% more size is a step of 0.01 in them."""
     mesh, sized = model.states.meshes[SIZED], model.states.slices[SIZED]
 
     def of_rate(rate: str) -> Array:
@@ -95,6 +95,7 @@ class RateElasticities(Result):
 
     @property
     def totals(self) -> dict[str, float]:
+        """Each rate's elasticity, summed over all states."""
         return {rate: float(values.sum()) for rate, values in self.values.items()}
 
     def middle_half(self, values: Array | None = None) -> tuple[float, float]:
@@ -108,6 +109,7 @@ class RateElasticities(Result):
 
     @property
     def in_words(self) -> str:
+        """Two sentences on the sizes and the rates that matter most."""
         low, high = self.middle_half()
         totals = sorted(self.totals.items(), key=lambda pair: -abs(pair[1]))
         shown = [pair for place, pair in enumerate(totals) if place < 2 or pair[0] == "offspring"]
@@ -131,7 +133,7 @@ class RateElasticities(Result):
         return frame({name: values for name, values in densities.items() if values.any()}, self.mesh.nodes, "size")
 
     def plot(self, *, ax: Any = None) -> Any:
-        """The elasticities over size."""
+        """Draw the elasticities over size."""
         return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
@@ -139,6 +141,7 @@ class RateElasticities(Result):
 
 
 def of_one_model(records: SizeRecords, rates: VitalRates, model: GeneralIPM) -> RateElasticities:
+    """The elasticities of λ for one fitted model."""
     weights = model.sensitivity / model.growth_rate
     values = {
         rate: (weights * change).sum(axis=0) for rate, change in derivatives(rates, model, records.is_logged).items()
@@ -149,6 +152,7 @@ def of_one_model(records: SizeRecords, rates: VitalRates, model: GeneralIPM) -> 
 def of_years(
     records: SizeRecords, rates: Mapping[str, VitalRates], models: Mapping[str, GeneralIPM], steps: int, rng: Seed
 ) -> RateElasticities:
+    """The elasticities of λs, when each year is drawn at random from `models`."""
     years = KernelSelection(models)
     slopes = stochastic_sensitivity(years, steps, rng=rng)
     changes = {id(model): derivatives(rates[year], model, records.is_logged) for year, model in models.items()}

@@ -12,7 +12,7 @@ MOST_STEPS = 50
 
 
 class Family:
-    """Normal, with the identity link. `name` and `link` are those of statsmodels."""
+    """The normal family with the identity link, and the base of the others. `name` and `link` are statsmodels'."""
 
     name, link = "Gaussian", "Identity"
 
@@ -20,7 +20,7 @@ class Family:
         return linear
 
     def variance(self, mean: Array) -> Array:
-        """Before it is multiplied by the dispersion."""
+        """The variance of a response with this mean, before it is multiplied by the dispersion."""
         return np.ones(np.shape(mean))
 
     def loss(self, response: Array, linear: Array) -> Array:
@@ -33,7 +33,7 @@ class Family:
         return response - mean, self.variance(mean)
 
     def __reduce__(self) -> str:
-        """There is one of each, even after pickling."""
+        """Pickle a family by its name in this module, so that `is` still tells the families apart."""
         return next(name for name, value in globals().items() if value is self)
 
 
@@ -66,7 +66,7 @@ class _Count(Family):
 
 
 class _Square(_Count):
-    """For squared residuals, whose mean is the variance."""
+    """The gamma family, for squared residuals. Their mean is the variance of a size."""
 
     name = "Gamma"
 

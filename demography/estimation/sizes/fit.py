@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from demography import checks
+from demography import checks, findings
 from demography.analysis.ltre import LTRE, ltre
 from demography.checks import Array, Immutable, Seed
 from demography.cores import in_processes
@@ -20,10 +20,10 @@ from demography.estimation.bootstrap import Bootstrap, ResampledGrowth
 from demography.estimation.resampling import Batch, Jackknife, Resampled
 from demography.estimation.sizes import description, elasticities, fit_arguments
 from demography.estimation.sizes import other_readings as readings
-from demography.estimation.sizes.curve_method import Curves
+from demography.estimation.sizes.curve_method import CurveMethod
 from demography.estimation.sizes.elasticities import RateElasticities
-from demography.estimation.sizes.goodness_of_fit import Misfit
-from demography.estimation.sizes.line_method import Lines, line_parameters, straight_lines
+from demography.estimation.sizes.goodness_of_fit import GoodnessOfFit
+from demography.estimation.sizes.line_method import LineMethod, line_parameters, straight_lines
 from demography.estimation.sizes.line_regression import Regression
 from demography.estimation.sizes.mesh_audit import MeshAudit, audit_mesh
 from demography.estimation.sizes.observations import Cycle, Observations
@@ -73,9 +73,9 @@ class SizeFit(Immutable, Resampled, Result):
     mesh: Mesh
     eviction: str
     _arguments: dict[str, Any]
-    _method: Lines | Curves
-    _years: Lines | RandomYears
-    _resampler: Lines | Resampler
+    _method: LineMethod | CurveMethod
+    _years: LineMethod | RandomYears
+    _resampler: LineMethod | Resampler
 
     def __init__(
         self,
@@ -100,9 +100,9 @@ class SizeFit(Immutable, Resampled, Result):
         self.size_limits = fit_arguments.limits(self.records, given, size_limits)
         self.mesh = Mesh.midpoint(*self.size_limits, nodes)
         if curves == "linear" and self.observations.cycle == Cycle() and not own:
-            self._method = self._years = self._resampler = Lines(self.observations, given)
+            self._method = self._years = self._resampler = LineMethod(self.observations, given)
         else:
-            self._method = Curves(self.observations, curves, own, given, self.mesh)
+            self._method = CurveMethod(self.observations, curves, own, given, self.mesh)
             self._years, self._resampler = RandomYears(self._method), Resampler(self._method, eviction)
         self.rates = self._method.rates
         self._arguments = {
@@ -117,8 +117,9 @@ class SizeFit(Immutable, Resampled, Result):
             "nodes": nodes,
             "eviction": eviction,
         }
-        for fallback in description.fallbacks(self.rates) if checks.flag("warn", warn) else ():
-            checks.warn(fallback)
+        if checks.flag("warn", warn):
+            for fallback in description.fallbacks(self.rates):
+                findings.warn("data for the curves", fallback)
 
     @cached_property
     def model(self) -> GeneralIPM:
@@ -135,18 +136,19 @@ class SizeFit(Immutable, Resampled, Result):
 
     @cached_property
     def _quiet_model(self) -> GeneralIPM:
+        """The same IPM, built without warnings about its mesh, for use inside checks and comparisons."""
         return self.rates.one_of_many(self.mesh, self.eviction)
 
     @cached_property
     def regressions(self) -> dict[str, Regression]:
         """The straight line through each rate, whatever curve the model uses."""
-        if isinstance(self._method, Lines):
+        if isinstance(self._method, LineMethod):
             return self._method.regressions
         return straight_lines(self.observations, self._method.given)
 
     @property
     def line_parameters(self) -> dict[str, float]:
-        """Those of the `regressions` and of recruitment, by the names in `VitalRates`."""
+        """The parameters of the straight `regressions` and of recruitment, by their names in `VitalRates`."""
         recruitment = {"establishment_root": self.rates.parameters["establishment_root"]}
         return line_parameters(self.regressions, {"intercept": 1}) | recruitment | self._method.given
 
@@ -157,7 +159,7 @@ class SizeFit(Immutable, Resampled, Result):
 
     @property
     def life_cycle(self) -> str:
-        """In words."""
+        """A few sentences on how the model recruits, breeds and goes dormant."""
         return description.life_cycle(self.records, self.rates, self._method.given)
 
     # Projecting
@@ -185,15 +187,13 @@ class SizeFit(Immutable, Resampled, Result):
         return audit_mesh(self.model)
 
     @cached_property
-    def _misfit(self) -> Misfit:
-        remedy = "Look at the plots of the rates, and try the other size_scale, or a function of your own."
-        remedy = "Set curves to 'auto'." if self._arguments["curves"] == "linear" else remedy
-        return Misfit(self.observations, self.rates, self._quiet_model, remedy)
+    def _goodness(self) -> GoodnessOfFit:
+        return GoodnessOfFit(self.observations, self.rates, self._quiet_model, self._arguments["curves"])
 
     @cached_property
     def checks(self) -> tuple[Check, ...]:
-        """Of the curves, the life cycle and the kernel against the data."""
-        found = list(self._misfit.checks)
+        """The checks of the curves, the life cycle and the kernel against the data."""
+        found = list(self._goodness.checks)
         if fallbacks := description.fallbacks(self.rates):
             found.append(Check("data for the curves", False, " ".join(fallbacks)))
         if recruit_size := self._arguments["recruit_size"]:
@@ -219,18 +219,19 @@ class SizeFit(Immutable, Resampled, Result):
         return readings.Readings(found)
 
     def _reading(self, changes: dict[str, Any]) -> readings.Reading:
+        """λ with some arguments changed, and the reason to set it aside if that fit is worse than this one."""
         try:
             other = SizeFit(**self._arguments | changes, warn=False)
-            failed = {check.name for check in other._misfit.checks if not check.passed}
+            failed = {check.name for check in other._goodness.checks if not check.passed}
         except Undefined:
             return readings.Reading(math.nan, "it cannot be fitted")
         model = other._quiet_model
         if any(problem.kind != "eviction" for problem in model.problems):
             return readings.Reading(model.growth_rate, "it needs more nodes")
         is_rescaled = other.records.log_scale != self.records.log_scale
-        if is_rescaled and other._misfit.growth_deviance > self._misfit.growth_deviance + readings.MUCH_WORSE:
+        if is_rescaled and other._goodness.growth_deviance > self._goodness.growth_deviance + readings.MUCH_WORSE:
             return readings.Reading(model.growth_rate, "growth fits much worse on that scale")
-        worse = sorted(failed - {check.name for check in self._misfit.checks if not check.passed})
+        worse = sorted(failed - {check.name for check in self._goodness.checks if not check.passed})
         return readings.Reading(model.growth_rate, f"it fails the check of {worse[0]}" if worse else "")
 
     def elasticities(self) -> RateElasticities:
@@ -259,10 +260,10 @@ class SizeFit(Immutable, Resampled, Result):
     ) -> ResampledGrowth:
         """`dm.bootstrap(fit)`, on a mesh of your choice."""
         resamples = checks.whole_number("resamples", resamples, 100, 10**6)
-        model, draw = self.rates.one_of_many(mesh, eviction), partial(self._refits, mesh, eviction)
-        result = Bootstrap(model, draw, resamples, rng, covers=self.covers, among_years=self.among_years)
+        model, refits = self.rates.one_of_many(mesh, eviction), partial(self._refits, mesh, eviction)
+        result = Bootstrap(model, refits, resamples, rng, covers=self.covers, among_years=self.among_years)
         for fault in result.faults:
-            checks.warn(fault)
+            findings.warn("individuals for an interval", fault)
         return ResampledGrowth(result)
 
     # Years and covariates
@@ -310,8 +311,10 @@ class SizeFit(Immutable, Resampled, Result):
         return description.lines_table(self.regressions)
 
     def plot(self, rate: str | None = None, *, ax: Any = None) -> Any:
-        """Every rate over its data, on a 2 × 3 grid of axes. Or one `rate`; or "sizes", stable and observed; or the
-        "residuals", on a 2 × 3 grid."""
+        """Draw every rate over its data on a 2 × 3 grid of axes, or else the one `rate` that is named.
+
+        `rate` may also be "sizes", for the stable and observed sizes, or "residuals", which needs the grid too.
+        """
         return draw(self, rate, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
@@ -319,7 +322,7 @@ class SizeFit(Immutable, Resampled, Result):
         return title, dict(self.forms if self.rates.curves else self.rates.parameters)
 
 
-def _refit(resampler: Lines | Resampler, mesh: Mesh, eviction: str, chosen: Array) -> Batch | Undefined:
+def _refit(resampler: LineMethod | Resampler, mesh: Mesh, eviction: str, chosen: Array) -> Batch | Undefined:
     try:
         model = resampler.resampled(chosen).one_of_many(mesh, eviction)
     except Undefined as reason:

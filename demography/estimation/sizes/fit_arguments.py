@@ -6,16 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from demography import checks, matching
+from demography import checks, findings, matching
 from demography.estimation.sizes.families import SIZE
-from demography.estimation.sizes.line_regression import FEWEST_RECRUITS
-from demography.estimation.sizes.observations import FAMILIES, Observations, checked_bank, flowering, has_flowered
+from demography.estimation.sizes.observations import (
+    FAMILIES,
+    FEWEST_RECRUITS,
+    Observations,
+    checked_bank,
+    flowering,
+    has_flowered,
+)
 from demography.estimation.sizes.size_records import SizeRecords
-from demography.findings import Check, Undefined
+from demography.findings import Check, Refusal, Undefined
 from demography.models.size_distributions import SizeDistribution
 
 
 def own_rates(rates: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The checked argument `rates`: the user's own functions, which take the place of fitted curves."""
     if rates is not None and not isinstance(rates, Mapping):
         raise ValueError(f"rates is {rates!r}. Give a mapping, such as {{'survival': a function of size}}.")
     for name, value in (rates or {}).items():
@@ -32,6 +39,7 @@ def own_rates(rates: Mapping[str, Any] | None) -> dict[str, Any]:
 def observe(
     records: SizeRecords, curves: str, fatal_flowering: str | bool, seed_bank: Sequence[float] | None, own: Mapping
 ) -> Observations:
+    """The observations of one population, under the life cycle that the arguments declare."""
     if records.groups:
         raise ValueError(
             f"These records are of {len(records.groups)} groups, each a population of its own. Fit each of "
@@ -50,7 +58,8 @@ def observe(
         )
     bank = checked_bank(seed_bank)
     if bank and ("offspring" not in records.columns or records.is_shared_by_size) and "offspring" not in own:
-        raise ValueError("seed_bank has chances for each seed, but no column counts seeds. Set offspring_column.")
+        text = "seed_bank has chances for each seed, but no column counts seeds. Set offspring_column."
+        raise Refusal("no count of seeds", text, parameters=["offspring_column", "seed_bank"])
     observations = Observations(records, is_fatal, bank)
     idle = [name for name in own if "dorman" in name or name == "waking"]
     if idle and not observations.cycle.has_dormancy:
@@ -61,7 +70,7 @@ def observe(
 def given_recruitment(
     records: SizeRecords, establishment: float | None, recruit_size: Sequence[float] | None, own: Mapping
 ) -> dict[str, float]:
-    """The parameters that are not to be estimated."""
+    """The parameters of recruitment that the user gave. The records must be enough to estimate the others."""
     given = {}
     if establishment is not None:
         given["establishment_root"] = math.sqrt(checks.number("establishment", establishment, 0))
@@ -82,18 +91,18 @@ def given_recruitment(
 
 
 def units_check(records: SizeRecords, mean: float) -> list[Check]:
-    """A given size of recruits may be as measured, where the reader chose logs by itself."""
+    """A failed check if the reader chose log sizes by itself, since `recruit_size` may then not be in logs."""
     if records.is_scale_declared or not records.log_scale or mean <= 0:
         return []
     message = (
         f"Log sizes fit growth better, so recruit_size was read as logs: a typical recruit has a size of "
         f"{math.exp(min(mean, 700)):.3g}. If that is right, set size_scale to 'log'; for {mean:g}, to 'linear'."
     )
-    return [Check("units of recruit_size", False, message)]
+    return [Check("units of recruit_size", False, message, parameters=["size_scale", "recruit_size"])]
 
 
 def limits(records: SizeRecords, given: dict[str, float], chosen: Sequence[float] | None) -> tuple[float, float]:
-    """By default the range of the sizes, widened by a tenth at each end; but not below 0 where no size is negative."""
+    """The ends of the mesh: as `chosen`, or a tenth beyond the sizes at each end, stopping at 0 if none is below."""
     sizes = np.concatenate([records.size, records.next_size])
     if "recruit_sd" in given:
         sizes = np.append(sizes, given["recruit_intercept"] + given["recruit_sd"] * np.array([-2, 2]))
@@ -104,8 +113,10 @@ def limits(records: SizeRecords, given: dict[str, float], chosen: Sequence[float
         return lower, upper
     ends = matching.pair("size_limits", chosen, ("lower", "upper"), ("min", "max"))
     if records.log_scale and checks.number("upper", ends[1]) > 3 * upper - 2 * lower:
-        checks.warn(
+        findings.warn(
+            "size limits not logged",
             f"size_limits ends at {ends[1]:g}, but the analysis is of log sizes, which end near {upper:.2g}. If "
-            "you gave sizes, give their logs."
+            "you gave sizes, give their logs.",
+            parameters=["size_limits"],
         )
     return ends

@@ -44,7 +44,7 @@ def normal_scores(rates: VitalRates, rate: str, size: Array, following: Array) -
 
 
 def _chance(bins: Array, residuals: Array, variances: Array | float, floor: float = 1) -> float:
-    """Of totals so far from 0 in the bins. The `floor` keeps one rare event from counting as many."""
+    """The p-value for the bins' totals of residuals being so far from 0. `floor` keeps one rare event from deciding."""
     from scipy.special import chdtrc
 
     expected = np.bincount(bins, np.broadcast_to(variances, residuals.shape))
@@ -52,12 +52,20 @@ def _chance(bins: Array, residuals: Array, variances: Array | float, floor: floa
     return float(chdtrc(max(len(spread) - 1, 1), (np.bincount(bins, residuals) ** 2 / spread).sum()))
 
 
-class Misfit:
-    """`remedy` is what to try when a curve does not fit."""
+def _check(name: str, passed: bool, message: str, remedy: str, *parameters: str) -> Check:
+    """A check whose message ends with the `remedy` if it failed."""
+    return Check(name, passed, message if passed else f"{message} {remedy}", parameters=parameters)
 
-    def __init__(self, observations: Observations, rates: VitalRates, model: GeneralIPM, remedy: str) -> None:
+
+class GoodnessOfFit:
+    """The `checks` of fitted rates and their model. `curves` is the argument of `SizeFit` that chose them."""
+
+    def __init__(self, observations: Observations, rates: VitalRates, model: GeneralIPM, curves: str) -> None:
         self.observations, self.records, self.rates, self.model = observations, observations.records, rates, model
-        self.mesh, self.sized, self.remedy = model.states.meshes[SIZED], model.states.slices[SIZED], remedy
+        self.mesh, self.sized = model.states.meshes[SIZED], model.states.slices[SIZED]
+        # What to try when a curve does not fit, and the parameter for it.
+        other_scale = "Look at the plots of the rates, and try the other size_scale, or a function of your own."
+        self.remedy = ("Set curves to 'auto'.", "curves") if curves == "linear" else (other_scale, "size_scale")
 
     @cached_property
     def checks(self) -> tuple[Check, ...]:
@@ -81,12 +89,13 @@ class Misfit:
         return -2 * (np.log(density) - following * self.records.log_scale).sum()
 
     def _verdict(self, name: str, what: str, chance: float, effect: float) -> Check:
+        """A check that fails if the p-value `chance` is small and the `effect` on λ is large too."""
         if chance >= UNLIKELY:
             return Check(name, True, f"{what} by no more than chance.")
         if abs(effect) <= MATTERS:
             return Check(name, True, f"{what} by more than chance, but that moves λ by less than {MATTERS}.")
         how = f"{abs(effect):.2f} too {'low' if effect > 0 else 'high'}"
-        return Check(name, False, f"{what} by more than chance, so λ may be about {how}. {self.remedy}")
+        return _check(name, False, f"{what} by more than chance, so λ may be about {how}.", *self.remedy)
 
     def _of_rate(self, rate: str, elasticity: Array) -> Check:
         size, response = self.observations.rows(rate)
@@ -112,13 +121,11 @@ class Misfit:
         bins = np.searchsorted(edges, size)
         survivors = (self.model.survival[self.sized].sum(axis=0) * self.model.spectrum.right)[self.sized]
         effect = survivors @ (np.bincount(bins, gains) / np.bincount(bins))[np.searchsorted(edges, self.mesh.nodes)]
-        thirds = np.searchsorted(size_bins(size, 3), size)
         yield self._verdict("growth curve", "Next sizes stray from the curve", _chance(bins, scores, 1), effect)
         spread = _chance(bins, scores**2 - 1, 2)
         yield self._verdict("spread of growth", "The spread by size differs from the fit", spread, effect)
-        yield self._verdict(
-            "shape of growth", "The skew or the tails differ from the fit", _shape(thirds, scores), effect
-        )
+        shape = _shape(np.searchsorted(size_bins(size, 3), size), scores)
+        yield self._verdict("shape of growth", "The skew or the tails differ from the fit", shape, effect)
 
     def _of_recruits(self) -> Check:
         following = self.observations.rows("recruit")[1]
@@ -148,17 +155,17 @@ class Misfit:
             observed.append(self.observations.rows("recruit")[1])
         passed = abs(counted - predicted) <= max(MATTERS, 3 * math.sqrt(variance))
         message = f"For each individual, {counted:.3f} {what} by the counts, and {predicted:.3f} by the model."
-        remedy = " Check establishment, size_limits, eviction and the life cycle."
-        yield Check("counted growth", passed, message if passed else message + remedy)
+        remedy = "Check establishment, size_limits, eviction and the life cycle."
+        yield _check("counted growth", passed, message, remedy, "establishment", "size_limits", "eviction")
         seen = sum(share * self._on_mesh(sizes)[self.sized] for share, sizes in zip(shares, observed, strict=True))
         sizes = np.concatenate(observed)
         gap = np.abs(np.cumsum(seen - arrivals)) @ self.mesh.weights / (arrivals.sum() or 1) / sizes.std()
         passed = gap <= max(0.1, 3 / math.sqrt(len(sizes)))
         message = f"The predicted sizes at the second census lie {gap:.2f} sd from the observed, on average."
-        yield Check("predicted sizes", passed, message if passed else f"{message} {self.remedy}")
+        yield _check("predicted sizes", passed, message, *self.remedy)
 
     def _recruits(self, parents: Array) -> Array:
-        """By size. Nobody counted the seed bank, so it is taken to be at its stable size."""
+        """The recruits of each size that `parents` leave. Any seed bank is taken to be at its stable size."""
         born = self.model.fecundity @ parents
         if bank := self.rates.cycle.seed_bank:
             buried = self.model.states.slices[BANK]
@@ -168,47 +175,48 @@ class Misfit:
         return born[self.sized]
 
     def _on_mesh(self, sizes: Array) -> Array:
-        """Their shares in each state. Each is divided between its two nearest nodes, which keeps the mean."""
+        """The share of these sizes at each node. Each is divided between its two nearest, which keeps the mean."""
         place, states = np.interp(sizes, self.mesh.nodes, np.arange(len(self.mesh))), len(self.model.stages)
         lower = np.minimum(place.astype(int), len(self.mesh) - 2)
-        return (np.bincount(lower, lower + 1 - place, states) + np.bincount(lower + 1, place - lower, states)) / len(
-            sizes
-        )
+        counts = np.bincount(lower, lower + 1 - place, states) + np.bincount(lower + 1, place - lower, states)
+        return counts / len(sizes)
 
     def _of_reach(self) -> Check:
+        """A check that little of the elasticity lies at sizes beyond those that were followed."""
         sizes, edges = self.records.size[~self.records.is_recruit], self.mesh.edges
         outside = (edges[1:] < sizes.min()) | (edges[:-1] > sizes.max())
         share = self.model.elasticity.sum(axis=0)[self.sized][outside].sum()
         message = f"{share:.1%} of the elasticity lies at sizes smaller or larger than any that was followed."
-        remedy = " The rates there are a guess. Follow such individuals, or set size_limits to the sizes that occur."
-        return Check("beyond the data", share <= MOST_BEYOND, message if share <= MOST_BEYOND else message + remedy)
+        remedy = "The rates there are a guess. Follow such individuals, or set size_limits to the sizes that occur."
+        return _check("beyond the data", share <= MOST_BEYOND, message, remedy, "size_limits")
 
     def _of_life_cycle(self) -> Iterator[Check]:
         flowered, persisted, chance = flowering(self.records)
         message = f"{persisted:,} of the {flowered:,} that reproduced were seen at the next census."
         if self.observations.is_fatal:
-            remedy = " The model has them all die. Correct those rows, or set fatal_flowering to 'no'."
+            remedy = "The model has them all die. Correct those rows, or set fatal_flowering to 'no'."
             passed = persisted <= 0.02 * flowered
-            yield Check("fatal flowering", passed, message + (" Flowering is taken to be fatal." if passed else remedy))
+            message += " Flowering is taken to be fatal." if passed else ""
+            yield _check("fatal flowering", passed, message, remedy, "fatal_flowering")
         elif flowered:
             passed = chance >= UNLIKELY or persisted > FEW_PERSIST * flowered * (1 - chance ** (1 / flowered))
-            remedy = " The model does not let flowering kill. If it does, set fatal_flowering to 'yes'."
-            yield Check("fatal flowering", passed, message if passed else message + remedy)
+            remedy = "The model does not let flowering kill. If it does, set fatal_flowering to 'yes'."
+            yield _check("fatal flowering", passed, message, remedy, "fatal_flowering")
         if sleepers := int((self.records.transitions.next_state == DORMANT).sum()):
-            passed = self.rates.cycle.has_dormancy
-            fate = "The model has a state for them." if passed else _NONE_WOKE
-            yield Check("dormancy", passed, f"An individual was dormant in {sleepers:,} case(s). {fate}")
+            passed, message = self.rates.cycle.has_dormancy, f"An individual was dormant in {sleepers:,} case(s)."
+            message += " The model has a state for them." if passed else ""
+            yield _check("dormancy", passed, message, _NONE_WOKE, "dormant_if")
         if self.rates.cycle.seed_bank:
             bank, stable = self.model.states.slices[BANK], self.model.spectrum.right
             emerging = (self.model.survival[self.sized, bank] @ stable[bank]).sum()
             share = emerging / (emerging + (self.model.fecundity[self.sized] @ stable).sum() or 1)
             passed = self.rates.establishment > 0 or not self.records.is_recruit.any()
             message = f"In the long run, {share:.0%} of the recruits come from the seed bank."
-            yield Check("seed bank", passed, message if passed else _BANK_TOO_RICH)
+            yield Check("seed bank", passed, message if passed else _BANK_TOO_RICH, parameters=["seed_bank"])
 
 
 def _shape(bins: Array, scores: Array) -> float:
-    """The chance of such skew or such tails, by the third and fourth Hermite polynomials."""
+    """The p-value for the skew and the tails of normal scores, by the third and fourth Hermite polynomials."""
     return 2 * min(_chance(bins, scores**3 - 3 * scores, 6), _chance(bins, scores**4 - 6 * scores**2 + 3, 24))
 
 

@@ -1,4 +1,4 @@
-"""The simplest method: a straight line for every rate, an intercept for each year, and normal sizes."""
+"""Fitting with straight lines: a line in size for every rate, an intercept for each year, and normal sizes."""
 
 import math
 from collections.abc import Mapping
@@ -9,14 +9,14 @@ import numpy as np
 
 from demography.checks import Array
 from demography.estimation.sizes import recruitment
-from demography.estimation.sizes.line_regression import FAMILIES, Regression, regress
+from demography.estimation.sizes.line_regression import NEEDS, Regression, regress
 from demography.estimation.sizes.observations import Observations
 from demography.estimation.sizes.vital_rates import VitalRates
 from demography.findings import Undefined
 
 
-class Lines:
-    """The `regressions` that the records call for, and the `rates`, in which the `given` parameters stand."""
+class LineMethod:
+    """The `regressions` that the records call for, and the `rates` that they give. The `given` values stand."""
 
     among_years = None  # only individuals are resampled
 
@@ -26,13 +26,12 @@ class Lines:
         parameters = line_parameters(self.regressions, {"intercept": 1})
         if "establishment_root" not in given:
             born = recruitment.offspring_of(observations, VitalRates(parameters))
-            parameters["establishment_root"] = math.sqrt(
-                recruitment.recruits_of(observations.records).sum() / born.sum()
-            )
+            recruits = recruitment.recruits_of(observations.records)
+            parameters["establishment_root"] = math.sqrt(recruits.sum() / born.sum())
         self.rates = VitalRates(parameters | given)
 
     def choose(self, rng: np.random.Generator) -> Array:
-        """The rows of one resample."""
+        """The rows of one resample, in which whole individuals are drawn with replacement."""
         records = self.observations.records
         individual = self.observations.individual[: len(records)]
         rows = rng.integers(individual.max() + 1, size=individual.max() + 1)
@@ -41,12 +40,15 @@ class Lines:
         return rows
 
     def resampled(self, rows: Array) -> VitalRates:
+        """The rates fitted to those rows."""
         records = self.observations.records.take(rows)
-        return Lines(replace(self.observations, records=records), self.given).rates
+        return LineMethod(replace(self.observations, records=records), self.given).rates
 
     def by_year(self) -> dict[str, VitalRates]:
-        """Every year gets one extra, average individual. That keeps the estimates finite in a year when all survived,
-        and gives the overall rate to a year with no data on it."""
+        """The rates of each year, with its own intercepts. Every year is given one extra, average individual.
+
+        That keeps the estimates finite if all survived, and gives the overall rate to a year with no data on it.
+        """
         records, years = self.observations.records, self.observations.checked_years()
         member = records.year[:, None] == np.array(years)
         regressions = {}
@@ -70,16 +72,13 @@ class Lines:
         return yearly
 
     def along_covariate(self, points: Array) -> list[VitalRates]:
+        """The rates at each of the covariate's `points`, with the covariate as one more term in each regression."""
         records, regressions = self.observations.records, dict(self.regressions)
+        covariate = self.observations.padded(records.covariate)
         for rate in self.regressions:
             if rate != "recruit" or recruitment.recruits_vary(records):
-                regressions[rate] = fit_line(
-                    self.observations, rate, covariate=self.observations.padded(records.covariate)
-                )
-        factors = np.ones(len(points))
-        if "establishment_root" not in self.given:
-            born = recruitment.offspring_of(self.observations, self.rates)
-            factors = recruitment.along_covariate(records, born, points)
+                regressions[rate] = fit_line(self.observations, rate, covariate=covariate)
+        factors = recruitment.along_covariate(self.observations, self.rates, self.given, points)
         lines = (line_parameters(regressions, {"intercept": 1, "covariate": point}) for point in points)
         return [
             VitalRates(line | recruitment.scaled(self.rates, factor) | self.given)
@@ -88,7 +87,7 @@ class Lines:
 
 
 def straight_lines(observations: Observations, given: dict[str, float]) -> dict[str, Regression]:
-    """Those that can be fitted."""
+    """The regression of each rate on size, leaving out any that the data cannot support."""
     found = {}
     for rate in _needed(observations, given):
         with suppress(Undefined):
@@ -97,11 +96,12 @@ def straight_lines(observations: Observations, given: dict[str, float]) -> dict[
 
 
 def _needed(observations: Observations, given: dict[str, float]) -> list[str]:
-    rates = [rate for rate in FAMILIES if rate in observations.responses]
+    rates = [rate for rate in NEEDS if rate in observations.responses]
     return [rate for rate in rates if rate != "recruit" or "recruit_sd" not in given]
 
 
 def fit_line(observations: Observations, rate: str, **more: Array) -> Regression:
+    """The regression of one rate on size, and on any `more` terms. The recruits' size has no term for size."""
     terms = {"intercept": np.ones(len(observations))} | ({} if rate == "recruit" else {"size": observations.size})
     return regress(rate, observations.responses[rate], terms | more)
 

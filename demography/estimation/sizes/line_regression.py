@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from demography.checks import Array
+from demography.estimation.sizes.families import CHANCE, COUNT, SIZE
+from demography.estimation.sizes.observations import FAMILIES, FEWEST_RECRUITS
 from demography.findings import Undefined
 
 FEWEST_ROWS = 10
-FEWEST_RECRUITS = 3
-FAMILIES = {"survival": "logit", "growth": "normal", "reproduction": "logit", "offspring": "log", "recruit": "normal"}
-_NEEDS = {
+# The rates that have a straight line, and what a row needs to count towards each.
+NEEDS = {
     "survival": "a size and a known fate",
     "growth": "both a size and a next size",
     "reproduction": "a size and known reproduction",
@@ -27,7 +28,7 @@ _NEEDS = {
 
 
 class Regression(NamedTuple):
-    """Coefficients by the names of their terms. `sd` is the residual sd of a normal regression."""
+    """A fitted line, with its coefficients by the names of their terms. `sd` is the residual sd of a size."""
 
     coefficients: dict[str, float]
     standard_errors: dict[str, float]
@@ -46,7 +47,7 @@ def regress(rate: str, response: Array, terms: Mapping[str, Array], *, check: bo
         if rate == "offspring":
             remedy += " With a reproduced column, you can do without the counts: name the offspring column as 'none'."
         raise Undefined(
-            f"There are too few rows to fit {rate}: {len(response)} have {_NEEDS[rate]}, and at least {fewest} are "
+            f"There are too few rows to fit {rate}: {len(response)} have {NEEDS[rate]}, and at least {fewest} are "
             f"needed. {remedy}"
         )
     # Centred and scaled, so that sizes in any unit, or a covariate such as the year, converge alike.
@@ -58,19 +59,19 @@ def regress(rate: str, response: Array, terms: Mapping[str, Array], *, check: bo
             f"The {rate} fit cannot tell the effect of {term} from the rest: it does not vary among "
             f"those {len(response)} rows, or repeats another column. Check that the right columns are named."
         )
-    if check and FAMILIES[rate] != "normal":
+    if check and FAMILIES[rate] is not SIZE:
         _refuse_separation(rate, response, terms["size"][known])
     fit = _fit(rate, response, basis * np.sqrt(len(response)))
     back = np.linalg.inv(triangle) * np.sqrt(len(response))
     errors = np.sqrt((back @ fit.cov_params() @ back.T).diagonal())
     sd = None
-    if FAMILIES[rate] == "normal":
+    if FAMILIES[rate] is SIZE:
         sd = float(np.sqrt(fit.scale))
         if sd <= 1e-9 * np.abs(response).max():
             remedy = "Set recruit_size to their mean and a small sd, on the scale of the analysis."
             remedy = remedy if rate == "recruit" else "Check that the columns are measurements."
             raise Undefined(f"The {rate} sizes have no scatter at all. {remedy}")
-    elif FAMILIES[rate] == "log":
+    elif FAMILIES[rate] is COUNT:
         mean = fit.predict()
         errors *= np.sqrt(max(1, ((response - mean) ** 2 / mean).sum() / fit.df_resid))  # counts are overdispersed
     named = [dict(zip(terms, values.tolist(), strict=True)) for values in (back @ fit.params, errors)]
@@ -81,11 +82,11 @@ def _fit(rate: str, response: Array, design: Array) -> Any:
     from statsmodels.discrete.discrete_model import Logit, Poisson
     from statsmodels.regression.linear_model import OLS
 
-    if FAMILIES[rate] == "normal":
+    if FAMILIES[rate] is SIZE:
         return OLS(response, design, hasconst=True).fit()
-    model = (Logit if FAMILIES[rate] == "logit" else Poisson)(response, design, hasconst=True, check_rank=False)
+    model = (Logit if FAMILIES[rate] is CHANCE else Poisson)(response, design, hasconst=True, check_rank=False)
     start = np.zeros(design.shape[1])
-    if FAMILIES[rate] == "log":
+    if FAMILIES[rate] is COUNT:
         start = design.T @ np.full(len(response), np.log(response.max())) / len(response)  # Newton is safe from above
     with warnings.catch_warnings(), suppress(np.linalg.LinAlgError):
         warnings.simplefilter("ignore")  # each of its warnings ends in the failure explained below
@@ -99,6 +100,7 @@ def _fit(rate: str, response: Array, design: Array) -> Any:
 
 
 def _refuse_separation(rate: str, response: Array, size: Array) -> None:
+    """Raise `Undefined` if all outcomes are alike, or if size divides them perfectly, so that no line fits best."""
     yes, no = size[response > 0], size[response < 1 if rate == "survival" else response == 0]
     did, did_not = ("survived", "died") if rate == "survival" else ("reproduced", "did not reproduce")
     if not len(yes) or (not len(no) and rate != "offspring"):

@@ -29,6 +29,7 @@ class MeshAudit(Result):
 
     @property
     def checks(self) -> tuple[Check, Check]:
+        """Whether λ holds steady with more nodes, and with other limits and treatments of eviction."""
         nodes, finer = len(_mesh(self.model)), self.refinement.growth_rate
         if abs(finer - self.model.growth_rate) > WITH_MORE_NODES:
             fault = f"{nodes} nodes are too few, since a finer mesh gives λ = {finer:.4f}. Raise nodes."
@@ -36,13 +37,14 @@ class MeshAudit(Result):
             fault = f"λ had not settled by {self.refinement.nodes[-1]:,} nodes. Narrow size_limits, or take log sizes."
         else:
             fault = ""
+        enough = f"A finer mesh moves λ by less than {WITH_MORE_NODES}."
         spread = np.ptp([model.growth_rate for model in self.choices.values()])
         steady = bool(spread <= WITH_ANY_CHOICE)
         moved = f"Other limits and treatments of eviction move λ by {spread:.3f}"
         remedy = ", which its interval leaves out. Set size_limits to the sizes that the species really reaches."
         return (
-            Check("mesh nodes", not fault, fault or f"A finer mesh moves λ by less than {WITH_MORE_NODES}."),
-            Check("mesh limits", steady, f"{moved}." if steady else moved + remedy),
+            Check("mesh nodes", not fault, fault or enough, parameters=["nodes", "size_limits"]),
+            Check("mesh limits", steady, f"{moved}." if steady else moved + remedy, parameters=["size_limits"]),
         )
 
     def table(self) -> DataFrame:
@@ -54,7 +56,7 @@ class MeshAudit(Result):
         return frame(rows, list(self.choices), "choice", columns=["from", "to", "nodes", "evicted (%)", "λ"])
 
     def plot(self, *, ax: Any = None) -> Any:
-        """λ as the nodes increase. A flat line is good."""
+        """Draw λ against the number of nodes. The line is flat once the mesh is fine enough."""
         return self.refinement.plot(ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
@@ -67,11 +69,12 @@ def _mesh(model: GeneralIPM) -> Mesh:
 
 
 def evicted_percent(model: GeneralIPM) -> float:
-    """For a table, in which a millionth would only distract."""
+    """The percentage evicted, rounded for a table, in which a millionth would only distract."""
     return round(100 * model.evicted_share, 2)
 
 
 def audit_mesh(model: GeneralIPM) -> MeshAudit:
+    """Build the model again with a refined mesh, with wider limits, and with each other treatment of eviction."""
     mesh = _mesh(model)
     extra = WIDENING * (mesh.upper - mesh.lower)
     lower = mesh.lower - extra if mesh.lower else 0  # a mesh that stops at 0 holds sizes that cannot be negative

@@ -16,7 +16,7 @@ from demography.estimation.sizes.families import MOST_STEPS, SIZE, Family
 
 
 class YearEffects(NamedTuple):
-    """`modes` are the years' effects, and `errors` their root mean square errors. `dispersion` is a variance."""
+    """A fitted mixed model. `modes` are the years' effects, with root mean square `errors`; `sd` is their spread σ."""
 
     coefficients: Array
     standard_errors: Array
@@ -37,7 +37,10 @@ def fit_years(
     dispersion: float = 1,
     offset: Array | float = 0,
 ) -> YearEffects:
-    """`year` counts from 0. `start` is the fit without years; a normal response's `dispersion` is a start too."""
+    """Fit the model, starting from the coefficients `start` of the fit without years. `year` counts from 0.
+
+    `dispersion` multiplies the family's variance. For a normal response it is only a starting value.
+    """
     from scipy.optimize import minimize
 
     def totals(linear: Array, scale: float) -> tuple[Array, Array]:
@@ -87,7 +90,10 @@ def fit_years(
 
 
 def _errors(modes: Array, score: Array, information: Array, largest_sd: float) -> Array:
-    """Averaged over what σ may be, since its estimate is often 0 (Gelman et al. 2013, Bayesian Data Analysis, 5.4)."""
+    """The error of each year's effect, averaged over what σ may be, since σ is often estimated as 0.
+
+    See Gelman et al. (2013), Bayesian Data Analysis, section 5.4.
+    """
     information = np.maximum(information, 1e-9)
     alone = modes + score / information  # each year's effect, from its own rows only
     variance = np.linspace(0, largest_sd, 200)[:, None] ** 2

@@ -20,10 +20,9 @@ import numpy as np
 from demography import checks, matching
 from demography.checks import Array
 from demography.estimation.sizes.families import CHANCE, COUNT, SIZE
-from demography.estimation.sizes.line_regression import FEWEST_RECRUITS
 from demography.estimation.sizes.size_records import SizeRecords
 from demography.estimation.transitions import DORMANT, Outcome
-from demography.findings import Undefined
+from demography.findings import Refusal, Undefined
 
 FAMILIES = {
     "survival": CHANCE,
@@ -36,6 +35,7 @@ FAMILIES = {
     "staying_dormant": CHANCE,
     "waking": SIZE,
 }
+FEWEST_RECRUITS = 3
 MOST_YEARS = 200
 UNLIKELY = 0.001
 
@@ -49,6 +49,8 @@ class SeedBank(NamedTuple):
 
 
 class Cycle(NamedTuple):
+    """The kind of life cycle: whether flowering kills, whether only survivors breed, and which other states exist."""
+
     is_fatal: bool = False
     survivors_breed: bool = False
     has_dormancy: bool = False
@@ -60,21 +62,24 @@ def checked_bank(chances: Sequence[float] | None) -> SeedBank | None:
         return None
     values = checks.array("seed_bank", matching.in_order("seed_bank", chances, SeedBank._fields))
     if values.shape != (3,):
-        raise ValueError(f"seed_bank is {chances!r}. Give three chances: of entering it, staying, and emerging.")
+        text = f"seed_bank is {chances!r}. Give three chances: of entering it, staying, and emerging."
+        raise Refusal("not three chances", text, parameters=["seed_bank"])
     named = zip(SeedBank._fields, values, strict=True)
     bank = SeedBank(*(checks.number(f"In seed_bank, the chance of {name}", value, 0, 1) for name, value in named))
     if bank.staying + bank.emerging > 1 + checks.ROUNDING or bank.staying == 1:
-        raise ValueError(
+        text = (
             f"In seed_bank, staying is {bank.staying:g} and emerging {bank.emerging:g}. Both are shares of the seeds "
             "in the bank at one census: keep their sum to 1 at most, and staying below 1."
         )
-    if not bank.entering or not bank.emerging:
-        raise ValueError(f"seed_bank is {list(bank)}, so no seed passes through it. Raise the 0, or leave it empty.")
-    return bank
+    elif not bank.entering or not bank.emerging:
+        text = f"seed_bank is {list(bank)}, so no seed passes through it. Raise the 0, or leave it empty."
+    else:
+        return bank
+    raise Refusal("impossible seed bank", text, parameters=["seed_bank"])
 
 
 class Flowering(NamedTuple):
-    """Of those that `flowered` and whose fate is known, how many `persisted`; and the chance of none, if it is safe."""
+    """How many `flowered`, how many of those `persisted`, and the chance that none would if flowering were harmless."""
 
     flowered: int
     persisted: int
@@ -86,12 +91,14 @@ class Flowering(NamedTuple):
 
 
 def has_flowered(records: SizeRecords) -> Array:
+    """For each record, 1 if it reproduced, 0 if it did not, and NaN if that is unknown."""
     if "reproduced" in records.columns or records.is_shared_by_size:
         return records.reproduced
     return np.where(np.isnan(records.offspring), np.nan, records.offspring > 0)
 
 
 def flowering(records: SizeRecords) -> Flowering:
+    """The evidence in the records on whether flowering is fatal."""
     is_followed, flowered = np.isfinite(records.survived), has_flowered(records) == 1
     is_seen = ~np.isnan(records.transitions.next_state[records.source])
     others = is_seen[is_followed & ~flowered]
@@ -106,7 +113,7 @@ def _most(flags: Array) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """The rows of the `records`, then one for each interval that an individual began dormant."""
+    """The data behind each regression: the rows of the `records`, then one for each interval that began dormant."""
 
     records: SizeRecords
     is_fatal: bool
@@ -121,7 +128,7 @@ class Observations:
         return len(self.records) + len(self._dormant)
 
     def padded(self, values: Array) -> Array:
-        """A column of the records, unknown for the dormant."""
+        """A column of the records, with NaN added for the dormant rows."""
         return np.append(values, np.full(len(self._dormant), np.nan))
 
     def _of_transitions(self, values: Array) -> Array:
@@ -133,19 +140,19 @@ class Observations:
 
     @cached_property
     def individual(self) -> Array:
-        """A number for each, from 0. A row without a name is an individual of its own."""
+        """The number of each row's individual, from 0. A row without a name is an individual of its own."""
         numbers: dict[object, int] = {}
         names = self._of_transitions(self.records.transitions.individual).tolist()
         return np.array([numbers.setdefault(name or row, len(numbers)) for row, name in enumerate(names)])
 
     @cached_property
     def year(self) -> Array:
-        """Its position in the records' `years`, or -1."""
+        """The position of each row's year in the records' `years`, or -1 if it has none."""
         places = {name: place for place, name in enumerate(self.records.years)}
         return np.array([places.get(name, -1) for name in self._of_transitions(self.records.transitions.year)])
 
     def checked_years(self) -> list[str]:
-        """The years, if each can have a model of its own."""
+        """The names of the years. `Undefined` says why, if they cannot each have a model of their own."""
         records, years = self.records, self.records.years
         if "year" not in records.columns:
             raise Undefined("Nothing is known of how years differ: the table has no year column.")
@@ -174,7 +181,7 @@ class Observations:
 
     @cached_property
     def _dormancy(self) -> dict[str, Array]:
-        """Nothing, unless enough were seen to wake."""
+        """The responses of the four rates of dormancy; or none, if too few individuals were seen to wake."""
         steps = self.records.transitions
         following, was_dormant = self._of_transitions(steps.next_state), np.arange(len(self)) >= len(self.records)
         sleeps = np.where(self._of_transitions(steps.having(Outcome.SURVIVED)), following == DORMANT, np.nan)
@@ -190,7 +197,7 @@ class Observations:
         }
 
     def rows(self, rate: str) -> tuple[Array, Array]:
-        """The sizes and responses of those that show it."""
+        """The sizes and the responses of the rows in which `rate` was observed."""
         is_known = np.isfinite(self.responses[rate])
         return self.size[is_known], self.responses[rate][is_known]
 

@@ -19,14 +19,14 @@ CURVES = {"auto": "curves chosen by AIC", "linear": "straight lines", "flexible"
 
 
 class Reading(NamedTuple):
-    """One other model. If it is not reasonable, `fault` says why."""
+    """λ under one other set of choices. If those are not reasonable for the data, `fault` says why."""
 
     growth_rate: float
     fault: str = ""
 
 
 def others(observations: Observations, arguments: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The name of each, and the arguments of `SizeFit` that it changes."""
+    """The name of each other reading that these records allow, with the arguments of `SizeFit` that it changes."""
     records = observations.records
     for curves, name in CURVES.items():
         if curves != arguments["curves"]:
@@ -46,12 +46,14 @@ def others(observations: Observations, arguments: Mapping[str, Any]) -> Iterator
 
 
 def blanks_as_zero(records: SizeRecords) -> SizeRecords:
+    """The same records, with each blank for reproduction read as none."""
     role = "reproduced" if "reproduced" in records.columns else "offspring"
     changes: dict[str, Any] = {role: np.where(records.is_blank, 0, getattr(records, role))}
     return replace(records, **changes, is_blank=np.zeros(len(records), bool))
 
 
 def blank_check(records: SizeRecords, growth_rate: float, with_zeros: float) -> Check:
+    """A check that λ hardly depends on whether a blank means unknown reproduction or none."""
     message = (
         f"Reproduction is blank in {records.is_blank.sum():,} row(s), which were given the average for their size. "
         f"If a blank means none, λ for one interval is {with_zeros:.3f}, against {growth_rate:.3f}."
@@ -60,11 +62,15 @@ def blank_check(records: SizeRecords, growth_rate: float, with_zeros: float) -> 
         return Check("blank reproduction", True, message)
     if (records.survived[records.is_blank] < 1).mean() > 0.9:
         message += " Nearly all of them died: if only survivors were counted, set reproduction_census to 'second'."
-    return Check("blank reproduction", False, f"{message} Set blank_reproduction to 'zero' or 'unknown' to settle it.")
+    message += " Set blank_reproduction to 'zero' or 'unknown' to settle it."
+    return Check("blank reproduction", False, message, parameters=["blank_reproduction", "reproduction_census"])
 
 
 def bank_check(growth_rate: float, without: float, staying: float) -> Check:
-    """`without` is λ with no bank, where the counted recruits fix it. `staying` is the elasticity to that chance."""
+    """A check that λ does not rest on the chances given for the seed bank.
+
+    `without` is λ with no bank, or NaN if the counted recruits do not fix it. `staying` is the elasticity to staying.
+    """
     message = f"The chance of staying in the seed bank holds {staying:.0%} of the elasticity of λ."
     if staying <= 0.5 and not abs(growth_rate - without) > LEAST_DISAGREEMENT:
         return Check("lasting seeds", True, message)
@@ -74,10 +80,11 @@ def bank_check(growth_rate: float, without: float, staying: float) -> Check:
         " So λ and the risk rest on seed_bank, which the interval takes as exact, and may say more about how slowly "
         "the bank drains than about the plants. Try other chances, and none."
     )
-    return Check("lasting seeds", False, message + remedy)
+    return Check("lasting seeds", False, message + remedy, parameters=["seed_bank"])
 
 
 def _on_the_other_scale(records: SizeRecords, recruit_size: tuple[float, float] | None) -> tuple[str, dict[str, Any]]:
+    """The reading that takes logs of the sizes, or that undoes them."""
     to_logs = not records.log_scale
     convert = np.log if to_logs else np.exp
     converted = replace(
@@ -102,6 +109,7 @@ class Readings(Result):
 
     @property
     def reasonable(self) -> dict[str, float]:
+        """λ under each reading that fits the data about as well as the fit itself."""
         return {name: reading.growth_rate for name, reading in self.readings.items() if not reading.fault}
 
     @property
@@ -113,6 +121,7 @@ class Readings(Result):
 
     @property
     def checks(self) -> tuple[Check, ...]:
+        """Whether the reasonable readings agree that the population grows, or that it declines."""
         low, high = min(self.reasonable.values()), max(self.reasonable.values())
         message = f"The reasonable curves, scales and readings give λ from {low:.3f} to {high:.3f} for one interval."
         passed = not self.dissent or high - low <= LEAST_DISAGREEMENT

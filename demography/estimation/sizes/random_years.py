@@ -8,7 +8,7 @@ import numpy as np
 
 from demography.checks import Array
 from demography.estimation.sizes import recruitment
-from demography.estimation.sizes.curve_method import SIZED_RATES, Curves
+from demography.estimation.sizes.curve_method import SIZED_RATES, CurveMethod
 from demography.estimation.sizes.curves import ROWS_EACH, Curve
 from demography.estimation.sizes.families import COUNT, SIZE, newton
 from demography.estimation.sizes.mixed_model import YearEffects, fit_years
@@ -19,7 +19,9 @@ ESTABLISHMENT = "establishment"
 
 
 class RandomYears:
-    def __init__(self, method: Curves) -> None:
+    """The curves of `method`, each moved in every year by a random intercept, or along a covariate by a slope."""
+
+    def __init__(self, method: CurveMethod) -> None:
         self.method, self.observations, self.rates = method, method.observations, method.rates
 
     @cached_property
@@ -36,12 +38,11 @@ class RandomYears:
     def _sd(self, rate: str) -> Array:
         """The unit of each row's response. A size is in its own standard deviations, which vary with size."""
         curve = self._varying[rate]
-        return (
-            self.method.fitted[f"{rate}_variance"].fitted ** 0.5 if curve.family is SIZE else np.ones(len(curve.rows))
-        )
+        variance = self.method.fitted[f"{rate}_variance"].fitted if curve.family is SIZE else np.ones(len(curve.rows))
+        return variance**0.5
 
     def _mixed(self, rate: str, year: Array, covariate: Array | None = None) -> YearEffects:
-        """`year` is -1 in the rows to leave out. The covariate's slope is the last coefficient."""
+        """One rate's mixed model, without the rows whose `year` is -1. A covariate's slope is the last coefficient."""
         curve, sd = self._varying[rate], self._sd(rate)
         design, response, start = curve.design / sd[:, None], curve.response / sd, curve.coefficients
         used = year[curve.rows] >= 0
@@ -54,7 +55,7 @@ class RandomYears:
 
     @cached_property
     def effects(self) -> dict[str, YearEffects]:
-        """By rate. Those of establishment are on the log scale."""
+        """The year effects on each rate. Those on establishment are on the log scale."""
         years, year = len(self.observations.checked_years()), self.observations.year
         found = {
             rate: self._mixed(rate, year) for rate, curve in self._varying.items() if (year[curve.rows] >= 0).any()
@@ -74,15 +75,14 @@ class RandomYears:
         return found
 
     def by_year(self, *, full_spread: bool = False) -> dict[str, VitalRates]:
-        """The modes are drawn towards the mean. With `full_spread`, they are stretched back to the fitted sd."""
+        """Each year's rates. Its effects are shrunk towards 0, but `full_spread` stretches them to the fitted sd."""
         shifts = {rate: effects.modes for rate, effects in self.effects.items()}
         if full_spread:
             crops = np.exp(shifts.get("offspring", 0) + shifts.get(ESTABLISHMENT, 0)).mean()
             shifts = {rate: modes * self.effects[rate].sd / (modes.std() or 1) for rate, modes in shifts.items()}
             if ESTABLISHMENT in shifts:  # on the log scale, a wider spread would raise the mean
-                shifts[ESTABLISHMENT] += np.log(
-                    crops / np.exp(shifts.get("offspring", 0) + shifts[ESTABLISHMENT]).mean()
-                )
+                stretched = np.exp(shifts.get("offspring", 0) + shifts[ESTABLISHMENT]).mean()
+                shifts[ESTABLISHMENT] += np.log(crops / stretched)
         return {
             name: self.moved({rate: values[place] for rate, values in shifts.items()})
             for place, name in enumerate(self.observations.checked_years())
@@ -90,6 +90,7 @@ class RandomYears:
 
     @cached_property
     def _median_year(self) -> VitalRates:
+        """The rates of a year whose effects are all 0."""
         curves, rates = dict(self.rates.curves), self.rates
         for rate, effects in self.effects.items():
             if rate == ESTABLISHMENT:
@@ -108,7 +109,7 @@ class RandomYears:
 
     @cached_property
     def _covariate(self) -> tuple[Array, float, float]:
-        """Each row's value as a standard score, with the mean and sd."""
+        """The covariate in each row as a standard score, then its mean and its sd."""
         values = self.observations.padded(self.observations.records.covariate)
         mean, sd = float(np.nanmean(values)), float(np.nanstd(values))
         if not sd > 1e-12 * abs(mean):
@@ -117,7 +118,7 @@ class RandomYears:
 
     @cached_property
     def slopes(self) -> dict[str, tuple[float, float]]:
-        """By rate: its shift for one unit of the covariate, and the standard error, which allows for the years."""
+        """Each rate's shift for one unit of the covariate, with a standard error that allows for the years."""
         (scores, _, sd), year = self._covariate, np.zeros(len(self.observations), int)
         with suppress(Undefined):
             if len(self.observations.checked_years()) > 2:  # two years leave nothing once a slope is fitted
@@ -133,8 +134,8 @@ class RandomYears:
         return found
 
     def along_covariate(self, points: Array) -> list[VitalRates]:
-        """The slopes are from the mixed models. The curves are refitted around them, to stay means over the years."""
-        (scores, mean, sd), records = self._covariate, self.observations.records
+        """The rates at each point. The curves are refitted around the `slopes`, so that they stay means over years."""
+        scores, mean, sd = self._covariate
         curves, rates = dict(self.rates.curves), self.rates
         for rate, (slope, _) in self.slopes.items():
             curve = self._varying[rate]
@@ -143,11 +144,8 @@ class RandomYears:
             if curve.family is SIZE:
                 left = (curve.response - curve.fitted) / self._sd(rate) - offset
                 rates = rates.with_parameters({f"{rate}_narrowing": float(left.std())})
-        rates, factors = replace(rates, curves=curves), np.ones(len(points))
-        if "establishment_root" not in self.method.given:
-            factors = recruitment.along_covariate(
-                records, recruitment.offspring_of(self.observations, self.rates), points
-            )
+        rates = replace(rates, curves=curves)
+        factors = recruitment.along_covariate(self.observations, self.rates, self.method.given, points)
         return [
             rates.with_parameters(
                 {f"{rate}_shift": slope * (point - mean) for rate, (slope, _) in self.slopes.items()}

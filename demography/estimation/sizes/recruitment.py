@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from demography import checks
+from demography import findings
 from demography.checks import Array
-from demography.estimation.sizes.line_regression import FEWEST_RECRUITS
-from demography.estimation.sizes.observations import Observations, SeedBank
+from demography.estimation.sizes.observations import FEWEST_RECRUITS, Observations, SeedBank
 from demography.estimation.sizes.size_records import SizeRecords
 from demography.estimation.sizes.vital_rates import OwnRate, VitalRates
 
@@ -31,6 +30,7 @@ def offspring_of(observations: Observations, rates: VitalRates) -> Array:
 
 
 def recruits_of(records: SizeRecords) -> Array:
+    """The number of recruits that each record counts for, which is 0 unless it is a recruit's."""
     return np.where(records.is_recruit, records.credit, 0)
 
 
@@ -54,16 +54,23 @@ def recruits_vary(records: SizeRecords) -> bool:
     return bool(len(values) > FEWEST_RECRUITS and np.ptp(values) > 0)
 
 
-def along_covariate(records: SizeRecords, born: Array, points: Array) -> Array:
-    """exp(a + b x), over its mean. Under a Poisson model, the best b gives recruits their observed mean of x."""
+def along_covariate(observations: Observations, rates: VitalRates, given: dict[str, float], points: Array) -> Array:
+    """The factor on establishment at each of the covariate's `points`, which is 1 if establishment was `given`.
+
+    It is exp(b x) over its mean. In a Poisson model, the best b gives the recruits their observed mean of x.
+    """
     from scipy.optimize import brentq
     from scipy.special import logsumexp, softmax
 
+    if "establishment_root" in given:
+        return np.ones(len(points))
+    records, born = observations.records, offspring_of(observations, rates)
     known = np.isfinite(records.covariate) & (born > 0)
     covariate = records.covariate[known]
     middle = records.covariate[records.is_recruit].mean() if recruits_vary(records) else math.nan
     if not covariate.min(initial=math.inf) < middle < covariate.max(initial=-math.inf):
-        checks.warn("Recruitment is held constant: the recruits' rows lack the covariate, or too few differ.")
+        text = "Recruitment is held constant: the recruits' rows lack the covariate, or too few differ."
+        findings.warn("recruitment held constant", text)
         return np.ones(len(points))
     scores, wanted = ((values - middle) / np.ptp(covariate) for values in (covariate, points))
     shares = np.log(born[known] / born[known].sum())

@@ -1,9 +1,9 @@
 """Resampling a study's individuals and its years together.
 
 A resample gives each row a weight: the number of times that its individual was drawn, times a weight for its year.
-Drawing both in full would count the individuals' luck three times, since it also makes the years look different. So two
-jackknives first measure the variance of log λ: I from leaving out individuals, and Y from leaving out years. The years'
-weights are then moved towards 1, keeping a share b of their spread, where I + b² (Y + I) is the larger of I and Y.
+Drawing both in full would count the individuals' sampling error three times, since it also makes years look different.
+So two jackknives first measure the variance of log λ: I by leaving out individuals, and Y by leaving out years. The
+years' weights are then moved towards 1, keeping a share b of their spread, where I + b² (Y + I) = max(I, Y).
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 
 from demography.checks import Array
 from demography.estimation.resampling import Jackknife
-from demography.estimation.sizes.curve_method import Curves
+from demography.estimation.sizes.curve_method import CurveMethod
 from demography.estimation.sizes.vital_rates import FEWEST_YEARS, VitalRates
 from demography.findings import Undefined
 
@@ -23,7 +23,9 @@ PARTS = 40  # of the individuals, each left out in turn
 
 
 class Resampler:
-    def __init__(self, method: Curves, eviction: str) -> None:
+    """The bootstrap of a fit with chosen curves. It keeps each curve's form, and fits its coefficients again."""
+
+    def __init__(self, method: CurveMethod, eviction: str) -> None:
         self.method, self.eviction = method, eviction
         self.individual, self.year = method.observations.individual, method.observations.year
         self.individuals, self.years = int(self.individual.max()) + 1, 0
@@ -32,6 +34,7 @@ class Resampler:
             self.years = years if years >= FEWEST_YEARS else 0
 
     def _jackknife(self, kept: Iterable[Array]) -> Jackknife:
+        """The standard error of log λ, from a refit to each of the masks of rows in `kept`."""
         models = (self.method.refitted(rows * 1.0).one_of_many(self.method.mesh, self.eviction) for rows in kept)
         values = np.log([max(model.growth_rate, 1e-6) for model in models])
         return Jackknife(math.sqrt((len(values) - 1) * values.var()), len(values))

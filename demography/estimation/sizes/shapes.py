@@ -61,6 +61,7 @@ class Shape:
         return grid + (grid[1] - grid[0]) / 2, np.cumsum(masses, axis=1) / masses.sum(axis=1, keepdims=True)
 
     def cdf(self, residual: Array, size: Array) -> Array:
+        """The chance of a residual below each of these, for individuals of the given sizes."""
         edges, passed = self._cumulative
         total = np.zeros(np.broadcast_shapes(residual.shape, size.shape))
         for share, table in zip(self.shares(size), passed, strict=True):
@@ -87,7 +88,7 @@ def _normal(score: Array) -> Array:
 
 
 def choose_shape(size: Array, residuals: Array, rule: str) -> Shape | None:
-    """None stands for the normal. `rule` is as for `Candidates`. Without sizes, there is one shape for all."""
+    """The shape of the residuals, or None for the normal. `rule` is as for `Candidates`; `size` may be all NaN."""
     shapes = []
     width = np.clip(np.ptp(np.quantile(residuals, [0.25, 0.75])) / 1.34, 0.25, 1)
     for count, rows in ROWS_EACH.items():
@@ -101,6 +102,7 @@ def choose_shape(size: Array, residuals: Array, rule: str) -> Shape | None:
     return [None, *shapes][int(np.argmin(scores))]
 
 
+@dataclass(repr=False, eq=False)
 class ShapedSize(SizeDistribution):
     """Next size is `mean` + `sd` × a residual of that `shape`. With `is_positive`, what falls below 0 is reflected."""
 
@@ -108,11 +110,6 @@ class ShapedSize(SizeDistribution):
     sd: Callable[[Array], Array]
     shape: Shape | None
     is_positive: bool
-
-    def __init__(
-        self, mean: Callable[[Array], Array], sd: Callable[[Array], Array], shape: Shape | None, is_positive: bool
-    ) -> None:
-        self.mean, self.sd, self.shape, self.is_positive = mean, sd, shape, is_positive
 
     def at(self, name: str, sizes: Array, covariates: Covariates) -> NextSizes:
         return self._placed(sizes, self.mean(sizes), self.sd(sizes))

@@ -50,6 +50,7 @@ class SizeRecords(Result):
 
     @property
     def is_recruit(self) -> Array:
+        """A mask of the recruits, which have a next size but no first one."""
         return np.isnan(self.size)
 
     @property

@@ -32,7 +32,7 @@ NUDGE = 1e-3
 
 @dataclass(frozen=True, repr=False, eq=False)
 class YearlyModels(Result):
-    """Each year's `rates`, and its IPM in `models`. The last two fields are None where years are fixed effects."""
+    """Each year's `rates`, and its IPM in `models`. `random` and `resampler` are None if years are fixed effects."""
 
     records: SizeRecords
     rates: dict[str, VitalRates]
@@ -127,7 +127,7 @@ class YearlyModels(Result):
         return frame(columns, list(self.models), "year")
 
     def plot(self, *, ax: Any = None) -> Any:
-        """λ in each year."""
+        """Draw λ in each year."""
         return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:
@@ -136,7 +136,7 @@ class YearlyModels(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CovariateModels(Result):
-    """The IPM in `models` at each of the covariate's `values`; and, for comparison, the `yearly` ones if there are."""
+    """The IPM at each of the covariate's `values`, in `models`. The `yearly` IPMs, if any, are for comparison."""
 
     records: SizeRecords
     values: Array
@@ -154,7 +154,7 @@ class CovariateModels(Result):
 
     @property
     def distinct_values(self) -> int:
-        """How many the curve rests on."""
+        """The number of different values of the covariate in the records, on which the whole curve rests."""
         return len(np.unique(self.records.covariate[np.isfinite(self.records.covariate)]))
 
     def table(self, quantity: str = "values") -> DataFrame:
@@ -166,7 +166,7 @@ class CovariateModels(Result):
         return frame({"evicted (%)": evicted, "λ": self.growth_rates}, self.values, "covariate")
 
     def plot(self, *, ax: Any = None) -> Any:
-        """λ against the covariate."""
+        """Draw λ against the covariate."""
         return draw(self, ax=ax)
 
     def summary(self) -> tuple[str, dict[str, object]]:

@@ -68,7 +68,7 @@ class VitalRates(Result):
     is_positive: bool = False
 
     def at(self, rate: str, z: Array = ANY_SIZE) -> Array:
-        """Any rate by its name. For a size, this is the mean."""
+        """The value of the named rate at the sizes `z`. For a next size, this is its mean."""
         shift = self.parameters.get(f"{rate}_shift", 0)
         if rate in self.curves:
             return self.curves[rate](z, shift * self.sd(rate, z) if shift and FAMILIES[rate] is SIZE else shift)
@@ -81,7 +81,7 @@ class VitalRates(Result):
         return np.sqrt(self.curves[f"{rate}_variance"](z))
 
     def distribution(self, rate: str) -> SizeDistribution:
-        """That of the next size, for "growth", "recruit" or "waking"."""
+        """The distribution of next size, for "growth", "recruit" or "waking"."""
         if rate in self.sizes:
             return self.sizes[rate]
         if rate not in self.shapes:
@@ -90,7 +90,7 @@ class VitalRates(Result):
         return ShapedSize(partial(self.at, rate), partial(self._scatter, rate), self.shapes[rate], self.is_positive)
 
     def _scatter(self, rate: str, z: Array) -> Array:
-        """Within one year, sizes scatter less than over all years."""
+        """The sd of next size within one year, which is less than that over all years."""
         return self.sd(rate, z) * self.parameters.get(f"{rate}_narrowing", 1)
 
     def survival(self, z: Array) -> Array:
@@ -102,9 +102,11 @@ class VitalRates(Result):
         return self.at("growth", z)
 
     def reproduction(self, z: Array) -> Array:
+        """The chance of reproducing."""
         return self.at("reproduction", z)
 
     def offspring(self, z: Array) -> Array:
+        """The mean number of offspring of an individual that reproduces."""
         return self.at("offspring", z)
 
     @property
@@ -162,7 +164,7 @@ class VitalRates(Result):
         return GeneralIPM(states=states, survival=survival, fecundity=fecundity, eviction=eviction, warn=warn)
 
     def one_of_many(self, mesh: Mesh, eviction: str) -> GeneralIPM:
-        """The model, without warnings about the mesh."""
+        """The IPM without warnings about its mesh, as one of many years or resamples."""
         with np.errstate(over="ignore", invalid="ignore"):
             if not np.isfinite(self.fecundity(checked_mesh(mesh).nodes)).all():
                 raise Undefined("The fitted number of offspring is too large to compute at the ends of the mesh.")
@@ -188,7 +190,7 @@ def normal_years(yearly: Mapping[str, VitalRates], mesh: Mesh, eviction: str = "
     def build(values: dict[str, float]) -> GeneralIPM:
         return first.with_parameters(values).ipm(mesh, eviction, warn=False)
 
-    if not varies.any():  # luck explains all the differences
+    if not varies.any():  # sampling error explains all the differences
         return ParameterSelection(build, dict(zip(names, table.T, strict=True)))
     means = {name: mean for name, mean, free in zip(names, table.mean(axis=0), varies, strict=True) if free}
     # Dividing by n gives these years the same spread as when they are resampled whole.
