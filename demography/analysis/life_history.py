@@ -112,7 +112,7 @@ class LifeHistory(Immutable, Result):
 
     @property
     def net_reproductive_rate(self) -> float:
-        """R0, the Perron root of E W N (eq. 10)."""
+        """The net reproductive rate R0, which is the dominant eigenvalue of E W N (eq. 10)."""
         return self.megamatrix.net_reproductive_rate
 
     @cached_property
@@ -143,17 +143,17 @@ class LifeHistory(Immutable, Result):
 
     @property
     def starts(self) -> Array:
-        """φ*: the share of lives that start in each environment."""
+        """The share of lives that start in each environment, φ*."""
         return self.starts_by_state.sum(axis=1)
 
     @property
     def births(self) -> Array:
-        """θ*: the share of births in each environment."""
+        """The share of births in each environment, θ*."""
         return self.births_by_state.sum(axis=1)
 
     @property
     def deaths(self) -> Array:
-        """ω*: the share of deaths in each environment."""
+        """The share of deaths in each environment, ω*."""
         return self.deaths_by_state.sum(axis=1)
 
     @property
@@ -182,7 +182,7 @@ class LifeHistory(Immutable, Result):
 
     @cached_property
     def cohort_generation_time(self) -> float:
-        """μ1 (eq. 16): the mean age at which a cohort has its offspring."""
+        """The mean age at which a cohort has its offspring, μ1 (eq. 16)."""
         return self.megamatrix.generation_time("cohort", census_offset=self.census_offset)
 
     @cached_property

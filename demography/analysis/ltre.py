@@ -171,6 +171,7 @@ class LTRE(Immutable, Result):
 
     @property
     def quantity(self) -> str:
+        """The words for what is being explained."""
         return "difference in λ" if self.probabilities is None else "variance of λ"
 
     @property

@@ -30,7 +30,7 @@ TERMS = {
 
 
 class SmallNoise(Immutable, Result):
-    """log λs ≈ `log_rate` = `mean_term` + `variance_term` + `autocorrelation_term`.
+    """The approximation log λs ≈ `log_rate`, as `mean_term` + `variance_term` + `autocorrelation_term`.
 
     `standard_error` maps those four names to their Monte Carlo errors, which are 0 for a finite environment. They
     say nothing of the error of the approximation itself. `by_lag` holds c_1, c_2, ...
@@ -119,7 +119,7 @@ class SmallNoise(Immutable, Result):
 
 
 def small_noise(environment: Environment | MatrixModel, steps: int = 10_000, *, rng: checks.Seed = None) -> SmallNoise:
-    """log λs ≈ log λ1 - Var<v, K w> / 2λ1² + Σ c_j, with c_j = E<v, M(j) D^(j-1) M(0) w>.
+    """Approximate log λs by log λ1 - Var<v, K w> / 2λ1² + Σ c_j, with c_j = E<v, M(j) D^(j-1) M(0) w>.
 
     λ1, v and w belong to the mean matrix, M = (K - mean)/λ1, and D^m = (mean/λ1)^m - w v'. The moments of a finite
     environment are exact; those of any other come from `steps` sampled years.

@@ -30,7 +30,7 @@ ROUNDING_ERROR = 1e-13
 
 @dataclass(frozen=True, repr=False)
 class StochasticGrowth(Result):
-    """log λs with its standard error and 95% interval, from `steps` years in all, shared among `chains`.
+    """An estimate of log λs with its standard error and 95% interval, from `steps` years shared among `chains`.
 
     The error is that of the simulation alone: it says nothing of how well the rates themselves are known.
     Each chain first ran for `burn_in` more years. All three are 0 where the answer needed no simulation.
@@ -82,7 +82,7 @@ def stochastic_growth(
     control_variates: bool = True,
     rng: checks.Seed = None,
 ) -> StochasticGrowth:
-    """log λs = lim (1/t) log N(t)/N(0), for a population that starts with some individuals in every class.
+    """Estimate log λs = lim (1/t) log N(t)/N(0), for a population that starts with individuals in every class.
 
     steps             the years to simulate, over all chains: 100,000 by default, or 10,000 where each year's model
                       has to be built. A run too short to give an honest interval is lengthened.

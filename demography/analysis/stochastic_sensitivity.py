@@ -55,7 +55,7 @@ class StochasticSensitivity(Immutable, Result):
         self.standard_error = {name: locked(standard_error(values)) for name, values in replicates.items()}
 
     def table(self, measure: str = "entries") -> DataFrame:
-        """One measure as a labelled matrix; or all four and their errors for the "entries", by falling elasticity."""
+        """One `measure` as a labelled matrix; or a row for each of the "entries", with all four and their errors."""
         if checks.choice("measure", measure, (*MEASURES, "entries")) != "entries":
             return self.states.matrix_table(getattr(self, measure))
         columns = {name: getattr(self, name) for name in MEASURES}
@@ -82,7 +82,7 @@ class StochasticSensitivity(Immutable, Result):
         return values / (widths if measure == "sensitivity" else np.outer(widths, widths))
 
     def to_perturbation(self, change: Any) -> Estimate:
-        """∂log λs/∂ε = E[<v, C w> / <v, K w>] when K becomes K + ε C.
+        """The sensitivity ∂log λs/∂ε = E[<v, C w> / <v, K w>], when each year's matrix K becomes K + ε C.
 
         `change` is C: a matrix, a function of the year, or a matrix for each model of a KernelSelection, as a list
         or by their names.

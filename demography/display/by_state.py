@@ -32,7 +32,7 @@ def plot_surface(
     linear: bool = False,
     ax: Axes | None,
 ) -> Axes:
-    """A matrix over the model's states as a function of size and next size, between a `pair` (source, target).
+    """Draw a matrix over the model's states as a function of size and next size, for a `pair` (source, target).
 
     With no pair, discrete states are strips beside the one mesh; and several meshes give a total for each pair.
     `name` says what the values are, and so whether they are densities over size, next size or both.

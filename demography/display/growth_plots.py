@@ -25,7 +25,7 @@ def plot_approximation(
     xlabel: str = "",
     ax: Axes | None = None,
 ) -> Axes:
-    """Simulated log λs, with its interval, beside the approximation and the mean matrix's rate, at each of `values`."""
+    """Draw the simulated log λs at each of `values`, beside its approximation and the mean matrix's growth rate."""
     x = checks.array("values", values)
     if not x.shape == (len(simulated),) == (len(approximated),):
         raise ValueError("values, simulated and approximated differ in length. Give one of each for every point.")
@@ -56,7 +56,7 @@ def plot_stochastic_sensitivity(
     target: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """One of the four measures: a surface over size for an IPM, or a heat map of the entries of a matrix."""
+    """Draw one of the four measures: as a surface over size for an IPM, or as a heat map of a matrix's entries."""
     values, model = getattr(result, checks.choice("measure", measure, MEASURES)), result.environment.typical_model
     if result.states.has_mesh or source or target:
         return plot_surface(model, values, measure, size=size, pair=(source, target), linear=True, ax=ax)

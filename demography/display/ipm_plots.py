@@ -62,7 +62,7 @@ def plot_eviction(model: GeneralIPM, *, size: str = "Size", ax: Axes | None = No
 
 @drawing_of(Refinement)
 def plot_refinement(refinement: Refinement, *, ax: Axes | None = None) -> Axes:
-    """λ against the nodes. The axis spans at least 0.002, so that rounding noise is not magnified into a trend."""
+    """Draw λ against the nodes. The axis spans at least 0.002, so that rounding does not look like a trend."""
     ax = axes(ax)
     ax.plot(refinement.nodes, refinement.growth_rates, "o-")
     margin = 1.2 * max(1e-3, np.ptp(refinement.growth_rates))

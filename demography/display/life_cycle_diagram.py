@@ -19,7 +19,7 @@ MOST_RATES_WRITTEN = 40
 
 
 def plot_life_cycle(model: MatrixModel, *, ax: Axes | None = None) -> Axes:
-    """Stages in a row, with an arrow for each entry: to later stages above the row, and to earlier ones below.
+    """Draw the stages in a row, with an arrow for each entry: above the row to later stages, and below to earlier.
 
     Where the names do not fit, the stages are numbered from 1. Beyond 40 arrows, their rates are left off.
     """

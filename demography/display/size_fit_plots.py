@@ -60,7 +60,7 @@ def _binned(size: Array, values: Array) -> tuple[Array, Array, Array]:
 
 
 def plot_fit(fit: SizeFit, rate: str, *, ax: Axes | None = None) -> Axes:
-    """One rate: the observations in grey, the means of up to ten equal groups, and the fitted curve."""
+    """Draw one rate: its observations in grey, their means in up to ten equal groups, and the fitted curve."""
     ax, records, rates = axes(ax), fit.records, fit.rates
     size, response = fit.observations.rows(checks.choice("rate", rate, _shown(fit)))
     name = plot_text(records.size_label)
@@ -99,7 +99,7 @@ def plot_fit(fit: SizeFit, rate: str, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_fits(fit: SizeFit, *, ax: Any = None) -> Any:
-    """Every rate, on an array of six axes. The last holds the legend, if it is free."""
+    """Draw every rate, on an array of six axes. The last holds the legend, if it is free."""
     rates = _shown(fit)
     ax, panels = _grid(ax, len(rates))
     for panel, rate in zip(panels, rates, strict=False):
@@ -115,7 +115,7 @@ def plot_fits(fit: SizeFit, *, ax: Any = None) -> Any:
 
 
 def plot_residuals(fit: SizeFit, *, ax: Any = None) -> Any:
-    """Mean residuals by size, in standard errors; and the spread and shape of growth. It needs six axes."""
+    """Draw the mean residuals by size, in standard errors, and the spread and shape of growth. It needs six axes."""
     from scipy.special import ndtri
 
     size, following = fit.observations.rows("growth")

@@ -33,7 +33,7 @@ def menu(label: str, value: object, options: Sequence[object]) -> Any:
 
 
 def _fix_layout(figure: Any) -> None:
-    """Placing labels and making ticks is most of the drawing time. Fixed places also keep the axes still."""
+    """Fix the places of the labels. That keeps the axes still as a slider moves, and saves most of the drawing time."""
     figure.subplots_adjust(left=0.85 / figure.get_figwidth(), right=0.96, bottom=0.16, top=0.91, wspace=0.3)
     for ax in figure.axes:
         ax.xaxis.set_label_coords(0.5, -0.11)

@@ -67,7 +67,7 @@ def widen_to_log(ax: Axes, which: Literal["x", "y"]) -> None:
 
 
 def axes(ax: Axes | None) -> Axes:
-    """`ax`, or a new pyplot axes in the workbook's style."""
+    """The given `ax`; or, if it is None, a new pyplot axes in the workbook's style."""
     if ax is not None:
         return ax
     from matplotlib import pyplot

@@ -67,7 +67,7 @@ def plot_replacement(
     label: str = "",
     ax: Axes | None = None,
 ) -> Axes:
-    """Next year's size against this year's, up to `largest`, with the line on which they are equal.
+    """Draw next year's size against this year's, up to `largest`, with the line on which they are equal.
 
     With `initial`, it also traces the path from that size for `years`, as a cobweb.
     """

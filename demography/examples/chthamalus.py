@@ -37,7 +37,7 @@ def ranges() -> Array:
 
 
 def environment(*, autocorrelation: float = 0, correlation: float = 0.8) -> RateNoise:
-    """Uniform noise over the printed ranges. The correlation between rates is the paper's default."""
+    """The barnacle's years, with each rate uniform over its printed range. The default `correlation` is the paper's."""
     return RateNoise.from_ranges(model(), ranges(), correlation=correlation, autocorrelation=autocorrelation)
 
 

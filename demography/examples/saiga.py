@@ -22,7 +22,7 @@ def models() -> dict[str, MatrixModel]:
 
 
 def environment(dry_summer: float = 0.3, bad_winter: float = 0.1, persistence: float = 0) -> KernelSelection:
-    """Summers and winters go bad independently. With the chance `persistence`, a year simply repeats the last."""
+    """The saiga's years. Summers and winters go bad independently, but a year repeats with the chance `persistence`."""
     summer, winter = checks.number("dry_summer", dry_summer, 0, 1), checks.number("bad_winter", bad_winter, 0, 1)
     chances = np.outer([1 - summer, summer], [1 - winter, winter]).ravel()
     return KernelSelection(models(), probabilities=chances, autocorrelation=persistence)

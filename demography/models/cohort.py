@@ -26,7 +26,7 @@ MOST_VALUES = 10**8
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Cohort(Result):
-    """`counts[replicate, age, node]` is the share of the starting cohort that is alive at that node.
+    """A cohort by age. `counts[replicate, age, node]` is the share of those at the start that is alive at a node.
 
     `evicted[age]` is the share of the starting cohort that left the mesh on its way to that age, before correction.
     The summaries of size describe the living, pooled over the replicates; they are NaN once nobody is left.

@@ -103,7 +103,7 @@ def flow_rates(name: str, flow: Flow, states: States, covariates: Covariates, *,
 
 
 def flow_sizes(name: str, flow: Flow, states: States, eviction: str, covariates: Covariates) -> Arrival | None:
-    """Where on the target's mesh the flow's individuals arrive; None if they have no size, or keep the one they had."""
+    """The sizes at which a flow's individuals arrive, or None if they have no size or keep the one that they had."""
     source, target = states.blocks[flow.source], states.blocks[flow.target]
     density = flow.size
     if target is None or density is None or isinstance(density, str):

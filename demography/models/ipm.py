@@ -258,7 +258,7 @@ class GeneralIPM(MatrixModel):
 
     @property
     def evicted_share(self) -> float:
-        """Of the stable population's survivors and recruits that have a size next year, the share off the mesh."""
+        """The share that is evicted, of the stable population's survivors and recruits that have a size next year."""
         return self._share([flow.evicted for flow in self.flows_at_nodes])
 
     @property

@@ -161,7 +161,7 @@ class LifeCycle(MatrixModel):
 
     @property
     def rate_sensitivity(self) -> dict[str, float]:
-        """∂λ/∂x for each of `rates`. A change in growth comes at the expense of staying in the stage."""
+        """The sensitivity ∂λ/∂x to each of `rates`. More growth comes at the expense of staying in the stage."""
         survival, fertility, _, newborn_survival = self.stage_rates
         transitions = self.stage_rates.transitions
         structure, value = self.spectrum.right, self.spectrum.left
@@ -178,7 +178,7 @@ class LifeCycle(MatrixModel):
 
     @property
     def rate_elasticity(self) -> dict[str, float]:
-        """∂log λ/∂log x for each of `rates`. Unlike those of the entries, these do not sum to 1."""
+        """The elasticity ∂log λ/∂log x to each of `rates`. Unlike those of the entries, these do not sum to 1."""
         return {name: slope * self._rates[name] / self.growth_rate for name, slope in self.rate_sensitivity.items()}
 
     def table(self, quantity: str = "matrix") -> DataFrame:

@@ -105,12 +105,12 @@ class MatrixModel(Immutable, Result):
 
     @property
     def survival(self) -> Array:
-        """U: the chance of surviving and moving from each stage to each."""
+        """The survival matrix U, with the chance of surviving and moving from each stage to each."""
         return self.split("The survival matrix")[0]
 
     @property
     def fecundity(self) -> Array:
-        """F: the recruits to each stage for one individual in each."""
+        """The fecundity matrix F, with the recruits to each stage that one individual in each stage leaves."""
         return self.split("The fecundity matrix")[1]
 
     @property
@@ -139,7 +139,7 @@ class MatrixModel(Immutable, Result):
 
     @property
     def growth_rate(self) -> float:
-        """λ, the dominant eigenvalue."""
+        """The long-run growth rate λ, which is the dominant eigenvalue of A."""
         return self.spectrum.root
 
     @property
@@ -168,7 +168,7 @@ class MatrixModel(Immutable, Result):
 
     @property
     def damping_ratio(self) -> float:
-        """λ / |λ2|: how fast the structure converges. It is 1 for a population that cycles."""
+        """The damping ratio λ / |λ2|, which says how fast the structure converges. It is 1 if the population cycles."""
         return self.spectrum.damping_ratio
 
     @cached_property
@@ -245,7 +245,7 @@ class MatrixModel(Immutable, Result):
 
     @cached_property
     def fundamental_matrix(self) -> Array:
-        """N = (I - U)⁻¹: the mean time spent in each stage (rows) from each starting stage (columns)."""
+        """The fundamental matrix N = (I - U)⁻¹: the mean time spent in each stage (rows) from each start (columns)."""
         from scipy.linalg import inv
 
         self.refuse_immortals()
@@ -286,7 +286,7 @@ class MatrixModel(Immutable, Result):
 
     @cached_property
     def net_reproductive_rate(self) -> float:
-        """R0, the dominant eigenvalue of F N: growth from one generation to the next."""
+        """The net reproductive rate R0, or growth per generation, which is the dominant eigenvalue of F N."""
         lives = self.until_last_birth()
         found = generation_root(*lives.parts) if len(self.stages) > ITERATIVE_SIZE else None
         return self.generations.root if found is None else found

@@ -112,18 +112,18 @@ class SeasonalModel(MatrixModel):
 
     @property
     def season_sensitivity(self) -> dict[str, Array]:
-        """∂λ/∂B[i, j] for each season, where λ is the annual growth rate."""
+        """The sensitivity ∂λ/∂B[i, j] of the annual growth rate to each season's entries."""
         return {name: np.outer(value * (1 - share), counts) for name, _, share, counts, value in self._flows}
 
     @property
     def season_elasticity(self) -> dict[str, Array]:
-        """∂log λ/∂log B[i, j] for each season. Each season's entries sum to 1."""
+        """The elasticity ∂log λ/∂log B[i, j] to each season's entries, which sum to 1 in every season."""
         slopes = self.season_sensitivity
         return {name: slopes[name] * matrix / self.growth_rate for name, matrix, *_ in self._flows}
 
     @property
     def harvest_sensitivity(self) -> dict[str, Array]:
-        """∂λ/∂(the share of each stage removed), at the end of each season, whether or not it has a harvest."""
+        """The sensitivity of λ to the share of each stage removed after each season, even one with no harvest."""
         return {name: -value * (matrix @ counts) for name, matrix, _, counts, value in self._flows}
 
     @property

@@ -89,7 +89,7 @@ def lines_table(regressions: Mapping[str, Regression]) -> DataFrame:
 
 
 def coverage(records: SizeRecords, years: Jackknife | None) -> str:
-    """What an interval covers, as the end of a sentence."""
+    """The words that end a sentence on what a bootstrap interval covers."""
     who = "individuals" if any(records.transitions.individual) else "rows"
     if years:
         return f"sampling error in the {who} and in the {years.parts} years, and so is for the long run"

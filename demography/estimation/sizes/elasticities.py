@@ -74,7 +74,7 @@ def derivatives(rates: VitalRates, model: GeneralIPM, is_logged: bool) -> dict[s
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RateElasticities(Result):
-    """For each rate, the `values` in every state: the percentage by which growth changes for 1% more of it there.
+    """The elasticities to the vital rates: `values` has the percentage change in growth for 1% more, in each state.
 
     `by_state` is the kernel's own elasticity, which sums to 1. `errors` are the Monte Carlo errors of the totals.
     """

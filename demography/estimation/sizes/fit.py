@@ -249,6 +249,7 @@ class SizeFit(Immutable, Resampled, Result):
         return description.coverage(self.records, self.among_years)
 
     def draw(self, count: int, rng: np.random.Generator) -> Iterator[Batch | Undefined]:
+        """The matrices of `count` bootstrap refits. One that cannot be fitted comes as the reason why."""
         return self._refits(self.mesh, self.eviction, count, rng)
 
     def _refits(self, mesh: Mesh, eviction: str, count: int, rng: np.random.Generator) -> Iterator[Batch | Undefined]:
@@ -258,7 +259,7 @@ class SizeFit(Immutable, Resampled, Result):
     def bootstrap(
         self, mesh: Mesh, eviction: str = "renormalise", *, resamples: int = 1000, rng: Seed = None
     ) -> ResampledGrowth:
-        """`dm.bootstrap(fit)`, on a mesh of your choice."""
+        """The same bootstrap as `dm.bootstrap(fit)`, but on a mesh of your choice."""
         resamples = checks.whole_number("resamples", resamples, 100, 10**6)
         model, refits = self.rates.one_of_many(mesh, eviction), partial(self._refits, mesh, eviction)
         result = Bootstrap(model, refits, resamples, rng, covers=self.covers, among_years=self.among_years)

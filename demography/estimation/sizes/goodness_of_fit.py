@@ -82,7 +82,7 @@ class GoodnessOfFit:
 
     @property
     def growth_deviance(self) -> float:
-        """-2 times the log likelihood of the next sizes, as they were measured."""
+        """The deviance of the next sizes as they were measured, so that fits with and without logs can be compared."""
         size, following = self.observations.rows("growth")
         density = self.rates.distribution("growth").at("growth", size, Covariates()).density(following)
         density = np.maximum(density, 0.01 / len(size) / np.ptp(following))  # so that no one outlier decides

@@ -58,6 +58,7 @@ class Cycle(NamedTuple):
 
 
 def checked_bank(chances: Sequence[float] | None) -> SeedBank | None:
+    """The argument `seed_bank` as three possible chances, or None if there is no bank."""
     if chances is None:
         return None
     values = checks.array("seed_bank", matching.in_order("seed_bank", chances, SeedBank._fields))
@@ -170,6 +171,7 @@ class Observations:
 
     @cached_property
     def cycle(self) -> Cycle:
+        """The life cycle, as declared and as the records show it. The top of this file gives the rules."""
         records, flowered = self.records, has_flowered(self.records)
         if self.is_fatal:
             marks = records.survived[(flowered == 1) & np.isfinite(records.survived)]
@@ -203,7 +205,7 @@ class Observations:
 
     @cached_property
     def responses(self) -> dict[str, Array]:
-        """For each rate that the table can show, a value in every row: NaN where the row says nothing of it."""
+        """The response of each rate that the table can show. It is NaN in the rows that say nothing of that rate."""
         records, cycle = self.records, self.cycle
         found = {
             rate: records.response(rate) for rate in ("survival", "growth", "reproduction", "offspring", "recruit")

@@ -129,7 +129,7 @@ class Readings(Result):
         return (Check("other readings", passed, message if passed else message + remedy),)
 
     def table(self) -> DataFrame:
-        """λ under each, and why it is not counted, if it is not."""
+        """A row for each reading, with its λ and any reason why it was set aside."""
         rows = [(rate, f"set aside: {fault}" if fault else "reasonable") for rate, fault in self.readings.values()]
         return frame(rows, list(self.readings), "model", columns=["λ", "verdict"])
 

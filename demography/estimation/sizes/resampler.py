@@ -41,6 +41,7 @@ class Resampler:
 
     @cached_property
     def among_individuals(self) -> Jackknife:
+        """The error of log λ from the sampling of individuals."""
         parts = min(PARTS, self.individuals)
         # A fixed shuffle, since a table is often sorted by size or by fate.
         part = np.random.default_rng(0).permutation(self.individuals)[self.individual] % parts
@@ -48,6 +49,7 @@ class Resampler:
 
     @cached_property
     def among_years(self) -> Jackknife | None:
+        """The error of log λ from the sampling of years, or None if there are too few years."""
         return self._jackknife(self.year != each for each in range(self.years)) if self.years else None
 
     def choose(self, rng: np.random.Generator) -> Array:

@@ -70,7 +70,7 @@ class Shape:
         return total
 
     def score(self) -> float:
-        """-2 times the log likelihood of each residual under the shape of all the others."""
+        """The deviance of the residuals, with each one judged by the shape of all the others."""
         (grid, masses), shares = self._smoothed, self.shares(self.size)
         density = np.array([np.interp(self.residuals, grid, row) for row in masses]) / (grid[1] - grid[0])
         own = _normal(self.residuals * (1 - math.sqrt(1 - self.bandwidth**2)) / self.bandwidth) / self.bandwidth

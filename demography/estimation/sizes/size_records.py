@@ -17,7 +17,7 @@ ROLES = ("size", "next_size", "survived", "reproduced", "offspring", "year", "co
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SizeRecords(Result):
-    """One entry for each usable row, with NaN for what is unknown. Sizes are on the scale of the analysis.
+    """The sizes and fates in each usable row, with NaN for what is unknown. Sizes are on the scale of the analysis.
 
     A recruit has no `size`. `columns` maps each role to its heading, and `notes` says what was assumed or left out.
     `survived` and `credit` are as in `transitions`. Each of the `groups`, if there are any, is fitted by itself.

@@ -50,7 +50,7 @@ class YearlyModels(Result):
 
     @property
     def covers(self) -> str:
-        """What `interval` covers, as the end of a sentence."""
+        """The words that end a sentence on what `interval` covers."""
         years = f"sampling error in the {len(self.models)} years"
         if not self.resampler:
             return f"{years}, roughly"
@@ -69,7 +69,7 @@ class YearlyModels(Result):
 
     @cached_property
     def intervals(self) -> Array | None:
-        """95% limits for each year's λ, a row for each: the errors of its effects, and of the curves that all share."""
+        """The 95% limits of each year's λ (rows), from the errors of its own effects and of the shared curves."""
         if not self.random or not self.resampler:
             return None
         effects, limits = self.random.effects, []

@@ -47,7 +47,7 @@ class OwnRate:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class VitalRates(Result):
-    """Functions of size z. Straight lines come from a flat mapping of `parameters`:
+    """The vital rates, as functions of size z. Straight lines come from a flat mapping of `parameters`:
 
     survival_, reproduction_  intercept and slope on the logit scale; without reproduction_, everyone reproduces
     growth_                   intercept, slope and sd of next size
@@ -78,6 +78,7 @@ class VitalRates(Result):
         return FAMILIES[rate].mean(self.parameters[f"{rate}_intercept"] + slope * np.asarray(z))
 
     def sd(self, rate: str, z: Array) -> Array:
+        """The standard deviation of a next size, over all years."""
         return np.sqrt(self.curves[f"{rate}_variance"](z))
 
     def distribution(self, rate: str) -> SizeDistribution:
@@ -94,7 +95,7 @@ class VitalRates(Result):
         return self.sd(rate, z) * self.parameters.get(f"{rate}_narrowing", 1)
 
     def survival(self, z: Array) -> Array:
-        """Where flowering is fatal, the chance of surviving other causes of death."""
+        """The chance of surviving. If flowering is fatal, this is the chance of surviving all other causes of death."""
         return self.at("survival", z)
 
     def growth(self, z: Array) -> Array:

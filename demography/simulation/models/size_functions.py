@@ -75,7 +75,7 @@ def check_function(name: str, function: object) -> None:
 
 
 def evaluate(name: str, function: Rate, sizes: tuple[Array, ...], covariates: Covariates, strict: bool = True) -> Array:
-    """`function` at the broadcast `sizes`. Unless `strict`, a size at which it fails gives NaN.
+    """The values of `function` at the broadcast `sizes`. Unless `strict`, a size at which it fails gives NaN.
 
     A density that ignores the present size gives one column, which stands for all.
     """
