@@ -50,7 +50,11 @@ def expected_growth(
     chances, kinds = environment.probabilities, len(environment.models)
     structure = np.where(population.start > 0, population.start, population.start.mean())
     next_totals = _next_totals(environment, population.weights, structure / (population.weights @ structure), burn_in)
-    transposed = np.ascontiguousarray(environment.matrices.transpose(0, 2, 1))
+    # Each year's growth at a fixed structure has a known mean, so only the departure from it is simulated. With many
+    # kinds of year, there are too few chains for the control variates to remove that noise instead.
+    usual = next_totals @ structure / (population.weights @ structure)
+    matrices, next_totals = environment.matrices / usual[:, None, None], next_totals / usual[:, None]
+    transposed = np.ascontiguousarray(matrices.transpose(0, 2, 1))
     counts, each = population.starts(chains), np.arange(chains)
     growth, logs, visits = counts @ next_totals.T, np.zeros(chains), np.zeros((chains, kinds))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -65,7 +69,7 @@ def expected_growth(
     if not np.isfinite(logs).all():
         raise DiedOut
     frequencies = visits / length - chances
-    return logs / length, frequencies[:, np.argsort(-chances, kind="stable")[:-1]]
+    return logs / length + chances @ np.log(usual), frequencies[:, np.argsort(-chances, kind="stable")[:-1]]
 
 
 def _next_totals(environment: FiniteEnvironment, weights: Array, structure: Array, rounds: int) -> Array:
