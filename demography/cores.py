@@ -4,53 +4,54 @@ NumPy lets other threads run while it computes, so threads suit work that is mad
 many and short, threads only wait for each other, and it takes processes. Those are worth starting only for long work.
 """
 
-import math
 import multiprocessing
 import os
-import pickle
+import signal
+import sys
 import threading
 import time
+import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from demography.processes import CORES_VARIABLE, with_helpers
+from demography import findings
+from demography.processes import CORES_VARIABLE, THREAD_VARIABLES, end_with, is_portable
 
-# Each process takes about 100 MB, and up to a second to start.
-MOST_PROCESSES, SECONDS_WORTH_PROCESSES = 8, 1.5
-BYTES_AHEAD = 50_000_000
+# Each process takes about 100 MB, and about a second to start.
+MOST_PROCESSES, SECONDS_WORTH_PROCESSES = 8, 3.0
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
 def machine_cores() -> int:
-    """Those that this process may use, or the number that the user has set."""
+    """The number of cores that this process may use, or the number that the user has set."""
     if given := os.environ.get(CORES_VARIABLE, "").strip():
         if not given.isdecimal() or int(given) < 1:
-            raise ValueError(f"The variable {CORES_VARIABLE} is {given!r}. Set it to 1 or more, or remove it.")
+            text = f"The variable {CORES_VARIABLE} is {given!r}. Set it to 1 or more, or remove it."
+            raise findings.Refusal("wrong number of cores", text)
         return int(given)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):  # a container, as on a JupyterHub, sees all of its host's cores
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text(encoding="ascii").split()
-        cores = min(cores, math.ceil(int(quota) / int(period)))
-    return cores
+    import loky
+
+    return loky.cpu_count()
 
 
 def free_cores() -> int:
+    """The number of cores to share work among. A pool's worker has one, since the pool has shared them out."""
     return 1 if _is_worker() else machine_cores()
 
 
 def _is_worker() -> bool:
-    """Of any pool, Dask's included. The pool has shared out the cores already."""
     return threading.current_thread() is not threading.main_thread() or multiprocessing.parent_process() is not None
 
 
 def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task], count: int) -> Generator[Result, None, None]:
-    """There are `count` tasks. They are taken in this thread, so they can be drawn from one generator."""
+    """Do `count` tasks in threads. This thread takes them from `tasks`, which may so use one random generator."""
     cores = min(free_cores(), count)
     with _one_blas_thread(count):
         if cores < 2:
@@ -64,8 +65,10 @@ def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task], count: int
 
 
 def in_processes(work: Callable[[Task], Result], tasks: Iterable[Task], count: int) -> Generator[Result, None, None]:
-    """The same, starting here. Other processes join in once it is clear that the work is long."""
+    """Do `count` tasks in this process, and hand the rest to workers once it is clear that the work is long."""
     cores, tasks, seconds = min(free_cores(), MOST_PROCESSES), iter(tasks), 0.0
+    if not Path(sys.executable).name.lower().startswith("python"):
+        cores = 1  # Python is embedded in another program, such as QGIS, which loky would start in its place
     with _one_blas_thread(count):
         for done, task in enumerate(tasks, 1):
             start = time.perf_counter()
@@ -74,16 +77,54 @@ def in_processes(work: Callable[[Task], Result], tasks: Iterable[Task], count: i
             yield result
             left = count - done
             # The first task may be slowed by imports, so the time spent is never multiplied by more than 10.
-            if min(cores, left) > 1 and seconds * min(left / done, 10) > SECONDS_WORTH_PROCESSES:
-                # Far enough ahead, if memory allows, that a helper which is still loading holds nobody up.
-                ahead = max(min(128, BYTES_AHEAD // len(pickle.dumps(result))), 2 * cores)
-                yield from with_helpers(work, tasks, min(cores, left) - 1, ahead)
+            is_long = seconds * min(left / done, 10) > SECONDS_WORTH_PROCESSES
+            if is_long and min(cores, left) > 1 and is_portable((work, task)):
+                yield from _in_workers(work, tasks, min(cores, left))
+
+
+def _in_workers(work: Callable[[Task], Result], tasks: Iterable[Task], workers: int) -> Iterator[Result]:
+    """Do the tasks in loky's processes, which need no `__main__` guard. One that holds a user's code is done here."""
+    import loky
+
+    variables = dict.fromkeys([*THREAD_VARIABLES, CORES_VARIABLE, "PYTHONSAFEPATH"], "1")
+    pool = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),), env=variables)
+    waiting: deque[Callable[[], tuple[Result, list[Any]]]] = deque()
+    try:
+        for task in tasks:
+            call = partial(_with_warnings, work, task)
+            waiting.append(pool.submit(call).result if is_portable(task) else call)
+            if len(waiting) >= 2 * workers:
+                yield _relayed(*waiting.popleft()())
+        while waiting:
+            yield _relayed(*waiting.popleft()())
+    finally:
+        pool.shutdown(kill_workers=True)  # which fails if a task has been cancelled, as `in_executor` would do
+
+
+def _start_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
+    end_with(parent)
+
+
+def _with_warnings(work: Callable[[Task], Result], task: Task) -> tuple[Result, list[Any]]:
+    """A task's result and its warnings, which loky would not pass back."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        return work(task), [each.message for each in caught]
+
+
+def _relayed(result: Result, caught: list[Warning]) -> Result:
+    for warning in caught:
+        if isinstance(warning, findings.DemographyWarning) and warning.finding:
+            findings.issue(warning.finding)
+        else:
+            warnings.warn(warning, stacklevel=1)
+    return result
 
 
 def in_executor(
     work: Callable[[Task], Result], tasks: Iterable[Task], executor: Any, ahead: int = 512
 ) -> Generator[Result, None, None]:
-    """With up to `ahead` tasks in the executor's hands. A failure cancels the others."""
+    """Do the tasks in an executor, which holds up to `ahead` of them at a time. A failure cancels the others."""
     waiting: deque[Any] = deque()
     try:
         for task in tasks:

@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 from demography.io.bundled import bundled
+from demography.processes import kill_family
 from demography.workbook.runner.html_report import report_page
-from demography.workbook.runner.kernel import kill_family
 from demography.workbook.runner.notebooks import find_notebook
 
 pytestmark = pytest.mark.browser

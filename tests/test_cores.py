@@ -1,5 +1,6 @@
 """Work on every core gives the numbers, errors and warnings of work on one, and leaves nothing running."""
 
+import contextlib
 import importlib
 import io
 import operator
@@ -7,8 +8,9 @@ import os
 import subprocess
 import sys
 import threading
+import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 
@@ -19,7 +21,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import demography as dm
-from demography import cores, processes
+from demography import cores, findings
 from demography.environments.base import Environment
 from demography.examples import carlina, chthamalus, simulated_plants
 
@@ -27,28 +29,21 @@ START = [8, 4, 3, 5]
 SETTINGS = {"seeds": 0.1}
 
 
+def workers():
+    """This process's children, but for the resource trackers that loky keeps until Python ends."""
+    return {child for child in psutil.Process().children() if "resource_tracker" not in " ".join(child.cmdline())}
+
+
 @pytest.fixture
 def answers(monkeypatch):
-    """What helpers answer. There are three cores, and this process leaves all it can to the two helpers."""
-    found, ask, next_job = [], processes._ask, processes._next_job
-
-    def reluctantly(untaken):
-        is_helped = any("_feed" in thread.name for thread in threading.enumerate())
-        return None if is_helped else next_job(untaken)
-
-    def overheard(process, question):
-        answer = ask(process, question)
-        if answer is not None:
-            found.append(answer)
-        return answer
-
+    """The results that came once workers had been started. There are three cores, and any work is worth processes."""
+    found, relayed = [], cores._relayed
     monkeypatch.setenv("DEMOGRAPHY_CORES", "3")
-    monkeypatch.setattr(cores, "SECONDS_WORTH_PROCESSES", 0)
-    monkeypatch.setattr(processes, "_next_job", reluctantly)
-    monkeypatch.setattr(processes, "_ask", overheard)
-    before = set(psutil.Process().children())
+    monkeypatch.setattr(cores, "SECONDS_WORTH_PROCESSES", -1)
+    monkeypatch.setattr(cores, "_relayed", lambda result, caught: found.append(result) or relayed(result, caught))
+    before = workers()
     yield found
-    assert set(psutil.Process().children()) <= before
+    assert workers() <= before
 
 
 def on_one_core(work):
@@ -150,47 +145,66 @@ def test_the_users_code_runs_only_in_the_calling_thread(answers):
 
 
 @pytest.mark.slow
-def test_an_interrupted_bootstrap_leaves_no_helper_though_its_traceback_is_kept(answers, monkeypatch):
+def test_an_interrupted_bootstrap_leaves_no_worker_though_its_traceback_is_kept(answers, monkeypatch):
     def growth_rates(*arguments):
         if answers:
             raise KeyboardInterrupt
 
     monkeypatch.setattr("demography.estimation.bootstrap._growth_rates", growth_rates)
-    before = set(psutil.Process().children())
+    before = workers()
     with pytest.raises(KeyboardInterrupt) as kept:
         resampled_ipm("auto")
     assert kept.traceback
-    assert set(psutil.Process().children()) <= before
+    assert workers() <= before
 
 
 @pytest.mark.slow
-def test_an_error_or_a_warning_in_a_helper_shows_here(answers):
+def test_an_error_or_a_warning_in_a_worker_shows_here(answers):
     tasks = [os.getpid] * 4 + [partial(warnings.warn, "thin data")] * 4
     with pytest.warns(UserWarning, match="thin data") as caught:
         assert len(set(cores.in_processes(operator.call, tasks, 8)) - {None}) > 1
-    assert len(caught) == 4
+    assert (len(caught), len(answers)) == (4, 7)
     with pytest.raises(ValueError, match="'many'"):
         list(cores.in_processes(int, ["1", "2", "many", "many"], 4))
 
 
 @pytest.mark.slow
-def test_the_work_of_a_helper_that_is_killed_is_done_here(answers):
-    before = set(psutil.Process().children())
+def test_a_warning_keeps_its_finding_and_points_at_the_users_line(answers):
+    warn = partial(findings.warn, "few rows", place=findings.Place("a.csv", row=2), parameters=["keep_if"])
+    with pytest.warns(dm.DemographyWarning) as caught:
+        list(cores.in_processes(warn, "abc", 3))
+    assert len(answers) == 2
+    assert [(each.message.finding, each.filename) for each in caught] == [
+        (findings.Finding("warning", "few rows", text, findings.Place("a.csv", row=2), ("keep_if",)), __file__)
+        for text in "abc"
+    ]
+
+
+@pytest.mark.slow
+def test_a_later_task_that_holds_a_users_function_stays_here(answers, monkeypatch):
+    monkeypatch.setitem(SETTINGS, "seeds", 3)
+    tasks = [partial(abs, -1)] * 3 + [partial(fecundity, 2), partial(abs, -4)]
+    assert list(cores.in_processes(operator.call, tasks, 5)) == [1, 1, 1, 6, 4]
+    assert answers
+
+
+@pytest.mark.slow
+def test_a_worker_that_is_killed_is_an_error_and_not_a_shorter_result(answers):
+    before = workers()
 
     def tasks():
         yield from range(150)
-        for child in set(psutil.Process().children()) - before:
+        for child in workers() - before:
             child.kill()
         yield from range(150, 300)
 
-    assert list(cores.in_processes(operator.neg, tasks(), 300)) == list(range(0, -300, -1))
-    assert 0 < len(answers) < 150
+    with pytest.raises(BrokenExecutor):
+        list(cores.in_processes(operator.neg, tasks(), 300))
 
 
-@pytest.mark.parametrize("executable", ["python-that-is-gone", "qgis"])
-def test_work_is_done_where_python_cannot_be_started(executable, answers, monkeypatch):
-    monkeypatch.setattr(sys, "executable", executable)
-    assert list(cores.in_processes(operator.neg, range(9), 9)) == list(range(0, -9, -1))
+def test_work_stays_here_where_python_is_embedded_in_another_program(answers, monkeypatch):
+    monkeypatch.setattr(sys, "executable", "qgis")
+    assert set(cores.in_processes(operator.call, [os.getpid] * 9, 9)) == {os.getpid()}
 
 
 def test_an_object_of_the_users_own_class_stays_here(answers):
@@ -206,7 +220,7 @@ import operator, os, time
 from functools import partial
 from demography import cores
 print("started")
-cores.SECONDS_WORTH_PROCESSES = 0
+cores.SECONDS_WORTH_PROCESSES = -1
 tasks = [os.getpid, partial(time.sleep, 0.05)] * 600
 print(any(found not in (None, os.getpid()) for found in cores.in_processes(operator.call, tasks, len(tasks))))
 """
@@ -218,6 +232,32 @@ def test_a_script_needs_no_guard(tmp_path):
     environment = os.environ | {"DEMOGRAPHY_CORES": "3"}
     ran = subprocess.run([sys.executable, tmp_path / "script.py"], env=environment, capture_output=True, text=True)
     assert (ran.stdout.split(), ran.stderr) == (["started", "True"], "")
+
+
+KILLED = """
+import operator, os
+from demography import cores
+cores.SECONDS_WORTH_PROCESSES = -1
+for pid in cores.in_processes(operator.call, [os.getpid] * 99, 99):
+    if pid != os.getpid():
+        print(pid, flush=True)
+        input()
+"""
+
+
+@pytest.mark.slow
+def test_workers_end_with_a_parent_that_is_killed():
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(
+        [sys.executable, "-c", KILLED], env=os.environ | {"DEMOGRAPHY_CORES": "2"}, **pipes
+    ) as parent:
+        worker = psutil.Process(int(parent.stdout.readline()))
+        parent.kill()
+    with contextlib.suppress(psutil.NoSuchProcess):
+        deadline = time.monotonic() + 240
+        while worker.status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline, "The worker is still running."
+            time.sleep(0.1)
 
 
 @pytest.mark.slow
@@ -245,5 +285,6 @@ def test_threads_run_together_with_one_blas_thread_each(monkeypatch):
 @pytest.mark.parametrize("value", ["0", "all", "1.5", "-2"])
 def test_a_wrong_number_of_cores_is_refused(value, monkeypatch):
     monkeypatch.setenv("DEMOGRAPHY_CORES", value)
-    with pytest.raises(ValueError, match=f"DEMOGRAPHY_CORES is '{value}'. Set it"):
+    with pytest.raises(findings.Refusal) as caught:
         dm.project(chthamalus.model(), START, 2, 10, rng=1)
+    assert caught.value.name == "wrong number of cores"

@@ -31,6 +31,8 @@ OUTPUT_VARIABLE = "DEMOGRAPHY_OUTPUT"
 NOTEBOOK_VARIABLE = "DEMOGRAPHY_NOTEBOOK"
 # Tells the runner which files and folders were read, so that a sweep can see when they change.
 SOURCES = "sources.json"
+# And the findings of the checks that failed, so that the form can mark their parameters.
+FAILED_CHECKS = "failed_checks.json"
 # Keys in an output's metadata, by which the HTML report knows a note and the closing recap.
 NOTE, RECAP = "demography-note", "demography-recap"
 
@@ -251,6 +253,7 @@ class Report:
             "checks": [check._asdict() | {"passed": bool(check.passed)} for check in checks],
         }
         self._save_json("results.json", contents)
+        self._save_json(FAILED_CHECKS, {"findings": [check.finding.as_json() for check in checks if not check.passed]})
         self._save_json(SOURCES, self._sources)
 
     def _save_json(self, name: str, contents: Mapping[str, Any]) -> None:

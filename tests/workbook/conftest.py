@@ -9,10 +9,11 @@ import psutil
 import pytest
 from click.testing import CliRunner
 
+from demography.findings import Refusal
+from demography.processes import kill_family
 from demography.workbook.runner import runs
 from demography.workbook.runner.command_line import main
 from demography.workbook.runner.execution import Execution
-from demography.workbook.runner.kernel import kill_family
 
 
 @pytest.fixture(autouse=True)
@@ -61,7 +62,8 @@ def no_kernel(monkeypatch):
             try:
                 saved = self.saves(values)
             except ValueError as error:
-                return Execution(json.loads(text), error=str(error))
+                refusal = error if isinstance(error, Refusal) else Refusal("bad input", str(error))
+                return Execution(json.loads(text), failure=refusal.finding)
             files = {name: json.dumps(contents).encode() for name, contents in saved.items()}
             return Execution(json.loads(text), files)
 

@@ -3,7 +3,6 @@
 import json
 import socket
 from pathlib import Path
-from unittest.mock import Mock
 
 import numpy as np
 import psutil
@@ -13,7 +12,6 @@ import demography as dm
 from demography.cores import free_cores
 from demography.workbook.runner import cluster
 from demography.workbook.runner.notebooks import read_notebook
-from demography.workbook.runner.runs import plan_runs
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow
@@ -121,14 +119,3 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, command
     assert sweep.wait(120) == 2
     assert "was lost" in sweep.log.read_text()
     assert "Traceback" not in sweep.log.read_text()
-
-
-def test_an_input_that_changed_before_it_was_sent_is_noticed(notebook):
-    Path("years").mkdir()
-    for name in ("a.csv", "years/1.csv", "years/2.csv"):
-        Path(name).write_text("1")
-    found = read_notebook(notebook("model.ipynb", ("parameters", "data: list[str] = []  # [path]")))
-    runs = plan_runs([found], {"data": ["a.csv", "years"]}, Path("reports"))
-    Path("years/2.csv").write_text("2")
-    [(_, _, changed)] = cluster._submit(Mock(), runs, 1).values()
-    assert changed == ["years/2.csv"]

@@ -1,8 +1,11 @@
 """The commands, with a stand-in for the kernel."""
 
 import json
+import shutil
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 from threading import Event
@@ -22,6 +25,13 @@ def index():
 def ledger(*statuses):
     row = {"source": "Table 1", "quantity": "λ", "published": 1.0, "computed": 2.0, "note": ""}
     return {"results.json": {"ledger": [row | {"status": status} for status in statuses]}}
+
+
+@pytest.mark.parametrize("path", bundled_notebooks(), ids=lambda path: path.stem)
+def test_a_bundled_notebook_reads_the_same_without_nbformat(path):
+    bundled, copy = read_notebook(path), read_notebook(Path(shutil.copy(path, ".")))
+    assert json.loads(bundled.text) == json.loads(copy.text)
+    assert replace(bundled, path=copy.path, text=copy.text) == copy
 
 
 def test_list_shows_notebooks_and_parameters(command):
@@ -150,7 +160,8 @@ def test_runs_into_one_folder_at_once_leave_one_whole_result(notebook, no_kernel
     no_kernel.saves = lambda values: {f"tables/{values['seed']}.csv": 1, "tables/seed.csv": values["seed"]}
 
     def run(seed):
-        return runs.run_notebooks(runs.plan_runs([found], {"seed": seed}, out), out, runs.local(1, 60), Event())
+        backend = partial(runs.locally, 1, 60)
+        return runs.run_notebooks(runs.plan_runs([found], {"seed": seed}, out), out, backend, Event())
 
     with ThreadPoolExecutor(8) as pool:
         assert all(pool.map(run, range(8)))
@@ -195,7 +206,7 @@ def test_the_script_of_an_earlier_editable_install_finds_the_same_command():
     assert resolve_name("demography.workbook.command_line:main") is resolve_name(project["scripts"]["demography"])
 
 
-@pytest.mark.parametrize("step", ["runs.input_digests", "html_report.report_page"])
+@pytest.mark.parametrize("step", ["runs.input_digests", "runs.report_page"])
 def test_a_bug_is_not_passed_off_as_the_users_mistake(command, notebook, no_kernel, monkeypatch, step):
     monkeypatch.setattr(f"demography.workbook.runner.{step}", lambda *arguments: int("a bug"))
     with pytest.raises(ValueError, match="a bug"):

@@ -11,12 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import demography
+from demography.findings import Place, Refusal
 from demography.workbook.parameters import Parameter, Typed, read_parameters
 from demography.workbook.runner import command_line, lab
 from demography.workbook.runner.form import fields, workspace
 from demography.workbook.runner.form.job import Job
 from demography.workbook.runner.notebooks import bundled_notebooks, find_notebook, outdated, read_notebook
-from demography.workbook.runner.refusal import Refusal
 from demography.workbook.runner.study_file import study_text
 
 
@@ -151,13 +151,13 @@ def test_the_preview_finds_the_headings_under_a_title():
 
 def test_a_job_names_the_fields_that_its_refusal_asks_for(no_kernel):
     def refuse(values):
-        raise ValueError("No sizes. Set size_column (in Python, columns={}) to its heading.")
+        raise Refusal("no sizes", "No sizes. Set keep_if.", Place("a.csv", row=2), ["size_column", "columns", "data"])
 
     no_kernel.saves = refuse
     job = Job(find_notebook("your_ipm"), {}, Path("reports"), {})
     job.thread.join()
-    assert job.error == "No sizes. Set size_column to its heading."
-    assert (job.fields_to_check, job.record) == (["size_column"], {})
+    assert job.error == "a.csv, row 2: No sizes. Set keep_if."
+    assert (job.fields_to_check, job.record) == (["size_column", "data"], {})
 
 
 def test_a_job_says_that_its_folder_is_from_a_later_version(no_kernel):

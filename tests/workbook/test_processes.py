@@ -13,7 +13,9 @@ import pytest
 from bs4 import BeautifulSoup
 from papermill.clientwrap import PapermillNotebookClient
 
-from demography.workbook.runner import cells, execution
+from demography.findings import Finding, Place
+from demography.workbook.runner import execution
+from demography.workbook.runner.form.job import Job
 from demography.workbook.runner.notebooks import read_notebook
 
 pytestmark = pytest.mark.slow
@@ -77,24 +79,52 @@ def test_a_run_from_parameters_to_files_and_then_a_failure(command, notebook, mo
     assert "Checked 0." in Path("reports/model.failed/notebook.ipynb").read_text(encoding="utf-8")
 
 
-def test_imports_that_are_done_early_behave_as_in_their_cell(command, notebook):
-    Path("own.py").write_text("print('Loaded.')")
-    first = "import pandas as pd\nimport own\nprint(pd.options.display.max_columns)\nfrom demography import absent"
-    result = command("run", notebook("model.ipynb", first))
-    assert "ImportError in cell [1]" in result.output
-    executed = nbformat.read("reports/model.failed/notebook.ipynb", 4)
-    printed = "".join(output.get("text", "") for output in executed.cells[-1].outputs)
-    assert printed == "Loaded.\n20\n"  # in a terminal it would be 0
+def test_a_refusal_reaches_the_runner_as_its_finding_and_gives_the_lines_to_fill(command, notebook):
+    path = notebook(
+        "model.ipynb",
+        ("parameters", 'seed = 1\ndead_if: str = ""  # What marks the dead'),
+        "from demography.findings import Place, Refusal\n"
+        "raise Refusal('no deaths', 'Set seed.', Place('λ.csv', row=7), ['dead_if', 'columns'])",
+    )
+    ran = execution.execute(read_notebook(path).text, {}, timeout=240, stopped=lambda: False)
+    assert ran.failure == Finding("refusal", "no deaths", "Set seed.", Place("λ.csv", row=7), ("dead_if", "columns"))
+    assert command("run", path).exit_code == 1
+    lines = Path("reports/model.failed/error.txt").read_text(encoding="utf-8").splitlines()
+    assert (lines[0], lines[2:]) == ("λ.csv, row 7: Set seed.", ["    # What marks the dead (str)", "    dead_if: ''"])
 
 
-def test_a_file_that_is_left_open_is_written_out(command, notebook):
-    path = notebook("model.ipynb", "log = open('log.txt', 'w')\nlog.write('Kept.')")
+def test_the_form_marks_the_parameters_of_a_failed_check(notebook):
+    path = notebook(
+        "model.ipynb",
+        "from demography import Check\nfrom demography.workbook import Report\nreport = Report()",
+        ("parameters", "seed = 1\nnodes = 10"),
+        "report.check(Check('mesh', False, 'Set seed.', parameters=['nodes']))",
+        "report.check(Check('fit', True, 'Fine.', parameters=['seed']))\nreport.finish()",
+    )
+    job = Job(read_notebook(path), {}, Path("reports"), {})
+    job.thread.join()
+    assert (job.error, job.fields_to_check) == ("", ["nodes"])
+    assert [file.name for file in Path("reports/model").glob("[!.]*.json")] == ["results.json"]
+
+
+def test_another_error_is_given_with_its_cell(command, notebook):
+    assert "ImportError in cell [2]" in command("run", notebook("model.ipynb", "1", "from os import absent")).output
+
+
+def test_a_file_that_is_left_open_is_written_out_though_workers_were_used(command, notebook, monkeypatch):
+    monkeypatch.setenv("DEMOGRAPHY_CORES", "2")
+    path = notebook(
+        "model.ipynb",
+        "import operator, os\nfrom demography import cores\ncores.SECONDS_WORTH_PROCESSES = -1",
+        "assert len(set(cores.in_processes(operator.call, [os.getpid] * 4, 4))) > 1",
+        "log = open('log.txt', 'w')\nlog.write('Kept.')",
+    )
     assert command("run", path).exit_code == 0
     assert Path("log.txt").read_text() == "Kept."
 
 
 def test_a_kernel_that_will_not_end_is_killed(command, notebook, monkeypatch, gone):
-    monkeypatch.setattr(cells, "_SECONDS_TO_EXIT", 0)
+    monkeypatch.setattr(execution, "_SECONDS_TO_EXIT", 0.1)
     path = notebook(
         "model.ipynb",
         "import atexit, os, pathlib, time\natexit.register(time.sleep, 600)",
@@ -110,15 +140,14 @@ def test_a_kernel_that_dies_is_explained(command, notebook):
     assert "Python stopped without a message" in result.output
 
 
-def test_a_kernel_that_cannot_start_gives_its_last_words(command, notebook, monkeypatch):
-    Path("broken.py").write_text("raise SystemExit('No ipykernel.')")
-    monkeypatch.setattr(execution.kernel, "__file__", "broken.py")
+def test_a_kernel_that_cannot_start_gives_its_last_words(command, notebook):
+    Path("ipykernel_launcher.py").write_text("raise SystemExit('No ipykernel.')")
     assert "Python could not start. No ipykernel." in command("run", notebook("model.ipynb", "1")).output
 
 
 def test_an_error_of_the_packages_own_is_given_in_its_words(command, notebook):
     result = command(
-        "run", notebook("model.ipynb", "from demography.checks import Undefined\nraise Undefined('None.')")
+        "run", notebook("model.ipynb", "from demography.findings import Undefined\nraise Undefined('None.')")
     )
     assert "failed\n    None.\n" in result.output
 
@@ -126,9 +155,10 @@ def test_an_error_of_the_packages_own_is_given_in_its_words(command, notebook):
 def test_a_real_report_opens_with_its_answer_and_says_each_thing_once(command, notebook):
     path = notebook(
         "model.ipynb",
-        "from demography import Check, checks\nfrom demography.workbook import Report\nreport = Report()",
-        ("notebook-only", "checks.warn('Few rows.')\n6 * 7"),
-        "checks.warn('Few rows.')\nreport.answer('It grows.')\nreport.check(Check('fit', False, 'Use logs.'))",
+        "from demography import Check, findings\nfrom demography.workbook import Report\nreport = Report()",
+        ("notebook-only", "findings.warn('few rows', 'Few rows.')\n6 * 7"),
+        "findings.warn('few rows', 'Few rows.')",
+        "report.answer('It grows.')\nreport.check(Check('fit', False, 'Use logs.'))",
         "report.finish()",
     )
     assert command("run", path).exit_code == 0
@@ -144,11 +174,12 @@ def test_a_real_report_opens_with_its_answer_and_says_each_thing_once(command, n
 def test_a_timeout_ends_the_kernel_and_its_children(holding, monkeypatch, wait_for, gone):
 
     class Clock:  # time is up once the cell is waiting, however slow the machine
+        sleep = staticmethod(time.sleep)
         monotonic = staticmethod(lambda: time.monotonic() + 1000 * len(pids()))
 
     monkeypatch.setattr(execution, "time", Clock)
     outcome = execution.execute(read_notebook(holding).text, {"seed": 2}, timeout=500, stopped=lambda: False)
-    assert "timed out after 500 s" in outcome.error
+    assert outcome.failure.name == "timed out"
     assert "got this far" in json.dumps(outcome.notebook)
     assert wait_for(lambda: all(map(gone, pids())))
 
@@ -228,7 +259,7 @@ def test_no_output_is_lost_while_the_runner_lags(notebook, monkeypatch, wait_for
     monkeypatch.setattr(PapermillNotebookClient, "process_message", lagging)
     flood = "for _ in range(3000):\n    display({'text/plain': 'x' * 3000}, raw=True)\nopen('sent', 'w').close()"
     outcome = execution.execute(read_notebook(notebook("a.ipynb", flood)).text, {}, timeout=240, stopped=lambda: False)
-    assert (outcome.error, len(outcome.notebook["cells"][0]["outputs"])) == ("", 3000)
+    assert (outcome.failure, len(outcome.notebook["cells"][0]["outputs"])) == (None, 3000)
     assert min(limits) > 240
 
 

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from demography.findings import Refusal
 from demography.workbook.parameters import Typed
 from demography.workbook.runner.notebooks import bundled_notebooks, find_notebook, read_notebook
 from demography.workbook.runner.pages import value_text
-from demography.workbook.runner.refusal import Refusal
 from demography.workbook.runner.runs import all_values
 from demography.workbook.runner.study_file import StudyFiles, study_text
 

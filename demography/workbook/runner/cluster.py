@@ -1,13 +1,13 @@
 """A sweep's runs on a Dask cluster. No disk is shared: inputs go with the task, and outputs come back with it."""
 
-import hashlib
 import json
 import logging
 import threading
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,54 +15,49 @@ import click
 from papermill.translators import translate_parameters
 
 import demography
+from demography.findings import Finding, Refusal
 from demography.workbook.provenance import folder_files
 from demography.workbook.report import SOURCES
 from demography.workbook.runner.execution import Execution
-from demography.workbook.runner.refusal import Refusal
-from demography.workbook.runner.runs import Backend, Finished, Run, all_values, differing, input_paths
+from demography.workbook.runner.runs import STEPS, Advance, Finished, Run, all_values, input_paths
 from demography.workbook.runner.worker import work
 
 CONNECT_SECONDS = 10.0
 
 
-def on_cluster(address: str, timeout: float) -> Backend:
+def on_cluster(address: str, timeout: float, runs: Sequence[Run], stop: threading.Event, advance: Advance) -> Finished:
+    """The backend that sends the runs to the Dask scheduler at `address`."""
     try:
         import distributed
     except ImportError:
-        raise Refusal("--scheduler needs Dask. Install it with `python -m pip install distributed`.") from None
-
-    def finished(runs: Sequence[Run], stop: threading.Event, advance: Callable[[float], None]) -> Finished:
-        for name in ("distributed", "distributed.client"):
-            logging.getLogger(name).setLevel(logging.CRITICAL)  # they log tracebacks; we say what happened
-        try:
-            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise Refusal(
-                f"No Dask scheduler answers at {address} ({error}). Give the address that `dask scheduler` printed."
-            ) from None
-        with client:  # closing it cancels what is left, and the workers then end their kernels
-            waiting = _submit(client, runs, timeout)
-            patience = dict.fromkeys(waiting, 5.0)
-            staffed = True
-            while waiting and not stop.is_set():
-                time.sleep(0.2)  # not stop.wait, which holds a lock that the signal handler needs
-                for future in [future for future in waiting if future.done()]:
-                    run, places, changed = waiting[future]
-                    if stop.is_set() or (execution := _collect(future, run, address, patience[future])) is None:
-                        patience[future] *= 2  # a large report may only be slow to arrive
-                        continue
-                    _bring_home(execution, run, places)
-                    execution.changed_inputs = changed
-                    del waiting[future]
-                    future.release()
-                    advance(1)
-                    yield run, execution
-                was_staffed, staffed = staffed, _has_workers(client)
-                if was_staffed and not staffed:
-                    click.echo(f"{address} has no workers. Waiting for one; Ctrl-C stops.", err=True)
-                yield None
-
-    return finished
+        raise Refusal("no Dask", "--scheduler needs Dask: `python -m pip install distributed`.") from None
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)  # they log tracebacks; we say what happened
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        text = f"No Dask scheduler answers at {address} ({error}). Give the address that `dask scheduler` printed."
+        raise Refusal("no scheduler", text) from None
+    with client:  # closing it cancels what is left, and the workers then end their kernels
+        waiting = _submit(client, runs, timeout)
+        patience = dict.fromkeys(waiting, 5.0)
+        staffed = True
+        while waiting and not stop.is_set():
+            time.sleep(0.2)  # not stop.wait, which holds a lock that the signal handler needs
+            for future in [future for future in waiting if future.done()]:
+                run, places = waiting[future]
+                if stop.is_set() or (execution := _collect(future, run, address, patience[future])) is None:
+                    patience[future] *= 2  # a large report may only be slow to arrive
+                    continue
+                _bring_home(execution, run, places)
+                del waiting[future]
+                future.release()
+                advance(STEPS)
+                yield run, execution
+            was_staffed, staffed = staffed, _has_workers(client)
+            if was_staffed and not staffed:
+                click.echo(f"{address} has no workers. Waiting for one; Ctrl-C stops.", err=True)
+            advance(0)
 
 
 def _has_workers(client: Any) -> bool:
@@ -72,10 +67,9 @@ def _has_workers(client: Any) -> bool:
         return True
 
 
-def _submit(client: Any, runs: Sequence[Run], timeout: float) -> dict[Any, tuple[Run, dict[str, str], list[str]]]:
-    """For each future: its run, where its inputs go, and the files that were not sent as they were planned."""
+def _submit(client: Any, runs: Sequence[Run], timeout: float) -> dict[Any, tuple[Run, dict[str, str]]]:
+    """Submit the runs. Returns each future with its run, and the place on the worker of each of its inputs."""
     waiting = {}
-    sent: dict[str, dict[str, str]] = {}  # the digests of each parcel's files
     parcels: dict[str, Any] = {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -84,15 +78,12 @@ def _submit(client: Any, runs: Sequence[Run], timeout: float) -> dict[Any, tuple
         for run in runs:
             places = {path: _place(path, index) for index, path in enumerate(input_paths(run.notebook, run.values))}
             for path in places.keys() - parcels.keys():
-                files = _pack(Path(path))
-                parcels[path] = client.submit(list, files, pure=False)
-                sent[path] = {_joined(path, name): hashlib.sha256(contents).hexdigest() for name, contents in files}
+                parcels[path] = client.submit(list, _pack(Path(path)), pure=False)
             values = run.values | _moved(run, places)
             inputs = {place: parcels[path] for path, place in places.items()}
             key = f"demography-{uuid.uuid4().hex}"
             future = client.submit(work, text, values, inputs, timeout, demography.__version__, key=key)
-            digests = {name: digest for path in places for name, digest in sent[path].items()}
-            waiting[future] = run, places, differing(run.inputs, digests)
+            waiting[future] = run, places
     return waiting
 
 
@@ -108,11 +99,6 @@ def _pack(path: Path) -> list[tuple[str, bytes]]:
     return [("", path.read_bytes())]
 
 
-def _joined(path: str, file: str) -> str:
-    """The name under which a file of a parcel has its digest."""
-    return f"{Path(path).as_posix()}/{file}" if file else Path(path).as_posix()
-
-
 def _moved(run: Run, places: dict[str, str]) -> dict[str, Any]:
     """The parameters whose value on the worker is not their value here."""
 
@@ -125,16 +111,16 @@ def _moved(run: Run, places: dict[str, str]) -> dict[str, Any]:
 
 
 def _collect(future: Any, run: Run, address: str, seconds: float) -> Execution | None:
-    """The execution; None if it does not come, as when it was lost with its worker and is being redone."""
+    """A future's result, or None if it does not come, as when it was lost with its worker and is being redone."""
     if future.cancelled():
-        raise Refusal(f"The scheduler at {address} was lost. Finished runs are kept: the same command resumes.")
+        raise Refusal("scheduler lost", f"The scheduler at {address} was lost. The same command resumes the sweep.")
     try:
         return future.result(timeout=seconds)
     except TimeoutError:
         return None
     except Exception as error:
         message = f"The cluster could not do the run ({type(error).__name__}: {error})."
-        return Execution(json.loads(run.notebook.text), error=message)
+        return Execution(json.loads(run.notebook.text), failure=Finding("refusal", "cluster failed", message))
 
 
 def _bring_home(execution: Execution, run: Run, places: dict[str, str]) -> None:
@@ -143,8 +129,11 @@ def _bring_home(execution: Execution, run: Run, places: dict[str, str]) -> None:
         if "injected-parameters" in cell["metadata"].get("tags", []):
             cell["source"] = translate_parameters("python3", "python", run.values)
             execution.notebook["metadata"]["papermill"]["parameters"] = run.values
-    for path, place in places.items():
-        execution.error = execution.error.replace(place, Path(path).as_posix())
+    if execution.failure:
+        text = str(execution.failure)
+        for path, place in places.items():
+            text = text.replace(place, Path(path).as_posix())
+        execution.failure = replace(execution.failure, text=text, place=None)
 
     def at_home(name: str) -> str:
         for path, place in places.items():

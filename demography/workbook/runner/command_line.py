@@ -1,13 +1,11 @@
 """The `demography` command. Heavy imports wait until the arguments have been checked."""
 
-import atexit
-import contextlib
-import gc
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +13,7 @@ import click
 
 import demography
 from demography.cores import machine_cores
+from demography.findings import Refusal
 from demography.workbook.parameters import Typed
 from demography.workbook.runner.notebooks import (
     LAB_FOLDER,
@@ -26,7 +25,6 @@ from demography.workbook.runner.notebooks import (
     read_notebook,
 )
 from demography.workbook.runner.pages import value_text
-from demography.workbook.runner.refusal import Refusal
 
 _MOST_DEFAULT_JOBS = 4  # each run needs its own memory
 
@@ -64,6 +62,8 @@ _studies = click.option(
 
 
 class _Exit(click.ClickException):
+    """Click shows this error without a traceback. Its status means that the command could not go on."""
+
     exit_code = 2
 
 
@@ -75,7 +75,6 @@ class _Commands(click.Group):
                 stream.reconfigure(errors="backslashreplace")
         # jsonschema would spend seconds building this optional parser of addresses, which no notebook needs.
         sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
-        atexit.register(gc.freeze)  # or Python searches every library for garbage before it ends
         try:
             return super().invoke(ctx)
         except KeyboardInterrupt:  # before any work has begun
@@ -92,10 +91,7 @@ class _Commands(click.Group):
 @click.version_option(demography.__version__, message="demography %(version)s")
 def main() -> None:
     """Run the notebooks of the demography workbook, or your own, as HTML reports."""
-    try:
-        machine_cores()
-    except ValueError as error:  # a wrong setting is refused before any work
-        raise Refusal(str(error)) from None
+    machine_cores()  # so that a wrong setting is refused before any work
 
 
 @main.command("list")
@@ -156,15 +152,15 @@ def run(
     given: dict[str, str] = {}
     for name, value in pairs:
         if name in given:
-            raise Refusal(f"-p {name} is given twice. Give it once, or compare values with `demography sweep`.")
+            raise _Exit(f"-p {name} is given twice. Give it once, or compare values with `demography sweep`.")
         given[name] = Typed(value)
     found = list(map(find_notebook, notebooks)) or list(map(read_notebook, bundled_notebooks()))
     _mention_copies(found)
-    from demography.workbook.runner.runs import local, plan_runs, run_notebooks
+    from demography.workbook.runner.runs import locally, plan_runs, run_notebooks
 
     out = out.expanduser()
     runs = plan_runs(found, given, out, studies)
-    _finish(lambda stop: run_notebooks(runs, out, local(jobs or _default_jobs(), timeout), stop))
+    _finish(partial(run_notebooks, runs, out, partial(locally, jobs or _default_jobs(), timeout)))
 
 
 @main.command()
@@ -191,19 +187,19 @@ def sweep(
     that the runs share, and the grid overrides them.
     """
     if scheduler is not None and jobs:
-        raise Refusal("--jobs and --scheduler do not go together: a cluster's workers set its pace. Give one.")
+        raise _Exit("--jobs and --scheduler do not go together: a cluster's workers set its pace. Give one.")
     if scheduler is not None and not scheduler.strip():
-        raise Refusal("--scheduler is empty. Give the address that `dask scheduler` printed.")
+        raise _Exit("--scheduler is empty. Give the address that `dask scheduler` printed.")
     found = find_notebook(notebook)
     _mention_copies([found])
     from demography.workbook.runner.cluster import on_cluster
-    from demography.workbook.runner.runs import local
+    from demography.workbook.runner.runs import locally
     from demography.workbook.runner.sweep import plan_sweep, run_sweep
 
     out = out.expanduser()
     runs = plan_sweep(found, grid.expanduser(), out, studies)
-    backend = on_cluster(scheduler, timeout) if scheduler else local(jobs or _default_jobs(), timeout)
-    _finish(lambda stop: run_sweep(runs, out, backend, stop))
+    backend = partial(on_cluster, scheduler) if scheduler else partial(locally, jobs or _default_jobs())
+    _finish(partial(run_sweep, runs, out, partial(backend, timeout)))
 
 
 @main.command(context_settings={"ignore_unknown_options": True}, options_metavar="")
@@ -222,7 +218,7 @@ def lab(arguments: tuple[str, ...]) -> None:
     value_may_follow = False
     for option in options:
         if not option.startswith("-") and not value_may_follow:
-            raise Refusal(f"{option!r} is out of place. Give one folder, before any options.")
+            raise _Exit(f"{option!r} is out of place. Give one folder, before any options.")
         value_may_follow = option.startswith("-") and "=" not in option and option != "--no-browser"
     if copies := copy_notebooks(folder):
         click.echo(f"Copied to {folder}: {', '.join(copy.name for copy in copies)}.")
@@ -244,17 +240,10 @@ def _default_jobs() -> int:
 
 
 def _finish(work: Callable[[threading.Event], bool]) -> None:
-    """Do the work, and exit with 0 if it all succeeded, 1 if not, or 128 plus the signal that stopped it."""
-    with _stop_on_signals() as (stop, received):
-        succeeded = work(stop)
-    if received:
-        sys.exit(128 + received[0])
-    sys.exit(0 if succeeded else 1)
+    """Do the work, and exit with 0 if it all succeeded, 1 if not, or 128 plus the signal that stopped it.
 
-
-@contextlib.contextmanager
-def _stop_on_signals() -> Iterator[tuple[threading.Event, list[int]]]:
-    """Turn Ctrl-C and its kin into a request to stop, so that nothing is cut off halfway. A second one is final."""
+    Ctrl-C and its kin ask the work to stop, so that nothing is cut off halfway. A second one is final.
+    """
     stop = threading.Event()
     received: list[int] = []
 
@@ -268,7 +257,10 @@ def _stop_on_signals() -> Iterator[tuple[threading.Event, list[int]]]:
     numbers = [number for number in numbers if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN]
     previous = {number: signal.signal(number, handle) for number in numbers}
     try:
-        yield stop, received
+        succeeded = work(stop)
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+    if received:
+        sys.exit(128 + received[0])
+    sys.exit(0 if succeeded else 1)

@@ -8,9 +8,9 @@ from typing import Any
 import click
 import yaml
 
+from demography.findings import Refusal
 from demography.workbook.runner.notebooks import Notebook
 from demography.workbook.runner.parameter_file import ParameterFile, read_yaml_text
-from demography.workbook.runner.refusal import Refusal
 
 MOST_RUNS = 10_000
 
@@ -25,7 +25,7 @@ def read_grid(path: Path, notebook: Notebook) -> list[dict[str, Any]]:
         click.echo(f"{name} takes a list, so its list is one value. To vary it, nest lists: [[1, 2], [3, 4]].")
     count = sum(math.prod(map(len, axes.values())) for axes in grids)
     if count > MOST_RUNS:
-        raise Refusal(f"{path} asks for {count:,} runs, and the limit is {MOST_RUNS:,}. Split it, or use fewer values.")
+        raise Refusal("too many runs", f"{path} asks for {count:,} runs, and the limit is {MOST_RUNS:,}. Split it.")
     return [dict(zip(axes, values, strict=True)) for axes in grids for values in itertools.product(*axes.values())]
 
 
@@ -44,7 +44,7 @@ class _GridFile(ParameterFile):
     def grids(self) -> list[Grid]:
         root = self.compose()
         if root is None or not root.value:
-            raise Refusal(f"{self.path} has no parameters. {self.example}")
+            raise Refusal("empty file", f"{self.path} has no parameters. {self.example}")
         if isinstance(root, yaml.SequenceNode):
             return [self._axes(self.entries(run)) for run in root.value]
         shared = self.entries(root)

@@ -1,16 +1,14 @@
 """An executed notebook as one HTML file that reads offline."""
 
 import base64
-import functools
 import html
-import json
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from bs4 import BeautifulSoup
-from bs4.element import PreformattedString
+from nbconvert.filters.ansi import strip_ansi
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
@@ -19,7 +17,6 @@ from demography.markup import MOST_ROWS_UNFOLDED, html_fold
 from demography.workbook.ledger import STATUSES, count_statuses
 from demography.workbook.report import NOTE, RECAP
 from demography.workbook.runner import pages
-from demography.workbook.runner.cells import plain_text
 from demography.workbook.runner.notebooks import Notebook, tags
 from demography.workbook.runner.prose import answer_html, embed_images, go_offline, markdown, mathml
 
@@ -29,13 +26,6 @@ _NUMBER = re.compile(r"[-+−]?[\d,]*\.?\d+(e[-+]?\d+)?%?|-?inf|NaN")
 # What a cell that ends in a plot returns: axes or lines, alone or several.
 _PLOT_REPR = re.compile(r"(array)?[\[(\s]*<(\w*Axes\w*[:>]|matplotlib\.)")
 _FORMATTER = HtmlFormatter(style="friendly")
-
-
-def prepare_page(notebook: Notebook) -> None:
-    """Do beforehand the slow part of `report_page` that needs no results."""
-    for cell in json.loads(notebook.text)["cells"]:
-        if cell["cell_type"] == "code":
-            _listing(cell["source"])
 
 
 def report_page(notebook: Notebook, values: Mapping[str, Any], executed: Any, results: Mapping[str, Any]) -> bytes:
@@ -48,9 +38,6 @@ def report_page(notebook: Notebook, values: Mapping[str, Any], executed: Any, re
     if heading:
         heading.extract()
     contents, ledger_anchor = _contents(body), _ledger_anchor(body)
-    # Coloured last, and left unparsed: a listing has a tag for every word, which would slow each step above.
-    for source in body.find_all("demography-listing"):
-        source.replace_with(PreformattedString(_listing(str(source["code"]))))
     changed = notebook.changed(values)
     return pages.render(
         "report.html",
@@ -97,13 +84,8 @@ def _blocks(cells: list[Any], folder: Path) -> Iterator[str]:
 
 
 def _fold(code: list[str]) -> str:
-    listing = "".join(f'<demography-listing code="{html.escape(source)}"></demography-listing>' for source in code)
+    listing = "".join(highlight(source, PythonLexer(), _FORMATTER) for source in code)
     return f'<details class="code"><summary>code</summary>{listing}</details>' if code else ""
-
-
-@functools.lru_cache(maxsize=1000)
-def _listing(source: str) -> str:
-    return highlight(source, PythonLexer(), _FORMATTER)
 
 
 def _outputs(cell: Any, folder: Path) -> Iterator[str]:
@@ -119,7 +101,7 @@ def _outputs(cell: Any, folder: Path) -> Iterator[str]:
                 printed += text
             continue
         if printed.strip():
-            lines = (line.rstrip("\r").rpartition("\r")[2] for line in plain_text(printed).strip("\n").split("\n"))
+            lines = (line.rstrip("\r").rpartition("\r")[2] for line in strip_ansi(printed).strip("\n").split("\n"))
             yield _preformatted("\n".join(lines))
         printed = ""
         if output and "data" in output:
@@ -151,7 +133,7 @@ def _display(data: Mapping[str, Any], metadata: Mapping[str, Any], folder: Path)
         return _LIVE if data else ""
     if _PLOT_REPR.match(data["text/plain"]):
         return ""
-    return _preformatted(plain_text(data["text/plain"]))
+    return _preformatted(strip_ansi(data["text/plain"]))
 
 
 def _preformatted(text: str) -> str:
@@ -175,7 +157,7 @@ def _restyle_dataframes(output: Any) -> None:
 
 
 def _fold_long_tables(output: Any) -> None:
-    """Fold the bare results that are long. A ledger has folded itself, and left its mismatches open."""
+    """Fold each long table that a cell ends in. A ledger has folded itself, and left its mismatches open."""
     for table in output.select(".demography-table:not(.demography-fold *, .demography-ledger *, .demography-open *)"):
         rows = len(table.select("tbody tr"))
         if rows > MOST_ROWS_UNFOLDED:
@@ -234,7 +216,7 @@ def _contents(body: Any) -> list[tuple[str, str]]:
 
 
 def _plain_heading(heading: Any) -> str:
-    """Its words, where 10<sup>3</sup> must not become 103."""
+    """The words of a heading, in which 10<sup>3</sup> must not become 103."""
     marks = {"sup": "^", "sub": "_"}
     return "".join(marks.get(text.parent.name, "") + text for text in heading.strings)
 

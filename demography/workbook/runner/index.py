@@ -1,42 +1,38 @@
 """index.html: every report and sweep in the output folder, from this run or an earlier one."""
 
+import contextlib
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
+from demography.findings import Refusal
 from demography.workbook.provenance import file_digest
 from demography.workbook.runner import pages, storage
-from demography.workbook.runner.refusal import Refusal
+from demography.workbook.runner.prose import answer_html
 
 FAILED = ".failed"
 _DIGEST = ".demography-index.sha256"
 
 
-def check_index(out: Path) -> None:
-    """Refuse a folder whose index.html is someone else's."""
-    if out.exists() and not out.is_dir():
-        raise Refusal(f"{out} is a file. Give --out a folder.")
+@contextlib.contextmanager
+def prepare_index(out: Path) -> Iterator[None]:
+    """Lock `out` before anything is saved in it. A folder whose index.html is someone else's is refused untouched."""
     index = out / "index.html"
     if index.exists() and not (out / _DIGEST).exists() and pages.GENERATOR.encode() not in index.read_bytes():
-        raise Refusal(f"{index} was not written by demography, and would be replaced. Choose another --out.")
-
-
-def prepare_index(out: Path) -> None:
-    """Call with the folder locked, before anything is saved in it."""
-    check_index(out)
-    index = out / "index.html"
-    storage.check_replaceable(index)
-    if index.exists() and not (out / _DIGEST).exists():
-        # Version 0.1.0 kept no digest, but wrote the index within seconds of a record. A later save was the user's.
-        saved = index.stat().st_mtime
-        if any(saved < record.stat().st_mtime + 10 for record in out.glob(f"*/{storage.RECORD}")):
-            storage.write_whole(out / _DIGEST, file_digest(index).encode())
+        text = f"{index} was not written by demography, and would be replaced. Choose another --out."
+        raise Refusal("another's index", text)
+    with storage.folder_lock(out):
+        storage.check_replaceable(index)
+        if index.exists() and not (out / _DIGEST).exists():
+            # Version 0.1.0 kept no digest, but wrote the index within seconds of a record. A later save was the user's.
+            saved = index.stat().st_mtime
+            if any(saved < record.stat().st_mtime + 10 for record in out.glob(f"*/{storage.RECORD}")):
+                storage.write_whole(out / _DIGEST, file_digest(index).encode())
+        yield
 
 
 def write_index(out: Path) -> list[str]:
-    """Call with the folder locked. Returns notices: that an edited index was set aside, or that none was written."""
-    from demography.workbook.runner.prose import answer_html  # slow, and a kernel should start first
-
-    check_index(out)
+    """Write the index of the locked folder `out`. Returns a notice if an edited one was set aside, or none written."""
     records = {folder.name: storage.listed_record(folder) for folder in sorted(out.iterdir())}
     found = {
         kind: {name: record for name, record in records.items() if record.get("kind") == kind}

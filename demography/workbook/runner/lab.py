@@ -7,12 +7,12 @@ from pathlib import Path
 
 from jupyter_client.kernelspec import NATIVE_KERNEL_NAME, KernelSpec, KernelSpecManager
 
+from demography.findings import Refusal
 from demography.io.bundled import bundled
 from demography.workbook.runner.form.handlers import ADDRESS, add_pages
 from demography.workbook.runner.form.job import Job
 from demography.workbook.runner.form.workspace import DATA_FOLDER, write_new
 from demography.workbook.runner.notebooks import bundled_notebooks
-from demography.workbook.runner.refusal import Refusal
 
 TEMPLATES = ("your_*", "published_models")
 
@@ -20,12 +20,12 @@ TEMPLATES = ("your_*", "published_models")
 def copy_notebooks(folder: Path) -> list[Path]:
     """Copy the bundled notebooks that `folder` lacks, and return the copies."""
     if folder.exists() and not folder.is_dir():
-        raise Refusal(f"{folder} is a file. Give the folder to keep your notebooks in.")
+        raise Refusal("not a folder", f"{folder} is a file. Give the folder to keep your notebooks in.")
     return _copy({folder / source.name: source for source in bundled_notebooks()})
 
 
 def copy_templates(folder: Path) -> list[Path]:
-    """The same for the data that notebooks offer as templates."""
+    """Copy the templates for users' data that `folder` lacks, and return the copies."""
     data = bundled("data")
     sources = [file for name in TEMPLATES for file in sorted(data.glob(f"{name}/**/*")) if file.is_file()]
     return _copy({folder / DATA_FOLDER / source.relative_to(data): source for source in sources})

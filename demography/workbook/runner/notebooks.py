@@ -13,10 +13,10 @@ from typing import Any
 
 import demography
 from demography import checks
+from demography.findings import Refusal
 from demography.io.bundled import bundled
 from demography.names import as_names
 from demography.workbook.parameters import Parameter, coerce_parameters, read_parameters
-from demography.workbook.runner.refusal import Refusal
 
 LAB_FOLDER = "notebooks"
 
@@ -63,8 +63,10 @@ class Notebook:
         values |= {name: locate(name, values[name], self.path.parent) for name in paths.keys() & values.keys()}
         try:
             return coerce_parameters(self.parameters, values | dict(given))
+        except Refusal:
+            raise
         except ValueError as error:
-            raise Refusal(str(error)) from None
+            raise Refusal("bad value", str(error)) from None
 
     def changed(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Those of `values` that are not the defaults."""
@@ -86,8 +88,9 @@ def locate(name: str, value: Any, folder: Path) -> Any:
         here, there = os.path.exists(text), os.path.exists(folder / text)  # noqa: PTH110
         if here and there and not (folder / text).samefile(text):
             raise Refusal(
+                "ambiguous path",
                 f"{name} is {value!r}, which could be {(folder / text).resolve()} or {Path(text).resolve()}. "
-                "Give the full path."
+                "Give the full path.",
             )
         if here or there:
             return text if here else str(folder / text)
@@ -108,9 +111,11 @@ def find_notebook(wanted: str) -> Notebook:
         return read_notebook(matches[0])
     if matches:
         names = ", ".join(match.stem for match in matches)
-        raise Refusal(f"{wanted!r} fits more than one notebook. Choose from: {names}.")
+        raise Refusal("several notebooks", f"{wanted!r} fits more than one notebook. Choose from: {names}.")
     options = checks.suggest(wanted, (path.stem for path in bundled_notebooks()))
-    raise Refusal(f"There is no notebook {wanted!r}. {options} Or give the path of your own .ipynb file.")
+    raise Refusal(
+        "no such notebook", f"There is no notebook {wanted!r}. {options} Or give the path of your own .ipynb file."
+    )
 
 
 def edited_copy(notebook: Notebook) -> Path | None:
@@ -147,12 +152,12 @@ def _matches(wanted: str) -> list[Path]:
 
 def read_notebook(path: Path) -> Notebook:
     contents = path.read_bytes()
-    # The bundled ones are known to be valid, and importing nbformat would keep a kernel waiting.
+    # The bundled ones are known to be valid, and nbformat takes seconds to import.
     node = json.loads(contents) if path in bundled_notebooks() else _validated(path, contents)
     metadata = node["metadata"]
     language = metadata.get("kernelspec", {}).get("language", "python")
     if not language.lower().startswith("python"):
-        raise Refusal(f"{path} is a notebook in {language}. Give one in Python.")
+        raise Refusal("not Python", f"{path} is a notebook in {language}. Give one in Python.")
     metadata["kernelspec"] = {"name": "python3", "display_name": "Python 3", "language": "python"}
     for key in ("widgets", "papermill"):
         metadata.pop(key, None)
@@ -192,7 +197,7 @@ def _validated(path: Path, contents: bytes) -> Any:
             node = nbformat.v4.upgrade(node)
             nbformat.validate(node, relax_add_props=True)
     except Exception as error:  # nbformat lets any error through from a file of another shape
-        raise Refusal(f"{path} is not a readable Jupyter notebook. Give an .ipynb file saved by Jupyter.") from error
+        raise Refusal("not a notebook", f"{path} is not a readable Jupyter notebook. Save it in Jupyter.") from error
     return node
 
 
@@ -212,8 +217,9 @@ def tags(cell: Any) -> set[str]:
 def _declarations(path: Path, node: Any, tag: str) -> dict[str, Parameter]:
     cells = [cell for cell in node["cells"] if cell["cell_type"] == "code" and tag in tags(cell)]
     if len(cells) > 1:  # papermill injects after the first, so the second would undo the user's values
-        raise Refusal(f"{path} has {len(cells)} cells tagged {tag!r}. Join them into one.")
+        raise Refusal("repeated tag", f"{path} has {len(cells)} cells tagged {tag!r}. Join them into one.")
     try:
         return read_parameters(cells[0]["source"]) if cells else {}
     except SyntaxError as error:
-        raise Refusal(f"Line {error.lineno} of the {tag} cell of {path} is not Python: {error.msg}.") from None
+        text = f"Line {error.lineno} of the {tag} cell of {path} is not Python: {error.msg}."
+        raise Refusal("not Python", text) from None

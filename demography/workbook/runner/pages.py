@@ -1,33 +1,13 @@
 """What the HTML pages share: their templates, and how they word a value and a run."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any
+
+import jinja2
 
 from demography.workbook.ledger import STATUSES
 
 GENERATOR = '<meta name="generator" content="demography">'
-
-
-def render(template: str, **context: Any) -> bytes:
-    page = _environment().get_template(template).render(generator=GENERATOR, statuses=STATUSES, **context)
-    return page.encode("utf-8", errors="replace")
-
-
-@functools.cache
-def _environment() -> Any:
-    import jinja2
-
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("demography.workbook.runner"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"value": value_text, "settings": settings_text, "failed_checks": failed_checks}
-    environment.filters["result"] = result_text
-    return environment
 
 
 def value_text(value: Any) -> str:
@@ -51,5 +31,20 @@ def result_text(name: str) -> str:
 
 
 def failed_checks(results: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Those in a run's results.json or record. A run that was stored by 0.1.0 has no checks."""
+    """The failed checks in a run's results.json or record. A run that was stored by 0.1.0 has no checks."""
     return [check for check in results.get("checks", []) if not check["passed"]]
+
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("demography.workbook.runner"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters.update(value=value_text, settings=settings_text, result=result_text, failed_checks=failed_checks)
+
+
+def render(template: str, **context: Any) -> bytes:
+    page = _TEMPLATES.get_template(template).render(generator=GENERATOR, statuses=STATUSES, **context)
+    return page.encode("utf-8", errors="replace")

@@ -13,11 +13,10 @@ from typing import Any
 
 import yaml
 
-from demography.findings import Notes
+from demography.findings import Notes, Place, Refusal
 from demography.io.formats.decoding import decoded
 from demography.workbook.parameters import Parameter, Typed, coerce_parameters, guess, split_items
 from demography.workbook.runner.notebooks import locate
-from demography.workbook.runner.refusal import Refusal
 
 MOST_YAML_BYTES = 2_000_000
 _BACKSLASH = "Put a Windows path in single quotes, or write it with forward slashes."
@@ -26,10 +25,11 @@ _COMMENT = re.compile(r"(?<![=<>| ]) {2,}#( .*)?$", flags=re.MULTILINE)
 
 
 def read_yaml_text(path: Path, noun: str) -> str:
+    """The text of a study file or grid, without the invisible characters and tabs that YAML would trip on."""
     if not path.is_file():
-        raise Refusal(f"There is no {noun} file {path.absolute()}. Check the path.")
+        raise Refusal("no such file", f"There is no {noun} file {path.absolute()}. Check the path.")
     if path.stat().st_size > MOST_YAML_BYTES:
-        raise Refusal(f"{path} is over {MOST_YAML_BYTES:,} bytes, which is the limit for a {noun}. Split it.")
+        raise Refusal("file too large", f"{path} is over the limit of {MOST_YAML_BYTES:,} bytes. Split it.")
     text = decoded(path.name, path.read_bytes(), notes=(notes := Notes()))
     for note in notes:
         print(note, file=sys.stderr)
@@ -66,7 +66,16 @@ def _is_yaml(text: str) -> bool:
     return True
 
 
+class _Line(Place):
+    """A place in a YAML file, whose editor calls a row a line."""
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.row}"
+
+
 class ParameterFile:
+    """The text of a YAML file of parameters, read so that each refusal has its line."""
+
     example = "Write one parameter to a line, as in `seed: 1`."
     deepest = 10  # lists within lists
 
@@ -74,7 +83,7 @@ class ParameterFile:
         self.path, self.text = path, text
 
     def error(self, node: Any, message: str) -> Refusal:
-        return Refusal(f"{self.path}, line {node.start_mark.line + 1}: {message}")
+        return Refusal("bad line", message, _Line(str(self.path), row=node.start_mark.line + 1))
 
     def _line(self, mark: Any) -> str:
         return self.text[mark.index - mark.column :].partition("\n")[0]
@@ -94,9 +103,9 @@ class ParameterFile:
                 remedy += _correction(self._line(mark))
             problem = ", ".join(filter(None, [error.context, error.problem]))
             line = f", line {mark.line + 1}" if mark else ""
-            raise Refusal(f"{self.path}{line} is not valid YAML ({problem}). {remedy}") from None
+            raise Refusal("not YAML", f"{self.path}{line} is not valid YAML ({problem}). {remedy}") from None
         except (yaml.YAMLError, RecursionError, ValueError, OverflowError):  # the last two for an impossible escape
-            raise Refusal(f"{self.path} is not YAML. Save it as plain text. {self.example}") from None
+            raise Refusal("not YAML", f"{self.path} is not YAML. Save it as plain text. {self.example}") from None
 
     def entries(self, node: Any) -> dict[str, tuple[Any, Any]]:
         if not isinstance(node, yaml.MappingNode):

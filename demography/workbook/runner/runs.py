@@ -1,39 +1,40 @@
-"""From checked parameters to a folder of results, for any number of runs at once.
-
-The libraries that write notebooks and HTML are imported where they are used, so that a kernel starts without them.
-"""
+"""From checked parameters to a folder of results, for any number of runs at once."""
 
 import contextlib
 import json
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import click
+import nbformat
 
 from demography import checks
 from demography.cores import machine_cores
+from demography.findings import Finding, Refusal
 from demography.io.bundled import bundled
 from demography.progress import progress
 from demography.workbook.ledger import count_statuses, ledger_text
 from demography.workbook.provenance import digests
-from demography.workbook.report import RESULTS_FORMAT, SOURCES, plain
+from demography.workbook.report import FAILED_CHECKS, RESULTS_FORMAT, SOURCES, plain
 from demography.workbook.runner import storage
-from demography.workbook.runner.execution import Execution, execute
-from demography.workbook.runner.index import FAILED, check_index, prepare_index, write_index
+from demography.workbook.runner.execution import INTERRUPTED, Execution, execute
+from demography.workbook.runner.html_report import report_page
+from demography.workbook.runner.index import FAILED, prepare_index, write_index
 from demography.workbook.runner.notebooks import Notebook, bundled_notebooks
 from demography.workbook.runner.pages import failed_checks
-from demography.workbook.runner.refusal import Refusal
 from demography.workbook.runner.study_file import SAVED, StudyFiles, command_text, describes, lines_to_fill, study_text
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """One notebook with its checked values, and the folder that its report will have."""
+
     notebook: Notebook
     values: dict[str, Any]
     folder: Path
@@ -47,12 +48,15 @@ class Run:
         return self.folder.with_name(self.folder.name + FAILED)
 
 
-# Runs them, and yields each with its execution; None, a few times a second, while it waits.
-Finished = Iterator[tuple[Run, Execution] | None]
-Backend = Callable[[Sequence[Run], threading.Event, Callable[[float], None]], Finished]
+# A backend does the runs until its event is set, and yields each as it ends. It reports progress in STEPS for each run.
+STEPS = 1000
+Advance = Callable[[int], object]
+Finished = Generator[tuple[Run, Execution], None, None]
+Backend = Callable[[Sequence[Run], threading.Event, Advance], Finished]
 
 
 def all_values(notebook: Notebook, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The value of every parameter: its default, unless `values` has another."""
     return plain({name: parameter.default for name, parameter in notebook.parameters.items()} | dict(values))
 
 
@@ -71,32 +75,11 @@ def input_digests(paths: Sequence[str]) -> dict[str, str]:
 
 
 def current_digests(kind: str, name: str) -> dict[str, str] | None:
-    """Those of a file or folder, `bundled` or the user's `own`; None if it cannot be read."""
+    """The digests of a file or folder whose `kind` is "bundled" or "own", or None if it cannot be read."""
     try:
         return digests(bundled(name) if kind == "bundled" else Path(name), name)
     except OSError:
         return None
-
-
-def differing(first: Mapping[str, object], second: Mapping[str, object]) -> list[str]:
-    return [name for name in {**first, **second} if first.get(name) != second.get(name)]
-
-
-def _saved_times(run: Run) -> dict[str, int]:
-    times = {}
-    for name in run.inputs:
-        with contextlib.suppress(OSError):
-            times[name] = Path(name).stat().st_mtime_ns
-    return times
-
-
-def _changed_inputs(run: Run, times_before: Mapping[str, int]) -> list[str]:
-    """Those that are not as planned, or were saved during the run: an edit may have been read, and then undone."""
-    now: dict[str, str] = {}
-    for path in map(Path, input_paths(run.notebook, run.values)):
-        if path.is_dir() or path.as_posix() in run.inputs:  # any other is a file that the notebook made
-            now |= current_digests("own", path.as_posix()) or {}
-    return differing(run.inputs, now) + differing(times_before, _saved_times(run))
 
 
 def plan_runs(
@@ -106,94 +89,78 @@ def plan_runs(
     known = dict.fromkeys(name for notebook in notebooks for name in notebook.parameters)
     unknown = [name for name in given if name not in known]
     if unknown and len(notebooks) > 1:
-        raise Refusal(f"None of these notebooks has a parameter {unknown[0]!r}. {checks.suggest(unknown[0], known)}")
+        text = f"None of these notebooks has a parameter {unknown[0]!r}. {checks.suggest(unknown[0], known)}"
+        raise Refusal("unknown parameter", text)
     study = StudyFiles(studies, notebooks)
     runs: dict[str, Run] = {}
     for notebook in notebooks:
         if (twin := runs.get(notebook.name.lower())) and not twin.notebook.path.samefile(notebook.path):
-            raise Refusal(f"{twin.notebook.path} and {notebook.path} would share {twin.folder}. Rename one.")
+            text = f"{twin.notebook.path} and {notebook.path} would share {twin.folder}. Rename one."
+            raise Refusal("notebooks with one name", text)
         own = {name: value for name, value in given.items() if name in notebook.parameters or len(notebooks) == 1}
         try:
             values = notebook.values(study.values(notebook, own) | own)
         except Refusal as error:
-            raise Refusal(f"{notebook.name}: {error}") from None
+            raise Refusal(error.name, f"{notebook.name}: {error}", parameters=error.parameters) from None
         inputs = input_digests(input_paths(notebook, values))
         runs[notebook.name.lower()] = Run(notebook, values, out / notebook.name, notebook.name, inputs, studies=studies)
     return list(runs.values())
 
 
-def local(jobs: int, timeout: float) -> Backend:
-    """Up to `jobs` kernels at once on this machine. The kernels do the work, so threads suffice to tend them."""
+def locally(jobs: int, timeout: float, runs: Sequence[Run], stop: threading.Event, advance: Advance) -> Finished:
+    """The backend that runs up to `jobs` kernels here. They do the work, so threads suffice to tend them."""
 
-    def finished(runs: Sequence[Run], stop: threading.Event, advance: Callable[[float], None]) -> Finished:
-        def start(run: Run) -> Execution:
-            cells = 1 + sum(cell["cell_type"] == "code" for cell in json.loads(run.notebook.text)["cells"])
-            shares = [1 / cells] * cells
-            times = _saved_times(run)
-            execution = execute(
-                run.notebook.text,
-                run.values,
-                timeout=timeout,
-                stopped=lambda: stop.is_set() or abandoned.is_set(),
-                cell_done=lambda: advance(shares.pop() if shares else 0),
-                cores=cores,
-                while_starting=lambda: _prepare_report(run),
-            )
-            execution.changed_inputs = _changed_inputs(run, times)
-            advance(sum(shares))
-            return execution
+    def start(run: Run) -> Execution:
+        cells = 1 + sum(cell["cell_type"] == "code" for cell in json.loads(run.notebook.text)["cells"])
+        return execute(
+            run.notebook.text,
+            run.values,
+            timeout=timeout,
+            stopped=lambda: stop.is_set() or abandoned.is_set(),
+            cell_done=lambda: advance(STEPS // cells),
+            cores=max(machine_cores() // min(jobs, len(runs)), 1),
+        )
 
-        cores = max(machine_cores() // max(min(jobs, len(runs)), 1), 1)  # for each kernel
-        abandoned, waiting = threading.Event(), list(reversed(runs))
-        running: dict[Future[Execution], Run] = {}
-        with ThreadPoolExecutor(jobs) as pool:
-            try:
-                while running or (waiting and not stop.is_set()):
-                    while waiting and len(running) < jobs and not stop.is_set():
-                        run = waiting.pop()
-                        running[pool.submit(start, run)] = run
-                    for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
-                        yield running.pop(future), future.result()
-                    yield None
-            finally:
-                abandoned.set()
-
-    return finished
+    abandoned, waiting = threading.Event(), list(reversed(runs))
+    running: dict[Future[Execution], Run] = {}
+    with ThreadPoolExecutor(jobs) as pool:
+        try:
+            while running or (waiting and not stop.is_set()):
+                while waiting and len(running) < jobs and not stop.is_set():
+                    run = waiting.pop()
+                    running[pool.submit(start, run)] = run
+                # Without a timeout, Windows would not notice Ctrl-C.
+                for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), future.result()
+                advance(0)
+        finally:
+            abandoned.set()
 
 
-def _prepare_report(run: Run) -> None:
-    from demography.workbook.runner.html_report import prepare_page
-
-    prepare_page(run.notebook)
-
-
-def carry_out(runs: Sequence[Run], backend: Backend, out: Path, stop: threading.Event) -> dict[Run, str]:
-    """Run, store and announce each. Returns what went wrong, if anything, with each run that was started."""
-    with storage.folder_lock(out):  # find out now, not after the work, if the results cannot be written
-        prepare_index(out)
+def carry_out(
+    runs: Sequence[Run], backend: Backend, out: Path, stop: threading.Event, advance: Advance | None = None
+) -> dict[Run, Finding | None]:
+    """Do, store and announce the runs. Returns what went wrong, if anything, with each that was started."""
+    with prepare_index(out):  # find out now, not after the work, if the results cannot be written
         for run in runs:
             storage.check_writable(run.folder)
             storage.check_writable(run.failed_folder)
-    problems: dict[Run, str] = {}
-    steps: list[float] = []
-    with progress(100, "Running") as bar, contextlib.closing(backend(runs, stop, steps.append)) as finished:  # type: ignore[type-var]
+    times = _saved_times(name for run in runs for name in run.inputs)
+    problems: dict[Run, Finding | None] = {}
+    bar = progress(STEPS * len(runs), "Running")
+    with bar, contextlib.closing(backend(runs, stop, advance or bar.update)) as finished:
         bar.bar_format, bar.miniters = "{l_bar}{bar}| {elapsed}", 0
-        for item in finished:
-            while steps:
-                bar.update(min(100 * steps.pop() / len(runs), 100 - bar.n))
-            bar.update(0)
-            if item:
-                run, execution = item
-                problems[run], lines = _store(run, execution, out)
-                bar.clear()
-                count = f"[{len(problems)}/{len(runs)}] " if len(runs) > 1 else ""
-                click.echo(f"{count}{run.label}: " + "\n    ".join(lines), err=bool(problems[run]))
+        for run, execution in finished:
+            problems[run], lines = _store(run, execution, out, times)
+            bar.n = max(bar.n, STEPS * len(problems))
+            bar.clear()
+            count = f"[{len(problems)}/{len(runs)}] " if len(runs) > 1 else ""
+            click.echo(f"{count}{run.label}: " + "\n    ".join(lines), err=bool(problems[run]))
     return problems
 
 
 def run_notebooks(runs: Sequence[Run], out: Path, backend: Backend, stop: threading.Event) -> bool:
-    """`demography run`. Returns whether every run succeeded."""
-    check_index(out)
+    """Do the work of `demography run`, and return whether every run succeeded."""
     click.echo(f"Running {runs[0].label if len(runs) == 1 else f'{len(runs)} notebooks'}.")
     problems = carry_out(runs, backend, out, stop)
     bad = [run.label for run in runs if run not in problems or problems[run]]
@@ -206,42 +173,40 @@ def run_notebooks(runs: Sequence[Run], out: Path, backend: Backend, stop: thread
     return not bad
 
 
-def _store(run: Run, execution: Execution, out: Path) -> tuple[str, list[str]]:
+def _store(run: Run, execution: Execution, out: Path, times: Mapping[str, int]) -> tuple[Finding | None, list[str]]:
     """Write a run's folder, or its failure beside it. Returns the problem, if any, and the lines to print."""
-    import nbformat
-
-    executed = nbformat.from_dict(execution.notebook)
-    for cell in executed.cells:
-        cell.metadata.pop("papermill", None)
+    execution.notebook = nbformat.from_dict(execution.notebook)
+    for cell in execution.notebook["cells"]:
+        cell["metadata"].pop("papermill", None)
     details = {"title": run.notebook.title, "finished": time.strftime("%Y-%m-%d %H:%M"), "key": run.key}
     details |= {"changed": plain(run.notebook.changed(run.values))}
-    saved = {"notebook.ipynb": (nbformat.v4.writes(executed) + "\n").encode(errors="replace")}
-    error = execution.error + lines_to_fill(execution.error, run.notebook, run.values)
-    if not error and SOURCES in execution.files and "results.json" not in execution.files:
-        error = "The notebook made a Report but did not finish it. Call report.finish() in its last cell."
-    if not error:
+    files = {"notebook.ipynb": (nbformat.v4.writes(execution.notebook) + "\n").encode(errors="replace")}
+    failure = execution.failure
+    if not failure and SOURCES in execution.files and "results.json" not in execution.files:
+        text = "The notebook made a Report but did not finish it. Call report.finish() in its last cell."
+        failure = Finding("refusal", "unfinished report", text)
+    if not failure:
         try:
-            return _store_report(run, execution, executed, saved, details, out)
-        except Refusal as refusal:
-            error = f"The report could not be saved. {refusal}"
-        except OSError as failure:
-            error = f"The report could not be saved. {storage.explain(failure)}"
-    lines = ["failed", *error.splitlines()]
-    files = saved | {"error.txt": f"{error}\n".encode(errors="replace")}
+            return _store_report(run, execution, execution.files | files, details, out, times)
+        except (OSError, Refusal) as cause:
+            failure = Finding("refusal", "not saved", f"The report could not be saved. {storage.explain(cause)}")
+    error = f"{failure}{lines_to_fill(failure, run.notebook, run.values)}"
+    files["error.txt"] = f"{error}\n".encode(errors="replace")
+    # Without its key, a sweep counts an interrupted run as unfinished, and not as failed.
+    details |= {"kind": "failure", "error": error, "key": "" if failure == INTERRUPTED else run.key}
     try:
         with storage.folder_lock(out):
-            files |= _parameters_file(run, run.failed_folder)
-            notices = storage.publish(run.failed_folder, files, details | {"kind": "failure", "error": error})
+            notices = storage.publish(run.failed_folder, files | _parameters_file(run, run.failed_folder), details)
             notices += write_index(out)
-    except (OSError, Refusal) as failure:
-        cause = storage.explain(failure) if isinstance(failure, OSError) else failure
-        raise Refusal(f"{run.label} failed. {error}\nIts notebook could not be saved. {cause}") from None
-    lines.append(f"The notebook as far as it ran: {run.failed_folder / 'notebook.ipynb'}")
-    return error, lines + notices + _how_to_retry(run, out)
+    except (OSError, Refusal) as cause:
+        text = f"{run.label} failed. {error}\nIts notebook could not be saved. {storage.explain(cause)}"
+        raise Refusal("not saved", text) from None
+    lines = ["failed", *error.splitlines(), f"The notebook as far as it ran: {run.failed_folder / 'notebook.ipynb'}"]
+    return failure, lines + notices + _how_to_retry(run, out)
 
 
 def _parameters_file(run: Run, folder: Path) -> dict[str, bytes]:
-    """The file to save; none if the user has edited the one there into this run's, and may still have it open."""
+    """The run's parameters.yml, unless the user has edited the one in `folder` to match, and may have it open."""
     if storage.is_users(folder, SAVED) and describes(folder / SAVED, run.notebook, run.values):
         return {}
     return {SAVED: study_text(run.notebook, run.values, folder).encode()}
@@ -256,12 +221,15 @@ def _how_to_retry(run: Run, out: Path) -> list[str]:
 
 
 def _store_report(
-    run: Run, execution: Execution, executed: Any, saved: dict[str, bytes], details: dict[str, Any], out: Path
-) -> tuple[str, list[str]]:
-    from demography.workbook.runner.html_report import report_page
-
-    files = execution.files | saved
+    run: Run,
+    execution: Execution,
+    files: dict[str, bytes],
+    details: dict[str, Any],
+    out: Path,
+    times: Mapping[str, int],
+) -> tuple[Finding | None, list[str]]:
     sources = json.loads(files.pop(SOURCES, b"{}"))
+    details |= {"findings": json.loads(files.pop(FAILED_CHECKS, b"{}")).get("findings", [])}
     # A notebook with no Report saves nothing, but what went into it is known.
     results: dict[str, Any] = {"format": RESULTS_FORMAT, "parameters": {}, "versions": execution.versions}
     results |= {"inputs": {}, "results": {}, "ledger": [], "answer": [], "checks": []}
@@ -269,7 +237,7 @@ def _store_report(
     results["parameters"] = all_values(run.notebook, run.values) | results["parameters"]
     details |= {"sources": _other_inputs(run, sources, results["inputs"])}
     results["inputs"] = run.inputs | results["inputs"]
-    if changed := _doubtful_inputs(run, execution, results["inputs"], details["sources"]):
+    if changed := _changed_inputs(run, times, results["inputs"], details["sources"]):
         message = (
             f"{', '.join(changed)} changed after the command began, so these results may come from either version. "
             "Run it again, and leave its inputs alone until it ends."
@@ -277,14 +245,14 @@ def _store_report(
         results["checks"].append({"name": "unchanged inputs", "passed": False, "message": message})
         details |= {"key": ""}  # so no sweep counts it as finished
     files["results.json"] = (json.dumps(results, indent=1, allow_nan=False) + "\n").encode()
-    files["report.html"] = report_page(run.notebook, run.values, executed, results)
+    files["report.html"] = report_page(run.notebook, run.values, execution.notebook, results)
     counts = count_statuses(results["ledger"])
     details |= {"kind": "report", "ledger": counts, "answer": results["answer"], "checks": results["checks"]}
     with storage.folder_lock(out):
         notices = storage.publish(run.folder, files | _parameters_file(run, run.folder), details)
         storage.withdraw(run.failed_folder, spare=run.studies)
         notices += write_index(out)
-    problem = "The ledger has a mismatch." if "mismatch" in counts else ""
+    problem = Finding("failed", "ledger", "The ledger has a mismatch.") if "mismatch" in counts else None
     return problem, _announcement(run, execution.seconds, results) + notices
 
 
@@ -307,12 +275,25 @@ def _announcement(run: Run, seconds: float, results: Mapping[str, Any]) -> list[
     return lines
 
 
-def _doubtful_inputs(run: Run, execution: Execution, read: Mapping[str, str], others: list[Any]) -> list[str]:
-    """The files that changed under a run, by the backend's account or by the digests that the notebook took."""
-    changed = execution.changed_inputs + [name for name, digest in run.inputs.items() if read[name] != digest]
-    for kind, name, known in others:
-        changed += differing(known, current_digests(kind, name) or known)
-    return sorted(set(changed))
+def _saved_times(names: Iterable[str]) -> dict[str, int]:
+    return {name: Path(name).stat().st_mtime_ns for name in names if Path(name).exists()}
+
+
+def _changed_inputs(run: Run, times: Mapping[str, int], read: Mapping[str, str], others: list[Any]) -> list[str]:
+    """The files that are not as they were when the run was planned, or when the notebook `read` them.
+
+    A file that was saved after its time in `times` counts too, since an edit may have been read and then undone.
+    """
+    changed = {name for name, saved in _saved_times(run.inputs).items() if saved != times.get(name)}
+    changed |= {name for name, digest in run.inputs.items() if read[name] != digest}
+    now: dict[str, str] = {}
+    for path in map(Path, input_paths(run.notebook, run.values)):
+        if path.is_dir() or path.as_posix() in run.inputs:  # any other is a file that the notebook made
+            now |= current_digests("own", path.as_posix()) or {}
+    changed |= {name for name, _ in run.inputs.items() ^ now.items()}
+    for kind, source, known in others:
+        changed |= {name for name, _ in known.items() ^ (current_digests(kind, source) or known).items()}
+    return sorted(changed)
 
 
 def _other_inputs(run: Run, sources: Mapping[str, list[str]], inputs: Mapping[str, str]) -> list[Any]:

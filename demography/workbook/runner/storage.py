@@ -17,8 +17,8 @@ from typing import Any
 
 from filelock import FileLock
 
+from demography.findings import Refusal
 from demography.workbook.provenance import file_digest
-from demography.workbook.runner.refusal import Refusal
 
 RECORD = ".demography.json"
 RECORD_FORMAT = 1
@@ -26,7 +26,7 @@ RECORD_FORMAT = 1
 
 @contextlib.contextmanager
 def folder_lock(out: Path) -> Iterator[None]:
-    """Hold while writing anywhere under `out`. The system releases the lock of a process that is killed."""
+    """The lock to hold while writing under `out`. The system releases the lock of a process that is killed."""
     _check_folder(out)
     out.mkdir(parents=True, exist_ok=True)
     with FileLock(out / ".demography.lock"):
@@ -42,7 +42,8 @@ def read_record(folder: Path) -> dict[str, Any]:
     if not isinstance(record, dict) or "format" not in record:
         return {}
     if record["format"] != RECORD_FORMAT:
-        raise Refusal(f"{folder} was written by a later version of demography. Upgrade, or choose another --out.")
+        text = f"{folder} was written by a later version of demography. Upgrade, or choose another --out."
+        raise Refusal("later format", text)
     files = record.get("files")
     if not isinstance(files, dict) or any(Path(name).anchor or ".." in Path(name).parts for name in files):
         return {}
@@ -50,7 +51,7 @@ def read_record(folder: Path) -> dict[str, Any]:
 
 
 def listed_record(folder: Path) -> dict[str, Any]:
-    """The same for a list of reports, which a later version's folder must not stop."""
+    """The folder's record, for a list of reports. A later version's is left out, so that it cannot stop the list."""
     try:
         return read_record(folder)
     except Refusal:
@@ -65,14 +66,12 @@ def is_whole(folder: Path, record: Mapping[str, Any], editable: str = "") -> boo
 
 
 def is_users(folder: Path, name: str) -> bool:
-    """Whether there is such a file, which the user wrote or has changed."""
+    """Whether `folder` has a file of this name that the user wrote or has changed."""
     return _file_digest(folder / name) not in [None, *read_record(folder).get("files", {}).get(name, [])]
 
 
 def check_writable(folder: Path) -> None:
     """Refuse before anything is changed: Windows cannot replace a file that Excel has open."""
-    if folder.exists() and not folder.is_dir():
-        raise Refusal(f"{folder} is a file, but the results need a folder of that name. Choose another --out.")
     files = [folder / name for name in [RECORD, *read_record(folder).get("files", ())]]
     for parent in dict.fromkeys(file.parent for file in files):
         _check_folder(parent)
@@ -84,22 +83,24 @@ def check_replaceable(file: Path) -> None:
     try:
         file.open("r+b").close()
     except PermissionError:
-        raise Refusal(f"{file} is open in another program, or read-only. Close it, or choose another --out.") from None
+        text = f"{file} is open in another program, or read-only. Close it, or choose another --out."
+        raise Refusal("file in use", text) from None
     except OSError:
         return
 
 
 def _check_folder(folder: Path) -> None:
-    """Try to write in it, or where it would be made. On Windows and network drives, permissions do not tell."""
+    """Try to write in the folder, or where it would be made. On Windows and network drives, permissions do not tell."""
+    if folder.is_file():
+        raise Refusal("not a folder", f"{folder} is a file, but the results need a folder. Choose another --out.")
     try:
         nearest = next((each for each in [folder, *folder.parents] if each.exists()), folder)
         trial = _hidden(nearest / uuid.uuid4().hex[:8])
         trial.write_bytes(b"")
         trial.unlink()
     except OSError as error:
-        raise Refusal(
-            f"Nothing can be saved in {folder} ({error.strerror}). Make it a writable folder, or choose another --out."
-        ) from None
+        text = f"Nothing can be saved in {folder} ({error.strerror}). Choose another --out, or make it writable."
+        raise Refusal("folder not writable", text) from None
 
 
 def publish(folder: Path, files: Mapping[str, bytes], details: Mapping[str, Any]) -> list[str]:
@@ -143,7 +144,7 @@ def publish(folder: Path, files: Mapping[str, bytes], details: Mapping[str, Any]
 
 
 def _restore(previous: Mapping[Path, Path | None]) -> None:
-    """The record goes back last, and so claims the old result only once that is whole."""
+    """Put the earlier files back. The record goes last, and so claims the old result only once that is whole."""
     for path, copy in reversed(list(previous.items())):
         if copy is None:
             path.unlink(missing_ok=True)
@@ -202,8 +203,10 @@ def set_aside(path: Path) -> tuple[Path, str]:
     return kept, f"{path} was yours, or changed by you. It is kept as {kept.name}."
 
 
-def explain(error: OSError) -> str:
+def explain(error: OSError | Refusal) -> str:
     """Why a file could not be saved, and the remedy."""
+    if isinstance(error, Refusal):
+        return str(error)
     name = error.filename2 or error.filename
     cause = f"{name}: {error.strerror}" if name else error.strerror or error
     if isinstance(error, PermissionError):

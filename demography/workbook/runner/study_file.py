@@ -10,13 +10,12 @@ from typing import Any
 
 import yaml
 
+from demography.findings import Finding, Refusal
 from demography.workbook.parameters import Parameter
 from demography.workbook.runner.notebooks import Notebook
 from demography.workbook.runner.parameter_file import ParameterFile, quoted, read_yaml_text
-from demography.workbook.runner.refusal import Refusal
 
 SAVED = "parameters.yml"
-FILL_IN = "\nFill in the lines that apply, in a study file:"
 
 
 class StudyFiles:
@@ -29,7 +28,7 @@ class StudyFiles:
             # Lines that are pasted from a message come indented.
             file = ParameterFile(path, re.sub(r"(?m)^ +(?=\w+:( |$))", "", read_yaml_text(path, "study")))
             if not file.text.strip():
-                raise Refusal(f"{path} is empty. {file.example}")
+                raise Refusal("empty file", f"{path} is empty. {file.example}")
             root = file.compose()
             for name, (key, node) in (file.entries(root) if root else {}).items():
                 file.check_name(key, known)
@@ -44,6 +43,7 @@ class StudyFiles:
         }
 
     def as_written(self, name: str) -> str:
+        """The text that a parameter has in its file, unchecked."""
         file, node = self._lines[name]
         return (
             node.value if isinstance(node, yaml.ScalarNode) else file.text[node.start_mark.index : node.end_mark.index]
@@ -58,23 +58,24 @@ def _value(file: ParameterFile, parameter: Parameter, node: Any) -> Any:
             "it. To compare several, put the list in a grid for `demography sweep`.",
         )
     value = file.value(parameter, node)
-    return _each_path(parameter, value, _direct)
+    return each_path(parameter, value, _direct)
 
 
-def _each_path(parameter: Parameter, value: Any, change: Callable[[str], str]) -> Any:
+def each_path(parameter: Parameter, value: Any, change: Callable[[str], str]) -> Any:
+    """The value of a parameter, with `change` made to each path in it."""
     if isinstance(value, list):
-        return [_each_path(parameter, item, change) for item in value]
+        return [each_path(parameter, item, change) for item in value]
     return change(value) if parameter.is_path and isinstance(value, str) and value else value
 
 
 def _direct(path: str) -> str:
-    """Without a detour through the study's folder, which the run may remove."""
+    """The path without a detour through the study's folder, which the run may remove."""
     direct = Path(os.path.normpath(path))
     return str(direct) if ".." in path and direct.exists() and direct.samefile(path) else path
 
 
 def _seen_from(folder: Path, path: str) -> str:
-    """A relative path stays relative, so that the data and the reports can be moved together."""
+    """The path to save in `folder`. A relative one stays so, so that the data and reports can be moved together."""
     target, folder = Path(path).parent.resolve() / Path(path).name, folder.resolve()
     if Path(path).is_absolute() or target.drive != folder.drive:
         return str(Path(path).absolute())
@@ -88,7 +89,7 @@ def study_text(notebook: Notebook, values: Mapping[str, Any], folder: Path) -> s
         "# Keep text in single quotes. A path that is not a full one starts from this file's folder.",
     ]
     for name, parameter in notebook.parameters.items():
-        value = _each_path(parameter, values.get(name, parameter.default), functools.partial(_seen_from, folder))
+        value = each_path(parameter, values.get(name, parameter.default), functools.partial(_seen_from, folder))
         line = f"{name}: {_yaml(value)}"
         if name not in values and not _gives_default(line, parameter):
             line = _comment(f"{line}  # the notebook supplies this default")
@@ -102,20 +103,13 @@ def command_text(arguments: Sequence[object], out: Path) -> str:
     return "demography run " + " ".join(word if re.fullmatch(r"[\w./:-]+", word) else f'"{word}"' for word in words)
 
 
-def lines_to_fill(error: str, notebook: Notebook, values: Mapping[str, Any]) -> str:
-    """The lines of a study file for the parameters that a refusal says to set, to print after it."""
+def lines_to_fill(refusal: Finding, notebook: Notebook, values: Mapping[str, Any]) -> str:
+    """The lines of a study file for the parameters that would settle a refusal, other than paths."""
     lines = []
-    for name in parameters_named(error, notebook):
-        parameter = notebook.parameters[name]
-        lines += [*_described(parameter), f"{name}: {_yaml(values.get(name, parameter.default))}"]
-    return "\n    ".join([FILL_IN, *lines]) if lines else ""
-
-
-def parameters_named(message: str, notebook: Notebook) -> list[str]:
-    """Those that a message says to set, other than paths."""
-    found = re.findall(r"\b[Ss]et (\w+)|(?<!['\w])(\w+_\w+)", message) if re.search(r"\b[Ss]et ", message) else []
-    names = dict.fromkeys(map("".join, found))
-    return [name for name in names if name in notebook.parameters and not notebook.parameters[name].is_path]
+    for name in refusal.parameters:
+        if (parameter := notebook.parameters.get(name)) and not parameter.is_path:
+            lines += [*_described(parameter), f"{name}: {_yaml(values.get(name, parameter.default))}"]
+    return "\n    ".join(["\nFill in the lines that apply, in a study file:", *lines]) if lines else ""
 
 
 def _described(parameter: Parameter) -> list[str]:
@@ -137,7 +131,7 @@ def _yaml(value: Any) -> str:
 
 
 def _gives_default(line: str, parameter: Parameter) -> bool:
-    """An expression does not, nor a tuple, nor a default that its own type refuses, as in `cap: int = None`."""
+    """Whether a line is read back as the default. That of an expression, a tuple or `cap: int = None` is not."""
     file = ParameterFile(Path(SAVED), line)
     try:
         return bool(_value(file, parameter, file.entries(file.compose())[parameter.name][1]) == parameter.default)
@@ -150,7 +144,7 @@ def describes(path: Path, notebook: Notebook, values: Mapping[str, Any]) -> bool
 
     def changed(values: Mapping[str, Any]) -> dict[str, Any]:
         found = notebook.changed(values).items()
-        return {name: _each_path(notebook.parameters[name], value, os.path.realpath) for name, value in found}
+        return {name: each_path(notebook.parameters[name], value, os.path.realpath) for name, value in found}
 
     try:
         return changed(notebook.values(StudyFiles([path], [notebook]).values(notebook))) == changed(values)

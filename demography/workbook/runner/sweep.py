@@ -12,14 +12,13 @@ from typing import Any
 import click
 
 import demography
+from demography.findings import Refusal
 from demography.workbook.ledger import ledger_text
 from demography.workbook.runner import storage
-from demography.workbook.runner.execution import INTERRUPTED
 from demography.workbook.runner.grid_file import read_grid
-from demography.workbook.runner.index import check_index, prepare_index, write_index
+from demography.workbook.runner.index import prepare_index, write_index
 from demography.workbook.runner.notebooks import Notebook
 from demography.workbook.runner.pages import failed_checks, settings_text
-from demography.workbook.runner.refusal import Refusal
 from demography.workbook.runner.runs import (
     Backend,
     Run,
@@ -29,7 +28,7 @@ from demography.workbook.runner.runs import (
     input_digests,
     input_paths,
 )
-from demography.workbook.runner.study_file import SAVED, StudyFiles
+from demography.workbook.runner.study_file import SAVED, StudyFiles, each_path
 from demography.workbook.runner.sweep_summary import SweepRow, write_summary
 
 
@@ -46,13 +45,13 @@ def plan_sweep(notebook: Notebook, grid: Path, out: Path, studies: Sequence[Path
     for given in combinations:
         values = notebook.values(shared | given)
         settings = {
-            name: _portable(value, grid.parent) if notebook.parameters[name].is_path else value
+            name: each_path(notebook.parameters[name], value, functools.partial(_from_grid, grid.parent))
             for name, value in notebook.changed(values).items()
         }
         name = "run-" + _digest(settings)[:12]
         label = settings_text(given) or "the defaults"
         if name in runs:
-            raise Refusal(f"{grid} asks twice for the run with {label}. Remove one.")
+            raise Refusal("repeated run", f"{grid} asks twice for the run with {label}. Remove one.")
         inputs = {key: digest for path in input_paths(notebook, values) for key, digest in digests_of(path).items()}
         contents = [(Path(path).name, digest) for path, digest in inputs.items()]
         key = _digest([demography.__version__, notebook.digest, settings, contents])
@@ -63,10 +62,9 @@ def plan_sweep(notebook: Notebook, grid: Path, out: Path, studies: Sequence[Path
 def run_sweep(runs: Sequence[Run], out: Path, backend: Backend, stop: threading.Event) -> bool:
     """Do the runs that are not yet finished, and compare them all. Returns whether all succeeded."""
     folder = runs[0].folder.parent
-    check_index(out)
     # Summarised before as well as after, so that a kill never leaves the summary of some other grid.
-    entries = _summarise(runs, out)
-    remaining = [run for run, entry in zip(runs, entries, strict=True) if not entry.finished]
+    rows = _summarise(runs, out)
+    remaining = [run for run, row in zip(runs, rows, strict=True) if not row.finished]
     click.echo(
         f"Sweeping {runs[0].notebook.name}: {len(runs)} in the grid, "
         f"{len(runs) - len(remaining)} already finished, {len(remaining)} to run."
@@ -75,38 +73,37 @@ def run_sweep(runs: Sequence[Run], out: Path, backend: Backend, stop: threading.
         try:
             carry_out(remaining, backend, out, stop)
         finally:
-            entries = _summarise(runs, out)
-    if doubtful := sum(bool(entry.failed_checks) for entry in entries):
+            rows = _summarise(runs, out)
+    if doubtful := sum(bool(row.failed_checks) for row in rows):
         click.echo(f"{doubtful} of {len(runs)} failed a check.")
-    bad = [entry for entry in entries if entry.status != "done"]
+    bad = [row for row in rows if row.status != "done"]
     if bad:
-        again = " The same command resumes the sweep." if any(not entry.finished for entry in bad) else ""
+        again = " The same command resumes the sweep." if any(not row.finished for row in bad) else ""
         click.echo(f"{len(bad)} of {len(runs)} did not succeed.{again}", err=True)
     click.echo(f"Open {folder / 'index.html'}")
     return not bad
 
 
 def _summarise(runs: Sequence[Run], out: Path) -> list[SweepRow]:
-    with storage.folder_lock(out):
-        prepare_index(out)
-        entries = _entries(runs)
-        notices = write_summary(runs[0].notebook, entries, runs[0].folder.parent)
+    with prepare_index(out):
+        rows = _rows(runs)
+        notices = write_summary(runs[0].notebook, rows, runs[0].folder.parent)
         for notice in notices + write_index(out):
             click.echo(notice)
-    return entries
+    return rows
 
 
-def _entries(runs: Sequence[Run]) -> list[SweepRow]:
+def _rows(runs: Sequence[Run]) -> list[SweepRow]:
     current = functools.cache(current_digests)
     names = dict.fromkeys(name for run in runs for name in run.values)
-    entries = []
+    rows = []
     for run in runs:
         values = all_values(run.notebook, run.values)
-        entries.append(_entry(run, {name: values[name] for name in names}, current))
-    return entries
+        rows.append(_row(run, {name: values[name] for name in names}, current))
+    return rows
 
 
-def _entry(run: Run, settings: dict[str, Any], current: Callable[[str, str], object]) -> SweepRow:
+def _row(run: Run, settings: dict[str, Any], current: Callable[[str, str], object]) -> SweepRow:
     """The state of a run, read from its folder. Results from another notebook, input or version do not count."""
     record = storage.read_record(run.folder)
     if (
@@ -122,7 +119,7 @@ def _entry(run: Run, settings: dict[str, Any], current: Callable[[str, str], obj
         link = f"{run.folder.name}/report.html"
         return SweepRow(settings, status, link, _with_groups(results), message, failed, record["ledger"])
     failure = storage.read_record(run.failed_folder)
-    if failure.get("key") == run.key and failure["error"] != INTERRUPTED:
+    if failure.get("key") == run.key:
         return SweepRow(settings, "failed", f"{run.failed_folder.name}/notebook.ipynb", {}, failure["error"])
     return SweepRow(settings, "unfinished", "", {}, "")
 
@@ -136,13 +133,11 @@ def _with_groups(results: dict[str, Any]) -> dict[str, Any]:
     return results | {f"{name} ({group})": own[name] for name in names for group, own in groups.items() if name in own}
 
 
-def _portable(value: Any, folder: Path) -> Any:
+def _from_grid(folder: Path, path: str) -> str:
     """A path as seen from the grid, so that a sweep resumes from any working folder, and after being moved."""
-    if isinstance(value, list):
-        return [_portable(item, folder) for item in value]
-    if not value or Path(value).resolve().drive != folder.resolve().drive:
-        return value
-    return Path(os.path.relpath(value, folder)).as_posix()
+    if Path(path).resolve().drive != folder.resolve().drive:
+        return path
+    return Path(os.path.relpath(path, folder)).as_posix()
 
 
 def _digest(value: Any) -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import demography
+from demography.findings import Finding
 
 if TYPE_CHECKING:
     from demography.workbook.runner.execution import Execution
@@ -22,7 +23,7 @@ def work(text: str, values: dict[str, Any], inputs: dict[str, Any], timeout: flo
 
     if version != demography.__version__:
         message = f"The worker has demography {demography.__version__}, not {version}. Install the same on each."
-        return Execution(json.loads(text), error=message)
+        return Execution(json.loads(text), failure=Finding("refusal", "another version", message))
     worker = distributed.get_worker()
     key = worker.get_current_task()
 

@@ -6,17 +6,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from demography.findings import Refusal
 from demography.workbook.parameters import Computed, Parameter, Typed
 from demography.workbook.runner.notebooks import Notebook
 from demography.workbook.runner.pages import value_text
-from demography.workbook.runner.refusal import Refusal
 from demography.workbook.runner.study_file import StudyFiles, command_text
 
 _QUOTED = r"""(['"])(.*)\1"""
 
 
 class Filled(NamedTuple):
-    """By parameter, either its value or what is wrong with it."""
+    """For each parameter of a filled-in form, either its value or what is wrong with it."""
 
     values: dict[str, Any]
     errors: dict[str, str]
@@ -47,7 +47,7 @@ def starting_texts(notebook: Notebook) -> dict[str, str]:
 
 
 def changed_texts(notebook: Notebook, texts: Mapping[str, str]) -> dict[str, str]:
-    """Those that the user has touched. A field is one line, so it drops the line breaks of a default."""
+    """The fields that the user has changed. A field is one line, so it drops the line breaks of a default."""
     start = {name: text.replace("\n", "").strip() for name, text in starting_texts(notebook).items()}
     return {name: texts[name] for name in start if name in texts and texts[name].strip() != start[name]}
 
@@ -56,8 +56,9 @@ def _read(parameter: Parameter, text: str) -> Any:
     text = text.strip()
     if (parameter.item_kind in ("int", "float") or parameter.is_by_name) and re.search(r"\d,\d", text):
         raise Refusal(
+            "ambiguous comma",
             f"{parameter.name} is {text!r}, where a comma could be part of a number. Write decimals with a point and "
-            "thousands without commas, and put a space after each comma between values."
+            "thousands without commas, and put a space after each comma between values.",
         )
     # A shell would remove quotes too, and both messages and Windows' copied paths have them.
     if parameter.kind.startswith("str") and (quoted := re.fullmatch(_QUOTED, text)):
@@ -84,15 +85,16 @@ def read_study_file(notebook: Notebook, path: Path) -> Filled:
         study, found = StudyFiles([path], [notebook]), Filled(starting_texts(notebook), {})
     except Refusal as error:
         raise Refusal(
+            error.name,
             f"This was not loaded as a study file for this notebook. If a field asks for it, such as scenarios, pick "
-            f"it there. Otherwise: {error}"
+            f"it there. Otherwise: {error}",
         ) from None
     for name, parameter in notebook.parameters.items():
         try:
             for value in study.values(notebook, notebook.parameters.keys() - {name}).values():
                 text = found.values[name] = as_typed(parameter, value)
                 if "\n" in text or _read(parameter, text) != value:
-                    raise Refusal(f"No field can hold its {name} as it is. Run that file with -f instead.")
+                    raise Refusal("fits no field", f"No field can hold its {name} as it is. Run that file with -f.")
         except ValueError as error:
             found.values[name], found.errors[name] = study.as_written(name), str(error)
     return found

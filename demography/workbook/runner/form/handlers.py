@@ -12,12 +12,12 @@ from jupyter_server.base.handlers import JupyterHandler
 from tornado import web
 
 from demography import checks
+from demography.findings import Refusal
 from demography.workbook.runner import pages
 from demography.workbook.runner.form import fields, workspace
 from demography.workbook.runner.form.job import Job
 from demography.workbook.runner.notebooks import Notebook, outdated
 from demography.workbook.runner.prose import answer_html
-from demography.workbook.runner.refusal import Refusal
 from demography.workbook.runner.study_file import command_text, study_text
 
 ADDRESS = "demography"
@@ -26,7 +26,7 @@ _STARTING = threading.Lock()
 
 
 def add_pages(server: Any, jobs: dict[str, Job]) -> None:
-    """`jobs` will hold the latest run of each notebook."""
+    """Add the start page and the forms to a Jupyter server. `jobs` will hold the latest run of each notebook."""
     routes = {"/?": StartPage, "/form": FormPage, r"/form/(\w+)": Actions}
     start = f"{server.base_url}{ADDRESS}"
     server.web_app.add_handlers(".*$", [(start + path, page, {"jobs": jobs}) for path, page in routes.items()])
@@ -78,7 +78,7 @@ class FormPage(Page):
 
 
 class Actions(Page):
-    """Each takes the form's fields, and answers with what to change on the page. A refusal changes no field."""
+    """The form's requests. Each sends the fields, and gets what to change on the page. A refusal changes no field."""
 
     @web.authenticated
     @authorized
@@ -130,7 +130,7 @@ class Actions(Page):
 
     def _valid_values(self) -> dict[str, Any]:
         if self.filled.errors:
-            raise Refusal(" ".join(self.filled.errors.values()))
+            raise Refusal("bad value", " ".join(self.filled.errors.values()), parameters=self.filled.errors)
         return self.filled.values
 
     def save(self) -> dict[str, Any]:
@@ -141,10 +141,10 @@ class Actions(Page):
 
     def run(self) -> dict[str, Any]:
         if workspace.safe_name(self.out) != self.out:
-            raise Refusal(f"The folder for the results is {self.out!r}. Give a plain name, such as {OUT}.")
+            raise Refusal("bad name", f"The folder for the results is {self.out!r}. Give a plain name, such as {OUT}.")
         with _STARTING:
             if self.name in self.jobs and self.jobs[self.name].thread.is_alive():
-                raise Refusal("This notebook is running already, perhaps from another tab. Stop it, or wait.")
+                raise Refusal("running", "This notebook is running already, perhaps in another tab. Stop it, or wait.")
             self.jobs[self.name] = Job(self.notebook, self._valid_values(), Path(self.out), self.texts)
         return {}
 

@@ -1,48 +1,46 @@
 """One run from the form, in a thread, through the same steps as `demography run`."""
 
-import re
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from demography.findings import Finding
 from demography.workbook.runner import storage
-from demography.workbook.runner.index import check_index
+from demography.workbook.runner.execution import INTERRUPTED
 from demography.workbook.runner.notebooks import Notebook
-from demography.workbook.runner.pages import failed_checks
-from demography.workbook.runner.runs import Finished, Run, carry_out, input_digests, input_paths, local, plan_runs
-from demography.workbook.runner.study_file import FILL_IN, parameters_named
+from demography.workbook.runner.runs import STEPS, carry_out, input_digests, input_paths, locally, plan_runs
 
 TIMEOUT = 24 * 3600  # the form has a button to stop with
 
 
 class Job:
-    """`texts` are the fields that had been changed when it began, so that a page that is opened again has them."""
+    """A run that the form started. It keeps the `texts` of the changed fields, for a page that is opened again."""
 
     def __init__(self, notebook: Notebook, values: Mapping[str, Any], out: Path, texts: Mapping[str, str]) -> None:
-        check_index(out)
         [self.run] = plan_runs([notebook], values, out)
         self.out, self.texts = out, dict(texts)
         self.share, self.error = 0.0, ""
+        self.fields_to_check: list[str] = []  # the parameters that would settle its refusal or its failed checks
         self.record: dict[str, Any] = {}  # of its report, once there is one
         self.stop = threading.Event()
         self.thread = threading.Thread(target=self._work, daemon=True)
         self.thread.start()
 
-    def _backend(self, runs: Sequence[Run], stop: threading.Event, advance: Callable[[float], None]) -> Finished:
-        return local(1, TIMEOUT)(runs, stop, self._advance)
-
-    def _advance(self, share: float) -> None:
-        self.share += share
+    def _advance(self, steps: int) -> None:
+        self.share += steps / STEPS
 
     def _work(self) -> None:
         try:
             before = storage.read_record(self.run.folder)
-            problem = carry_out([self.run], self._backend, self.out, self.stop).get(self.run, "It did not start.")
-            after = storage.read_record(self.run.folder)
-            # The form points to its fields, in place of the advice for study files and for Python.
-            self.error = re.sub(r" \(in Python, [^)]*\)", "", problem.partition(FILL_IN)[0]).strip()
+            problems = carry_out([self.run], partial(locally, 1, TIMEOUT), self.out, self.stop, self._advance)
+            problem, after = problems.get(self.run, INTERRUPTED), storage.read_record(self.run.folder)
+            self.error = str(problem or "")
             self.record = after if not problem or after != before else {}  # a ledger's mismatch still has a report
+            findings = [problem, *map(Finding.from_json, self.record.get("findings", []))]
+            named = dict.fromkeys(name for finding in findings if finding for name in finding.parameters)
+            self.fields_to_check = [name for name in named if name in self.run.notebook.parameters]
         except Exception as error:  # otherwise the page would wait for ever
             self.error = str(error) or type(error).__name__
 
@@ -52,17 +50,9 @@ class Job:
         return bool(self.record) and storage.read_record(self.run.folder) != self.record
 
     def what_changed(self, notebook: Notebook, texts: Mapping[str, str]) -> str:
-        """Why it is no longer the run that the form describes; empty if it is."""
+        """What has changed since the run began: the notebook, the form or a file. It is empty if nothing has."""
         if notebook.digest != self.run.notebook.digest:
             return "The notebook"
         if texts != self.texts:
             return "The form"
         return "" if input_digests(input_paths(notebook, self.run.values)) == self.run.inputs else "A file"
-
-    @property
-    def fields_to_check(self) -> list[str]:
-        """The parameters that a refusal or a failed check says to set."""
-        messages = [self.error, *(check["message"] for check in failed_checks(self.record))]
-        named = [name for text in messages for name in parameters_named(text, self.run.notebook)]
-        subject = re.findall(r"^\w+", self.error)  # as in "harvest is 2, which..."
-        return [name for name in dict.fromkeys(subject + named) if name in self.run.notebook.parameters]

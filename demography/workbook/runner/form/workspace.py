@@ -10,13 +10,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from demography.findings import Notes
+from demography.findings import Notes, Refusal
 from demography.io.formats.cells import is_text
 from demography.io.formats.files import MOST_BYTES, read_sheets
 from demography.io.guess.table_rows import header_row
 from demography.workbook.runner import storage
 from demography.workbook.runner.notebooks import Notebook, bundled_notebooks, read_notebook
-from demography.workbook.runner.refusal import Refusal
 from demography.workbook.runner.study_file import SAVED
 
 DATA_FOLDER = Path("data")
@@ -27,17 +26,15 @@ READING_OPTIONS = ("sheets", "cells", "decimal", "encoding")
 
 
 def write_new(path: Path, contents: bytes) -> None:
-    """The whole file or none of it; never in place of another, unless that is empty."""
+    """Write the whole file or none of it, and never in place of another, unless that is empty."""
     if path.is_dir() or (path.exists() and path.stat().st_size):
         raise FileExistsError(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         storage.write_whole(path, contents)
     except OSError as error:
-        raise Refusal(
-            f"{path.name} could not be written in {path.parent.resolve()} ({error.strerror}). Make room, or use "
-            "another folder."
-        ) from None
+        text = f"{path.name} could not be written in {path.parent.resolve()} ({error.strerror})."
+        raise Refusal("not saved", f"{text} Make room, or use another folder.") from None
 
 
 def safe_name(name: str) -> str:
@@ -66,9 +63,9 @@ def _holds(path: Path, contents: bytes) -> bool:
 
 
 def keep_uploads(uploads: Sequence[tuple[str, bytes]]) -> Path:
-    """One file goes in the data folder. Several, such as one for each year, get a folder of their own in it."""
+    """Save uploads in the data folder. Several, such as one for each year, get a folder of their own in it."""
     if not uploads or sum(len(contents) for _, contents in uploads) > MOST_BYTES:
-        raise Refusal(f"Choose one or more files, of at most {MOST_BYTES // 10**6} MB in all.")
+        raise Refusal("bad upload", f"Choose one or more files, of at most {MOST_BYTES // 10**6} MB in all.")
     folder = DATA_FOLDER
     if len(uploads) > 1:
         folder = next(each for each in _numbered(DATA_FOLDER / "upload") if not each.exists())
@@ -98,7 +95,7 @@ def _read(path: Path, modified: int) -> Notebook:
 
 
 class Notebooks(NamedTuple):
-    """By the name that `demography run` takes. `own` are those in the folder that are no plain copies."""
+    """Notebooks by the name that `demography run` takes. `own` are those in the folder, other than plain copies."""
 
     bundled: dict[str, Notebook]
     own: dict[str, Notebook]
@@ -141,7 +138,7 @@ def preview(path: str, values: Mapping[str, Any]) -> Preview:
         options["sheets"] = [values["sheet"]]
     sheets = every = [sheet for sheet in read_sheets(path, Notes(), **options) if sheet.rows]
     if not sheets:
-        raise Refusal("It is empty.")
+        raise Refusal("empty file", "It is empty.")
     if "sheets" in options:
         with contextlib.suppress(ValueError):  # another sheet may be unreadable
             every = read_sheets(path, Notes())
