@@ -16,7 +16,7 @@ from demography.io.guess.count_layout import ROUGH, table_of_counts
 from demography.io.guess.group_columns import named_like_groups
 from demography.io.table.conditions import rows_kept
 from demography.io.table.count_years import count_years
-from demography.io.table.reading import only_table
+from demography.io.table.reading import has_series, only_table
 from demography.io.table.roles import COUNT, SITE, STANDARD_ERROR, YEAR_OF_COUNT
 from demography.io.table.table import Table
 from demography.names import as_names, listed
@@ -46,7 +46,7 @@ def read_counts(
     checks.choice("zeros", zeros, ("refuse", "leave_out"))
     notes = Notes()
     found = read_sheets(path, notes, sheets=as_names(sheets), cells=cells, decimal=decimal, encoding=encoding)
-    if not any(sum(is_number(cell) for row in sheet.rows[:200] for cell in row) > 2 for sheet in found):
+    if not any(map(has_series, found)):
         text = f"{source_name(path)} has no series of numbers. Give a column of years and one of counts."
         raise Refusal("no counts", text)
     sheet = only_table(found, source_name(path), "sheets")

@@ -141,8 +141,9 @@ def test_one_of_two_exact_copies_is_kept(save):
 
 
 def test_a_code_for_missing_is_refused_by_row(save):
-    with pytest.raises(ValueError, match=r"row 3, column 4 \('fruits'\) is '9999'"):
+    with pytest.raises(ValueError) as caught:
         dm.read_study(save(LONG.replace("1,2012,adult,2", "1,2012,adult,9999")), id_column="plant")
+    assert (caught.value.name, caught.value.place.row, caught.value.place.heading) == ("code for missing", 3, "fruits")
 
 
 def test_a_code_for_death_that_passes_for_a_stage_is_pointed_out(save):

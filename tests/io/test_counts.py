@@ -110,7 +110,7 @@ REFUSED = {
     "limit": (with_count("<5"), "row 4.*limit or a guess.*leave_out"),
     "guess": (with_count("~300"), "limit or a guess"),
     "range": (with_count("40-50"), "limit or a guess"),
-    "place, across": (across(["year"], YEARS) + across(["N"], [4, 5, "<5", 6, 7, 8]), "row 2, column 4 is '<5'"),
+    "place, across": (across(["year"], YEARS) + across(["N"], [4, 5, "<5", 6, 7, 8]), "row 2, column 4: .*'<5'"),
     "word": (with_count("many"), "row 4.*not a number"),
     "thousands": (with_count("1.234"), "decimal"),
     "zero within": (with_count(0), "overlooked.*zeros to 'leave_out'"),

@@ -100,15 +100,15 @@ def test_a_missing_entry_is_not_a_zero():
     ("read", "parts"),
     [(dm.read_study, ("your_matrices", "records.csv")), (dm.read_size_records, ("your_ipm", "simulated_plants.csv"))],
 )
-@pytest.mark.parametrize(("code", "message"), [(9999, "code for 'missing'"), (-1, "cannot be negative")])
-def test_every_kind_of_record_gets_the_same_checks(read, parts, code, message, tmp_path):
+@pytest.mark.parametrize(("code", "name"), [(9999, "code for missing"), (-1, "negative count")])
+def test_every_kind_of_record_gets_the_same_checks(read, parts, code, name, tmp_path):
     table = template(*parts)[1].iloc[5:].copy()
     table.loc[17, "offspring"] = code
-    with pytest.raises(ValueError, match=f"DataFrame, row 17, column 'offspring' is '{code}': .*{message}"):
-        read(table)
     table.to_csv(tmp_path / "plants.csv", index=False)
-    with pytest.raises(ValueError, match=f"plants.csv, row 14, .*{message}"):
-        read(tmp_path / "plants.csv")
+    for source, row in [(table, 17), (tmp_path / "plants.csv", 14)]:
+        with pytest.raises(ValueError) as caught:
+            read(source)
+        assert (caught.value.name, caught.value.place.row, caught.value.place.heading) == (name, row, "offspring")
 
 
 @pytest.mark.parametrize("read", [dm.read_study, dm.read_size_records])

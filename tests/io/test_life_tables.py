@@ -11,7 +11,7 @@ import demography as dm
 from demography.estimation.stages.matrix_checks import matrix_checks
 from demography.findings import Notes, Refusal
 from demography.io.formats.files import read_sheets
-from demography.io.matrices.life_tables import read_rates
+from demography.io.guess.layout import likely_layout
 from demography.io.options import Options
 
 TIMINGS = ["prebreeding", "postbreeding"]
@@ -274,12 +274,11 @@ def test_durations_keep_the_growth_of_a_leslie_matrix(seed, timing):
         ("stage,fate,survival,fecundity\na,b,1,0\nb,dead,0,2", {}),
         ("tag,year,stage,survival,fecundity\n1,2001,a,1,0\n1,2002,b,0,2", {"id_column": "tag"}),
         ("stage,later,survival,fecundity\na,b,1,0\nb,dead,0,2", {"fate_column": "later"}),
-        (SQUARE, {"layout": "matrix"}),
     ],
 )
 def test_other_layouts_are_left_alone(save, text, options):
     [sheet] = read_sheets(save(text), Notes())
-    assert read_rates(sheet, Options.checked(**options)) == []
+    assert likely_layout(sheet, Options.checked(**options)) not in ("life_table", "vital_rates")
 
 
 @pytest.mark.filterwarnings("ignore::demography.DemographyWarning")

@@ -128,7 +128,7 @@ def test_those_that_it_does_not_need_the_decimal_mark(save, text, point, comma):
         ({"S": [["a", "b"], [1, 2], [datetime.date(2020, 5, 1), 2]]}, "row 3, column 1 .* the date 2020-05-01"),
         ({"S": [["a", "b"], [1, 2], ["=1/2", 2]]}, "sheet 'S', row 3, column 1 .* no stored result"),
         ({"S": [["a", "b"], [1, 2], ["#DIV/0!", 2]]}, "'#DIV/0!' is not a number"),
-        ({"S": ROWS, "T": ROWS}, "sheets 'S', 'T'. Set sheet"),
+        ({"S": ROWS, "T": ROWS}, "several tables: 'S', 'T'"),
     ],
 )
 def test_refusals_say_where_and_why(save, content, message):

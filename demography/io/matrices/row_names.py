@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from demography.io.formats.cells import is_text
 from demography.io.guess.group_columns import telling_matrices_apart
 from demography.io.guess.vocabulary import as_parts, part_named
 from demography.io.options import Options
-from demography.io.table.conditions import rows_kept
+from demography.io.table.conditions import require_in_every_row, rows_kept
 from demography.io.table.roles import GROUP, PART, YEAR
 from demography.io.table.table import Table
 from demography.names import listed
@@ -19,7 +21,11 @@ TELL_APART = (
 
 def kept_table(table: Table, options: Options) -> Table:
     """The table of the rows that meet `keep_if`."""
-    return table.take(rows_kept(table, options.keep_if, options.group_column))
+    kept = rows_kept(table, options.keep_if, options.group_column)
+    for heading in table.headings:
+        if (kept[1:] & ~kept[:-1] & (np.array(table.written(heading)[1:], dtype=object) == "")).any():
+            require_in_every_row(table, heading, options.group_column)  # a row that is kept has lost the one above it
+    return table.take(kept)
 
 
 def group_names(table: Table, headings: Sequence[str]) -> list[str]:

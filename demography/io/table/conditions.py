@@ -3,7 +3,7 @@
 import math
 import operator
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from demography.checks import Array
 from demography.findings import Refusal
 from demography.io.formats.cells import MISSING, number_or_nan
-from demography.io.table.roles import GROUP, YEAR
+from demography.io.table.roles import GROUP, YEAR, heading_key
 from demography.io.table.table import Table
 from demography.names import counted, key, listed
 
@@ -78,17 +78,14 @@ def parse(parameter: str, text: str, table: Table) -> Condition:
     return Condition(parameter, text, heading, sign, tuple("" if each.lower() in MISSING else each for each in values))
 
 
-def rows_kept(table: Table, keep_if: Iterable[str], naming: Iterable[str] = ()) -> Array:
+def rows_kept(table: Table, keep_if: Iterable[str], naming: Sequence[str] = ()) -> Array:
     """Mark the records that meet every condition in `keep_if`. `naming` has any declared columns of sites or plots."""
     kept = np.ones(len(table), bool)
-    declared = {table.heading(name) for name in (*naming, table.declared.get("year", "")) if table.has(name)}
     for text in keep_if:
         condition = parse("keep_if", text, table)
         heading, labels = condition.heading, table.text(condition.heading)
-        names_rows = heading in declared or GROUP.fits(heading) or YEAR.fits(heading)
-        if names_rows and condition.values != ("",) and table.is_written_once(heading):
-            fault = "the label is written only once, so keep_if would part it from its rows. Write it in every row."
-            raise table.where(labels.index(""), heading).refusal("label written once", fault)
+        if condition.values != ("",):
+            require_in_every_row(table, heading, naming)
         met = condition.holds(table, kept)
         lost, kept = kept & ~met, met
         if not kept.any():
@@ -101,6 +98,16 @@ def rows_kept(table: Table, keep_if: Iterable[str], naming: Iterable[str] = ()) 
         message = f"{text!r}, in keep_if, left out {counted(int(lost.sum()), 'row')}{unknown}.{hint}"
         table.sheet.note("rows not kept", message, "keep_if", warn=is_doubtful)
     return kept
+
+
+def require_in_every_row(table: Table, heading: str, naming: Iterable[str]) -> None:
+    """Refuse a column of years or sites whose labels are written only once, as choosing rows would lose them."""
+    declared = {heading_key(name) for name in (*naming, table.declared.get("year", ""))}
+    if (heading_key(heading) in declared or GROUP.fits(heading) or YEAR.fits(heading)) and table.is_written_once(
+        heading
+    ):
+        text = "the label is written only once, so keep_if would part it from its rows. Write it in every row."
+        raise table.where(table.written(heading).index(""), heading).refusal("label written once", text)
 
 
 def _unquoted(text: str) -> str:

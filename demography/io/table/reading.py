@@ -55,15 +55,11 @@ def _check_widths(sheet: Sheet, header: Sequence[str], rows: list[int]) -> None:
 
 def only_table(sheets: list[Sheet], source: str, parameter: str) -> Sheet:
     """The one sheet of a `source` that holds a table. If several do, the user chooses with `parameter`."""
-
-    def has_numbers(sheet: Sheet) -> bool:
-        counts = [count for row in sheet.rows[:200] if (count := sum(map(is_number, row)))]
-        return len(counts) > 1 and sum(counts) > 2
-
     filled = [sheet for sheet in sheets if sheet.rows]
     if not filled:
         raise Refusal("empty file", f"{source} is empty. Give a table with a header, and one record to a row.")
-    tables = list(filter(has_numbers, filled)) or filled
+    tables = [sheet for sheet in filled if sum(any(map(is_number, row)) for row in sheet.rows[:200]) > 1] or filled
+    tables = [sheet for sheet in tables if has_series(sheet)] or tables
     if len(tables) > 1:
         names = listed(sheet.name or sheet.file for sheet in tables)
         text = f"{source} has several tables: {names}. Give one file, or set {parameter} to the one sheet to read."
@@ -72,6 +68,11 @@ def only_table(sheets: list[Sheet], source: str, parameter: str) -> Sheet:
         if sheet is not tables[0]:
             sheet.note("sheet left out", "left out, as it has no table of numbers.", parameter)
     return tables[0]
+
+
+def has_series(sheet: Sheet) -> bool:
+    """Whether a sheet has more than the one or two numbers that a description may have."""
+    return sum(is_number(cell) for row in sheet.rows[:200] for cell in row) > 2
 
 
 @contextmanager

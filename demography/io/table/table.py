@@ -57,7 +57,6 @@ class Table:
         self.declared = {role: name for role, name in declared.items() if name}
         self.roles: dict[str, str] = {}
         self.used = np.ones(len(rows), bool)
-        self._taken_from: tuple[Table, Array] | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -118,7 +117,7 @@ class Table:
     def take(self, records: Array) -> "Table":
         """The table of the records that `records` marks or lists, with the same roles."""
         part = Table(self.cells.iloc[records], self.origins[records], self.rows[records], self.declared)
-        part.roles, part._taken_from = dict(self.roles), (self, records)
+        part.roles = dict(self.roles)
         return part
 
     @cached_property
@@ -251,9 +250,6 @@ class Table:
         Any other gap is refused if the labels are `needed`, and is otherwise "".
         """
         labels = self.labels(heading)
-        if self._taken_from and self._taken_from[0].is_written_once(heading):
-            whole, records = self._taken_from  # the row with the label may not have been taken
-            return np.array(whole.filled_down(heading), dtype=object)[records].tolist()
         if self.is_written_once(heading):
             text = f"{labels.count(''):,} blanks in the column {heading!r} took the value above them."
             self.sheet.note("labels filled down", text)
@@ -344,7 +340,8 @@ class Table:
         if (records := records & self.used).any():
             cell = self.written(heading)[int(records.argmax())]
             more = f" ({records.sum():,} rows are like this)" if records.sum() > 1 else ""
-            raise self.where(records, heading).refusal(name, f"the cell is {cell!r}: {text}{more}.", *parameters)
+            text = f"the cell is {cell!r}. {text[0].upper()}{text[1:]}{more}."
+            raise self.where(records, heading).refusal(name, text, *parameters)
 
     def note(self, name: str, records: Array, heading: str, text: str, *parameters: str) -> None:
         """Note how many of these records are in use, if any are. The `text` goes on from "3 rows"."""
