@@ -40,8 +40,10 @@ def draw(result: object, *arguments: Any, **options: Any) -> Any:
     So the numerical code names no plot, and matplotlib is not loaded until something is drawn.
     """
     import_module("demography.display")
-    drawing = next(_DRAWINGS[kind] for kind in type(result).__mro__ if kind in _DRAWINGS)
-    return drawing(result, *arguments, **options)
+    for kind in type(result).__mro__:
+        if kind in _DRAWINGS:
+            return _DRAWINGS[kind](result, *arguments, **options)
+    raise TypeError(f"A {type(result).__name__} has no drawing. Register one in display/, with @drawing_of.")
 
 
 def frame(data: Any, index: Any = None, name: str | None = None, *, columns: Any = None) -> DataFrame:

@@ -14,6 +14,7 @@ import demography as dm
 from demography.estimation.sizes.curves import Candidates, Form
 from demography.estimation.sizes.families import CHANCE, COUNT, SIZE, SQUARE, newton
 from demography.examples import simulated_plants
+from demography.findings import Refusal
 
 from .studies import BANKED, PLAIN, SHEEP, censuses, paired
 from .test_size_cases import fitted
@@ -89,8 +90,6 @@ def test_an_own_rate_stays_as_it_is_in_every_resample(table):
         ({"rates": {"survival": lambda z: z}}, "survival"),
         ({"rates": {"recruit": 1}}, "distribution of sizes"),
         ({"rates": {"dormancy": 0.1}}, "no dormant state"),
-        ({"seed_bank": (0.5, 0.5)}, "three chances"),
-        ({"seed_bank": (0.5, 0.8, 0.4)}, "sum to 1 at most"),
         ({"seed_bank": (50, 0.5, 0.1)}, "entering"),
         ({"fatal_flowering": "maybe"}, "fatal_flowering"),
     ],
@@ -115,6 +114,26 @@ def test_a_few_counts_give_a_constant(table):
     with pytest.warns(dm.DemographyWarning, match="offspring is a constant"):
         fit = dm.SizeFit(few, curves="auto")
     assert fit.rates.offspring(np.array([0, 3])) == pytest.approx(few.seeds[few.flowered == 1].mean())
+
+
+@pytest.mark.parametrize(
+    ("chances", "name"),
+    [
+        ((0.5, 0.5), "not three chances"),
+        ((0.5, 0.8, 0.4), "impossible seed bank"),
+        ((0, 0.5, 0.1), "impossible seed bank"),
+    ],
+)
+def test_a_bad_seed_bank_names_its_parameter(table, chances, name):
+    with pytest.raises(Refusal) as caught:
+        dm.SizeFit(table, curves="auto", seed_bank=chances)
+    assert (caught.value.name, caught.value.parameters) == (name, ("seed_bank",))
+
+
+def test_a_failed_check_of_a_straight_line_points_to_curves():
+    fit = dm.SizeFit(fitted("survival levels off", 6000, 1).records, curves="linear")
+    (check,) = (check for check in fit.checks if check.name == "survival curve")
+    assert (check.passed, check.parameters) == (False, ("curves",))
 
 
 def test_a_seed_bank_adds_what_its_geometric_series_says(table):
