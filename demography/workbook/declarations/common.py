@@ -10,7 +10,7 @@ THRESHOLD = Parameter("threshold", "float", 0.0, "0 or more", "Quasi-extinction 
 HIGH_THRESHOLD = Parameter("high_threshold", "float", 0.0, "0 or more", "Recovery target",
     "The report gives the chance that the total reaches this number. With 0, there is no target.")
 PERSISTENCE = Parameter("persistence", "float", 0.0, "0 to 0.95", "Chance that a year repeats the last",
-    "Raise it to make good and bad years come in runs. With 0, each year is independent of the last.")
+    "It makes good and bad years come in runs, and equals their autocorrelation. With 0, years are independent.")
 AUTOCORRELATION = Parameter("autocorrelation", "float", 0.0, "-0.99 to 0.99", "Correlation between successive years",
     "Above 0, good and bad years come in runs. With 0, each year is independent of the last.")
 DEMOGRAPHIC_NOISE = Parameter("demographic_noise", "bool", True, "", "Include demographic stochasticity",
