@@ -14,13 +14,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from demography import checks
+from demography import checks, findings
 from demography.checks import Array, Immutable, Seed, locked
 from demography.cores import in_threads
 from demography.environments.kernel_selection import KernelSelection
 from demography.estimation.resampling import (
     BATCH_SIZE,
     MOST_ENTRIES,
+    THIN_DATA,
     Batch,
     Draw,
     Jackknife,
@@ -71,7 +72,7 @@ class Bootstrap(Immutable, Result):
         among_years: Jackknife | None = None,
     ) -> None:
         faults, self.covers, self._among_years = list(faults), covers, among_years
-        with closing(batches(draw, count, checks.generator(rng), warn=faults.append)) as drawn:
+        with closing(batches(draw, count, checks.generator(rng), faults=faults)) as drawn:
             if model.states.has_mesh:
                 found = [_growth_rates(batch, model.stages) for batch in drawn]
             else:
@@ -93,6 +94,7 @@ class Bootstrap(Immutable, Result):
         return getattr(self.model, quantity)
 
     def _defined(self, quantity: str) -> Array:
+        """The values in the resamples that have this quantity, with a warning if some do not."""
         values = self.samples(quantity)
         defined = ~np.isnan(values.reshape(self.resamples, -1)).any(axis=1)
         if not defined.all():
@@ -102,7 +104,7 @@ class Bootstrap(Immutable, Result):
             )
             if defined.sum() < 2:
                 raise Undefined(f"{cause} Check that the records link every stage to the others.")
-            checks.warn(f"{cause} Its interval leaves them out, so it is too narrow.")
+            findings.warn("resamples left out", f"{cause} Its interval leaves them out, so it is too narrow.")
         return values[defined]
 
     def interval(self, quantity: str = "growth_rate", level: float = 0.95) -> tuple[Any, Any]:
@@ -137,7 +139,7 @@ class Bootstrap(Immutable, Result):
     @property
     def checks(self) -> tuple[Check, ...]:
         message = " ".join(self.faults) or "There are enough individuals to resample."
-        return (Check("individuals for an interval", not self.faults, message),)
+        return (Check(THIN_DATA, not self.faults, message),)
 
     def table(self, levels: Iterable[float] = (0.9, 0.95)) -> "pd.DataFrame":
         """A DataFrame of estimates and limits: λ, the entries above zero, stable structure and reproductive value."""
@@ -234,7 +236,7 @@ def bootstrap(
     )
     if checks.flag("warn", warn):
         for fault in result.faults:
-            checks.warn(fault)
+            findings.warn(THIN_DATA, fault)
     return result
 
 
@@ -263,6 +265,7 @@ def _dominant(matrices: Array) -> tuple[Array, Array, Array]:
 
 
 def _quantities(batch: Batch, stages: tuple[str, ...]) -> dict[str, Array]:
+    """Each of `QUANTITIES` for every resample in a batch."""
     matrices = batch.survival + batch.fecundity
     roots, right, clear = _dominant(matrices)
     left = _dominant(matrices.transpose(0, 2, 1))[1]

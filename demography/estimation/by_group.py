@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 from demography import checks
-from demography.findings import Check
+from demography.findings import Check, Refusal
 
 Population = TypeVar("Population")
 
@@ -12,10 +12,12 @@ Population = TypeVar("Population")
 def chosen(groups: Mapping[str, Population], name: str) -> Population:
     """The group of that name, whatever its case."""
     if not groups:
-        raise ValueError(f"group is {name!r}, but the data are of one population. Leave it empty, or set group_column.")
+        text = f"group is {name!r}, but the data are of one population. Leave it empty, or set group_column."
+        raise Refusal("no groups", text, parameters=["group", "group_column"])
     known = {each.casefold(): each for each in groups}
     if str(name).strip().casefold() not in known:
-        raise ValueError(f"group is {name!r}, which is not in the data. {checks.suggest(str(name), groups)}")
+        text = f"group is {name!r}, which is not in the data. {checks.suggest(str(name), groups)}"
+        raise Refusal("unknown name", text, parameters=["group"])
     return groups[known[str(name).strip().casefold()]]
 
 
@@ -28,9 +30,10 @@ def merged(by_group: Mapping[str, Iterable[Check]]) -> tuple[Check, ...]:
     found = []
     for name, results in kinds.items():
         failed = [group for group, check in results.items() if not check.passed]
-        message = f"Passed in all {len(results)} groups."
         if failed:
-            others = f" It also fails in {', '.join(failed[1:])}." if failed[1:] else ""
-            message = f"In {failed[0]}: {results[failed[0]].message}{others}"
-        found.append(Check(name, not failed, message))
+            first, others = results[failed[0]], f" It also fails in {', '.join(failed[1:])}." if failed[1:] else ""
+            message = f"In {failed[0]}: {first.message}{others}"
+            found.append(Check(name, False, message, place=first.place, parameters=first.parameters))
+        else:
+            found.append(Check(name, True, f"Passed in all {len(results)} groups."))
     return tuple(found)

@@ -75,7 +75,7 @@ class Comparison(Result):
         return frame(rows, list(self._effects), "group")
 
     def causes_in_words(self, reference: str) -> str:
-        """For the group that differs most."""
+        """A sentence on why λ differs from that of the `reference`, in the group that differs most."""
         name, effect = max(self._effects.items(), key=lambda pair: abs(pair[1]["total"]))
         parts = effect["by_rate"] or effect["largest_entries"]
         first, *rest = sorted(parts, key=lambda part: -abs(parts[part]))
@@ -97,7 +97,10 @@ class Comparison(Result):
 def compare(
     groups: Mapping[str, Population], questions: Mapping[str, Callable[[Population], dict[str, Any]]]
 ) -> Comparison:
-    """Each question takes a group, and gives results by name, with any checks under "checks"; or raises `Undefined`."""
+    """Put each question to each group.
+
+    A question takes a group, and gives results by name, with any checks under "checks"; or it raises `Undefined`.
+    """
     results: dict[str, dict[str, Any]] = {name: {} for name in groups}
     checks: dict[str, list[Check]] = {name: [] for name in groups}
     left_out: dict[str, dict[str, list[str]]] = {}  # by reason and group

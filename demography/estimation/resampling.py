@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from demography import checks
+from demography import checks, findings
 from demography.checks import Array, Seed
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
@@ -14,10 +15,12 @@ from demography.progress import progress
 
 MOST_ENTRIES = 10**8
 BATCH_SIZE = 1_000
+# The name of the check, and of the warning, that an interval may be too narrow.
+THIN_DATA = "individuals for an interval"
 
 
 class Batch(NamedTuple):
-    """Some resamples. Each part has shape (resamples, states, states)."""
+    """The parts of some resampled models, each with shape (resamples, states, states)."""
 
     survival: Array
     fecundity: Array
@@ -49,7 +52,7 @@ class Resampled(ABC):
 
     @abstractmethod
     def draw(self, count: int, rng: np.random.Generator) -> Iterator[Batch | Undefined]:
-        """`count` resamples, a batch at a time. In place of one that has no model, the reason why."""
+        """Yield `count` resamples, a batch at a time. In place of one that has no model, yield the reason why."""
 
     @property
     def covers(self) -> str:
@@ -80,9 +83,12 @@ class Resampled(ABC):
 
 
 def batches(
-    draw: Draw, count: int, rng: np.random.Generator, *, redraw: bool = False, warn: Callable[[str], None] = checks.warn
+    draw: Draw, count: int, rng: np.random.Generator, *, redraw: bool = False, faults: list[str] | None = None
 ) -> Generator[Batch, None, None]:
-    """Those of `count` resamples that give a model; with `redraw`, as many more as make up the count."""
+    """Yield those of `count` resamples that give a model; with `redraw`, as many more as make up the count.
+
+    If some give none, that is added to `faults`, or else is a warning.
+    """
     wanted, failures = count, list[Undefined]()
     with progress(count, "Resamples") as bar:
         # Past a quarter, those that remain are no longer typical. A handful of draws cannot show that.
@@ -99,10 +105,11 @@ def batches(
         message = f"{len(failures)} of {tried} resamples could not be fitted. In the last: {failures[-1]}"
         if len(failures) > max(count, 100) / 4:
             raise Undefined(f"The data are too thin for an interval: {message}")
-        warn(f"The interval may be too narrow: {message}")
+        report = partial(findings.warn, THIN_DATA) if faults is None else faults.append
+        report(f"The interval may be too narrow: {message}")
 
 
 def in_batches(survival: Array, fecundity: Array, size: int = BATCH_SIZE) -> Iterator[Batch]:
-    """Small enough to show progress."""
+    """Divide resamples into batches that are small enough to show progress."""
     for start in range(0, len(survival), size):
         yield Batch(survival[start : start + size], fecundity[start : start + size])

@@ -1,4 +1,4 @@
-"""Where a risk starts from, and what counts as lost, when the data do not say."""
+"""The initial population of a projection and its quasi-extinction threshold, where the data do not give them."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from demography import checks, matching
-from demography.findings import Undefined
+from demography.findings import Refusal, Undefined
 from demography.models.matrix import MatrixModel
 
 BREEDERS = 100
@@ -23,15 +23,14 @@ class Start(NamedTuple):
 
 
 def starting_point(model: MatrixModel, initial: Sequence[float] | float = (), threshold: float = 0) -> Start:
-    """By default, a stable population with 100 breeders, which is lost below a tenth of its size.
+    """The start is by default a stable population with 100 breeders, and the threshold a tenth of its size.
 
     A fixed total would not do, since it could be nearly all seeds. Where births are not known, the total is 100.
     """
     counts = checks.array("initial", matching.in_order("initial", initial, model.stages, missing=0)).ravel()
     if len(counts) not in (0, 1, len(model.stages)):
-        raise ValueError(
-            f"initial has {len(counts)} numbers. Give one total, or one for each of {len(model.stages)} stages."
-        )
+        text = f"initial has {len(counts)} numbers. Give one total, or one for each of {len(model.stages)} stages."
+        raise Refusal("wrong number of values", text, parameters=["initial"])
     chosen: Any
     if len(counts) > 1:
         chosen, description = counts.tolist(), "as given by stage"

@@ -8,9 +8,15 @@ import numpy as np
 
 from demography import checks, matching
 from demography.checks import Array
-from demography.io.formats.sheet import Unreadable
+from demography.findings import Refusal
+from demography.io.formats.cells import number_or_nan
 from demography.io.guess.vocabulary import stage_key
-from demography.names import as_names, listed
+from demography.names import as_names, key, listed
+
+
+def refusal_of(parameter: str, name: str, text: str) -> Refusal:
+    """The refusal of a parameter's value. The `text` goes on from the parameter's name."""
+    return Refusal(name, f"{parameter} {text}", parameters=[parameter])
 
 
 def place_of(parameter: str, name: str, names: Sequence[str]) -> int:
@@ -18,11 +24,13 @@ def place_of(parameter: str, name: str, names: Sequence[str]) -> int:
     keys = list(map(stage_key, names))
     if name in names or stage_key(name) in keys:
         return names.index(name) if name in names else keys.index(stage_key(name))
-    raise Unreadable(f"{parameter} has {name!r}, which is not in the data. {checks.suggest(name, names)}")
+    raise refusal_of(
+        parameter, "unknown name", f"has {name!r}, which is not in the data. {checks.suggest(name, names)}"
+    )
 
 
 def entry_named(text: str, positions: Mapping[str, int], spelling: Callable[[str], str]) -> tuple[int, int] | None:
-    """(to, from), if `text` is "A to B". The keys of `positions` are the stages in that `spelling`."""
+    """The row and column of the entry that `text` names as "A to B". `positions` has the stages in that `spelling`."""
     # A stage's own name may contain "to", so try every place.
     pairs = [(spelling(text[:at]), spelling(text[at + 4 :])) for at in range(len(text)) if text.startswith(" to ", at)]
     known = (pair for pair in pairs if all(name in positions for name in pair))
@@ -30,21 +38,23 @@ def entry_named(text: str, positions: Mapping[str, int], spelling: Callable[[str
 
 
 def plain_number(parameter: str, text: str, most: float = math.inf) -> float:
-    """From 0 to `most`. It may be a percentage, or a fraction such as 1/3."""
-    match = re.fullmatch(r"(?!0\d)(\d*\.?\d+(?:e[-+]?\d+)?) ?(%|/ ?0*[1-9]\d*)?", text.strip().lower())
-    if not match:
-        raise Unreadable(
-            f"{parameter} has {text.strip()!r}, which is not a number of zero or more. Write decimals with a point, "
-            "and thousands without commas."
+    """A typed number from 0 to `most`. It may be a percentage, or a fraction such as 1/3."""
+    numerator, denominator = re.split(r"/ ?(?=0*[1-9]\d*$)|$", key(text), maxsplit=1)
+    value = number_or_nan(numerator.strip()) / float(denominator or 1)
+    # A comma or a space may part two numbers, and 050 is what a list makes of 1,050.
+    if not value >= 0 or re.search(r"^0\d|,|\d[ '’]\d|\..*\.", numerator):
+        remedy = "Write decimals with a point, and thousands without commas."
+        raise refusal_of(
+            parameter, "not a number", f"has {text.strip()!r}, which is not a number of zero or more. {remedy}"
         )
-    value = float(match[1]) / float((match[2] or "1").replace("%", "100").lstrip("/"))
-    if value > most or math.isinf(value):
+    if value > most:
         remedy = "Give a share, as 0.1 or 10%." if most == 1 else "Give less."
-        raise Unreadable(f"{parameter} has {text.strip()}, which is above {min(most, 1e308):g}. {remedy}")
+        raise refusal_of(parameter, "out of range", f"has {text.strip()}, which is above {most:g}. {remedy}")
     return value
 
 
 def is_named(item: str) -> bool:
+    """Whether an item of a list starts with a name, as in `adult = 0.1`."""
     return bool(re.search("[=:]", item))
 
 
@@ -54,13 +64,14 @@ def named_items(parameter: str, items: Sequence[str], names: Sequence[str]) -> d
     for item in items:
         name, mark, value = item.rpartition("=" if "=" in item else ":")
         if not mark:
-            raise Unreadable(
-                f"{parameter} has {item!r}, with no name. Write each as {names[-1]} = {item}, with a point for "
-                "decimals."
+            raise refusal_of(
+                parameter,
+                "no name",
+                f"has {item!r}, with no name. Write each as {names[-1]} = {item}, with a point for decimals.",
             )
         place = place_of(parameter, name.strip(), names)
         if place in found:
-            raise Unreadable(f"{parameter} names {names[place]!r} twice. Keep one.")
+            raise refusal_of(parameter, "repeated name", f"names {names[place]!r} twice. Keep one.")
         found[place] = value
     return found
 
@@ -74,25 +85,29 @@ def numbers_by_name(parameter: str, given: object, names: Sequence[str], most: f
     elif len(items) in (1, len(names)):
         numbers[:] = [plain_number(parameter, item, most) for item in items]
     elif items:
-        raise Unreadable(
-            f"{parameter} has {len(items)} numbers. Give one for each of {listed(list(names), 30)}, in that order; or "
-            f"name them, as {names[-1]} = {items[-1]}."
+        raise refusal_of(
+            parameter,
+            "wrong number of values",
+            f"has {len(items)} numbers. Give one for each of {listed(list(names), 30)}, in that order; or "
+            f"name them, as {names[-1]} = {items[-1]}.",
         )
     return numbers
 
 
 def chances_by_name(parameter: str, given: object, names: Sequence[str]) -> Array:
-    """Chances that sum to 1; equal ones if none are given."""
+    """The chance of each of `names`. They must sum to 1, and are equal if none are given."""
     if not as_names(given):
         return np.full(len(names), 1 / len(names))
     chances = numbers_by_name(parameter, given, names, 1)
     if abs(chances.sum() - 1) > checks.rounding_slack(chances):
-        raise Unreadable(
-            f"{parameter} sum to {chances.sum():.6g}, not 1. Give the chance of each of {listed(list(names), 30)}."
+        raise refusal_of(
+            parameter,
+            "chances do not sum to 1",
+            f"sum to {chances.sum():.6g}, not 1. Give the chance of each of {listed(list(names), 30)}.",
         )
     return matching.chances(parameter, chances, names)
 
 
 def marked_by_name(parameter: str, items: Sequence[str], names: Sequence[str]) -> Array:
-    """Marks the stages that are named."""
+    """Mark those of `names` that are among the `items`."""
     return np.isin(np.arange(len(names)), [place_of(parameter, item, names) for item in items])

@@ -8,8 +8,8 @@ import numpy as np
 
 from demography import checks
 from demography.checks import ROUNDING, Array
-from demography.io.by_name import entry_named, plain_number
-from demography.io.formats.sheet import Unreadable
+from demography.findings import Refusal
+from demography.io.by_name import entry_named, plain_number, refusal_of
 from demography.io.guess.vocabulary import stage_key
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
@@ -20,7 +20,7 @@ _NAME = re.compile(rf"({'|'.join(_PARTS)})\b(?: of| from)? ?(.*)")
 
 
 def marked_rates(parameter: str, names: Sequence[str], model: MatrixModel) -> Array:
-    """Marks the entries of each part that any of the names stands for; all of them if there are no names."""
+    """Mark the entries of each part that any of the names stands for; all of them if there are no names."""
     return np.any([_marked(parameter, name, model) for name in names or ["all"]], axis=0)
 
 
@@ -32,18 +32,23 @@ def _marked(parameter: str, name: str, model: MatrixModel) -> Array:
     if entry := entry_named(text, positions, stage_key):
         marked[:, *entry] = True
     elif match and not model.is_split:
-        raise Unreadable(f"{parameter} has {name!r}, but it is not known which entries are births. Set births.")
+        fault = f"{parameter} has {name!r}, but it is not known which entries are births. Set births."
+        raise Refusal("births not known", fault, parameters=["births", parameter])
     elif match and (entry := entry_named(match[2], positions, stage_key)):
         marked[_PARTS[match[1]], *entry] = True
     elif match and (not match[2] or stage_key(match[2]) in positions):
         marked[_PARTS[match[1]], :, positions[stage_key(match[2])] if match[2] else slice(None)] = True
     elif text != "all":
-        raise Unreadable(
-            f"{parameter} has {name!r}, which names no rate. Write survival, births, survival of STAGE, births of "
-            f"STAGE (the parents), or STAGE to STAGE. The stages are {listed(list(model.stages), 30)}."
+        raise refusal_of(
+            parameter,
+            "unknown rate name",
+            f"has {name!r}, which names no rate. Write survival, births, survival of STAGE, births of "
+            f"STAGE (the parents), or STAGE to STAGE. The stages are {listed(list(model.stages), 30)}.",
         )
     if not parts[marked].any():
-        raise Unreadable(f"{parameter} has {name!r}, which is 0 in the data, so it would do nothing. Leave it out.")
+        raise refusal_of(
+            parameter, "rate is zero", f"has {name!r}, which is 0 in the data, so it would do nothing. Leave it out."
+        )
     return marked
 
 
@@ -56,14 +61,16 @@ class Change(NamedTuple):
 
 
 def is_of_survival(change: str) -> bool:
+    """Whether a change, as the user wrote it, acts on survival or on deaths."""
     return bool(re.match("(newborn )?(survival|deaths)", key(change)))
 
 
 def with_changes(
     models: Mapping[str, MatrixModel], changes: Sequence[str], typical: MatrixModel, sets: Mapping[str, Sequence[str]]
 ) -> dict[str, MatrixModel]:
-    """Each change is `RATE * FACTOR`, or `RATE in NAME * FACTOR` for one matrix or one of the named `sets` of them.
+    """The models after these changes to their rates. A rate must be above 0 in the `typical` model.
 
+    Each change is `RATE * FACTOR`, or `RATE in NAME * FACTOR` for one matrix or one of the named `sets` of them.
     The rates are a life cycle's own, or those of `marked_rates`. `deaths` can stand in the place of `survival`.
     """
     result = dict(models)
@@ -71,9 +78,11 @@ def with_changes(
     for text in changes:
         parts = re.fullmatch(r"(.*\S)\s*(?:[*×]| x )\s*(\S+)", text.strip())
         if not parts:
-            raise Unreadable(
-                f"changes has {text!r}. Write a rate, a star and what to multiply it by, as: births * 1.2, or: deaths "
-                f"of {typical.stages[-1]} * 0.5."
+            raise refusal_of(
+                "changes",
+                "not a change",
+                f"has {text!r}. Write a rate, a star and what to multiply it by, as: births * 1.2, or: deaths "
+                f"of {typical.stages[-1]} * 0.5.",
             )
         rate, _, scope = key(parts[1]).rpartition(" in ")
         rate, named = (rate, scopes[scope]) if rate and scope in scopes else (key(parts[1]), list(models))
@@ -82,23 +91,30 @@ def with_changes(
         for name in named:
             model = result[name]
             if isinstance(model, LifeCycle):
-                result[name] = _vital(model, change, name)
+                result[name] = _with_vital_rates(model, change, name)
             else:
-                result[name] = _entries(model, change, typical, name)
+                result[name] = _with_entries(model, change, typical, name)
         if change.factor != 1 and all(np.array_equal(result[name].parts, before[name].parts) for name in named):
-            raise Unreadable(f"changes has {text!r}, which leaves the matrices as they were. Leave it out.")
+            raise refusal_of(
+                "changes",
+                "change has no effect",
+                f"has {text!r}, which leaves the matrices as they were. Leave it out.",
+            )
     return result
 
 
-def _vital(model: LifeCycle, change: Change, name: str) -> LifeCycle:
+def _with_vital_rates(model: LifeCycle, change: Change, name: str) -> LifeCycle:
+    """The life cycle of the year `name` after a change to its own rates."""
     wanted, is_deaths = re.subn(r"^(newborn )?deaths", r"\1survival", change.rate)
     wanted = re.sub("^(births|fecundity|reproduction)", "fertility", wanted)
     chosen = [rate for rate in model.rates if wanted in (key(rate), rate.partition(" of ")[0])]
     if wanted == "survival" and "newborn survival" in model.rates:
         chosen.append("newborn survival")
     if not chosen:
-        raise Unreadable(
-            f"changes has {change.text!r}, which names no vital rate. {checks.suggest(wanted, model.rates)}"
+        raise refusal_of(
+            "changes",
+            "unknown rate name",
+            f"has {change.text!r}, which names no vital rate. {checks.suggest(wanted, model.rates)}",
         )
     new = {rate: change.factor * model.rates[rate] for rate in chosen}
     if is_deaths:  # a life that ends at its last age is not made longer
@@ -109,24 +125,34 @@ def _vital(model: LifeCycle, change: Change, name: str) -> LifeCycle:
     return model.with_rates(new)
 
 
-def _entries(model: MatrixModel, change: Change, typical: MatrixModel, name: str) -> MatrixModel:
+def _with_entries(model: MatrixModel, change: Change, typical: MatrixModel, name: str) -> MatrixModel:
+    """The matrix of the year `name` after a change to its entries."""
     marked = _marked("changes", re.sub("^deaths", "survival", change.rate), typical)
     parts = np.stack(model.parts)
     if change.rate.startswith("deaths"):
         if (marked[0].any(axis=0) != marked[0].all(axis=0)).any():
-            raise Unreadable(f"changes has {change.text!r}, but deaths are those of a whole stage. Name one stage.")
+            raise refusal_of(
+                "changes",
+                "deaths of one entry",
+                f"has {change.text!r}, but deaths are those of a whole stage. Name one stage.",
+            )
         # In a year with no survivors, those saved move as in a typical year.
         moves = np.where(parts[0].any(axis=0), parts[0], typical.survival)
         lived = 1 - change.factor * (1 - parts[0].sum(axis=0))
         parts[0] = np.where(marked[0], lived * moves / np.maximum(moves.sum(axis=0), 1e-300), parts[0])
     else:
         parts[marked] *= change.factor
-    for stage, total in zip(model.stages, parts[0].sum(axis=0), strict=True) if model.is_split else ():
-        _check_chance(change, f"the survival of {stage!r}", name, total)
+    if model.is_split:
+        for stage, total in zip(model.stages, parts[0].sum(axis=0), strict=True):
+            _check_chance(change, f"the survival of {stage!r}", name, total)
     return MatrixModel.from_parts(np.maximum(parts, 0), model.states)
 
 
 def _check_chance(change: Change, rate: str, name: str, value: float) -> None:
     if not -ROUNDING <= value <= 1 + ROUNDING:
         remedy = "Use a smaller factor" + (", or cut the deaths, as in: deaths * 0.8." if value > 1 else ".")
-        raise Unreadable(f"changes has {change.text!r}, which takes {rate} in {name!r} to {value:.4g}. {remedy}")
+        raise refusal_of(
+            "changes",
+            "change out of range",
+            f"has {change.text!r}, which takes {rate} in {name!r} to {value:.4g}. {remedy}",
+        )

@@ -17,8 +17,7 @@ from demography.estimation.stages.yearly_samples import effective_sizes
 from demography.estimation.starting_point import Start, starting_point
 from demography.estimation.transitions import Accounts, Transitions
 from demography.findings import Check, Notes, Undefined, failures
-from demography.io.by_name import chances_by_name, numbers_by_name
-from demography.io.formats.sheet import Unreadable
+from demography.io.by_name import chances_by_name, numbers_by_name, refusal_of
 from demography.io.matrices.births import other_readings, split_births
 from demography.io.options import Options
 from demography.models.matrix import MatrixModel
@@ -57,7 +56,7 @@ class Study(Result):
         return self.options.interval
 
     def group(self, name: str = "") -> "Study":
-        """One population: the group of that name, or else the first, or else all there is."""
+        """The study of one population: the group of that name, or else the first, or else this study itself."""
         return chosen(self.groups, name) if name else next(iter(self.groups.values()), self)
 
     def _one_population(self) -> dict[str, MatrixModel]:
@@ -73,7 +72,7 @@ class Study(Result):
         return self.years().mean_model if self.options.probabilities else mean_model(self._one_population())
 
     def years(self, persistence: float = 0) -> KernelSelection:
-        """A future in which each year is one of these, with equal chances unless `probabilities` were given."""
+        """The environment that draws one of these years at a time, with equal chances or with `probabilities`."""
         chances = chances_by_name("probabilities", self.options.probabilities, list(self._one_population()))
         return KernelSelection(
             self.models, chances if self.options.probabilities else None, autocorrelation=persistence
@@ -81,6 +80,7 @@ class Study(Result):
 
     @property
     def model_name(self) -> str:
+        """What a report calls `model`."""
         if len(self.models) == 1:
             return "the matrix"
         if self.individuals:
@@ -108,15 +108,19 @@ class Study(Result):
         stages = self.model.stages
         sizes = numbers_by_name("sample_sizes", self.options.sample_sizes, stages)
         if (wrong := (sizes < 1) | (sizes % 1 > 0)).any():
-            raise Unreadable(
-                f"sample_sizes is {sizes[wrong][0]:g} for {stages[wrong.argmax()]!r}. Give the whole number of "
-                "individuals that were followed in each stage, for one matrix."
+            raise refusal_of(
+                "sample_sizes",
+                "not a whole number",
+                f"is {sizes[wrong][0]:g} for {stages[wrong.argmax()]!r}. Give the whole number of "
+                "individuals that were followed in each stage, for one matrix.",
             )
         return np.tile(sizes, (len(self.models), 1))
 
     def census(self, weights: Array | None = None) -> Census:
-        """What to resample for sampling error: that of `model`; or, with `weights` by year (and stage), that of
-        the mean of the years so weighted."""
+        """The census to resample for the sampling error of `model`.
+
+        With `weights` by year, or by year and stage, it is that of the weighted mean of the years.
+        """
         sizes = self.sample_sizes
         if self.individuals:
             census = self.individuals.census
@@ -128,7 +132,7 @@ class Study(Result):
         return census if weights is None else census.resized(effective_sizes(sizes, weights.reshape(len(sizes), -1)))
 
     def start(self, initial: Sequence[float] | float = (), threshold: float = 0) -> Start:
-        """The start and the threshold of a risk: by default 100 breeders with their share of the rest, and a tenth."""
+        """The initial population and the quasi-extinction threshold of a projection. See `starting_point`."""
         return starting_point(self.model, initial, threshold)
 
     def require(self, *needs: str) -> None:

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import demography as dm
 from demography.examples import simulated_matrices
-from demography.findings import DemographyWarning
+from demography.findings import Refusal
 from demography.io.bundled import bundled
 from demography.io.study_reader import read_study
 
@@ -259,54 +259,88 @@ LESLIE = np.array([[0, 0.5, 0.9], [0.8, 0, 0], [0, 0.7, 0]])
 HEADER = [("year", "from", "to", "value")]
 
 
+def refusal(path):
+    with pytest.raises(Refusal) as caught:
+        dm.read_matrices(path)
+    return caught.value
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "place"),
+    [
+        (text(rows(A.T)), "transposed", ("", 4, 2)),
+        (text(rows(A.T[::-1, ::-1], ("adult", "subadult", "seedling"))), "transposed", ("", 2, 4)),
+        (text(LESLIE.T), "transposed", ("", 3, 1)),
+        ({"U": rows(U.T), "F": rows(F.T)}, "transposed", ("F", 3, 2)),
+        ({"U": rows(U.T), "F": rows(F)}, "transposed", ("U", 4, 4)),
+        ({"1": rows(A), "2": rows(A.T)}, "transposed", ("2", 4, 2)),
+        (text(rows([[0.2, 0.7], [0.5, 0.8]], "ab", "from\\to")), "transposed", ("", 2, 2)),
+        (text(rows(100 * U + F)), "survival above 1", ("", 3, 2)),
+        (text([[0, 0.5, 0.9], [80, 0, 0], [0, 70, 0]]), "survival above 1", ("", 2, 1)),
+        (GRID.replace("0.3", "30"), "survival above 1", ("", 4, 3)),
+        ({"U": rows(100 * U), "F": rows(F)}, "survival above 1", ("U", 2, 2)),
+        (text(HEADER + [(*row[:3], 100 * row[3]) for row in LONG]), "survival above 1", ("", 3, 4)),
+        ({"U": rows([[0.5, 0.4], [0.4, 0.7]], "ab"), "F": rows(F[:2, :2], "ab")}, "survival above 1", ("U", 3, 3)),
+        ({"1": rows(A), "2": rows(A, ("small", "mid", "large"))}, "stages differ", ("2", 3, 3)),
+        ({"1": rows(A), "2": A[:2, :2].tolist()}, "stages differ", ("2", 1, 1)),
+        (GRID.replace("\nmedium", "\nmeduim"), "misshapen matrix", ("", 3, 1)),
+        (GRID.replace("\nsmall", "\nsmal"), "stages differ", ("", 2, 1)),
+        (text(rows(A)[:3]), "misshapen matrix", ("", 1, 4)),
+        (GRID.replace(",medium,", ",small,"), "repeated stage", ("", 1, 3)),
+        (text(rows(A, ("a", "A", "b"))[1:]), "repeated stage", ("", 1, 1)),
+        (GRID.replace("0.5", "NA"), "unknown rate", ("", 3, 3)),
+        (GRID.replace("0.5", "-0.5"), "negative rate", ("", 3, 3)),
+        (GRID.replace("0.5", "0.5*"), "not a number", ("", 3, 3)),
+        (BARE.replace("0.5", "O.5"), "not a number", ("", 2, 2)),
+        (GRID.replace("0.5", "0,5"), "misshapen matrix", ("", 3, 5)),
+        (text(rows(U)) + "fecundity,0,0.6,2.5\n", "not a matrix", ("", 5, 1)),
+        (text(A[:2]), "not a matrix", ("", 1, 1)),
+        (BARE + BARE, "not a matrix", ("", 1, 1)),
+        ("0 1 2\n0.5 0\n0 0.5 0.5\n", "short row", ("", 2, 1)),
+        ({"S": [[0, "=B2*2"], [0.5, 0.5]]}, "formula with no result", ("S", 1, 2)),
+        ({"S": [[0, 2], [0.5, datetime.date(2020, 1, 2)]]}, "date for a number", ("S", 2, 2)),
+        ({"U 2001": rows(U), "F 2001": rows(F), "U 2002": rows(U)}, "part missing", ("U 2002", 2, 2)),
+        ({"U": rows(U), "F": rows(F), "A": rows(2 * A)}, "not the sum of its parts", ("A", 2, 2)),
+        ({"Supervivencia": rows(U), "Fecundidad": rows(F)}, "parts not named", ("Fecundidad", 2, 2)),
+        (text(U) + "\n" + text(F), "parts not named", ("", 5, 1)),
+    ],
+    ids=lambda value: value[:40] if isinstance(value, str) else "",
+)
+def test_what_is_ambiguous_is_refused_with_its_place(save, content, name, place):
+    found = refusal(save(content))
+    assert (found.name, (found.place.sheet, found.place.row, found.place.column)) == (name, place)
+
+
+@pytest.mark.parametrize(
+    ("content", "parameters"),
+    [
+        (text(rows(A.T)), ("orientation",)),
+        (GRID.replace("0.8", "3"), ("large_rates",)),
+        (text(rows(100 * U + F)), ("layout", "cells")),
+        (text(A[:2]), ("cells",)),
+    ],
+)
+def test_a_refusal_names_the_parameters_that_settle_it(save, content, parameters):
+    assert refusal(save(content)).parameters == parameters
+
+
+def test_too_many_stages_are_refused(save):
+    assert refusal(save(text(np.eye(501, dtype=int)))).name == "too large"
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (text(rows(A.T)), r"data.csv, row 4, column 2: 2.5 leads from stage 'small' to 'large'.* transposed"),
-        (
-            text(rows(A.T[::-1, ::-1], ("adult", "subadult", "seedling"))),
-            "from stage 'seedling' to 'adult'.* transposed",
-        ),
-        (text(LESLIE.T), "row 3, column 1: 0.9 .* transposed"),
-        ({"U": rows(U.T), "F": rows(F.T)}, "sheet 'F', row 3, column 2: .* transposed"),
-        ({"U": rows(U.T), "F": rows(F)}, "sheet 'U'.* transposed"),
-        ({"1": rows(A), "2": rows(A.T)}, "sheet '2', row 4, column 2: .* transposed"),
-        (text(rows([[0.2, 0.7], [0.5, 0.8]], "ab", "from\\to")), 'labels suggest that rows are "from"'),
-        (text(rows(100 * U + F)), r"row 3, column 2: 40 .* percentages"),
-        (text([[0, 0.5, 0.9], [80, 0, 0], [0, 70, 0]]), "row 2, column 1: 80 .* percentages"),
-        (GRID.replace("0.3", "30"), "row 4, column 3: 30 .* percentages"),
-        ({"U": rows(100 * U), "F": rows(F)}, "row 2, column 2: 10 .* percentages"),
-        (text(HEADER + [(*row[:3], 100 * row[3]) for row in LONG]), r"row \d+, column 4: .* percentages"),
-        ({"U": rows([[0.5, 0.4], [0.4, 0.7]], "ab"), "F": rows([[0, 1], [0, 0]], "ab")}, "column 3: .* sums to 1.1"),
-        ({"1": rows(A), "2": rows(A, ("small", "mid", "large"))}, "sheet '2', row 3, column 3: .* 'mid'"),
-        ({"1": rows(A), "2": A[:2, :2].tolist()}, "sheet '2', row 1, column 1: the matrix has 2 stages"),
-        (GRID.replace("\nmedium", "\nmeduim"), "row 3, column 1: the row 'meduim' is not one of the stages"),
-        (GRID.replace("\nsmall", "\nsmal"), "row 2, column 1: the rows are 'smal'"),
-        (text(rows(A)[:3]), "row 1, column 4: the stage 'large' has a column, but 0 rows"),
-        (GRID.replace(",medium,", ",small,"), "row 1, column 3: the stage 'small' comes twice"),
-        (GRID.replace("0.5", "NA"), "row 3, column 3: 'NA' marks an unknown rate"),
-        (GRID.replace("0.5", "-0.5"), "row 3, column 3: -0.5 is negative"),
-        (GRID.replace("0.5", "0.5*"), r"row 3, column 3: '0.5\*' is not a number"),
-        (BARE.replace("0.5", "O.5"), "row 2, column 2: 'O.5' is not a number"),
-        (GRID.replace("0.5", "0,5"), "row 3, column 5: 0.1 is under no stage"),
-        (text(rows(U)) + "fecundity,0,0.6,2.5\n", "row 5, column 1: .* not a square"),
-        (text(A[:2]), "2 × 3 cells"),
         ("age,lx,mx\n0,1,0\n1,0.5,0.4\n2,0.3,0.9\n3,0.1,0.9\n", "Set timing"),
-        (BARE + BARE, "6 × 3 cells"),
-        ("0 1 2\n0.5 0\n0 0.5 0.5\n", "row 2, column 1: the row is short"),
-        ({"S": [[0, "=B2*2"], [0.5, 0.5]]}, "row 1, column 2: the formula '=B2.2' has no stored result"),
-        ({"S": [[0, 2], [0.5, datetime.date(2020, 1, 2)]]}, "row 2, column 2: this is the date"),
-        ({"U 2001": rows(U), "F 2001": rows(F), "U 2002": rows(U)}, "'2002' has no fecundity matrix"),
-        ({"U": rows(U), "F": rows(F), "A": rows(2 * A)}, "not the sum of survival and fecundity"),
         (text(HEADER + LONG + LONG[:1]), "row 18, column 2 .* also in row 2"),
         (text([*HEADER, *LONG, (2002, "small", "larg", 0.1)]), "no row leads from the stage 'larg'"),
         (text(HEADER + LONG[:-3]), "in '2002', no row leads from the stage 'large'"),
+        ("from,to,value,fecundity\nj,a,0.3,0\na,a,0.8,0\na,j,0,2\n", "'fecundity' as well"),
         ("Nothing yet\n", "holds no matrix"),
-        (text(np.eye(501, dtype=int)), "501 stages, and the limit is 500"),
     ],
-    ids=lambda value: value[:40] if isinstance(value, str) else "workbook",
+    ids=lambda value: value[:40],
 )
-def test_what_is_ambiguous_is_refused_with_its_place(save, content, message):
+def test_a_table_that_would_be_misread_is_refused(save, content, message):
     with pytest.raises(ValueError, match=message):
         dm.read_matrices(save(content))
 
@@ -333,18 +367,29 @@ def test_the_young_need_not_come_first(save):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "name"),
     [
-        ({"U": rows([[0.333, 0], [0.668, 0.5]], "ab"), "F": rows([[0, 1], [0, 0]], "ab")}, "1.001 through rounding"),
-        ({"Survival": rows(U)}, "no fecundity matrix goes with it"),
-        ({"2001": rows(A), "2002": []}, "sheet '2002': left out"),
-        (GRID.replace("0.8", "1.1"), "must include offspring or clones"),
-        ({"S": rows(A, [datetime.date(2020, month, month + 1) for month in (1, 3, 5)])}, "stage names are dates"),
+        ({"U": rows([[0.333, 0], [0.668, 0.5]], "ab"), "F": rows([[0, 1], [0, 0]], "ab")}, "survival scaled"),
+        ({"Survival": rows(U)}, "lone part"),
+        (GRID.replace("0.8", "1.1"), "stasis above 1"),
+        ({"S": rows(A, [datetime.date(2020, month, month + 1) for month in (1, 3, 5)])}, "dates as stages"),
     ],
 )
-def test_what_could_change_a_result_is_a_warning(save, content, message):
-    with pytest.warns(DemographyWarning, match=message):
-        assert len(dm.read_matrices(save(content))) == 1
+def test_what_could_change_a_result_is_a_warning(save, content, name):
+    study = read_study(save(content))
+    assert (len(study.models), warned(study)) == (1, [name])
+
+
+def test_an_empty_year_is_a_warning(save):
+    study = read_study(save({"2001": rows(A), "2002": []}))
+    assert [finding.place.sheet for finding in study.notes.findings if finding.level == "warning"] == ["2002"]
+
+
+@pytest.mark.parametrize("content", [GRID, text([("from", "to", "value"), *entries(A)])], ids=["grid", "long"])
+def test_an_entry_that_may_be_a_code_for_missing_is_kept_with_a_warning(save, content):
+    study = read_study(save(content.replace("2.5", "999")))
+    assert (study.model.matrix[0, 2], warned(study)) == (999, ["code for missing"])
+    assert not warned(read_study(save(content.replace("2.5", "998"))))
 
 
 def test_the_templates_are_one_simulated_study():
@@ -386,28 +431,82 @@ def test_a_long_table_may_be_headed_stage_and_fate(save):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("names", "third", "name"),
     [
-        ({"Supervivencia": rows(U), "Fecundidad": rows(F)}, "'Fecundidad' looks like births alone"),
-        (text(U) + "\n" + text(F), "'2' looks like births alone"),
-        (text(rows(A, ("a", "A", "b"))[1:]), "comes twice"),
-        ("from,to,value,fecundity\nj,a,0.3,0\na,a,0.8,0\na,j,0,2\n", "'fecundity' as well"),
+        (("2001", "2002", "2001 (2)"), A, "equal matrices"),
+        (("wet", "dry", "mean"), 0.75 * A, "mean as a year"),
+        (("2001", "2002", "All years"), 0.8 * A, "summary left out"),
+        (("2001", "2002", "elas"), A / 9, "summary left out"),
     ],
 )
-def test_what_would_be_misread_is_refused(save, content, message):
-    with pytest.raises(ValueError, match=message):
-        dm.read_matrices(save(content))
+def test_a_sheet_that_is_not_another_year_is_pointed_out(save, names, third, name):
+    assert name in warned(read_study(save(dict(zip(names, map(rows, (A, A / 2, third)), strict=True)))))
 
 
-@pytest.mark.parametrize(
-    ("names", "third", "message"),
-    [
-        (("2001", "2002", "2001 (2)"), A, "equals '2001'"),
-        (("wet", "dry", "mean"), 0.75 * A, "mean of the others"),
-        (("2001", "2002", "All years"), 0.8 * A, "Left out 'All years'"),
-        (("2001", "2002", "elas"), A / 9, "Left out 'elas'"),
-    ],
-)
-def test_a_sheet_that_is_not_another_year_is_pointed_out(save, names, third, message):
-    with pytest.warns(DemographyWarning, match=message):
-        dm.read_matrices(save(dict(zip(names, map(rows, (A, A / 2, third)), strict=True))))
+# Words that mean a summary, a margin or a heading elsewhere, but may be anybody's name for a site or a stage.
+LOADED = ("SD", "SE", "Max", "Mean", "Total", "Sum", "All", "Ela", "N", "W", "Source", "Mort", "Time", "Colony")
+
+
+def outcome(path, **options):
+    """The matrices that were read, in their groups, and the names of the warnings."""
+    study = read_study(path, **options)
+    groups = study.groups.values() or [study]
+    return [[model.matrix.tolist() for model in group.models.values()] for group in groups], warned(study)
+
+
+def with_site(layout, site):
+    years = [(name, year, matrix) for name in ("Fen", "Scree", site) for year, matrix in WHOLE.items()]
+    if layout == "titles":
+        return text(row for name, year, matrix in years for row in [[f"{name} {year}"], *rows(matrix)])
+    if layout == "long":
+        return text([("site", *HEADER[0]), *((s, y, *entry) for s, y, matrix in years for entry in entries(matrix))])
+    if layout == "labelled":
+        return text([["site", "year", "", *STAGES], *([s, y, *row] for s, y, m in years for row in rows(m)[1:])])
+    return text([["site", "year", *STAGES], *([s, y, *row] for s, y, matrix in years for row in matrix)])
+
+
+@pytest.mark.parametrize("layout", ["titles", "long", "labelled", "unlabelled"])
+def test_no_site_is_dropped_for_its_name_without_a_warning(save, layout):
+    declared = "name" if layout == "titles" else "site"
+    usual, _ = outcome(save(with_site(layout, "Heath")), group_column=declared)
+    assert len(usual) == 3
+    for site in LOADED:
+        found, doubts = outcome(save(with_site(layout, site)), group_column=declared)
+        assert found == usual or "summary left out" in doubts, site
+
+
+def test_no_file_is_dropped_for_its_name_without_a_warning(save):
+    for name in LOADED:
+        for own, matrix in {**WHOLE, name: A / 2}.items():
+            folder = save(text(rows(matrix)), f"with {name}/{own}.csv").parent
+        (found,), doubts = outcome(folder)
+        assert len(found) == 3 or "summary left out" in doubts, name
+
+
+def test_no_stage_is_dropped_for_its_name_without_a_warning(save):
+    for name in LOADED:
+        found, doubts = outcome(save(text(rows(A, ("small", "medium", name)))))
+        assert found == [[A.tolist()]] or "stage left out" in doubts, name
+
+
+def test_declared_groups_may_have_any_name(save):
+    assert list(read_study(save({"Fen": rows(A), "Mean": rows(A / 2)}), group_column="name").groups) == ["Fen", "Mean"]
+
+
+@pytest.mark.parametrize("stages", [("Year (1)", "Year (2)", "Year (3)"), ("recruit", "polyp", "colony")])
+def test_a_stage_over_unlabelled_rows_is_not_taken_for_a_heading(save, stages):
+    assert read_study(save(text([stages, *A]))).model.stages == stages
+
+
+@pytest.mark.parametrize("heading", ["years", "Survey year", "year_t"])
+def test_the_year_beside_a_grid_has_the_headings_that_it_has_in_a_table(save, heading):
+    path = save(text([[heading, *STAGES], *([row[0], *row[2:]] for row in BY_YEAR)]))
+    assert list(dm.read_matrices(path)) == list(WHOLE)
+
+
+@pytest.mark.parametrize("first", ["small", "seed", "seeds"])
+def test_a_starting_vector_is_left_out_whatever_its_stages_but_a_line_of_births_is_not(save, first):
+    stages = (first, "medium", "large")
+    grid = text(rows(A, stages)) + "\n"
+    assert outcome(save(grid + text([stages, [10, 5, 3]]))) == ([[A.tolist()]], ["numbers left out"])
+    assert refusal(save(grid + "seeds,0,5,30\n")).name in ("misshapen matrix", "not a matrix")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from demography import checks, matching
+from demography import checks, findings, matching
 from demography.checks import Array, Immutable, locked
 from demography.estimation.resampling import Batch, Resampled, in_batches
 from demography.estimation.stages.recruits import (
@@ -134,9 +134,11 @@ class Census(Immutable, Resampled, Result):
         entry_is_named |= matching.is_labelled(recruits)
         is_sorted = matching.is_table(transitions) and matching.is_alphabetical(transitions.columns)
         if stages is None and is_sorted and not entry_is_named:
-            checks.warn(
+            findings.warn(
+                "stage of recruits",
                 f"Recruits were put in {names[0]!r}, the first stage of a table in alphabetical order. Give stages, "
-                "starting with the one that recruits enter."
+                "starting with the one that recruits enter.",
+                parameters=["stages"],
             )
         sizes = _sample_sizes(individuals, names)
         if (moved % 1).any():
@@ -228,6 +230,7 @@ class Census(Immutable, Resampled, Result):
             yield from in_batches(*self._rates(counts, sizes[rows], rng))
 
     def _resampled_sizes(self, count: int, rng: np.random.Generator) -> Array:
+        """The individuals in each stage, for each of `count` resamples. One that misses a stage is drawn again."""
         if self.sampling == "quotas":
             return np.tile(self.individuals, (count, 1))
         total = self.individuals.sum()
@@ -239,9 +242,11 @@ class Census(Immutable, Resampled, Result):
             raise Undefined(f"Nearly every resample misses a stage: {rarest}. {remedy}")
         sizes = rng.multinomial(total, shares, count)
         if not sizes.all():
-            checks.warn(
+            findings.warn(
+                "resamples miss a stage",
                 f"About {100 * (1 - complete):.2g}% of resamples miss a stage and were drawn again: {rarest}. The "
-                f"sampling error of so few is understated. {remedy}"
+                f"sampling error of so few is understated. {remedy}",
+                parameters=["sampling"],
             )
         while len(lost := np.flatnonzero(~sizes.all(axis=1))):
             sizes[lost] = rng.multinomial(total, shares, len(lost))
@@ -284,6 +289,8 @@ class _Tallied(Census):
 
 
 class _Resized(Census):
+    """A census that keeps another's estimate, and is resampled with other numbers in each stage."""
+
     def __init__(self, census: Census, individuals: Array) -> None:
         self.stages, self.individuals = census.stages, individuals
         self.sampling, self.form = census.sampling, census.form
@@ -307,11 +314,12 @@ def _tallies(transitions: Any, stages: Iterable[object] | None) -> tuple[tuple[s
 
 
 def _row_labels(*columns: Any) -> Any:
-    """The index of the first that is a Series, or None."""
+    """The index of the first column that is a Series, or None."""
     return next((each.index for each in columns if matching.is_labelled(each) and hasattr(each, "index")), None)
 
 
 def _form(**options: Any) -> str:
+    """The name of the form in which reproduction was given, from the options that are not None."""
     given = tuple(name for name, value in options.items() if value is not None)
     if given not in _FORMS:
         partners = ", ".join(name for name in options if name not in ("offspring", "recruits"))
@@ -329,6 +337,7 @@ def _listed(name: str, values: Any) -> list[Any]:
 
 
 def _positions(name: str, values: Iterable[object], options: Sequence[str]) -> Array:
+    """The position of each record's stage or fate among the `options`."""
     lookup = {label: index for index, label in enumerate(options)}
     labels = [matching.label(value) for value in _listed(name, values)]
     if unknown := [label for label in labels if label not in lookup]:

@@ -15,7 +15,7 @@ USUAL_GROWTH_IN_ONE_YEAR = (0.1, 10)
 
 
 def matrix_checks(models: dict[str, MatrixModel], interval: float, empty_stages: str) -> tuple[Check, ...]:
-    """`interval` is the years in one step. Where `empty_stages` is "unobserved", give the models already filled."""
+    """Check the yearly models, whose step is `interval` years. Any "unobserved" stages must be filled already."""
     return _empty_stages(models, interval, empty_stages), plausible_growth(models, interval)
 
 
@@ -24,9 +24,11 @@ def with_unobserved_filled(models: dict[str, MatrixModel], notes: Notes) -> dict
     gaps = empty_in_some_years(models)
     if not gaps.any():
         return dict(models)
-    notes.add(
+    notes.note(
+        "empty stages filled",
         f"As empty_stages is 'unobserved', {_places(models, gaps)} took the stage's mean rates in the other years. "
-        "So the years vary less than they really did."
+        "So the years vary less than they really did.",
+        "empty_stages",
     )
     share_observed = 1 - gaps.mean(axis=0)
     mean, filled = mean_model(models), dict(models)
@@ -47,6 +49,7 @@ def empty_in_some_years(models: dict[str, MatrixModel]) -> Array:
 
 
 def _places(models: dict[str, MatrixModel], marked: Array) -> str:
+    """The marked stages, each with its years, for a message."""
     names, stages = np.array(list(models)), next(iter(models.values())).stages
     places = [
         f"{stage!r} (in {listed(names[years].tolist(), quoted=False)})"
@@ -72,6 +75,7 @@ def _dead_ends(mean: MatrixModel) -> list[str]:
 
 
 def _empty_stages(models: dict[str, MatrixModel], interval: float, declared: str) -> Check:
+    """Check that no column of zeros is left to mean either that all died or that none was observed."""
     name = "empty stages"
     if declared == "died":
         return Check(name, True, "A column of zeros means that all in that stage died, as empty_stages says.")
@@ -91,10 +95,12 @@ def _empty_stages(models: dict[str, MatrixModel], interval: float, declared: str
             "offspring. If they do, set empty_stages to 'died'. If none was observed, λ may be too low: write rates "
             "from elsewhere in that column, or merge the stage with its neighbour."
         )
-    return Check(name, not faults, " ".join(faults) or "No stage that is entered lacks its rates.")
+    message = " ".join(faults) or "No stage that is entered lacks its rates."
+    return Check(name, not faults, message, parameters=["empty_stages"])
 
 
 def plausible_growth(models: dict[str, MatrixModel], interval: float) -> Check:
+    """Check that λ per year is within the range of real populations, for the mean matrix and for each year."""
     name, mean = "plausible λ", _yearly_growth(mean_model(models), interval)
     (low, high), (lowest, highest) = USUAL_GROWTH, USUAL_GROWTH_IN_ONE_YEAR
     yearly = {year: _yearly_growth(model, interval) for year, model in models.items()}
@@ -113,4 +119,5 @@ def plausible_growth(models: dict[str, MatrixModel], interval: float) -> Check:
         )
     if mean < low or any(rate < lowest for rate in odd.values()):
         message += " Look for births or growth that were left out, and for deaths given in place of survival."
-    return Check(name, False, f"{message} One step was taken as {interval:g} year(s); if it is not, set interval.")
+    message += f" One step was taken as {interval:g} year(s); if it is not, set interval."
+    return Check(name, False, message, parameters=["interval"])

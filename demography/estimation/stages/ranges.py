@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from demography import checks, matching
+from demography import checks, findings, matching
 from demography.checks import ROUNDING, Array
 from demography.models.life_cycle import LifeCycle, StageRates, largest_rate
 from demography.models.matrix import MatrixModel, one_model
@@ -26,17 +26,22 @@ def growth_rate_range(model: MatrixModel, ranges: Any) -> tuple[float, float]:
     parts, widths = np.stack(one_model(model).parts), range_widths(ranges, model)
     low, high = parts - widths / 2, parts + widths / 2
     for _, to, origin in np.argwhere(low < -ROUNDING):
-        checks.warn(f"The range from {model.stages[origin]!r} to {model.stages[to]!r} was cut off at 0.")
+        _warn_of_cut(f"The range from {model.stages[origin]!r} to {model.stages[to]!r} was cut off at 0.")
     low = np.maximum(low, 0)
     lowest = Spectrum(low.sum(axis=0), model.stages).root
     if not model.is_split:
         return lowest, Spectrum(high[0], model.stages).root
     for index in np.flatnonzero(high[0].sum(axis=0) > 1 + ROUNDING):
-        checks.warn(f"The ranges allow stage {model.stages[index]!r} a survival above 1. Those cases are left out.")
+        _warn_of_cut(f"The ranges allow stage {model.stages[index]!r} a survival above 1. Those cases are left out.")
     return lowest, _search(model, lambda value: _filled(low[0], high[0], value[:, None]) + high[1], max)
 
 
+def _warn_of_cut(text: str) -> None:
+    findings.warn("range cut off", text, parameters=["ranges"])
+
+
 def _over_rates(model: LifeCycle, ranges: Mapping[str, Any]) -> tuple[float, float]:
+    """The extremes of λ where the ranges are those of a life cycle's vital rates."""
     lowest, highest = model.rates, model.rates
     for name, pair in ranges.items():
         checks.choice("A rate in ranges", name, model.rates)
@@ -45,7 +50,9 @@ def _over_rates(model: LifeCycle, ranges: Mapping[str, Any]) -> tuple[float, flo
         highest[name] = checks.number(f"The highest {name}", most, least, largest_rate(name))
     low, high = model.with_rates(lowest).stage_rates, model.as_arrays(highest)  # only the lowest must be possible
     for index in np.flatnonzero(high.growth.sum(axis=0) > 1 + ROUNDING).tolist():
-        checks.warn(f"The ranges let growth from {model.stages[index]!r} sum to more than 1. Those cases are left out.")
+        _warn_of_cut(
+            f"The ranges let growth from {model.stages[index]!r} sum to more than 1. Those cases are left out."
+        )
 
     def best(rates: StageRates, value: Array, sign: int) -> Array:
         # Survival and fertility always help. Growth helps only if it leads to a stage that is worth more.
@@ -69,7 +76,7 @@ def _filled(low: Array, high: Array, gains: Array) -> Array:
 
 
 def _search(model: MatrixModel, respond: Callable[[Array], Array], extreme: Callable[..., float]) -> float:
-    """Policy iteration: choose each column to suit the reproductive values, update those, and repeat.
+    """The `extreme` λ, by policy iteration: choose each column to suit the reproductive values, and repeat.
 
     Columns can be chosen independently, so when none changes the Collatz-Wielandt bound shows that no other
     combination does better.

@@ -13,7 +13,7 @@ import numpy as np
 
 from demography import checks, matching
 from demography.checks import Array
-from demography.findings import Undefined
+from demography.findings import Refusal, Undefined
 from demography.models.life_cycle import TIMINGS
 
 
@@ -27,7 +27,7 @@ class Histories:
     output: Array  # (histories, columns): known recruits to each stage, or one column of reproductive effort
 
     def merged(self) -> "Histories":
-        """Equal histories as one, so that a resample costs the same however many individuals share them."""
+        """Join equal histories into one, so that a resample costs the same however many individuals share them."""
         rows, inverse = np.unique(np.column_stack([self.stage, self.fate, self.output]), axis=0, return_inverse=True)
         count = np.bincount(inverse.ravel(), self.count)
         rows, count = rows[count > 0], count[count > 0]
@@ -95,9 +95,10 @@ def breeding_class(stage: Array, fate: Array, timing: str | None) -> Array:
 
 
 def credit_by_fate(survival: Array, fecundity: Array) -> Array:
-    """Just after the births: a parent's recruits as a multiple of its stage's mean, by fate (death last) and stage.
+    """A parent's recruits as a multiple of its stage's mean, by fate (death last) and stage.
 
-    Parents breed in the stage that they reach, so the fertilities m are those that best solve m U = F.
+    In a post-breeding census, parents breed in the stage that they reach, so the fertilities m are those that best
+    solve m U = F.
     """
     from scipy.optimize import nnls
 
@@ -181,9 +182,11 @@ def anonymous(
         weights = per_record("effort", effort, len(stage))
     else:
         if timing is None:
-            raise ValueError(
+            raise Refusal(
+                "timing missing",
                 "timing is missing, and it decides who the parents are. Give 'prebreeding' if each census came just "
-                "before the births, or 'postbreeding' if it came just after."
+                "before the births, or 'postbreeding' if it came just after.",
+                parameters=["timing"],
             )
         classes = breeding_class(stage, fate, checks.choice("timing", timing, TIMINGS))
         relative = np.ones(len(stages)) if fertility is None else matching.amounts("fertility", fertility, stages)
@@ -193,10 +196,12 @@ def anonymous(
             seen = matching.amounts("breeders", breeders, stages)
             if (seen > present).any():
                 index = int((seen > present).argmax())
-                raise ValueError(
+                raise Refusal(
+                    "too many breeders",
                     f"breeders is {seen[index]:g} for {stages[index]!r}, but only {present[index]:g} individuals were "
                     f"in that stage at the {'first' if timing == 'prebreeding' else 'second'} census. Count only "
-                    "those in the records, and check timing."
+                    "those in the records, and check timing.",
+                    parameters=["breeders", "timing"],
                 )
             breeding = seen / np.maximum(present, 1)
     histories, rule = Histories(stage, fate, count, weights[:, None]).merged(), Anonymous(totals, breeding, timing)

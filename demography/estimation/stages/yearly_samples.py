@@ -29,9 +29,9 @@ if TYPE_CHECKING:
 
 
 def weighted_mean(models: Sequence[MatrixModel], weights: Array) -> MatrixModel:
-    """`weights` has a row for each model, and one column or one for each stage. A lone model keeps its vital rates."""
+    """The mean of the models, with a row of `weights` for each: one weight, or one for each stage."""
     if len(models) == 1:
-        return models[0]
+        return models[0]  # which keeps its vital rates
     is_split = all(model.is_split for model in models)
     parts = np.array([model.parts if is_split else [model.matrix] for model in models])
     return MatrixModel.from_parts((weights[:, None, None] * parts).sum(axis=0), models[0].states)
@@ -65,7 +65,7 @@ class TrueYears(Result):
         return self.drawn_in(self.estimated)
 
     def drawn_in(self, models: Mapping[str, MatrixModel]) -> dict[str, MatrixModel]:
-        """The same for the estimated models after some change."""
+        """Shrink each year towards the pooled matrix. `models` are the estimated ones, perhaps after a change."""
         parts, pooled = _with_pool(models, self.sizes)
         shrunk = pooled.parts + self.kept[:, None, None, None] * (parts - pooled.parts)
         return {
@@ -81,7 +81,7 @@ class TrueYears(Result):
 
 
 def without_sampling_variance(models: Mapping[str, MatrixModel], sizes: Array, offspring_variance: Array) -> TrueYears:
-    """`offspring_variance` is, by stage, that of one individual's recruits within a year."""
+    """Remove the sampling variance. `offspring_variance` is, by stage, that of one individual's recruits in a year."""
     parts, pooled = _with_pool(models, sizes)
     structure, value = positive_vectors(pooled)
     # Each year uses up one individual of each stage for its own mean.

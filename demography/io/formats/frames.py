@@ -7,8 +7,7 @@ from demography import matching
 from demography.findings import Notes
 from demography.io.formats.cells import cell_text
 from demography.io.formats.sheet import Sheet, check_size
-from demography.io.guess import vocabulary as words
-from demography.names import key
+from demography.io.table.roles import FATE, FROM, STAGE, TO
 
 NAME = "DataFrame"
 _HEADER = -1  # the other lines are positions, counted from 0
@@ -56,7 +55,7 @@ def labelled_sheet(
 
 def corner_of(rows: str, columns: str) -> str:
     """The cell above a matrix's row labels, which says what the names of its two axes do."""
-    rows_are_from = key(rows) in words.FROM + words.STAGE and key(columns) in words.TO + words.FATE
+    rows_are_from = FROM.then(STAGE).fits(rows) and TO.then(FATE).fits(columns)
     return "from \\ to" if rows_are_from else "to \\ from"
 
 

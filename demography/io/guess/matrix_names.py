@@ -165,14 +165,17 @@ def summaries(items: list[NamedBlock]) -> tuple[set[str], set[str]]:
     return derived if len(derived) < len(keys) else set(), set()
 
 
-def warn_of_summaries(derived: set[str], means: set[str], notes: Notes, *, has_groups: bool) -> None:
+def warn_of_summaries(derived: set[str], means: set[str], groups: list[str], notes: Notes) -> None:
     """Say which matrices are not used as years, since a site may have such a name. With groups, means are kept."""
-    if left_out := sorted(derived if has_groups else derived | means, key=natural_order):
-        text = f"Left out {listed(left_out)}, as a summary of the years. If it is a year or a site, rename it."
-        notes.note("summary left out", f"{text} If not, set leave_out to it.", "leave_out", warn=True)
-    if means and has_groups:
-        text = f"No group includes {listed(sorted(means))}, as a summary of the years. If it is a site, rename it."
-        notes.note("summary left out", f"{text} If not, set leave_out to it.", "leave_out", warn=True)
+    remedy = "If it is a year or a site, rename it. If not, set leave_out to it."
+    if left_out := sorted(derived if groups else derived | means, key=natural_order):
+        text = f"Left out {listed(left_out)}, as a summary of the years. {remedy}"
+        notes.note("summary left out", text, "leave_out", warn=True)
+    if means and groups:
+        # "Fen pooled", beside the group Fen, is no site of its own.
+        may_be_site = not all(any(f" {group} " in f" {name} " for group in groups) for name in means)
+        text = f"No group includes {listed(sorted(means))}, as a summary of the years. {remedy}"
+        notes.note("summary left out", text, "leave_out", warn=may_be_site)
 
 
 def with_shared_part(items: list[NamedBlock], notes: Notes) -> list[NamedBlock]:

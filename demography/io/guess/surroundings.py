@@ -8,13 +8,12 @@ from demography.io.formats.cells import is_number, is_year
 from demography.io.formats.sheet import Sheet
 from demography.io.guess import vocabulary as words
 from demography.io.matrices.panel import Panel, counts_up
+from demography.io.table.roles import EFFORT, OFFSPRING, YEAR
 from demography.names import key
-
-_BIRTHS = ("f", "fx", "m", "mx", *words.OFFSPRING, *words.EFFORT)
 
 
 class Area(NamedTuple):
-    """Positions in `sheet.rows`, and in each row."""
+    """A part of a sheet, by its positions in `sheet.rows` and in each row."""
 
     sheet: Sheet
     rows: list[int]
@@ -26,22 +25,29 @@ class Area(NamedTuple):
 
     @property
     def address(self) -> str:
-        """As a spreadsheet shows it, such as A3:F8."""
+        """The range as a spreadsheet shows it, such as A3:F8."""
         shown = self.sheet.spreadsheet_rows or self.sheet.lines
         return f"{_letters(self.columns[0])}{shown[self.rows[0]]}:{_letters(self.columns[-1])}{shown[self.rows[-1]]}"
 
     def is_vector_or_projection(self) -> bool:
-        """A single line of numbers, or lines that count the years. A line of births belongs in the matrix."""
+        """Whether this is one line of numbers, or lines that count the years. A line of births is neither."""
         cells = self.cells
         numbers = [(row, column) for row, own in enumerate(cells) for column, cell in enumerate(own) if is_number(cell)]
         if numbers and any(len(set(axis)) == 1 for axis in zip(*numbers, strict=True)):
             labels = [key(cell) for cell in (cells[0][0], cells[0][-1], cells[-1][0])]
-            return not any(words.BREEDING.search(label) or label in _BIRTHS for label in labels)
+            if any(words.BREEDING.search(label) or label in ("f", "fx", "m", "mx") for label in labels):
+                return False
+            # "seeds" at the head of the line counts births, but beside one of its numbers it is a stage.
+            (top, left), (bottom, right) = numbers[0], numbers[-1]
+            heads = [own[left] for own in cells] if left == right else []
+            heads += cells[top] if top == bottom else []
+            heads += [cells[0][0]] if top and left else []
+            return not any(OFFSPRING.fits(head) or EFFORT.fits(head) for head in heads)
         return _counts_years(cells[0]) or _counts_years([own[0] for own in cells])
 
 
 def runs(numbers: list[int]) -> list[list[int]]:
-    """Rising numbers, divided at each gap."""
+    """Divide rising numbers at each gap."""
     return [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
 
 
@@ -57,6 +63,7 @@ def islands(sheet: Sheet) -> list[Area]:
 
 
 def without(sheet: Sheet, areas: list[Area]) -> Sheet:
+    """A copy of the sheet in which these areas are blank."""
     rows = [list(row) for row in sheet.rows]
     for area in areas:
         span = slice(area.columns[0], area.columns[-1] + 1)
@@ -88,7 +95,7 @@ def likely_matrix(sheet: Sheet) -> Area | None:
 
 def _counts_years(cells: list[str]) -> bool:
     steps = [str(int(cell) - int(cells[1])) for cell in cells[1:]] if all(map(is_year, cells[1:])) else cells[1:]
-    return key(cells[0]) in (*words.YEAR, "t", "step") and len(steps) > 1 and counts_up(steps)
+    return (YEAR.fits(cells[0]) or key(cells[0]) in ("t", "step")) and len(steps) > 1 and counts_up(steps)
 
 
 def _letters(column: int) -> str:

@@ -35,7 +35,7 @@ def assemble(blocks: list[Block], options: Options, notes: Notes) -> Assembled:
     items = matrix_names.with_shared_part([item for item in items if item.name not in derived], notes)
     years = [item for item in items if item.name not in means]
     groups = groups_of_matrices(years, options, notes)
-    matrix_names.warn_of_summaries(derived, means, notes, has_groups=bool(groups))
+    matrix_names.warn_of_summaries(derived, means, list(groups), notes)
     items = items if groups else years
     check_count(items[0].block.sheet.title, max(len(item.block.values) for item in items), len(items))
     models: dict[str, MatrixModel] = {}

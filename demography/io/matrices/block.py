@@ -86,3 +86,9 @@ def entry(sheet: Sheet, row: int, column: int, piece: str = "") -> float:
         text = f"{cell} was read as a rate, but it is often a code for missing. If it is one, replace it. {remedy}"
         sheet.notes.note("code for missing", text, place=sheet.where(row, column), warn=True)
     return max(value, 0.0)
+
+
+def grid_at(sheet: Sheet, rows: list[int], columns: list[int]) -> tuple[Array, Array]:
+    """The `values` and `places` of the block in these rows and columns of a sheet."""
+    values = np.array([[entry(sheet, row, column) for column in columns] for row in rows])
+    return values, np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1)

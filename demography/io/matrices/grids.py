@@ -11,19 +11,30 @@ from itertools import pairwise
 
 import numpy as np
 
-from demography.findings import Notes, Refusal
-from demography.io.formats.cells import Date, is_number
-from demography.io.formats.sheet import Sheet, Unreadable
+from demography.findings import Notes, Place, Refusal
+from demography.io.formats.cells import Date, is_number, number_or_nan
+from demography.io.formats.sheet import Sheet
 from demography.io.guess import vocabulary as words
 from demography.io.guess.surroundings import islands, likely_matrix, runs, without
 from demography.io.guess.vocabulary import stage_key
-from demography.io.matrices.block import Block, check_count, entry
-from demography.io.matrices.panel import LETTERS, NAMING, Header, Panel, Row, are_remarks, counts_up, is_aside, is_entry
+from demography.io.matrices.block import Block, check_count, grid_at
+from demography.io.matrices.panel import (
+    LETTERS,
+    Header,
+    Panel,
+    Row,
+    are_remarks,
+    counts_up,
+    is_aside,
+    is_entry,
+    names_matrices,
+)
+from demography.io.table.roles import GROUP
 from demography.names import counted, key, listed
 
 
 def read_grids(sheet: Sheet, group_column: Sequence[str] = ()) -> list[Block]:
-    """Vectors and projections that stand apart from labelled matrices are left out. Anything else needs `cells`."""
+    """The matrices on a sheet. A vector or a projection that stands apart from labelled ones is left out."""
     try:
         return _read(sheet, group_column)
     except Refusal as error:
@@ -34,11 +45,9 @@ def read_grids(sheet: Sheet, group_column: Sequence[str] = ()) -> list[Block]:
             blocks = _read(without(sheet, others), group_column) if others else []
             if blocks and all(block.stages for block in blocks):
                 places = listed([area.address for area in others], quoted=False)
-                sheet.note(
-                    f"left out the numbers in {places}, which stand apart from the matrix. To say so yourself, set "
-                    "cells to the matrix's range.",
-                    warn=True,
-                )
+                text = f"left out the numbers in {places}, which stand apart from the matrix."
+                remedy = "To say so yourself, set cells to the matrix's range."
+                sheet.note("numbers left out", f"{text} {remedy}", "cells", warn=True)
                 return [replace(block, sheet=sheet) for block in blocks]
         if sheet.spreadsheet_rows and (area := likely_matrix(sheet)):
             remedy = (
@@ -49,6 +58,7 @@ def read_grids(sheet: Sheet, group_column: Sequence[str] = ()) -> list[Block]:
 
 
 def _read(sheet: Sheet, group_column: Sequence[str]) -> list[Block]:
+    """Read the sheet as one panel; or, if that fails, as panels side by side with empty columns between them."""
     used = sorted({column for row in sheet.rows for column, cell in enumerate(row) if cell})
     panels = runs(used)
     trial = replace(sheet, notes=Notes())
@@ -64,13 +74,12 @@ def _read(sheet: Sheet, group_column: Sequence[str]) -> list[Block]:
         if not all(found[: max(sum(map(bool, found)), 1)]):
             raise error from None
         blocks = _side_by_side([block for panel in found for block in panel])
-    for note in trial.notes:
-        sheet.notes.add(note, warn=note in trial.notes.warnings)
+    sheet.notes.keep(trial.notes.findings)
     return [replace(block, sheet=sheet) for block in blocks]
 
 
 def _side_by_side(blocks: list[Block]) -> list[Block]:
-    """In reading order. A year written over the left-hand matrix also names those beside it."""
+    """Put blocks in reading order. A year written over the left-hand matrix also names those beside it."""
     blocks = sorted(blocks, key=lambda block: block.places.min(axis=(0, 1)).tolist())
     for index, (left, block) in enumerate(pairwise(blocks), 1):
         if left.places[..., 0].min() == block.places[..., 0].min() and not any(map(words.without_part, block.titles)):
@@ -78,8 +87,12 @@ def _side_by_side(blocks: list[Block]) -> list[Block]:
     return blocks
 
 
+def _twice(place: Place, stage: str) -> Refusal:
+    return place.refusal("repeated stage", f"the stage {stage!r} comes twice. Give each a name of its own.")
+
+
 class _GridReader(Panel):
-    """Reads a panel from top to bottom."""
+    """A panel that is being read from top to bottom, with the blocks found so far and the titles of the next."""
 
     def __init__(self, sheet: Sheet, columns: list[int], group_column: Sequence[str]) -> None:
         super().__init__(sheet, columns)
@@ -100,13 +113,14 @@ class _GridReader(Panel):
                 row = self._unlabelled(row)
         if self.skipped and self.blocks:
             rows = {self.index[row] for row in self.skipped}
-            self.sheet.note(
+            text = (
                 f"{counted(len(rows), 'row')} held titles, remarks, totals or deaths ({self.sheet.rows_named(rows)})."
             )
+            self.sheet.note("rows skipped", text)
         return self.blocks
 
     def _passed_over(self, row: int) -> bool:
-        """Skip a title, or a row such as "Total" or "λ"."""
+        """Skip a row if it is a title, or one such as "Total" or "λ", and say whether it was skipped."""
         cells = list(self.rows[row].values())
         if self.is_title(row):
             self.titles.append(" ".join(cells).lstrip("# "))
@@ -115,11 +129,10 @@ class _GridReader(Panel):
         self.skipped.append(row)
         return True
 
-    def _labelled(self, top: int, header: Header) -> int:
-        """Read the matrices under one header, and return the row after them."""
-        label = -1 if header.label is None else header.label
+    def _columns(self, top: int, header: Header) -> tuple[Row, list[int]]:
+        """The stages in a header, and the columns that name its matrices, such as the year's."""
         below = self.rows[top + 1 : top + 4 + len(header.columns)]
-        nearby = {stage_key(row.get(label, "")) for row in below}
+        nearby = {stage_key(row.get(header.label_column, "")) for row in below}
         stages: Row = {}
         naming = [at for at, cell in self.rows[top].items() if at < header.margin]
         for at, cell in header.columns.items():
@@ -128,12 +141,12 @@ class _GridReader(Panel):
             )
             if key(cell) in LETTERS and not header.by_name:
                 is_stage = len(self.run_from(top + 1, len(header.columns) + 1)) == len(header.columns)
-            if key(cell) in (*NAMING, *self.declared) and not is_stage:
+            if (names_matrices(cell) or key(cell) in self.declared) and not is_stage:
                 naming.append(at)
             elif not is_stage and (is_aside(cell) or (header.by_name and are_remarks(below, at))):
-                self.sheet.note(f"the column {cell!r} is not a stage, and was left out.")
+                self.sheet.note("column left out", f"the column {cell!r} is not a stage, and was left out.")
             elif stage_key(cell) in map(stage_key, stages.values()):
-                raise Unreadable(f"{self.where(top, at)}: the stage {cell!r} comes twice. Give each a name of its own.")
+                raise _twice(self.where(top, at), cell)
             else:
                 stages[at] = cell
                 check_count(self.sheet.title, len(stages))
@@ -141,6 +154,12 @@ class _GridReader(Panel):
             raise self.where(top).refusal(
                 "not a matrix", "no column of this header is a stage. Give each stage a column."
             )
+        return stages, naming
+
+    def _labelled(self, top: int, header: Header) -> int:
+        """Read the matrices under one header, and return the row after them."""
+        label = header.label_column
+        stages, naming = self._columns(top, header)
         known, row, body = {stage_key(cell) for cell in stages.values()}, top + 1, list[int]()
         while row < len(self.rows):
             cells = self.rows[row]
@@ -166,12 +185,28 @@ class _GridReader(Panel):
                 f"the columns, {listed(list(stages.values()))}. Give rows and columns the same names.",
             )
         self._gather(top, header, stages, naming, body)
+        self._doubt_margins(header, range(top + 1, row), stages)
         self.group = {}
         return row
 
+    def _doubt_margins(self, header: Header, below: range, stages: Row) -> None:
+        """Warn if a row and a column that share a name such as "Sum" or "Mort" hold neither totals nor deaths."""
+        rows = {stage_key(self.rows[row].get(header.label_column, "")): self.rows[row] for row in below}
+        for margin, name in header.columns.items():
+            if margin in stages or not all(stage_key(label) in rows for label in (name, *stages.values())):
+                continue
+            labels, columns = [*stages.values(), name], [*stages, margin]
+            cells = [[rows[stage_key(label)].get(at, "").replace(",", ".") for at in columns] for label in labels]
+            values = np.nan_to_num(np.vectorize(number_or_nan)(cells))
+            # Whichever way round the matrix is, nobody comes back from the dead, and totals are sums.
+            lines = [(each[-1, :-1], each[:-1, :-1].sum(axis=0)) for each in (values, values.T)]
+            if all(line.any() and not np.allclose(line, sums, 0.01, 0.011) for line, sums in lines):
+                text = f"{name!r} was left out, but it holds neither totals nor deaths. If it is a stage, rename it."
+                self.sheet.note("stage left out", text, warn=True)
+
     def _gather(self, top: int, header: Header, stages: Row, naming: list[int], body: list[int]) -> None:
         """Split the rows under a header into matrices: by a column such as year, or else in runs."""
-        size, label = len(stages), -1 if header.label is None else header.label
+        size, label = len(stages), header.label_column
         for row in body:
             for at, cell in self.rows[row].items():
                 if at > header.margin and at != label and at not in self.rows[top]:
@@ -179,7 +214,7 @@ class _GridReader(Panel):
                         raise self.where(row, at).refusal(
                             "misshapen matrix", f"{cell} is under no stage. Name the column or clear it."
                         )
-                    self.sheet.note(f"the text in column {at + 1} was taken for remarks.")
+                    self.sheet.note("column left out", f"the text in column {at + 1} was taken for remarks.")
         left = {at for row in body for at in self.rows[row] if at < header.margin and at not in naming}
         naming = sorted(naming + [at for at in left if len({self.rows[row].get(at) for row in body}) < len(body)])
         groups: dict[object, list[int]] = {}
@@ -196,7 +231,7 @@ class _GridReader(Panel):
                     raise self._not_square(body[0], len(body), size)
         shared, corner = self.titles, self.rows[top].get(label, "")
         headings = {at: key(self.rows[top].get(at, "")) for at in naming}
-        grouping = [at for at, name in headings.items() if name in self.declared or words.GROUPING.search(name)]
+        grouping = [at for at, name in headings.items() if name in self.declared or GROUP.fits(name)]
         for rows in groups.values():
             written = {at: self.rows[row][at] for at in grouping for row in rows if at in self.rows[row]}
             self.group = {at: written.get(at, self.group.get(at, "")) for at in grouping}
@@ -235,9 +270,10 @@ class _GridReader(Panel):
             not all(words.GENERIC.fullmatch(key(x) or "0") for x in xs) for xs in (names, labels)
         )
         if columns_named and rows_named:
-            raise Unreadable(
-                f"{self.where(rows[0], header.label)}: the rows are {listed(labels)}, but the columns {listed(names)}. "
-                "Give rows and columns the same names."
+            raise self.where(rows[0], header.label).refusal(
+                "stages differ",
+                f"the rows are {listed(labels)}, but the columns {listed(names)}. "
+                "Give rows and columns the same names.",
             )
         return names if columns_named else labels if rows_named else None
 
@@ -259,13 +295,14 @@ class _GridReader(Panel):
         named = all(not is_entry(row.get(used[0], "0")) for row in rows)
         if named and len(used) == 2 and not any(words.part_named(row[used[0]]) == "fecundity" for row in rows):
             place = self.sheet.rows_named(self.index[row] for row in run)
-            self.sheet.note(f"left out the labelled numbers in {place}, outside any matrix.", warn=bool(self.blocks))
+            text = f"left out the labelled numbers in {place}, outside any matrix."
+            self.sheet.note("numbers left out", text, warn=bool(self.blocks))
             self.titles += [" ".join(row.values()) for row in rows[-1:]]
             return run.stop
         numbered = len(used) == len(run) + 1 > 2 and counts_up([row.get(used[0], "") for row in rows])
         label = used.pop(0) if named or numbered else None
         while len(used) > 1 and not any(is_entry(row[used[-1]]) for row in rows if used[-1] in row):
-            self.sheet.note(f"the text in column {used.pop() + 1} was taken for remarks.")
+            self.sheet.note("column left out", f"the text in column {used.pop() + 1} was taken for remarks.")
         if not used:
             raise self._not_square(start, len(run), 0)
         check_count(self.sheet.title, len(used))
@@ -283,29 +320,29 @@ class _GridReader(Panel):
         ):
             raise self._not_square(start, len(run), size)
         if numbered:
-            self.sheet.note(f"column {min(rows[0]) + 1} counts the rows, and was read as their labels.", warn=True)
+            text = f"column {min(rows[0]) + 1} counts the rows, and was read as their labels."
+            self.sheet.note("row numbers", text, warn=True)
         for first in range(0, len(run), size):
             names = [row[label] for row in rows[first : first + size]] if named and label is not None else None
             self._add(list(run[first : first + size]), columns, names, "")
         return run.stop
 
     def _add(self, rows: list[int], columns: list[int], labels: list[str] | None, origin: str) -> None:
+        """Keep the entries in these rows and columns as a block, under the titles seen since the last one."""
         if len(rows) < 2:
             raise self._not_square(rows[0], 1, 1)
         check_count(self.sheet.title, len(rows), len(self.blocks) + 1)
         short = [row for row in rows if len(self.rows[row]) < len(columns)]
         if short and self.sheet.delimiter == " ":
-            raise Unreadable(
-                f"{self.where(short[0])}: the row is short, and spaces cannot mark a blank. Write its zeros."
-            )
+            text = "the row is short, and spaces cannot mark a blank. Write its zeros."
+            raise self.where(short[0]).refusal("short row", text)
         keys = [stage_key(label) for label in labels or ()]
         if twice := [at for at, name in enumerate(keys) if keys.count(name) > 1]:
-            row, name = rows[twice[0]], keys[twice[0]]
-            raise Unreadable(f"{self.where(row)}: the stage {name!r} comes twice. Give each a name of its own.")
+            raise _twice(self.where(rows[twice[0]]), keys[twice[0]])
         if labels and any(isinstance(label, Date) for label in labels):
-            self.sheet.note("some stage names are dates, as Excel makes of 1-2. Type them again as text.", warn=True)
-        values = np.array([[entry(self.sheet, self.index[row], column) for column in columns] for row in rows])
-        places = np.stack(np.meshgrid([self.index[row] for row in rows], columns, indexing="ij"), axis=-1)
+            text = "some stage names are dates, as Excel makes of 1-2. Type them again as text."
+            self.sheet.note("dates as stages", text, warn=True)
+        values, places = grid_at(self.sheet, [self.index[row] for row in rows], columns)
         titles = tuple(title for title in self.titles if title and not re.fullmatch(r"(from|to)\b.{0,16}", key(title)))
         stages = labels and tuple(map(words.stage_name, labels))
         group = " ".join(filter(None, self.group.values()))

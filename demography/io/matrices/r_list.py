@@ -2,18 +2,16 @@
 
 import re
 
-import numpy as np
-
 from demography.io.formats.cells import is_number, is_text
 from demography.io.formats.sheet import Sheet
 from demography.io.guess import vocabulary as words
 from demography.io.guess.table_rows import header_row
-from demography.io.matrices.block import Block, check_count, entry
+from demography.io.matrices.block import Block, check_count, grid_at
 from demography.io.matrices.panel import counts_up
 
 
 def read_r_list(sheet: Sheet) -> list[Block]:
-    """Nothing if the sheet has another layout."""
+    """The matrices of the list, or none if the sheet has another layout."""
     top = header_row(sheet)
     filled = [column for column, cell in enumerate(sheet.rows[top]) if cell]
     rows = [
@@ -38,18 +36,15 @@ def read_r_list(sheet: Sheet) -> list[Block]:
     check_count(sheet.title, size, len(spans))
     skipped = set(range(len(sheet.rows))) - {top, *rows}
     remarks = f" Titles and remarks were skipped ({sheet.rows_named(skipped)})." if skipped else ""
-    sheet.note(f"read as a list of matrices side by side, as R writes one.{remarks}")
+    sheet.note("layout", f"read as a list of matrices side by side, as R writes one.{remarks}")
     named = None if all(words.GENERIC.fullmatch(stage.lower()) for stage in stages) else tuple(stages)
-    blocks = []
-    for title, span in zip(titles, spans, strict=True):
-        values = np.array([[entry(sheet, row, column) for column in span] for row in rows])
-        places = np.stack(np.meshgrid(rows, span, indexing="ij"), axis=-1)
-        blocks.append(Block(sheet, (title,), named, values, places))
-    return blocks
+    return [
+        Block(sheet, (title,), named, *grid_at(sheet, rows, span)) for title, span in zip(titles, spans, strict=True)
+    ]
 
 
 def _titles_and_stages(headings: list[list[str]], labels: list[str]) -> tuple[list[str], list[str]]:
-    """Every matrix must have the same stages, in the order of the rows. R puts a dot for each space or sign."""
+    """The names of the matrices and of the stages. There are no titles unless all have the stages of the rows."""
     first = headings[0]
     numbered = [[f"{stage}.{number}" for stage in first] for number in range(1, len(headings))]
     if numbered and headings[1:] == numbered:  # the list had no names
@@ -69,5 +64,6 @@ def _titles_and_stages(headings: list[list[str]], labels: list[str]) -> tuple[li
 
 
 def _before(heading: str, stage: str) -> str:
+    """What comes before the stage in a heading, or "" if it ends otherwise. R puts a dot for a space or sign."""
     dotted, ending = (re.sub(r"[\W_]", ".", text).lower() for text in (heading, f".{stage}"))
     return heading[: -len(ending)] if dotted.endswith(ending) else ""

@@ -1,16 +1,16 @@
 """Tables that go with a study's matrices: the rates' ranges and covariances, and how years follow each other."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from demography import checks
 from demography.checks import Array
 from demography.findings import Notes, Refusal
-from demography.io.by_name import place_of
+from demography.io.by_name import place_of, refusal_of
 from demography.io.formats.cells import DASHES, is_number
 from demography.io.formats.files import Source, read_sheets
-from demography.io.formats.sheet import Sheet, Unreadable
+from demography.io.formats.sheet import Sheet
 from demography.io.guess import vocabulary as words
 from demography.io.guess.layout import is_description
 from demography.io.guess.matrix_names import sheet_name
@@ -28,25 +28,30 @@ def side_sheet(parameter: str, path: Source, name: str, notes: Notes, decimal: s
     sheets = read_sheets(path, notes, sheets=[name] if name else [], decimal=decimal, encoding=encoding)
     filled = [sheet for sheet in sheets if sheet.rows and (len(sheets) == 1 or not is_description(sheet))]
     if not filled:
-        raise Unreadable(f"{parameter} is {str(path)!r}, which is empty. Give the file that holds the table.")
+        raise refusal_of(
+            parameter, "empty file", f"is {str(path)!r}, which is empty. Give the file that holds the table."
+        )
     if len(filled) > 1:
         titles = listed([sheet_name(sheet) for sheet in filled])
-        raise Unreadable(
-            f"{parameter} has several tables: {titles}. Keep each in a file of its own, or name the sheet."
+        raise refusal_of(
+            parameter,
+            "several tables",
+            f"has several tables: {titles}. Keep each in a file of its own, or name the sheet.",
         )
     return filled[0]
 
 
 def read_ranges(sheet: Sheet, model: MatrixModel, orientation: str) -> Array:
-    """Full widths for each part of the model: one matrix of them, or one for survival and one for fecundity."""
+    """The full width of the range of each entry, by part. The sheet has one matrix, or one for each part."""
     _, content = read_sheet(sheet, Options())
     blocks = content if isinstance(content, list) else []
     named = [words.part_named(" ".join(block.titles)) for block in blocks]
     are_apart = bool(blocks) and set(named) <= set(PARTS) and len(set(named)) == len(named) and model.is_split
     if len(blocks) != 1 and not are_apart:
-        raise Unreadable(
-            f"{sheet.title} has {len(blocks)} matrices of ranges. Give one, laid out as the data's are, with the "
-            "highest minus the lowest value of each entry; or two, titled survival and fecundity."
+        raise sheet.place.refusal(
+            "wrong number of matrices",
+            f"there are {len(blocks)} matrices of ranges. Give one, laid out as the data's are, with the "
+            "highest minus the lowest value of each entry; or two, titled survival and fecundity.",
         )
     rates, widths = np.stack(model.parts), np.zeros((len(model.parts), *model.matrix.shape))
     for block, part in zip(blocks, named, strict=True):
@@ -59,59 +64,67 @@ def read_ranges(sheet: Sheet, model: MatrixModel, orientation: str) -> Array:
             if holds[:, to, origin].any():
                 fault = "holds both survival and births. Give two matrices of ranges, titled survival and fecundity"
             entry = f"the entry from {model.stages[origin]!r} to {model.stages[to]!r}"
-            raise Unreadable(f"{block.where(to, origin)} has a range, but {entry} {fault}.")
+            raise block.where(to, origin).refusal("range of no rate", f"this has a range, but {entry} {fault}.")
         widths += holds * block.values
     if not widths.any():
-        raise Unreadable(f"{sheet.title}: every range is 0. Give the highest minus the lowest value of each entry.")
+        text = "every range is 0. Give the highest minus the lowest value of each entry."
+        raise sheet.place.refusal("no ranges", text)
     return widths
 
 
 def _aligned(block: Block, stages: tuple[str, ...], orientation: str) -> Block:
+    """A matrix of ranges with the data's stages in their order, and with columns as "from"."""
     if len(block.values) != len(stages):
-        raise Unreadable(
-            f"{block.where()}: the ranges have {len(block.values)} stages, but the data have "
-            f"{listed(list(stages), 30)}. Give each a row and a column, with 0 for a rate that does not vary."
+        raise block.where().refusal(
+            "stages differ",
+            f"the ranges have {len(block.values)} stages, but the data have "
+            f"{listed(stages, 30)}. Give each a row and a column, with 0 for a rate that does not vary.",
         )
-    if block.origin == "rows" or (orientation == "rows_from" and block.origin != "columns"):
+    if block.origin == "rows" and orientation != "rows_from":
+        taken = "Rows" if orientation == "auto" else "As orientation says, columns"
+        text = f'the labels of the ranges suggest that rows are "from". {taken} were read as "from".'
+        block.sheet.note("orientation", text, "orientation", warn=orientation != "auto")
+    if (orientation, block.origin) == ("auto", "rows") or (orientation == "rows_from" and block.origin != "columns"):
         block = block.transposed()
     if block.stages is None:
-        block.sheet.note(f"the ranges have no labels, so their stages were taken as {listed(list(stages), 30)}.")
+        text = f"the ranges have no labels, so their stages were taken as {listed(stages, 30)}."
+        block.sheet.note("stages not named", text)
         return block
-    places = [place_of(block.sheet.title, stage, stages) for stage in block.stages]
+    places = [place_of("ranges", stage, stages) for stage in block.stages]
     return block.reordered(np.argsort(places).tolist(), stages)
 
 
 def read_covariances(sheet: Sheet, model: MatrixModel) -> Array:
-    """Those of the model's rates above 0, in the order of `entries`. A rate that is not listed does not vary."""
+    """The covariances of the rates above 0, in the order of `entries`. A rate that is not listed does not vary."""
     across, down, values = _labelled_square(sheet, f"a rate, as: {model.stages[0]} to {model.stages[-1]}")
     present = np.stack(model.parts) > 0
 
     def place(name: str) -> int:
-        found = np.flatnonzero(marked_rates(sheet.title, [name], model)[entries(present)])
+        found = np.flatnonzero(marked_rates("covariances", [name], model)[entries(present)])
         if len(found) > 1:
-            raise Unreadable(
-                f"{sheet.title} has {name!r}, which stands for {len(found)} rates. Name one, as STAGE to STAGE, with "
-                "survival or births before it if the entry holds both."
+            raise sheet.place.refusal(
+                "several rates",
+                f"{name!r} stands for {len(found)} rates. Name one, as STAGE to STAGE, with "
+                "survival or births before it if the entry holds both.",
             )
         return int(found[0])
 
-    rows, columns = _same_places(sheet, list(map(place, down)), list(map(place, across)))
+    rows, columns = _positions(sheet, down, across, place)
     matrix = np.full((present.sum(), present.sum()), np.nan)
     matrix[np.ix_(rows, columns)] = values
     matrix = np.nan_to_num(np.where(np.isnan(matrix), matrix.T, matrix))  # one triangle will do
     if len(rows) > 1 and (matrix.diagonal()[rows] == 1).all():
-        raise Unreadable(f"{sheet.title} has 1 all down its diagonal, as correlations do. Give the covariances.")
+        raise sheet.place.refusal("correlations", "the diagonal is all 1, as in correlations. Give the covariances.")
     return matrix
 
 
 def read_year_transitions(sheet: Sheet, names: Sequence[str]) -> Array:
-    """Row i has the chances of each of `names` in the year after i."""
+    """The Markov chain of the years, whose row i has the chances of each of `names` in the year after i."""
     across, down, values = _labelled_square(sheet, f"a matrix, as {names[0]}")
-    rows, columns = _same_places(
-        sheet, *([place_of(sheet.title, name, names) for name in own] for own in (down, across))
-    )
+    rows, columns = _positions(sheet, down, across, lambda name: place_of("year_transitions", name, names))
     if len(rows) < len(names):
-        raise Unreadable(f"{sheet.title} lacks some of {listed(list(names), 30)}. Add them, or set leave_out.")
+        text = f"the table lacks some of {listed(names, 30)}. Add them, or set leave_out."
+        raise sheet.place.refusal("years missing", text, "leave_out")
     chain = np.zeros(values.shape)
     chain[np.ix_(rows, columns)] = np.nan_to_num(values)
     corner = next(row[0] for row in sheet.rows if any(row[1:]))
@@ -119,10 +132,14 @@ def read_year_transitions(sheet: Sheet, names: Sequence[str]) -> Array:
     return chain.T if corner.casefold().replace(" ", "") in ("to\\from", "to/from") else chain
 
 
-def _same_places(sheet: Sheet, rows: list[int], columns: list[int]) -> tuple[list[int], list[int]]:
+def _positions(sheet: Sheet, down: list[str], across: list[str], place: Callable[[str], int]) -> list[list[int]]:
+    """The positions in the data of the labels down and across, which must be the same."""
+    rows, columns = list(map(place, down)), list(map(place, across))
     if len(set(rows)) < len(rows) or sorted(rows) != sorted(columns):
-        raise Unreadable(f"{sheet.title} must have the same labels across as down, each once. Correct them.")
-    return rows, columns
+        raise sheet.place.refusal(
+            "labels differ", "the labels across and down must be the same, each once. Correct them."
+        )
+    return [rows, columns]
 
 
 def _labelled_square(sheet: Sheet, label: str) -> tuple[list[str], list[str], Array]:
@@ -134,9 +151,10 @@ def _labelled_square(sheet: Sheet, label: str) -> tuple[list[str], list[str], Ar
     widest = max((at for row in body for at, cell in enumerate(sheet.rows[row]) if cell), default=0)
     is_unlabelled = any(is_number(cell) and not cell.isdecimal() for cell in (*across, *down))
     if not body or len(across) != len(body) or widest > first + len(body) or is_unlabelled:
-        raise Unreadable(
-            f"{sheet.title} is not a square of numbers with labels across and down. Label each row and column with "
-            f"the name of {label}."
+        raise sheet.place.refusal(
+            "not a matrix",
+            f"this is not a square of numbers with labels across and down. Label each row and column with "
+            f"the name of {label}.",
         )
     values = np.full((len(body), len(body)), np.nan)
     for row, column in np.ndindex(values.shape):
@@ -144,5 +162,5 @@ def _labelled_square(sheet: Sheet, label: str) -> tuple[list[str], list[str], Ar
         try:
             values[row, column] = sheet.number(cell) if cell and cell not in DASHES else np.nan
         except Refusal as error:
-            raise Unreadable(f"{sheet.where(body[row], first + 1 + column)}: {error}") from None
+            raise error.at(sheet.where(body[row], first + 1 + column)) from None
     return across, down, values
