@@ -65,8 +65,8 @@ def test_the_citation_is_of_this_version():
 def test_importing_the_package_loads_nothing_heavy():
     code = "import sys; from demography import *; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert not set(loaded) & {"scipy", "pandas", "statsmodels", "matplotlib", "IPython", "openpyxl", "papermill"}
-    assert not set(loaded) & {"rdata", "xlrd", "olefile"}
+    assert not set(loaded) & {"scipy", "pandas", "statsmodels", "matplotlib", "IPython", "papermill"}
+    assert not set(loaded) & {"rdata", "python_calamine", "olefile", "charset_normalizer"}
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import demography as dm
-from demography.io.formats.sheet import Unreadable
+from demography.findings import Refusal
 
 MATRIX = [[0, 0.6, 1.9], [0.35, 0.25, 0], [0, 0.55, 0.75]]
 TYPED = "A = [0 0.6 1.9; 0.35 0.25 0; 0 0.55 0.75];\n"
@@ -87,7 +87,7 @@ def test_survival_and_fecundity_apart(save):
     ids=range(10),
 )
 def test_a_common_factor_is_refused(save, content):
-    with pytest.raises(Unreadable, match=r"factor.*format longG"):
+    with pytest.raises(Refusal, match=r"factor.*format longG"):
         dm.read_matrices(save(content))
 
 
@@ -110,7 +110,7 @@ def test_a_common_factor_is_refused(save, content):
     ids=range(12),
 )
 def test_code_is_not_run_or_passed_over(save, text, message):
-    with pytest.raises(Unreadable, match=message):
+    with pytest.raises(Refusal, match=message):
         dm.read_matrices(save(text))
 
 

@@ -8,10 +8,9 @@ from openpyxl import load_workbook
 from openpyxl.styles import Font
 
 import demography as dm
-from demography.findings import Notes
+from demography.findings import Notes, Refusal
 from demography.io.formats import sheet as limits
 from demography.io.formats.files import read_sheets
-from demography.io.formats.sheet import Unreadable
 
 from .writers import ods, ods_row, r_frame, rds, xls
 
@@ -70,11 +69,11 @@ def test_a_dataframe(empty):
     frame = pd.DataFrame([*ROWS[1:], *[[empty] * 2] * 300], columns=ROWS[0])
     assert filled(frame) == as_text(ROWS)
     assert filled(frame.reindex(columns=[*ROWS[0], *range(30)]))[1:] == as_text(ROWS[1:])
-    with pytest.raises(Unreadable, match="more than 20 rows"):
+    with pytest.raises(Refusal, match="more than 20 rows"):
         filled(pd.DataFrame(ROWS[1:] * 11))
 
 
 def test_a_data_frame_of_r(save):
     assert filled(save(rds(r_frame([*ROWS, *[[np.nan] * 2] * 50])), "a.rds")) == as_text(ROWS)
-    with pytest.raises(Unreadable, match="more than 20 rows"):
+    with pytest.raises(Refusal, match="more than 20 rows"):
         filled(save(rds(r_frame(ROWS + ROWS[1:] * 11)), "a.rds"))

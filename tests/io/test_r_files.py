@@ -1,8 +1,6 @@
 """R's own files, and what it prints. Those in the folder r were written by R."""
 
-import bz2
 import gzip
-import lzma
 import random
 import tracemalloc
 from pathlib import Path
@@ -12,11 +10,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import demography as dm
-from demography.findings import Notes
-from demography.io.formats import sheet as limits
+from demography.findings import Notes, Refusal
+from demography.io.formats import r_file
 from demography.io.formats.cells import Date
 from demography.io.formats.files import read_sheets
-from demography.io.formats.sheet import Unreadable
 
 from .writers import integers, r_frame, r_matrix, r_pairs, r_text, r_vector, rda, rds
 
@@ -75,7 +72,7 @@ def test_nested_lists_and_choosing_among_them(suffix):
     assert_allclose([model.matrix for model in models.values()], [WET, DRY, DRY / 2, WET / 2])
     assert_allclose([model.matrix for model in dm.read_matrices(path, sheets="FEN").values()], [WET, DRY])
     assert_allclose(dm.read_study(path, sheets="fen$2002").model.matrix, DRY)
-    with pytest.raises(Unreadable, match=r"has no sheet 'fem'.*'fen'"):
+    with pytest.raises(Refusal, match=r"has no sheet 'fem'.*'fen'"):
         dm.read_matrices(path, sheets="fem")
 
 
@@ -97,13 +94,13 @@ def test_what_else_is_in_a_list_is_pointed_out(suffix):
 
 @saved_or_printed
 def test_the_names_of_the_axes_show_a_transposed_matrix(suffix):
-    with pytest.raises(Unreadable, match="looks transposed"):
+    with pytest.raises(Refusal, match="looks transposed"):
         dm.read_matrices(FOLDER / f"rows_from.{suffix}")
     assert_array_equal(dm.read_study(FOLDER / f"rows_from.{suffix}", orientation="rows_from").model.matrix, DRY)
 
 
 def test_a_workspace():
-    with pytest.raises(Unreadable, match="sheet 'plants'"):
+    with pytest.raises(Refusal, match="sheet 'plants'"):
         dm.read_matrices(FOLDER / "workspace.rda")
     study = dm.read_study(FOLDER / "workspace.rda", sheets="years")
     assert_wet_and_dry(study.models)
@@ -119,7 +116,7 @@ def test_the_columns_of_a_data_frame_are_as_r_shows_them():
         ["2", "NA", "1.3", "NA", "été", "NA", "2020-01-02", "2020-01-01 00:01:00", "2"],
     ]
     assert isinstance(sheet.rows[1][6], Date)
-    assert sheet.where(2, 1) == "workspace.rda, sheet 'plants', row 2, column 'size'"
+    assert str(sheet.where(2, 1)) == "workspace.rda, sheet 'plants', row 2, column 'size'"
 
 
 def test_size_records_from_a_data_frame(save):
@@ -133,7 +130,7 @@ def test_size_records_from_a_data_frame(save):
 def test_a_missing_rate_is_named(save):
     years = rda(wet=r_matrix([[0, 1.7], [np.nan, 0.8]], STAGES))
     for path in (save(years, "years.rda"), save(PRINTED.replace("0.35", "  NA"))):
-        with pytest.raises(Unreadable, match="sheet 'wet', row 'adult', column 'young': 'NA' marks an unknown rate"):
+        with pytest.raises(Refusal, match="sheet 'wet', row 'adult', column 'young': 'NA' marks an unknown rate"):
             dm.read_matrices(path)
 
 
@@ -152,21 +149,22 @@ def test_a_lone_printed_matrix_goes_by_the_name_of_its_file(save):
 
 
 @pytest.mark.parametrize(
-    ("content", "name", "message"),
+    ("content", "name", "finding"),
     [
-        (rds(r_vector([1.0, 2.0])), "x.rds", "holds no matrix or data frame"),
-        (b"A\n3\n263681\n", "x.rds", "not an R file of the usual kind"),
-        (gzip.compress(b"0,1\n1,0\n"), "x.csv.gz", "Unpack a compressed table"),
-        (rds(r_matrix(WET, STAGES))[:-9], "x.rds", "is damaged"),
-        (rds(r_vector([1.0] * 5, dim=r_vector([2, 2]))), "x.rds", "is damaged"),
-        (rds(integers(19, 1) * 5000), "x.rds", "nested too deeply"),
-        ("A <- matrix(c(\n0, 0.35,\n0.7, 0.8\n), 2)\n", "x.txt", "column by column"),
+        (rds(r_vector([1.0, 2.0])), "x.rds", "no data"),
+        (b"A\n3\n263681\n", "x.rds", "unknown format"),
+        (gzip.compress(gzip.compress(rds(r_matrix(WET, STAGES)))), "x.rds", "unknown format"),
+        (rds(r_matrix(WET, STAGES))[:-9], "x.rds", "damaged file"),
+        (rds(r_vector([1.0] * 5, dim=r_vector([2, 2]))), "x.rds", "damaged file"),
+        (rds(integers(19, 1) * 5000), "x.rds", "too large"),
+        ("A <- matrix(c(\n0, 0.35,\n0.7, 0.8\n), 2)\n", "x.txt", "code is not run"),
     ],
     ids=range(7),
 )
-def test_refusals(save, content, name, message):
-    with pytest.raises(Unreadable, match=message):
+def test_refusals(save, content, name, finding):
+    with pytest.raises(Refusal) as caught:
         dm.read_matrices(save(content, name))
+    assert caught.value.name == finding
 
 
 def test_calathea(reference_data):
@@ -178,15 +176,17 @@ def test_calathea(reference_data):
 
 @pytest.mark.parametrize("name", ["Compadre.rda", "CompadreLegacy.rda"])
 def test_a_whole_database_is_refused_with_a_way_on(reference_data, name):
-    with pytest.raises(Unreadable, match=r"whole COMPADRE.*Set population"):
+    with pytest.raises(Refusal) as caught:
         dm.read_matrices(reference_data / name)
+    assert (caught.value.name, caught.value.parameters) == ("whole database", ("population",))
 
 
-@pytest.mark.parametrize("compression", [gzip, bz2, lzma])
-def test_unpacking_stops_at_the_limit(save, monkeypatch, compression):
-    monkeypatch.setattr(limits, "MOST_UNPACKED_BYTES", 1000)
-    with pytest.raises(Unreadable, match="unpacks to more than"):
-        dm.read_matrices(save(compression.compress(rds(r_vector([0.0] * 1000))), "x.rds"))
+def test_the_limit_on_texts(save, monkeypatch):
+    monkeypatch.setattr(r_file, "MOST_TEXTS", 50)
+    assert dm.read_matrices(FOLDER / "array.rds")
+    with pytest.raises(Refusal) as caught:
+        read_sheets(save(rds(r_frame([["stage"], *[["adult"]] * 50])), "x.rds"), Notes())
+    assert caught.value.name == "too large"
 
 
 def sequence(length):
@@ -198,24 +198,24 @@ TALL = r_pairs({"class": r_vector(["data.frame"]), "row.names": integers(13, 2, 
 
 
 @pytest.mark.parametrize(
-    ("item", "message"),
+    ("item", "finding"),
     [
-        (integers(14, 2 * 10**9), "20,000,000 cells"),
-        (sequence(2e9), "20,000,000 cells"),
-        (integers(16, 10**8), "5,000,000 texts"),
-        (integers(21, 10**9), "5,000,000 texts"),
-        (integers(0x213, 0) + TALL, "1,000,000 rows"),
-        (r_vector([0.0] * 30_000, dim=r_vector([1, 1, 30_000])), "20,000 matrices"),
+        (integers(14, 2 * 10**9), "no data"),
+        (sequence(2e9), "too large"),
+        (integers(16, 10**8), "damaged file"),
+        (integers(0x213, 0) + TALL, "too large"),
+        (r_vector([0.0] * 30_000, dim=r_vector([1, 1, 30_000])), "too large"),
     ],
-    ids=["numbers", "sequence", "texts", "function", "rows", "layers"],
+    ids=["numbers", "sequence", "texts", "rows", "layers"],
 )
-def test_a_small_file_cannot_fill_the_memory(save, item, message):
+def test_a_small_file_cannot_fill_the_memory(save, item, finding):
     dm.read_matrices(FOLDER / "array.rds")  # importing rdata takes memory too
     path = save(gzip.compress(rds(item)), "x.rds")
     tracemalloc.start()
     try:
-        with pytest.raises(Unreadable, match=message):
+        with pytest.raises(Refusal) as caught:
             dm.read_matrices(path)
+        assert caught.value.name == finding
         assert tracemalloc.get_traced_memory()[1] < 10**7
     finally:
         tracemalloc.stop()

@@ -8,11 +8,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import demography as dm
-from demography.findings import Notes
+from demography.findings import Notes, Refusal
 from demography.io.formats import sheet as limits
 from demography.io.formats.cells import Date
 from demography.io.formats.files import read_sheets
-from demography.io.formats.sheet import Unreadable
 
 from .writers import ERROR, UNCALCULATED, ods, ods_row, xls
 
@@ -49,19 +48,23 @@ def test_dates_and_flags_are_not_numbers(workbook):
     assert isinstance(sheet.rows[0][0], Date)
 
 
-@pytest.mark.parametrize(
-    ("cell", "message"), [(ERROR, "row 4, column 4: '#DIV/0!' is not a number"), (UNCALCULATED, "no stored result")]
-)
-def test_a_failed_formula_is_never_a_zero(workbook, cell, message):
-    with pytest.raises(Unreadable, match=message):
-        dm.read_matrices(workbook({"S": [*ROWS[:3], ["adult", 0, 0.55, cell]]}))
+def test_an_error_is_never_a_zero(workbook):
+    with pytest.raises(Refusal) as caught:
+        dm.read_matrices(workbook({"S": [*ROWS[:3], ["adult", 0, 0.55, ERROR]]}))
+    assert (caught.value.name, caught.value.place.row, caught.value.place.column) == ("not a number", 4, 4)
+
+
+def test_a_formula_with_no_result_is_never_a_zero(workbook):
+    with pytest.raises(Refusal) as caught:
+        dm.read_matrices(workbook({"S": [*ROWS[:3], ["adult", 0, 0.55, UNCALCULATED]]}))
+    assert caught.value.name == "formula with no result"
 
 
 def test_hidden_sheets_are_read_only_by_name(workbook):
     path = workbook({"new": ROWS, "old": ROWS}, hidden=["old"])
     study = dm.read_study(path)
     assert list(study.models) == ["new"]
-    assert "the hidden sheet 'old' was left out" in study.notes.warnings[0]
+    assert ("warning", "hidden sheet") in [(finding.level, finding.name) for finding in study.notes.findings]
     assert list(dm.read_matrices(path, sheets="OLD")) == ["old"]
 
 
@@ -82,27 +85,38 @@ def test_ods_repeats_comments_and_formulas(save):
 
 
 @pytest.mark.parametrize(
-    ("row", "message"),
+    "row",
     [
-        (ods_row([repeated(10**12)]), "2,000 columns"),
-        (ods_row([repeated(10**12, ""), 1]), "2,000 columns"),
-        (ods_row([1], 10**12), "1,000,000 rows"),
-        (ods_row([repeated(1000)], 900_000), "20,000,000 cells"),
-        ("<a>" * 1000 + "</a>" * 1000, "is damaged"),
+        ods_row([repeated(10**12)]),
+        ods_row([repeated(10**12, ""), 1]),
+        ods_row([1], 10**12),
+        ods_row([""], 2**20) + ods_row([1]),
+        ods_row([repeated(90)], 1_000_000),
+        ods_row([repeated(1000, 'table:formula="of:=1"')], 1_000_000),
+        ods_row(["x" * 1000], 1_000_000),
+        ods_row(['<table:table-cell><text:p><text:s text:c="2000000000"/></text:p></table:table-cell>']),
     ],
-    ids=range(5),
+    ids=["columns", "far column", "rows", "far row", "cells", "formulas", "texts", "spaces"],
 )
-def test_a_small_ods_file_cannot_fill_the_memory(save, row, message):
-    with pytest.raises(Unreadable, match=message):
+def test_a_small_ods_file_cannot_fill_the_memory(save, row):
+    with pytest.raises(Refusal) as caught:
         dm.read_matrices(save(ods({"S": [row]}), "book.ods"))
+    assert caught.value.name == "too large"
+
+
+def test_far_cells_count_over_all_sheets(workbook):
+    far = [[1], *[[]] * 60_000, [None] * 200 + [1]]
+    with pytest.raises(Refusal) as caught:
+        dm.read_matrices(workbook({"2001": far, "2002": far}))
+    assert caught.value.name == "too large"
 
 
 def test_limits(workbook, save, monkeypatch):
     monkeypatch.setattr(limits, "MOST_CELLS", 15)
-    with pytest.raises(Unreadable, match="more than 15 cells"):
+    with pytest.raises(Refusal, match="more than 15 cells"):
         dm.read_matrices(workbook({"S": ROWS}))
     monkeypatch.setattr(limits, "MOST_UNPACKED_BYTES", 1000)
-    with pytest.raises(Unreadable, match="unpacks to more than"):
+    with pytest.raises(Refusal, match="unpacks to more than"):
         dm.read_matrices(save(ods({"S": ROWS}), "book.ods"))
 
 
@@ -149,12 +163,12 @@ def test_cells_in_workbooks(workbook, save):
         models = dm.read_study(path, cells="'Tom''s plot'!$C$3:$F$6").models
         assert list(models) == ["Tom's plot"]
         assert_array_equal(models["Tom's plot"].matrix, MATRIX)
-        with pytest.raises(Unreadable, match="but sheets is 'other'"):
+        with pytest.raises(Refusal, match="but sheets is 'other'"):
             dm.read_study(path, cells="Tom's plot!C3:F6", sheets="other")
 
 
 def test_messages_keep_the_place_in_the_file(save):
-    with pytest.raises(Unreadable, match=r"row 3, column 4: -0\.8 is negative"):
+    with pytest.raises(Refusal, match=r"row 3, column 4: -0\.8 is negative"):
         dm.read_study(save("1,2,3,4\n9,,0,1.7\n9,,0.3,-0.8\n"), cells="C2:D3")
 
 
@@ -165,7 +179,7 @@ def test_a_range_that_leaves_out_a_stage_is_pointed_out(save, cells):
 
 @pytest.mark.parametrize("cells", ["A1", "A0:D4", "A1:D", "A1-D4", "A1:D4,F1:F4", "1:4", 5, "H20:K30"])
 def test_bad_and_empty_ranges_are_refused(save, cells):
-    with pytest.raises(Unreadable, match="Set cells to"):
+    with pytest.raises(Refusal, match="Set cells to"):
         dm.read_study(save(ABOVE), cells=cells)
 
 

@@ -50,6 +50,16 @@ def xlsx(grid, strings=(), is_stale=False):
     return content.getvalue()
 
 
+def repacked(content, change):
+    """A zip archive in which `change` has given each part a new name or new bytes."""
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(packed := io.BytesIO(), "w") as new:
+        for before in old.namelist():
+            item = zipfile.ZipInfo()
+            item.filename, part = change(before, old.read(before))  # on Windows, ZipInfo(name) would mend a backslash
+            new.writestr(item, part)
+    return packed.getvalue()
+
+
 def shared_xlsx(rows, formulas=False):
     """Texts are shared strings. With `formulas`, each number is the stored result of one."""
     grid, strings = [], {}
@@ -69,6 +79,8 @@ def shared_xlsx(rows, formulas=False):
 def ods_cell(value):
     if isinstance(value, str) and value.startswith("<"):
         return value
+    if value in (None, ""):
+        return "<table:table-cell/>"
     if value is ERROR:
         attributes, value = 'table:formula="of:=1/0" office:value-type="string" office:string-value=""', "#DIV/0!"
     elif value is UNCALCULATED:
@@ -81,17 +93,21 @@ def ods_cell(value):
         attributes, value = f'office:value-type="float" office:value="{value}"', f"{value:.0f}"
     else:
         attributes = 'office:value-type="string"'
-    return f"<table:table-cell {attributes}><text:p>{value or ''}</text:p></table:table-cell>"
+    return f"<table:table-cell {attributes}><text:p>{value}</text:p></table:table-cell>"
 
 
 def ods(pages, hidden=()):
     """A row or a cell may be given as XML."""
-    xml = '<office:document-content><style:style style:name="True"><style:table-properties table:display="false"/>'
-    xml += "</style:style><office:body><office:spreadsheet>"
+    prefixes = ("office", "style", "table", "text")
+    spaces = " ".join(f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in prefixes)
+    xml = f'<office:document-content {spaces}><style:style style:name="True">'
+    xml += '<style:table-properties table:display="false"/></style:style><office:body><office:spreadsheet>'
     for title, rows in pages.items():
         xml += f'<table:table table:name="{title}" table:style-name="{title in hidden}">'
         xml += "".join(row if isinstance(row, str) else ods_row(row) for row in rows) + "</table:table>"
     with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
         archive.writestr("content.xml", xml + "</office:spreadsheet></office:body></office:document-content>")
     return content.getvalue()
 

@@ -7,15 +7,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from demography import checks, matching
-from demography.findings import Notes
+from demography.findings import Notes, Place, Refusal
 from demography.io.formats import frames
 from demography.io.formats.cell_range import CellRange
+from demography.io.formats.compression import unpacked, unpacked_name
 from demography.io.formats.matlab import check_no_factor
 from demography.io.formats.r_file import R_SUFFIXES, is_r_file
 from demography.io.formats.r_objects import read_r
-from demography.io.formats.sheet import Sheet, Unreadable, check_size, chosen_sheets
+from demography.io.formats.sheet import Sheet, check_size, chosen_sheets
 from demography.io.formats.text_file import read_text
-from demography.io.formats.workbook_file import WORKBOOK_SIGNATURES, read_workbook
+from demography.io.formats.workbook_file import read_workbook
+from demography.io.formats.workbook_survey import XLS_SIGNATURE, ZIP_SIGNATURE
 from demography.names import counted, key, listed, natural_order
 
 if TYPE_CHECKING:
@@ -34,6 +36,7 @@ _FORMATS = "CSV, text, xlsx, xls, ods, R or MATLAB"
 
 
 def source_name(path: Source) -> str:
+    """What messages call a file, a folder or a DataFrame."""
     return Path(path).name if isinstance(path, str | Path) else frames.NAME
 
 
@@ -54,9 +57,9 @@ def read_sheets(
     area = CellRange.parse(cells) if cells else None
     if area and area.sheet:
         if sheets and list(map(key, sheets)) != [key(area.sheet)]:
-            raise Unreadable(
-                f"cells names the sheet {area.sheet!r}, but sheets is {listed(list(sheets))}. Set cells to the range "
-                "alone, such as A3:F8."
+            text = f"cells names the sheet {area.sheet!r}, but sheets is {listed(list(sheets))}."
+            raise Refusal(
+                "two sheets named", f"{text} Set cells to the range alone, as A3:F8.", None, ["cells", "sheets"]
             )
         sheets = [area.sheet]
     if isinstance(path, str | Path) and str(path):
@@ -70,40 +73,39 @@ def read_sheets(
         given = repr(path) if path is None or isinstance(path, str) else f"of type {type(path).__name__}"
         raise ValueError(f"path is {given}. Give the name of a file or a folder, or a DataFrame.")
     if sheets and not any(sheet.name for sheet in found):
-        raise ValueError(
-            f"{source_name(path)} is not a workbook, so it has no sheet {sheets[0]!r}. Do not name a sheet."
-        )
+        text = f"this is not a workbook, so it has no sheet {sheets[0]!r}. Do not name a sheet."
+        raise Place(source_name(path)).refusal("no such sheet", text, "sheets")
     for sheet in found:
         sheet.decimal = mark
         check_no_factor(sheet)
     return area.crop(found) if area and found else found
 
 
+def file_content(file: Path) -> bytes:
+    """The bytes of a file, unpacked if it is compressed."""
+    with _opening(file):
+        if not file.is_file():
+            raise Refusal("not a file", f"{file} is not an ordinary file. Save the data to a file first.")
+        _check_bytes(file.name, [file])
+        return unpacked(file.name, file.read_bytes())
+
+
 @contextmanager
 def _opening(path: Path) -> Iterator[None]:
+    """Turn the system's errors about a path into refusals."""
     if not path.exists():
-        raise Unreadable(f"There is no {path.absolute()}. Check the path.")
+        raise Refusal("no such file", f"There is no {path.absolute()}. Check the path.")
     try:
         yield
     except OSError as error:
-        raise Unreadable(
-            f"{error.filename or path} cannot be read ({error.strerror}). If it is open in Excel, close it."
-        ) from None
+        text = f"{error.filename or path} cannot be read ({error.strerror}). If it is open in Excel, close it."
+        raise Refusal("locked file", text) from None
 
 
 def _check_bytes(name: str, files: list[Path]) -> None:
     if sum(file.stat().st_size for file in files) > MOST_BYTES:
-        raise Unreadable(
-            f"{name} is larger than {MOST_BYTES // 10**6} MB, which is the limit. Keep only the data to analyse."
-        )
-
-
-def file_content(file: Path) -> bytes:
-    with _opening(file):
-        if not file.is_file():
-            raise Unreadable(f"{file} is not an ordinary file. Save the data to a file first.")
-        _check_bytes(file.name, [file])
-        return file.read_bytes()
+        text = f"this is larger than {MOST_BYTES // 10**6} MB, which is the limit. Keep only the data to analyse."
+        raise Place(name).refusal("too large", text)
 
 
 def _read_files(path: Path, sheets: Sequence[str], encoding: str | None, notes: Notes) -> list[Sheet]:
@@ -120,30 +122,36 @@ def _read_files(path: Path, sheets: Sequence[str], encoding: str | None, notes: 
 
 
 def _files_in(folder: Path, notes: Notes) -> list[Path]:
+    """The files of data in a folder, in the order of their names. The `notes` list what else is there."""
     # Excel and LibreOffice leave lock files beside an open workbook.
     entries = [entry for entry in folder.iterdir() if not entry.name.startswith((".", "~$"))]
     if len(entries) > MOST_FILES:
-        raise Unreadable(f"{folder.name} has more than {MOST_FILES:,} files, which is the limit. Use a long table.")
-    entries.sort(key=lambda entry: (natural_order(entry.stem), entry.name))
+        text = f"there are more than {MOST_FILES:,} files, which is the limit. Use a long table."
+        raise Place(folder.name).refusal("too large", text)
+    # Beside its unpacked copy, a compressed file keeps its own suffix, and so is left out.
+    names = {entry: unpacked_name(entry) for entry in entries}
+    names |= {entry: entry for entry, name in names.items() if (folder / name).exists()}
+    entries.sort(key=lambda entry: (natural_order(names[entry].stem), entry.name))
     has_tables = any(
-        entry.suffix.lower() in _SUFFIXES and not key(entry.stem).startswith("readme") for entry in entries
+        name.suffix.lower() in _SUFFIXES and not key(name.stem).startswith("readme") for name in names.values()
     )
     suffixes = _SUFFIXES if has_tables else _SUFFIXES | _PROGRAM_SUFFIXES
-    files = [entry for entry in entries if entry.suffix.lower() in suffixes and entry.is_file()]
-    if names := [entry.name for entry in entries if entry.suffix.lower() not in suffixes or not entry.is_file()]:
+    is_data = {entry: names[entry].suffix.lower() in suffixes and entry.is_file() for entry in entries}
+    if others := [entry.name for entry in entries if not is_data[entry]]:
         formats = "CSV, text, xlsx, xls or ods" if has_tables else _FORMATS
-        notes.add(
-            f"{folder.name}: left out {counted(len(names), 'item')} other than {formats} files: {listed(names)}.",
-            warn=any(re.search(r"\d", name) for name in names),
+        text = f"left out {counted(len(others), 'item')} other than {formats} files: {listed(others)}."
+        could_be_years = any(re.search(r"\d", name) for name in others)
+        notes.note("files left out", text, place=Place(folder.name), warn=could_be_years)
+    if not any(is_data.values()):
+        raise Refusal(
+            "no files", f"{folder.absolute()} has no {_FORMATS} file directly in it. Give the folder that has."
         )
-    if not files:
-        raise Unreadable(f"{folder.absolute()} has no {_FORMATS} file directly in it. Give the folder that has.")
-    return files
+    return [entry for entry in entries if is_data[entry]]
 
 
 def _read_file(file: Path, sheets: Sequence[str], encoding: str | None, notes: Notes) -> list[Sheet]:
-    content = file_content(file)
-    if content.startswith(WORKBOOK_SIGNATURES):
-        return read_workbook(file.name, content, sheets, notes)
-    read = read_r if is_r_file(file.name, content) else read_text
-    return read(file.name, content, sheets, encoding, notes)
+    name, content = unpacked_name(file).name, file_content(file)
+    if content.startswith((XLS_SIGNATURE, ZIP_SIGNATURE)):
+        return read_workbook(name, content, sheets, notes)
+    read = read_r if is_r_file(name, content) else read_text
+    return read(name, content, sheets, encoding, notes)

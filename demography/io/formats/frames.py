@@ -20,7 +20,7 @@ def _row_labels(index: Sequence[Any]) -> dict[int, int | str]:
 
 
 def read_frame(frame: Any, name: str, notes: Notes) -> Sheet:
-    """A missing value becomes NA, not a blank, which a matrix would take for 0."""
+    """A DataFrame as a sheet. A missing value becomes NA, and not a blank, which a matrix would take for 0."""
     filled = frame.notna().to_numpy(bool) & ~frame.isin([""]).to_numpy(bool)
     height, width = int(filled.any(axis=1).sum()), int(filled.any(axis=0).sum())
     check_size(NAME, height, width, height * width)

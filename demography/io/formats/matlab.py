@@ -2,8 +2,8 @@
 
 import re
 
-from demography.findings import Notes
-from demography.io.formats.sheet import Sheet, Unreadable, check_size
+from demography.findings import Notes, Place, Refusal
+from demography.io.formats.sheet import Sheet, check_size
 from demography.io.formats.variables import Names, title
 from demography.names import listed
 
@@ -55,28 +55,29 @@ def read_matlab(name: str, text: str, notes: Notes) -> list[tuple[Names, Sheet]]
     for sheet in found.values():
         _check_entries(sheet)
     if others:
-        notes.add(
-            f"{name}: left out what is not a matrix of numbers: {listed(others)}.",
-            warn=any(re.search(r"[=\d]", statement) for statement in others),
-        )
+        could_be_data = any(re.search(r"[=\d]", statement) for statement in others)
+        remark = f"left out what is not a matrix of numbers: {listed(others)}."
+        notes.note("not a matrix", remark, place=Place(name), warn=could_be_data)
     return list(found.items())
 
 
 def check_no_factor(sheet: Sheet) -> None:
-    """Under a factor of 1.0e+03, MATLAB displays 0.35 as 0.0003. Any reader would take the factor for a title."""
+    """Refuse a common factor, which would pass for a title. Under 1.0e+03, MATLAB displays 0.35 as 0.0003."""
     for row, cells in enumerate(sheet.rows):
         text = "".join(cells).replace(" ", "")
         if text.endswith(("*", "×")) and re.search(r"(?i)(^|=)(1[.,]0+e[-+]\d+\*|10{3,}\*|10\S{1,4}×)$", text):
-            raise Unreadable(
-                f"{sheet.where(row)}: this looks like MATLAB's common factor for the numbers below, which rounds the "
-                "small ones away. In MATLAB, enter format longG, and display the matrix again."
+            raise sheet.where(row).refusal(
+                "common factor",
+                "this looks like MATLAB's common factor for the numbers below, which rounds the small ones away. In "
+                "MATLAB, enter format longG, and display the matrix again.",
             )
 
 
-def _not_run(name: str, variable: str) -> Unreadable:
-    return Unreadable(
-        f"{name}: {variable} is calculated or changed, and code is not run here. Write each matrix once, as numbers, "
-        f"under a name of its own; or save it in MATLAB with writematrix({variable}, '{variable}.csv')."
+def _not_run(name: str, variable: str) -> Refusal:
+    return Place(name).refusal(
+        "code is not run",
+        f"{variable} is calculated or changed, and code is not run here. Write each matrix once, as numbers, "
+        f"under a name of its own; or save it in MATLAB with writematrix({variable}, '{variable}.csv').",
     )
 
 
@@ -104,20 +105,17 @@ def _typed_rows(name: str, text: str) -> list[list[str]]:
 def _shown_rows(name: str, text: str) -> list[list[str]]:
     pieces = [_split(name, piece) for piece in re.split(r"Column.*", text) if piece.strip()]
     if len(set(map(len, pieces))) > 1:
-        raise Unreadable(f"{name}: the pieces of a wide matrix do not fit together. Copy all of it again.")
+        raise Place(name).refusal("ragged rows", "the pieces of a wide matrix do not fit together. Copy it all again.")
     return [[cell for part in parts for cell in part] for parts in zip(*pieces, strict=True)]
 
 
 def _check_entries(sheet: Sheet) -> None:
-    """The reader of grids would take a gap or a minus sign for 0, and a variable for a label."""
+    """Refuse all but full rows of numbers. A gap or a minus sign would pass for 0, and a variable for a label."""
     for index, row in enumerate(sheet.rows):
         if words := [column for column, cell in enumerate(row) if not _NUMBER.fullmatch(cell)]:
-            raise Unreadable(
-                f"{sheet.where(index, words[0])}: {row[words[0]][:60]!r} is not a number, and code is not run here. "
-                "Write its value, or save the matrix in MATLAB with writematrix."
-            )
+            problem = f"{row[words[0]][:60]!r} is not a number, and code is not run here."
+            remedy = "Write its value, or save the matrix in MATLAB with writematrix."
+            raise sheet.where(index, words[0]).refusal("code is not run", f"{problem} {remedy}")
         if len(row) != len(sheet.rows[0]):
-            raise Unreadable(
-                f"{sheet.where(index)}: the row has {len(row)} entries, but the first has {len(sheet.rows[0])}. "
-                "Write its zeros."
-            )
+            problem = f"the row has {len(row)} entries, but the first has {len(sheet.rows[0])}. Write its zeros."
+            raise sheet.where(index).refusal("ragged rows", problem)

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from demography.findings import Notes
+from demography.findings import Notes, Place
 from demography.io.formats.frames import corner_of, labelled_sheet
-from demography.io.formats.sheet import Sheet, Unreadable, check_size
+from demography.io.formats.sheet import Sheet, check_size
 from demography.io.formats.variables import Names, title
 from demography.names import listed
 
@@ -32,9 +32,10 @@ class _Piece:
 def read_printed_r(name: str, text: str, notes: Notes) -> list[tuple[Names, Sheet]]:
     """Each matrix, with the command and the headings above it. Empty if the text is better read as a plain table."""
     if _CODE.search(text) and (_CALCULATION.search(text) or not re.search(r"byrow *= *T", text)):
-        raise Unreadable(
-            f"{name} is R code, which is not run here, and may fill a matrix column by column. Run it in R, and save "
-            'the matrix with saveRDS(x, "x.rds").'
+        raise Place(name).refusal(
+            "code is not run",
+            "this is R code, which is not run here, and may fill a matrix column by column. Run it in R, and save "
+            'the matrix with saveRDS(x, "x.rds").',
         )
     if not re.search(r"(?m)^(?:[ $>]|\[\[|##|#>)", text):
         return []
@@ -68,12 +69,13 @@ def read_printed_r(name: str, text: str, notes: Notes) -> list[tuple[Names, Shee
     if not grids or not is_marked:
         return []
     if others:
-        shown = list(map(title, others))
-        notes.add(f"{name}: left out what is not a matrix: {listed(shown)}.", warn=True)
+        remark = f"left out what is not a matrix: {listed(map(title, others))}."
+        notes.note("not a matrix", remark, place=Place(name), warn=True)
     return [(names, _sheet(name, grid, notes)) for names, grid in grids]
 
 
 def _pieces(lines: list[str]) -> list[_Piece]:
+    """The lines in pieces, each named by the command, the list's element and the array's layer above it."""
     pieces = [_Piece(("",))]
     command, elements = "", list[str]()
     for previous, line in pairwise(["", *lines]):

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from demography.checks import Array
-from demography.findings import Notes, Refusal
+from demography.findings import Notes, Place, Refusal
 from demography.io.formats.cells import cell_text
 from demography.io.formats.frames import corner_of, labelled_sheet
 from demography.io.formats.r_file import SAVE_AGAIN, load_r
-from demography.io.formats.sheet import Sheet, Unreadable, check_size
+from demography.io.formats.sheet import Sheet, check_size
 from demography.io.formats.variables import Names, chosen_variables, title
 from demography.io.matrices.block import MOST_MATRICES
 from demography.names import listed
@@ -29,22 +29,25 @@ _LATIN_1 = 4  # a flag on a text
 
 
 def read_r(name: str, content: bytes, wanted: Sequence[str], encoding: str | None, notes: Notes) -> list[Sheet]:
+    """The matrices and data frames that are `wanted` from an R file, or else all of them."""
     with opened_r(name, content, encoding, notes) as (objects, root):
         return objects.read(root, wanted)
 
 
 @contextmanager
 def opened_r(name: str, content: bytes, encoding: str | None, notes: Notes) -> Iterator[tuple["RObjects", Any]]:
-    """A reader, and what the file holds. Any failure while reading it is put down to the file."""
+    """A reader of the file's objects, and the outermost of them. Any failure meanwhile is put down to the file."""
     try:
         parsed = load_r(name, content)
         yield RObjects(name, encoding or parsed.extra.encoding or "cp1252", notes), parsed.object
     except Refusal:
         raise
     except RecursionError:
-        raise Unreadable(f"{name} has too many variables, or lists nested too deeply. {SAVE_AGAIN}") from None
+        text = f"there are too many variables, or lists nested too deeply. {SAVE_AGAIN}"
+        raise Place(name).refusal("too large", text) from None
     except Exception as error:  # a damaged file can raise nearly anything
-        raise Unreadable(f"{name} is damaged, or holds a kind of object that cannot be read. {SAVE_AGAIN}") from error
+        text = f"this is damaged, or holds a kind of object that cannot be read. {SAVE_AGAIN}"
+        raise Place(name).refusal("damaged file", text) from error
 
 
 def _kind(item: Any) -> str:
@@ -53,6 +56,8 @@ def _kind(item: Any) -> str:
 
 @dataclass
 class RObjects:
+    """Reads the objects that rdata parsed from one `file`. Each `item` is such an object, with R's attributes."""
+
     file: str
     encoding: str
     notes: Notes
@@ -69,21 +74,22 @@ class RObjects:
                     found.append((names, (item, layer)))
                 self.check_count(len(found))
         if not found:
-            raise Unreadable(
-                f"{self.file} holds no matrix or data frame. In R, convert the data with as.matrix or as.data.frame, "
-                'and save it, or a list of such, with saveRDS(x, "x.rds").'
+            raise Place(self.file).refusal(
+                "no data",
+                "this holds no matrix or data frame. In R, convert the data with as.matrix or as.data.frame, "
+                'and save it, or a list of such, with saveRDS(x, "x.rds").',
             )
         chosen = chosen_variables(self.file, found, wanted)
         if others:
-            self.notes.add(
-                f"{self.file}: left out what is not a matrix or a data frame: {listed(list(map(title, others)))}.",
-                warn=any(len(names) > 1 for names in others),  # in a list, it could be a year
-            )
+            text = f"left out what is not a matrix or a data frame: {listed(map(title, others))}."
+            could_be_years = any(len(names) > 1 for names in others)  # as they are in a list
+            self.notes.note("not a matrix", text, place=Place(self.file), warn=could_be_years)
         return [self.sheet(name, item, layer) for name, (item, layer) in chosen]
 
     def check_count(self, matrices: int) -> None:
         if matrices > MOST_MATRICES:
-            raise Unreadable(f"{self.file} has more than {MOST_MATRICES:,} matrices, which is the limit. Save fewer.")
+            text = f"there are more than {MOST_MATRICES:,} matrices, which is the limit. Save fewer."
+            raise Place(self.file).refusal("too large", text)
 
     def named(self, pairs: Any) -> dict[str, Any]:
         """The variables of a workspace, or the attributes of an object."""
@@ -144,13 +150,15 @@ class RObjects:
 
     def sheet(self, name: str, item: Any, layer: int) -> Sheet:
         if self.is_database(item):
-            raise Unreadable(
-                f"{self.file} holds a whole COMPADRE or COMADRE database, with many populations. Set population to "
-                "a species, or to a row's number. The notebook published_models lists them."
+            text = (
+                "this holds a whole COMPADRE or COMADRE database, with many populations. Set population to a species, "
+                "or to a row's number. The notebook published_models lists them."
             )
+            raise Place(self.file).refusal("whole database", text, "population")
         return self.table(name, item) if _kind(item) == "VEC" else self.matrix(name, item, layer)
 
     def reserve(self, rows: int, columns: int) -> None:
+        """Count a table towards the limits, before its cells are made."""
         self.cell_count += rows * columns
         check_size(self.file, rows // _SLACK, columns // _SLACK, self.cell_count)
 
@@ -180,13 +188,15 @@ class RObjects:
                 headings.append(heading)
                 columns.append(self.column(column))
             else:
-                self.notes.add(f"{self.file}: left out the column {heading!r}, as it is a list or a matrix.", warn=True)
+                text = f"left out the column {heading!r}, as it is a list or a matrix."
+                self.notes.note("column left out", text, place=Place(self.file), warn=True)
         # Numbers are what is left of the row numbers after subsetting, unless they are the stages of a square.
         has_labels = _kind(row_names) == "STR" or (not is_count and height == len(columns))
         rows = list(map(list, zip(*columns, strict=True)))
         return labelled_sheet(self.file, name, self.notes, headings, labels if has_labels else [], rows)
 
     def column(self, item: Any) -> list[str]:
+        """A vector's cells as R shows them, with a factor's levels and with dates."""
         import pandas as pd
 
         classes = self.attribute(item, "class")
@@ -225,12 +235,13 @@ class RObjects:
         return self.as_cells(item.value)
 
     def as_cells(self, values: Any) -> list[str]:
-        """rdata gives texts in a list, and numbers in an array."""
+        """The cells of a vector's values, which rdata gives as a list of texts or an array of numbers."""
         if isinstance(values, list):
             return [cell_text(self.text(value)) for value in values]
         return ["NA" if value is None or math.isnan(value) else cell_text(value) for value in values.tolist()]
 
     def text(self, item: Any) -> str:
+        """One of R's texts. Each has its own flag for its encoding, so the file is not decoded as a whole."""
         if item.value is None:
             return "NA"
         try:

@@ -24,40 +24,28 @@ class Unreadable(Refusal):
 
 
 def check_size(name: str, rows: int, columns: int, cells: int) -> None:
-    if rows <= MOST_ROWS and columns <= MOST_COLUMNS and cells <= MOST_CELLS:  # quickly, as each row is checked
-        return
+    """Refuse the file `name` if a count is past its limit. A caller gives 0 for a count that it does not know."""
     limits = [(rows, MOST_ROWS, "rows"), (columns, MOST_COLUMNS, "columns"), (cells, MOST_CELLS, "cells")]
     for count, most, noun in limits:
         if count > most:
-            raise Unreadable(
-                f"{name} has more than {most:,} {noun}, which is the limit. Keep only the data to analyse."
-            )
+            text = f"there are more than {most:,} {noun}, which is the limit. Keep only the data to analyse."
+            raise Place(name).refusal("too large", text)
 
 
 def check_unpacked(name: str, size: int) -> None:
+    """Refuse the file `name` if the `size` in bytes that was unpacked from it is past the limit."""
     if size > MOST_UNPACKED_BYTES:
-        raise Unreadable(
-            f"{name} unpacks to more than {MOST_UNPACKED_BYTES // 10**6} MB, which is the limit. Save the data as CSV."
-        )
+        text = f"this unpacks to more than {MOST_UNPACKED_BYTES // 10**6} MB, which is the limit."
+        raise Place(name).refusal("too large", f"{text} Keep only the data to analyse, and save it as CSV.")
 
 
 def chosen_sheets(name: str, pages: Mapping[str, Any], wanted: Sequence[str]) -> list[Any]:
     """The `pages` whose titles are `wanted`, in that order."""
     by_title = {key(title): page for title, page in pages.items()}
     if unknown := [title for title in wanted if key(title) not in by_title]:
-        raise Unreadable(f"{name} has no sheet {unknown[0]!r}. {checks.suggest(unknown[0], pages)}")
+        text = f"this has no sheet {unknown[0]!r}. {checks.suggest(unknown[0], pages)}"
+        raise Place(name).refusal("no such sheet", text, "sheets")
     return [by_title[title] for title in dict.fromkeys(map(key, wanted))]
-
-
-def visible_sheets(
-    name: str, pages: Mapping[str, Any], hidden: list[str], wanted: Sequence[str], notes: Notes
-) -> list[Any]:
-    """The `pages` that are `wanted`, or else those that are not `hidden`."""
-    if wanted:
-        return chosen_sheets(name, pages, wanted)
-    for title in hidden:
-        notes.add(f"{name}: the hidden sheet {title!r} was left out. Unhide it to use it.", warn=True)
-    return [page for title, page in pages.items() if title not in hidden]
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Delimited text as a `Sheet`: the encoding and the delimiter are found from the file."""
+"""A text file as sheets: a delimited table, or the matrices that R or MATLAB printed."""
 
 import csv
 import io
@@ -6,11 +6,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from demography.findings import Notes
+from demography.findings import Notes, Place
 from demography.io.formats.decoding import decoded
 from demography.io.formats.matlab import read_matlab
 from demography.io.formats.printed_r import read_printed_r
-from demography.io.formats.sheet import Sheet, Unreadable, check_size
+from demography.io.formats.sheet import Sheet, check_size
 from demography.io.formats.variables import chosen_variables
 from demography.io.guess.delimiter import guess_delimiter, restore_corner, with_comments_quoted
 from demography.io.guess.vocabulary import part_named
@@ -21,11 +21,14 @@ _MOST_SPARE_COLUMNS = 10  # the last columns of a matrix may be blank
 
 
 def read_text(name: str, content: bytes, wanted: Sequence[str], encoding: str | None, notes: Notes) -> list[Sheet]:
+    """The sheets of a text file. Only R's and MATLAB's can have several, among which `wanted` chooses."""
     text = _INVISIBLE.sub("", decoded(name, content, encoding, notes)).rstrip("\x1a\x00")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    text = re.sub(r"(?m)^```\w*$", "", text)
+    text = re.sub(r"(?m)^```\w*$", "", text)  # Markdown's fences, from a page or a chat
     if "\x00" in text or re.match(r"(?i)\s*(<\?xml|<!doctype|<html|<table|%PDF|\{\\rtf)", text):
-        raise Unreadable(f"{name} is not a table in plain text. Open it in a spreadsheet and save it as CSV or xlsx.")
+        remedy = "Open it in a spreadsheet and save it as CSV or xlsx, or set encoding."
+        raise Place(name).refusal("not text", f"this is not a table in plain text. {remedy}", "encoding")
+    # A spreadsheet can save a million empty rows below the data.
     if (end := text.find("\n", len(text.rstrip(_PADDING)))) > 0:
         text = text[: end + 1]
     check_size(name, sum(1 for line in io.StringIO(text) if line.strip(_PADDING)) - 1, 0, 0)
@@ -65,7 +68,8 @@ def _read_table(name: str, text: str, notes: Notes) -> Sheet:
                 sheet.spreadsheet_rows.append(shown)
             line = reader.line_num + 1
     except csv.Error:
-        raise Unreadable(f'{name}, row {line}: a cell runs on and on. Look for a quote (") left open.') from None
+        problem = 'a cell runs on and on. Look for a quote (") left open.'
+        raise Place(name, row=line).refusal("open quote", problem) from None
     for row in sheet.rows:
         del row[widest + _MOST_SPARE_COLUMNS :]
     restore_corner(sheet, quoted=text.rstrip().rpartition("\n")[2].startswith('"'))
@@ -73,11 +77,9 @@ def _read_table(name: str, text: str, notes: Notes) -> Sheet:
 
 
 def _check_quotes(sheet: Sheet, row: list[str], line: int) -> None:
-    """A stray quote would swallow whole rows into one cell."""
+    """Refuse a cell of several lines that looks like whole rows, which a stray quote has swallowed."""
     needed = max(len(sheet.rows[-1]) - 1, 1) if sheet.rows else 2
     for column, cell in enumerate(row):
         if "\n" in cell and cell.count(sheet.delimiter) >= needed and sheet.delimiter in cell.partition("\n")[2]:
-            raise Unreadable(
-                f'{sheet.file}, row {line}, column {column + 1}: a quote (") opens here and takes in the rows below. '
-                "Remove it, or close it."
-            )
+            problem = 'a quote (") opens here and takes in the rows below. Remove it, or close it.'
+            raise Place(sheet.file, row=line, column=column + 1).refusal("open quote", problem)
