@@ -8,8 +8,8 @@ import rdata
 from numpy.testing import assert_allclose, assert_array_equal
 
 import demography as dm
+from demography.findings import Refusal
 from demography.io.bundled import bundled
-from demography.io.formats.sheet import Unreadable
 
 from .writers import compadre, compadre_row, r_vector, rda
 
@@ -133,7 +133,7 @@ def failed(study):
 
 def test_a_study_loses_no_flag_year_or_step(database):
     path = database(row(survival=SURVIVAL * [2.02, 1]), row(survival=SURVIVAL * np.nan, year=2002))
-    with pytest.raises(Unreadable, match="Set leave_out to '2002-2003'"):
+    with pytest.raises(Refusal, match="Set leave_out to '2002-2003'"):
         dm.read_study(path, population="Fen")
     study = dm.read_study(path, population="Fen", leave_out="2002-2003")
     assert study.model.survival[1, 0] == 1
@@ -141,7 +141,7 @@ def test_a_study_loses_no_flag_year_or_step(database):
     assert "sums to 1.01" in failed(study)
     assert "may be plots" in failed(dm.read_study(database(row(), row()), population=0))
     assert "in doubt" in failed(dm.read_study(database(row(AnnualPeriodicity="2")), population=0))
-    with pytest.raises(Unreadable, match="Set it to 5"):
+    with pytest.raises(Refusal, match="Set it to 5"):
         dm.read_study(database(row(ProjectionInterval="5", span=5)), population=0)
     assert not failed(dm.read_study(database(row(ProjectionInterval="5", span=5)), population=0, interval=5))
 
@@ -149,9 +149,9 @@ def test_a_study_loses_no_flag_year_or_step(database):
 def test_other_files_are_refused(save, tmp_path):
     whole = compadre([row()])
     for content, message in [(b"a,b", "not an R file"), (whole[:-40], "damaged"), (rda(x=r_vector([1])), "holds 0")]:
-        with pytest.raises(Unreadable, match=message):
+        with pytest.raises(Refusal, match=message):
             dm.read_compadre(save(content, "other.RData"))
-    with pytest.raises(Unreadable, match="There is no"):
+    with pytest.raises(Refusal, match="There is no"):
         dm.read_compadre(tmp_path / "absent.RData")
-    with pytest.raises(Unreadable, match="published_models"):
+    with pytest.raises(Refusal, match="published_models"):
         dm.read_study(bundled("data", "published_models", "padrino"), population="made01")

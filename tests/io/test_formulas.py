@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from demography.findings import Refusal
-from demography.io.formats.sheet import Unreadable
 from demography.io.table.formulas import Calculator
 
 NAMES = {
@@ -24,7 +23,7 @@ QUICK = settings(max_examples=400, derandomize=True, deadline=None, database=Non
 
 def lookup(name):
     if name not in NAMES:
-        raise Unreadable(f"{name} is not defined.")
+        raise Refusal(f"{name} is not defined.")
     return NAMES[name]
 
 
@@ -117,13 +116,13 @@ REFUSALS = {
 
 @pytest.mark.parametrize("text", REFUSALS, ids=lambda text: text[:30])
 def test_refusals(text):
-    with pytest.raises(Unreadable, match=REFUSALS[text]):
+    with pytest.raises(Refusal, match=REFUSALS[text]):
         value(text)
 
 
 def test_work_is_counted_across_formulas():
     calculator = Calculator()
-    with pytest.raises(Unreadable, match="numbers to be computed"):
+    with pytest.raises(Refusal, match="numbers to be computed"):
         [calculator.value("+".join(["1"] * 2_000), lookup) for _ in range(60)]
 
 

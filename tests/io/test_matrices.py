@@ -229,7 +229,7 @@ def test_a_folder_is_read_in_natural_order_without_its_clutter(save):
     assert list(models) == ["year2", "year10"]
     assert_array_equal(models["year10"].matrix, SECOND)
     save(b"\xd0\xcf\x11\xe0", "plots/year3.xls")
-    with pytest.raises(ValueError, match=r"year3\.xls is damaged"):
+    with pytest.raises(ValueError, match=r"year3\.xls: .*damaged"):
         dm.read_matrices(folder)
 
 
