@@ -148,3 +148,11 @@ def test_no_imports_form_a_cycle():
         names = [name for _, name in imports(tree)]
         needs[module] = {each for name in names for each in (name, name.rpartition(".")[0]) if each in modules}
     assert len(list(graphlib.TopologicalSorter(needs).static_order())) == len(modules)
+
+
+def test_no_two_classes_share_a_name():
+    homes = {}
+    for path, source in SOURCES.items():
+        for node in nodes(ast.parse(source), ast.ClassDef):
+            homes.setdefault(node.name, []).append(path)
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
