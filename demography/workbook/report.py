@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from demography.findings import Check, DemographyWarning, Undefined
+from demography.findings import Check, DemographyWarning, Undefined, failures
 from demography.io.bundled import bundled
 from demography.markup import NOT_MATH
 from demography.workbook import declarations
@@ -150,12 +150,12 @@ class Report:
         """Show a sentence as `say` does, and add it to the answer with which the report opens."""
         from demography.display.text import fill_markdown
 
-        sentence = fill_markdown(template, *values, **named)
+        sentence = fill_markdown(template, *values, **named).rstrip()
         self._current.answer.append(sentence)
         _show_markdown(sentence)
 
     def lead(self, template: str, *values: object, **named: object) -> None:
-        """As `answer`, for a sentence that has to come before the others."""
+        """Add a sentence to the answer as `answer` does, but before the others."""
         self.answer(template, *values, **named)
         self._current.lead.append(self._current.answer.pop())
 
@@ -164,9 +164,9 @@ class Report:
         for check in checks:
             if not isinstance(check, Check):
                 raise ValueError(f"{check!r} is not a Check. Give dm.Check(name, passed, message), or *a_list_of_them.")
-            self._current.checks.append(check)
-            if not check.passed:
-                self.note(f"Check failed: {check.name}. {check.message}")
+        self._current.checks += checks
+        for failure in failures(checks):
+            self.note(failure)
 
     def note(self, text: str) -> None:
         """Show plain text in a box: an assumption, a warning, or why something is left out."""
@@ -279,7 +279,7 @@ class Report:
 
 
 def _tagged_parameters() -> dict[str, Parameter] | None:
-    """Those that `demography list` shows. None outside the runner, or if no cell has the tag."""
+    """The parameters in the cell that is tagged for them. It is None outside the runner, or if no cell has the tag."""
     if not os.environ.get(NOTEBOOK_VARIABLE):
         return None
     cells = json.loads(Path(os.environ[NOTEBOOK_VARIABLE]).read_bytes())["cells"]

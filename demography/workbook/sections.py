@@ -18,11 +18,13 @@ def show_what_was_read(report: Report, whole: Study | SizeRecords | Counts) -> N
     """Show what a reader made of the data: what it skipped or assumed, and what became of any individuals."""
     if isinstance(whole, Study) and whole.source:
         report.answer("{}", whole.source)
+    # Records of sizes do not tell their warnings from their other notes, so none of those is folded away.
+    is_sizes = isinstance(whole, SizeRecords)
     warnings = whole.notes.warnings if isinstance(whole, Study) else whole.warnings if isinstance(whole, Counts) else ()
     for warning in warnings:
         report.answer("**Warning:** {}", warning)
     if notes := [note for note in whole.notes if note not in warnings]:
-        report.table("reading_notes", {"note": notes}, "What was skipped or assumed.")
+        report.table("reading_notes", {"note": notes}, "What was skipped or assumed.", fold=not is_sizes)
     if isinstance(whole, Counts):
         return
     if whole.transitions and whole.accounts:
@@ -33,8 +35,8 @@ def show_what_was_read(report: Report, whole: Study | SizeRecords | Counts) -> N
         if rows := [{"where": where, "why": why} for where, why in whole.accounts.dropped]:
             report.table("dropped", rows, "The contradictions that were dropped.")
     if whole.groups:
-        shown = whole.group(report.parameters.get("group", "")).name
-        report.say("The last section compares the {} groups. The rest is about **{}** alone.", len(whole.groups), shown)
+        sentence = "The data hold {} groups, which the last section compares. The other sections are about **{}**."
+        report.say(sentence, len(whole.groups), whole.group(report.parameters.get("group", "")).name)
 
 
 def compare_groups(

@@ -17,7 +17,7 @@ from demography.io.bundled import bundled
 from demography.workbook import viability
 from demography.workbook.runner.notebooks import find_notebook
 from demography.workbook.runner.study_file import StudyFiles
-from demography.workbook.viability.settings import declared
+from demography.workbook.viability.settings import PARAMETERS
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs" / "your-viability.md").read_text(encoding="utf-8")
 TEMPLATES = bundled("data", "your_viability")
@@ -142,7 +142,7 @@ def test_covariances_by_label_in_one_triangle(plan):
 
 def test_catastrophes_and_harvests_lower_the_long_run_rate(plan):
     found = plan(variation="none", catastrophe_chance=0.1, catastrophe_severity=0.5, harvest="10%")
-    assert dm.stochastic_growth(found.low_density_environment, rng=1).rate == pytest.approx(
+    assert dm.stochastic_growth(found.uncrowded_years, rng=1).rate == pytest.approx(
         1.1 * 0.5**0.1 * 0.9, abs=1e-4
     )
     struck = plan(
@@ -314,7 +314,7 @@ def test_the_variance_of_offspring(plan, settings, variance):
 def test_sampling_error_by_ranges_or_by_default_where_the_data_allow(plan):
     found = plan(sampling_ranges=RANGES)
     assert np.ptp(found.sampling.resample(5000, rng=1)[1][:, 0, 1]) == pytest.approx(0.6, abs=0.002)
-    spans = viability.growth_ranges(found, dm.stochastic_growth(found.low_density_environment, rng=1), rng=1)
+    spans = viability.growth_ranges(found, dm.stochastic_growth(found.uncrowded_years, rng=1), rng=1)
     extremes = [0.3 + (0.09 + births * growth) ** 0.5 for births, growth in [(0.8, 0.44), (1.4, 0.56)]]
     assert spans.loc["every combination within sampling_ranges"].tolist() == pytest.approx(extremes)
     assert plan().sampling is None
@@ -415,7 +415,7 @@ def test_a_refusal_names_the_parameter_that_settles_it(plan, settings, name, rem
     with pytest.raises(Refusal) as caught:
         plan(**settings)
     assert (caught.value.name, caught.value.parameters[0]) == (name, remedy)
-    assert set(caught.value.parameters) <= declared().keys()
+    assert set(caught.value.parameters) <= PARAMETERS.keys()
 
 
 @pytest.mark.parametrize(
@@ -595,7 +595,7 @@ def test_an_option_that_does_nothing_fails_a_check(plan, save):
 
 def test_it_has_every_parameter_of_notebook_08():
     for name, parameter in find_notebook("your_matrices").parameters.items():
-        assert declared()[name].default == parameter.default
+        assert PARAMETERS[name].default == parameter.default
 
 
 def test_the_docs_map_options_to_parameters_that_exist():

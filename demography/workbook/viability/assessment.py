@@ -20,7 +20,7 @@ from demography.io.study import Study
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
 from demography.names import counted
-from demography.viability.forecast import Forecast, sources_of_chance
+from demography.viability.forecast import Forecast
 from demography.viability.sampling_error import SamplingRanges, Transferred
 from demography.viability.scenario import MOST_ENTRIES_APART, Scenario
 from demography.workbook.time_step import TimeStep
@@ -30,13 +30,8 @@ from demography.workbook.viability.projection_rules import ceiling, demographic_
 from demography.workbook.viability.reading import how_to_read, read_data, table_name
 from demography.workbook.viability.seasons import Calendar, seasons_by_year
 from demography.workbook.viability.settings import Settings
-from demography.workbook.viability.wording import by_stage, stages_in_words, term
-from demography.workbook.viability.yearly_variation import YearlyVariation, as_ranges
-
-_ALWAYS = {
-    "Sexes and places": "One sex, in one closed population. Nobody comes or goes, releases aside.",
-    "Not modelled": "Trends in the rates, inbreeding, and trouble in finding mates.",
-}
+from demography.workbook.viability.wording import by_stage, stages_in_words
+from demography.workbook.viability.yearly_variation import YearlyVariation
 
 
 class Assessment:
@@ -91,7 +86,8 @@ class Assessment:
             "Crowding": about_density,
             "Ceiling": about_ceiling,
             **self._management_assumptions(),
-            **_ALWAYS,
+            "Sexes and places": "One sex, in one closed population. Nobody comes or goes, releases aside.",
+            "Not modelled": "Trends in the rates, inbreeding, and trouble in finding mates.",
             "Simulation": f"{settings.replicates:,} replicates, from the seed {settings.seed}.",
         }
 
@@ -135,15 +131,6 @@ class Assessment:
         return Forecast(
             self.scenario, self.threshold, settings.replicates, high_threshold=settings.high_threshold, rng=rng
         )
-
-    def table(self) -> list[dict[str, str]]:
-        """The assumptions, with a row for each topic."""
-        return [{"topic": term(topic), "assumption": text} for topic, text in self.assumptions.items()]
-
-    @property
-    def sources_of_chance(self) -> list[str]:
-        """The sources of chance that act, in the order of a forecast's `sources`."""
-        return [term(source) for source in sources_of_chance(self.scenario)]
 
     @property
     def total(self) -> float:
@@ -195,13 +182,11 @@ class Assessment:
         return self.variation.mean(self.models)
 
     @property
-    def low_density_environment(self) -> Environment:
-        """The years with their catastrophes and harvest, for λs and R0."""
+    def uncrowded_years(self) -> Environment:
+        """The years with their catastrophes and harvest, but no density dependence, for λs and R0."""
         # A harvest is a certain catastrophe. Taken just before a step, it gives the same λs and R0 as just after one.
         environment, harvest = self.scenario.environment, self.scenario.management.harvest
         return Catastrophes(environment, probability=1, severity=harvest) if harvest.any() else environment
-
-    uncrowded_years = low_density_environment  # the name that copies of 0.2.0's notebook use
 
     @property
     def data_checks(self) -> tuple[Check, ...]:
@@ -246,7 +231,7 @@ class Assessment:
         if not settings.sampling_error:
             return None, "Left out, as sampling_error says: the rates are taken as exact."
         if settings.given("sampling_ranges"):
-            fit = SamplingRanges(as_ranges(variation.widths("sampling_ranges", self.models))).around(model)
+            fit = SamplingRanges(variation.ranges("sampling_ranges", self.models)).around(model)
             source = table_name(settings, "sampling_ranges")
             return fit, f"Each replicate has its own mean rates, each uniform over its width in {source}."
         if not study.individuals and not settings.sample_sizes:

@@ -17,7 +17,6 @@ from demography.models.matrix import MatrixModel
 from demography.models.seasonal import SeasonalModel
 from demography.results import frame
 from demography.workbook.viability.assessment import Assessment
-from demography.workbook.viability.yearly_variation import as_ranges
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,11 +33,11 @@ def growth_ranges(plan: Assessment, growth: StochasticGrowth, rng: Seed = None) 
         rates = np.abs(np.linalg.eigvals(matrices)).max(axis=1)
         rows[f"sampling error: the middle 95% of {count:,} draws"] = tuple(np.quantile(rates, [0.025, 0.975]))
     if plan.sampling and settings.given("sampling_ranges"):
-        widths = plan.variation.widths("sampling_ranges", plan.models)
-        rows["every combination within sampling_ranges"] = growth_rate_range(plan.model, as_ranges(widths))
+        ranges = plan.variation.ranges("sampling_ranges", plan.models)
+        rows["every combination within sampling_ranges"] = growth_rate_range(plan.model, ranges)
     if plan.variation.kind == "ranges":
-        widths = plan.variation.widths("ranges", plan.models)
-        rows["the worst and best year within the ranges"] = growth_rate_range(plan.model, as_ranges(widths))
+        ranges = plan.variation.ranges("ranges", plan.models)
+        rows["the worst and best year within the ranges"] = growth_rate_range(plan.model, ranges)
     if len(plan.models) > 1:
         yearly = [model.growth_rate for model in plan.models.values()]
         rows["the worst and best of the yearly matrices"] = min(yearly), max(yearly)
@@ -54,7 +53,7 @@ def growth_ranges(plan: Assessment, growth: StochasticGrowth, rng: Seed = None) 
 
 def lifetime_offspring(plan: Assessment) -> float:
     """R0 of an average recruit, through the years as they come, with their catastrophes and harvests."""
-    years = plan.low_density_environment.finite
+    years = plan.uncrowded_years.finite
     if years is None or len(years.models) * len(plan.stages) > MOST_STATES:
         raise Undefined("That needs a short list of kinds of year. Notebook 08 gives R0 for the matrices themselves.")
     plan.study.require("births")

@@ -17,11 +17,15 @@ from demography.viability.forecast import FATES, PRESENT, SAMPLING, YEARS, sourc
 from demography.workbook.runner.notebooks import locate
 from demography.workbook.runner.parameter_file import ParameterFile, read_yaml_text
 from demography.workbook.viability.assessment import Assessment
-from demography.workbook.viability.settings import declared
-from demography.workbook.viability.wording import term
+from demography.workbook.viability.settings import PARAMETERS
 
 MOST_OPTIONS = 23  # with the present, as many as a figure has lines for
-_SWITCHES = {YEARS: "variation", FATES: "demographic_noise", SAMPLING: "sampling_error"}
+# Each source of chance, with the field's term for it and the parameter that turns it off.
+_SWITCHES = {
+    YEARS: ("environmental stochasticity", "variation"),
+    FATES: ("demographic stochasticity", "demographic_noise"),
+    SAMPLING: ("sampling error", "sampling_error"),
+}
 _REMARKS = ("note", "remark", "comment", "description", "cost")
 # Options are compared by one measure of risk, on one set of random numbers.
 _SHARED = (
@@ -39,7 +43,7 @@ class ManagementOption(NamedTuple):
     @property
     def files(self) -> list[str]:
         """The files that the option names."""
-        return [value for name, value in self.changes.items() if declared()[name].is_path and value]
+        return [value for name, value in self.changes.items() if PARAMETERS[name].is_path and value]
 
     def __str__(self) -> str:
         shown = {name: ", ".join(value) if isinstance(value, list) else value for name, value in self.changes.items()}
@@ -90,10 +94,10 @@ def _faults(option: ManagementOption, present: Assessment) -> Iterator[str]:
     if changes and is_same and not idle:
         yield "It changes nothing."
     before, after = (sources_of_chance(each.scenario) for each in (present, own))
-    for source, switch in _SWITCHES.items():
+    for source, (term, switch) in _SWITCHES.items():
         if (source in before) != (source in after) and switch not in changes:
             yield (
-                f"Unlike the study, it has {'no ' if source in before else ''}{term(source)}, which changes the risk "
+                f"Unlike the study, it has {'no ' if source in before else ''}{term}, which changes the risk "
                 f"whatever the management. Give both the same kind of data, or turn {switch} off in the study."
             )
 
@@ -117,15 +121,15 @@ class _OptionsFile(ParameterFile):
         is_empty = isinstance(node, yaml.ScalarNode) and not node.value
         entries = {name: pair for name, pair in ({} if is_empty else self.entries(node)).items() if name != besides}
         for name_node, _ in entries.values():
-            self.check_name(name_node, declared())
-        return {name: self.value(declared()[name], value) for name, (_, value) in entries.items()}
+            self.check_name(name_node, PARAMETERS)
+        return {name: self.value(PARAMETERS[name], value) for name, (_, value) in entries.items()}
 
 
 def _from_table(path: Path) -> list[tuple[str, dict[str, Any]]]:
     """The options in a table, with a column of names and one for each parameter. A blank changes nothing."""
     sheet = side_sheet("scenarios", path, "", Notes(), "auto", "")
     named = [[heading_key(cell).replace(" ", "_") for cell in row] for row in sheet.rows[:50]]
-    top = next((at for at, row in enumerate(named) if len(row) > 1 and declared().keys() & set(row)), 0)
+    top = next((at for at, row in enumerate(named) if len(row) > 1 and PARAMETERS.keys() & set(row)), 0)
     headings = named[top] + [""] * (max(map(len, sheet.rows)) - len(named[top]))
     first = next((at for at, name in enumerate(headings) if name in ("name", "option", "scenario")), 0)
     options = []
@@ -135,7 +139,7 @@ def _from_table(path: Path) -> list[tuple[str, dict[str, Any]]]:
             if not cell or column == first or headings[column].removesuffix("s") in _REMARKS:
                 continue
             try:
-                parameter = declared()[checks.choice("Its heading", headings[column], declared())]
+                parameter = PARAMETERS[checks.choice("Its heading", headings[column], PARAMETERS)]
                 if headings.count(parameter.name) > 1:
                     raise ValueError("two columns have this heading. Join them, with semicolons between the items.")
                 text = f"{sheet.number(cell):.15g}" if is_number(cell) else cell.replace(";", ",")

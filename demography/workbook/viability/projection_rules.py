@@ -28,11 +28,12 @@ def demographic_stochasticity(settings: Settings, model: MatrixModel) -> tuple[D
         return False, "None: numbers follow the rates exactly, however few are left."
     stages = model.stages
     laws = named_items("offspring_numbers", settings.offspring_numbers, stages)
-    widths = named_items("offspring_range", settings.offspring_range, stages)
+    ranges = named_items("offspring_range", settings.offspring_range, stages)
+    widths = {stages[place]: plain_number("offspring_range", text) for place, text in ranges.items()}
     noise = DemographicNoise(
         rates=marked_rates("demographic_rates", settings.demographic_rates, model),
         offspring={stages[place]: _offspring_chances(text) for place, text in laws.items()},
-        uniform={stages[place]: _width(text) for place, text in widths.items()},
+        uniform={stage: checks.whole_number("offspring_range", width) for stage, width in widths.items()},
     )
     said = [
         f"For each individual, {rates_in_words(settings.demographic_rates)} are left to chance.",
@@ -46,10 +47,6 @@ def demographic_stochasticity(settings: Settings, model: MatrixModel) -> tuple[D
         said.append(f"But {stage} has {chances}.")
     said += [f"But those of {stage} are uniform, over a range of {width:g}." for stage, width in noise.uniform.items()]
     return noise, " ".join(said)
-
-
-def _width(text: str) -> int:
-    return checks.whole_number("offspring_range", plain_number("offspring_range", text))
 
 
 def _offspring_chances(text: str) -> dict[int, float]:

@@ -1,34 +1,28 @@
-"""The notebook's parameters, as one value."""
+"""The parameters of notebook 10, as one value."""
 
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
 from demography.workbook import declarations
-from demography.workbook.parameters import Parameter, coerce_parameters
+from demography.workbook.parameters import coerce_parameters
 
 TABLES = ("ranges", "covariances", "year_transitions", "sampling_ranges")
-
-
-@cache
-def declared() -> dict[str, Parameter]:
-    """The parameters of notebook 10, by name."""
-    return declarations.declared("10_your_viability")
+PARAMETERS = declarations.declared("10_your_viability")
 
 
 class Settings:
-    """Each parameter is an attribute. Those that are not given have the notebook's defaults."""
+    """The parameters of notebook 10, each as an attribute. Those that are not given have their defaults."""
 
     def __init__(self, **given: Any) -> None:
-        self.values = {name: item.default for name, item in declared().items()} | coerce_parameters(declared(), given)
+        self.values = {name: item.default for name, item in PARAMETERS.items()} | coerce_parameters(PARAMETERS, given)
 
     @classmethod
     def among(cls, variables: Mapping[str, Any]) -> "Settings":
-        """Those of a notebook's variables that are parameters."""
-        return cls(**{name: variables[name] for name in declared() if name in variables})
+        """The settings in a mapping that may hold other things too, such as a notebook's variables."""
+        return cls(**{name: variables[name] for name in PARAMETERS if name in variables})
 
     def __getattr__(self, name: str) -> Any:
-        if name not in declared():
+        if name not in PARAMETERS:
             raise AttributeError(name)
         return self.values[name]
 
@@ -36,12 +30,13 @@ class Settings:
         return Settings(**self.values | changes)
 
     def given(self, *names: str) -> list[str]:
-        """Those that are not at their defaults. A table is given by its file or by its sheet."""
+        """The parameters among `names` that are not at their defaults. A table is given by its file or by its sheet."""
         spelled = [each for name in names for each in ([name, f"{name}_sheet"] if name in TABLES else [name])]
-        found = [name for name in spelled if not declared()[name].is_default(self.values[name])]
+        found = [name for name in spelled if not PARAMETERS[name].is_default(self.values[name])]
         return list(dict.fromkeys(name.removesuffix("_sheet") for name in found))
 
     def kind_of_variation(self, matrices: int) -> str:
+        """What varies from year to year in a study with so many matrices, once "auto" is settled."""
         if self.variation != "auto":
             return self.variation
         if self.given("ranges"):

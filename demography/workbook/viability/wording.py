@@ -1,25 +1,9 @@
-"""Topics, numbers by stage and chosen rates, as they read in the list of assumptions."""
+"""Numbers by stage, and chosen rates, as they read in the list of assumptions."""
 
 from collections.abc import Sequence
 from itertools import compress
 
 from demography.checks import Array
-from demography.viability.forecast import FATES, YEARS
-
-_TERMS = {
-    YEARS: "environmental stochasticity",
-    FATES: "demographic stochasticity",
-    "Years": "Environmental stochasticity",
-    "Chance fates": "Demographic stochasticity",
-    "Runs of years": "Autocorrelation",
-    "Crowding": "Density dependence",
-    "Lost": "Quasi-extinction",
-}
-
-
-def term(key: str) -> str:
-    """The field's term for a source of chance or a topic, where its key in results.json is other words."""
-    return _TERMS.get(key, key)
 
 
 def by_stage(numbers: Array, stages: Sequence[str]) -> str:

@@ -27,11 +27,6 @@ from demography.workbook.viability.settings import Settings
 from demography.workbook.viability.wording import by_stage, rates_in_words
 
 
-def as_ranges(widths: Array) -> Array | dict[str, Array]:
-    """A stack of ranges as the analyses take it: one matrix, or survival and fecundity by name."""
-    return dict(zip(PARTS, widths, strict=True)) if len(widths) == 2 else widths[0]
-
-
 @dataclass(frozen=True)
 class YearlyVariation:
     """How the years differ. `natural` has their models before management, and `sample_sizes` any records' counts."""
@@ -94,10 +89,11 @@ class YearlyVariation:
     def mean(self, models: Mapping[str, MatrixModel]) -> MatrixModel:
         return weighted_mean(list(models.values()), self.weights)
 
-    def widths(self, name: str, models: Mapping[str, MatrixModel]) -> Array:
-        """The table of ranges that the parameter `name` gives. Where management changes a rate, its range follows."""
+    def ranges(self, name: str, models: Mapping[str, MatrixModel]) -> Array | dict[str, Array]:
+        """The ranges that the parameter `name` gives, for each part of the matrix. They follow any changed rates."""
         sheet = table_sheet(self.settings, name, self.notes)
-        return read_ranges(sheet, self.mean(self.natural), self.settings.orientation) * self._ratios(models)
+        widths = read_ranges(sheet, self.mean(self.natural), self.settings.orientation) * self._ratios(models)
+        return dict(zip(PARTS, widths, strict=True)) if len(widths) == 2 else widths[0]
 
     def _ratios(self, models: Mapping[str, MatrixModel]) -> Array:
         before, after = (np.stack(self.mean(each).parts) for each in (self.natural, models))
@@ -116,7 +112,7 @@ class YearlyVariation:
             return KernelSelection(models, **self.order, autocorrelation=self.autocorrelation)
         shape: dict[str, Any] = {"distribution": self._distribution, "autocorrelation": self.autocorrelation}
         if self.kind == "ranges":
-            widths = as_ranges(self.widths("ranges", models))
+            widths = self.ranges("ranges", models)
             return RateNoise.from_ranges(
                 mean, widths, correlation=settings.correlation, truncation=settings.truncation, **shape
             )
@@ -185,7 +181,7 @@ class YearlyVariation:
         mean = "the pooled matrix" if self.is_pooled else f"the mean of the {len(names)} matrices, {chances}"
         mean = mean if len(names) > 1 else "the matrix"
         if self.kind == "none":
-            return f"All alike: each has {mean}."
+            return f"None: every year has {mean}."
         if self.kind == "ranges":
             limits = f", reflected at {settings.truncation:g} sd" if self._distribution == "normal" else ""
             return (
@@ -202,4 +198,4 @@ class YearlyVariation:
         if "transition" in self.order:
             source = table_name(settings, "year_transitions")
             return f"Each matrix follows the last by the chances in {source}, {chances} in the long run."
-        return f"Each is one of the {len(names)} matrices, {chances}. No year is worse than the worst of them."
+        return f"Each year is one of the {len(names)} matrices, {chances}. No year is worse than the worst of them."
