@@ -7,7 +7,7 @@ import demography as dm
 from demography.findings import Notes, Refusal
 from demography.io.by_name import numbers_by_name, plain_number
 from demography.io.formats.files import read_sheets
-from demography.io.matrices.side_tables import read_ranges
+from demography.io.matrices.side_tables import read_covariances, read_ranges
 
 
 @pytest.mark.parametrize(
@@ -49,3 +49,15 @@ def test_a_declared_orientation_wins_over_the_labels_of_ranges(save, orientation
     widths = read_ranges(sheet, dm.MatrixModel([[0.2, 0.7], [0.5, 0.8]], stages=["a", "b"]), orientation)
     assert_array_equal(widths[0, 0], first_row)
     assert len(sheet.notes.warnings) == warnings
+
+
+def test_a_side_table_that_does_not_fit_the_model_is_refused(save):
+    model = dm.MatrixModel([[0, 1.1], [0.5, 0.6]], stages=["a", "b"])
+    (ranges,) = read_sheets(save(",a,b\na,0.1,0.2\nb,0.1,0.1\n"), Notes())
+    with pytest.raises(Refusal) as caught:
+        read_ranges(ranges, model, "auto")
+    assert (caught.value.name, caught.value.place.row, caught.value.place.column) == ("range of no rate", 2, 2)
+    (correlations,) = read_sheets(save(",a to b,b to b\na to b,1,0.5\nb to b,0.5,1\n"), Notes())
+    with pytest.raises(Refusal) as caught:
+        read_covariances(correlations, model)
+    assert caught.value.name == "correlations"
