@@ -4,17 +4,21 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from demography import checks
+from demography import findings
 
 
 def cache_folder(name: str) -> Path:
+    """The folder in the user's cache for the data of this name."""
     import pooch
 
     return Path(pooch.os_cache("demography")) / name
 
 
 def fetch(source: str, mirror: str, checksums: Mapping[str, str | None], folder: Path, advice: str) -> None:
-    """Each file that `folder` lacks, from `source`, or from the address in the environment variable `mirror`."""
+    """Download each file that `folder` lacks from `source`, or from the address in the environment variable `mirror`.
+
+    A refusal ends with the `advice`, which says how else to get the files.
+    """
     import pooch
     from requests import RequestException
 
@@ -26,7 +30,8 @@ def fetch(source: str, mirror: str, checksums: Mapping[str, str | None], folder:
                 folder.mkdir(parents=True, exist_ok=True)
                 pooch.retrieve(f"{source}/{name}", checksum, name, folder, downloader=pooch.HTTPDownloader(timeout=20))
             elif checksum and pooch.file_hash(str(path)) != checksum:  # pooch would download over it
-                checks.warn(f"{path} differs from the published file, and is used as it is. Move it to fetch that one.")
+                text = f"{path} differs from the published file, and is used as it is. Move it to fetch that one."
+                findings.warn("changed file", text)
         except RequestException as error:
             if error.response is not None:
                 cause = f"The server answered {error.response.status_code} {error.response.reason}"
@@ -34,17 +39,13 @@ def fetch(source: str, mirror: str, checksums: Mapping[str, str | None], folder:
                 cause = f"That is no web address, so check {mirror}"
             else:
                 cause = "You may be offline"
-            raise ValueError(
-                f"Could not download {name} from {source} ({type(error).__name__}). {cause}. Try again, or {advice}."
-            ) from None
+            text = f"Could not download {name} from {source} ({type(error).__name__}). {cause}. Try again"
+            raise findings.Refusal("download failed", f"{text}, or {advice}.") from None
         except OSError as error:
             reason = error.strerror or getattr(error.__cause__, "strerror", str(error))  # pooch wraps some errors
-            raise ValueError(
-                f"Could not keep {name} in {folder} ({reason}). Make that a writable folder with "
-                f"room to spare, or {advice}."
-            ) from None
+            text = f"Could not keep {name} in {folder} ({reason}). Make that a writable folder with room to spare"
+            raise findings.Refusal("download failed", f"{text}, or {advice}.") from None
         except ValueError:
-            raise ValueError(
-                f"The {name} from {source} does not match its checksum, so it was discarded. A network's login page "
-                f"can cause this. Try again, or {advice}."
-            ) from None
+            text = f"The {name} from {source} does not match its checksum, so it was discarded."
+            remedy = f"A network's login page can cause this. Try again, or {advice}."
+            raise findings.Refusal("download failed", f"{text} {remedy}") from None

@@ -23,7 +23,7 @@ QUICK = settings(max_examples=400, derandomize=True, deadline=None, database=Non
 
 def lookup(name):
     if name not in NAMES:
-        raise Refusal(f"{name} is not defined.")
+        raise Refusal("unknown name", f"{name} is not defined.")
     return NAMES[name]
 
 

@@ -273,7 +273,7 @@ REFUSALS = {
     "numbers to be computed": rate(
         "s = " + "+".join(f"x{index}" for index in range(30)), *(f"x{index} = max(1:2e6)" for index in range(30))
     ),
-    "'0,5', which is not a number": {"ParameterValues": [["s", "0,5"], ["f", 0.7]]},
+    "'1,234', which is not a number": {"ParameterValues": [["s", "1,234"], ["f", 0.7]]},
     "No density 'Weibull'": growth("Weibull(1, 2)"),
     "given a list": growth("Norm(c(1, 2), 1)"),
     "missing or infinite": growth("Norm(5, 5 - z_1)"),
@@ -382,21 +382,22 @@ def test_tables_saved_again_by_excel(folder, encoding):
 
 
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("change", "expected"),
     [
-        (lambda content: b"", "needs one column for each of 'ipm_id'"),
-        (lambda content: b"<html>404</html>", "needs one column"),
-        (lambda content: codecs.BOM_UTF16_LE + bytes(range(255)), "again"),
-        (lambda content: content.replace(b'"formula"', b'"equation"'), "each of 'formula'"),
-        (lambda content: content.replace(b'"CC"\t', b"", 1), "line 2: there are 5 cells under 6 headings"),
-        (lambda content: content.replace(b'"CC"', b'"CC', 1), "line 2: a quote"),
+        (lambda content: b"", ("no such column", None)),
+        (lambda content: b"<html>404</html>", ("not text", None)),
+        (lambda content: codecs.BOM_UTF16_LE + bytes(range(255)), ("not text", None)),
+        (lambda content: content.replace(b'"formula"', b'"equation"'), ("no such column", None)),
+        (lambda content: content.replace(b'"CC"\t', b"", 1), ("ragged rows", 2)),
+        (lambda content: content.replace(b'"CC"', b'"CC', 1), ("ragged rows", 2)),
     ],
 )
-def test_an_unreadable_table_is_named(folder, change, words):
+def test_an_unreadable_table_is_named(folder, change, expected):
     path = folder / "IpmKernels.txt"
     path.write_bytes(change(path.read_bytes()))
-    with pytest.raises(Refusal, match=rf"IpmKernels\.txt.*{words}"):
+    with pytest.raises(Refusal) as caught:
         read_padrino(folder)
+    assert (caught.value.place.file, caught.value.name, caught.value.place.row) == (path.name, *expected)
 
 
 def test_headings_in_capitals_semicolons_and_a_typeset_minus(folder):

@@ -13,7 +13,7 @@ from demography import checks
 from demography.checks import Array
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import KernelSelection
-from demography.findings import Undefined
+from demography.findings import Refusal, Undefined
 from demography.io.databases.entry import Entry
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
@@ -98,7 +98,8 @@ class Collection(Summarised):
         rows = [row for row in range(len(self)) if wanted <= self._words_of(row)]
         if not rows:
             species = sorted({str(entry.metadata["species"]) for entry in self.entries})
-            raise ValueError(f"Nothing in {self.name} matches {choice!r}. {checks.suggest(choice, species)}")
+            text = f"Nothing in {self.name} matches {choice!r}. {checks.suggest(choice, species)}"
+            raise Refusal("no such population", text, parameters=["population"])
         return rows
 
     def _words_of(self, row: int) -> set[str]:
@@ -110,10 +111,8 @@ class Collection(Summarised):
         names = list(dict.fromkeys(map(self.population_of, self.find(choice))))
         if len(names) > 1:
             options = [f"{self.populations[name][0]} for {name}" for name in names]
-            raise ValueError(
-                f"{choice!r} matches {len(names)} populations. Give more words, or a row's number: "
-                f"{listed(options, 20, quoted=False)}."
-            )
+            text = f"{choice!r} matches {len(names)} populations. Give more words, or a row's number"
+            raise Refusal("several populations", f"{text}: {listed(options, 20, quoted=False)}.", None, ["population"])
         metadata = {row: self.entries[row].metadata for row in self.populations[names[0]]}
         labels = {row: str(own.get("period") or own.get("parameter_set") or "") for row, own in metadata.items()}
         counts = Counter(labels.values())
@@ -137,7 +136,7 @@ def _words(text: object) -> set[str]:
 
 
 def _analysed(entry: Entry) -> dict[str, object]:
-    """What cannot be found is NaN, and the problems say why."""
+    """An entry's `RESULTS` and problems. A result that cannot be found is NaN, and the problems say why."""
     model, faults = entry.rebuild()
     found, problems = dict.fromkeys(RESULTS, math.nan), list(faults)
     if model is not None:

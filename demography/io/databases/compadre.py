@@ -13,13 +13,12 @@ from typing import Any
 import numpy as np
 
 from demography.checks import ROUNDING, Array
-from demography.findings import Notes
+from demography.findings import Notes, Place
 from demography.io.databases.collection import Collection
-from demography.io.databases.entry import Entry, Rebuilt, judged
-from demography.io.formats.cells import cell_text
+from demography.io.databases.entry import Entry, Rebuilt, checked_model
+from demography.io.formats.cells import cell_text, number_or_nan
 from demography.io.formats.files import file_content
 from demography.io.formats.r_objects import RObjects, opened_r
-from demography.io.formats.sheet import Unreadable
 from demography.models.states import States
 
 CITATIONS = {
@@ -44,18 +43,19 @@ def read_compadre(path: str | Path) -> Collection:
         variables = objects.named(root) or {"": root}
         databases = [item for item in variables.values() if objects.is_database(item)]
         if len(databases) != 1:
-            raise Unreadable(
-                f"{path.name} holds {len(databases)} databases in the form of COMPADRE or COMADRE, where one is "
-                "needed. Give the .RData as it was downloaded, or save one database alone."
+            raise Place(path.name).refusal(
+                "not a database",
+                f"this holds {len(databases)} databases in the form of COMPADRE or COMADRE, where one is "
+                "needed. Give the .RData as it was downloaded, or save one database alone.",
             )
-        entries = [Matrices(_described(row), *own) for row, own in _rows(objects, databases[0])]
+        entries = [CompadreEntry(_described(row), *own) for row, own in _rows(objects, databases[0])]
         version = objects.fields(objects.fields(databases[0]).get("version"))
         about = {name: " ".join(objects.texts(item)) for name, item in version.items()}
     if not entries:
-        raise Unreadable(f"{path.name} holds no matrices. If it is a subset, check the filter that made it.")
+        raise Place(path.name).refusal("no data", "this holds no matrices. If it is a subset, check its filter.")
     _name_populations(entries)
     if about.get("Agreement"):
-        notes.add(f"Its use is subject to the agreement at {about['Agreement']}.")
+        notes.note("user agreement", f"Its use is subject to the agreement at {about['Agreement']}.")
     kingdoms = Counter(entry.metadata.get("Kingdom") for entry in entries)
     name = about.get("Database") or ("COMADRE" if kingdoms["Animalia"] > len(entries) / 2 else "COMPADRE")
     citation = CITATIONS.get(name.upper(), "")
@@ -63,7 +63,9 @@ def read_compadre(path: str | Path) -> Collection:
 
 
 @dataclass
-class Matrices(Entry):
+class CompadreEntry(Entry):
+    """One row of the database, with its matrices as they are `stored`."""
+
     metadata: dict[str, object]
     stored: dict[str, Array]
     stages: list[str]
@@ -87,11 +89,13 @@ class Matrices(Entry):
             problems.append("Births were not measured, so λ is too low.")
         if _is_seasonal(self.metadata):
             problems.append("It is one season of the year, so its λ is no population's growth rate.")
-        model, faults = judged(states, parts[0], parts[1] + parts[2]) if is_split else judged(states, whole)
+        model, faults = (
+            checked_model(states, parts[0], parts[1] + parts[2]) if is_split else checked_model(states, whole)
+        )
         return Rebuilt(model, (*faults, *problems))
 
     def _labels(self, count: int) -> list[str]:
-        """The authors' names; numbered where they repeat, and mere numbers where they are lacking."""
+        """The authors' names for the stages. They are numbered if they repeat, and mere numbers if one is missing."""
         if len(self.stages) != count or {"", "NA"} & set(self.stages):
             return [str(number) for number in range(1, count + 1)]
         if len(set(self.stages)) < count:
@@ -107,9 +111,10 @@ def _rows(objects: RObjects, database: Any) -> Iterator[tuple[dict[str, Any], tu
     classes = contents["matrixClass"].value if "matrixClass" in contents else [own["matrixClass"] for own in matrices]
     metadata = {heading: objects.values(column) for heading, column in columns.items()}
     if any(len(column) != len(matrices) for column in (classes, *metadata.values())):
-        raise Unreadable(
-            f"{objects.file} has {len(matrices)} matrices, but not as many rows of metadata or of stages, so they "
-            "cannot be matched. Take the same subset of each in R, or use the whole database."
+        raise Place(objects.file).refusal(
+            "not a database",
+            f"this has {len(matrices)} matrices, but not as many rows of metadata or of stages, so they "
+            "cannot be matched. Take the same subset of each in R, or use the whole database.",
         )
     for index, (own, stages) in enumerate(zip(matrices, classes, strict=True)):
         stored = {name: objects.array(own[slot]) for name, slot in MATRICES.items() if slot in own}
@@ -129,12 +134,12 @@ def _is_seasonal(row: dict[str, Any]) -> bool:
 
 
 def _interval(row: dict[str, Any]) -> float:
-    """Years in a step. Files with an AnnualPeriodicity have 0.2 for five years and 12 for a month, against the guide's
-    definition, so from them only 1 is taken. Nor is a step that the matrix's own years contradict."""
-    try:
-        step = float(_text(row, "AnnualPeriodicity", "ProjectionInterval"))
-    except ValueError:
-        return math.nan
+    """The years in a row's step, or NaN if that is in doubt.
+
+    Files with an AnnualPeriodicity have 0.2 for five years and 12 for a month, against the guide's definition, so from
+    them only 1 is believed. A step that the matrix's own years contradict is not believed either.
+    """
+    step = number_or_nan(_text(row, "AnnualPeriodicity", "ProjectionInterval"))
     if not 0 < step < math.inf or (step != 1 and "AnnualPeriodicity" in row):
         return math.nan
     years = [_text(row, heading) for heading in ("MatrixStartYear", "MatrixEndYear")]
@@ -158,8 +163,8 @@ def _described(row: dict[str, Any]) -> dict[str, object]:
     }
 
 
-def _name_populations(entries: list[Matrices]) -> None:
-    """A population is one study's place and treatment. Its single matrices are its years; a mean stands alone."""
+def _name_populations(entries: list[CompadreEntry]) -> None:
+    """Name each entry's population, which is one study's place and treatment. A mean matrix is one by itself."""
     named: dict[tuple[object, ...], str] = {}
     taken: Counter[tuple[object, str]] = Counter()
     for index, entry in enumerate(entries):

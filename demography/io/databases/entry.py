@@ -15,7 +15,7 @@ MOST_SURVIVAL = 1.05
 
 
 class Rebuilt(NamedTuple):
-    """`model` is None where there can be none. Each of the `problems` is a sentence."""
+    """An entry's model, or None if it has no usable matrix, and a sentence for each of its `problems`."""
 
     model: MatrixModel | None
     problems: tuple[str, ...] = ()
@@ -31,7 +31,7 @@ class Entry(ABC):
 
     @abstractmethod
     def rebuild(self) -> Rebuilt:
-        """Never raises for a fault of the database."""
+        """The entry's model and its problems. A fault of the database is never raised."""
 
     def matrices(self) -> dict[str, Array]:
         model = self.rebuild().model
@@ -41,12 +41,12 @@ class Entry(ABC):
         return {"matrix": model.matrix, **parts}
 
     def environment(self) -> Environment | None:
-        """For a model whose rates are drawn afresh each step, and which so has no one matrix."""
+        """The environment of a model whose rates are drawn afresh each step. It is None for any other."""
         return None
 
 
-def judged(states: States, *parts: Array) -> Rebuilt:
-    """The model of (matrix,) or (survival, fecundity), with the numbers as they are."""
+def checked_model(states: States, *parts: Array) -> Rebuilt:
+    """The model of (matrix,) or (survival, fecundity), and what is wrong with it. No number is mended."""
     parts = tuple(map(without_noise, parts))
     if not all(np.isfinite(part).all() for part in parts):
         return Rebuilt(None, ("Some entries are missing or infinite.",))

@@ -12,12 +12,12 @@ from demography.checks import ROUNDING
 from demography.environments.base import Environment
 from demography.findings import Notes, Refusal, Undefined
 from demography.io.databases.collection import Collection
-from demography.io.databases.entry import Entry, Rebuilt, judged
-from demography.io.databases.padrino_environment import Draws
+from demography.io.databases.entry import Entry, Rebuilt, checked_model
+from demography.io.databases.padrino_environment import RandomValues
 from demography.io.databases.padrino_faults import has_doubled_width, matrix_faults, table_faults
 from demography.io.databases.padrino_kernels import Kernel, Mended, Recipe
-from demography.io.databases.padrino_tables import COLUMNS, Row, Tables, items, number, read_table
-from demography.io.formats.sheet import Unreadable
+from demography.io.databases.padrino_tables import COLUMNS, Row, Tables, items, model_fault, read_rows
+from demography.io.formats.cells import number_or_nan
 from demography.names import listed
 
 CITATION = (
@@ -62,57 +62,62 @@ def read_padrino(folder: str | Path) -> Collection:
     for name in COLUMNS:
         path = Path(folder).expanduser() / f"{name}.txt"
         if name == "TestTargets" and not path.exists():
-            notes.append("There is no TestTargets.txt, so no row has a target.")
+            notes.note("no targets", "There is no TestTargets.txt, so no row has a target.")
             continue
-        rows = read_table(path, notes)
+        rows = read_rows(path, notes)
         if name == "Metadata" and not rows:
-            raise Unreadable("Metadata.txt lists no models. Give it a row for each, or download the table again.")
+            raise Refusal("no data", "Metadata.txt lists no models. Give it a row for each, or download it again.")
         for row in rows:
             models[row["ipm_id"]][name].append(row)
         if unknown := sorted({row["ipm_id"] for row in rows if not models[row["ipm_id"]]["Metadata"]}):
-            notes.append(f"{path.name} has rows for {listed(unknown)}, which Metadata.txt lacks. They are not used.")
+            text = f"{path.name} has rows for {listed(unknown)}, which Metadata.txt lacks. They are not used."
+            notes.note("rows left out", text)
     entries = [entry for tables in models.values() if tables["Metadata"] for entry in _entries(tables, notes)]
     return Collection("PADRINO", entries, CITATION, notes)
 
 
 def _levels(text: str) -> list[str]:
-    """From 2004:2006, c(1400, 1750) or c('Open', 'Dense')."""
+    """The levels of an index of parameter sets, from 2004:2006, c(1400, 1750) or c('Open', 'Dense')."""
     if ends := re.fullmatch(r"([0-9]{1,15}) *: *([0-9]{1,15})", text):
         levels = [str(level) for level in range(int(ends[1]), int(ends[2]) + 1)[: MOST_SETS + 1]]
     else:
         levels = [level.strip(" '\"") for level in text[2:-1].split(",")] if re.fullmatch(r"c\(.*\)", text) else []
     if not levels or len(set(levels)) < len(levels) or not all(re.fullmatch(r"[\w.]+", level) for level in levels):
-        raise Unreadable(f"The parameter sets {text[:80]!r} are not distinct levels such as 1:3 or c('wet', 'dry').")
+        raise model_fault(f"The parameter sets {text[:80]!r} are not distinct levels such as 1:3 or c('wet', 'dry').")
     return levels
 
 
 def _parameter_sets(rows: list[Row]) -> list[dict[str, str]]:
     indices = {row["vr_expr_name"]: _levels(row["range"]) for row in rows}
     if len(indices) < len(rows):
-        raise Unreadable("ParSetIndices has two rows for one index.")
+        raise model_fault("ParSetIndices has two rows for one index.")
     if math.prod(map(len, indices.values())) > MOST_SETS:
-        raise Unreadable(f"There are more than {MOST_SETS:,} parameter sets, which is the limit.")
+        raise model_fault(f"There are more than {MOST_SETS:,} parameter sets, which is the limit.")
     dropped = {label for row in rows for label in items(row["drop_levels"])}
     kept = [levels for levels in itertools.product(*indices.values()) if "_".join(levels) not in dropped]
     if not kept:
-        raise Unreadable("drop_levels leaves no parameter set.")
+        raise model_fault("drop_levels leaves no parameter set.")
     return [dict(zip(indices, levels, strict=True)) for levels in kept]
 
 
-def _entries(tables: Tables, notes: list[str]) -> list["PadrinoEntry"]:
+def _entries(tables: Tables, notes: Notes) -> list["PadrinoEntry"]:
+    """An entry for each of one model's parameter sets, with the λ that the database gives as its target."""
     try:
         entries = [PadrinoEntry(tables, levels) for levels in _parameter_sets(tables["ParSetIndices"])]
     except Refusal as error:
         entries = [PadrinoEntry(tables, {}, str(error))]
     waiting = {f"lambda_{entry.metadata['parameter_set']}".removesuffix("_"): entry for entry in entries}
     for row in tables["TestTargets"]:
-        target = number(row["target_value"])
+        target = number_or_nan(row["target_value"])
         if row["target_name"] in waiting and not math.isnan(target):
-            waiting.pop(row["target_name"]).metadata.update(target=target, target_decimals=number(row["precision"]))
+            waiting.pop(row["target_name"]).metadata.update(
+                target=target, target_decimals=number_or_nan(row["precision"])
+            )
         else:
-            notes.append(
+            notes.note(
+                "target left out",
                 f"The target {row['target_name']!r} of {row['ipm_id']} is not used: it matches no row, repeats "
-                "another, or is not a number."
+                "another, or is not a number.",
             )
     return entries
 
@@ -126,52 +131,53 @@ class PadrinoEntry(Entry):
         citation, doi = row["apa_citation"], row.get("doi", "")
         if doi not in citation:
             citation += f" {doi}" if doi.startswith("http") else f" doi:{doi}"
+        interval = number_or_nan(row["periodicity"])
         self.metadata = {
             "species": row["species_accepted"].replace("_", " "),
             "population": row["ipm_id"],
             "citation": citation.strip(),
-            "interval": number(row["periodicity"]) if number(row["periodicity"]) > 0 else math.nan,
+            "interval": interval if interval > 0 else math.nan,
             "ipm_id": row["ipm_id"],
             "parameter_set": "_".join(levels.values()),
             "remark": row.get("remark", ""),
             "target": math.nan,
             "target_decimals": math.nan,
             **{name: row.get(column, "") for name, column in _WORDS.items()},
-            **{name: number(row.get(column, "")) for name, column in _NUMBERS.items()},
+            **{name: number_or_nan(row.get(column, "")) for name, column in _NUMBERS.items()},
         }
 
-    def _typical(self) -> tuple[Draws, list[Kernel], Rebuilt]:
+    def _typical(self) -> tuple[RandomValues, list[Kernel], Rebuilt]:
         """The model with any random values at their means."""
         if self._refusal:
-            raise Unreadable(self._refusal)
+            raise model_fault(self._refusal)
         recipe = Recipe(self._tables, self._levels)
-        draws = Draws(recipe)
-        kernels = recipe.kernels(draws.values())
-        model, problems = judged(recipe.states, *recipe.parts(kernels))
-        return draws, kernels, Rebuilt(model, tuple(dict.fromkeys([*table_faults(recipe, kernels), *problems])))
+        varying = RandomValues(recipe)
+        kernels = recipe.kernels(varying.values())
+        model, problems = checked_model(recipe.states, *recipe.parts(kernels))
+        return varying, kernels, Rebuilt(model, tuple(dict.fromkeys([*table_faults(recipe, kernels), *problems])))
 
     def rebuild(self) -> Rebuilt:
         try:
-            draws, kernels, (model, problems) = self._typical()
+            varying, kernels, (model, problems) = self._typical()
             if model is None:
                 return Rebuilt(None, problems)
-            if draws.distributions:
+            if varying.distributions:
                 reason = (
-                    f"Its rates depend on values drawn afresh each step ({', '.join(draws.distributions)}), so it has "
-                    "no one matrix or λ. Use collection.environment(row)."
+                    f"Its rates depend on values drawn afresh each step ({', '.join(varying.distributions)}), so it "
+                    "has no one matrix or λ. Use collection.environment(row)."
                 )
                 return Rebuilt(None, (reason, *problems))
-            comparisons = self._comparisons(model.growth_rate, draws, kernels)
+            comparisons = self._comparisons(model.growth_rate, varying, kernels)
             return Rebuilt(model, (*problems, *matrix_faults(model), *comparisons))
         except Refusal as error:
             return Rebuilt(None, (str(error),))
 
-    def _comparisons(self, rate: float, draws: Draws, kernels: list[Kernel]) -> Iterator[str]:
-        """λ against its target, and against the λ that it would have without a fault."""
+    def _comparisons(self, rate: float, varying: RandomValues, kernels: list[Kernel]) -> Iterator[str]:
+        """The problems that show when λ is set against its target, and against the λ without a known fault."""
 
         def without(fault: Mended) -> float:
             recipe = Recipe(self._tables, self._levels, fault)
-            model = judged(recipe.states, *recipe.parts(recipe.kernels(draws.values()))).model
+            model = checked_model(recipe.states, *recipe.parts(recipe.kernels(varying.values()))).model
             return math.nan if model is None else model.growth_rate
 
         target, decimals = (cast(float, self.metadata[name]) for name in ("target", "target_decimals"))
@@ -190,9 +196,9 @@ class PadrinoEntry(Entry):
         if all(row["model_type"] == "Parameter" for row in self._tables["EnvironmentalVariables"]):
             return None
         try:
-            draws, _, (model, problems) = self._typical()
+            varying, _, (model, problems) = self._typical()
         except Refusal as error:
             model, problems = None, (str(error),)
         if model is None:
             raise Undefined(f"Model {self.metadata['ipm_id']} cannot be rebuilt. {' '.join(problems)}")
-        return draws.environment(split=model.is_split)
+        return varying.environment(split=model.is_split)

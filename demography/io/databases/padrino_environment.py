@@ -8,9 +8,9 @@ from demography.checks import Array
 from demography.environments.parameter_distributions import NormalParameters, Parameters, ParameterTable
 from demography.environments.parameter_selection import ParameterSelection
 from demography.findings import Undefined
-from demography.io.databases.entry import judged
+from demography.io.databases.entry import checked_model
 from demography.io.databases.padrino_kernels import Recipe
-from demography.io.formats.sheet import Unreadable
+from demography.io.databases.padrino_tables import model_fault
 from demography.io.table.formulas import Calculator
 from demography.models.matrix import MatrixModel
 
@@ -44,10 +44,10 @@ def _distribution(name: str, family: str, arguments: list[Array]) -> Parameters:
         case "MVN", [means, covariance] if len(covariance) == len(means) ** 2 <= 100**2:
             named = {f"{name}[{place}]": mean for place, mean in enumerate(means, 1)}
             return NormalParameters(named, covariance=np.reshape(covariance, (len(means), -1)), truncate=None)
-    raise Unreadable("Only sample(values), Unif(low, high), Norm(mean, sd) and MVN(means, covariance) are known.")
+    raise model_fault("Only sample(values), Unif(low, high), Norm(mean, sd) and MVN(means, covariance) are known.")
 
 
-class Draws:
+class RandomValues:
     """A model's EnvironmentalVariables: its `constants`, and the distribution of each of the rest."""
 
     def __init__(self, recipe: Recipe) -> None:
@@ -57,7 +57,7 @@ class Draws:
         for row in sorted(recipe.tables["EnvironmentalVariables"], key=lambda row: row["model_type"] != "Parameter"):
             name = row["vr_expr_name"]
             if name in self.constants or name in self.distributions:
-                raise Unreadable(f"EnvironmentalVariables defines {name!r} more than once.")
+                raise model_fault(f"EnvironmentalVariables defines {name!r} more than once.")
             if row["model_type"] == "Parameter":
                 self.constants[name] = calculator.value(row["env_range"], self._constant)
                 continue
@@ -65,11 +65,11 @@ class Draws:
             try:
                 self.distributions[name] = _distribution(name, family, arguments)
             except ValueError as error:  # the distributions' own checks have no narrower type
-                raise Unreadable(f"{name} cannot be drawn from {row['env_function'][:80]!r}. {error}") from None
+                raise model_fault(f"{name} cannot be drawn from {row['env_function'][:80]!r}. {error}") from None
 
     def _constant(self, name: str) -> Array:
         if name not in self.constants:
-            raise Unreadable(f"EnvironmentalVariables needs the constant {name!r}, which it does not define.")
+            raise model_fault(f"EnvironmentalVariables needs the constant {name!r}, which it does not define.")
         return self.constants[name]
 
     def values(self, step: Mapping[str, float] | None = None) -> dict[str, Array]:
@@ -82,7 +82,7 @@ class Draws:
     def environment(self, *, split: bool) -> ParameterSelection:
         def build(step: dict[str, float]) -> MatrixModel:
             parts = self.recipe.parts(self.recipe.kernels(self.values(step)))
-            model, problems = judged(self.recipe.states, *parts)
+            model, problems = checked_model(self.recipe.states, *parts)
             if model is None or (split and not model.is_split):
                 raise Undefined(" ".join(problems))
             return model if split else MatrixModel.from_parts([model.matrix], model.states)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from demography.io.databases.padrino_kernels import Kernel, Recipe
-from demography.io.databases.padrino_tables import number
+from demography.io.formats.cells import number_or_nan
 from demography.models.matrix import MatrixModel
 
 PLAUSIBLE_GROWTH = (0.1, 3)
@@ -16,13 +16,15 @@ SHARE_OF_SIZES = 0.05
 
 
 def has_doubled_width(kernels: list[Kernel]) -> bool:
+    """Whether the bin width is applied both into (CD) and out of (DC) a discrete state."""
     return {"CD", "DC"} <= {kernel.family for kernel in kernels if kernel.has_width}
 
 
 def table_faults(recipe: Recipe, kernels: list[Kernel]) -> Iterator[str]:
+    """The faults that show in a model's tables and kernels."""
     if recipe.metadata.get("has_dd", "").upper() == "TRUE":
         yield "It is marked as density dependent, but no formula uses the population, so the matrix is a fixed one."
-    if not number(recipe.metadata["periodicity"]) > 0:
+    if not number_or_nan(recipe.metadata["periodicity"]) > 0:
         yield "The length of a step is not given."
     if all(kernel.is_birth for kernel in kernels):
         yield "Every kernel counts as births. The id of a survival kernel must start with P."
@@ -61,6 +63,7 @@ def _kernel_faults(recipe: Recipe, kernel: Kernel) -> Iterator[str]:
 
 
 def matrix_faults(model: MatrixModel) -> Iterator[str]:
+    """The faults that show in the finished matrix."""
     for name, block in model.states.slices.items():
         if name not in model.states.meshes and not np.delete(model.matrix[block.start], block.start).any():
             yield f"Nothing ever enters the state {name!r}."

@@ -1,16 +1,11 @@
 """PADRINO's files, as rows of text. Each is tab separated, and joins the others on `ipm_id`."""
 
-import csv
-import io
-import math
-import re
 from pathlib import Path
 from typing import TypeAlias
 
-from demography.findings import Notes
-from demography.io.formats.decoding import decoded
+from demography.findings import Notes, Refusal
 from demography.io.formats.files import file_content
-from demography.io.formats.sheet import Unreadable
+from demography.io.formats.text_file import plain_text, read_delimited
 from demography.names import listed
 
 Row: TypeAlias = dict[str, str]
@@ -32,50 +27,32 @@ COLUMNS = {
 }
 
 
-def number(cell: str) -> float:
-    """NaN for anything but a finite number."""
-    try:
-        value = float(cell.replace("−", "-"))
-    except ValueError:
-        return math.nan
-    return value if math.isfinite(value) and "_" not in cell else math.nan
+def model_fault(text: str) -> Refusal:
+    """Why one model cannot be rebuilt. It becomes a problem of that model's rows, and stops no other."""
+    return Refusal("faulty model", text)
 
 
 def items(cell: str) -> list[str]:
+    """The names in a cell that lists several, as in "P; F"."""
     return [item.strip() for item in cell.split(";") if item.strip()]
 
 
-def _text(path: Path, notes: Notes) -> str:
+def read_rows(path: Path, notes: Notes) -> list[Row]:
+    """The rows of one table, by their headings. A missing value becomes an empty cell."""
     if not path.exists():
-        raise Unreadable(f"There is no {path}. Give the folder that holds PADRINO's tables, or download them again.")
-    return decoded(path.name, file_content(path), notes=notes)
-
-
-def read_table(path: Path, notes: Notes) -> list[Row]:
-    """A missing value becomes an empty cell."""
-    text = _text(path, notes)
+        remedy = "Give the folder that holds PADRINO's tables, or download them again."
+        raise Refusal("no such file", f"There is no {path}. {remedy}")
+    text = plain_text(path.name, file_content(path), None, notes)
     # Formulas are full of commas and semicolons, so only the headings can show which mark divides the cells.
-    delimiter = max("\t;,", key=re.split(r"[\r\n]", text.lstrip(), maxsplit=1)[0].count)
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, strict=True)
-    try:
-        lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader if "".join(cells).strip()]
-    except csv.Error:
-        raise Unreadable(
-            f'{path.name}, line {reader.line_num}: a quote (") is out of place here or above, or the file is not '
-            "plain text. Mend it, or download the table again."
-        ) from None
-    headings = [cell.lower() for cell in lines[0][1]] if lines else []
+    sheet = read_delimited(path.name, text, notes, max("\t;,", key=text.lstrip().partition("\n")[0].count))
+    headings = [cell.lower() for cell in sheet.rows[0]] if sheet.rows else []
     if wrong := [name for name in ("ipm_id", *COLUMNS[path.stem]) if headings.count(name) != 1]:
-        raise Unreadable(
-            f"{path.name} needs one column for each of {listed(wrong)}, named in its first line. Save it as "
-            "tab-separated text with those headings, or download the table again."
-        )
-    rows = []
-    for line, cells in lines[1:]:
+        remedy = "Save it as tab-separated text with those headings, or download the table again."
+        raise sheet.place.refusal("no such column", f"this needs one column for each of {listed(wrong)}. {remedy}")
+    for row, cells in enumerate(sheet.rows):
         if len(cells) < len(headings) or any(cells[len(headings) :]):
-            raise Unreadable(
-                f"{path.name}, line {line}: there are {len(cells)} cells under {len(headings)} headings. Give one "
-                "for each, with NA where there is no value, or download the table again."
-            )
-        rows.append({name: "" if cell in ("NA", "NULL") else cell for name, cell in zip(headings, cells, strict=False)})
-    return rows
+            problem = f"there are {len(cells)} cells under {len(headings)} headings."
+            remedy = "Give one for each, with NA where there is no value, or download the table again."
+            raise sheet.where(row).refusal("ragged rows", f"{problem} {remedy}")
+    rows = [["" if cell in ("NA", "NULL") else cell for cell in cells] for cells in sheet.rows[1:]]
+    return [dict(zip(headings, cells, strict=False)) for cells in rows]

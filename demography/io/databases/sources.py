@@ -10,7 +10,7 @@ from demography.io.databases.padrino import read_padrino
 from demography.io.download import cache_folder, fetch
 
 MIRROR_VARIABLE = "DEMOGRAPHY_DATABASE_URL"
-# As Rcompadre has them. They give the latest version, which so has no checksum.
+# These addresses are those that Rcompadre uses. They give the latest version, so there is no checksum.
 COMPADRE_SOURCE = "https://www.compadre-db.org/Data"
 COMPADRE_FILES = {"compadre": "CompadreDownload", "comadre": "ComadreDownload"}
 PADRINO_SOURCE = "https://raw.githubusercontent.com/padrinoDB/Padrino/b797159d64283fa5ac88b79841544faf14a5aa98/padrino-database/clean"
@@ -30,7 +30,7 @@ PADRINO_CHECKSUMS = {
 
 
 def read_database(path: str | Path) -> Collection:
-    """PADRINO from a folder, and COMPADRE or COMADRE from a file."""
+    """The models of PADRINO if the path is a folder, or of COMPADRE or COMADRE if it is a file."""
     return read_padrino(path) if Path(path).expanduser().is_dir() else read_compadre(path)
 
 
@@ -50,8 +50,9 @@ def download_database(name: str, folder: str | Path | None = None) -> Path:
             read_compadre(file)
     except Refusal as error:
         file.unlink()
-        raise ValueError(
+        raise Refusal(
+            "download failed",
             f"What came for {name} could not be read, so it was discarded. A login page, or the database's user "
-            f"agreement, can cause this. Try again, or {advice}. The fault: {error}"
+            f"agreement, can cause this. Try again, or {advice}. The fault: {error}",
         ) from None
     return file

@@ -22,12 +22,7 @@ _MOST_SPARE_COLUMNS = 10  # the last columns of a matrix may be blank
 
 def read_text(name: str, content: bytes, wanted: Sequence[str], encoding: str | None, notes: Notes) -> list[Sheet]:
     """The sheets of a text file. Only R's and MATLAB's can have several, among which `wanted` chooses."""
-    text = _INVISIBLE.sub("", decoded(name, content, encoding, notes)).rstrip("\x1a\x00")
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    text = re.sub(r"(?m)^```\w*$", "", text)  # Markdown's fences, from a page or a chat
-    if "\x00" in text or re.match(r"(?i)\s*(<\?xml|<!doctype|<html|<table|%PDF|\{\\rtf)", text):
-        remedy = "Open it in a spreadsheet and save it as CSV or xlsx, or set encoding."
-        raise Place(name).refusal("not text", f"this is not a table in plain text. {remedy}", "encoding")
+    text = plain_text(name, content, encoding, notes)
     # A spreadsheet can save a million empty rows below the data.
     if (end := text.find("\n", len(text.rstrip(_PADDING)))) > 0:
         text = text[: end + 1]
@@ -37,14 +32,25 @@ def read_text(name: str, content: bytes, wanted: Sequence[str], encoding: str | 
         if len(printed) == 1 and not wanted and part_named(sheets[0].name) in ("", "whole"):
             sheets[0].name = ""  # a lone matrix goes by the name of its file, which says more than "A"
         return sheets
-    return [_read_table(name, text, notes)]
+    return [read_delimited(name, text, notes)]
 
 
-def _read_table(name: str, text: str, notes: Notes) -> Sheet:
+def plain_text(name: str, content: bytes, encoding: str | None, notes: Notes) -> str:
+    """The text of a file, with one kind of line end and without invisible characters."""
+    text = _INVISIBLE.sub("", decoded(name, content, encoding, notes)).rstrip("\x1a\x00")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(r"(?m)^```\w*$", "", text)  # Markdown's fences, around a table that was pasted
+    if "\x00" in text or re.match(r"(?i)\s*(<\?xml|<!doctype|<html|<table|%PDF|\{\\rtf)", text):
+        remedy = "Open it in a spreadsheet and save it as CSV or xlsx, or set encoding."
+        raise Place(name).refusal("not text", f"this is not a table in plain text. {remedy}", "encoding")
+    return text
+
+
+def read_delimited(name: str, text: str, notes: Notes, delimiter: str = "") -> Sheet:
+    """A table from its text. The delimiter is guessed if neither the file nor the caller declares it."""
     if declared := re.match(r'(?i)"?sep=([^\n"])"?[,;\t]*\n', text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
-    else:
-        delimiter = guess_delimiter(text)
+    delimiter = delimiter or guess_delimiter(text)
     if delimiter != " ":
         check_size(name, 0, 0, sum(line.rstrip(_PADDING).count(delimiter) for line in io.StringIO(text)))
     sheet = Sheet(name, "", [], [], notes, delimiter)

@@ -1,7 +1,7 @@
-"""The small part of R in which PADRINO writes its formulas. They are parsed, and never run as code.
+"""The one parser of formulas. Their language is the small part of R that PADRINO uses, and they are never run as code.
 
 A formula becomes a list of steps in postfix order: `a * exp(b)` is a, b, exp, *. Every value is an array of float64, so
-an overflow is infinite and a root of a negative number is NaN. Whatever cannot be computed raises `Unreadable`.
+an overflow is infinite and a root of a negative number is NaN. Whatever cannot be computed is a `Refusal`.
 """
 
 import math
@@ -14,7 +14,6 @@ import numpy as np
 
 from demography.checks import Array
 from demography.findings import Refusal
-from demography.io.formats.sheet import Unreadable
 
 MOST_CHARACTERS = 5_000
 MOST_DEPTH = 50
@@ -36,6 +35,10 @@ _COMPARISONS = {
 }
 _BINDING = {**dict.fromkeys(_COMPARISONS, 1), "+": 2, "-": 2, "*": 3, "/": 3, ":": 4, "^": 6}
 _SIGN_BINDING = 5
+
+
+def _fault(text: str) -> Refusal:
+    return Refusal("bad formula", text)
 
 
 class Step(NamedTuple):
@@ -62,12 +65,12 @@ class _Parser:
         if not self.take(token):
             raise self.surprise()
 
-    def surprise(self) -> Unreadable:
-        return Unreadable(f"{self.tokens[-1]!r} is out of place" if self.tokens[-1] else "it ends too soon")
+    def surprise(self) -> Refusal:
+        return _fault(f"{self.tokens[-1]!r} is out of place" if self.tokens[-1] else "it ends too soon")
 
     def expression(self, depth: int, binding: int = 0) -> None:
         if depth > MOST_DEPTH:
-            raise Unreadable(f"it is nested more than {MOST_DEPTH} deep")
+            raise _fault(f"it is nested more than {MOST_DEPTH} deep")
         self.operand(depth + 1)
         while _BINDING.get(self.tokens[-1], 0) > binding:
             operator = self.tokens.pop()
@@ -104,32 +107,33 @@ class _Parser:
 
 @lru_cache(maxsize=4096)
 def parse(text: str) -> tuple[Step, ...]:
+    """The steps of a formula, in postfix order."""
     try:
         if len(text) > MOST_CHARACTERS:
-            raise Unreadable(f"it has more than {MOST_CHARACTERS:,} characters")
+            raise _fault(f"it has more than {MOST_CHARACTERS:,} characters")
         parser = _Parser(text)
         parser.expression(0)
         parser.expect("")
     except Refusal as error:
-        raise Unreadable(f"The formula {text[:80]!r} cannot be read: {error}.") from None
+        raise _fault(f"The formula {text[:80]!r} cannot be read: {error}.") from None
     return tuple(parser.steps)
 
 
 def _size(count: int) -> int:
     if count > MOST_NUMBERS:
-        raise Unreadable(f"it needs more than {MOST_NUMBERS:,} numbers at once")
+        raise _fault(f"it needs more than {MOST_NUMBERS:,} numbers at once")
     return count
 
 
 def _whole(value: Array, low: int = -(10**15), high: int = 10**15) -> int:
     if value.size != 1 or not value.item().is_integer() or not low <= value.item() <= high:
-        raise Unreadable("a count, a position or an end of a range is not one whole number within its limits")
+        raise _fault("a count, a position or an end of a range is not one whole number within its limits")
     return int(value.item())
 
 
 def _listed(value: Array) -> Array:
     if value.ndim > 1:
-        raise Unreadable("it treats a function of size as a list")
+        raise _fault("it treats a function of size as a list")
     return value.ravel()
 
 
@@ -149,12 +153,12 @@ def _join(*values: Array) -> Array:
 
 def _total(value: Array) -> Array:
     if value.ndim > 1 and len(value) > 1:
-        raise Unreadable("it sums over next size")
+        raise _fault("it sums over next size")
     return value.sum()
 
 
 def _compare(test: np.ufunc, left: Array, right: Array) -> Array:
-    """As in R, a missing value is neither above nor below anything: it must not choose a branch unnoticed."""
+    """A comparison that gives NaN for a missing value, as R's does, so that this cannot choose a branch unnoticed."""
     return np.where(np.isnan(left) | np.isnan(right), np.nan, test(left, right))
 
 
@@ -164,6 +168,7 @@ def spread(sd: Array) -> Array:
 
 
 def normal_below(point: Array | float, mean: Array, sd: Array) -> Array:
+    """The chance that a normal variable is below `point`, as R's pnorm gives it."""
     from scipy.special import ndtr
 
     return ndtr((point - mean) / spread(sd))
@@ -200,7 +205,7 @@ _OF_ANY_NUMBER: dict[str, Callable[..., Array]] = {
 
 def _one(value: Array) -> float:
     if value.size != 1:
-        raise Unreadable("kronecker is known only for a second argument that is one number")
+        raise _fault("kronecker is known only for a second argument that is one number")
     return value.item()
 
 
@@ -212,7 +217,7 @@ class Calculator:
         self.totals = 0  # how often `sum` has been used
 
     def value(self, text: str, lookup: Callable[[str], Array]) -> Array:
-        """`lookup` gives the value of each name."""
+        """The value of a formula, in which `lookup` gives the value of each name."""
         return self._run(text, parse(text), lookup)[0]
 
     def call(self, text: str, lookup: Callable[[str], Array]) -> tuple[str, list[Array]]:
@@ -222,9 +227,10 @@ class Calculator:
         return last.text, arguments
 
     def spend(self, count: int) -> None:
+        """Count the work of computing `count` numbers towards the limit."""
         self.work += max(count, LEAST_WORK)
         if self.work > MOST_WORK:
-            raise Unreadable(f"the model needs more than {MOST_WORK:,} numbers to be computed")
+            raise _fault(f"the model needs more than {MOST_WORK:,} numbers to be computed")
 
     def _run(self, text: str, steps: tuple[Step, ...], lookup: Callable[[str], Array]) -> list[Array]:
         stack: list[Array] = []
@@ -235,18 +241,18 @@ class Calculator:
             try:
                 stack[-step.arity :] = [self._apply(step, stack[-step.arity :])]
             except Refusal as error:
-                raise Unreadable(f"The formula {text[:80]!r} cannot be computed: {error}.") from None
+                raise _fault(f"The formula {text[:80]!r} cannot be computed: {error}.") from None
         return stack
 
     def _apply(self, step: Step, arguments: list[Array]) -> Array:
         function = _BY_ELEMENT.get(step) or _OF_WHOLES.get(step) or _OF_ANY_NUMBER.get(step.text)
         if function is None:
-            raise Unreadable(f"no function {step.text!r} of {step.arity} arguments is known")
+            raise _fault(f"no function {step.text!r} of {step.arity} arguments is known")
         if step in _BY_ELEMENT:
             try:
                 shape = np.broadcast(*arguments).shape
             except ValueError:
-                raise Unreadable("it combines lists of different lengths") from None
+                raise _fault("it combines lists of different lengths") from None
             _size(math.prod(shape))
         with np.errstate(all="ignore"):
             result = np.asarray(function(*arguments), dtype=float)
