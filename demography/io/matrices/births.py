@@ -118,7 +118,7 @@ def other_readings(models: Any) -> dict[str, Split]:
     if len(stages) == 1 or all(model.is_split for model in members):
         return {}
     matrices = np.stack([model.matrix for model in members])
-    named = [_as_births(mask, matrices.any(axis=0), stages) for mask in other_births(matrices, stages)]
+    named = [_as_births(mask, matrices.max(axis=0) > 0, stages) for mask in other_births(matrices, stages)]
     return {", ".join(births): split_births(models, births) for births in named}
 
 

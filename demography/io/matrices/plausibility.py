@@ -27,7 +27,7 @@ def check_whole(block: Block, options: Options) -> None:
     stasis = block.values.diagonal() * after_first
     if not options.large_rates:
         # One stage may have many offspring, but not offspring that multiply again as they grow.
-        chained = np.tril(births, -1) & (births.any(axis=1)[None] | births.any(axis=0)[:, None])
+        chained = np.tril(births, -1) & (births.sum(axis=1)[None] + births.sum(axis=0)[:, None] > 0)
         _refuse_large(block, chained | np.diag((stasis > _MOST_STASIS) & ~orientation.newborn_stages(block)))
     if options.orientation == "auto" and block.origin != "columns":
         orientation.refuse_transposed(block, births)
