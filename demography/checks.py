@@ -4,7 +4,6 @@ import difflib
 import inspect
 import math
 import numbers
-import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
@@ -12,7 +11,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from demography import findings
 from demography.findings import Refusal
 
 Array: TypeAlias = NDArray[Any]
@@ -22,12 +20,6 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 ROUNDING = 1e-9
 # How far arithmetic such as 1 - 0.9 - 0.1 may leave a rate from the limit that was meant.
 NOISE = 1e-14
-
-
-def warn(message: str, kind: object = None) -> None:
-    """Issue a warning that is named for the caller's line. New code calls `findings.warn`."""
-    caller = sys._getframe(1)
-    findings.warn(str(kind or (caller.f_code.co_filename, caller.f_lineno)), message)
 
 
 def _refusal(fault: str, name: str, text: str) -> Refusal:

@@ -170,9 +170,9 @@ def test_a_slider_changes_the_result_in_jupyterlab(lab, page):
 
 def test_jupyterlab_folds_a_table_and_a_rerun_cell_replaces_its_answer_and_warns_again(lab, page, tmp_path):
     sources = [
-        "from demography import checks\nfrom demography.workbook import Report\nreport, runs = Report(), 0",
-        "checks.warn('Few rows.')\nreport.table('long', {f'stage {n}': range(20) for n in range(30)}, 'Counts')",
-        "checks.warn('Few rows.')\nruns += 1\nreport.answer('Run {}.', runs)",
+        "from demography import findings\nfrom demography.workbook import Report\nreport, runs = Report(), 0",
+        "findings.warn('test', 'Few rows.')\nreport.table('long', {f'stage {n}': range(20) for n in range(30)}, 'Counts')",
+        "findings.warn('test', 'Few rows.')\nruns += 1\nreport.answer('Run {}.', runs)",
         "report.finish()",
     ]
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))

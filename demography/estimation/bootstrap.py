@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,10 +32,7 @@ from demography.estimation.resampling import (
 from demography.findings import Check, Undefined
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import Spectrum
-from demography.results import Result, draw, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, draw, frame
 
 _VECTORS = {
     "stable_structure": "stable structure",
@@ -141,7 +138,7 @@ class Bootstrap(Immutable, Result):
         message = " ".join(self.faults) or "There are enough individuals to resample."
         return (Check(THIN_DATA, not self.faults, message),)
 
-    def table(self, levels: Iterable[float] = (0.9, 0.95)) -> "pd.DataFrame":
+    def table(self, levels: Iterable[float] = (0.9, 0.95)) -> DataFrame:
         """A DataFrame of estimates and limits: λ, the entries above zero, stable structure and reproductive value."""
         stages, moves = self.model.stages, np.nonzero(self.model.matrix)
         rows = {"growth_rate": ["λ"]}
@@ -183,7 +180,7 @@ class ResampledGrowth(Immutable, Result):
         self.growth_rates, self.failures, self._result = result.samples(), result.failures, result
         self.interval, self.interval_error = np.array(result.interval()), result.interval_error()
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         return self._result.table()
 
     def plot(self, *, ax: Any = None) -> Any:

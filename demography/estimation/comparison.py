@@ -2,14 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from demography.estimation.by_group import Population, merged
 from demography.findings import Check, Undefined
-from demography.results import Result, draw, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, draw, frame
 
 MOST_GROUPS_IN_WORDS = 6
 _HEADINGS = {
@@ -36,7 +33,7 @@ class Comparison(Result):
     checks: tuple[Check, ...]
     notes: tuple[str, ...]
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """The main results, with a row for each group."""
         columns = {
             heading: [own.get(name) for own in self.results.values()]
@@ -65,7 +62,7 @@ class Comparison(Result):
             name: own for name, own in effects.items() if any(own["by_rate"].values()) or own.get("largest_entries")
         }
 
-    def causes(self) -> "pd.DataFrame":
+    def causes(self) -> DataFrame:
         """Each group's difference in λ from the reference, and what contributes to it."""
         rows = []
         for effect in self._effects.values():

@@ -8,15 +8,13 @@ it is weighted least squares. So only δ is searched for, as the root of the pro
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from demography.checks import Array
 from demography.findings import Undefined
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame
 
 
 class Line(NamedTuple):
@@ -68,8 +66,8 @@ def fit_line(response: Array, predictors: Sequence[Array], *, spread: Array | No
 
 
 def rank_mixed_models(
-    data: "pd.DataFrame", response: str, candidates: Mapping[str, Sequence[str]], groups: Sequence[str]
-) -> "pd.DataFrame":
+    data: DataFrame, response: str, candidates: Mapping[str, Sequence[str]], groups: Sequence[str]
+) -> DataFrame:
     """Fit each candidate list of predictors by ML, with a crossed random intercept for each of `groups`.
 
     One row for each candidate, best first: AIC, intercept, slope_1, slope_2, ..., each group's sd, and residual_sd.

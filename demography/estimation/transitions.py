@@ -2,15 +2,12 @@
 
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from demography.checks import Array
-from demography.results import Result, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, frame
 
 DORMANT = -np.inf  # as a size; among stages, dormancy is one more stage
 SIZE_CLASSES = 5
@@ -90,7 +87,7 @@ class Transitions(Result):
             return [None if np.isnan(state) else self.stages[int(state)] for state in states.tolist()]
         return ["dormant" if state == DORMANT else None if np.isnan(state) else state for state in states.tolist()]
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """Every transition, with the row that it came from. The year is that of the first census."""
         kind = "size" if self.stages is None else "stage"
         columns: dict[str, Any] = {"row": self.place}
@@ -100,7 +97,7 @@ class Transitions(Result):
         columns |= {name: values for name in ("count", "credit") if ((values := getattr(self, name)) != 1).any()}
         return frame(columns)
 
-    def histories(self) -> "pd.DataFrame":
+    def histories(self) -> DataFrame:
         """A few individuals in words: for each kind of outcome, and for dormancy, the first that had it."""
         kinds = [self.outcome == outcome for outcome in Outcome] + [self.next_state == DORMANT]
         stories: dict[str, str] = {}
@@ -139,7 +136,7 @@ class Accounts(Result):
     dropped: list[tuple[str, str]]
     description: str
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         return frame(list(self.uses.values()), list(self.uses), "read as", columns=["number", "first rows"])
 
     def summary(self) -> tuple[str, dict[str, object]]:

@@ -15,7 +15,7 @@ from demography.io.formats.files import Source, read_sheets, source_name
 from demography.io.guess.count_layout import ROUGH, table_of_counts
 from demography.io.guess.group_columns import named_like_groups
 from demography.io.table.conditions import rows_kept
-from demography.io.table.count_years import count_years
+from demography.io.table.dates import count_years
 from demography.io.table.reading import has_series, only_table
 from demography.io.table.roles import COUNT, SITE, STANDARD_ERROR, YEAR_OF_COUNT
 from demography.io.table.table import Table

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -22,10 +22,7 @@ from demography.io.matrices.births import other_readings, split_births
 from demography.io.options import Options
 from demography.models.matrix import MatrixModel
 from demography.names import counted
-from demography.results import Result, draw, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, draw, frame
 
 MOST_STATES = 3000  # years times stages, for a life history in a few seconds
 
@@ -163,7 +160,7 @@ class Study(Result):
             if not met:
                 raise Undefined(reason)
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """Every matrix, one below another."""
         import pandas as pd
 

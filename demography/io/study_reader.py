@@ -10,7 +10,7 @@ from demography import checks, findings
 from demography.estimation.by_group import merged
 from demography.estimation.stages.matrix_checks import matrix_checks, with_unobserved_filled
 from demography.findings import Notes, Refusal
-from demography.io.census.stage_study import read_individuals
+from demography.io.census.stage_records import read_individuals
 from demography.io.databases.population import read_population
 from demography.io.formats.cells import is_number
 from demography.io.formats.files import Source, read_sheets, source_name

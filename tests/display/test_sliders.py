@@ -1,4 +1,4 @@
-from demography import checks
+from demography import findings
 from demography.display import explore, slider
 
 
@@ -6,7 +6,7 @@ def draw(ax, rate):
     if rate > 2:
         raise ValueError("rate <2> at most")
     if rate > 1.5:
-        checks.warn("That is fast.")
+        findings.warn("test", "That is fast.")
     ax.plot([1, rate])
     return f"The rate is {rate}."
 

@@ -142,9 +142,7 @@ def test_covariances_by_label_in_one_triangle(plan):
 
 def test_catastrophes_and_harvests_lower_the_long_run_rate(plan):
     found = plan(variation="none", catastrophe_chance=0.1, catastrophe_severity=0.5, harvest="10%")
-    assert dm.stochastic_growth(found.uncrowded_years, rng=1).rate == pytest.approx(
-        1.1 * 0.5**0.1 * 0.9, abs=1e-4
-    )
+    assert dm.stochastic_growth(found.uncrowded_years, rng=1).rate == pytest.approx(1.1 * 0.5**0.1 * 0.9, abs=1e-4)
     struck = plan(
         variation="none", catastrophe_chance=1, catastrophe_severity="adult = 0.5", catastrophe_rates="births"
     )

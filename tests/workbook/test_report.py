@@ -10,7 +10,7 @@ import pytest
 from bs4 import BeautifulSoup
 from IPython.core import getipython
 
-from demography import Check, checks
+from demography import Check
 from demography.findings import Undefined
 from demography.workbook import Report, if_defined
 from demography.workbook import report as module
@@ -114,8 +114,8 @@ def test_a_warning_is_said_once_unless_a_cell_is_run_again_by_hand(shell):
     counts = []
     for cell_id in (None, None, "first", "second", "second"):
         shell.run("pass", cell_id=cell_id)
-        checks.warn("Few <rows>.")
-        checks.warn("Few <rows>.")
+        findings.warn("test", "Few <rows>.")
+        findings.warn("test", "Few <rows>.")
         counts.append(len(shell.shown))
     assert counts == [1, 1, 1, 1, 2]
     assert shell.shown[0]["text/plain"] == "Warning: Few <rows>."

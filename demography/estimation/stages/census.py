@@ -1,7 +1,7 @@
 """From the fates of individuals over one interval to a matrix model, and to its bootstrap samples."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,11 +23,8 @@ from demography.estimation.stages.recruits import (
 from demography.findings import Undefined
 from demography.models.life_cycle import TIMINGS
 from demography.models.matrix import MatrixModel
-from demography.results import Result, frame
+from demography.results import DataFrame, Result, frame
 from demography.simulation.models import matrix_input
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # With fewer individuals than this in a stage, a percentile interval is noticeably too narrow.
 FEW_INDIVIDUALS = 20
@@ -261,7 +258,7 @@ class Census(Immutable, Resampled, Result):
                 spots.append(f"stage {stage!r} has no deaths")
         return spots
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """For each first stage: its individuals, how many reached each stage or died, and the recruits credited."""
         moved, born = (part * self.individuals for part in self.model.parts)
         columns = {"individuals": self.individuals}

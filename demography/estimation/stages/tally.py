@@ -7,7 +7,7 @@ chapter 6).
 
 import re
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +17,7 @@ from demography.estimation.transitions import Transitions
 from demography.findings import Check, Notes
 from demography.models.matrix import MatrixModel
 from demography.names import are_numbered, counted, key, listed, natural_order
-from demography.results import Result, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, frame
 
 FEWEST_IN_A_YEAR = 10  # in each stage
 
@@ -34,7 +31,7 @@ class Individuals(Result):
     census: Census
     offspring_variance: Array  # by stage, among the individuals of one year
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """Individuals of known fate, by year and first stage."""
         return frame(self.sample_sizes, list(self.models), "year", columns=self.census.stages)
 

@@ -14,18 +14,14 @@ too little. `sizes` has the n, with a row for each year and a column for each st
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from demography.checks import Array
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
-from demography.results import Result, frame
+from demography.results import DataFrame, Result, frame
 from demography.simulation.analysis.mixing import positive_vectors
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def weighted_mean(models: Sequence[MatrixModel], weights: Array) -> MatrixModel:
@@ -72,7 +68,7 @@ class TrueYears(Result):
             name: MatrixModel.from_parts(own, models[name].states) for name, own in zip(models, shrunk, strict=True)
         }
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         before, after = ([model.growth_rate for model in each.values()] for each in (self.estimated, self.models))
         return frame({"λ as estimated": before, "share kept": self.kept, "λ as used": after}, list(self.models), "year")
 

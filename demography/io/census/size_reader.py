@@ -18,8 +18,7 @@ from demography.findings import Notes, Refusal, warn_of_failures
 from demography.io.census.field_table import FieldTable, group_members
 from demography.io.census.outcomes import accounts_of, read_transitions
 from demography.io.census.record_checks import table_checks
-from demography.io.census.size_births import SizeBirths
-from demography.io.census.size_columns import SizeColumns
+from demography.io.census.size_columns import SizeBirths, SizeColumns
 from demography.io.formats.cells import is_number
 from demography.io.formats.files import Source, read_sheets, source_name
 from demography.io.options import Design

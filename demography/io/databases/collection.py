@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +19,7 @@ from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
 from demography.names import key, listed
 from demography.progress import progress
-from demography.results import draw, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, draw, frame
 
 RESULTS = ("growth_rate", "net_reproductive_rate", "generation_time")
 
@@ -53,7 +50,7 @@ class Collection(Summarised):
         return self._entry(row).matrices()
 
     @cached_property
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """λ, R0 and log R0 / log λ, in each model's own steps; the `problems` that it has; and its metadata."""
         rows = []
         with progress(len(self), self.name) as bar:
@@ -63,7 +60,7 @@ class Collection(Summarised):
                 bar.update(1)
         return frame(rows, name="row")
 
-    def comparable(self) -> "pd.DataFrame":
+    def comparable(self) -> DataFrame:
         """Growth a year and generation time in years, for the rows with no problems and a step of known length."""
         rows = self.table[(self.table["problems"] == "") & self.table["interval"].notna()]
         with np.errstate(over="ignore"):

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from demography import checks
-from demography.findings import Notes, Place, Refusal
+from demography.findings import Notes, Place
 from demography.io.formats.cells import decimal_mark, number
 from demography.names import key, listed
 
@@ -14,13 +14,6 @@ MOST_ROWS = 1_000_000
 MOST_COLUMNS = 2_000
 MOST_CELLS = 20_000_000
 MOST_UNPACKED_BYTES = 300_000_000
-
-
-class Unreadable(Refusal):
-    """A refusal that has no name yet. New code raises `Refusal`."""
-
-    def __init__(self, text: str, *more: Any) -> None:
-        super().__init__(*((text, *more) if more else ("unreadable", text)))
 
 
 def check_size(name: str, rows: int, columns: int, cells: int) -> None:
@@ -104,9 +97,9 @@ class Sheet:
         """The first few of some rows, for a message."""
         return "row " + listed([str(self.row_name(row)) for row in sorted(set(rows))], quoted=False)
 
-    def note(self, name: str, text: str = "", *parameters: str, warn: bool = False) -> None:
+    def note(self, name: str, text: str, *parameters: str, warn: bool = False) -> None:
         """Keep a finding about this sheet. With `warn`, it is one that could change a result."""
-        self.notes.note(name, text or name, *parameters, place=self.place, warn=warn)
+        self.notes.note(name, text, *parameters, place=self.place, warn=warn)
 
     def number(self, cell: str) -> float:
         """The value of one of this sheet's cells. The caller adds the cell's place to a refusal."""

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from demography.io.formats.cells import MISSING, Formula, is_blank, is_number, i
 from demography.io.formats.sheet import Sheet
 from demography.names import counted, key
 
+Statistic = Callable[[Array], float]
+
 MOST_SUMMARIES = 8
 
 _TOTAL = re.compile(r"(grand |sub)?totals?|sum")
-_AVERAGES: dict[str, Callable[[Array], float]] = {"mean": np.mean, "average": np.mean, "median": np.median}
+_AVERAGES: dict[str, Statistic] = {"mean": np.mean, "average": np.mean, "median": np.median}
 # These are also names: South Dakota, and an animal called Max.
-_STATISTICS = _AVERAGES | {"sd": lambda values: np.std(values, ddof=1), "count": len, "min": np.min, "max": np.max}
+_STATISTICS: dict[str, Statistic] = {**_AVERAGES, "sd": partial(np.std, ddof=1), "count": len, "min": min, "max": max}
 
 
 def header_row(sheet: Sheet) -> int:
@@ -122,7 +125,7 @@ def _ends_in_summary(sheet: Sheet, rows: list[int]) -> bool:
     return False
 
 
-def _has_numbers_of_summary(sheet: Sheet, row: int, records: list[int], statistic: Callable[[Array], float]) -> bool:
+def _has_numbers_of_summary(sheet: Sheet, row: int, records: list[int], statistic: Statistic) -> bool:
     """Whether a row lacks a cell that every record has, or each of its numbers is that statistic of its column."""
     agrees = len(records) > 1
     for column in range(max((len(sheet.rows[record]) for record in records), default=0)):

@@ -1,4 +1,4 @@
-"""The words that biologists put on rows, columns, sheets and files."""
+"""The words that biologists put on stages, fates, sheets and files. The headings of columns are in table/roles.py."""
 
 import re
 from functools import lru_cache
@@ -6,24 +6,9 @@ from functools import lru_cache
 from demography.io.formats.cells import is_number
 from demography.names import key
 
-FROM = ("from", "from stage", "stage from", "from class", "source", "origin", "col", "column", "var2")
-TO = ("to", "to stage", "stage to", "to class", "target", "destination", "row", "var1")
-STAGE = ("stage", "stage t", "stage t0", "stage0", "stage1", "stage now", "class", "state", "age", "size class")
-FATE = ("fate", "next stage", "stage next", "stagenext", "stage t+1", "stage t1", "stage2", "class next", "next class")
-YEAR = ("year", "years", "yr", "year t", "year x", "environment", "period", "interval", "census", "time")
-PART = ("part", "type", "kind", "component", "process", "matrix")
-VALUE = ("value", "rate", "entry", "element", "probability", "prob", "aij", "a ij", "estimate", "transition")
-COUNT = ("count", "n", "freq", "frequency", "individuals")
-SURVIVED = ("survival", "survived", "surv", "alive")
-OFFSPRING = ("offspring", "recruits", "births", "daughters", "young", "fecundity", "fertility", "seedlings", "calves")
-# These measure effort: few of them are alive as recruits at the next census.
-EFFORT = ("fruits", "seeds", "flowers", "eggs", "cones", "pods", "capsules", "inflorescences", "fruit")
 DEAD = ("dead", "death", "deaths", "died", "mortality", "mort", "muerto", "muerta", "morto")
 UNSEEN = ("not found", "not seen", "missing", "missed", "absent", "unknown", "lost", "gone", "nf", "?")
 
-GROUPING = re.compile(
-    r"site|plot|treat|trt|species|pop|habitat|block|transect|quad|locat|local|region|group|sex|patch|stand|island"
-)
 TOTAL = re.compile(r"((col|column|row|grand) ?)?(totals?|sums?)")
 ASIDE = re.compile(r"n|sample size|lambda|λ|r0|growth rate|survival|(notes?|comments?|remarks?|source|ssd|w|v)")
 CORNER = re.compile(r"|x|stages?|class|age|to|from|unnamed: 0|\.\.\.1|row\.?names|(to|from)\W+(to|from)")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +14,7 @@ from demography.io.by_name import entry_named
 from demography.io.guess.births import could_be_survival, likeliest_births, other_births
 from demography.models.matrix import MatrixModel
 from demography.names import as_names, key, listed
-from demography.results import Result
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,7 +29,7 @@ class Split(Result):
         """The one model, or the mean of several."""
         return mean_model(self.models)
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """The entries of `model` that are above 0, each divided into survival and births."""
         model = self.model
         parts = dict(zip(("survival", "births") if model.is_split else ("entry",), model.parts, strict=True))

@@ -16,10 +16,16 @@ from demography.io.formats.cells import is_number, is_text
 from demography.io.formats.sheet import Sheet
 from demography.io.guess.group_columns import named_like_groups
 from demography.io.matrices.block import MOST_STAGES, Block, check_count
-from demography.io.matrices.rate_columns import STEP_TOLERANCE, SURVIVAL, Schedule, YearOfRates, years_in_unit
-from demography.io.matrices.rates_by_age import from_ages
-from demography.io.matrices.rates_by_stage import from_stages
 from demography.io.matrices.row_names import TELLING_APART, group_names, kept_table
+from demography.io.matrices.schedules import (
+    STEP_TOLERANCE,
+    SURVIVAL,
+    Schedule,
+    YearOfRates,
+    from_ages,
+    from_stages,
+    years_in_unit,
+)
 from demography.io.options import Options
 from demography.io.table.reading import read_table
 from demography.io.table.roles import RATE_ROLES, YEAR

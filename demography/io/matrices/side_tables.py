@@ -26,19 +26,19 @@ from demography.names import listed
 def side_sheet(parameter: str, path: Source, name: str, notes: Notes, decimal: str, encoding: str) -> Sheet:
     """The one sheet of a file that has anything on it, or that of this `name`."""
     sheets = read_sheets(path, notes, sheets=[name] if name else [], decimal=decimal, encoding=encoding)
-    filled = [sheet for sheet in sheets if sheet.rows and (len(sheets) == 1 or not is_description(sheet))]
-    if not filled:
-        raise refusal_of(
-            parameter, "empty file", f"is {str(path)!r}, which is empty. Give the file that holds the table."
-        )
-    if len(filled) > 1:
-        titles = listed([sheet_name(sheet) for sheet in filled])
-        raise refusal_of(
-            parameter,
-            "several tables",
-            f"has several tables: {titles}. Keep each in a file of its own, or name the sheet.",
-        )
-    return filled[0]
+    filled = [sheet for sheet in sheets if sheet.rows]
+    tables = [sheet for sheet in filled if not is_description(sheet)] or filled
+    if not tables:
+        text = f"is {str(path)!r}, which is empty. Give the file that holds the table."
+        raise refusal_of(parameter, "empty file", text)
+    if len(tables) > 1:
+        titles = listed(map(sheet_name, tables))
+        text = f"has several tables: {titles}. Keep each in a file of its own, or name the sheet."
+        raise refusal_of(parameter, "several tables", text)
+    for sheet in filled:
+        if sheet is not tables[0]:
+            sheet.note("description left out", "left out, as a description of the data.")
+    return tables[0]
 
 
 def read_ranges(sheet: Sheet, model: MatrixModel, orientation: str) -> Array:

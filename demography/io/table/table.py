@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,9 +15,7 @@ from demography.io.formats.cells import Formula, is_blank, is_fraction, is_numbe
 from demography.io.formats.sheet import Sheet, check_size
 from demography.io.table.roles import MISSING_CODES, Role, heading_key
 from demography.names import counted, key, listed
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame
 
 FAR_BEYOND = 3  # a code for missing is refused if it is this many times the largest ordinary value
 
@@ -50,7 +47,7 @@ class Table:
     # How a message tells the user to declare a role's column. It is "" where they cannot.
     parameter_hint = "{role}_column"
 
-    def __init__(self, cells: "pd.DataFrame", origins: Array, rows: Array, declared: Mapping[str, str]) -> None:
+    def __init__(self, cells: DataFrame, origins: Array, rows: Array, declared: Mapping[str, str]) -> None:
         self.cells, self.origins, self.rows = cells, origins, rows
         self.sheet: Sheet = origins[0].sheet
         self.headings: list[str] = cells.columns.tolist()
