@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 from demography.findings import Refusal
@@ -75,6 +76,7 @@ class CellRange(NamedTuple):
         )
 
 
+@lru_cache(maxsize=4096)
 def column_number(letters: str) -> int:
     """The number of a spreadsheet's column, such as 1 for A and 27 for AA."""
     number = 0

@@ -11,7 +11,7 @@ import re
 import struct
 from collections.abc import Iterator
 from itertools import product
-from typing import TypeAlias
+from typing import Any, TypeAlias
 from xml.etree.ElementTree import Element, XMLPullParser, fromstring, iterparse
 from zipfile import ZipFile
 
@@ -80,8 +80,8 @@ class _XlsxSurvey(Survey):
         # Programs differ in the case and the slashes of the parts' names.
         self.archive, self.parts = archive, {_path("", part.filename): part for part in archive.infolist()}
         self.add_bytes(sum(part.file_size for path, part in self.parts.items() if "sharedstrings" in path))
-        links = self.tree("/_rels/.rels") if "/_rels/.rels" in self.parts else []
-        main = [link.attrib["Target"] for link in links if link.attrib["Type"].endswith("/officeDocument")]
+        contents = list(self.tree("/_rels/.rels")) if "/_rels/.rels" in self.parts else []
+        main = [link.attrib["Target"] for link in contents if link.attrib["Type"].endswith("/officeDocument")]
         folder, file = posixpath.split(_path("", main[0] if main else "xl/workbook.xml"))
         links, book = self.tree(_path(folder, f"_rels/{file}.rels")), self.tree(_path(folder, file))
         paths = {link.attrib["Id"]: _path(folder, link.attrib["Target"]) for link in links}
@@ -107,11 +107,11 @@ class _XlsxSurvey(Survey):
         for line, column, cell in self.cells(self.paths[title] or ""):
             height, width = max(height, line), max(width, column)
             space, kind = cell.tag.removesuffix("c"), cell.get("t", "n")
-            code, result = cell.findtext(f"{space}f"), cell.findtext(f"{space}v", cell.findtext(f"{space}is"))
-            if kind == "inlineStr" and result and result.strip():  # calamine looks for such a text only in <is>
-                blanks[line, column] = cell_text(result)
-            if code is None:
+            if (code := cell.findtext(f"{space}f")) is None:
+                if kind == "inlineStr" and (text := cell.findtext(f"{space}v")):  # calamine looks only in <is>
+                    blanks[line, column] = cell_text(text)
                 continue
+            result = cell.findtext(f"{space}v", cell.findtext(f"{space}is"))
             formula = Formula(f"={code or '…'}")  # one that was filled down is stored only in its first cell
             if result is None or (not result and kind not in ("str", "inlineStr")):  # only text can be empty
                 blanks[line, column] = formula
@@ -125,9 +125,10 @@ class _XlsxSurvey(Survey):
 
     def cells(self, path: str) -> Iterator[tuple[int, int, Element]]:
         """Each cell that holds something, with its row and column. One with no address follows the one before it."""
-        parser, line = XMLPullParser(), 0
+        parser: Any = XMLPullParser()
+        line = 0
         with self.archive.open(self.parts[path]) as part:
-            while chunk := part.read(2**16):
+            while chunk := part.read(2**12):  # larger pieces keep the garbage collector busy
                 chunk = self.EMPTY_ROW.sub(b"", self.EMPTY_CELL.sub(b"", chunk))
                 self.add_bytes(len(chunk))
                 parser.feed(chunk)
@@ -175,7 +176,7 @@ class _OdsSurvey(Survey):
                 element.clear()
             elif element.tag == f"{self.TABLE}table":
                 self.add_area(title := element.get(f"{self.TABLE}name", ""), height, width)
-                self.found[title] = {place: text for *spans, text in blocks for place in product(*spans)}
+                self.found[title] = {place: text for down, across, text in blocks for place in product(down, across)}
                 line, height, width, blocks = 0, 0, 0, []
 
     def corrections(self, title: str) -> Corrections:
