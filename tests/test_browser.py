@@ -171,7 +171,8 @@ def test_a_slider_changes_the_result_in_jupyterlab(lab, page):
 def test_jupyterlab_folds_a_table_and_a_rerun_cell_replaces_its_answer_and_warns_again(lab, page, tmp_path):
     sources = [
         "from demography import findings\nfrom demography.workbook import Report\nreport, runs = Report(), 0",
-        "findings.warn('test', 'Few rows.')\nreport.table('long', {f'stage {n}': range(20) for n in range(30)}, 'Counts')",
+        "findings.warn('test', 'Few rows.')\n"
+        "report.table('long', {f'stage {n}': range(20) for n in range(30)}, 'Counts')",
         "findings.warn('test', 'Few rows.')\nruns += 1\nreport.answer('Run {}.', runs)",
         "report.finish()",
     ]

@@ -10,7 +10,7 @@ import pytest
 from bs4 import BeautifulSoup
 from IPython.core import getipython
 
-from demography import Check
+from demography import Check, findings
 from demography.findings import Undefined
 from demography.workbook import Report, if_defined
 from demography.workbook import report as module
