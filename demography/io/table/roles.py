@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
+from demography.io.formats.cells import is_number
 from demography.names import key
 
 YEAR_MARK = "{year}"  # stands for the year in a heading, where a table has a column for each
@@ -46,7 +47,8 @@ class Role(NamedTuple):
 
     def fits(self, heading: str) -> bool:
         """Whether this is one of the role's usual headings."""
-        return any(usual.fits(heading) for usual in self.usual)
+        # A large grid asks this of each of its numbers, so those are turned away at once.
+        return not is_number(heading) and any(usual.fits(heading) for usual in self.usual)
 
     def likeliest(self, headings: Iterable[str]) -> list[str]:
         """The headings that fit best. If there are several, the user must choose."""
