@@ -38,9 +38,9 @@ from demography.models.refinement import refine
 from demography.models.seasonal import SeasonalModel
 from demography.models.size_distributions import NormalSize, SizeMixture, UniformSize
 from demography.models.unstructured import UnstructuredModel
-from demography.viability.count_based import fit_counts
 from demography.viability.demographic_stochasticity import DemographicNoise
 from demography.viability.density_dependence import Ceiling, DensityDependence
+from demography.viability.diffusion import fit_counts
 from demography.viability.projection import project
 from demography.viability.risk import Projection
 from demography.viability.risk_sensitivity import RiskSensitivity, risk_sensitivity

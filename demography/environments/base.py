@@ -12,7 +12,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,12 +23,9 @@ from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import cycle_length
 from demography.models.states import States
-from demography.results import Result, frame
+from demography.results import DataFrame, Result, frame
 from demography.simulation.environments.bulk_building import ImpossibleYear, ParameterModels
 from demography.simulation.environments.eviction_trial import TRIAL_YEARS, eviction_problem
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 VARIANCE = "environmental variance"
 
@@ -276,7 +272,7 @@ class FiniteEnvironment(Environment, Result):
         shrunk = mean + scale * (np.stack(self.stacks, axis=1) - mean)
         return self.with_models([MatrixModel.from_parts(parts, self.mean_model.states) for parts in shrunk])
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """Each environment's long-run frequency, and λ if every year were like it."""
         columns = {"frequency": self.probabilities, "λ": [model.growth_rate for model in self.models]}
         return frame(columns, self.names, "environment")

@@ -51,17 +51,12 @@ class Year:
     ) -> None:
         self._stacks = stacks
         self.selected = selected
-        self.parameters = parameters
+        self.parameters = self.values = parameters  # the second name is a released one
         self.controls = controls
         self.repairs = repairs or {}
         self.environment = environment
         if matrices is not None:
             self.matrices = matrices
-
-    @property
-    def values(self) -> Array | None:
-        """Another name for `parameters`."""
-        return self.parameters
 
     @property
     def stacks(self) -> Stacks:

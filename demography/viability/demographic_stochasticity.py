@@ -2,7 +2,7 @@
 
 The n_j individuals of class j share out among next year's classes, and death, by one multinomial draw with the chances
 U_ij. Births into class i are Poisson, with the mean Σ_j F_ij n_j. So next year's counts are whole numbers whose mean is
-(U + F) n. `simulation/viability/births.py` makes the draws.
+(U + F) n. `simulation/viability/fates.py` makes the draws.
 """
 
 from collections.abc import Mapping

@@ -13,10 +13,10 @@ from demography import checks
 from demography.checks import Array, Seed
 from demography.environments.base import VARIANCE
 from demography.findings import Check, Undefined
-from demography.simulation.viability.plans import make_plan, run_plan
+from demography.simulation.viability.engine import make_plan, run_plan
 from demography.simulation.viability.replays import RankedOptions, RiskSources, SmallestStart, repair_check
 from demography.viability.risk import Projection, Risk, checked_threshold
-from demography.viability.risk_sensitivity import RiskSensitivity, passed_by_replicate, plan_sensitivities
+from demography.viability.risk_sensitivity import RiskSensitivity, plan_sensitivities
 from demography.viability.scenario import Scenario
 
 PRESENT = "as it is"
@@ -89,7 +89,7 @@ class Forecast:
         return self.runs if scenario is self.scenario else run_plan(replace(self._plan, scenario=scenario, kept=0))
 
     def _lost(self, scenario: Scenario) -> Array:
-        return passed_by_replicate(self.replay(scenario), self.threshold)
+        return self.replay(scenario).passed(self.threshold)
 
     def sources(self) -> RiskSources:
         """The risk from each source of chance alone, and what it adds to all the others."""

@@ -6,8 +6,9 @@ up to t. That count is binomial, so its Monte Carlo error is √(P (1 - P) / rep
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +17,7 @@ from demography import checks, matching
 from demography.checks import Array, Immutable, locked
 from demography.findings import Refusal
 from demography.markup import format_value
-from demography.results import Result, draw, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, draw, frame
 
 
 def chance_interval(successes: Any, trials: int, level: float = 0.95) -> tuple[Array, Array]:
@@ -46,7 +44,7 @@ def event_name(threshold: float, above: bool) -> str:
     return f"{'reaching' if above else 'falling below'} {threshold:,.12g}"
 
 
-def passes(totals: Array, threshold: float, above: bool) -> Array:
+def _passes(totals: Array, threshold: float, above: bool) -> Array:
     """Whether totals are below the threshold, or with `above` at or above it. Rounding error in a sum is neither."""
     edge = threshold * (1 - 1e-13)
     return totals >= edge if above else totals < edge
@@ -54,11 +52,12 @@ def passes(totals: Array, threshold: float, above: bool) -> Array:
 
 def first_passage(totals: Array, threshold: float, above: bool) -> Array:
     """The first census at which each row passes the threshold; -1 if there is none."""
-    passed = passes(totals, threshold, above)
+    passed = _passes(totals, threshold, above)
     return np.where(passed.any(axis=1), passed.argmax(axis=1), -1).astype(np.int32)
 
 
-class Risk(Immutable, Result):
+@dataclass(frozen=True, repr=False, eq=False)
+class Risk(Result):
     """The chance that the total has fallen below `threshold` at some census, or with `above` has reached it.
 
     probability, standard_error, interval   by the last year; the interval is Monte Carlo error alone
@@ -72,10 +71,6 @@ class Risk(Immutable, Result):
     replicates: int
     years: int
     times: Array
-
-    def __init__(self, passages: Array, years: int, threshold: float, above: bool, level: float) -> None:
-        self.threshold, self.above, self.level = threshold, above, level
-        self.replicates, self.years, self.times = len(passages), years, locked(passages[passages >= 0])
 
     @property
     def event(self) -> str:
@@ -120,7 +115,7 @@ class Risk(Immutable, Result):
         """The mean year of passing among those that passed in time; NaN if none did. It grows with the horizon."""
         return float(self.times.mean()) if len(self.times) else math.nan
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """The chance by each year, with the limits of its Monte Carlo interval."""
         columns = {"probability": self.by_year, "lower": self.lower, "upper": self.upper}
         return frame(columns, range(self.years + 1), "year")
@@ -227,13 +222,18 @@ class Projection(Immutable, Result):
                 "give the chance by the last year."
             )
         passages = timed[key] if key in timed else first_passage(self._kept, *key)
-        return Risk(passages, self.years, *key, checks.number("level", level, 0, 1, strict=True))
+        level = checks.number("level", level, 0, 1, strict=True)
+        return Risk(*key, level, self.replicates, self.years, times=locked(passages[passages >= 0]))
+
+    def passed(self, threshold: float, above: bool = False) -> Array:
+        """An array with 1 for each replicate that passed the threshold at some census, and 0 for the others."""
+        return _passes(self.highest if above else self.lowest, threshold, above).astype(float)
 
     def extinction_probability(self, threshold: float = 1) -> float:
         """The share of replicates whose total was below `threshold` at some census. `risk` adds its error."""
-        return float(passes(self.lowest, checked_threshold(threshold), False).mean())
+        return float(self.passed(checked_threshold(threshold)).mean())
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """The mean and the `quantiles` of the total in each year."""
         quantiles = dict(zip(("2.5%", "25%", "median", "75%", "97.5%"), self.quantiles(), strict=True))
         return frame({"mean": self.mean, **quantiles}, range(self.years + 1), "year")
@@ -244,7 +244,7 @@ class Projection(Immutable, Result):
 
     def summary(self) -> tuple[str, dict[str, object]]:
         low, median, high = (format_value(size, 1) for size in np.quantile(self.final_sizes, [0.025, 0.5, 0.975]))
-        interval = chance_interval(int(passes(self.lowest, 1, False).sum()), self.replicates)
+        interval = chance_interval(int(self.passed(1).sum()), self.replicates)
         values: dict[str, object] = {
             "median final size": median,
             "95% of final sizes": f"{low} to {high}",

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import tee
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -18,15 +18,10 @@ from demography.checks import Array, Immutable, Seed
 from demography.environments.base import Environment
 from demography.markup import format_value
 from demography.models.matrix import MatrixModel
-from demography.progress import progress
-from demography.results import Result, draw, frame
-from demography.simulation.viability.engine import Plan
-from demography.simulation.viability.plans import check_work, make_plan, run_plans
-from demography.viability.risk import Projection, chance_interval, checked_threshold, event_name, passes
+from demography.results import DataFrame, Result, draw, frame
+from demography.simulation.viability.engine import Plan, make_plan, run_plans
+from demography.viability.risk import Projection, chance_interval, checked_threshold, event_name
 from demography.viability.scenario import Scenario
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class RiskSensitivity(Immutable, Result):
@@ -78,7 +73,7 @@ class RiskSensitivity(Immutable, Result):
             runs = simulate(values | changes, seed)
             if not isinstance(runs, Projection):
                 raise ValueError(f"simulate returned a {type(runs).__name__}. Return the result of a projection.")
-            return passed_by_replicate(runs, threshold, above)
+            return runs.passed(threshold, above)
 
         outcomes = map(passed, _cuts(values, fraction))
         before = next(outcomes)
@@ -116,7 +111,7 @@ class RiskSensitivity(Immutable, Result):
             "size, more years, or more replicates."
         )
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """A row for each parameter. The errors are the simulation's standard errors."""
         names = ("changed_probability", "sensitivity", "sensitivity_error", "elasticity", "elasticity_error")
         return frame({"value": self.parameters} | {name: getattr(self, name) for name in names}, name="parameter")
@@ -139,11 +134,6 @@ class RiskSensitivity(Immutable, Result):
         ]
         headings = ["parameter", "value", "chance after", "sensitivity", "its error", "elasticity", "its error"]
         return headings, rows, caption
-
-
-def passed_by_replicate(runs: Projection, threshold: float, above: bool = False) -> Array:
-    """An array with 1 for each replicate that passed the threshold at some census, and 0 for the others."""
-    return passes(runs.highest if above else runs.lowest, threshold, above).astype(float)
 
 
 def paired_error(terms: Array) -> float:
@@ -208,13 +198,9 @@ def plan_sensitivities(
 ) -> list[RiskSensitivity]:
     """Cut each nonzero value of the plan's scenario in turn. The same runs serve every threshold and side."""
     values = {name: value for name, value in plan.scenario.values().items() if value}
-    check_work(plan, len(values) + 1, executor)
     cuts = _cuts(values, checks.number("fraction", fraction, 0, 1, strict=True))
     plans = [replace(plan, scenario=plan.scenario.with_values(cut), kept=0) for cut in cuts]
-    with (
-        progress(plan.replicates * len(plans), "Projecting") as bar,
-        closing(run_plans(plans, executor, bar)) as runs,
-    ):
+    with closing(run_plans(plans, executor)) as runs:
         # One threshold needs no copies, so that each run can be dropped once it has been compared.
         copies = tee(runs, len(thresholds)) if len(thresholds) > 1 else [runs]
         return [_from_runs(copy, values, *event, fraction) for copy, event in zip(copies, thresholds, strict=True)]

@@ -19,7 +19,7 @@ from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, entries
 from demography.simulation.models.rate_choices import chosen_rates
-from demography.simulation.viability.births import FatesAndBirths, demographic_draws
+from demography.simulation.viability.fates import FatesAndBirths, demographic_draws
 from demography.viability.density_dependence import Ceiling, DensityDependence, density_rules
 from demography.viability.management import Management
 from demography.viability.sampling_error import ModelSampler

@@ -16,8 +16,7 @@ from demography.environments.noise import gaussian_scores
 from demography.findings import Refusal
 from demography.models.unstructured import UnstructuredModel
 from demography.progress import progress
-from demography.simulation.viability.engine import refuse_overflow
-from demography.simulation.viability.plans import MOST_NUMBERS_KEPT
+from demography.simulation.viability.engine import MOST_NUMBERS_KEPT, refuse_overflow
 from demography.viability.risk import Projection
 from demography.viability.risk_sensitivity import RiskSensitivity
 from demography.viability.scenario import LARGEST_COUNT, MOST_YEARS
@@ -48,7 +47,10 @@ def project_unstructured(
         )
     entropy = checks.generator(rng).integers(2**63, size=2).tolist()
     order, environment, demography = np.random.default_rng(entropy).spawn(3)
-    rates, environmental_scores = _yearly_rates(model, replicates, order), _environments(model, replicates, environment)
+    rates = _yearly_rates(model, replicates, order)
+    # Each year's environment is a standard normal score. Making it uniform weakens a correlation by a known amount.
+    linked = 2 * np.sin(np.pi * model.autocorrelation / 6) if model.distribution == "uniform" else model.autocorrelation
+    environmental_scores = gaussian_scores((replicates,), linked, environment)
     totals, floored = np.empty((years + 1, replicates)), 0
     totals[0] = start
     with progress(years, "Projecting") as bar, np.errstate(over="ignore", invalid="ignore"):
@@ -113,14 +115,6 @@ def _yearly_rates(model: UnstructuredModel, replicates: int, rng: np.random.Gene
         return itertools.cycle(model.yearly_rates)
     years = KernelSelection(model.yearly_rates[:, None, None], autocorrelation=model.autocorrelation)
     return (model.yearly_rates[selected] for selected in years.states(replicates, rng))
-
-
-def _environments(model: UnstructuredModel, replicates: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Yield each year's environment for every replicate, as a standard normal score."""
-    linked = model.autocorrelation
-    if model.distribution == "uniform":  # the normal CDF weakens a correlation by a known amount
-        linked = 2 * np.sin(np.pi * linked / 6)
-    return gaussian_scores((replicates,), linked, rng)
 
 
 def _drawn(model: UnstructuredModel, mean: Array, parents: Array, scores: Array, rng: np.random.Generator) -> Array:

@@ -8,19 +8,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from demography.checks import Array
 from demography.findings import Check
-from demography.results import Result, draw, frame
+from demography.results import DataFrame, Result, draw, frame
 from demography.simulation.viability.engine import repair_shares
 from demography.viability.risk import Projection
-from demography.viability.risk_sensitivity import paired_error, passed_by_replicate
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.viability.risk_sensitivity import paired_error
 
 # The paper's own barnacle needs a repair in an eighth of its years, and those hardly move its mean matrix.
 MOST_REPAIRED = 0.2
@@ -56,7 +53,7 @@ class RiskSources(Result):
         """What each source adds to the risk from all the others. These need not sum to the risk."""
         return {source: float((self.lost - lost).mean()) for source, lost in self.without.items()}
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """A row for each source. The errors are the simulation's standard errors."""
         rows = []
         for source, added in self.added.items():
@@ -80,7 +77,7 @@ class RankedOptions(Result):
     @cached_property
     def lost(self) -> dict[str, Array]:
         """The outcome of each option, the safest first. Equal risks are ranked by the median final size."""
-        lost = {name: passed_by_replicate(runs, self.threshold) for name, runs in self.runs.items()}
+        lost = {name: runs.passed(self.threshold) for name, runs in self.runs.items()}
         order = sorted(lost, key=lambda name: (lost[name].mean(), -np.median(self.runs[name].final_sizes)))
         return {name: lost[name] for name in order}
 
@@ -109,7 +106,7 @@ class RankedOptions(Result):
         first, *others = self.lost
         return [name for name in others if np.divide(*self.difference(name, first)) <= 2]
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """A row for each option, the safest first. The errors are the simulation's standard errors."""
         names, rows = list(self.lost), []
         for name in names:
@@ -152,7 +149,7 @@ class SmallestStart(Result):
         low, high = self.interval
         return f"{low:,.0f} or more" if math.isinf(high) else f"{low:,.0f} to {high:,.0f}"
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         return frame({"risk": dict(sorted(self.tried.items()))}, name="start")
 
     def summary(self) -> tuple[str, dict[str, object]]:
