@@ -170,22 +170,18 @@ class ParameterModels:
                     "same. An IPM's entries include the mesh's weights and its treatment of eviction."
                 )
 
-    def _nudged(self, rows: Array, column: int) -> tuple[tuple[Array, ...], float]:
-        """The matrices after a small step in one parameter, and that step: downwards if a rate is at its limit."""
-        means, variance = self.parameters.means, self.parameters.covariance[column, column]
-        step = 1e-6 * (math.sqrt(variance) + 0.01 * abs(means[column]) or 1)
-        shift = step * (np.arange(len(means)) == column)
-        try:
-            return self.stacks(rows + shift), step
-        except ImpossibleYear:
-            return self.stacks(rows - shift), -step
-
     def slopes(self, rows: Array, column: int, left: Array, right: Array, base: Array) -> Array:
         """The slope <v, ∂K/∂θ w> in one parameter, for rows v of `left` and w of `right`, by a finite difference.
 
         `base` is K at `rows`. The vectors must be scaled so that <v, K w> is near 1.
         """
-        parts, step = self._nudged(rows, column)
+        means, variance = self.parameters.means, self.parameters.covariance[column, column]
+        step = 1e-6 * (math.sqrt(variance) + 0.01 * abs(means[column]) or 1)
+        shift = step * (np.arange(len(means)) == column)
+        try:
+            parts = self.stacks(rows + shift)
+        except ImpossibleYear:  # a rate is at its limit, so the step goes downwards
+            parts, step = self.stacks(rows - shift), -step
         changes = (np.matmul(left[:, None, :], sum(parts) - base)[:, 0, :] * right).sum(axis=1)
         if np.abs(changes).max() > 1e-3:
             raise ValueError(

@@ -33,6 +33,7 @@ SAMPLING, ENVIRONMENT, DEMOGRAPHY, MANAGEMENT, CEILINGS = range(5)
 BLOCK_REPLICATES, BLOCK_NUMBERS = 2_500, 2_000_000
 # A count of repairs is named by what was drawn, and then by the kind of repair.
 IN_YEARS, IN_MODELS = "years in which ", "sampled models in which "
+# The limits of one call.
 MOST_REPLICATES = 10_000_000
 MOST_NUMBERS_KEPT = 120_000_000
 MOST_WORK = 5_000_000_000  # replicates × years × classes, without an executor
