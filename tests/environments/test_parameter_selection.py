@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import demography as dm
-from demography.checks import warn
 from demography.examples import carlina
+from demography.findings import warn
 
 MEANS, SDS = {"a": 1.0, "b": -2.0}, {"a": 0.5, "b": 2.0}
 TABLE = pd.DataFrame({"a": [0.1, 0.5, 0.3, -0.2], "b": [1.0, 2.0, 3.0, 4.0]})
@@ -109,7 +109,7 @@ def test_the_batched_route_is_the_plain_one(noise):
 def test_a_warning_from_many_years_comes_once():
     def wary(year):
         if year["a"] > 1.2:
-            warn(f"Size {year['a']} is large.")
+            warn("large size", f"Size {year['a']} is large.")
         return build(year)
 
     with pytest.warns(dm.DemographyWarning, match="In some years.*is large") as caught:
