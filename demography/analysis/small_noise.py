@@ -16,10 +16,10 @@ from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
 from demography.models.matrix import MatrixModel
 from demography.results import DataFrame, Result, draw, frame
+from demography.simulation.analysis.chains import enough_steps, simulated
 from demography.simulation.analysis.fatal_years import is_fatal
 from demography.simulation.analysis.monte_carlo import standard_error
 from demography.simulation.analysis.noise_moments import MOST_STAGES_PAIRED, Moments, exact_moments, sampled_moments
-from demography.simulation.analysis.routes import Route
 
 TERMS = {
     "mean_term": "log λ1, of the mean matrix",
@@ -133,7 +133,7 @@ def small_noise(environment: Environment | MatrixModel, steps: int = 10_000, *, 
     steps, generator = checks.whole_number("steps", steps, 1, 10**9), checks.generator(rng)
     environment.warn_of_eviction()
     if environment.finite is None:
-        steps = Route(environment).enough_steps(steps, len(environment.typical_model.stages))
+        steps = enough_steps(simulated(environment), steps, len(environment.typical_model.stages))
         return SmallNoise(environment, sampled_moments(environment, steps, generator))
     result = SmallNoise(environment, exact_moments(environment.finite))
     if is_fatal(environment.finite):

@@ -7,7 +7,6 @@ error. If the life cycle falls into separate loops, each has its own rate, and t
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -18,9 +17,9 @@ from demography.environments.kernel_selection import as_environment
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
 from demography.results import DataFrame, Result, frame
-from demography.simulation.analysis import mixing, routes
+from demography.simulation.analysis import chains, mixing
 from demography.simulation.analysis.mixing import DiedOut, Lineage
-from demography.simulation.analysis.monte_carlo import Estimate, controlled, estimate, exact
+from demography.simulation.analysis.monte_carlo import Estimate, controlled, estimate
 
 SHORTEST_CHAIN = 4
 MOST_STEPS = 10**10
@@ -97,31 +96,32 @@ def stochastic_growth(
     """
     environment = as_environment(environment)
     environment.warn_of_eviction()
-    route = routes.Route(environment)
+    environment = chains.simulated(environment)
     by_size = checks.choice("measure", measure, ("reproductive_value", "size")) == "size"
     control_variates = checks.flag("control_variates", control_variates)
     generator = checks.generator(rng)
     limit = None if steps is None else checks.whole_number("steps", steps, 1, MOST_STEPS)
-    first = limit or route.default_steps
+    first = limit or chains.default_steps(environment)
     if standard_error is not None:
         standard_error = checks.number("standard_error", standard_error, 10 * ROUNDING_ERROR)
-        first = min(first, route.default_steps // 5)
+        first = min(first, chains.default_steps(environment) // 5)
 
     results = []
-    for loop in route.loops(first, generator):
+    for loop in mixing.lineages(environment, first, generator):
         if isinstance(loop, float):
-            results.append(_result(exact(loop)))
+            results.append(_exact(loop))
             continue
         population = replace(loop, weights=np.ones(len(loop.start))) if by_size else loop
         try:
-            burn_in = mixing.forgetting_time(population, route.trial_chains, generator)
-            run = partial(_simulate, route, population, burn_in, control_variates)
-            result = run(route.enough_steps(first, len(population.start)), generator)
+            burn_in = mixing.forgetting_time(population, generator)
+            enough = chains.enough_steps(environment, first, len(population.start))
+            result = _simulate(population, enough, burn_in, control_variates, generator)
             while standard_error is not None and (more := _steps_to(standard_error, result, limit)):
-                result = run(more, generator)  # afresh, so that a lucky small error cannot end the run
+                # Afresh, so that a lucky small error cannot end the run.
+                result = _simulate(population, more, burn_in, control_variates, generator)
         except DiedOut:
-            route.doubt_extinction(population)
-            result = _result(exact(-math.inf))
+            chains.doubt_extinction(population)
+            result = _exact(-math.inf)
         results.append(result)
     return _fastest(results)
 
@@ -147,22 +147,17 @@ def yearly_growth(environment: Environment | MatrixModel, years: int, *, rng: ch
 
 
 def _simulate(
-    route: routes.Route,
-    population: Lineage,
-    burn_in: int,
-    control_variates: bool,
-    steps: int,
-    rng: np.random.Generator,
+    population: Lineage, steps: int, burn_in: int, control_variates: bool, rng: np.random.Generator
 ) -> StochasticGrowth:
     """One loop's growth rate from about `steps` years, shared among chains that each span whole cycles."""
-    chains = route.chains(steps, burn_in, len(population.start))
-    length = max(math.ceil(steps / chains), SHORTEST_CHAIN)
+    count = chains.chain_count(population, steps, burn_in)
+    length = max(math.ceil(steps / count), SHORTEST_CHAIN)
     length += -length % math.lcm(population.environment.period, population.cycle)
-    walk = route.walk(control_variates)
-    with progress(chains * (burn_in + length), "Simulating years") as bar:
-        means, controls = walk(population, chains, burn_in, length, rng, bar.update)
-    replicates = controlled(means, controls) if control_variates else means
-    return _result(estimate(replicates, ROUNDING_ERROR), chains * length, chains, burn_in)
+    walk = chains.expected_growth if population.environment.finite and control_variates else chains.realised_growth
+    with progress(count * (burn_in + length), "Simulating years") as bar:
+        means, controls = walk(population, count, burn_in, length, rng, bar.update)
+    mean = estimate(controlled(means, controls) if control_variates else means, ROUNDING_ERROR)
+    return StochasticGrowth(mean.value, mean.standard_error, mean.interval, count * length, count, burn_in)
 
 
 def _steps_to(target: float, result: StochasticGrowth, limit: int | None) -> int:
@@ -184,14 +179,15 @@ def _steps_to(target: float, result: StochasticGrowth, limit: int | None) -> int
     return math.ceil(min(needed, 30 * result.steps, limit or MOST_STEPS))
 
 
-def _result(mean: Estimate, steps: int = 0, chains: int = 0, burn_in: int = 0) -> StochasticGrowth:
-    return StochasticGrowth(mean.value, mean.standard_error, mean.interval, steps, chains, burn_in)
+def _exact(log_rate: float) -> StochasticGrowth:
+    """A rate that needed no simulation, and so has no error."""
+    return StochasticGrowth(log_rate, 0.0, (log_rate, log_rate), steps=0, chains=0, burn_in=0)
 
 
 def _fastest(results: list[StochasticGrowth]) -> StochasticGrowth:
     """The largest of the loops' rates. Any loop whose interval reaches the leader's may be the true leader."""
     if not results:
-        return _result(exact(-math.inf))
+        return _exact(-math.inf)
     best = max(result.log_rate for result in results)
     rivals = [result for result in results if result.interval[1] >= max(other.interval[0] for other in results)]
     noisiest = max(rivals, key=lambda result: result.standard_error)

@@ -39,13 +39,19 @@ def communicating_classes(links: Array) -> list[Array]:
     return [np.flatnonzero(membership == index) for index in range(count)]
 
 
+def depths(links: Array) -> Array:
+    """The fewest steps from the first class to each, in an irreducible graph."""
+    depth = np.where(np.arange(len(links)) == 0, 0, -1)
+    while (depth < 0).any():
+        depth[links[:, depth == depth.max()].any(axis=1) & (depth < 0)] = depth.max() + 1
+    return depth
+
+
 def cycle_length(links: Array) -> int:
     """The greatest common divisor of the lengths of the loops in an irreducible graph."""
     if links.diagonal().any() or not links.any():
         return 1
-    depth = np.where(np.arange(len(links)) == 0, 0, -1)
-    while (depth < 0).any():
-        depth[links[:, depth == depth.max()].any(axis=1) & (depth < 0)] = depth.max() + 1
+    depth = depths(links)
     to, origin = np.nonzero(links)
     return int(np.gcd.reduce(depth[origin] + 1 - depth[to]))
 
@@ -136,18 +142,13 @@ class Spectrum:
         """Whether separate parts of the life cycle share the root."""
         return len(self._leading) > 1
 
-    @property
+    @cached_property
     def damping_ratio(self) -> float:
         """The root over the modulus of the second eigenvalue: λ / |λ2|."""
         self.refuse_zero_root()
-        return self.root / self.second_modulus if self.second_modulus else math.inf
-
-    @cached_property
-    def second_modulus(self) -> float:
-        """The modulus of the second eigenvalue."""
         if self.period > 1 or self.is_tied:
-            return self.root
+            return 1.0
         # Block by block, since rounding scatters the repeated eigenvalues of a triangular matrix.
         blocks = (self._block(self._matrix, group) for group in communicating_classes(self._links))
         moduli = np.sort(np.abs(np.concatenate([[0.0], *map(np.linalg.eigvals, blocks)])))
-        return float(moduli[-2]) if moduli[-2] > 1e-14 * self.root else 0.0
+        return self.root / float(moduli[-2]) if moduli[-2] > 1e-14 * self.root else math.inf

@@ -5,10 +5,11 @@ Matrix Population Models, chapter 14). Their distance apart is Hilbert's, d(x, y
 which no non-negative matrix can lengthen. So the burn-in is measured: it is the time until d is negligible.
 
 That fails where classes never mix: in separate loops of a life cycle, and in the cohorts of one of fixed length.
-Those are found first, from which moves are possible, and followed alone.
+Those are found first, from which moves are possible, and followed alone. λs is the largest of the loops' rates.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -19,7 +20,8 @@ from demography.environments.base import Environment
 from demography.environments.year import Year
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
-from demography.models.spectrum import communicating_classes, cycle_length
+from demography.models.spectrum import Spectrum, communicating_classes, cycle_length, depths
+from demography.simulation.analysis.fatal_years import is_fatal
 
 LONGEST_BURN_IN = 40_000
 # Two structures count as one when no ratio of classes differs by more than this.
@@ -81,12 +83,52 @@ def positive_vectors(model: MatrixModel) -> tuple[Array, Array]:
     return np.where(right > 0, right, right.mean()), np.where(left > 0, np.maximum(left, 1e-12), 1e-3 * left.mean())
 
 
-def loops(links: Array) -> list[Array]:
+def lineages(environment: Environment, steps: int, rng: np.random.Generator) -> Iterator[float | Lineage]:
+    """For each loop of the life cycle, its log λs where that is known exactly, or else what to simulate.
+
+    In a finite environment the mean matrix shows every loop, and a loop's rate is exact if the years repeat, or if some
+    run of them is fatal. In any other the loops are found from a sample of years, and each must be simulated.
+    """
+    finite = environment.finite
+    links = finite.mean_model.matrix > 0 if finite else _sampled_links(environment, min(max(steps, 2_000), 10**5), rng)
+    groups = _loops(links)
+    for group in groups:
+        if not finite:
+            start, weights = positive_vectors(environment.typical_model)
+            founders, cycle = _cohort(links, group, environment.period)
+            if len(groups) == 1 and cycle == 1:
+                yield Lineage(environment, start, weights)
+            else:
+                yield Lineage(environment, start * founders, weights, np.isin(np.arange(len(links)), group), cycle)
+        elif (piece := finite.within(group)).cycle is not None:
+            yield _cycle_growth(piece.matrices[piece.cycle], piece.models[0].stages)
+        elif is_fatal(piece):
+            yield -math.inf
+        else:
+            start, weights = positive_vectors(piece.mean_model)
+            founders, cycle = _cohort(links, group, piece.period)
+            yield Lineage(piece, start * founders[group], weights, cycle=cycle)
+
+
+def _cycle_growth(matrices: Array, stages: tuple[str, ...]) -> float:
+    """The log of the dominant eigenvalue of the product over one cycle, per year."""
+    product, log_scale = np.eye(len(stages)), 0.0
+    for matrix in matrices:
+        product = matrix @ product
+        if not product.any():
+            return -math.inf
+        log_scale += math.log(product.max())
+        product /= product.max()
+    root = Spectrum(product, stages).root
+    return (log_scale + math.log(root)) / len(matrices) if root else -math.inf
+
+
+def _loops(links: Array) -> list[Array]:
     """The groups of classes that lead back to themselves, where links[i, j] says that class j can give rise to i."""
     return [group for group in communicating_classes(links) if links[group[0], group].any()]
 
 
-def cohort(links: Array, group: Array, period: int) -> tuple[Array, int]:
+def _cohort(links: Array, group: Array, period: int) -> tuple[Array, int]:
     """A mask of the classes of `group` in which to start, and the length of their cycle. `period` is the years'.
 
     In a life cycle of fixed length, cohorts never mix. All have the same λs, unless the environment keeps step with
@@ -95,15 +137,10 @@ def cohort(links: Array, group: Array, period: int) -> tuple[Array, int]:
     block = links[np.ix_(group, group)]
     length = cycle_length(block)
     stride = math.gcd(length, period ** length.bit_length())  # the part of the cycle that keeps step
-    reached = np.arange(len(group)) == 0
-    phases = np.where(reached, 0, -1)
-    while (phases < 0).any():
-        reached = block[:, reached].any(axis=1) & (phases < 0)
-        phases[reached] = phases.max() + 1
-    return np.isin(np.arange(len(links)), group[phases % (length // stride) == 0]), length
+    return np.isin(np.arange(len(links)), group[depths(block) % (length // stride) == 0]), length
 
 
-def sampled_links(environment: Environment, years: int, rng: np.random.Generator) -> Array:
+def _sampled_links(environment: Environment, years: int, rng: np.random.Generator) -> Array:
     """The moves between classes that occur in about `years` years, or as many as show that all the classes mix."""
     links = np.zeros(environment.typical_model.matrix.shape, dtype=bool)
     chains = 4 if len(links) > 30 else 32
@@ -111,14 +148,15 @@ def sampled_links(environment: Environment, years: int, rng: np.random.Generator
         seen = (year.matrix > 0).any(axis=0)
         if (seen & ~links).any() or index == 0:
             links |= seen
-            groups = loops(links)
+            groups = _loops(links)
             if len(groups) == 1 and cycle_length(links[np.ix_(groups[0], groups[0])]) == 1:
                 break
     return links
 
 
-def forgetting_time(population: Lineage, chains: int, rng: np.random.Generator) -> int:
+def forgetting_time(population: Lineage, rng: np.random.Generator) -> int:
     """The years until populations that start differently, but meet the same years, have the same structure."""
+    chains = 32 if population.environment.finite else 8
     years = map(Year.built, population.environment.years(chains, rng))
     usual = population.starts(chains)
     other = rng.lognormal(size=usual.shape) * (population.start > 0)

@@ -5,15 +5,11 @@ of 0: replacing y by y - β c keeps the mean, and removes the share of the varia
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from demography.checks import Array
-from demography.results import Result, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, frame
 
 # A regression gets one control variate for this many replicates.
 REPLICATES_PER_CONTROL = 8
@@ -28,17 +24,12 @@ class Estimate(Result):
     standard_error: float
     interval: tuple[float, float]
 
-    def table(self, name: str = "estimate") -> "pd.DataFrame":
+    def table(self, name: str = "estimate") -> DataFrame:
         columns = ["value", "simulation error", "lower", "upper"]
         return frame([[self.value, self.standard_error, *self.interval]], [name], columns=columns)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return "Estimate", {"value": self.value, "standard error": f"{self.standard_error:.1e}"}
-
-
-def exact(value: float) -> Estimate:
-    """A value that needed no simulation, as an estimate without error."""
-    return Estimate(value, 0.0, (value, value))
 
 
 def standard_error(replicates: Array) -> Array:

@@ -20,9 +20,9 @@ from demography.environments.year import Year
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
 from demography.simulation.analysis import mixing
+from demography.simulation.analysis.chains import default_steps, enough_steps, simulated
 from demography.simulation.analysis.fatal_years import is_fatal
 from demography.simulation.analysis.mixing import DiedOut, Lineage
-from demography.simulation.analysis.routes import Route
 
 # Errors come from the spread among this many independent groups of chains.
 GROUPS = 16
@@ -63,10 +63,9 @@ class Sequences:
     """A simulation that gives the same samples each time it is iterated, and holds only one window of them."""
 
     def __init__(self, source: Environment, steps: int | None, rng: np.random.Generator) -> None:
-        route = Route(source)
-        self.source, self.environment, self.finite = source, route.environment, route.finite
+        self.source, self.environment, self.finite = source, simulated(source), source.finite
         self.model = self.environment.typical_model
-        self.population, self.burn_in, steps = self._start(route, steps or route.default_steps, rng)
+        self.population, self.burn_in, steps = self._start(steps or default_steps(source), rng)
         # The numbers that a window holds for each year of each chain.
         held = 3 * (len(self.model.stages) if self.finite else self.model.matrix.size)
         reach = max(self.burn_in, 1)
@@ -84,7 +83,7 @@ class Sequences:
         self.steps = GROUPS * self.per_group * self.length
         self._rng = np.random.default_rng(rng.integers(2**63, size=4))
 
-    def _start(self, route: Route, steps: int, rng: np.random.Generator) -> tuple[Lineage, int, int]:
+    def _start(self, steps: int, rng: np.random.Generator) -> tuple[Lineage, int, int]:
         """The population to simulate, its burn-in, and the number of steps to take."""
         cycle = self.finite.cycle if self.finite else None
         if cycle and len(cycle) == 1:
@@ -92,8 +91,8 @@ class Sequences:
         if self.finite and is_fatal(self.finite):
             raise DiedOut
         population = Lineage(self.environment, *mixing.positive_vectors(self.model))
-        burn_in = mixing.forgetting_time(population, route.trial_chains, rng)
-        return population, burn_in, 1 if cycle else route.enough_steps(steps, len(self.model.stages))
+        burn_in = mixing.forgetting_time(population, rng)
+        return population, burn_in, 1 if cycle else enough_steps(self.environment, steps, len(self.model.stages))
 
     def __iter__(self) -> Iterator[Sample]:
         rng = copy.deepcopy(self._rng)
