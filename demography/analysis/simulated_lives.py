@@ -13,7 +13,7 @@ from demography import checks, findings
 from demography.analysis.life_history import finite_environment
 from demography.checks import Array, Seed
 from demography.environments.base import Environment, FiniteEnvironment
-from demography.environments.markov import cumulative_chances
+from demography.environments.markov import cumulative_chances, draw_categories
 from demography.models.matrix import MatrixModel
 from demography.progress import progress
 from demography.results import DataFrame, Result, frame
@@ -64,54 +64,31 @@ class _Generation(NamedTuple):
     newborn_start: Array
 
 
-class _CategoricalDraws:
-    """A table of weights, from any row of which a column can be drawn."""
-
-    def __init__(self, weights: Array) -> None:
-        self._width = weights.shape[1]
-        filled = np.where(weights.any(axis=1, keepdims=True), weights, 1)
-        # Row r occupies [r, r + 1], so that one sorted search serves every row.
-        self._limits = (cumulative_chances(filled) + np.arange(len(weights))[:, None]).ravel()
-
-    def draw(self, rows: Array, rng: np.random.Generator) -> Array:
-        points = np.minimum(rows + rng.random(len(rows)), np.nextafter(rows + 1.0, 0))
-        return np.searchsorted(self._limits, points, side="right") - rows * self._width
-
-
-class _YearlyFates:
-    """The chances of one year's fates and births, in each state. A state's number is environment × stages + stage."""
-
-    def __init__(self, environment: FiniteEnvironment) -> None:
-        self.stages = len(environment.models[0].stages)
-        moves = np.vstack([model.survival.T for model in environment.models])
-        recruits = np.vstack([model.fecundity.T for model in environment.models])
-        self.fertility = recruits.sum(axis=1)
-        self.fate = _CategoricalDraws(np.column_stack([moves, np.maximum(1 - moves.sum(axis=1), 0)]))
-        self.newborn_stage = _CategoricalDraws(recruits)
-        self.weather = _CategoricalDraws(environment.transition)
-
-    def live(self, start: Array, rng: np.random.Generator) -> _Generation:
-        """Follow each individual, through weather of its own, until it dies."""
-        lifespan, last_environment = np.zeros((2, len(start)), dtype=int)
-        who, state, age, litters = np.arange(len(start)), start, 0, []
-        while len(who):
-            environment = state // self.stages
-            following = self.weather.draw(environment, rng) * self.stages
-            size = rng.poisson(self.fertility[state])
-            bred = np.flatnonzero(size)
-            newborn = following[bred] + self.newborn_stage.draw(state[bred], rng)
-            litters.append((who[bred], np.full(len(bred), age), size[bred], environment[bred], newborn))
-            stage = self.fate.draw(state, rng)
-            age += 1
-            lifespan[who], last_environment[who] = age, environment
-            alive = stage < self.stages
-            who, state = who[alive], (following + stage)[alive]
-        cohort = _Generation(start, lifespan, last_environment, *map(np.concatenate, zip(*litters, strict=True)))
-        if not len(cohort.parent):
-            raise ValueError(
-                f"A lineage of {len(start):,} lives left no offspring. Check fecundity, or use more lives."
-            )
-        return cohort
+def _live(years: FiniteEnvironment, start: Array, rng: np.random.Generator) -> _Generation:
+    """Follow each individual, through weather of its own, until it dies. Its state is environment × stages + stage."""
+    stages = len(years.models[0].stages)
+    moves, recruits = (np.hstack(list(stack)).T for stack in years.stacks)  # a row for each state
+    weather, fertility = cumulative_chances(years.transition), recruits.sum(axis=1)
+    fates = cumulative_chances(np.column_stack([moves, np.maximum(1 - moves.sum(axis=1), 0)]))  # the last is death
+    newborn_stages = cumulative_chances(np.where(fertility[:, None] > 0, recruits, 1))
+    lifespan, last_environment = np.zeros((2, len(start)), dtype=int)
+    who, state, age, litters = np.arange(len(start)), start, 0, []
+    while len(who):
+        environment = state // stages
+        following = draw_categories(weather[environment], rng.random(len(who))) * stages
+        size = rng.poisson(fertility[state])
+        bred = np.flatnonzero(size)
+        newborn = following[bred] + draw_categories(newborn_stages[state[bred]], rng.random(len(bred)))
+        litters.append((who[bred], np.full(len(bred), age), size[bred], environment[bred], newborn))
+        stage = draw_categories(fates[state], rng.random(len(who)))
+        age += 1
+        lifespan[who], last_environment[who] = age, environment
+        alive = stage < stages
+        who, state = who[alive], (following + stage)[alive]
+    cohort = _Generation(start, lifespan, last_environment, *map(np.concatenate, zip(*litters, strict=True)))
+    if not len(cohort.parent):
+        raise ValueError(f"A lineage of {len(start):,} lives left no offspring. Check fecundity, or use more lives.")
+    return cohort
 
 
 def simulate_lives(
@@ -132,18 +109,18 @@ def simulate_lives(
     generations = checks.whole_number("generations", generations, 2)
     offset = checks.number("census_offset", census_offset, 0, 1)
     finite.megamatrix.refuse_immortals()
-    fates, generator, environments = _YearlyFates(finite), checks.generator(rng), len(finite.models)
+    generator, environments = checks.generator(rng), len(finite.models)
     founders = np.outer(finite.probabilities, finite.mean_model.fecundity.sum(axis=1) + 1e-300).ravel()
     estimates, drifts = [], []
     with progress(LINEAGES, "Simulating lives") as bar:
         for lineage in range(LINEAGES):
             size = (lives + lineage) // LINEAGES
-            cohort = fates.live(generator.choice(len(founders), size, p=founders / founders.sum()), generator)
+            cohort = _live(finite, generator.choice(len(founders), size, p=founders / founders.sum()), generator)
             rates = []
             for _ in range(generations - 1):
                 rates.append(cohort.litter_size.mean() * len(cohort.parent) / size)
-                cohort = fates.live(_next_starts(cohort, generator), generator)
-            estimates.append(_measure(cohort, environments, fates.stages, offset))
+                cohort = _live(finite, _next_starts(cohort, generator), generator)
+            estimates.append(_measure(cohort, environments, len(finite.models[0].stages), offset))
             drifts.append(estimates[-1]["net_reproductive_rate"] - rates[len(rates) * 2 // 3])
             bar.update(1)
     if abs(np.mean(drifts)) > 5 * np.std(drifts, ddof=1) / np.sqrt(LINEAGES):
