@@ -14,7 +14,7 @@ import numpy as np
 from demography import checks, findings
 from demography.checks import Array, Seed, locked
 from demography.markup import format_value
-from demography.models.discretisation import Discretised, MeshFinding, discretise
+from demography.models.discretisation import Arrival, Discretised, MeshFinding
 from demography.models.mesh import Mesh, checked_mesh
 from demography.models.size_distributions import SizeDistribution
 from demography.progress import progress
@@ -91,7 +91,7 @@ class Cohort(Result):
 
     def convert(self, kernel: Rate, mesh: Mesh, *, eviction: str = "renormalise") -> "Cohort":
         """The same cohort in another measure of size, on `mesh`. `kernel(y, z)` is the density of y at size z."""
-        step = discretise("the kernel", kernel, self.mesh.nodes, checked_mesh(mesh), eviction, Covariates())
+        step = Discretised(Arrival("the kernel", kernel, self.mesh.nodes, checked_mesh(mesh), eviction, Covariates()))
         checks.whole_number("Replicates times ages times nodes", self.counts[..., 0].size * len(mesh), 1, MOST_VALUES)
         pooled = self.counts.mean(axis=0)
         _warn([problem for counts in pooled for problem in _problems(step, counts)])
@@ -153,7 +153,7 @@ def project_cohort(
                 if previous is None or any(values[name] is not previous[name] for name in values):
                     year, previous = Covariates(values), values
                     alive = rate("survival", survival, mesh.nodes, year, chance=True)
-                    step = discretise("growth", growth, mesh.nodes, mesh, eviction, year, step=True)
+                    step = Discretised(Arrival("growth", growth, mesh.nodes, mesh, eviction, year), step=True)
                 if age == 0:
                     start = _start(initial, mesh, eviction, year)
                     year.check_used()
@@ -208,7 +208,7 @@ def _start(initial: Rate, mesh: Mesh, eviction: str, covariates: Covariates) -> 
         raise ValueError(
             f"initial is of type {type(initial).__name__}. Give the density of size at age 0, such as NormalSize(2, 1)."
         )
-    return discretise("initial", density, mesh.nodes[:1], mesh, eviction, covariates)
+    return Discretised(Arrival("initial", density, mesh.nodes[:1], mesh, eviction, covariates))
 
 
 def _problems(step: Discretised, counts: Array) -> list[MeshFinding]:

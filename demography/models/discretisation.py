@@ -7,7 +7,6 @@ of g beyond the mesh (Williams, Miller & Ellner 2012, Ecology 93: 2008), and qua
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +14,8 @@ from demography import checks
 from demography.checks import Array, lowest
 from demography.findings import Finding
 from demography.models.mesh import Mesh
-from demography.models.size_distributions import NextSizes, NormalNextSizes, SizeDistribution
-from demography.simulation.models.plain_density import NOBODY, PlainDensity
-from demography.simulation.models.size_functions import Covariates, Rate
+from demography.models.size_distributions import SizeDistribution
+from demography.simulation.models.size_functions import NOBODY, Covariates, PlainDensity, Rate
 
 EVICTIONS = ("renormalise", "clamp", "lose")
 
@@ -36,25 +34,49 @@ class MeshFinding(Finding):
         return self.text
 
 
-class Discretised(NamedTuple):
+class Arrival:
+    """The `distribution` of next size from each of `sizes`, for a `density(z_next, z)` that leads to `mesh`.
+
+    Making one calls the user's functions, and checks what they give. What remains is arithmetic, which cannot fail.
+    """
+
+    def __init__(
+        self, name: str, density: Rate, sizes: Array, mesh: Mesh, eviction: str, covariates: Covariates
+    ) -> None:
+        self.name, self.sizes, self.mesh = name, sizes, mesh
+        self.eviction = checks.choice("eviction", eviction, EVICTIONS)
+        self.distribution = (
+            density.at(name, sizes, covariates)
+            if isinstance(density, SizeDistribution)
+            else PlainDensity(name, density, sizes, mesh, eviction, covariates)
+        )
+
+
+class Discretised:
     """An `arrival` on its mesh: `matrix[i, j]` is the chance of going from its size j to node i.
 
     below, above  for each size, the chance of leaving the mesh, before any correction
+    evicted       the chance of leaving it at either end
     error         the quadrature error: what the nodes sum to, less what they should
     distortion    how far the mesh moves a narrow distribution's mean or sd, as a share of the step taken
+
+    With `step` this is growth, where distortion adds up over a life.
     """
 
-    arrival: "Arrival"
-    matrix: Array
-    below: Array
-    above: Array
-    error: Array
-    distortion: Array
-
-    @property
-    def evicted(self) -> Array:
-        """The chance of leaving the mesh at either end, from each size."""
-        return np.minimum(self.below + self.above, 1)
+    def __init__(self, arrival: Arrival, step: bool = False) -> None:
+        matrix, below, above = arrival.distribution.shares(arrival.mesh)
+        if isinstance(arrival.distribution, PlainDensity):
+            below, above = arrival.distribution.tails
+        if matrix.shape[1] < len(arrival.sizes):
+            matrix, below, above = (np.repeat(each, len(arrival.sizes), axis=-1) for each in (matrix, below, above))
+        totals = matrix.sum(axis=0)
+        self.arrival, self.below, self.above, self.evicted = arrival, below, above, np.minimum(below + above, 1)
+        self.error = totals - np.maximum(1 - below - above, 0)
+        self.distortion = _distortion(matrix, arrival, step)
+        scale, first, last = treat_eviction(arrival.eviction, totals, below, above)
+        self.matrix = matrix * scale
+        self.matrix[0] += first
+        self.matrix[-1] += last
 
     def problems(self, rates: Array, population: Callable[[], Array]) -> list[MeshFinding]:
         """A warning for each fault that is `LARGE`, when an individual of each size sends `rates` individuals here.
@@ -62,22 +84,19 @@ class Discretised(NamedTuple):
         `population` gives the number of each size. It can be slow, so it is called only if it is needed.
         """
         found, spread_back = [], self.evicted * (self.arrival.eviction == "renormalise")
-        for kind, values in {
-            "error": np.abs(self.error),
-            "distortion": self.distortion,
-            "eviction": spread_back,
-        }.items():
+        faults = {"error": np.abs(self.error), "distortion": self.distortion, "eviction": spread_back}
+        for kind, values in faults.items():
             overall, at_a_size = LARGE[kind]
             if values.max() > overall:
                 felt = values * np.minimum(rates, 1)
-                if felt.max() > at_a_size or average(values, rates * population()) > overall:
+                if felt.max() > at_a_size or _average(values, rates * population()) > overall:
                     name, text = f"mesh {kind} in {self.arrival.name}", self._describe(kind, int(felt.argmax()))
                     remedy = "eviction" if kind == "eviction" else "nodes"
                     found.append(MeshFinding("warning", name, text, parameters=(remedy,), kind=kind))
         return found
 
     def _describe(self, kind: str, at: int) -> str:
-        name, sizes, mesh, _, _ = self.arrival
+        name, sizes, mesh = self.arrival.name, self.arrival.sizes, self.arrival.mesh
         source, due = f"from size {sizes[at]:.4g}, " if len(sizes) > 1 else "", 1 - self.evicted[at]
         if kind == "error":
             return (
@@ -98,50 +117,10 @@ class Discretised(NamedTuple):
         )
 
 
-def average(values: Array, weights: Array) -> float:
+def _average(values: Array, weights: Array) -> float:
     """A weighted mean that is 0 when there is nobody to average over."""
     total = weights.sum()
     return float(values @ weights / total) if total > 0 else 0.0
-
-
-def discretise(
-    name: str, density: Rate, sizes: Array, mesh: Mesh, eviction: str, covariates: Covariates, *, step: bool = False
-) -> Discretised:
-    """Put `density(z_next, z)` on `mesh`, from each of `sizes`. `step` is as for `Arrival.discretised`."""
-    checks.choice("eviction", eviction, EVICTIONS)
-    return arrival_of(name, density, sizes, mesh, eviction, covariates).discretised(step)
-
-
-def arrival_of(name: str, density: Rate, sizes: Array, mesh: Mesh, eviction: str, covariates: Covariates) -> "Arrival":
-    """Call the user's functions for the next size from each of `sizes`, and check what they give."""
-    if isinstance(density, SizeDistribution):
-        return Arrival(name, sizes, mesh, eviction, density.at(name, sizes, covariates))
-    return Arrival(name, sizes, mesh, eviction, PlainDensity(name, density, sizes, mesh, eviction, covariates))
-
-
-class Arrival(NamedTuple):
-    """The `distribution` of next size from each of `sizes`. What remains to do is arithmetic, which cannot fail."""
-
-    name: str
-    sizes: Array
-    mesh: Mesh
-    eviction: str
-    distribution: NextSizes | NormalNextSizes | PlainDensity
-
-    def discretised(self, step: bool = False) -> Discretised:
-        """The matrix, with eviction treated. With `step` this is growth, where distortion adds up over a life."""
-        matrix, below, above = self.distribution.shares(self.mesh)
-        if isinstance(self.distribution, PlainDensity):
-            below, above = self.distribution.tails
-        if matrix.shape[1] < len(self.sizes):
-            matrix, below, above = (np.repeat(each, len(self.sizes), axis=-1) for each in (matrix, below, above))
-        totals, due = matrix.sum(axis=0), np.maximum(1 - below - above, 0)
-        distortion = _distortion(matrix, self, step)
-        scale, first, last = treat_eviction(self.eviction, totals, below, above)
-        matrix = matrix * scale
-        matrix[0] += first
-        matrix[-1] += last
-        return Discretised(self, matrix, below, above, totals - due, distortion)
 
 
 def treat_eviction(eviction: str, totals: Array, below: Array, above: Array) -> tuple[Array, Array, Array]:
@@ -161,7 +140,7 @@ def treat_eviction(eviction: str, totals: Array, below: Array, above: Array) -> 
 
 def _distortion(matrix: Array, arrival: Arrival, step: bool) -> Array:
     """The error in a column's mean or sd where one node takes most of it, found by cutting the bins much finer."""
-    _, sizes, mesh, _, source = arrival
+    sizes, mesh, source = arrival.sizes, arrival.mesh, arrival.distribution
     result = np.zeros(len(sizes))
     columns = np.flatnonzero(matrix.max(axis=0) > 0.45)
     if not len(columns):

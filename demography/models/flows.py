@@ -14,7 +14,7 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array
-from demography.models.discretisation import Arrival, arrival_of, discretise
+from demography.models.discretisation import Arrival, Discretised
 from demography.models.mesh import Mesh
 from demography.models.states import States
 from demography.simulation.models.size_functions import IN_BULK, Covariates, Rate, rate
@@ -37,8 +37,11 @@ class Flow:
     size: Rate | str | None = None
 
 
-class DraftFlow(NamedTuple):
-    """A flow whose functions have been called. Its block of the matrix is still to be made."""
+class FlowAtNodes(NamedTuple):
+    """A flow whose functions have been called, with its `rates` from each state of its source.
+
+    Once its block of the matrix is made, the `arrival` is dropped for its share `evicted` and its quadrature `error`.
+    """
 
     part: str
     source: str
@@ -47,18 +50,8 @@ class DraftFlow(NamedTuple):
     name: str
     rates: Array
     arrival: Arrival | None
-
-
-class FlowAtNodes(NamedTuple):
-    """A flow's `rates`, its share `evicted` and its quadrature `error`, each with a value for every source state."""
-
-    part: str
-    source: str
-    target: str
-    name: str
-    rates: Array
-    evicted: Array
-    error: Array
+    evicted: Array | float = 0.0
+    error: Array | float = 0.0
 
 
 def checked_flows(part: str, flows: Any, states: States) -> tuple[Flow, ...]:
@@ -109,11 +102,12 @@ def flow_sizes(name: str, flow: Flow, states: States, eviction: str, covariates:
     if target is None or density is None or isinstance(density, str):
         return None
     if source is not None:
-        return arrival_of(name, density, source.nodes, target, eviction, covariates)
+        return Arrival(name, density, source.nodes, target, eviction, covariates)
     covariates = _WithoutSize(covariates)
     if not IN_BULK.get():
-        _refuse_size(name, flow, discretise(name, density, _trial_sizes(target), target, eviction, covariates).matrix)
-    return arrival_of(name, density, target.nodes[:1], target, eviction, covariates)
+        trial = Arrival(name, density, _trial_sizes(target), target, eviction, covariates)
+        _refuse_size(name, flow, Discretised(trial).matrix)
+    return Arrival(name, density, target.nodes[:1], target, eviction, covariates)
 
 
 def _trial_sizes(mesh: Mesh) -> Array:

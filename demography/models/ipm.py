@@ -17,8 +17,8 @@ from demography import checks, findings
 from demography.checks import ROUNDING, Array, locked
 from demography.findings import Undefined
 from demography.markup import format_value
-from demography.models.discretisation import EVICTIONS, Discretised, MeshFinding, average
-from demography.models.flows import DraftFlow, Flow, FlowAtNodes, checked_flows, flow_rates, flow_sizes
+from demography.models.discretisation import EVICTIONS, Discretised, MeshFinding
+from demography.models.flows import Flow, FlowAtNodes, checked_flows, flow_rates, flow_sizes
 from demography.models.matrix import MatrixModel
 from demography.models.mesh import Mesh, checked_mesh
 from demography.models.states import PARTS, checked_states, shared_states
@@ -53,7 +53,7 @@ class GeneralIPM(MatrixModel):
     """
 
     eviction: str
-    drafts: Sequence[DraftFlow] = ()  # only in a model that was built in bulk
+    drafts: Sequence[FlowAtNodes] = ()  # only in a model that was built in bulk
     _flows_at_nodes: tuple[FlowAtNodes, ...]
     _problems: tuple[MeshFinding, ...]
     _arguments: dict[str, Any] | None
@@ -98,7 +98,7 @@ class GeneralIPM(MatrixModel):
             name, size_name = self._names(part, flow)
             rates = flow_rates(name, flow, self.states, covariates, chance=part == "survival")
             arrival = flow_sizes(size_name, flow, self.states, self.eviction, covariates)
-            drafts.append(DraftFlow(part, flow.source, flow.target, isinstance(flow.size, str), name, rates, arrival))
+            drafts.append(FlowAtNodes(part, flow.source, flow.target, isinstance(flow.size, str), name, rates, arrival))
         covariates.check_used()
         if len(drafts) > 1 and drafts[1].part == "survival":
             self._check_survival(drafts)
@@ -107,20 +107,21 @@ class GeneralIPM(MatrixModel):
         else:
             self._finish(drafts, warn)
 
-    def _finish(self, drafts: Sequence[DraftFlow], warn: bool) -> None:
+    def _finish(self, drafts: Sequence[FlowAtNodes], warn: bool) -> None:
         """Make the matrices from the drafts, and measure their eviction and quadrature error."""
         blocks: dict[str, list[tuple[str, str, Array]]] = {part: [] for part in PARTS}
         kept, arrivals, meshes = [], [], self.states.blocks
-        for part, source, target, keeps_size, name, rates, arrival in drafts:
-            if arrival is None:
-                block = np.diag(rates) if keeps_size else rates[None, :]
-                kept.append(FlowAtNodes(part, source, target, name, rates, *np.zeros((2, len(rates)))))
+        for flow in drafts:
+            if flow.arrival is None:
+                block = np.diag(flow.rates) if flow.keeps_size else flow.rates[None, :]
             else:
-                sizes = arrival.discretised(step=part == "survival" and meshes[source] == meshes[target])
-                block = np.multiply(sizes.matrix, rates, out=sizes.matrix)
-                kept.append(FlowAtNodes(part, source, target, name, rates, sizes.evicted, np.abs(sizes.error)))
-                arrivals.append((kept[-1], sizes))
-            blocks[part].append((source, target, block))
+                is_growth = flow.part == "survival" and meshes[flow.source] == meshes[flow.target]
+                sizes = Discretised(flow.arrival, step=is_growth)
+                block = np.multiply(sizes.matrix, flow.rates, out=sizes.matrix)
+                flow = flow._replace(arrival=None, evicted=sizes.evicted, error=np.abs(sizes.error))
+                arrivals.append((flow, sizes))
+            kept.append(flow)
+            blocks[flow.part].append((flow.source, flow.target, block))
         self._flows_at_nodes = tuple(kept)
         if "parts" not in vars(self):
             self.parts = tuple(locked(self.states.assemble(blocks[part])) for part in PARTS)
@@ -151,7 +152,7 @@ class GeneralIPM(MatrixModel):
         """The warnings about the mesh, whether or not they were issued."""
         return self._finished()._problems
 
-    def _check_survival(self, drafts: list[DraftFlow]) -> None:
+    def _check_survival(self, drafts: list[FlowAtNodes]) -> None:
         totals = self._total(drafts, "survival")
         worst = int(totals.argmax())
         if totals[worst] > 1 + ROUNDING:
@@ -218,7 +219,7 @@ class GeneralIPM(MatrixModel):
     def _population_in(self, state: str) -> Array:
         return self._population[self.states.slices[state]]
 
-    def _total(self, flows: Iterable[DraftFlow | FlowAtNodes], part: str) -> Array:
+    def _total(self, flows: Iterable[FlowAtNodes], part: str) -> Array:
         """The sum of the rates out of each state."""
         totals = np.zeros(len(self.states.widths))
         for flow in flows:
@@ -248,13 +249,14 @@ class GeneralIPM(MatrixModel):
         """The chance that an offspring's size is off the mesh, from each state, before any correction."""
         return self._evicted("fecundity")
 
-    def _share(self, values: list[Array]) -> float:
+    def _share(self, values: list[Array | float]) -> float:
         """The mean of each flow's `values` over all who arrive on a mesh. Seeds are left out, lest they swamp it."""
-        sized = [index for index, flow in enumerate(self.flows_at_nodes) if flow.target in self.states.meshes]
-        if not sized:
-            return 0.0
-        moving = [flow.rates * self._population_in(flow.source) for flow in self.flows_at_nodes]
-        return average(*(np.concatenate([by_flow[index] for index in sized]) for by_flow in (values, moving)))
+        total = arriving = 0.0
+        for flow, own in zip(self.flows_at_nodes, values, strict=True):
+            if flow.target in self.states.meshes:
+                moving = flow.rates * self._population_in(flow.source)
+                total, arriving = total + (own * moving).sum(), arriving + moving.sum()
+        return float(total / arriving) if arriving > 0 else 0.0
 
     @property
     def evicted_share(self) -> float:

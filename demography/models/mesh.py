@@ -6,6 +6,7 @@ Ellner & Dixon 2000, Ecology 81: 694, appendix).
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import pairwise
 
@@ -18,6 +19,7 @@ from demography.markup import Summarised
 MOST_NODES = 10_000
 
 
+@dataclass(init=False, repr=False, unsafe_hash=True)
 class Mesh(Immutable, Summarised):
     """Nodes and weights on [lower, upper]. Build one with `Mesh.midpoint` or `Mesh.gauss_legendre`.
 
@@ -28,10 +30,11 @@ class Mesh(Immutable, Summarised):
 
     lower: float
     upper: float
-    nodes: Array
-    weights: Array
+    nodes: Array = field(compare=False)
+    weights: Array = field(compare=False)
     rule: str
     breaks: tuple[float, ...]
+    _count: int
 
     def __init__(self, rule: str, lower: float, upper: float, nodes: int, breaks: Sequence[float] = ()) -> None:
         rule = checks.choice("rule", rule, ("midpoint", "gauss_legendre"))
@@ -45,7 +48,7 @@ class Mesh(Immutable, Summarised):
             unit_points, unit_weights = _unit_rule(rule, share)
             points.append(start + (end - start) * unit_points)
             weights.append((end - start) * unit_weights)
-        self.rule, self.lower, self.upper, self.breaks = rule, lower, upper, tuple(inner)
+        self.rule, self.lower, self.upper, self.breaks, self._count = rule, lower, upper, tuple(inner), count
         self.nodes, self.weights = locked(np.concatenate(points)), locked(np.concatenate(weights))
 
     @classmethod
@@ -63,23 +66,8 @@ class Mesh(Immutable, Summarised):
         """The limits of the bins: each node lies in a bin as wide as its weight."""
         return locked(np.concatenate([[self.lower], self.lower + np.cumsum(self.weights[:-1]), [self.upper]]))
 
-    @cached_property
-    def weight_column(self) -> Array:
-        """The weights, shaped to multiply a kernel's rows. Equal weights are one number, which NumPy applies faster."""
-        return self.weights[:, None] if np.ptp(self.weights) else self.weights[:1, None]
-
     def __len__(self) -> int:
-        return len(self.nodes)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Mesh) and self._key == other._key
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    @cached_property
-    def _key(self) -> tuple[object, ...]:
-        return self.rule, self.lower, self.upper, len(self), self.breaks
+        return self._count
 
     def summary(self) -> tuple[str, dict[str, object]]:
         breaks = ", ".join(f"{point:g}" for point in self.breaks) or None

@@ -15,14 +15,7 @@ from numpy.typing import ArrayLike
 from demography import checks
 from demography.checks import ROUNDING, Array, Immutable, highest, lowest
 from demography.models.mesh import Mesh
-from demography.simulation.models.size_functions import (
-    Covariates,
-    Rate,
-    evaluate,
-    number_or_function,
-    rate,
-    require,
-)
+from demography.simulation.models.size_functions import Covariates, Rate, evaluate, number_or_function, rate, require
 
 # Standard deviations, in bin widths. Below the first, bins take their share of the CDF; above the second, nodes take
 # their share of the density. Between them the two are blended, so that results are continuous in the parameters.
@@ -81,7 +74,7 @@ class NormalNextSizes(NamedTuple):
         negligible = inside > 299 if inside[[0, -1]].max(initial=0) > 299 else None
         if negligible is not None:
             inside[negligible] = 0
-        np.exp(np.subtract(np.log(mesh.weight_column), inside, out=inside), out=inside)
+        np.exp(np.subtract(np.log(mesh.weights[:, None]), inside, out=inside), out=inside)
         if negligible is not None:
             inside[negligible] = 0
         inside *= total / np.maximum(np.ones(len(mesh)) @ inside, 1e-300)

@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import demography as dm
-from demography.models.discretisation import discretise
+from demography.models.discretisation import Arrival, Discretised
 from demography.simulation.models.size_functions import Covariates
 
 
 def column(distribution, mesh):
     """Where offspring go from the first node, and the share evicted."""
-    step = discretise("offspring", distribution, mesh.nodes[:1], mesh, "lose", Covariates())
+    step = Discretised(Arrival("offspring", distribution, mesh.nodes[:1], mesh, "lose", Covariates()))
     return step.matrix[:, 0], step.evicted[0]
 
 

@@ -5,21 +5,17 @@ matrix need be made at all: a flow moves G (r ∘ n), where G has only one colum
 """
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
 
 import numpy as np
 
 from demography.checks import Array
 from demography.models.discretisation import Arrival, treat_eviction
-from demography.models.flows import DraftFlow
+from demography.models.flows import FlowAtNodes
 from demography.models.size_distributions import NormalNextSizes
 from demography.models.states import PARTS, States
 
-# One for each year. Large ones that were made apart stay apart, since stacking them takes longer than using them.
-Matrices: TypeAlias = Array | Sequence[Array]
 
-
-def are_alike(years: Sequence[Sequence[DraftFlow]]) -> bool:
+def are_alike(years: Sequence[Sequence[FlowAtNodes]]) -> bool:
     """Whether every year has drafts of the same flows, and so all can go into one `Kernels`."""
     layouts = [[(draft.name, draft.arrival and draft.arrival.eviction) for draft in drafts] for drafts in years]
     return bool(layouts[0]) and layouts.count(layouts[0]) == len(layouts)
@@ -28,7 +24,7 @@ def are_alike(years: Sequence[Sequence[DraftFlow]]) -> bool:
 class Kernels:
     """The kernels of several years' IPMs over the same `states`. `years` has the drafts of each year's flows."""
 
-    def __init__(self, states: States, years: Sequence[Sequence[DraftFlow]]) -> None:
+    def __init__(self, states: States, years: Sequence[Sequence[FlowAtNodes]]) -> None:
         self.states, self.count = states, len(years)
         self.blocks = [_FlowByYear(flows) for flows in zip(*years, strict=True)]
 
@@ -55,13 +51,13 @@ class Kernels:
 class _FlowByYear:
     """One flow's block of the matrix in every year. The year is the first axis of each array."""
 
-    def __init__(self, years: Sequence[DraftFlow]) -> None:
+    def __init__(self, years: Sequence[FlowAtNodes]) -> None:
         self.flow = years[0]
         self.rates = np.array([flow.rates for flow in years])
         self.missed = np.zeros(len(years))
         if self.flow.arrival:
             self.inside, below, above = _shares([flow.arrival for flow in years if flow.arrival])
-            totals = _totals(self.inside)
+            totals = np.ones(self.inside.shape[1]) @ self.inside
             self.scale, self.first, self.last = treat_eviction(self.flow.arrival.eviction, totals, below, above)
             self.missed = (np.abs(1 - totals) * np.minimum(self.rates, 1)).max(axis=1)
 
@@ -79,35 +75,21 @@ class _FlowByYear:
             return moving if self.flow.keeps_size else moving.sum(axis=1, keepdims=True)
         if self.scale.shape[1] == 1:
             moving = moving.sum(axis=1, keepdims=True)
-        result = _products(self.inside, self.scale * moving)
+        result = np.matmul(self.inside, (self.scale * moving)[:, :, None])[:, :, 0]
         result[:, 0] += np.vecdot(self.first, moving)
         result[:, -1] += np.vecdot(self.last, moving)
         return result
 
 
-def _shares(years: Sequence[Arrival]) -> tuple[Matrices, Array, Array]:
+def _shares(years: Sequence[Arrival]) -> tuple[Array, ...]:
     """The `Shares` of each year. If next size does not depend on present size, they have only one column."""
     mesh, distributions = years[0].mesh, [arrival.distribution for arrival in years]
     if not all(isinstance(distribution, NormalNextSizes) for distribution in distributions):
-        shares: Any = zip(*(distribution.shares(mesh) for distribution in distributions), strict=True)
-        inside, below, above = shares
-        if len({each.shape for each in below}) > 1:
-            inside, below, above = (np.broadcast_arrays(*each) for each in (inside, below, above))
-        return np.array(inside) if len(below[0]) == 1 else inside, np.array(below), np.array(above)
+        shares = zip(*(distribution.shares(mesh) for distribution in distributions), strict=True)
+        return tuple(np.array(np.broadcast_arrays(*by_year)) for by_year in shares)
     parameters = np.array(distributions)
     if (parameters == parameters[:, :, :1]).all():
         parameters = parameters[:, :, :1]
     inside, below, above = NormalNextSizes(parameters[:, 0].ravel(), parameters[:, 1].ravel()).shares(mesh)
     shape = (len(years), -1)
     return inside.reshape(len(mesh), *shape).transpose(1, 0, 2), below.reshape(shape), above.reshape(shape)
-
-
-def _totals(matrices: Matrices) -> Array:
-    ones = np.ones(len(matrices[0]))
-    return ones @ matrices if isinstance(matrices, np.ndarray) else np.array([ones @ each for each in matrices])
-
-
-def _products(matrices: Matrices, vectors: Array) -> Array:
-    if isinstance(matrices, np.ndarray):
-        return np.matmul(matrices, vectors[:, :, None])[:, :, 0]
-    return np.array(list(map(np.dot, matrices, vectors)))
