@@ -7,8 +7,7 @@ import numpy as np
 from demography import checks
 from demography.checks import Array, Seed
 from demography.environments.rate_noise import RateNoise
-from demography.estimation.bootstrap import Bootstrap
-from demography.estimation.resampling import Batch, in_batches
+from demography.estimation.bootstrap import Batch, Bootstrap, in_batches
 from demography.estimation.stages.census import Census
 from demography.examples import published_rows
 from demography.models.matrix import MatrixModel

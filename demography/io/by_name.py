@@ -1,17 +1,27 @@
-"""Parameters that give a number for each stage or year: in their order, or by name, as `adult = 0.1`."""
+"""Parameters that speak of stages, years or rates by name.
+
+They give a number for each stage or year, in their order or as `adult = 0.1`; or they name rates in words, as `survival
+of adult` or `seed to seedling`; or they change rates, as `births * 1.2`.
+"""
 
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from demography import checks, matching
-from demography.checks import Array
+from demography.checks import ROUNDING, Array
 from demography.findings import Refusal
 from demography.io.formats.cells import number_or_nan
 from demography.io.guess.vocabulary import stage_key
+from demography.models.life_cycle import LifeCycle
+from demography.models.matrix import MatrixModel
 from demography.names import as_names, key, listed
+
+_PARTS = {"survival": 0, "births": 1, "fecundity": 1, "fertility": 1, "reproduction": 1}
+_NAME = re.compile(rf"({'|'.join(_PARTS)})\b(?: of| from)? ?(.*)")
 
 
 def refusal_of(parameter: str, name: str, text: str) -> Refusal:
@@ -111,3 +121,142 @@ def chances_by_name(parameter: str, given: object, names: Sequence[str]) -> Arra
 def marked_by_name(parameter: str, items: Sequence[str], names: Sequence[str]) -> Array:
     """Mark those of `names` that are among the `items`."""
     return np.isin(np.arange(len(names)), [place_of(parameter, item, names) for item in items])
+
+
+def marked_rates(parameter: str, names: Sequence[str], model: MatrixModel) -> Array:
+    """Mark the entries of each part that any of the names stands for; all of them if there are no names."""
+    return np.any([_marked(parameter, name, model) for name in names or ["all"]], axis=0)
+
+
+def _marked(parameter: str, name: str, model: MatrixModel) -> Array:
+    text, parts = key(name.replace("→", " to ")), np.stack(model.parts)
+    marked = np.full(parts.shape, text == "all")
+    positions = {stage_key(stage): index for index, stage in enumerate(model.stages)}
+    match = _NAME.fullmatch(text)
+    if entry := entry_named(text, positions, stage_key):
+        marked[:, *entry] = True
+    elif match and not model.is_split:
+        fault = f"{parameter} has {name!r}, but it is not known which entries are births. Set births."
+        raise Refusal("births not known", fault, parameters=["births", parameter])
+    elif match and (entry := entry_named(match[2], positions, stage_key)):
+        marked[_PARTS[match[1]], *entry] = True
+    elif match and (not match[2] or stage_key(match[2]) in positions):
+        marked[_PARTS[match[1]], :, positions[stage_key(match[2])] if match[2] else slice(None)] = True
+    elif text != "all":
+        raise refusal_of(
+            parameter,
+            "unknown rate name",
+            f"has {name!r}, which names no rate. Write survival, births, survival of STAGE, births of "
+            f"STAGE (the parents), or STAGE to STAGE. The stages are {listed(list(model.stages), 30)}.",
+        )
+    if not parts[marked].any():
+        raise refusal_of(
+            parameter, "rate is zero", f"has {name!r}, which is 0 in the data, so it would do nothing. Leave it out."
+        )
+    return marked
+
+
+class Change(NamedTuple):
+    """`rate` is multiplied by `factor`, as the user's `text` says."""
+
+    text: str
+    rate: str
+    factor: float
+
+
+def is_of_survival(change: str) -> bool:
+    """Whether a change, as the user wrote it, acts on survival or on deaths."""
+    return bool(re.match("(newborn )?(survival|deaths)", key(change)))
+
+
+def with_changes(
+    models: Mapping[str, MatrixModel], changes: Sequence[str], typical: MatrixModel, sets: Mapping[str, Sequence[str]]
+) -> dict[str, MatrixModel]:
+    """The models after these changes to their rates. A rate must be above 0 in the `typical` model.
+
+    Each change is `RATE * FACTOR`, or `RATE in NAME * FACTOR` for one matrix or one of the named `sets` of them.
+    The rates are a life cycle's own, or those of `marked_rates`. `deaths` can stand in the place of `survival`.
+    """
+    result = dict(models)
+    scopes = {key(name): own for name, own in ({name: [name] for name in models} | dict(sets)).items()}
+    for text in changes:
+        parts = re.fullmatch(r"(.*\S)\s*(?:[*×]| x )\s*(\S+)", text.strip())
+        if not parts:
+            raise refusal_of(
+                "changes",
+                "not a change",
+                f"has {text!r}. Write a rate, a star and what to multiply it by, as: births * 1.2, or: deaths "
+                f"of {typical.stages[-1]} * 0.5.",
+            )
+        rate, _, scope = key(parts[1]).rpartition(" in ")
+        rate, named = (rate, scopes[scope]) if rate and scope in scopes else (key(parts[1]), list(models))
+        change = Change(text, rate, plain_number("changes", parts[2]))
+        before = dict(result)
+        for name in named:
+            model = result[name]
+            if isinstance(model, LifeCycle):
+                result[name] = _with_vital_rates(model, change, name)
+            else:
+                result[name] = _with_entries(model, change, typical, name)
+        if change.factor != 1 and all(np.array_equal(result[name].parts, before[name].parts) for name in named):
+            raise refusal_of(
+                "changes",
+                "change has no effect",
+                f"has {text!r}, which leaves the matrices as they were. Leave it out.",
+            )
+    return result
+
+
+def _with_vital_rates(model: LifeCycle, change: Change, name: str) -> LifeCycle:
+    """The life cycle of the year `name` after a change to its own rates."""
+    wanted, is_deaths = re.subn(r"^(newborn )?deaths", r"\1survival", change.rate)
+    wanted = re.sub("^(births|fecundity|reproduction)", "fertility", wanted)
+    chosen = [rate for rate in model.rates if wanted in (key(rate), rate.partition(" of ")[0])]
+    if wanted == "survival" and "newborn survival" in model.rates:
+        chosen.append("newborn survival")
+    if not chosen:
+        raise refusal_of(
+            "changes",
+            "unknown rate name",
+            f"has {change.text!r}, which names no vital rate. {checks.suggest(wanted, model.rates)}",
+        )
+    new = {rate: change.factor * model.rates[rate] for rate in chosen}
+    if is_deaths:  # a life that ends at its last age is not made longer
+        new = {rate: 1 - change.factor * (1 - model.rates[rate]) for rate in chosen if model.rates[rate]}
+    for rate, value in new.items():
+        if not rate.startswith("fertility"):
+            _check_chance(change, f"the {rate}", name, value)
+    return model.with_rates(new)
+
+
+def _with_entries(model: MatrixModel, change: Change, typical: MatrixModel, name: str) -> MatrixModel:
+    """The matrix of the year `name` after a change to its entries."""
+    marked = _marked("changes", re.sub("^deaths", "survival", change.rate), typical)
+    parts = np.stack(model.parts)
+    if change.rate.startswith("deaths"):
+        if (marked[0].any(axis=0) != marked[0].all(axis=0)).any():
+            raise refusal_of(
+                "changes",
+                "deaths of one entry",
+                f"has {change.text!r}, but deaths are those of a whole stage. Name one stage.",
+            )
+        # In a year with no survivors, those saved move as in a typical year.
+        moves = np.where(parts[0].any(axis=0), parts[0], typical.survival)
+        lived = 1 - change.factor * (1 - parts[0].sum(axis=0))
+        parts[0] = np.where(marked[0], lived * moves / np.maximum(moves.sum(axis=0), 1e-300), parts[0])
+    else:
+        parts[marked] *= change.factor
+    if model.is_split:
+        for stage, total in zip(model.stages, parts[0].sum(axis=0), strict=True):
+            _check_chance(change, f"the survival of {stage!r}", name, total)
+    return MatrixModel.from_parts(np.maximum(parts, 0), model.states)
+
+
+def _check_chance(change: Change, rate: str, name: str, value: float) -> None:
+    if not -ROUNDING <= value <= 1 + ROUNDING:
+        remedy = "Use a smaller factor" + (", or cut the deaths, as in: deaths * 0.8." if value > 1 else ".")
+        raise refusal_of(
+            "changes",
+            "change out of range",
+            f"has {change.text!r}, which takes {rate} in {name!r} to {value:.4g}. {remedy}",
+        )

@@ -12,8 +12,8 @@ from demography.estimation.counts.series import FEWEST_COUNTS, MOST_COUNTS, Coun
 from demography.findings import Notes, Refusal
 from demography.io.formats.cells import is_number, is_year
 from demography.io.formats.files import Source, read_sheets, source_name
-from demography.io.guess.count_layout import ROUGH, table_of_counts
-from demography.io.guess.group_columns import named_like_groups
+from demography.io.guess.columns import named_like_groups
+from demography.io.guess.layout import ROUGH, table_of_counts
 from demography.io.table.conditions import rows_kept
 from demography.io.table.dates import count_years
 from demography.io.table.reading import has_series, only_table

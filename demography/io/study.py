@@ -10,7 +10,7 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.environments.kernel_selection import KernelSelection, mean_model
-from demography.estimation.by_group import chosen
+from demography.estimation.comparison import chosen
 from demography.estimation.stages.census import Census
 from demography.estimation.stages.tally import Individuals
 from demography.estimation.stages.yearly_samples import effective_sizes

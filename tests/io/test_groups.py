@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 import demography as dm
 from demography.findings import Notes
 from demography.io.formats.sheet import Sheet
-from demography.io.guess.named_groups import groups_from_names
+from demography.io.guess.matrix_names import groups_from_names
 from demography.io.matrices.assembly import assemble
 from demography.io.matrices.block import Block
 from demography.io.options import Options

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from demography.estimation.resampling import Jackknife
+from demography.estimation.bootstrap import Jackknife
 from demography.estimation.sizes.curves import Curve
 from demography.estimation.sizes.line_regression import Regression
 from demography.estimation.sizes.observations import FAMILIES

@@ -16,8 +16,7 @@ from demography import checks, findings
 from demography.analysis.ltre import LTRE, ltre
 from demography.checks import Array, Immutable, Seed
 from demography.cores import in_processes
-from demography.estimation.bootstrap import Bootstrap, ResampledGrowth
-from demography.estimation.resampling import Batch, Jackknife, Resampled
+from demography.estimation.bootstrap import Batch, Bootstrap, Jackknife, Resampled, ResampledGrowth
 from demography.estimation.sizes import description, elasticities, fit_arguments
 from demography.estimation.sizes import other_readings as readings
 from demography.estimation.sizes.curve_method import CurveMethod

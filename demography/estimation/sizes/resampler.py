@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from demography.checks import Array
-from demography.estimation.resampling import Jackknife
+from demography.estimation.bootstrap import Jackknife
 from demography.estimation.sizes.curve_method import CurveMethod
 from demography.estimation.sizes.vital_rates import FEWEST_YEARS, VitalRates
 from demography.findings import Undefined

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from demography.checks import Array
-from demography.estimation.by_group import chosen
+from demography.estimation.comparison import chosen
 from demography.estimation.transitions import Accounts, Transitions
 from demography.findings import Check
 from demography.results import DataFrame, Result, frame

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from demography import checks, findings, matching
 from demography.checks import Array, Immutable, locked
-from demography.estimation.resampling import Batch, Resampled, in_batches
+from demography.estimation.bootstrap import Batch, Resampled, in_batches
 from demography.estimation.stages.recruits import (
     Anonymous,
     Histories,

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from demography.checks import Array
-from demography.io.guess.named_groups import check_groups
+from demography.io.guess.matrix_names import check_groups
 from demography.io.options import Design
 from demography.io.table import conditions
 from demography.io.table.columns_by_year import melt, yearly_pattern

@@ -7,7 +7,7 @@ from demography.estimation.transition_checks import one_population, plots_visite
 from demography.estimation.transitions import FEWEST_UNFOLLOWED, Outcome, Transitions
 from demography.findings import Check
 from demography.io.census.field_table import DROPPED, FieldTable
-from demography.io.guess.group_columns import groupings_of_individuals
+from demography.io.guess.columns import groupings_of_individuals
 from demography.io.table import conditions
 from demography.io.table.dates import census_times
 from demography.io.table.roles import TAG

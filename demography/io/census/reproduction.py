@@ -13,7 +13,7 @@ from demography.estimation.transitions import Outcome, Transitions
 from demography.findings import Check, Notes, Refusal
 from demography.io.by_name import is_named, numbers_by_name, plain_number
 from demography.io.census.field_table import FieldTable
-from demography.io.guess.reproduction_columns import (
+from demography.io.guess.columns import (
     likely_recruit_stage,
     reproduction_columns,
     stage_named,

@@ -6,7 +6,7 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array
-from demography.estimation.by_group import merged
+from demography.estimation.comparison import merged
 from demography.estimation.stages.matrix_checks import plausible_growth
 from demography.estimation.stages.tally import Individuals, Tally, sample_checks, with_own_stages
 from demography.estimation.transition_checks import newcomer_checks
@@ -19,7 +19,7 @@ from demography.io.census.reproduction import Output, fertility_of, read_output
 from demography.io.formats.cells import Date
 from demography.io.formats.sheet import MOST_ROWS, Sheet
 from demography.io.guess import vocabulary as words
-from demography.io.guess.named_groups import Groups, groups_from_names, note_groups, note_if_not_years
+from demography.io.guess.matrix_names import Groups, groups_from_names, note_groups, note_if_not_years
 from demography.io.matrices.block import check_count
 from demography.io.options import Options
 from demography.io.study import Study

@@ -14,9 +14,8 @@ import numpy as np
 from demography.checks import Array
 from demography.io.formats.cells import is_number, is_text
 from demography.io.formats.sheet import Sheet
-from demography.io.guess.group_columns import named_like_groups
+from demography.io.guess.columns import named_like_groups
 from demography.io.matrices.block import MOST_STAGES, Block, check_count
-from demography.io.matrices.row_names import TELLING_APART, group_names, kept_table
 from demography.io.matrices.schedules import (
     STEP_TOLERANCE,
     SURVIVAL,
@@ -26,6 +25,7 @@ from demography.io.matrices.schedules import (
     from_stages,
     years_in_unit,
 )
+from demography.io.matrices.tables import TELLING_APART, group_names, kept_table
 from demography.io.options import Options
 from demography.io.table.reading import read_table
 from demography.io.table.roles import RATE_ROLES, YEAR

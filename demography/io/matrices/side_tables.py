@@ -7,17 +7,16 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.findings import Notes, Refusal
-from demography.io.by_name import place_of, refusal_of
+from demography.io.by_name import marked_rates, place_of, refusal_of
 from demography.io.formats.cells import DASHES, is_number
 from demography.io.formats.files import Source, read_sheets
 from demography.io.formats.sheet import Sheet
 from demography.io.guess import vocabulary as words
 from demography.io.guess.layout import is_description
 from demography.io.guess.matrix_names import sheet_name
-from demography.io.layouts import read_sheet
 from demography.io.matrices.block import Block
 from demography.io.options import Options
-from demography.io.rate_names import marked_rates
+from demography.io.study_reader import read_sheet
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, entries
 from demography.names import listed

@@ -14,8 +14,7 @@ from demography.environments.catastrophes import Catastrophes
 from demography.estimation.fitted import Fitted
 from demography.estimation.stages.yearly_samples import TrueYears, without_sampling_variance
 from demography.findings import Check, Notes, Refusal, Undefined
-from demography.io.by_name import numbers_by_name
-from demography.io.rate_names import is_of_survival, with_changes
+from demography.io.by_name import is_of_survival, numbers_by_name, with_changes
 from demography.io.study import Study
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel

@@ -10,8 +10,7 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.findings import Refusal
-from demography.io.by_name import marked_by_name, named_items, plain_number
-from demography.io.rate_names import marked_rates
+from demography.io.by_name import marked_by_name, marked_rates, named_items, plain_number
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import Spectrum
 from demography.viability.demographic_stochasticity import DemographicNoise

@@ -15,9 +15,8 @@ from demography.environments.markov import alternating_chain, lowest_persistence
 from demography.environments.rate_noise import RateNoise
 from demography.estimation.stages.yearly_samples import weighted_mean
 from demography.findings import Notes, Refusal
-from demography.io.by_name import chances_by_name, numbers_by_name, place_of
+from demography.io.by_name import chances_by_name, marked_rates, numbers_by_name, place_of
 from demography.io.matrices.side_tables import read_covariances, read_ranges, read_year_transitions
-from demography.io.rate_names import marked_rates
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, entries
 from demography.names import listed
