@@ -36,7 +36,9 @@ def notebook():
             written.append(entry)
         path = Path(name)
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps({"nbformat": 4, "nbformat_minor": 5, "metadata": {}, "cells": written}))
+        path.write_text(
+            json.dumps({"nbformat": 4, "nbformat_minor": 5, "metadata": {}, "cells": written}), encoding="utf-8"
+        )
         return path
 
     return write

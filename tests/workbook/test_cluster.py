@@ -32,7 +32,7 @@ report.finish()
 
 def test_a_scheduler_that_does_not_answer(command, notebook, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
-    Path("grid.yml").write_text("seed: 2")
+    Path("grid.yml").write_text("seed: 2", encoding="utf-8")
     path = notebook("model.ipynb", ("parameters", "seed = 1"))
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
@@ -45,9 +45,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, command
     for name in ("years", "signals", "elsewhere"):
         Path(name).mkdir()
     for name, text in {"near.txt": "100", "years/1.txt": "20", "years/2.txt": "3"}.items():
-        Path(name).write_text(text)
-    Path("grid.yml").write_text("seed: [1, 2]\nnear: near.txt")
-    Path("study.yml").write_text(f"far: '{tmp_path / 'years'}'")
+        Path(name).write_text(text, encoding="utf-8")
+    Path("grid.yml").write_text("seed: [1, 2]\nnear: near.txt", encoding="utf-8")
+    Path("study.yml").write_text(f"far: '{tmp_path / 'years'}'", encoding="utf-8")
     shared = ["grid.yml", "-f", "study.yml"]
     path = notebook(
         "model.ipynb",
@@ -62,8 +62,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, command
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     contact = tmp_path / "scheduler.json"
     scheduler = start("dask", "scheduler", "--port", 0, "--scheduler-file", contact, *loopback, cwd="elsewhere")
-    wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
-    address = json.loads(contact.read_text())["address"]
+    wait_for(lambda: contact.exists() and contact.read_text(encoding="utf-8").rstrip().endswith("}"))
+    address = json.loads(contact.read_text(encoding="utf-8"))["address"]
     options = ["--nthreads", 1, "--no-nanny", "--local-directory", tmp_path / "elsewhere", *loopback]
     workers = [start("dask", "worker", address, *options, cwd="elsewhere") for _ in range(2)]
 
@@ -86,7 +86,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, command
     ancestors = {process.pid for process in psutil.Process(kernel).parents()}
     [lost] = [worker for worker in workers if worker.pid in ancestors]
     lost.kill()
-    assert sweep.wait(300) == 0, sweep.log.read_text()
+    assert sweep.wait(300) == 0, sweep.log.read_text(encoding="utf-8")
     assert wait_for(lambda: gone(kernel))
 
     assert command("sweep", path, *shared, "--jobs", 2, "--out", "local").exit_code == 0
@@ -95,15 +95,17 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, command
     assert len(compared) == 5
     for file in compared:
         assert file.read_bytes() == Path("cluster", *file.parts[1:]).read_bytes()
-    assert str(np.random.default_rng(2).normal(123)) in compared[-1].read_text()
+    assert str(np.random.default_rng(2).normal(123)) in compared[-1].read_text(encoding="utf-8")
     for file in Path("cluster").rglob("notebook.ipynb"):
         here = read_notebook(Path("local", *file.parts[1:]))
         assert read_notebook(file).values({}) == here.values({})
-        assert "input-" not in file.read_text() + file.with_name("report.html").read_text(encoding="utf-8")
+        assert "input-" not in file.read_text(encoding="utf-8") + file.with_name("report.html").read_text(
+            encoding="utf-8"
+        )
     assert "2 already finished" in command("sweep", path, *shared, "--out", "cluster").output
 
     # A sweep that is killed must not leave its kernel running on a worker.
-    Path("grid.yml").write_text("seed: 3")
+    Path("grid.yml").write_text("seed: 3", encoding="utf-8")
     Path("signals/held").rename("signals/hold")
     notebook("model.ipynb", ("parameters", "seed = 1"), WORK.format(signals=str(tmp_path / "signals")))
     sweep = start("demography", "sweep", path, "grid.yml", "--scheduler", address, "--out", "cluster")
@@ -114,8 +116,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, command
     for worker in workers:
         worker.kill()
     sweep = start("demography", "sweep", path, "grid.yml", "--scheduler", address, "--out", "cluster")
-    wait_for(lambda: "has no workers" in sweep.log.read_text())
+    wait_for(lambda: "has no workers" in sweep.log.read_text(encoding="utf-8"))
     scheduler.kill()
     assert sweep.wait(120) == 2
-    assert "was lost" in sweep.log.read_text()
-    assert "Traceback" not in sweep.log.read_text()
+    assert "was lost" in sweep.log.read_text(encoding="utf-8")
+    assert "Traceback" not in sweep.log.read_text(encoding="utf-8")

@@ -60,7 +60,7 @@ def test_list_shows_notebooks_and_parameters(command):
     ],
 )
 def test_a_mistake_stops_the_command_before_it_starts(command, no_kernel, arguments, message):
-    Path("broken.ipynb").write_text("[1]")
+    Path("broken.ipynb").write_text("[1]", encoding="utf-8")
     result = command(*arguments.split())
     assert result.exit_code == 2
     assert message in result.output
@@ -121,7 +121,7 @@ def test_a_report_stored_before_there_were_answers_is_still_listed(command, note
     assert [link.text for link in index().select("a.title")] == ["a", "Old"]
     assert not index().select(".answer, .failed-check")
     assert ["counted cross-checks as reproduced" in entry.text for entry in index().select(".entry")] == [False, True]
-    assert json.loads(Path("reports/a/results.json").read_text())["checks"] == []
+    assert json.loads(Path("reports/a/results.json").read_text(encoding="utf-8"))["checks"] == []
 
 
 def test_a_failure_is_listed_until_a_run_succeeds(command, notebook, no_kernel):
@@ -136,9 +136,9 @@ def test_a_failure_is_listed_until_a_run_succeeds(command, notebook, no_kernel):
 
 
 def test_someone_elses_index_is_left_alone(command, notebook, no_kernel):
-    Path("index.html").write_text("My site")
+    Path("index.html").write_text("My site", encoding="utf-8")
     assert "not written by demography" in command("run", notebook("a.ipynb"), "--out", ".").output
-    assert Path("index.html").read_text() == "My site"
+    assert Path("index.html").read_text(encoding="utf-8") == "My site"
 
 
 def test_a_default_path_is_beside_the_notebook_and_a_typed_one_is_here(command, notebook, no_kernel):
@@ -165,8 +165,8 @@ def test_runs_into_one_folder_at_once_leave_one_whole_result(notebook, no_kernel
 
     with ThreadPoolExecutor(8) as pool:
         assert all(pool.map(run, range(8)))
-    seed = json.loads((out / "a/results.json").read_text())["parameters"]["seed"]
-    assert {file.name: file.read_text() for file in (out / "a/tables").iterdir()} == {
+    seed = json.loads((out / "a/results.json").read_text(encoding="utf-8"))["parameters"]["seed"]
+    assert {file.name: file.read_text(encoding="utf-8") for file in (out / "a/tables").iterdir()} == {
         f"{seed}.csv": "1",
         "seed.csv": str(seed),
     }
@@ -178,9 +178,9 @@ def test_lab_copies_only_what_is_missing(command, monkeypatch):
     monkeypatch.setattr(lab, "open_lab", lambda *arguments: opened.append(arguments))
     first, *others = bundled_notebooks()
     Path("mine").mkdir()
-    Path("mine", first.name).write_text("my work")
+    Path("mine", first.name).write_text("my work", encoding="utf-8")
     assert command("lab", "mine", "--port", "8890").exit_code == 0
-    assert Path("mine", first.name).read_text() == "my work"
+    assert Path("mine", first.name).read_text(encoding="utf-8") == "my work"
     assert all(Path("mine", path.name).read_bytes() == path.read_bytes() for path in others)
     command("lab", "--no-browser")
     assert opened == [(Path("mine"), ("--port", "8890")), (Path("notebooks"), ("--no-browser",))]
@@ -196,7 +196,7 @@ def test_a_changed_copy_is_not_passed_over_in_silence(command, notebook, no_kern
 
 def test_lab_uses_this_python_whatever_the_user_has_registered():
     Path("kernels/python3").mkdir(parents=True)
-    Path("kernels/python3/kernel.json").write_text('{"argv": ["other-python"], "language": "python"}')
+    Path("kernels/python3/kernel.json").write_text('{"argv": ["other-python"], "language": "python"}', encoding="utf-8")
     assert KernelSpecManager(kernel_dirs=["kernels"]).get_kernel_spec("python3").argv == ["other-python"]
     assert "ipykernel_launcher" in lab.OwnPython(kernel_dirs=["kernels"]).get_kernel_spec("python3").argv
 

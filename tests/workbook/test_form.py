@@ -70,7 +70,7 @@ def test_a_comma_between_digits_is_never_taken_for_two_numbers_and_quotes_are_re
 
 def test_a_run_knows_when_it_is_out_of_date(notebook, no_kernel, command):
     own = read_notebook(notebook("own.ipynb", ("parameters", 'data: str = ""  # [path]\nseed: int = 1')))
-    Path("a.csv").write_text("1")
+    Path("a.csv").write_text("1", encoding="utf-8")
     texts = {"data": "a.csv"}
     job = Job(own, texts, Path("mine"), texts)
     job.thread.join()
@@ -80,7 +80,7 @@ def test_a_run_knows_when_it_is_out_of_date(notebook, no_kernel, command):
     assert fields.read_study_file(own, Path("mine/own/parameters.yml")).values["data"] == "a.csv"
     assert job.what_changed(own, texts | {"seed": "2"}) == "The form"
     assert job.what_changed(find_notebook("saiga"), texts) == "The notebook"
-    Path("a.csv").write_text("2")
+    Path("a.csv").write_text("2", encoding="utf-8")
     assert job.what_changed(own, texts) == "A file"
     command("run", "own.ipynb", "--out", "mine")
     assert job.is_replaced
@@ -104,7 +104,9 @@ def test_the_command_gives_the_same_values(command, no_kernel):
 def test_a_study_loads_but_for_a_path_from_another_machine():
     notebook = find_notebook("your_viability")
     Path("a.csv").touch()
-    Path("study.yml").write_text(study_text(notebook, {"data": "a.csv", "harvest": ["adult = 0.1"]}, Path()))
+    Path("study.yml").write_text(
+        study_text(notebook, {"data": "a.csv", "harvest": ["adult = 0.1"]}, Path()), encoding="utf-8"
+    )
     Path("a.csv").unlink()
     texts, errors = fields.read_study_file(notebook, Path("study.yml"))
     assert list(errors) == ["data"]
@@ -114,7 +116,9 @@ def test_a_study_loads_but_for_a_path_from_another_machine():
 
 def test_a_value_that_a_field_would_change_is_not_loaded():
     notebook = find_notebook("your_matrices")
-    Path("study.yml").write_text(study_text(notebook, {"keep_if": ["a = 5' 2\", b"], "dead": "x "}, Path()))
+    Path("study.yml").write_text(
+        study_text(notebook, {"keep_if": ["a = 5' 2\", b"], "dead": "x "}, Path()), encoding="utf-8"
+    )
     texts, errors = fields.read_study_file(notebook, Path("study.yml"))
     assert (list(errors), fields.read_fields(notebook, texts).values["dead"]) == (["keep_if"], "x ")
 
@@ -143,7 +147,7 @@ def test_an_upload_overwrites_nothing_and_several_make_a_folder():
 
 
 def test_the_preview_finds_the_headings_under_a_title():
-    Path("a.csv").write_text("My plants\ntag;size;size next\n" + "1;2,5;3\n" * 20)
+    Path("a.csv").write_text("My plants\ntag;size;size next\n" + "1;2,5;3\n" * 20, encoding="utf-8")
     found = workspace.preview("a.csv", {})
     assert found.columns == ["tag", "size", "size next"]
     assert found.tables[0][1][-1] == ["1", "2,5", "3"]
@@ -163,7 +167,7 @@ def test_a_job_names_the_fields_that_its_refusal_asks_for(no_kernel):
 def test_a_job_says_that_its_folder_is_from_a_later_version(no_kernel):
     folder = Path("reports/09_your_ipm")
     folder.mkdir(parents=True)
-    (folder / ".demography.json").write_text('{"format": 99}')
+    (folder / ".demography.json").write_text('{"format": 99}', encoding="utf-8")
     job = Job(find_notebook("your_ipm"), {}, Path("reports"), {})
     job.thread.join()
     assert "later version" in job.error
@@ -172,7 +176,7 @@ def test_a_job_says_that_its_folder_is_from_a_later_version(no_kernel):
 def test_templates_are_copied_once_and_a_full_disk_leaves_no_part(monkeypatch):
     template = Path("mine/data/your_matrices/records.csv")
     assert template in lab.copy_templates(Path("mine"))
-    template.write_text("changed")
+    template.write_text("changed", encoding="utf-8")
     assert lab.copy_templates(Path("mine")) == []
 
     def fill(path, contents):
@@ -194,7 +198,7 @@ def test_a_copy_from_an_earlier_version_is_mentioned(command, no_kernel):
     assert not outdated(read_notebook(source))
     del contents["metadata"]["demography"]
     for name in (source.name, "own.ipynb"):
-        Path(name).write_text(json.dumps(contents))
+        Path(name).write_text(json.dumps(contents), encoding="utf-8")
     assert "came with version 0.1.0" in command("run", source.name).output
     assert "came with" not in command("run", "own.ipynb").output
 

@@ -116,6 +116,6 @@ def test_the_grids_in_the_manual():
     manual = (Path(__file__).parents[2] / "docs" / "running.md").read_text(encoding="utf-8")
     manual, sizes = manual.partition("## Sweeps")[2], []
     for text in re.findall(r"```yaml\n(.*?)```", manual, flags=re.DOTALL):
-        Path("grid.yml").write_text(text)
+        Path("grid.yml").write_text(text, encoding="utf-8")
         sizes.append(len(read_grid(Path("grid.yml"), find_notebook("saiga"))))
     assert sizes == [6, 4]

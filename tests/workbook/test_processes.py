@@ -38,7 +38,7 @@ def holding(notebook):
 
 
 def pids():
-    return list(map(int, Path("pids").read_text().split())) if Path("pids").exists() else []
+    return list(map(int, Path("pids").read_text(encoding="utf-8").split())) if Path("pids").exists() else []
 
 
 def files(folder):
@@ -48,11 +48,13 @@ def files(folder):
 def test_a_run_from_parameters_to_files_and_then_a_failure(command, notebook, monkeypatch):
     # Neither the user's own python3 kernel nor a stray module in the working folder may get in the way.
     Path("jupyter/kernels/python3").mkdir(parents=True)
-    Path("jupyter/kernels/python3/kernel.json").write_text('{"argv": ["absent-python"], "language": "python"}')
+    Path("jupyter/kernels/python3/kernel.json").write_text(
+        '{"argv": ["absent-python"], "language": "python"}', encoding="utf-8"
+    )
     monkeypatch.setenv("JUPYTER_PATH", str(Path("jupyter").resolve()))
-    Path("random.py").write_text("raise SystemExit")
-    Path("grid.py").write_text("FACTOR = 2")
-    Path("λ {counts}.txt").write_text("21")
+    Path("random.py").write_text("raise SystemExit", encoding="utf-8")
+    Path("grid.py").write_text("FACTOR = 2", encoding="utf-8")
+    Path("λ {counts}.txt").write_text("21", encoding="utf-8")
     path = notebook(
         "study/model.ipynb",
         "from demography.workbook import Report\nimport grid\nreport = Report()",
@@ -63,7 +65,7 @@ def test_a_run_from_parameters_to_files_and_then_a_failure(command, notebook, mo
     )
     result = command("run", path, "-p", "data", "λ {counts}.txt", "-p", "noisy", "false", "-p", "sizes", "[1,1e2]")
     assert result.exit_code == 0, result.output
-    results = json.loads(Path("reports/model/results.json").read_text())
+    results = json.loads(Path("reports/model/results.json").read_text(encoding="utf-8"))
     assert results["results"] == {"answer": 42, "total": 101}
     assert results["parameters"] == {"data": "λ {counts}.txt", "noisy": False, "sizes": [1, 100]}
     assert list(results["inputs"]) == ["λ {counts}.txt"]
@@ -120,7 +122,7 @@ def test_a_file_that_is_left_open_is_written_out_though_workers_were_used(comman
         "log = open('log.txt', 'w')\nlog.write('Kept.')",
     )
     assert command("run", path).exit_code == 0
-    assert Path("log.txt").read_text() == "Kept."
+    assert Path("log.txt").read_text(encoding="utf-8") == "Kept."
 
 
 def test_a_kernel_that_will_not_end_is_killed(command, notebook, monkeypatch, gone):
@@ -141,7 +143,7 @@ def test_a_kernel_that_dies_is_explained(command, notebook):
 
 
 def test_a_kernel_that_cannot_start_gives_its_last_words(command, notebook):
-    Path("ipykernel_launcher.py").write_text("raise SystemExit('No ipykernel.')")
+    Path("ipykernel_launcher.py").write_text("raise SystemExit('No ipykernel.')", encoding="utf-8")
     assert "Python could not start. No ipykernel." in command("run", notebook("model.ipynb", "1")).output
 
 
@@ -199,13 +201,13 @@ def test_an_interrupted_run_keeps_its_partial_notebook(holding, start, wait_for,
     process.send_signal(number)
     assert process.wait(120) == 128 + number
     assert wait_for(lambda: all(map(gone, pids())))
-    assert "got this far" in Path("reports/λ.failed/notebook.ipynb").read_text()
+    assert "got this far" in Path("reports/λ.failed/notebook.ipynb").read_text(encoding="utf-8")
     assert not Path("reports/λ").exists()
     assert b"Traceback" not in process.log.read_bytes()
 
 
 def test_a_killed_sweep_leaves_no_kernel_and_resumes(holding, start, command, wait_for, gone):
-    Path("grid.yml").write_text("seed: [1, 2]")
+    Path("grid.yml").write_text("seed: [1, 2]", encoding="utf-8")
     process = start("demography", "sweep", holding, "grid.yml", "--jobs", 1)
     wait_for(pids)
     process.kill()
@@ -235,7 +237,10 @@ def test_a_home_folder_that_the_code_page_cannot_spell_and_a_line_above_the_para
         )
         result = command("run", path, "-p", "x", 4)
     assert result.exit_code == 0, result.output
-    assert json.loads(Path("reports/model/results.json").read_text())["parameters"] == {"x": 4, "seed": 1}
+    assert json.loads(Path("reports/model/results.json").read_text(encoding="utf-8"))["parameters"] == {
+        "x": 4,
+        "seed": 1,
+    }
 
 
 @pytest.mark.parametrize("call", ["import sys\nsys.exit()", "quit()"])
@@ -266,7 +271,7 @@ def test_no_output_is_lost_while_the_runner_lags(notebook, monkeypatch, wait_for
 @pytest.mark.parametrize(("seeds", "jobs", "each"), [([1], 4, 6), ([1, 2], 2, 3)])
 def test_runs_share_out_the_cores(seeds, jobs, each, command, notebook, monkeypatch):
     monkeypatch.setenv("DEMOGRAPHY_CORES", "6")
-    Path("grid.yml").write_text(f"seed: {seeds}")
+    Path("grid.yml").write_text(f"seed: {seeds}", encoding="utf-8")
     check = f"from demography.cores import free_cores\nassert free_cores() == {each}, free_cores()"
     ran = command("sweep", notebook("model.ipynb", ("parameters", "seed = 1"), check), "grid.yml", "--jobs", jobs)
     assert ran.exit_code == 0, ran.output

@@ -73,10 +73,10 @@ def test_a_file_that_cannot_be_written_leaves_the_previous_report_whole(monkeypa
 
 def test_a_later_format_is_refused_and_a_damaged_record_owns_nothing():
     storage.publish(FOLDER, OLD, DETAILS)
-    (FOLDER / storage.RECORD).write_text(json.dumps({"format": 2}))
+    (FOLDER / storage.RECORD).write_text(json.dumps({"format": 2}), encoding="utf-8")
     with pytest.raises(ValueError, match="later version"):
         storage.publish(FOLDER, NEW, DETAILS)
-    (FOLDER / storage.RECORD).write_text('{"format": 1, "fil')
+    (FOLDER / storage.RECORD).write_text('{"format": 1, "fil', encoding="utf-8")
     storage.publish(FOLDER, NEW, DETAILS)
     assert set(contents().values()) == {*OLD.values(), *NEW.values()}
 
@@ -130,7 +130,7 @@ def test_a_run_whose_report_cannot_be_saved_fails_with_the_remedy(run, monkeypat
     result = run(2)
     assert result.exit_code == 1
     assert "Close the program that has it open" in result.output
-    assert json.loads(Path("reports/a/results.json").read_text())["parameters"] == {"seed": 1}
+    assert json.loads(Path("reports/a/results.json").read_text(encoding="utf-8"))["parameters"] == {"seed": 1}
     assert "from an earlier run" in Path("reports/index.html").read_text(encoding="utf-8")
     refuse(monkeypatch, "replace", lambda draft, path: True, errno.ENOSPC)
     assert "a failed. The report could not be saved" in run(2).output

@@ -16,7 +16,7 @@ REFUSAL = "a.csv has no sizes.\nIts headings are: <b>, c.\n    column:\n    keep
 
 @pytest.fixture(autouse=True)
 def model(notebook, working_folder):
-    Path("a.csv").write_text("1")
+    Path("a.csv").write_text("1", encoding="utf-8")
     return notebook("model.ipynb", ("parameters", PARAMETERS))
 
 
@@ -78,7 +78,7 @@ def test_a_notebook_without_parameters_takes_its_saved_file(command, notebook, n
 
 def test_a_refusal_of_several_lines_keeps_them_everywhere(command, fussy):
     assert "\n    " + REFUSAL.replace("\n", "\n    ") + "\n" in command("run", "model.ipynb").output
-    assert FAILED.with_name("error.txt").read_text() == REFUSAL + "\n"
+    assert FAILED.with_name("error.txt").read_text(encoding="utf-8") == REFUSAL + "\n"
     command("sweep", "model.ipynb", write("grid.yml", "seed: 2"))
     for index in ("reports/index.html", SWEEP / "index.html"):
         assert page(index).select_one(".message").text == REFUSAL
@@ -112,7 +112,7 @@ def test_an_edited_file_stays_while_it_describes_the_report_and_is_then_kept(com
     assert SAVED.read_bytes() == edited
     assert "kept as parameters.kept-1.yml" in command("run", "model.ipynb", "-f", SAVED, "-p", "seed", 3).output
     assert SAVED.with_name("parameters.kept-1.yml").read_bytes() == edited
-    assert "\nseed: 3\n" in SAVED.read_text()
+    assert "\nseed: 3\n" in SAVED.read_text(encoding="utf-8")
 
 
 def test_a_sweep_shares_the_study_and_redoes_only_what_a_change_affects(command, no_kernel):

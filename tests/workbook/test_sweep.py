@@ -104,7 +104,9 @@ def test_only_new_parameters_are_run(sweep):
 def test_a_changed_notebook_or_version_is_redone_but_a_resaved_one_is_not(sweep, notebook, monkeypatch):
     sweep("seed: 2")
     path = Path("model.ipynb")
-    path.write_text(path.read_text().replace('"execution_count": null', '"execution_count": 7'))
+    path.write_text(
+        path.read_text(encoding="utf-8").replace('"execution_count": null', '"execution_count": 7'), encoding="utf-8"
+    )
     assert not sweep("seed: 2").ran
     notebook("model.ipynb", PARAMETERS, "work = 2")
     assert sweep("seed: 2").ran
@@ -115,7 +117,7 @@ def test_a_changed_notebook_or_version_is_redone_but_a_resaved_one_is_not(sweep,
 def test_a_changed_input_is_redone(sweep):
     Path("years").mkdir()
     for name in ("a.csv", "b.csv", "years/1.csv"):
-        Path(name).write_text("1")
+        Path(name).write_text("1", encoding="utf-8")
     grid = "- data: a.csv\n- data: years\n- label: b.csv"
     sweep(grid)
     for name, expected in [
@@ -123,19 +125,19 @@ def test_a_changed_input_is_redone(sweep):
         ("years/2.csv", {"data": "years"}),
         ("b.csv", {"label": "b.csv"}),
     ]:
-        Path(name).write_text("2")
+        Path(name).write_text("2", encoding="utf-8")
         assert sweep(grid).ran == [expected]
 
 
 def test_a_change_to_a_file_that_the_notebook_reported_is_redone(sweep, no_kernel):
-    Path("fixed.csv").write_text("1")
+    Path("fixed.csv").write_text("1", encoding="utf-8")
     no_kernel.saves = lambda values: {
         "sources.json": {"own": ["fixed.csv"]},
         "results.json": {"inputs": digests(Path("fixed.csv"), "fixed.csv")},
     }
     sweep("seed: 2")
     assert not sweep("seed: 2").ran
-    Path("fixed.csv").write_text("2")
+    Path("fixed.csv").write_text("2", encoding="utf-8")
     assert sweep("seed: 2").ran
 
 
@@ -157,7 +159,7 @@ def test_a_run_with_a_missing_file_is_redone(sweep):
 
 
 def test_a_moved_study_resumes_from_another_folder(sweep, command, no_kernel):
-    Path("a.csv").write_text("1")
+    Path("a.csv").write_text("1", encoding="utf-8")
     sweep("data: a.csv")
     Path("moved").mkdir()
     for name in ("a.csv", "grid.yml", "model.ipynb", "reports"):
@@ -202,11 +204,11 @@ def test_a_small_result_is_never_shown_as_zero():
 def test_a_run_whose_input_changed_under_it_is_not_finished(sweep, no_kernel, line, name):
     Path("years").mkdir()
     for each in ("a.csv", "years/1.csv"):
-        Path(each).write_text("1")
+        Path(each).write_text("1", encoding="utf-8")
 
     def saves(values):
         if values["seed"] == 2:
-            Path(name).write_text("2")
+            Path(name).write_text("2", encoding="utf-8")
         return {}
 
     no_kernel.saves, grid = saves, f"seed: [1, 2, 3]\n{line}"
@@ -216,7 +218,7 @@ def test_a_run_whose_input_changed_under_it_is_not_finished(sweep, no_kernel, li
     assert [row["status"] for row in summary()] == ["done", "unfinished", "unfinished"]
     Path("years/2.csv").unlink(missing_ok=True)
     for each in ("a.csv", "years/1.csv"):
-        Path(each).write_text("1")
+        Path(each).write_text("1", encoding="utf-8")
     no_kernel.saves = lambda values: {}
     assert [values["seed"] for values in sweep(grid).ran] == [2, 3]
     assert [(row["status"], row["failed_checks"]) for row in summary()] == [("done", "0")] * 3
@@ -225,7 +227,7 @@ def test_a_run_whose_input_changed_under_it_is_not_finished(sweep, no_kernel, li
 @pytest.mark.parametrize("trace", ["saved again", "removed", "another digest", "a file that no parameter names"])
 def test_any_trace_of_a_change_during_a_run_counts(sweep, no_kernel, trace):
     for name in ("a.csv", "fixed.csv"):
-        Path(name).write_text("1")
+        Path(name).write_text("1", encoding="utf-8")
 
     def saves(values):
         inputs = digests(Path("fixed.csv"), "fixed.csv")
@@ -236,23 +238,23 @@ def test_any_trace_of_a_change_during_a_run_counts(sweep, no_kernel, trace):
         elif trace == "another digest":
             inputs["a.csv"] = "0" * 64
         else:
-            Path("fixed.csv").write_text("2")
+            Path("fixed.csv").write_text("2", encoding="utf-8")
         return {"sources.json": {"own": ["fixed.csv"]}, "results.json": {"inputs": inputs}}
 
     no_kernel.saves = saves
     assert sweep("data: a.csv").exit_code == 1
     for name in ("a.csv", "fixed.csv"):
-        Path(name).write_text("1")
+        Path(name).write_text("1", encoding="utf-8")
     assert sweep("data: a.csv").ran
 
 
 def test_a_file_that_a_run_makes_is_no_changed_input(sweep, no_kernel):
-    no_kernel.saves = lambda values: {"size": Path(values["label"]).write_text("1")}
+    no_kernel.saves = lambda values: {"size": Path(values["label"]).write_text("1", encoding="utf-8")}
     assert sweep("label: made.csv").exit_code == 0
 
 
 def test_a_single_report_says_that_its_input_changed(command, notebook, no_kernel):
-    Path("a.csv").write_text("1")
-    no_kernel.saves = lambda values: {"size": Path("a.csv").write_text("2")}
+    Path("a.csv").write_text("1", encoding="utf-8")
+    no_kernel.saves = lambda values: {"size": Path("a.csv").write_text("2", encoding="utf-8")}
     assert command("run", notebook("model.ipynb", PARAMETERS), "-p", "data", "a.csv").exit_code == 0
     assert "Check failed: unchanged inputs" in Path("reports/model/report.html").read_text(encoding="utf-8")

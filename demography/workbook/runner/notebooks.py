@@ -63,13 +63,11 @@ class Notebook:
         values |= {name: locate(name, values[name], self.path.parent) for name in paths.keys() & values.keys()}
         try:
             return coerce_parameters(self.parameters, values | dict(given))
-        except Refusal:
-            raise
         except ValueError as error:
             raise Refusal("bad value", str(error)) from None
 
     def changed(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """Those of `values` that are not the defaults."""
+        """The items of `values` that differ from their parameters' defaults."""
         return {
             name: value
             for name, value in values.items()
@@ -129,7 +127,7 @@ def edited_copy(notebook: Notebook) -> Path | None:
 
 
 def outdated(notebook: Notebook) -> str:
-    """What to say of a copy of a bundled notebook that came with an earlier version; empty for any other."""
+    """A notice if the notebook is a copy that came with an earlier version, and otherwise empty text."""
 
     def numbers(version: str) -> list[int]:
         return list(map(int, re.findall(r"\d+", version)))
@@ -188,7 +186,7 @@ def read_notebook(path: Path) -> Notebook:
 
 
 def _validated(path: Path, contents: bytes) -> Any:
-    """A notebook in today's format."""
+    """The notebook in a file's `contents`, checked and converted to today's format."""
     import nbformat
 
     try:

@@ -130,7 +130,7 @@ class ParameterFile:
                 raise self.error(key, str(error)) from None
 
     def value(self, parameter: Parameter, node: Any, hint: str = "") -> Any:
-        """The checked value. `hint` is added to the refusal of one that has a comma."""
+        """The checked value of a YAML node. If a value with a comma is refused, `hint` is added to the message."""
         value = self._written(parameter, node, depth=0)
         try:
             return parameter.coerce(locate(parameter.name, value, self.path.parent) if parameter.is_path else value)

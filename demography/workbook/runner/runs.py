@@ -1,4 +1,4 @@
-"""From checked parameters to a folder of results, for any number of runs at once."""
+"""Planning runs, doing any number of them at once, and storing each one's folder of results."""
 
 import contextlib
 import json
@@ -297,7 +297,7 @@ def _changed_inputs(run: Run, times: Mapping[str, int], read: Mapping[str, str],
 
 
 def _other_inputs(run: Run, sources: Mapping[str, list[str]], inputs: Mapping[str, str]) -> list[Any]:
-    """What the notebook read that no parameter names, with the digests that it had."""
+    """The kind, name and digests of each file or folder that the notebook read, but that no parameter names."""
     named = {("own", Path(path).as_posix()) for path in input_paths(run.notebook, run.values)}
     read = {(kind, name) for kind, names in sources.items() for name in names}
     return [

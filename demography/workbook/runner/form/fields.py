@@ -80,7 +80,7 @@ def read_fields(notebook: Notebook, texts: Mapping[str, str]) -> Filled:
 
 
 def read_study_file(notebook: Notebook, path: Path) -> Filled:
-    """The text of every field. A line that is wrong, such as a path from another machine, comes as it is written."""
+    """The text of every field, from a study file. A wrong line, such as a missing path, comes as it is written."""
     try:
         study, found = StudyFiles([path], [notebook]), Filled(starting_texts(notebook), {})
     except Refusal as error:
@@ -110,7 +110,7 @@ def menu_of(parameter: Parameter) -> str:
 
 
 def command(name: str, notebook: Notebook, values: Mapping[str, Any], out: str) -> str:
-    """The same run in a terminal, unless a value has no quoting that suits every shell."""
+    """The command that does the form's run in a terminal, unless a value has no quoting that suits every shell."""
     words = [word for key, value in values.items() for word in ("-p", key, as_typed(notebook.parameters[key], value))]
     if any(re.search(r'["$%!`\n]|\\\\|\\$|^$', word) for word in words):
         return "A terminal would change some of these values. Save a study file, and you will get its command."

@@ -74,7 +74,7 @@ def keep_uploads(uploads: Sequence[tuple[str, bytes]]) -> Path:
 
 
 def files() -> list[str]:
-    """The files and folders to pick from, without hidden ones and notebooks. Of a report, only its study file."""
+    """The files and folders to pick from, without hidden ones and notebooks. A report offers only its study file."""
     found: list[str] = []
     for top, folders, names in os.walk("."):
         here = Path(top)
