@@ -1,6 +1,8 @@
 """A real Dask scheduler and two workers, on loopback."""
 
+import ctypes
 import json
+import os
 import socket
 from pathlib import Path
 
@@ -15,6 +17,8 @@ from demography.workbook.runner.notebooks import read_notebook
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow
+if os.name == "nt" and hasattr(ctypes.windll.ntdll, "wine_get_version"):
+    pytest.skip("Dask waits for the clock to stand still, which Wine's never does.", allow_module_level=True)
 
 WORK = """
 import os, pathlib, time
