@@ -7,7 +7,7 @@ reaches the user:
     warning   a `DemographyWarning`; the result stands  `warn`, or `Notes.note(..., warn=True)`
     passed    a check that found nothing                `Check`
     failed    a check shown beside the answer           `Check`
-    refusal   an error; there is no result              `Refusal`
+    refusal   an error; there is no result              `Refusal`, or `Undefined` for sound input
 
 The text is for people alone. Code and tests go by a finding's name, place and parameters.
 """
@@ -102,7 +102,15 @@ class Refusal(ValueError):
 
 
 class Undefined(ValueError):
-    """The input is sound, but for it this quantity does not exist or is out of reach. A report leaves it out."""
+    """The input is sound, but for it this quantity does not exist or is out of reach. A report leaves it out.
+
+    If a parameter would bring it within reach, give the `name` and the `parameters` of its `finding`.
+    """
+
+    def __init__(self, *text: object, name: str = "undefined", parameters: Iterable[str] = ()) -> None:
+        super().__init__(*text)
+        self.finding = Finding("refusal", name, str(self), None, tuple(parameters))
+        self.name, self.parameters = name, self.finding.parameters
 
 
 class DemographyWarning(UserWarning):

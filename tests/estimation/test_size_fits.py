@@ -1,4 +1,5 @@
 import io
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -212,13 +213,31 @@ def first(table, column, value, among="survived == 1"):
         (lambda table: table.rename(columns={"size": "height"}), r"size_column .*columns=\{.size.*\n.*height"),
         (lambda table: first(table, "next_size", -1), "only negative size may be a code"),
         (lambda table: table.rename(columns={"size": "size (t-1)", "next_size": "size (t)"}), "Set next_size_column"),
-        (lambda table: table.assign(next_size=table.next_size.where(table["size"] > 0, 1)), "Set recruit_size"),
         (lambda table: table.assign(seeds=1), "both 'offspring' and 'seeds'"),
     ],
 )
 def test_data_that_cannot_be_fitted_get_a_plain_explanation(read, table, change, message):
     with pytest.raises(ValueError, match=message):
         dm.SizeFit(read(change(table)))
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "parameters"),
+    [
+        (lambda table: table.dropna(subset="size"), {}, ("establishment", "recruit_size")),
+        (lambda table: table.assign(next_size=table.next_size.where(table["size"] > 0, 1)), {}, ("recruit_size",)),
+        (
+            lambda table: table.query("reproduced != 0"),
+            {"fatal_flowering": "yes"},
+            ("reproduced_column", "blank_reproduction", "fatal_flowering"),
+        ),
+    ],
+)
+def test_an_undefined_fit_names_the_parameters_that_would_settle_it(read, table, change, options, parameters):
+    with pytest.raises(dm.Undefined) as caught:
+        dm.SizeFit(read(change(table)), **options)
+    assert caught.value.parameters == parameters
+    assert pickle.loads(pickle.dumps(caught.value)).finding == caught.value.finding
 
 
 def test_a_last_census_among_paired_rows_gives_no_fates(read, table):

@@ -9,7 +9,7 @@ import psutil
 import pytest
 from click.testing import CliRunner
 
-from demography.findings import Refusal
+from demography.findings import Refusal, Undefined
 from demography.processes import kill_family
 from demography.workbook.runner import runs
 from demography.workbook.runner.command_line import main
@@ -64,7 +64,7 @@ def no_kernel(monkeypatch):
             try:
                 saved = self.saves(values)
             except ValueError as error:
-                refusal = error if isinstance(error, Refusal) else Refusal("bad input", str(error))
+                refusal = error if isinstance(error, Refusal | Undefined) else Refusal("bad input", str(error))
                 return Execution(json.loads(text), failure=refusal.finding)
             files = {name: json.dumps(contents).encode() for name, contents in saved.items()}
             return Execution(json.loads(text), files)

@@ -54,7 +54,9 @@ def observe(
     if is_fatal and not (has_flowered(records) == 0).any():
         raise Undefined(
             "fatal_flowering is 'yes', but no row shows an individual that did not flower. Name the column of "
-            "flowering with reproduced_column, and set blank_reproduction to 'zero' if a blank means no."
+            "flowering with reproduced_column, and set blank_reproduction to 'zero' if a blank means no.",
+            name="none that did not flower",
+            parameters=["reproduced_column", "blank_reproduction", "fatal_flowering"],
         )
     bank = checked_bank(seed_bank)
     if bank and ("offspring" not in records.columns or records.is_shared_by_size) and "offspring" not in own:
@@ -85,7 +87,9 @@ def given_recruitment(
         raise Undefined(
             f"The table has {recruits} recruits, too few to say how many offspring establish and at what size. Add "
             "each recruit as a row with a next size and a blank first size, or set establishment (recruits per "
-            "offspring) and recruit_size (their mean and sd, on the scale of the analysis)."
+            "offspring) and recruit_size (their mean and sd, on the scale of the analysis).",
+            name="too few recruits",
+            parameters=["establishment", "recruit_size"],
         )
     return given
 

@@ -68,9 +68,11 @@ def regress(rate: str, response: Array, terms: Mapping[str, Array], *, check: bo
     if FAMILIES[rate] is SIZE:
         sd = float(np.sqrt(fit.scale))
         if sd <= 1e-9 * np.abs(response).max():
+            text = f"The {rate} sizes have no scatter at all."
+            if rate != "recruit":
+                raise Undefined(f"{text} Check that the columns are measurements.")
             remedy = "Set recruit_size to their mean and a small sd, on the scale of the analysis."
-            remedy = remedy if rate == "recruit" else "Check that the columns are measurements."
-            raise Undefined(f"The {rate} sizes have no scatter at all. {remedy}")
+            raise Undefined(f"{text} {remedy}", name="recruits of one size", parameters=["recruit_size"])
     elif FAMILIES[rate] is COUNT:
         mean = fit.predict()
         errors *= np.sqrt(max(1, ((response - mean) ** 2 / mean).sum() / fit.df_resid))  # counts are overdispersed

@@ -113,7 +113,8 @@ class YearlyModels(Result):
         """A row for each of the "years"; or the random "effects", with a row for each rate."""
         if checks.choice("quantity", quantity, ("years", "effects")) == "effects":
             if not self.random:
-                raise Undefined("With straight lines, years are fixed effects. Set curves to 'auto' for random ones.")
+                text = "With straight lines, years are fixed effects. Set curves to 'auto' for random ones."
+                raise Undefined(text, name="years are fixed effects", parameters=["curves"])
             rows = [[each.sd, *each.modes] for each in self.random.effects.values()]
             return frame(rows, list(map(label, self.random.effects)), "rate", columns=["sd", *self.models])
         columns = {

@@ -7,7 +7,7 @@ from typing import Any
 
 import psutil
 
-from demography.findings import Refusal
+from demography.findings import Refusal, Undefined
 from demography.processes import end_with, kill_family
 from demography.workbook.report import OUTPUT_VARIABLE
 
@@ -25,7 +25,7 @@ def load_ipython_extension(shell: Any) -> None:
         error = result.error_in_exec
         is_ours = isinstance(error, ValueError) and type(error).__module__.startswith("demography.")
         if (is_ours or type(error) is ValueError) and str(error):  # its words were written for the user
-            refusal = error if isinstance(error, Refusal) else Refusal("bad input", str(error).strip())
+            refusal = error if isinstance(error, Refusal | Undefined) else Refusal("bad input", str(error).strip())
             (scratch / REFUSAL).write_text(json.dumps(refusal.finding.as_json(), default=str), encoding="utf-8")
 
     def shut_down(restart: bool) -> Any:
