@@ -12,11 +12,10 @@ from demography.checks import Array
 from demography.display.estimate_plots import legend_above
 from demography.display.style import BLUE, GREY, STYLE, VERMILION, axes
 from demography.display.text import plot_text
-from demography.estimation.sizes.description import label
 from demography.estimation.sizes.elasticities import WORDS, RateElasticities
 from demography.estimation.sizes.fit import SizeFit
 from demography.estimation.sizes.goodness_of_fit import normal_scores, size_bins
-from demography.estimation.sizes.observations import FAMILIES
+from demography.estimation.sizes.observations import FAMILIES, label
 from demography.estimation.sizes.variation import CovariateModels
 from demography.results import drawing_of
 from demography.simulation.models.size_functions import Covariates

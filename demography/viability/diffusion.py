@@ -18,9 +18,8 @@ from demography import checks
 from demography.checks import Array, Seed
 from demography.estimation.counts import assumptions
 from demography.estimation.counts.density_fit import DensityFit, fit_density_dependence
-from demography.estimation.counts.observation import trend_with_error
 from demography.estimation.counts.series import Counts
-from demography.estimation.counts.trend import TAILS, Trend, exact_trend
+from demography.estimation.counts.trend import TAILS, Trend, exact_trend, trend_with_error
 from demography.findings import Check
 from demography.results import DataFrame, Result, draw, frame
 from demography.viability.risk import event_name

@@ -205,7 +205,6 @@ def first(table, column, value, among="survived == 1"):
         (lambda table: table.assign(reproduced=table["size"] < 8, offspring=0), "separates reproduction"),
         (lambda table: table.assign(reproduced=0, offspring=0), "did not reproduce"),
         (lambda table: first(table, "survived", 0), r"plants.csv.*'survived'.*died, yet has a next size"),
-        (lambda table: first(table, "offspring", 3, "reproduced == 0"), "it did not reproduce"),
         (lambda table: first(table, "offspring", -1), "cannot be negative"),
         (lambda table: first(table, "size", -999), "code for 'missing'"),
         (lambda table: table.drop(columns="survived").fillna({"next_size": 0}), "0 may mean that it died"),
@@ -238,6 +237,12 @@ def test_an_undefined_fit_names_the_parameters_that_would_settle_it(read, table,
         dm.SizeFit(read(change(table)), **options)
     assert caught.value.parameters == parameters
     assert pickle.loads(pickle.dumps(caught.value)).finding == caught.value.finding
+
+
+def test_offspring_of_a_plant_that_did_not_reproduce_are_refused(read, table):
+    with pytest.raises(ValueError) as caught:
+        read(first(table, "offspring", 3, "reproduced == 0"))
+    assert (caught.value.name, caught.value.place.heading) == ("offspring with no reproduction", "offspring")
 
 
 def test_a_last_census_among_paired_rows_gives_no_fates(read, table):

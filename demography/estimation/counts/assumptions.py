@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from demography.estimation.counts.observation import StateSpace
 from demography.estimation.counts.series import Counts
-from demography.estimation.counts.trend import residuals
+from demography.estimation.counts.trend import StateSpace, residuals
 from demography.findings import Check
 
 FEW_COUNTS = 10

@@ -10,7 +10,7 @@ high by mistake. The test therefore repeats the least squares on simulated serie
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,7 @@ from demography.estimation.counts.series import Counts
 from demography.estimation.counts.trend import PlausibleTrends, Trend
 from demography.findings import Undefined
 from demography.models.unstructured import UnstructuredModel
-from demography.results import Result, draw, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, draw, frame
 
 FEWEST_PAIRS = 9
 NAMES = {
@@ -90,7 +87,7 @@ class DensityFit(Result):
             return "Growth seems to slow as the count rises, but observation error alone could make it seem so"
         return "The counts do not show density dependence, though they cannot rule it out"
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """Each form's fitted values, and how far its AICc is above the lowest."""
         rows = [
             [model.growth_rate, model.capacity, model.log_variance, self.aicc[form] - self.aicc[self.best]]

@@ -3,16 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from demography import checks
 from demography.checks import Array
-from demography.results import Result, draw, frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from demography.results import DataFrame, Result, draw, frame
 
 FEWEST_COUNTS = 5
 MOST_COUNTS = 500
@@ -67,7 +64,7 @@ class Counts(Result):
         """The same counts, each with a standard error of `cv` times itself."""
         return replace(self, cv=np.full(len(self.counts), checks.number("observation_cv", cv, 0, 2, strict=True)))
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> DataFrame:
         """Each count, and the yearly factor by which it had grown since the one before."""
         columns = {"count": self.counts, "yearly growth": np.r_[np.nan, np.exp(self.changes / self.intervals)]}
         if self.cv is not None:

@@ -1,34 +1,51 @@
-"""Fitting with chosen curves: each rate gets its own form of curve, and each size its own spread and shape."""
+"""Fitting with chosen curves: each rate gets its own form of curve, and each size its own spread and shape.
+
+The bootstrap keeps each curve's form, and resamples a study's individuals and its years together.
+A resample gives each row a weight: the number of times that its individual was drawn, times a weight for its year.
+Drawing both in full would count the individuals' sampling error three times, since it also makes years look different.
+So two jackknives first measure the variance of log λ: I by leaving out individuals, and Y by leaving out years. The
+years' weights are then moved towards 1, keeping a share b of their spread, where I + b² (Y + I) = max(I, Y).
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from demography.checks import Array
+from demography.estimation.bootstrap import Jackknife
 from demography.estimation.sizes import recruitment
 from demography.estimation.sizes.curves import Candidates, Curve
 from demography.estimation.sizes.families import SIZE, SQUARE
 from demography.estimation.sizes.line_method import fit_line
 from demography.estimation.sizes.observations import FAMILIES, Observations
 from demography.estimation.sizes.shapes import Shape, choose_shape
-from demography.estimation.sizes.vital_rates import OwnRate, VitalRates
+from demography.estimation.sizes.vital_rates import FEWEST_YEARS, OwnRate, VitalRates
+from demography.findings import Undefined
 from demography.models.mesh import Mesh
 from demography.models.size_distributions import SizeDistribution
 from demography.simulation.models.size_functions import Covariates
 
 SIZED_RATES = ("survival", "growth", "reproduction", "offspring", "dormancy")  # the others are constants
+PARTS = 40  # of the individuals, each left out in turn
 
 
 class CurveMethod:
     """The `rates` of a study, chosen by the `rule` of `Candidates`. The user's `own` rates and `given` values stand."""
 
     def __init__(
-        self, observations: Observations, rule: str, own: Mapping[str, Any], given: dict[str, float], mesh: Mesh
+        self,
+        observations: Observations,
+        rule: str,
+        own: Mapping[str, Any],
+        given: dict[str, float],
+        mesh: Mesh,
+        eviction: str,
     ) -> None:
-        self.observations, self.given, self.mesh = observations, given, mesh
+        self.observations, self.given, self.mesh, self.eviction = observations, given, mesh, eviction
         is_positive = observations.records.is_positive
         candidates = Candidates(rule, allows_logs=is_positive)
         sizes = {rate: value for rate, value in own.items() if isinstance(value, SizeDistribution)}
@@ -50,7 +67,7 @@ class CurveMethod:
                 self._explain_if_hopeless(rate)
                 curves[rate] = candidates.choose(FAMILIES[rate], self._size(rate), response)
         unscaled = VitalRates({}, curves, shapes, sizes, observations.cycle, is_positive)
-        self.rates = self.with_recruitment(unscaled, np.ones(len(observations)))
+        self.rates = self._with_recruitment(unscaled, np.ones(len(observations)))
 
     @property
     def fitted(self) -> dict[str, Curve]:
@@ -80,7 +97,7 @@ class CurveMethod:
             precision[rows] = 1 / variance.fitted
         return mean, variance, choose_shape(size[rows], (residuals * np.sqrt(precision))[rows], candidates.rule)
 
-    def refitted(self, weights: Array) -> VitalRates:
+    def resampled(self, weights: Array) -> VitalRates:
         """The rates with the same forms of curve, fitted again with each row counted `weights` times."""
         curves, shapes, fitted = dict(self.rates.curves), dict(self.rates.shapes), self.fitted
         for rate, response in self.observations.responses.items():
@@ -94,9 +111,9 @@ class CurveMethod:
                 curves[f"{rate}_variance"] = variance
                 if shape := shapes[rate]:
                     shapes[rate] = shape.refitted(residuals / np.sqrt(variance.fitted), weights[rows])
-        return self.with_recruitment(replace(self.rates, curves=curves, shapes=shapes), weights)
+        return self._with_recruitment(replace(self.rates, curves=curves, shapes=shapes), weights)
 
-    def with_recruitment(self, rates: VitalRates, weights: Array) -> VitalRates:
+    def _with_recruitment(self, rates: VitalRates, weights: Array) -> VitalRates:
         """The `rates` with their establishment: as it was given, or else the counted recruits over the offspring."""
         records, bank = self.observations.records, rates.cycle.seed_bank
         parameters = {"emergence_root": math.sqrt(bank.emerging)} if bank else {}
@@ -110,6 +127,44 @@ class CurveMethod:
             plain = replace(rates, parameters={"establishment_root": share**0.5}, cycle=no_bank)
             share -= recruitment.from_bank(bank, plain.one_of_many(self.mesh, "renormalise").growth_rate)
         return replace(rates, parameters=parameters | {"establishment_root": math.sqrt(max(share, 0))})
+
+    def _jackknife(self, kept: Iterable[Array]) -> Jackknife:
+        """The standard error of log λ, from a refit to each of the masks of rows in `kept`."""
+        models = (self.resampled(rows * 1.0).one_of_many(self.mesh, self.eviction) for rows in kept)
+        values = np.log([max(model.growth_rate, 1e-6) for model in models])
+        return Jackknife(math.sqrt((len(values) - 1) * values.var()), len(values))
+
+    @cached_property
+    def among_individuals(self) -> Jackknife:
+        """The error of log λ from the sampling of individuals."""
+        individual = self.observations.individual
+        count = int(individual.max()) + 1
+        parts = min(PARTS, count)
+        # A fixed shuffle, since a table is often sorted by size or by fate.
+        part = np.random.default_rng(0).permutation(count)[individual] % parts
+        return self._jackknife(part != each for each in range(parts))
+
+    @cached_property
+    def among_years(self) -> Jackknife | None:
+        """The error of log λ from the sampling of years, or None if there are too few years."""
+        try:
+            years = len(self.observations.checked_years())
+        except Undefined:
+            return None
+        kept = (self.observations.year != each for each in range(years))
+        return self._jackknife(kept) if years >= FEWEST_YEARS else None
+
+    def choose(self, rng: np.random.Generator) -> Array:
+        """The weight of each row in one resample."""
+        individual, count = self.observations.individual, self.observations.individual.max() + 1
+        weights = np.bincount(rng.integers(count, size=count), minlength=count)[individual].astype(float)
+        if self.among_years:
+            between, within = self.among_years.standard_error**2, self.among_individuals.standard_error**2
+            kept, years = math.sqrt(max(between - within, 0) / (between + within or 1)), self.among_years.parts
+            # One fewer than there are, so that the variance is not too small (Rao & Wu 1988, JASA 83: 231).
+            times = np.bincount(rng.integers(years, size=years - 1), minlength=years)
+            weights *= np.append(1 + kept * (times * years / (years - 1) - 1), 1)[self.observations.year]
+        return weights
 
 
 def _squares(residuals: Array) -> Array:

@@ -4,6 +4,9 @@ statsmodels makes the first fit of every curve. Resamples and year effects need 
 first, so those use Newton's method on the formulas here (McCullagh & Nelder 1989, Generalized Linear Models).
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from demography.checks import Array
@@ -11,24 +14,21 @@ from demography.checks import Array
 MOST_STEPS = 50
 
 
+@dataclass(frozen=True, eq=False)
 class Family:
-    """The normal family with the identity link, and the base of the others. `name` and `link` are statsmodels'."""
+    """A kind of response and its link function. `name` and `link` are statsmodels'."""
 
-    name, link = "Gaussian", "Identity"
-
-    def mean(self, linear: Array) -> Array:
-        return linear
-
-    def variance(self, mean: Array) -> Array:
-        """The variance of a response with this mean, before it is multiplied by the dispersion."""
-        return np.ones(np.shape(mean))
-
-    def loss(self, response: Array, linear: Array) -> Array:
-        """Minus the log likelihood, apart from a constant."""
-        return (response - linear) ** 2 / 2
+    name: str
+    link: str
+    mean: Callable[[Array], Array]  # from η
+    variance: Callable[[Array], Array]  # from the mean, before it is multiplied by the dispersion
+    loss: Callable[[Array, Array], Array]  # from y and η: minus the log likelihood, apart from a constant
 
     def slopes(self, response: Array, linear: Array) -> tuple[Array, Array]:
         """The first derivative of the log likelihood in η, and minus the second."""
+        if self is SQUARE:  # the only one whose link is not canonical
+            ratio = response * np.exp(-linear)
+            return ratio - 1, ratio
         mean = self.mean(linear)
         return response - mean, self.variance(mean)
 
@@ -37,51 +37,17 @@ class Family:
         return next(name for name, value in globals().items() if value is self)
 
 
-class _Chance(Family):
-    name, link = "Binomial", "Logit"
+def _logistic(linear: Array) -> Array:
+    from scipy.special import expit
 
-    def mean(self, linear: Array) -> Array:
-        from scipy.special import expit
-
-        return expit(linear)
-
-    def variance(self, mean: Array) -> Array:
-        return mean * (1 - mean)
-
-    def loss(self, response: Array, linear: Array) -> Array:
-        return np.logaddexp(0, linear) - response * linear
+    return expit(linear)
 
 
-class _Count(Family):
-    name, link = "Poisson", "Log"
-
-    def mean(self, linear: Array) -> Array:
-        return np.exp(linear)
-
-    def variance(self, mean: Array) -> Array:
-        return mean
-
-    def loss(self, response: Array, linear: Array) -> Array:
-        return np.exp(linear) - response * linear
-
-
-class _Square(_Count):
-    """The gamma family, for squared residuals. Their mean is the variance of a size."""
-
-    name = "Gamma"
-
-    def variance(self, mean: Array) -> Array:
-        return mean**2
-
-    def loss(self, response: Array, linear: Array) -> Array:
-        return response * np.exp(-linear) + linear
-
-    def slopes(self, response: Array, linear: Array) -> tuple[Array, Array]:
-        ratio = response * np.exp(-linear)
-        return ratio - 1, ratio
-
-
-SIZE, CHANCE, COUNT, SQUARE = Family(), _Chance(), _Count(), _Square()
+SIZE = Family("Gaussian", "Identity", lambda eta: eta, np.ones_like, lambda y, eta: (y - eta) ** 2 / 2)
+CHANCE = Family("Binomial", "Logit", _logistic, lambda p: p * (1 - p), lambda y, eta: np.logaddexp(0, eta) - y * eta)
+COUNT = Family("Poisson", "Log", np.exp, lambda mean: mean, lambda y, eta: np.exp(eta) - y * eta)
+# This one is for squared residuals. Their mean is the variance of a size.
+SQUARE = Family("Gamma", "Log", np.exp, np.square, lambda y, eta: y * np.exp(-eta) + eta)
 
 
 def newton(

@@ -17,17 +17,14 @@ from demography.analysis.ltre import LTRE, ltre
 from demography.checks import Array, Immutable, Seed
 from demography.cores import in_processes
 from demography.estimation.bootstrap import Batch, Bootstrap, Jackknife, Resampled, ResampledGrowth
-from demography.estimation.sizes import description, elasticities, fit_arguments
+from demography.estimation.sizes import elasticities, fit_arguments
 from demography.estimation.sizes import other_readings as readings
-from demography.estimation.sizes.curve_method import CurveMethod
+from demography.estimation.sizes.curves import Curve
 from demography.estimation.sizes.elasticities import RateElasticities
 from demography.estimation.sizes.goodness_of_fit import GoodnessOfFit
-from demography.estimation.sizes.line_method import LineMethod, line_parameters, straight_lines
-from demography.estimation.sizes.line_regression import Regression
-from demography.estimation.sizes.mesh_audit import MeshAudit, audit_mesh
-from demography.estimation.sizes.observations import Cycle, Observations
+from demography.estimation.sizes.line_method import LineMethod, Regression, line_parameters, straight_lines
+from demography.estimation.sizes.observations import FAMILIES, Cycle, Observations, label
 from demography.estimation.sizes.random_years import RandomYears
-from demography.estimation.sizes.resampler import Resampler
 from demography.estimation.sizes.size_records import SizeRecords, as_size_records
 from demography.estimation.sizes.variation import CovariateModels, YearlyModels
 from demography.estimation.sizes.vital_rates import BANK, VitalRates
@@ -37,7 +34,7 @@ from demography.models.discretisation import EVICTIONS
 from demography.models.ipm import GeneralIPM
 from demography.models.mesh import Mesh
 from demography.progress import progress
-from demography.results import DataFrame, Result, draw
+from demography.results import DataFrame, Result, draw, frame
 
 _NO_COVARIATE = "These records have no covariate. Name its column when reading them."
 
@@ -72,9 +69,7 @@ class SizeFit(Immutable, Resampled, Result):
     mesh: Mesh
     eviction: str
     _arguments: dict[str, Any]
-    _method: LineMethod | CurveMethod
-    _years: LineMethod | RandomYears
-    _resampler: LineMethod | Resampler
+    _method: LineMethod | RandomYears
 
     def __init__(
         self,
@@ -99,10 +94,9 @@ class SizeFit(Immutable, Resampled, Result):
         self.size_limits = fit_arguments.limits(self.records, given, size_limits)
         self.mesh = Mesh.midpoint(*self.size_limits, nodes)
         if curves == "linear" and self.observations.cycle == Cycle() and not own:
-            self._method = self._years = self._resampler = LineMethod(self.observations, given)
+            self._method = LineMethod(self.observations, given)
         else:
-            self._method = CurveMethod(self.observations, curves, own, given, self.mesh)
-            self._years, self._resampler = RandomYears(self._method), Resampler(self._method, eviction)
+            self._method = RandomYears(self.observations, curves, own, given, self.mesh, eviction)
         self.rates = self._method.rates
         self._arguments = {
             "records": self.records,
@@ -117,7 +111,7 @@ class SizeFit(Immutable, Resampled, Result):
             "eviction": eviction,
         }
         if checks.flag("warn", warn):
-            for fallback in description.fallbacks(self.rates):
+            for fallback in self._fallbacks:
                 findings.warn("data for the curves", fallback)
 
     @cached_property
@@ -154,12 +148,54 @@ class SizeFit(Immutable, Resampled, Result):
     @property
     def forms(self) -> dict[str, str]:
         """The kind of curve or distribution that each rate has."""
-        return description.forms(self.rates)
+        rates = self.rates
+        lines = [rate for rate in FAMILIES if f"{rate}_intercept" in rates.parameters]
+        found = {label(rate): "normal" if rate == "recruit" else "line" for rate in lines}
+        for rate in FAMILIES:
+            for name in (rate, "growth_variance") if rate == "growth" else [rate]:
+                if curve := rates.curves.get(name):
+                    found[label(name)] = curve.form.name if isinstance(curve, Curve) else "as given"
+            if rate in rates.shapes and isinstance(rates.curves[f"{rate}_variance"], Curve):
+                shape = rates.shapes[rate]
+                found["shape of growth" if rate == "growth" else label(rate)] = shape.name if shape else "normal"
+        return found
+
+    @property
+    def _curves(self) -> dict[str, Curve]:
+        """The curves that came from the data, by their labels."""
+        return {label(rate): curve for rate, curve in self.rates.curves.items() if isinstance(curve, Curve)}
+
+    @property
+    def _fallbacks(self) -> list[str]:
+        """A sentence for each rate whose data allowed only a simpler curve than a straight line."""
+        return [
+            f"The fit of {name} is a {curve.form.name}: {curve.fallback}. λ is less sure than its interval says."
+            for name, curve in self._curves.items()
+            if curve.fallback
+        ]
 
     @property
     def life_cycle(self) -> str:
         """A few sentences on how the model recruits, breeds and goes dormant."""
-        return description.life_cycle(self.records, self.rates, self._method.given)
+        rates, cycle, counted = self.rates, self.rates.cycle, self.records.columns.get("offspring")
+        per = f"unit of {counted}" if counted else "reproducing individual"
+        how = "as you set" if "establishment_root" in self._method.given else "by the table's own totals"
+        sentences = [f"There are {rates.establishment:.3g} recruits per {per}, {how}."]
+        if bank := cycle.seed_bank:
+            sentences.append(
+                f"More come by way of the seed bank: {bank.entering:g} of new seeds enter it, and in each interval "
+                f"{bank.staying:g} of those in it stay and {bank.emerging:g} emerge."
+            )
+        if cycle.is_fatal:
+            sentences.append("Flowering is fatal.")
+        elif cycle.survivors_breed:
+            sentences.append("Only survivors breed.")
+        else:
+            sentences.append("A parent need not survive to breed.")
+        if cycle.has_dormancy:
+            lives, stays = rates.at("dormant_survival").item(), rates.at("staying_dormant").item()
+            sentences.append(f"Of the dormant, {lives:.0%} survive a step, and {stays:.0%} of those stay dormant.")
+        return " ".join(sentences)
 
     # Projecting
 
@@ -181,9 +217,9 @@ class SizeFit(Immutable, Resampled, Result):
 
     # Checks
 
-    def audit_mesh(self) -> MeshAudit:
+    def audit_mesh(self) -> readings.MeshAudit:
         """λ with more nodes, wider limits and each treatment of eviction, and `checks` that it hardly moves."""
-        return audit_mesh(self.model)
+        return readings.MeshAudit(self.model)
 
     @cached_property
     def _goodness(self) -> GoodnessOfFit:
@@ -193,7 +229,7 @@ class SizeFit(Immutable, Resampled, Result):
     def checks(self) -> tuple[Check, ...]:
         """The checks of the curves, the life cycle and the kernel against the data."""
         found = list(self._goodness.checks)
-        if fallbacks := description.fallbacks(self.rates):
+        if fallbacks := self._fallbacks:
             found.append(Check("data for the curves", False, " ".join(fallbacks)))
         if recruit_size := self._arguments["recruit_size"]:
             found += fit_arguments.units_check(self.records, recruit_size[0])
@@ -241,19 +277,23 @@ class SizeFit(Immutable, Resampled, Result):
 
     @property
     def among_years(self) -> Jackknife | None:
-        return self._resampler.among_years
+        return self._method.among_years
 
     @property
     def covers(self) -> str:
-        return description.coverage(self.records, self.among_years)
+        """The words that end a sentence on what a bootstrap interval covers."""
+        error = f"sampling error in the {'individuals' if any(self.records.transitions.individual) else 'rows'}"
+        if self.among_years:
+            return f"{error} and in the {self.among_years.parts} years, and so is for the long run"
+        return f"{error} only, and so is for the {'years' if len(self.records.years) > 1 else 'year'} studied"
 
     def draw(self, count: int, rng: np.random.Generator) -> Iterator[Batch | Undefined]:
         """The matrices of `count` bootstrap refits. One that cannot be fitted comes as the reason why."""
         return self._refits(self.mesh, self.eviction, count, rng)
 
     def _refits(self, mesh: Mesh, eviction: str, count: int, rng: np.random.Generator) -> Iterator[Batch | Undefined]:
-        chosen = (self._resampler.choose(rng) for _ in range(count))
-        return in_processes(partial(_refit, self._resampler, mesh, eviction), chosen, count)
+        chosen = (self._method.choose(rng) for _ in range(count))
+        return in_processes(partial(_refit, self._method, mesh, eviction), chosen, count)
 
     def bootstrap(
         self, mesh: Mesh, eviction: str = "renormalise", *, resamples: int = 1000, rng: Seed = None
@@ -270,15 +310,14 @@ class SizeFit(Immutable, Resampled, Result):
 
     def by_year(self) -> dict[str, VitalRates]:
         """An intercept for each rate and year, with the shapes of the curves shared; and each year's establishment."""
-        return self._years.by_year()
+        return self._method.by_year()
 
     def yearly_models(self) -> YearlyModels:
         """The rates of `by_year`, with an IPM for each year and the environments that they make."""
         yearly = self.by_year()
         models = {year: rates.one_of_many(self.mesh, self.eviction) for year, rates in yearly.items()}
-        if isinstance(self._years, RandomYears) and isinstance(self._resampler, Resampler):
-            return YearlyModels(self.records, yearly, models, self._years, self._resampler)
-        return YearlyModels(self.records, yearly, models)
+        random = self._method if isinstance(self._method, RandomYears) else None
+        return YearlyModels(self.records, yearly, models, random)
 
     def along_covariate(self, values: Sequence[float]) -> list[VitalRates]:
         """The rates at each value, with the covariate as one more linear term in every regression.
@@ -287,7 +326,7 @@ class SizeFit(Immutable, Resampled, Result):
         """
         if not np.isfinite(self.records.covariate).any():
             raise Undefined(_NO_COVARIATE)
-        return self._years.along_covariate(checks.array("values", values).ravel())
+        return self._method.along_covariate(checks.array("values", values).ravel())
 
     def covariate_models(self, points: int = 11) -> CovariateModels:
         """The rates of `along_covariate` as IPMs, at even steps across the observed range."""
@@ -296,7 +335,7 @@ class SizeFit(Immutable, Resampled, Result):
             raise Undefined(_NO_COVARIATE)
         values = np.linspace(known.min(), known.max(), checks.whole_number("points", points, 2, 1000))
         models = tuple(rates.one_of_many(self.mesh, self.eviction) for rates in self.along_covariate(values.tolist()))
-        slopes = self._years.slopes if isinstance(self._years, RandomYears) else {}
+        slopes = self._method.slopes if isinstance(self._method, RandomYears) else {}
         try:
             return CovariateModels(self.records, values, models, self.yearly_models(), slopes)
         except Undefined:
@@ -307,8 +346,25 @@ class SizeFit(Immutable, Resampled, Result):
     def table(self, quantity: str = "model") -> DataFrame:
         """A row for each rate of the "model"; or for each of the straight "lines", with its coefficients."""
         if checks.choice("quantity", quantity, ("model", "lines")) == "model" and self.rates.curves:
-            return description.curves_table(self.rates)
-        return description.lines_table(self.regressions)
+            rows = []
+            for name, form in self.forms.items():
+                curve = self._curves.get(name)
+                gain = curve.gain if curve and curve.form.knots else None
+                rows.append((form, len(curve.rows) if curve else None, gain))
+            table = frame(rows, list(self.forms), "rate", columns=["fitted as", "rows", "AIC below the simplest"])
+            return table.astype({"rows": "Int64"})
+        lines = [
+            {
+                "rows": line.rows,
+                "intercept": line.coefficients["intercept"],
+                "intercept, standard error": line.standard_errors["intercept"],
+                "slope": line.coefficients.get("size"),
+                "slope, standard error": line.standard_errors.get("size"),
+                "sd": line.sd,
+            }
+            for line in self.regressions.values()
+        ]
+        return frame(lines, list(map(label, self.regressions)), "rate")
 
     def plot(self, rate: str | None = None, *, ax: Any = None) -> Any:
         """Draw every rate over its data on a 2 × 3 grid of axes, or else the one `rate` that is named.
@@ -322,9 +378,9 @@ class SizeFit(Immutable, Resampled, Result):
         return title, dict(self.forms if self.rates.curves else self.rates.parameters)
 
 
-def _refit(resampler: LineMethod | Resampler, mesh: Mesh, eviction: str, chosen: Array) -> Batch | Undefined:
+def _refit(method: LineMethod | RandomYears, mesh: Mesh, eviction: str, chosen: Array) -> Batch | Undefined:
     try:
-        model = resampler.resampled(chosen).one_of_many(mesh, eviction)
+        model = method.resampled(chosen).one_of_many(mesh, eviction)
     except Undefined as reason:
         return reason
     return Batch(model.survival[None], model.fecundity[None])

@@ -1,18 +1,44 @@
-"""Fitting with straight lines: a line in size for every rate, an intercept for each year, and normal sizes."""
+"""Fitting with straight lines: a line in size for every rate, an intercept for each year, and normal sizes.
+
+The mean is X b for next size, exp(X b) for counts, and 1 / (1 + exp(-X b)) for chances (Ellner, Childs & Rees 2016,
+chapter 2). Each is fitted on Q, where X = Q R has orthogonal columns, and b is then R⁻¹ times those coefficients.
+Where the data cannot support a regression, the error gives a plain explanation.
+"""
 
 import math
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from demography.checks import Array
 from demography.estimation.sizes import recruitment
-from demography.estimation.sizes.line_regression import NEEDS, Regression, regress
-from demography.estimation.sizes.observations import Observations
+from demography.estimation.sizes.families import CHANCE, COUNT, SIZE
+from demography.estimation.sizes.observations import FAMILIES, FEWEST_RECRUITS, Observations
 from demography.estimation.sizes.vital_rates import VitalRates
 from demography.findings import Undefined
+
+FEWEST_ROWS = 10
+# The rates that have a straight line, and what a row needs to count towards each.
+NEEDS = {
+    "survival": "a size and a known fate",
+    "growth": "both a size and a next size",
+    "reproduction": "a size and known reproduction",
+    "offspring": "a size and a count of offspring",
+    "recruit": "a next size but no first size, which marks a recruit",
+}
+
+
+class Regression(NamedTuple):
+    """A fitted line, with its coefficients by the names of their terms. `sd` is the residual sd of a size."""
+
+    coefficients: dict[str, float]
+    standard_errors: dict[str, float]
+    sd: float | None
+    rows: int
 
 
 class LineMethod:
@@ -116,3 +142,86 @@ def line_parameters(regressions: Mapping[str, Regression], setting: Mapping[str,
         if fit.sd is not None:
             parameters[f"{rate}_sd"] = fit.sd
     return parameters
+
+
+def regress(rate: str, response: Array, terms: Mapping[str, Array], *, check: bool = True) -> Regression:
+    """Fit the rows in which nothing is missing. `check` looks for the usual reasons why no fit exists."""
+    design = np.column_stack(list(terms.values()))
+    known = np.isfinite(response) & np.isfinite(design).all(axis=1)
+    response, design = response[known], design[known]
+    fewest = max(FEWEST_RECRUITS if rate == "recruit" else FEWEST_ROWS, len(terms) + 1)
+    if len(response) < fewest:
+        remedy = "Add rows, or check that the right columns are named."
+        if rate == "offspring":
+            remedy += " With a reproduced column, you can do without the counts: name the offspring column as 'none'."
+        raise Undefined(
+            f"There are too few rows to fit {rate}: {len(response)} have {NEEDS[rate]}, and at least {fewest} are "
+            f"needed. {remedy}"
+        )
+    # Centred and scaled, so that sizes in any unit, or a covariate such as the year, converge alike.
+    basis, triangle = np.linalg.qr(design)
+    redundant = np.abs(triangle.diagonal()) <= 1e-10 * np.linalg.norm(design, axis=0)
+    if redundant.any():
+        term = list(terms)[redundant.argmax()]
+        raise Undefined(
+            f"The {rate} fit cannot tell the effect of {term} from the rest: it does not vary among "
+            f"those {len(response)} rows, or repeats another column. Check that the right columns are named."
+        )
+    if check and FAMILIES[rate] is not SIZE:
+        _refuse_separation(rate, response, terms["size"][known])
+    fit = _fit(rate, response, basis * np.sqrt(len(response)))
+    back = np.linalg.inv(triangle) * np.sqrt(len(response))
+    errors = np.sqrt((back @ fit.cov_params() @ back.T).diagonal())
+    sd = None
+    if FAMILIES[rate] is SIZE:
+        sd = float(np.sqrt(fit.scale))
+        if sd <= 1e-9 * np.abs(response).max():
+            text = f"The {rate} sizes have no scatter at all."
+            if rate != "recruit":
+                raise Undefined(f"{text} Check that the columns are measurements.")
+            remedy = "Set recruit_size to their mean and a small sd, on the scale of the analysis."
+            raise Undefined(f"{text} {remedy}", name="recruits of one size", parameters=["recruit_size"])
+    elif FAMILIES[rate] is COUNT:
+        mean = fit.predict()
+        errors *= np.sqrt(max(1, ((response - mean) ** 2 / mean).sum() / fit.df_resid))  # counts are overdispersed
+    named = [dict(zip(terms, values.tolist(), strict=True)) for values in (back @ fit.params, errors)]
+    return Regression(named[0], named[1], sd, len(response))
+
+
+def _fit(rate: str, response: Array, design: Array) -> Any:
+    from statsmodels.discrete.discrete_model import Logit, Poisson
+    from statsmodels.regression.linear_model import OLS
+
+    if FAMILIES[rate] is SIZE:
+        return OLS(response, design, hasconst=True).fit()
+    model = (Logit if FAMILIES[rate] is CHANCE else Poisson)(response, design, hasconst=True, check_rank=False)
+    start = np.zeros(design.shape[1])
+    if FAMILIES[rate] is COUNT:
+        start = design.T @ np.full(len(response), np.log(response.max())) / len(response)  # Newton is safe from above
+    with warnings.catch_warnings(), suppress(np.linalg.LinAlgError):
+        warnings.simplefilter("ignore")  # each of its warnings ends in the failure explained below
+        fit = model.fit(start, maxiter=100, disp=False)
+        if fit.mle_retvals["converged"] and fit.bse.max() < 1e3:
+            return fit
+    raise Undefined(
+        f"The {rate} fit does not settle, most likely because the predictors separate the outcomes perfectly, so that "
+        "the best slope is infinite. Add rows, or leave out the covariate."
+    )
+
+
+def _refuse_separation(rate: str, response: Array, size: Array) -> None:
+    """Raise `Undefined` if all outcomes are alike, or if size divides them perfectly, so that no line fits best."""
+    yes, no = size[response > 0], size[response < 1 if rate == "survival" else response == 0]
+    did, did_not = ("survived", "died") if rate == "survival" else ("reproduced", "did not reproduce")
+    if not len(yes) or (not len(no) and rate != "offspring"):
+        raise Undefined(
+            f"All {len(size)} individuals {did if len(yes) else did_not}, so {rate} cannot be related to size. Check "
+            "that the table has both outcomes: the dead need a row too, with a blank next size."
+        )
+    if rate != "offspring" and (no.max() <= yes.min() or yes.max() <= no.min()):
+        side = "as large as" if no.max() <= yes.min() else "as small as"
+        raise Undefined(
+            f"Size separates {rate} perfectly: every individual that {did} is at least {side} every one that "
+            f"{did_not}. The best curve is then a step with an infinite slope. Add individuals near that size, or "
+            "write the function yourself and pass it to IPM()."
+        )

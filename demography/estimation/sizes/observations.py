@@ -40,6 +40,12 @@ MOST_YEARS = 200
 UNLIKELY = 0.001
 
 
+def label(rate: str) -> str:
+    """The words for a rate in a table or a plot."""
+    names = {"recruit": "recruits' size", "waking": "size on waking", "growth_variance": "spread of growth"}
+    return names.get(rate, rate.replace("_", " "))
+
+
 class SeedBank(NamedTuple):
     """The chance that a new seed enters; and that one in the bank stays to the next census, or is a recruit then."""
 

@@ -112,10 +112,9 @@ class ShapedSize(SizeDistribution):
     is_positive: bool
 
     def at(self, name: str, sizes: Array, covariates: Covariates) -> NextSizes:
-        return self._placed(sizes, self.mean(sizes), self.sd(sizes))
-
-    def _placed(self, sizes: Array, mean: Array, sd: Array) -> NextSizes:
         from scipy.special import ndtr
+
+        mean, sd = self.mean(sizes), self.sd(sizes)
 
         def unbounded(x: Array) -> Array:
             return self.shape.cdf((x - mean) / sd, sizes) if self.shape else ndtr((x - mean) / sd)
@@ -123,14 +122,7 @@ class ShapedSize(SizeDistribution):
         def cdf(x: Array) -> Array:
             return np.maximum(unbounded(x) - unbounded(-x), 0) if self.is_positive else unbounded(x)
 
-        def is_alike() -> bool:
-            """Whether size makes no difference, as it never does to recruits."""
-            return (not self.shape or len(self.shape.centres) == 1) and not np.ptp(mean) and not np.ptp(sd)
-
         def shares(mesh: Mesh) -> Shares:
-            if len(sizes) > 1 and is_alike():
-                first = self._placed(sizes[:1], mean[:1], sd[:1]).shares(mesh)
-                return Shares(*(np.repeat(values, len(sizes), axis=-1) for values in first))
             passed = cdf(mesh.edges[:, None])
             inside = np.diff(passed, axis=0)
             return Shares(np.where(inside > 1e-130, inside, 0), passed[0], np.maximum(1 - passed[-1], 0))

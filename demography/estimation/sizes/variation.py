@@ -1,7 +1,7 @@
 """How a fitted IPM differs between years, and along a covariate."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -15,11 +15,10 @@ from demography.environments.kernel_selection import KernelSelection, mean_model
 from demography.estimation.bootstrap import Bootstrap
 from demography.estimation.few_years import interval_from_years
 from demography.estimation.sizes import elasticities
-from demography.estimation.sizes.description import label
 from demography.estimation.sizes.elasticities import RateElasticities
-from demography.estimation.sizes.mesh_audit import evicted_percent
+from demography.estimation.sizes.observations import label
+from demography.estimation.sizes.other_readings import evicted_percent
 from demography.estimation.sizes.random_years import RandomYears
-from demography.estimation.sizes.resampler import Resampler
 from demography.estimation.sizes.size_records import SizeRecords
 from demography.estimation.sizes.vital_rates import FEWEST_YEARS, SIZED, VitalRates, normal_years
 from demography.findings import Undefined
@@ -32,13 +31,12 @@ NUDGE = 1e-3
 
 @dataclass(frozen=True, repr=False, eq=False)
 class YearlyModels(Result):
-    """Each year's `rates`, and its IPM in `models`. `random` and `resampler` are None if years are fixed effects."""
+    """Each year's `rates`, and its IPM in `models`. `random` is None if years are fixed effects."""
 
     records: SizeRecords
     rates: dict[str, VitalRates]
     models: dict[str, GeneralIPM]
     random: RandomYears | None = None
-    resampler: Resampler | None = None
 
     @property
     def growth_rates(self) -> Array:
@@ -52,9 +50,9 @@ class YearlyModels(Result):
     def covers(self) -> str:
         """The words that end a sentence on what `interval` covers."""
         years = f"sampling error in the {len(self.models)} years"
-        if not self.resampler:
+        if not self.random:
             return f"{years}, roughly"
-        if not self.resampler.among_years:
+        if not self.random.among_years:
             return "sampling error in the individuals, but two years say little about the others"
         return f"{years} and in the individuals"
 
@@ -70,12 +68,12 @@ class YearlyModels(Result):
     @cached_property
     def intervals(self) -> Array | None:
         """The 95% limits of each year's λ (rows), from the errors of its own effects and of the shared curves."""
-        if not self.random or not self.resampler:
+        if not self.random:
             return None
         effects, limits = self.random.effects, []
         for place, model in enumerate(self.models.values()):
             modes = {rate: each.modes[place] for rate, each in effects.items()}
-            variance = self.resampler.among_individuals.standard_error**2
+            variance = self.random.among_individuals.standard_error**2
             for rate, each in effects.items():
                 nudged = self.random.moved(modes | {rate: modes[rate] + NUDGE})
                 moved = nudged.one_of_many(model.states.meshes[SIZED], model.eviction).growth_rate / model.growth_rate
@@ -92,11 +90,11 @@ class YearlyModels(Result):
         """
         from scipy.special import chdtri
 
-        if not self.resampler:
+        if not self.random:
             return interval_from_years(self.models, growth)
-        if not self.resampler.among_years or not resampled:
+        if not self.random.among_years or not resampled:
             of_years = math.log(interval_from_years(self.models, growth)[1]) - growth.log_rate
-            margin = math.hypot(of_years, self.resampler.among_individuals.margin(0.95))
+            margin = math.hypot(of_years, self.random.among_individuals.margin(0.95))
             return math.exp(growth.log_rate - margin), math.exp(growth.log_rate + margin)
         below, above = np.abs(np.log(np.array(resampled.interval()) / resampled.estimate()))
         cost = max(math.log(self.mean_model.growth_rate) - growth.log_rate, 0)
@@ -143,7 +141,7 @@ class CovariateModels(Result):
     values: Array
     models: tuple[GeneralIPM, ...]
     yearly: YearlyModels | None
-    slopes: dict[str, tuple[float, float]] = field(default_factory=dict)  # of each rate, with the standard error
+    slopes: dict[str, tuple[float, float]]  # of each rate, with the standard error
 
     @property
     def name(self) -> str:
