@@ -1,9 +1,13 @@
 """Plots and sliders. Importing this package also registers the drawing behind each result's `plot` method."""
 
-from demography.display import estimate_plots, model_plots  # noqa: F401
-from demography.display.growth_plots import plot_approximation, plot_stochastic_sensitivity
+from demography.display.estimate_plots import plot_fit
 from demography.display.ipm_plots import plot_cohort, plot_eviction, plot_kernel
-from demography.display.life_cycle_diagram import plot_life_cycle
+from demography.display.model_plots import (
+    plot_approximation,
+    plot_life_cycle,
+    plot_replacement,
+    plot_stochastic_sensitivity,
+)
 from demography.display.plots import plot_bars, plot_matrix
 from demography.display.risk import (
     label_in_years,
@@ -12,11 +16,9 @@ from demography.display.risk import (
     plot_risk_sensitivity,
     plot_trajectories,
 )
-from demography.display.size_fit_plots import plot_fit
 from demography.display.sliders import explore, menu, slider
 from demography.display.style import PALETTE
 from demography.display.text import plot_text
-from demography.display.unstructured_plots import plot_replacement
 
 __all__ = [
     "PALETTE",

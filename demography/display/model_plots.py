@@ -1,24 +1,37 @@
-"""Pictures of a model's tables. Each takes and returns an `ax`."""
+"""Plots of models and of their analyses. Each takes and returns an `ax`."""
 
 import math
+import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch, Rectangle
+from matplotlib.path import Path
+from numpy.typing import ArrayLike
 
-from demography import checks
+from demography import checks, findings
 from demography.analysis.life_history import LifeHistory
 from demography.analysis.ltre import LTRE
+from demography.analysis.small_noise import SmallNoise
+from demography.analysis.stochastic_growth import StochasticGrowth
+from demography.analysis.stochastic_sensitivity import MEASURES, StochasticSensitivity
 from demography.analysis.transients import Transients
-from demography.display.by_state import plot_curves, plot_surface
-from demography.display.life_cycle_diagram import MOST_STAGES, plot_life_cycle
+from demography.display.ipm_plots import plot_curves, plot_surface
 from demography.display.plots import plot_bars, plot_matrix, plot_ranked, plot_table
 from demography.display.style import BLUE, GREY, VERMILION, axes, widen_to_log
+from demography.display.text import plot_text
 from demography.io.databases.collection import Collection
 from demography.models.matrix import MATRICES, MatrixModel
+from demography.models.unstructured import UnstructuredModel
 from demography.results import drawing_of
 
 MOST_ENTRIES = 15
+MOST_STAGES = 30
+MOST_STAGES_NAMED = 10
+MOST_RATES_WRITTEN = 40
 
 
 @drawing_of(MatrixModel)
@@ -143,3 +156,151 @@ def _plot_by_state(table: Any, ylabel: str, size: str, ax: Axes | None) -> Axes:
     if table.index.nlevels > 1:
         return plot_curves(table, ylabel=ylabel, size=size, ax=ax)
     return plot_table(table, ylabel=ylabel, xlabel=size if table.index.name == "size" else "", ax=ax)
+
+
+@drawing_of(UnstructuredModel)
+def plot_replacement(
+    model: UnstructuredModel,
+    *,
+    largest: float | None = None,
+    initial: float | None = None,
+    years: int = 30,
+    label: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw next year's size against this year's, up to `largest`, with the line on which they are equal.
+
+    With `initial`, it also traces the path from that size for `years`, as a cobweb.
+    """
+    path = None
+    if initial is not None:
+        if model.lag or model.order:
+            raise ValueError(
+                "With a lag or a changing R, a population does not follow one replacement curve. Leave out initial."
+            )
+        path = model.project(initial, years)
+    if largest is None:
+        largest = 2.5 * (model.capacity or max(model.allee, 40))
+        largest = largest if path is None else max(largest, 1.05 * path.max())
+    sizes = np.linspace(0, checks.number("largest", largest, 0, strict=True), 501)
+    ax = axes(ax)
+    if not ax.lines:
+        ax.axline((0, 0), slope=1, color=GREY, linestyle=":", linewidth=1)
+    ax.plot(sizes, model.next_size(sizes), label=plot_text(label), color=None if path is None else BLUE)
+    if path is not None:
+        corners = np.repeat(path, 2)
+        ax.plot(corners[:-1], [0, *corners[2:]], color=VERMILION, linewidth=0.7)
+    ax.set(xlim=(0, largest), xlabel="Individuals this year", ylabel="Individuals next year")
+    ax.set_ylim(0, 1.05 * max(np.max(line.get_ydata()) for line in ax.lines))
+    if label:
+        ax.legend()
+    return ax
+
+
+def plot_approximation(
+    values: ArrayLike,
+    simulated: Sequence[StochasticGrowth],
+    approximated: Sequence[SmallNoise],
+    *,
+    xlabel: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the simulated log λs at each of `values`, beside its approximation and the mean matrix's growth rate."""
+    x = checks.array("values", values)
+    if not x.shape == (len(simulated),) == (len(approximated),):
+        raise ValueError("values, simulated and approximated differ in length. Give one of each for every point.")
+    if any(growth.hits_zero for growth in simulated):
+        findings.warn(
+            "points left out", "The plot leaves out the points where the population hits zero, and log λs is -inf."
+        )
+    ax = axes(ax)
+    ax.plot(x, [result.mean_term for result in approximated], color=GREY, linestyle="--", label="mean matrix")
+    rough, error = np.array([(result.log_rate, result.standard_error["log_rate"]) for result in approximated]).T
+    ax.plot(x, rough, color=VERMILION, label="approximation" + (", ± 2 standard errors" if error.any() else ""))
+    ax.fill_between(x, rough - 2 * error, rough + 2 * error, color=VERMILION, alpha=0.2, linewidth=0)
+    rates = np.array([[np.nan] * 3 if one.hits_zero else [one.log_rate, *one.interval] for one in simulated]).T
+    errors = np.abs(rates[1:] - rates[0])
+    ax.errorbar(x, rates[0], errors, fmt="o", color=BLUE, markersize=4, label="simulation, with 95% interval")
+    ax.set(xlabel=plot_text(xlabel), ylabel="Log growth rate, per year")
+    ax.legend()
+    return ax
+
+
+@drawing_of(StochasticSensitivity)
+def plot_stochastic_sensitivity(
+    result: StochasticSensitivity,
+    measure: str = "elasticity",
+    *,
+    size: str = "Size",
+    source: str | None = None,
+    target: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw one of the four measures: as a surface over size for an IPM, or as a heat map of a matrix's entries."""
+    values, model = getattr(result, checks.choice("measure", measure, MEASURES)), result.environment.typical_model
+    if result.states.has_mesh or source or target:
+        return plot_surface(model, values, measure, size=size, pair=(source, target), linear=True, ax=ax)
+    return plot_matrix(values, result.states.labels, label=measure.replace("_to_", " to the ").capitalize(), ax=ax)
+
+
+@drawing_of(SmallNoise)
+def plot_small_noise(result: SmallNoise, *, ax: Axes | None = None) -> Axes:
+    """Draw what each term of the small-noise approximation adds to log λs."""
+    return plot_ranked(result.table()["value"].iloc[:3].to_dict(), xlabel="Contribution to log λs", ax=ax)
+
+
+def plot_life_cycle(model: MatrixModel, *, ax: Axes | None = None) -> Axes:
+    """Draw the stages in a row, with an arrow for each entry: above the row to later stages, and below to earlier.
+
+    Where the names do not fit, the stages are numbered from 1. Beyond 40 arrows, their rates are left off.
+    """
+    size = len(model.stages)
+    if size > MOST_STAGES:
+        raise ValueError(f"A diagram of {size} stages cannot be read; the limit is {MOST_STAGES}. Use plot_matrix.")
+    ax = axes(ax)
+    kinds: dict[str, Any] = {"": (model.matrix, BLUE, "-")}
+    if model.is_split:
+        kinds = {"survival": (model.survival, BLUE, "-"), "births": (model.fecundity, VERMILION, "--")}
+    written = sum(np.count_nonzero(rates) for rates, _, _ in kinds.values()) <= MOST_RATES_WRITTEN
+    heights, edge = [-1.0, 1.0], 0.12 + 0.025 * size  # edge is half the height of a box
+    for kind, (rates, colour, dashes) in kinds.items():
+        for to, origin in np.argwhere(rates > 0).tolist():
+            second = kind == "births" and model.survival[to, origin] > 0
+            heights.append(height := _arrow(ax, origin, to, edge, colour, dashes, second=second))
+            if written:
+                rate = rates[to, origin]
+                box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
+                text = f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}" if rate >= 1 else f"{rate:.2g}"
+                ax.text((origin + to) / 2, height, text, color=colour, size=8, ha="center", va="center", bbox=box)
+    lines_of = [textwrap.wrap(stage, (72 if size <= 7 else 96) // size) for stage in model.stages]
+    fit = max(map(len, lines_of)) <= (2 if size <= MOST_STAGES_NAMED else 1)
+    for index, wrapped in enumerate(lines_of):
+        name = plot_text("\n".join(wrapped)) if fit else str(index + 1)
+        ax.add_patch(Rectangle((index - 0.4, -edge), 0.8, 2 * edge, facecolor="#F2F2F2", edgecolor=GREY))
+        ax.text(index, 0, name, size=10 if size <= 7 else 8, ha="center", va="center")
+    ax.set(xlim=(-0.5, size - 0.5), ylim=(min(heights) - 0.25, max(heights) + 0.25))
+    ax.set_axis_off()
+    if model.is_split:
+        lines = [Line2D([], [], color=colour, linestyle=dashes) for _, colour, dashes in kinds.values()]
+        ax.legend(lines, list(kinds), loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2)
+    return ax
+
+
+def _arrow(ax: Axes, origin: int, to: int, edge: float, colour: str, dashes: str, *, second: bool) -> float:
+    """Draw an arch, and return the height of its top. Longer ones start nearer the middle, so that they nest."""
+    span, side = abs(to - origin), 1 if to >= origin else -1
+    if span == 0:
+        side = -1 if second else 1
+        start, end, flare, height = origin - 0.04, origin + 0.04, 0.16, 0.5
+    else:
+        inset = side * (0.04 + 0.3 / (span + 0.5 * second))
+        start, end, flare, height = origin + inset, to - inset, 0, 0.55 * span**0.9 - 0.15 + 0.25 * second
+    base, control = side * edge, side * (edge + height / 0.75)
+    points = [(start, base), (start - flare, control), (end + flare, control), (end, base)]
+    path = Path(points, [Path.MOVETO, Path.CURVE4, Path.CURVE4, Path.CURVE4])
+    ax.add_patch(FancyArrowPatch(path=path, arrowstyle="-", color=colour, linestyle=dashes, linewidth=1.1))
+    # The head is drawn apart, since dashes would break its outline.
+    before = (end + 0.03 * flare, base + 0.03 * (control - base))
+    head: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 11, "shrinkA": 0, "shrinkB": 0, "linewidth": 0}
+    ax.add_patch(FancyArrowPatch(before, (end, base), color=colour, **head))
+    return side * (edge + height)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
 
 from demography import checks
 from demography.display.plots import plot_ranked
@@ -12,6 +12,7 @@ from demography.display.style import BLUE, GREY, PALETTE, VERMILION, axes, widen
 from demography.display.text import plot_text
 from demography.results import drawing_of
 from demography.simulation.viability.replays import RankedOptions, SmallestStart
+from demography.viability.diffusion import DiffusionRisk
 from demography.viability.risk import Projection, Risk
 from demography.viability.risk_sensitivity import RiskSensitivity
 
@@ -115,12 +116,6 @@ def plot_risk(
     return plot_risk_curves({name: each.risk(threshold, above=above) for name, each in named.items()}, ax=ax)
 
 
-@drawing_of(Risk)
-def plot_one_risk(risk: Risk, *, ax: Axes | None = None) -> Axes:
-    """Draw one risk by year, with its Monte Carlo band."""
-    return plot_risk_curves({"": risk}, ax=ax)
-
-
 @drawing_of(RankedOptions)
 def plot_options(options: RankedOptions, *, ax: Axes | None = None) -> Axes:
     """Draw each management option's risk by year, with the highest first in the legend."""
@@ -129,9 +124,10 @@ def plot_options(options: RankedOptions, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_risk_curves(risks: Mapping[str, Risk], *, ax: Axes | None = None) -> Axes:
-    """Draw each of the named `risks` by year, with its Monte Carlo band. All are of passing the same threshold."""
-    ax = axes(ax)
+@drawing_of(Risk)
+def plot_risk_curves(risks: Risk | Mapping[str, Risk], *, ax: Axes | None = None) -> Axes:
+    """Draw a risk by year, with its Monte Carlo band; or several named `risks` of passing the same threshold."""
+    ax, risks = axes(ax), risks if isinstance(risks, Mapping) else {"": risks}
     for index, (name, risk) in enumerate(risks.items()):
         colour = PALETTE[index % len(PALETTE)]
         ax.set_ylabel(f"Chance of {risk.event}")
@@ -185,3 +181,15 @@ def plot_risk_sensitivity(result: RiskSensitivity, *, ax: Axes | None = None) ->
         values, errors = result.changed_probability, result.change_error
         label = f"Chance after a {cut} cut (before it: 0)"
     return plot_ranked(values, {name: 1.96 * error for name, error in errors.items()}, xlabel=label, ax=ax)
+
+
+@drawing_of(DiffusionRisk)
+def plot_diffusion_risk(risk: DiffusionRisk, *, ax: Axes | None = None) -> Axes:
+    """Draw the risk by year from the diffusion approximation, with its confidence band."""
+    ax = axes(ax)
+    ax.fill_between(range(risk.years + 1), risk.lower, risk.upper, color=BLUE, alpha=0.2, linewidth=0)
+    ax.plot(risk.by_year, color=BLUE, clip_on=False, zorder=3)
+    mark_whole_years(ax)
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.set(xlabel="Years after the last count", ylabel=f"Chance of {risk.event}", xlim=(0, risk.years), ylim=(0, 1))
+    return ax

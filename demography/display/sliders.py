@@ -61,7 +61,7 @@ class Explorer(ipywidgets.VBox):
             warnings.simplefilter("always", DemographyWarning)
             _fix_layout(figure)
             sentence = self.draw(ax, **{name: control.value for name, control in self.controls.items()})
-            image = base64.b64encode(png(figure, dpi=90, quick=True)).decode()
+            image = base64.b64encode(png(figure, dpi=90)).decode()
         lines = dict.fromkeys([sentence or "", *(f"Warning: {warning.message}" for warning in caught)])
         text = "".join(f"<p>{html.escape(line)}</p>" for line in lines if line)
         return (

@@ -46,12 +46,11 @@ def styled_figure(
         yield figure, figure.subplots(rows, columns, **options)
 
 
-def png(figure: Figure, dpi: int, *, quick: bool = False) -> bytes:
+def png(figure: Figure, dpi: int) -> bytes:
     """The figure, drawn once. `savefig` would draw it twice, the first time to lay it out."""
     buffer = io.BytesIO()
     figure.set_dpi(dpi)
-    compression = {"compress_level": 1 if quick else 6}
-    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None}, pil_kwargs=compression)
+    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
     return buffer.getvalue()
 
 
@@ -66,11 +65,11 @@ def widen_to_log(ax: Axes, which: Literal["x", "y"]) -> None:
         axis.set_minor_locator(NullLocator())
 
 
-def axes(ax: Axes | None) -> Axes:
-    """The given `ax`; or, if it is None, a new pyplot axes in the workbook's style."""
+def axes(ax: Axes | None, **options: Any) -> Axes:
+    """The given `ax`; or, if it is None, a new pyplot axes in the workbook's style, with the `options` of `subplots`."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
     with matplotlib.rc_context(STYLE):
-        return pyplot.subplots(layout="constrained")[1]
+        return pyplot.subplots(layout="constrained", **options)[1]

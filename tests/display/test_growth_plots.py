@@ -1,7 +1,7 @@
 import pytest
 
 import demography as dm
-from demography.display.growth_plots import plot_approximation, plot_stochastic_sensitivity
+from demography.display.model_plots import plot_approximation, plot_stochastic_sensitivity
 from demography.display.style import png, styled_figure
 from demography.examples import carlina, saiga
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import demography as dm
-from demography.display.life_cycle_diagram import plot_life_cycle
+from demography.display.model_plots import plot_life_cycle
 from demography.display.style import png, styled_figure
 
 
