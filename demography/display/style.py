@@ -66,7 +66,7 @@ def widen_to_log(ax: Axes, which: Literal["x", "y"]) -> None:
 
 
 def axes(ax: Axes | None, **options: Any) -> Axes:
-    """The given `ax`; or, if it is None, a new pyplot axes in the workbook's style, with the `options` of `subplots`."""
+    """The given `ax`; or, if it is None, a new pyplot axes in the workbook's style, made with these `options`."""
     if ax is not None:
         return ax
     from matplotlib import pyplot

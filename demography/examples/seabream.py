@@ -47,10 +47,6 @@ class SeabreamFit:
     observations: FishRecords | None = None
     across_years: pd.DataFrame | None = None
 
-    def table(self) -> pd.DataFrame:
-        """The coefficients and their standard errors."""
-        return pd.DataFrame({"estimate": self.coefficients, "standard error": np.sqrt(np.diag(self.covariance))})
-
     def resample(self, count: int, *, rng: Seed = None) -> pd.DataFrame:
         """Plausible coefficients, one set to a row: refits to fish drawn with replacement, or, without the
         observations, normal draws with the stored covariance."""

@@ -3,12 +3,10 @@
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from demography.io.download import cache_folder, fetch
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 SOURCE = "https://raw.githubusercontent.com/FreddieJH/seabream_ipm/f40d762ffa8e834755bfa4d0c51b8bd7c5469734/data-raw/"
 MIRROR_VARIABLE = "DEMOGRAPHY_SEABREAM_URL"
@@ -24,10 +22,10 @@ TEMPERATURES = ("summerT", "winterT", "growthT", "annualT", "avgLagT")
 class FishRecords:
     """The rows that the authors' script keeps. `original` says whether the files match theirs byte for byte."""
 
-    increments: "pd.DataFrame"  # fish, year, annulus, radius, next_radius and each of TEMPERATURES
-    captures: "pd.DataFrame"  # fish, age, radius, length
+    increments: pd.DataFrame  # fish, year, annulus, radius, next_radius and each of TEMPERATURES
+    captures: pd.DataFrame  # fish, age, radius, length
     measured: frozenset[str]  # the fish in the allometry file, with or without a length
-    summers: "pd.Series"  # the open sea's temperature, by year
+    summers: pd.Series  # the open sea's temperature, by year
     original: bool
 
 
@@ -54,10 +52,8 @@ def read(folder: str | Path) -> FishRecords:
     )
 
 
-def _table(path: Path, names: dict[str, str]) -> "pd.DataFrame":
+def _table(path: Path, names: dict[str, str]) -> pd.DataFrame:
     """The columns `names`, renamed. The first holds text and the others numbers."""
-    import pandas as pd
-
     if not path.is_file():
         raise ValueError(
             f"There is no {path.name} in {path.parent}. Give the folder that holds {', '.join(CHECKSUMS)}."

@@ -5,7 +5,7 @@ The model is that of Ellner, Childs & Rees (2016), Data-driven Modelling of Stru
 
 from functools import partial
 
-import numpy as np
+from scipy.special import expit
 
 from demography.checks import Array
 from demography.models.flows import Flow
@@ -17,12 +17,8 @@ LOWER, UPPER = 1.6, 3.7
 OLDEST = 21  # this class keeps its survivors
 
 
-def _logistic(x: Array | float) -> Array:
-    return 1 / (1 + np.exp(-np.asarray(x)))
-
-
 def survival(z: Array, age: int) -> Array:
-    return _logistic(-17 + 6.68 * z - 0.334 * age)
+    return expit(-17 + 6.68 * z - 0.334 * age)
 
 
 def mean_growth(z: Array, age: int) -> Array:
@@ -31,7 +27,7 @@ def mean_growth(z: Array, age: int) -> Array:
 
 def daughters(z: Array, age: int) -> Array:
     """The daughters of a ewe at the next census: she survives and has a lamb, which lives and is female."""
-    return survival(z, age) * _logistic(-7.88 + 3.11 * z - 0.078 * age) * _logistic(1.11 + 0.184 * age) / 2
+    return survival(z, age) * expit(-7.88 + 3.11 * z - 0.078 * age) * expit(1.11 + 0.184 * age) / 2
 
 
 def model(nodes: int = 100, *, eviction: str = "lose") -> GeneralIPM:
