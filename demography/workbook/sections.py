@@ -18,13 +18,11 @@ def show_what_was_read(report: Report, whole: Study | SizeRecords | Counts) -> N
     """Show what a reader made of the data: what it skipped or assumed, and what became of any individuals."""
     if isinstance(whole, Study) and whole.source:
         report.answer("{}", whole.source)
-    # Records of sizes do not tell their warnings from their other notes, so none of those is folded away.
-    is_sizes = isinstance(whole, SizeRecords)
-    warnings = whole.notes.warnings if isinstance(whole, Study) else whole.warnings if isinstance(whole, Counts) else ()
+    warnings = whole.notes.warnings if isinstance(whole, Study) else whole.warnings
     for warning in warnings:
         report.answer("**Warning:** {}", warning)
     if notes := [note for note in whole.notes if note not in warnings]:
-        report.table("reading_notes", {"note": notes}, "What was skipped or assumed.", fold=not is_sizes)
+        report.table("reading_notes", {"note": notes}, "What was skipped or assumed.")
     if isinstance(whole, Counts):
         return
     if whole.transitions and whole.accounts:

@@ -33,6 +33,7 @@ class SizeRecords(Result):
     log_scale: bool
     columns: dict[str, str]
     notes: tuple[str, ...]
+    warnings: tuple[str, ...]  # the notes that could change a result
     credit: Array
     is_blank: Array  # its reproduction was taken as unknown, but may mean none
     source: Array  # its place in `transitions`

@@ -161,6 +161,7 @@ def _read(table: FieldTable, scale: str, reproduction_census: str, blank_reprodu
             reproduction_census=births.census,
             columns=headings,
             notes=tuple(table.sheet.notes),
+            warnings=tuple(table.sheet.notes.warnings),
             transitions=own,
             accounts=accounts,
             checks=() if table.design.recruit_if else newcomer_checks(own),
