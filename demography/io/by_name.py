@@ -34,9 +34,8 @@ def place_of(parameter: str, name: str, names: Sequence[str]) -> int:
     keys = list(map(stage_key, names))
     if name in names or stage_key(name) in keys:
         return names.index(name) if name in names else keys.index(stage_key(name))
-    raise refusal_of(
-        parameter, "unknown name", f"has {name!r}, which is not in the data. {checks.suggest(name, names)}"
-    )
+    fault = f"has {name!r}, which is not in the data. {checks.suggest(name, names)}"
+    raise refusal_of(parameter, "unknown name", fault)
 
 
 def entry_named(text: str, positions: Mapping[str, int], spelling: Callable[[str], str]) -> tuple[int, int] | None:
@@ -54,9 +53,8 @@ def plain_number(parameter: str, text: str, most: float = math.inf) -> float:
     # A comma or a space may part two numbers, and 050 is what a list makes of 1,050.
     if not value >= 0 or re.search(r"^0\d|,|\d[ '’]\d|\..*\.", numerator):
         remedy = "Write decimals with a point, and thousands without commas."
-        raise refusal_of(
-            parameter, "not a number", f"has {text.strip()!r}, which is not a number of zero or more. {remedy}"
-        )
+        fault = f"has {text.strip()!r}, which is not a number of zero or more. {remedy}"
+        raise refusal_of(parameter, "not a number", fault)
     if value > most:
         remedy = "Give a share, as 0.1 or 10%." if most == 1 else "Give less."
         raise refusal_of(parameter, "out of range", f"has {text.strip()}, which is above {most:g}. {remedy}")
@@ -74,11 +72,8 @@ def named_items(parameter: str, items: Sequence[str], names: Sequence[str]) -> d
     for item in items:
         name, mark, value = item.rpartition("=" if "=" in item else ":")
         if not mark:
-            raise refusal_of(
-                parameter,
-                "no name",
-                f"has {item!r}, with no name. Write each as {names[-1]} = {item}, with a point for decimals.",
-            )
+            fault = f"has {item!r}, with no name. Write each as {names[-1]} = {item}, with a point for decimals."
+            raise refusal_of(parameter, "no name", fault)
         place = place_of(parameter, name.strip(), names)
         if place in found:
             raise refusal_of(parameter, "repeated name", f"names {names[place]!r} twice. Keep one.")
@@ -110,11 +105,8 @@ def chances_by_name(parameter: str, given: object, names: Sequence[str]) -> Arra
         return np.full(len(names), 1 / len(names))
     chances = numbers_by_name(parameter, given, names, 1)
     if abs(chances.sum() - 1) > checks.rounding_slack(chances):
-        raise refusal_of(
-            parameter,
-            "chances do not sum to 1",
-            f"sum to {chances.sum():.6g}, not 1. Give the chance of each of {listed(list(names), 30)}.",
-        )
+        fault = f"sum to {chances.sum():.6g}, not 1. Give the chance of each of {listed(list(names), 30)}."
+        raise refusal_of(parameter, "chances do not sum to 1", fault)
     return matching.chances(parameter, chances, names)
 
 
@@ -150,9 +142,8 @@ def _marked(parameter: str, name: str, model: MatrixModel) -> Array:
             f"STAGE (the parents), or STAGE to STAGE. The stages are {listed(list(model.stages), 30)}.",
         )
     if not parts[marked].any():
-        raise refusal_of(
-            parameter, "rate is zero", f"has {name!r}, which is 0 in the data, so it would do nothing. Leave it out."
-        )
+        fault = f"has {name!r}, which is 0 in the data, so it would do nothing. Leave it out."
+        raise refusal_of(parameter, "rate is zero", fault)
     return marked
 
 
@@ -199,11 +190,8 @@ def with_changes(
             else:
                 result[name] = _with_entries(model, change, typical, name)
         if change.factor != 1 and all(np.array_equal(result[name].parts, before[name].parts) for name in named):
-            raise refusal_of(
-                "changes",
-                "change has no effect",
-                f"has {text!r}, which leaves the matrices as they were. Leave it out.",
-            )
+            fault = f"has {text!r}, which leaves the matrices as they were. Leave it out."
+            raise refusal_of("changes", "change has no effect", fault)
     return result
 
 
@@ -215,11 +203,8 @@ def _with_vital_rates(model: LifeCycle, change: Change, name: str) -> LifeCycle:
     if wanted == "survival" and "newborn survival" in model.rates:
         chosen.append("newborn survival")
     if not chosen:
-        raise refusal_of(
-            "changes",
-            "unknown rate name",
-            f"has {change.text!r}, which names no vital rate. {checks.suggest(wanted, model.rates)}",
-        )
+        fault = f"has {change.text!r}, which names no vital rate. {checks.suggest(wanted, model.rates)}"
+        raise refusal_of("changes", "unknown rate name", fault)
     new = {rate: change.factor * model.rates[rate] for rate in chosen}
     if is_deaths:  # a life that ends at its last age is not made longer
         new = {rate: 1 - change.factor * (1 - model.rates[rate]) for rate in chosen if model.rates[rate]}
@@ -235,11 +220,8 @@ def _with_entries(model: MatrixModel, change: Change, typical: MatrixModel, name
     parts = np.stack(model.parts)
     if change.rate.startswith("deaths"):
         if (marked[0].any(axis=0) != marked[0].all(axis=0)).any():
-            raise refusal_of(
-                "changes",
-                "deaths of one entry",
-                f"has {change.text!r}, but deaths are those of a whole stage. Name one stage.",
-            )
+            fault = f"has {change.text!r}, but deaths are those of a whole stage. Name one stage."
+            raise refusal_of("changes", "deaths of one entry", fault)
         # In a year with no survivors, those saved move as in a typical year.
         moves = np.where(parts[0].any(axis=0), parts[0], typical.survival)
         lived = 1 - change.factor * (1 - parts[0].sum(axis=0))
@@ -255,8 +237,5 @@ def _with_entries(model: MatrixModel, change: Change, typical: MatrixModel, name
 def _check_chance(change: Change, rate: str, name: str, value: float) -> None:
     if not -ROUNDING <= value <= 1 + ROUNDING:
         remedy = "Use a smaller factor" + (", or cut the deaths, as in: deaths * 0.8." if value > 1 else ".")
-        raise refusal_of(
-            "changes",
-            "change out of range",
-            f"has {change.text!r}, which takes {rate} in {name!r} to {value:.4g}. {remedy}",
-        )
+        fault = f"has {change.text!r}, which takes {rate} in {name!r} to {value:.4g}. {remedy}"
+        raise refusal_of("changes", "change out of range", fault)

@@ -24,9 +24,9 @@ from demography.io.guess.layout import (
     table_instead,
     value_columns,
 )
-from demography.io.guess.matrix_names import sheet_name
+from demography.io.guess.matrix_names import Groups, sheet_name
 from demography.io.guess.table_rows import header_row
-from demography.io.matrices.assembly import Assembled, assemble
+from demography.io.matrices.assembly import assemble
 from demography.io.matrices.block import Block
 from demography.io.matrices.grids import read_grids, read_r_list
 from demography.io.matrices.life_tables import read_rates
@@ -53,7 +53,7 @@ _MISREADINGS = (
 )
 # Refusals which show that a sheet is not data at all, as opposed to data with a fault.
 _NOT_DATA = ("not a matrix", "misshapen matrix", "no header", "no records", "missing column", "no such column")
-RATE_LAYOUTS = ("life_table", "vital_rates")
+_RATE_LAYOUTS = ("life_table", "vital_rates")
 
 _OF_TABLES = ("stage_column", "fate_column", "id_column", "layout")
 _TO_DECLARE_A_TABLE = (
@@ -153,16 +153,15 @@ def read_study(
     if options.population:
         models, flags, source = read_population(path, options, notes)
         _mention_idle((*_FOR_RECORDS, *_FOR_TABLES, "layout", "orientation", "group_column"), options, notes)
-        study = _of_matrices(Assembled(models, {}), options, notes)
+        study = _of_matrices(models, {}, options, notes)
         return replace(study, checks=(*flags, *study.checks), source=source)
     pages = read_sheets(path, notes, sheets=as_names(sheets), cells=cells, decimal=decimal, encoding=encoding)
     pages = [sheet for sheet in pages if key(sheet.name) not in map(key, as_names(other_sheets))]
     blocks, tables, layouts = _read_pages(pages, options, are_declared=bool(as_names(sheets)))
     if blocks and tables:
         text = f"{tables[0][1].sheet.title} holds individuals, but {blocks[0].sheet.title} holds matrices."
-        raise Refusal(
-            "two kinds of data", f"{text} Keep one kind, or set sheets to those of one kind.", None, ["sheets"]
-        )
+        fault = f"{text} Keep one kind, or set sheets to those of one kind."
+        raise Refusal("two kinds of data", fault, None, ["sheets"])
     if tables:
         if len({table.sheet.file for _, table in tables}) == len(tables) > 1:
             tables = [(Path(table.sheet.file).stem, table) for _, table in tables]
@@ -177,7 +176,7 @@ def read_study(
             "For a row for each individual and census, set id_column."
         )
         raise Refusal("no matrix", text, parameters=["stage_column", "fate_column", "id_column"])
-    has_rates = not layouts.isdisjoint(RATE_LAYOUTS)
+    has_rates = not layouts.isdisjoint(_RATE_LAYOUTS)
     _mention_idle(_FOR_RECORDS, options, notes)
     if has_rates:
         _mention_idle(_NOT_FOR_RATES, options, notes)
@@ -185,7 +184,7 @@ def read_study(
         _mention_idle(("sampling",) if has_rates else ("sampling", "timing"), options, notes)
     if not any(block.from_table or block.origin == "columns" for block in blocks):
         _mention_idle(_FOR_TABLES, options, notes)
-    study = _of_matrices(assemble(blocks, options, notes), options, notes)
+    study = _of_matrices(*assemble(blocks, options, notes), options, notes)
     return replace(study, has_durations=any(block.has_durations for block in blocks))
 
 
@@ -241,26 +240,21 @@ def _mention_idle(names: tuple[str, ...], options: Options, notes: Notes) -> Non
         notes.note("no effect", text, *idle, warn=True)
 
 
-def _of_matrices(found: Assembled, options: Options, notes: Notes) -> Study:
+def _of_matrices(models: dict[str, MatrixModel], groups: Groups, options: Options, notes: Notes) -> Study:
     """The study of some matrices, with one for each group if they have groups."""
-
-    def population(models: dict[str, MatrixModel], name: str) -> Study:
-        own_notes = Notes() if name else notes
+    if not groups:
         if options.empty_stages == "unobserved" and not options.seasons:
-            models = with_unobserved_filled(models, own_notes)
-        if name:
-            notes.keep(own_notes.in_group(name))
+            models = with_unobserved_filled(models, notes)
         own_checks = () if options.seasons else matrix_checks(models, options.interval, options.empty_stages)
-        return Study(models, own_notes, None, checks=own_checks, name=name, options=options)
-
-    if not found.groups:
-        return population(found.models, "")
-    groups = {
-        group: population({year: found.models[name] for year, name in years.items()}, group)
-        for group, years in found.groups.items()
-    }
-    all_checks = merged({name: group.checks for name, group in groups.items()})
-    return Study(found.models, notes, None, checks=all_checks, groups=groups, options=options)
+        return Study(models, notes, None, checks=own_checks, options=options)
+    studies = {}
+    for group, years in groups.items():
+        own = _of_matrices({year: models[name] for year, name in years.items()}, {}, options, Notes())
+        studies[group] = replace(own, name=group)
+        models |= {name: own.models[year] for year, name in years.items()}  # with any unobserved stages filled
+        notes.keep(own.notes.in_group(group))
+    all_checks = merged({group: own.checks for group, own in studies.items()})
+    return Study(models, notes, None, checks=all_checks, groups=studies, options=options)
 
 
 def read_sheet(sheet: Sheet, options: Options) -> tuple[str, list[Block] | Table]:
@@ -268,7 +262,7 @@ def read_sheet(sheet: Sheet, options: Options) -> tuple[str, list[Block] | Table
     if not sheet.rows:
         return "matrix", []
     layout = likely_layout(sheet, options) if options.layout == "auto" else options.layout
-    if layout in RATE_LAYOUTS:
+    if layout in _RATE_LAYOUTS:
         return layout, read_rates(sheet, layout, options)
     if layout == "matrix_per_row":
         return layout, read_matrix_rows(sheet, options)

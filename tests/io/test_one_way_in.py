@@ -285,3 +285,85 @@ def test_declared_columns_win_over_headings_that_look_like_entries():
     with_entries = table.assign(a11=0, a12=1, a21=0.5, a22=0.6)
     study = dm.read_study(with_entries, offspring_column="offspring", **declared)
     assert_allclose(study.model.matrix, dm.read_study(table, **declared).model.matrix)
+
+
+def warned(study):
+    return [finding.name for finding in study.notes.findings if finding.level == "warning"]
+
+
+@pytest.mark.parametrize(
+    ("read", "text"),
+    [
+        (dm.read_study, "from,to,2001,2001\ny,a,.5,.4\na,y,1.2,1.1\na,a,.6,.5\n"),
+        (dm.read_study, "from,to,survival,fecundity,fecundity\ny,a,.5,0,0\na,y,0,1.1,.3\na,a,.6,0,0\n"),
+        (dm.read_study, "tag,stage2011,stage2012,stage2012\n1,y,a,a\n2,a,a,dead\n3,y,y,a\n"),
+        (dm.read_size_records, "tag,size2011,size2012,size2012\n1,2,3,4\n2,3,4,5\n3,,2,3\n"),
+        (dm.read_size_records, "tag,size2011,size2012,Size 2012\n1,2,3,4\n2,3,4,5\n3,,2,3\n"),
+    ],
+)
+def test_a_column_of_data_may_not_come_twice(save, read, text):
+    with pytest.raises(Refusal) as caught:
+        read(save(text))
+    assert caught.value.name == "repeated heading"
+
+
+@pytest.mark.parametrize("heading", ["Year (planted)", "Years (since fire)", "N°", "N#"])
+def test_a_heading_that_only_resembles_a_usual_one_is_not_used(heading):
+    table = stage_pairs(np.random.default_rng(6)).drop(columns=["year", "site"])
+    [expected] = dm.read_study(table).models.values()
+    [found] = dm.read_study(table.assign(**{heading: 1 + np.arange(len(table)) % 3})).models.values()
+    assert_allclose(found.matrix, expected.matrix)
+
+
+def test_years_since_a_fire_are_not_censuses_that_hide_deaths():
+    plants = pd.DataFrame({"size": range(1, 15), "next_size": [None] * 6 + list(range(8, 16)), "seeds": 2})
+    plants["Years (since fire)"] = [3] * 6 + [5] * 8
+    assert dm.read_size_records(plants, warn=False).counts["deaths"] == 6
+
+
+@pytest.mark.parametrize(("heading", "declared"), [("plot", {"group_column": "plot"}), ("year", {})])
+def test_labels_with_decimals_may_be_written_once(save, heading, declared):
+    rows = f"{heading},from,to,value\n1.1,y,a,.5\n,a,y,1.2\n,a,a,.6\n1.2,y,a,.4\n,a,y,.9\n,a,a,.7\n"
+    models = dm.read_study(save(rows), **declared).models
+    assert list(models) == ["1.1", "1.2"]
+    assert_allclose(models["1.2"].matrix, [[0, 0.9], [0.4, 0.7]])
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("Total:", 56), ("", "see the report")])
+def test_counts_across_a_row_may_end_in_a_total_or_a_remark(save, heading, cell):
+    series = dm.read_counts(save(f"year,2001,2002,2003,2004,2005,{heading}\ncount,10,12,14,11,9,{cell}\n"))
+    assert series.counts.tolist() == [10, 12, 14, 11, 9]
+
+
+def test_unobserved_stages_are_filled_in_the_matrices_of_groups_too():
+    table = long_table(np.random.default_rng(7))
+    is_empty = (table["site"] == "other") & (table["year"] == 2002) & (table["from"] == "adult")
+    table.loc[is_empty, "value"] = 0
+    others = table[(table["site"] == "other") & (table["from"] == "adult") & ~is_empty].groupby("to")["value"].mean()
+    filled = dm.read_matrices(table, empty_stages="unobserved")["other 2002"]
+    assert_allclose(filled.matrix[:, 1], others[["young", "adult"]])
+
+
+SCREE, FEN, BIRTHS = [[0.1, 0.3], [0.5, 0.6]], [[0.1, 0.9], [0.4, 0.7]], [[0, 0.9], [0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("book", "is_doubted"),
+    [
+        ({"S": SCREE, "F": FEN}, True),
+        ({"S 2001": SCREE, "F 2001": BIRTHS}, True),
+        ({"U": SCREE, "F": FEN}, True),
+        ({"U": SCREE, "F": BIRTHS}, False),
+        ({"survival": SCREE, "fecundity": FEN}, False),
+    ],
+)
+def test_letters_that_could_be_sites_are_not_added_up_quietly(save, book, is_doubted):
+    study = dm.read_study(save(book))
+    assert study.model.is_split
+    assert warned(study) == ["letters as parts"] * is_doubted
+
+
+def test_lettered_sites_are_read_apart_once_they_have_longer_names(save):
+    study = dm.read_study(save({"Scree": SCREE, "Fen": FEN}), group_column="name")
+    assert [group.model.matrix.tolist() for group in study.groups.values()] == [SCREE, FEN]
+    assert not warned(study)

@@ -50,9 +50,8 @@ def _over_rates(model: LifeCycle, ranges: Mapping[str, Any]) -> tuple[float, flo
         highest[name] = checks.number(f"The highest {name}", most, least, largest_rate(name))
     low, high = model.with_rates(lowest).stage_rates, model.as_arrays(highest)  # only the lowest must be possible
     for index in np.flatnonzero(high.growth.sum(axis=0) > 1 + ROUNDING).tolist():
-        _warn_of_cut(
-            f"The ranges let growth from {model.stages[index]!r} sum to more than 1. Those cases are left out."
-        )
+        text = f"The ranges let growth from {model.stages[index]!r} sum to more than 1. Those cases are left out."
+        _warn_of_cut(text)
 
     def best(rates: StageRates, value: Array, sign: int) -> Array:
         # Survival and fertility always help. Growth helps only if it leads to a stage that is worth more.

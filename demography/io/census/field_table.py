@@ -39,9 +39,8 @@ class FieldTable(Table):
         naming = (*design.group_column, *design.plot_column)
         if pattern:
             declarations = (*declared.values(), *design.conditions, *design.id_column, *naming)
-            table, year, self._absent = melt(table, pattern, state, declarations)
-            declared = {**declared, state.name: pattern, "year": year}
-        super().__init__(table.cells, table.origins, table.rows, declared)
+            table, self._absent = melt(table, pattern, state, declarations)
+        super().__init__(table.cells, table.origins, table.rows, table.declared)
         self.parameter_hint = parameter_hint
         self.used = conditions.rows_kept(self, design.keep_if, naming)
         self.left_out = np.where(self.used, "", FILTERED).astype(object)
@@ -117,6 +116,11 @@ class FieldTable(Table):
     def marked(self, records: Array) -> Array:
         """Mark the records at these positions."""
         return np.bincount(records, minlength=len(self)) > 0
+
+    def note_role(self, name: str, records: Array, role: str, text: str) -> None:
+        """As `note`, for the column of a role, if the table has it."""
+        if role in self:
+            self.note(name, records, self[role], text)
 
     def meeting(self, parameter: str) -> list[tuple[conditions.Condition, Array]]:
         """Each of the conditions in a parameter such as dead_if, with the records that meet it."""

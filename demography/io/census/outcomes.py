@@ -58,14 +58,6 @@ class Intervals(NamedTuple):
     dies_later: Array
 
 
-class Marks(NamedTuple):
-    """The records that are marked `dead`, the `flags` of a column such as survived, and whether the `absent` died."""
-
-    dead: Array
-    flags: Array
-    absent: bool
-
-
 def read_transitions(
     table: FieldTable,
     states: StateReader,
@@ -78,11 +70,19 @@ def read_transitions(
 
     Those that disappear have died if `absent_died`: by default, unless the table marks its deaths.
     """
-    marks = read_marks(table, states)
-    raw = (from_pairs if states.second in table else from_censuses)(table, states, marks, years)
+    # The table may say outright who died: in words, through dead_if, or in a column of survival.
+    heading = table[states.second if states.second in table else states.first]
+    dead = states.says_dead(heading)
+    for condition, rows in table.meeting("dead_if"):
+        if (condition.heading, condition.sign, condition.values) == (heading, "=", ("",)):
+            absent_died = True  # no mark: one that is seen again was only missed
+        else:
+            dead = dead | rows
+    flags = table.flags(table["survived"]) if "survived" in table else np.full(len(dead), np.nan)
+    raw = (_from_pairs if states.second in table else _from_censuses)(table, states, dead, flags, years)
     starts = ~np.isnan(raw.state)
-    if marks.absent or absent_died is None:
-        absent_died = marks.absent or not (starts & (raw.mark == 0)).any()
+    if absent_died is None:
+        absent_died = not (starts & (raw.mark == 0)).any()
     rules = {  # the first that holds decides
         Outcome.RETURNED: ~starts & (raw.earliest <= raw.start),
         Outcome.RECRUIT: ~starts & _were_born(table, states, raw),
@@ -126,9 +126,8 @@ def _were_born(table: FieldTable, states: StateReader, raw: Intervals) -> Array:
     """Mark the newcomers that meet recruit_if where they are first seen."""
     born, newcomers = raw.next_state != DORMANT, np.isnan(raw.state) & (raw.earliest > raw.start)
     if table.design.recruit_if and not newcomers.any():
-        table.sheet.note(
-            "no effect", "recruit_if had no effect, as the table has no newcomers.", "recruit_if", warn=True
-        )
+        text = "recruit_if had no effect, as the table has no newcomers."
+        table.sheet.note("no effect", text, "recruit_if", warn=True)
     elif list(map(key, table.design.recruit_if)) != ["all"]:
         for text in table.design.recruit_if:
             condition = conditions.parse("recruit_if", text, table)
@@ -157,9 +156,8 @@ def _explain(table: FieldTable, transitions: Transitions) -> None:
         table.sheet.note("newcomers that join", text + "census at which they are first seen.", "recruit_if")
     if (transitions.credit < 1).any():
         text = "some parents were missed or not measured, so only a share of the recruits is credited to the others."
-        table.sheet.note(
-            "missed parents", f"{text} That takes the first census and the counts of recruits as complete."
-        )
+        fault = f"{text} That takes the first census and the counts of recruits as complete."
+        table.sheet.note("missed parents", fault)
     if missed := int(transitions.having(Outcome.MISSED).sum()):
         text = (
             f"in {counted(missed, 'case')} an individual was missed but seen later, so it neither died nor was born. "
@@ -192,38 +190,25 @@ def accounts_of(table: FieldTable, transitions: Transitions) -> Accounts:
     return Accounts(found, table.dropped, description + ".")
 
 
-def read_marks(table: FieldTable, states: StateReader) -> Marks:
-    """What the table says outright about who died, in words, in a column of survival or through dead_if."""
-    heading = table[states.second if states.second in table else states.first]
-    dead, absent = states.says_dead(heading), False
-    for condition, rows in table.meeting("dead_if"):
-        if (condition.heading, condition.sign, condition.values) == (heading, "=", ("",)):
-            absent = True  # no mark: one that is seen again was only missed
-        else:
-            dead = dead | rows
-    flags = table.flags(table["survived"]) if "survived" in table else np.full(len(dead), np.nan)
-    return Marks(dead, flags, absent)
-
-
-def from_pairs(table: FieldTable, states: StateReader, marks: Marks, years: list[str]) -> Intervals:
-    """The intervals of a table in which each record holds both censuses."""
+def _from_pairs(table: FieldTable, states: StateReader, dead: Array, flags: Array, years: list[str]) -> Intervals:
+    """The intervals of a table in which each record holds both censuses. `flags` are from its column of survival."""
     first, second = table[states.first], table[states.second]
     dormant = {heading: np.zeros(len(years), bool) for heading in (first, second)}
     for condition, rows in table.meeting("dormant_if"):
         for heading in dormant:  # another column's mark is for whichever census is blank
             is_blank = np.array(table.text(heading)) == ""
             dormant[heading] |= rows & (heading == condition.heading if condition.heading in dormant else is_blank)
-    was_dead, dead = states.says_dead(first), marks.dead
+    was_dead = states.says_dead(first)
     state = states.read(first, was_dead, dormant[first] & ~was_dead)
-    next_state = states.read(second, dead, dormant[second] & ~dead & (marks.flags != 0))
+    next_state = states.read(second, dead, dormant[second] & ~dead & (flags != 0))
     present, measured = ~np.isnan(state), ~np.isnan(next_state)
     text = "it was dead, yet is alive at the next census. Correct one of them"
     table.contradiction("the dead return", was_dead & measured, first, text)
     if "survived" in table:
         cause = f"this contradicts {second!r}" if states.stages else "it died, yet has a next size"
-        is_odd = (measured & (marks.flags == 0)) | (dead & (marks.flags == 1))
+        is_odd = (measured & (flags == 0)) | (dead & (flags == 1))
         table.contradiction("fates disagree", present & is_odd, table["survived"], f"{cause}. Correct one of the two")
-    mark = np.where(dead, 0, marks.flags)
+    mark = np.where(dead, 0, flags)
     times, step = census_times(years, table.design.interval)
     _leave_out_uneven(table, years, step)
     census, following = _censuses(np.nan_to_num(times), step)
@@ -248,21 +233,23 @@ def from_pairs(table: FieldTable, states: StateReader, marks: Marks, years: list
     return Intervals(record, *(column[record] for column in (*columns, dies_later)))
 
 
-def from_censuses(table: FieldTable, states: StateReader, marks: Marks, years: list[str]) -> Intervals:
+def _from_censuses(
+    table: FieldTable, states: StateReader, said_dead: Array, flags: Array, years: list[str]
+) -> Intervals:
     """The intervals of a table in which each record is one individual at one census."""
     heading, year = table[states.first], table.roles.get("year", table[states.first])
     times, step = census_times(years, table.design.interval)
     text = "the order of the censuses is not known. Set year_column to their years"
     table.refuse("not a year", np.isnan(times), year, text, "year_column")
-    dead = marks.dead | (marks.flags == 0)
+    dead = said_dead | (flags == 0)
     dormant = ~dead & np.any([rows for _, rows in table.meeting("dormant_if")], axis=0)
     absent = _absent(table, heading, dead | dormant)
-    state = states.read(heading, marks.dead | absent, dormant)
+    state = states.read(heading, said_dead | absent, dormant)
     if "survived" in table:
         text = f"it is dead, yet has a {states.first}. If this column is about the next census, set survived_column to "
         text += "'none'; otherwise correct it"
         table.contradiction("fates disagree", dead & ~np.isnan(state), table["survived"], text, "survived_column")
-    is_alive = ~dead & (dormant | (marks.flags == 1) | ~absent)
+    is_alive = ~dead & (dormant | (flags == 1) | ~absent)
     is_entry = (is_alive | dead) & np.isfinite(times)
     tag = (table.id_headings or [heading])[-1]
     table.contradiction("no tag", is_entry & (table.individuals == ""), tag, "the individual has no name. Fill it in")

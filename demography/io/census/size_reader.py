@@ -141,7 +141,7 @@ def _read(table: FieldTable, scale: str, reproduction_census: str, blank_reprodu
     usable = is_parent | transitions.having(Outcome.RECRUIT)
     for role, unknown in {"year": transitions.year == "", "covariate": np.isnan(columns["covariate"])}.items():
         lacking = table.marked(transitions.record[usable & unknown])
-        rows.note(f"no {role}", lacking, role, f"with no {role}: left out of the analysis by {role} only")
+        table.note_role(f"no {role}", lacking, role, f"with no {role}: left out of the analysis by {role} only")
     if unused := table.unused():
         table.sheet.notes.note("columns not used", f"Columns not used: {', '.join(unused)}.")
     headings = {role: table[role] for role in SIZE_ROLES if role in table}
@@ -216,11 +216,6 @@ class SizeColumns:
         self.sizes[heading] = self.table.numbers(heading, skip=skip | dormant)
         return np.where(dormant, DORMANT, self.sizes[heading])
 
-    def note(self, name: str, rows: Array, role: str, message: str) -> None:
-        """Note some rows of a role's column, if the table has it."""
-        if role in self.table:
-            self.table.note(name, rows, self.table[role], message)
-
     def refuse_codes(self) -> None:
         """Refuse a 0, or a lone negative number, that may stand for something other than a size."""
         if self.zero_is_a_size:
@@ -252,11 +247,10 @@ class SizeColumns:
         }
         for outcome, message in messages.items():
             rows = table.marked(transitions.record[transitions.having(outcome)])
-            self.note(MEANINGS[outcome], rows, second, message)
+            table.note_role(MEANINGS[outcome], rows, second, message)
         if second == "next_size":
-            self.note(
-                "no size", ~table.marked(transitions.record), "size", "with neither a size nor a next size: left out"
-            )
+            text = "with neither a size nor a next size: left out"
+            table.note_role("no size", ~table.marked(transitions.record), "size", text)
 
     @property
     def are_logged(self) -> bool:
@@ -327,9 +321,8 @@ class SizeBirths:
         if "next_size" in table:
             for role in ("reproduced", "offspring"):
                 is_idle = np.isnan(sizes) & (getattr(self, role) > 0)
-                self._note(
-                    "reproduction with no size", is_idle, role, f"with {role} but no first size: that entry is not used"
-                )
+                text = f"with {role} but no first size: that entry is not used"
+                table.note_role("reproduction with no size", is_idle, role, text)
         if "reproduced" in table:
             self.reproduced[self.offspring > 0] = 1
         if self.by_size:
@@ -382,26 +375,21 @@ class SizeBirths:
 
     def _settle_blanks(self, is_used: Array) -> Array:
         """Fill the blanks that mean none, and mark those that were taken as unknown only for want of a declaration."""
-        role = self._first_role
+        table, role = self.table, self._first_role
         values = getattr(self, role)
         blank, has_zeros = is_used & np.isnan(values), (values[is_used] == 0).any()
         if self.blank == "zero":
-            self._note(
-                "blank offspring", blank, role, "with reproduction blank: read as none, as blank_reproduction says"
-            )
+            text = "with reproduction blank: read as none, as blank_reproduction says"
+            table.note_role("blank offspring", blank, role, text)
             values[blank] = 0
         elif self.blank == "unknown" or has_zeros:
-            self._note(
-                "uncounted offspring", blank, role, "with reproduction unknown: given the average for their size"
-            )
+            text = "with reproduction unknown: given the average for their size"
+            table.note_role("uncounted offspring", blank, role, text)
         else:
-            self._note("blank offspring", blank, role, "blank in a column that has no zeros: read as not reproducing")
+            text = "blank in a column that has no zeros: read as not reproducing"
+            table.note_role("blank offspring", blank, role, text)
             values[blank] = 0
         uncounted = is_used & (self.reproduced == 1) & np.isnan(self.offspring)
         text = "reproducing but not counted: given the average for their size"
-        self._note("uncounted offspring", uncounted, "offspring", text)
+        table.note_role("uncounted offspring", uncounted, "offspring", text)
         return blank & has_zeros & (self.blank == "auto")
-
-    def _note(self, name: str, rows: Array, role: str, message: str) -> None:
-        if role in self.table:
-            self.table.note(name, rows, self.table[role], message)

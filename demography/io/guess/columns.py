@@ -14,7 +14,7 @@ from demography.checks import Array
 from demography.estimation.linear_models import fit_line
 from demography.estimation.transitions import Outcome, Transitions
 from demography.findings import Notes
-from demography.io.formats.cells import is_text
+from demography.io.formats.cells import is_fraction, is_text
 from demography.io.guess.vocabulary import DEAD, NEWBORN, stage_key
 from demography.io.table.roles import EFFORT, EFFORT_WORDS, GROUP, OFFSPRING, TAG, YEAR_MARK, Role
 from demography.io.table.table import Table
@@ -73,7 +73,8 @@ def telling_matrices_apart(
 
     years = [table.filled_down(name) for name in titles]
     wordy = [name for name in others if any(map(is_text, set(table.text(name))))]
-    places = list(filter(GROUP.fits, dict.fromkeys([*wordy, *others])))
+    whole = [name for name in others if not any(map(is_fraction, set(table.written(name))))]
+    places = list(filter(GROUP.fits, dict.fromkeys([*wordy, *whole])))
     found: dict[str, list[str]] = {}
     for name in dict.fromkeys([*places, *wordy]):
         labels = table.filled_down(name, needed=False) if name in places else table.text(name)

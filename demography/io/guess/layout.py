@@ -239,9 +239,11 @@ def _turned(sheet: Sheet, start: int, first: int, declared: Mapping[str, str]) -
     names = [" ".join(sheet.rows[row][:first]).strip() or f"row {sheet.row_name(row)}" for row in rows[1:]]
     columns = []
     for column in range(first, max(len(sheet.rows[row]) for row in rows)):
-        if (heading := sheet.cell(start, column)).replace(" ", "").isalpha():
-            sheet.note("column left out", f"the column {heading!r} is not a year, and was left out.")
-        elif any(sheet.cell(row, column) for row in rows):
+        heading, cells = sheet.cell(start, column), [sheet.cell(row, column) for row in rows if sheet.cell(row, column)]
+        is_remark = cells and not heading and all(map(is_text, cells))
+        if is_remark or heading.replace(" ", "").removesuffix(":").isalpha():
+            sheet.note("column left out", f"the column {cells[0]!r} is not a year, and was left out.")
+        elif cells:
             columns.append(column)
     text = f"the years run across row {sheet.row_name(start)}, so each row below it was read as a column."
     sheet.note("years across a row", text)

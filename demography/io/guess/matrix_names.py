@@ -206,6 +206,23 @@ def with_shared_part(items: list[NamedBlock], notes: Notes) -> list[NamedBlock]:
     return items
 
 
+def warn_of_lettered_parts(survival: Block, fecundity: Block) -> None:
+    """Warn if two matrices were joined for their letters alone, where S and F, or U and F, could also be sites."""
+    letters = []
+    for block in (survival, fecundity):
+        names = [Path(block.sheet.file).stem, block.sheet.name, *block.titles]
+        nearest = next(filter(words.part_named, reversed(names)), "")
+        letters.append("" if block.part else words.part_word(nearest).upper())
+    has_growth = np.diagonal(fecundity.values, -1).any()  # as a whole matrix has, and births seldom do
+    if all(len(letter) == 1 for letter in letters) and (letters[0] == "S" or has_growth):
+        text = (
+            f"{letters[0]} and {letters[1]} were taken for the survival and the fecundity of one matrix, and added up. "
+            "If they are, name them survival and fecundity. If they are sites or treatments, give them longer names, "
+            "such as Scree and Fen, and set group_column to 'name'."
+        )
+        survival.sheet.notes.note("letters as parts", text, warn=True)
+
+
 def warn_of_lone_part(item: NamedBlock) -> None:
     """Warn if a matrix that is used whole has both the name and the shape of survival alone, or of fecundity."""
     values = item.block.values

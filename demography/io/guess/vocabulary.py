@@ -58,6 +58,11 @@ def part_named(text: str) -> str:
     return str(parts.pop()) if len(parts) == 1 else ""
 
 
+def part_word(text: str) -> str:
+    """The longest word in a name that speaks of a part, or "" if none does."""
+    return max((match[0] for match in _PART.finditer(text)), key=len, default="")
+
+
 def without_part(text: str) -> str:
     """What is left of a name such as "U_1985" or "Survival matrix (U), 1985": the year."""
     part = part_named(text)

@@ -5,7 +5,6 @@ On the way, it checks that the numbers can be a population's rates, and not perc
 
 import re
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from demography.io.formats.cells import is_year
 from demography.io.guess import matrix_names, orientation
 from demography.io.guess import vocabulary as words
 from demography.io.guess.matrix_names import Groups, NamedBlock, groups_of_matrices
-from demography.io.guess.orientation import PERCENTAGES, first_in_life_order
 from demography.io.guess.vocabulary import stage_key
 from demography.io.matrices.block import Block, check_count
 from demography.io.options import Options
@@ -29,15 +27,8 @@ from demography.simulation.models.matrix_input import is_survival
 _MOST_STASIS = 2
 
 
-class Assembled(NamedTuple):
-    """The models by name. `groups` is empty for one population, or else has those names by group and year."""
-
-    models: dict[str, MatrixModel]
-    groups: Groups
-
-
-def assemble(blocks: list[Block], options: Options, notes: Notes) -> Assembled:
-    """Name the blocks, sort them into groups and years, and make a checked model of each matrix or pair."""
+def assemble(blocks: list[Block], options: Options, notes: Notes) -> tuple[dict[str, MatrixModel], Groups]:
+    """A checked model of each matrix or pair, by name; and those names by group and year, if there are groups."""
     items = matrix_names.named(blocks)
     kept = set(options.kept([item.name for item in items], notes))
     items = [item for item in items if item.name in kept]
@@ -51,7 +42,7 @@ def assemble(blocks: list[Block], options: Options, notes: Notes) -> Assembled:
     models: dict[str, MatrixModel] = {}
     for alike in _with_common_stages(items) if groups else [items]:
         models |= _models(alike, options, notes)
-    return Assembled({item.name: models[item.name] for item in items}, groups)
+    return {item.name: models[item.name] for item in items}, groups
 
 
 def _with_common_stages(items: list[NamedBlock]) -> list[list[NamedBlock]]:
@@ -71,10 +62,10 @@ def _models(items: list[NamedBlock], options: Options, notes: Notes) -> dict[str
     _align(items, options, notes)
     if not any(item.part for item in items):
         for item in items:
-            check_whole(item.block, options)
+            _check_whole(item.block, options)
             matrix_names.warn_of_lone_part(item)
         if not options.seasons:
-            check_years({item.name: item.block for item in items})
+            _check_years({item.name: item.block for item in items})
         return {item.name: MatrixModel(item.block.values, stages=item.block.stages) for item in items}
     parts: dict[str, dict[str, Block]] = {}
     for item in items:
@@ -87,7 +78,7 @@ def _align(items: list[NamedBlock], options: Options, notes: Notes) -> None:
     # A long table of births lists only some of the stages.
     labelled = [item for item in items if item.block.stages and not item.is_births]
     candidates = [item.block for item in labelled or [item for item in items if item.block.stages] or items]
-    model = first_in_life_order(candidates) if options.orientation == "auto" else candidates[0]
+    model = orientation.first_in_life_order(candidates) if options.orientation == "auto" else candidates[0]
     stages = checks.labels(f"{model.where()}: the matrix", model.stages, len(model.values))
     keys, moved, unlabelled = [stage_key(stage) for stage in stages], [], []
     for item in items:
@@ -134,24 +125,21 @@ def _paired(name: str, parts: dict[str, Block], options: Options) -> MatrixModel
     """The model of one year from its blocks by part. Any whole matrix among them must be the sum of the others."""
     for part in ("survival", "fecundity"):
         if part not in parts:
-            raise (
-                next(iter(parts.values()))
-                .where()
-                .refusal(
-                    "part missing",
-                    f"{name!r} has no {part} matrix. Give every year both, under "
-                    "names that differ only in that word, as survival_1985 and fecundity_1985, or U 1985 and F 1985.",
-                )
+            text = (
+                f"{name!r} has no {part} matrix. Give every year both, under names that differ only in that word, as "
+                "survival_1985 and fecundity_1985, or U 1985 and F 1985."
             )
+            raise next(iter(parts.values())).where().refusal("part missing", text)
     survival, fecundity = parts["survival"], parts["fecundity"]
     if (cycle := survival.life_cycle) and cycle is fecundity.life_cycle and cycle.stages == survival.stages:
         return cycle
+    matrix_names.warn_of_lettered_parts(survival, fecundity)
     births = fecundity.values
     if "clonal" in parts:
         births = births + parts["clonal"].values
         parts["clonal"].sheet.note("clones as births", "clonal offspring were added to fecundity.")
     model = MatrixModel(
-        survival=checked_survival(survival, fecundity, options), fecundity=births, stages=survival.stages
+        survival=_checked_survival(survival, fecundity, options), fecundity=births, stages=survival.stages
     )
     if whole := parts.get("whole"):
         differs = ~np.isclose(whole.values, model.matrix, rtol=0.01, atol=0.011)
@@ -165,7 +153,7 @@ def _paired(name: str, parts: dict[str, Block], options: Options) -> MatrixModel
     return model
 
 
-def check_whole(block: Block, options: Options) -> None:
+def _check_whole(block: Block, options: Options) -> None:
     """Check a matrix that holds survival and births together."""
     births, after_first = orientation.certain_births(block), np.arange(len(block.values)) > 0
     stasis = block.values.diagonal() * after_first
@@ -186,7 +174,7 @@ def check_whole(block: Block, options: Options) -> None:
         block.sheet.notes.note("stasis above 1", text, "large_rates", place=block.where(*cell), warn=True)
 
 
-def check_years(blocks: dict[str, Block]) -> None:
+def _check_years(blocks: dict[str, Block]) -> None:
     """Look for whole matrices that are not years: the two halves of one, a copy, or the mean of the others."""
     names, values = list(blocks), np.stack([block.values for block in blocks.values()])
     moving = np.tril(values, -1).any(axis=(1, 2))
@@ -196,16 +184,11 @@ def check_years(blocks: dict[str, Block]) -> None:
     only_births = values[births].any(axis=0) & ~values[survival].any(axis=0)
     if (survival | births).all() and survival.any() and only_births.any() and not all(map(is_year, names)):
         first, second = names[survival.argmax()], names[births.argmax()]
-        raise (
-            blocks[second]
-            .where()
-            .refusal(
-                "parts not named",
-                f"{second!r} looks like births alone, and {first!r} like survival alone. Name "
-                "them fecundity and survival, with the year if there are several. If each is a whole year, name it by "
-                "its year alone, as 2001.",
-            )
+        text = (
+            f"{second!r} looks like births alone, and {first!r} like survival alone. Name them fecundity and survival, "
+            "with the year if there are several. If each is a whole year, name it by its year alone, as 2001."
         )
+        raise blocks[second].where().refusal("parts not named", text)
     seen: dict[bytes, str] = {}
     mean = values.mean(axis=0)
     for name, block in blocks.items():
@@ -236,11 +219,11 @@ def _refuse_large(block: Block, marked: Array) -> None:
 
 def _above_one(block: Block, marked: Array) -> Refusal:
     cell = checks.first(marked)
-    text = f"{block.described(*cell)}, but a chance of surviving cannot be above 1. {PERCENTAGES}"
+    text = f"{block.described(*cell)}, but a chance of surviving cannot be above 1. {orientation.PERCENTAGES}"
     return block.where(*cell).refusal("survival above 1", text)
 
 
-def checked_survival(survival: Block, fecundity: Block, options: Options) -> Array:
+def _checked_survival(survival: Block, fecundity: Block, options: Options) -> Array:
     """Check a pair of matrices, and return survival with any excess from rounding taken out."""
     values, totals = survival.values, survival.values.sum(axis=0)
     if (values > 1 + ROUNDING).any():
@@ -254,9 +237,8 @@ def checked_survival(survival: Block, fecundity: Block, options: Options) -> Arr
         fault = f"survival from this stage sums to {totals[column]:.6g}, above 1"
         if is_undeclared and is_survival(values.T).all():
             raise orientation.transposed(place, f"{fault}, though no row does")
-        raise place.refusal(
-            "survival above 1", f"{fault}. Correct it, and put births and clones in the fecundity matrix."
-        )
+        text = f"{fault}. Correct it, and put births and clones in the fecundity matrix."
+        raise place.refusal("survival above 1", text)
     if is_undeclared:
         orientation.refuse_backward_growth(survival, fecundity)
     if totals.max() <= 1 + ROUNDING:

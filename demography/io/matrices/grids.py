@@ -152,9 +152,8 @@ class _GridReader(Panel):
                 stages[at] = cell
                 check_count(self.sheet.title, len(stages))
         if not stages:
-            raise self.where(top).refusal(
-                "not a matrix", "no column of this header is a stage. Give each stage a column."
-            )
+            text = "no column of this header is a stage. Give each stage a column."
+            raise self.where(top).refusal("not a matrix", text)
         return stages, naming
 
     def _labelled(self, top: int, header: Header) -> int:
@@ -212,9 +211,8 @@ class _GridReader(Panel):
             for at, cell in self.rows[row].items():
                 if at > header.margin and at != label and at not in self.rows[top]:
                     if is_number(cell):
-                        raise self.where(row, at).refusal(
-                            "misshapen matrix", f"{cell} is under no stage. Name the column or clear it."
-                        )
+                        text = f"{cell} is under no stage. Name the column or clear it."
+                        raise self.where(row, at).refusal("misshapen matrix", text)
                     self.sheet.note("column left out", f"the text in column {at + 1} was taken for remarks.")
         left = {at for row in body for at in self.rows[row] if at < header.margin and at not in naming}
         naming = sorted(naming + [at for at in left if len({self.rows[row].get(at) for row in body}) < len(body)])

@@ -224,9 +224,8 @@ def from_stages(years: list[YearOfRates], interval: float) -> tuple[list[str], l
             raise table.where(rates.rows[0], table["stage"]).refusal("stages differ", text + "stages each time.")
         unknown = np.isnan(rates.chances("survival"))
         rates.refuse("unknown rate", unknown, "survival", "the survival is missing. Write an estimate")
-        rates.refuse(
-            "unknown rate", np.isnan(rates[role][:-1]), role, f"only the last stage can do without this. {_ORDER}"
-        )
+        text = f"only the last stage can do without this. {_ORDER}"
+        rates.refuse("unknown rate", np.isnan(rates[role][:-1]), role, text)
     breeds = np.any([rates.fertility() > 0 for rates in years], axis=0)
     is_sorted = matching.is_alphabetical(stages) and not any(map(str.isdigit, "".join(stages)))
     text = f"the first stage breeds, and the next does not. {_ORDER}, from birth"

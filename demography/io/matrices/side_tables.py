@@ -135,9 +135,8 @@ def _positions(sheet: Sheet, down: list[str], across: list[str], place: Callable
     """The positions in the data of the labels down and across, which must be the same."""
     rows, columns = list(map(place, down)), list(map(place, across))
     if len(set(rows)) < len(rows) or sorted(rows) != sorted(columns):
-        raise sheet.place.refusal(
-            "labels differ", "the labels across and down must be the same, each once. Correct them."
-        )
+        text = "the labels across and down must be the same, each once. Correct them."
+        raise sheet.place.refusal("labels differ", text)
     return [rows, columns]
 
 

@@ -38,18 +38,18 @@ TELL_APART = (
 
 def read_long_table(table: Table, values: list[str], options: Options) -> list[Block]:
     """The matrices in a table of moves whose rates are under the headings `values`."""
-    table = kept_table(table, options)
+    table, values = kept_table(table, options), list(map(table.heading, values))  # none may come twice
     sheet, origin, target = table.sheet, table["stage"], table["fate"]
     for name in (origin, target):
         if "" in table.text(name):
             raise table.where(table.text(name).index(""), name).refusal("no stage", "the stage is missing. Fill it in.")
-    starts, ends, stages = stage_positions(sheet, table.text(origin), table.text(target))
+    starts, ends, stages = _stage_positions(sheet, table.text(origin), table.text(target))
     text = (
         f"read as a long table of {len(table):,} rows, from {origin!r} to {target!r}, with rates in {listed(values)}."
     )
     sheet.note("read as a long table", f"{text} Entries that it does not list are zeros.", "layout")
-    doubt_blanks(table, [name for name in values if not words.part_named(name)])
-    groups, labels = name_rows(table, options, values, [starts, ends])
+    _doubt_blanks(table, [name for name in values if not words.part_named(name)])
+    groups, labels = _name_rows(table, options, values, [starts, ends])
     members: dict[str, _Members] = {}
     for index, (start, end, group, *title) in enumerate(zip(starts, ends, groups, *labels, strict=True)):
         if start < 0 or end < 0:
@@ -81,7 +81,7 @@ def read_long_table(table: Table, values: list[str], options: Options) -> list[B
     return blocks
 
 
-def doubt_blanks(table: Table, headings: list[str]) -> None:
+def _doubt_blanks(table: Table, headings: list[str]) -> None:
     """Warn of a blank in a column that has rates elsewhere, as it may be a rate that was not measured."""
     for heading in headings:
         cells = table.written(heading)
@@ -92,7 +92,7 @@ def doubt_blanks(table: Table, headings: list[str]) -> None:
             return
 
 
-def stage_positions(sheet: Sheet, *columns: list[str]) -> tuple[list[int], list[int], list[str]]:
+def _stage_positions(sheet: Sheet, *columns: list[str]) -> tuple[list[int], list[int], list[str]]:
     """Each entry's "from" and "to" as positions (-1 for death), and the stages in the order of first appearance."""
     names: dict[str, str] = {}
     for label in dict.fromkeys(columns[0] + columns[1]):
@@ -165,7 +165,7 @@ def read_matrix_rows(sheet: Sheet, options: Options) -> list[Block]:
     else:
         parts = _parts(table, options.value_column)
         values = [heading for entries in parts.values() for heading in entries]
-        doubt_blanks(table, values)
+        _doubt_blanks(table, values)
         blocks = _by_entry(table, parts, _names(table, options, values))
     text = f"read a matrix from each of {counted(len(table), 'row')}, with rates in {listed(values, 4)}."
     sheet.note("read a matrix from each row", text, "layout")
@@ -219,7 +219,7 @@ def _parts(table: Table, chosen: str) -> dict[str, dict[str, EntryHeading]]:
 
 def _names(table: Table, options: Options, values: list[str]) -> list[tuple[str, str]]:
     """Each row's group and title. Rows with no name are numbered."""
-    groups, labels = name_rows(table, options, values)
+    groups, labels = _name_rows(table, options, values)
     births = [name for name in table.unused(*values) if words.part_named(name) == "fecundity"]
     if births and not options.value_column:
         text = f"{listed(births)} was not added to the matrix. Its entries must include births."
@@ -240,7 +240,7 @@ def _by_entry(table: Table, parts: dict[str, dict[str, EntryHeading]], names: li
     """The blocks of a table with a column for each entry. `names` has each row's group and title."""
     sheet = table.sheet
     entries = {heading: each for own in parts.values() for heading, each in own.items()}
-    starts, ends, stages = stage_positions(
+    starts, ends, stages = _stage_positions(
         sheet, [e.start for e in entries.values()], [e.end for e in entries.values()]
     )
     check_count(sheet.title, len(stages), len(table) * len(parts))
@@ -316,7 +316,7 @@ def group_names(table: Table, headings: Sequence[str]) -> list[str]:
     return [" ".join(labels) for labels in zip(*map(table.filled_down, headings), strict=True)] or [""] * len(table)
 
 
-def name_rows(
+def _name_rows(
     table: Table, options: Options, values: Sequence[str], entries: Sequence[Sequence[object]] = ()
 ) -> tuple[list[str], list[list[str]]]:
     """Each row's group, and the columns of labels that make its title. Other columns are noted as not used.

@@ -2,21 +2,12 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 from demography.io.formats.cells import is_year
 from demography.io.formats.sheet import check_size
 from demography.io.table.roles import YEAR_MARK, Role, heading_key
 from demography.io.table.table import Table
 from demography.names import listed
-
-
-class Melted(NamedTuple):
-    """The melted `table`, the heading of its years, and for each pattern the years that have no such column."""
-
-    table: Table
-    year: str
-    absent: dict[str, list[str]]
 
 
 def patterns(headings: Iterable[str]) -> dict[str, dict[str, str]]:
@@ -57,16 +48,19 @@ def yearly_headings(table: Table, pattern: str, role: Role) -> dict[str, str]:
     return own
 
 
-def melt(table: Table, pattern: str, role: Role, declarations: Iterable[str]) -> Melted:
+def melt(table: Table, pattern: str, role: Role, declarations: Iterable[str]) -> tuple[Table, dict[str, list[str]]]:
     """A record for each row and each year in which `pattern` occurs, with each such pattern as a heading.
 
-    One year's own column also stays if any of the `declarations` names it, as `size2011 > 5` does.
+    One year's own column also stays if any of the `declarations` names it, as `size2011 > 5` does. The new table
+    declares the `role` and the year. With it come, for each pattern, the years that have no such column.
     """
     years = {number: number for number in yearly_headings(table, pattern, role)}
     check_size(f"{table.sheet.title}, with a row for each year,", len(table) * len(years), 0, 0)
     matches: dict[str, dict[str, str]] = {}
-    for each, headings in patterns(table.headings).items():
-        for number, heading in headings.items():
+    spellings = {heading_key(each): each for each in patterns(table.headings)}
+    for heading in table.headings:
+        for spelt, (number,) in patterns([heading]).items():
+            each = spellings[heading_key(spelt)]
             for census in (census for census in years if _same_year(census, number)):
                 if (other := matches.setdefault(each, {}).setdefault(census, heading)) != heading:
                     text = f"the table has {heading!r} and {other!r}. Rename one."
@@ -83,7 +77,9 @@ def melt(table: Table, pattern: str, role: Role, declarations: Iterable[str]) ->
         own = {each: headings[census] for each, headings in matches.items() if census in headings}
         parts.append(table.select(whole | own, {each: "" for each in matches if each not in own} | {year: label}))
     absent = {each: [label for census, label in years.items() if census not in own] for each, own in matches.items()}
-    return Melted(Table.stacked(parts), year, absent)
+    melted = Table.stacked(parts)
+    melted.declared |= {role.name: pattern, "year": year}
+    return melted, absent
 
 
 def _same_year(first: str, second: str) -> bool:

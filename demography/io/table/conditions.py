@@ -10,7 +10,7 @@ import numpy as np
 
 from demography.checks import Array
 from demography.findings import Refusal
-from demography.io.formats.cells import MISSING, number_or_nan
+from demography.io.formats.cells import MISSING, is_fraction, number_or_nan
 from demography.io.table.roles import GROUP, YEAR, heading_key
 from demography.io.table.table import Table
 from demography.names import counted, key, listed
@@ -103,9 +103,9 @@ def rows_kept(table: Table, keep_if: Iterable[str], naming: Sequence[str] = ()) 
 def require_in_every_row(table: Table, heading: str, naming: Iterable[str]) -> None:
     """Refuse a column of years or sites whose labels are written only once, as choosing rows would lose them."""
     declared = {heading_key(name) for name in (*naming, table.declared.get("year", ""))}
-    if (heading_key(heading) in declared or GROUP.fits(heading) or YEAR.fits(heading)) and table.is_written_once(
-        heading
-    ):
+    # A column such as plot_area has a site's heading, but holds measurements.
+    is_site = GROUP.fits(heading) and not any(map(is_fraction, set(table.written(heading))))
+    if (heading_key(heading) in declared or is_site or YEAR.fits(heading)) and table.is_written_once(heading):
         text = "the label is written only once, so keep_if would part it from its rows. Write it in every row."
         raise table.where(table.written(heading).index(""), heading).refusal("label written once", text)
 

@@ -72,13 +72,11 @@ def count_years(table: Table) -> Array:
     years = np.array([by_label.get(label, np.nan) for label in labels])
     unknown = np.isnan(years) | np.array([is_number(label) and label[0] in "-−" for label in labels])
     counted = np.array(table.text(table["count"])) != ""
-    table.refuse(
-        "not a year", unknown & counted, heading, "this gives no year. Write it as 1998, 1998/99 or 1998-12-31"
-    )
+    text = "this gives no year. Write it as 1998, 1998/99 or 1998-12-31"
+    table.refuse("not a year", unknown & counted, heading, text)
     if words := [label for label in by_label if not is_number(label)]:
-        table.sheet.note(
-            "seasons as years", f"each count goes by its year or season: {words[0]!r} is {by_label[words[0]]:g}."
-        )
+        text = f"each count goes by its year or season: {words[0]!r} is {by_label[words[0]]:g}."
+        table.sheet.note("seasons as years", text)
     known = np.unique(years[~unknown & table.used])
     if (np.diff(known) > _LONGEST_GAP).any():
         stray = known[np.abs(known - np.median(known)).argmax()]

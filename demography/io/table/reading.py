@@ -44,9 +44,8 @@ def _check_widths(sheet: Sheet, header: Sequence[str], rows: list[int]) -> None:
         if len(cells) < width and all(header[len(cells) :]):
             short.append(row)
     if short and sheet.delimiter == " ":
-        raise sheet.where(short[0]).refusal(
-            "short row", "the row has fewer cells than the header. Write NA in the gaps."
-        )
+        text = "the row has fewer cells than the header. Write NA in the gaps."
+        raise sheet.where(short[0]).refusal("short row", text)
     if short:
         rows_named = sheet.rows_named(short)
         text = f"the missing last cells of {counted(len(short), 'short row')} were read as blank ({rows_named})."

@@ -24,6 +24,7 @@ _UNIT = re.compile(r"(?i)[(\[](?!t)[^)\]]*[)\]]$|%$")  # as in "size (cm)", but 
 def heading_key(heading: str) -> str:
     """The words of a heading. So "Size next", size_next and R's size.next are one, as are stage_t and "Stage (t)"."""
     text = re.sub(r"(?<=t) ?[-−–] ?1", " minus1", key(heading))  # size_t-1 comes before size_t, unlike size_t1
+    text = re.sub(r"^n ?[°#]$", "no", text)  # N° numbers the rows, where N counts individuals
     return " ".join(re.findall(r"[^\W_]+|[%<>=≤≥≠!]", text))
 
 
@@ -89,8 +90,9 @@ def _symbol(symbol: str, words: str) -> str:
 
 def _year(first: Role) -> Role:
     """Any plain word for the year serves every reader. Each has looser ones too, which may mislead the others."""
-    plain = "year, years, yr, year t, year x, survey year, census year, start year, matrix start year"
-    return _ranked("year", "year").then(first).then(_ranked("year", plain, unit=True))
+    plain = "year (ad|ce|yyyy), years, yr, year t, year x, survey year, census year, start year, matrix start year"
+    # Other words in brackets may make it something else, as in "Year (planted)" or "Years (since fire)".
+    return _ranked("year", "year").then(first).then(_ranked("year", plain))
 
 
 # Any table
@@ -155,4 +157,6 @@ RATE_ROLES = {
 # Yearly counts. Not N or total: beside other numbers, those may be a sample size or one part of the population.
 COUNT = _measured("count", "count|counts|abundance|population size")
 STANDARD_ERROR = _measured("error", "s e|std err|std error|standard error")
-YEAR_OF_COUNT = _year(_ranked("year", "years, yr, survey year, census year, winter, date, survey date", unit=True))
+YEAR_OF_COUNT = _year(
+    _ranked("year", "year, years, yr, survey year, census year, winter, date, survey date", unit=True)
+)

@@ -11,7 +11,7 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.findings import Place, Refusal
-from demography.io.formats.cells import Formula, is_blank, is_fraction, is_number
+from demography.io.formats.cells import Formula, is_blank, is_number
 from demography.io.formats.sheet import Sheet, check_size
 from demography.io.table.roles import MISSING_CODES, Role, heading_key
 from demography.names import counted, key, listed
@@ -238,8 +238,7 @@ class Table:
         if not cells[0] or all(cells):
             return False
         labels = list(filter(None, self.text(heading)))
-        is_plain = set(cells) - {""} == set(labels) and not any(map(is_fraction, labels))
-        return is_plain and len(set(labels)) == len(labels)
+        return set(cells) - {""} == set(labels) and len(set(labels)) == len(labels)
 
     def filled_down(self, heading: str, *, needed: bool = True) -> list[str]:
         """The labels of years, sites or the like, where one that is written once holds for the rows below it.
