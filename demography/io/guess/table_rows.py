@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from demography.io.formats.cells import MISSING, Formula, is_blank, is_number, i
 from demography.io.formats.sheet import Sheet
 from demography.names import counted, key
 
-Statistic = Callable[[Array], float]
+Statistic = Callable[[Array], Any]
 
 MOST_SUMMARIES = 8
 
