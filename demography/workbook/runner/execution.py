@@ -128,11 +128,6 @@ def _manager_class(scratch: Path, folder: Path | None, cores: int, must_end: Cal
                 await super().start_kernel(stdout=log, stderr=log, **options)
             threading.Thread(target=supervise, args=(self.provisioner.process,), daemon=True).start()  # type: ignore[union-attr]
 
-        def client(self, **options: Any) -> Any:
-            client = super().client(**options)
-            client.context.rcvhwm = 0  # or ZeroMQ drops outputs whenever the runner is a thousand behind
-            return client
-
     return Manager
 
 

@@ -28,11 +28,17 @@ def load_ipython_extension(shell: Any) -> None:
             refusal = error if isinstance(error, Refusal | Undefined) else Refusal("bad input", str(error).strip())
             (scratch / REFUSAL).write_text(json.dumps(refusal.finding.as_json(), default=str), encoding="utf-8")
 
+    def keep_every_output() -> None:
+        # ZeroMQ drops outputs once a thousand are waiting. Its limit can be lifted only after the runner has connected.
+        thread = shell.kernel.iopub_thread
+        thread.schedule(lambda: thread.socket.set_hwm(0))
+
     def shut_down(restart: bool) -> Any:
         # ipykernel would wait for loky's resource tracker, which ignores it, and be killed with its files unwritten.
         kill_family(os.getpid())
         psutil.wait_procs(psutil.Process().children(), timeout=5)
         return usual_shutdown(restart)
 
+    shell.events.register("pre_execute", keep_every_output)
     shell.events.register("post_run_cell", save_refusal)
     usual_shutdown, shell.kernel.do_shutdown = shell.kernel.do_shutdown, shut_down
