@@ -17,6 +17,10 @@ PUBLIC = ("demography", "demography.display", "demography.workbook")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
 REQUIRED = "required"
+# These methods of a report take a sentence and any number of values.
+SENTENCES = ("say", "answer", "lead")
+# Text may be an option or a key if it has up to five words, no field to fill in and no closing full stop.
+KEY = re.compile(r"([^\s{]+ ){0,4}[^\s{]*[^\s{.]")
 # What a program can do with an attribute depends on which of these it is. The first that fits names it.
 KINDS = {
     "flag": bool | np.bool_,
@@ -47,8 +51,34 @@ def code_cells(notebook):
     return [cell for cell in cells if cell["cell_type"] == "code"]
 
 
+def is_parameters(cell):
+    return "parameters" in cell["metadata"].get("tags", [])
+
+
 def syntax(notebook):
     return ast.parse("\n".join("".join(cell["source"]) for cell in code_cells(notebook)))
+
+
+def demands(notebook):
+    """All that a notebook's code may ask of the package: names, attributes, ways of calling, and options or keys.
+
+    Nothing else in it can break, so its variables' names, its layout and its sentences are left out. So are its
+    parameters, since test_parameters.py reads every release's.
+    """
+    names = used_names(notebook)
+    functions = {path.partition(":")[2] for path in names}
+    found = names | used_attributes(notebook)
+    code = ["".join(cell["source"]) for cell in code_cells(notebook) if not is_parameters(cell)]
+    for node in ast.walk(ast.parse("\n".join(code))):
+        if isinstance(node, ast.Call) and (isinstance(node.func, ast.Attribute) or ast.unparse(node.func) in functions):
+            called = ast.unparse(node.func).rpartition(".")[2]
+            if called not in SENTENCES:
+                found |= {f"{called}({len(node.args)})", *(f"{called}({keyword.arg}=)" for keyword in node.keywords)}
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+            found |= set(re.findall(r"\{\w*([.\[].*?)[:!}]", node.value))  # a field such as {0.rate} reads a result
+            if KEY.fullmatch(node.value):
+                found.add(repr(node.value))
+    return found
 
 
 def used_names(notebook):

@@ -24,6 +24,12 @@ RELEASES = sorted(
 )
 # Where a new default corrects a result, the parameter that keeps the released method.
 AS_RELEASED = {("0.1.0", "09_your_ipm"): {"curves": "linear"}}
+# Other BLAS kernels, and NumPy without AVX, move the notebooks' results by about 1e-12 at most.
+TOLERANCE = 1e-10
+# Optimisers fit the yearly rates of 09 and the observation error of 11. Other kernels move those by up to 3e-8.
+APPROXIMATE = {("0.2.0", "09_your_ipm"): 1e-6, ("0.2.0", "11_your_counts"): 1e-6}
+# What a run must give again, by its record's file. A bundled notebook's ledger may be reworded, and nbval checks it.
+COMPARED = {"notebooks": ("results", "ledger"), "changed": ("results",)}
 LONGEST_ARRAY_KEPT = 16
 # A difference of nearly equal numbers, such as the error of an exact result, is rounding and nothing else.
 ROUNDING = 1e-12
@@ -33,8 +39,18 @@ def read(path):
     return json.loads(path.read_text(encoding="utf-8"))
 
 
+@cache
+def spreads(release):
+    """How each random record varies, by its file and its name. See monte_carlo.py."""
+    return read(release / "spread.json")
+
+
 def before(release):
     return RELEASES[: RELEASES.index(release)]
+
+
+def after(release):
+    return RELEASES[RELEASES.index(release) + 1 :]
 
 
 @cache
@@ -70,9 +86,18 @@ def command(folder, *arguments):
     return output.getvalue()
 
 
+def released(release, name):
+    """A release's copy of the notebook that a run uses. It has another suffix, so that no tool runs or rewrites it."""
+    return release / "notebooks" / f"{name.partition('/')[0]}.ipynb.json"
+
+
+def tolerance(release, name):
+    return APPROXIMATE.get((release.name, name), TOLERANCE)
+
+
 def own_copy(release, name, folder):
-    """A released notebook as a user's file. It is stored under another suffix, so that no tool runs or rewrites it."""
-    return shutil.copy(release / "notebooks" / f"{name}.ipynb.json", folder / f"{name}.ipynb")
+    """A released notebook as a user's file."""
+    return shutil.copy(released(release, name), folder / f"{name}.ipynb")
 
 
 def run_released(release, name, folder):
@@ -91,10 +116,20 @@ def _run_notebook(notebook, parameters, folder):
     options = [word for pair in parameters.items() for word in (pair if pair[0] == "-f" else ("-p", *pair))]
     command(folder, "run", notebook, *options)
     saved = read(folder / "reports" / Path(notebook).stem / "results.json")
+    return {key: saved[key] for key in ("format", "parameters", "results")} | {"ledger": by_quantity(saved["ledger"])}
+
+
+def by_quantity(ledger):
     computed = {}
-    for row in saved["ledger"]:
+    for row in ledger:
         computed.setdefault(row["quantity"], []).append(row["computed"])
-    return {key: saved[key] for key in ("format", "parameters", "results")} | {"ledger": computed}
+    return computed
+
+
+def as_saved(value):
+    """The value as results.json has it, where NaN is null and an infinity is text."""
+    special = {"NaN": None, "Infinity": "inf", "-Infinity": "-inf"}
+    return json.loads(json.dumps(value, default=lambda array: array.tolist()), parse_constant=special.get)
 
 
 def is_ours(value):
@@ -133,6 +168,11 @@ def snapshot(value, record=None):
     return value
 
 
+def snapshot_of(call, record):
+    with quietly():
+        return snapshot(call(), record)
+
+
 def _fingerprint(array):
     """A few numbers that change if any entry changes or moves."""
     values = array.astype(float).ravel()
@@ -169,26 +209,34 @@ def _is_data(value):
     return not (callable(value) or is_ours(value))
 
 
-def differences(recorded, found, tolerance, *, ordered=False, where=""):
+def differences(recorded, found, tolerance, *, ordered=False):
     """A line for each thing in `recorded` that `found` has lost or changed. New keys are no difference."""
+    return list(changes(recorded, found, tolerance, ordered=ordered).values())
+
+
+def changes(recorded, found, tolerance, *, ordered=False, skip=(), where=""):
+    """The `differences` by their places, but for the places in `skip` and all that lies under them."""
+    if where in skip:
+        return {}
+    lines = {}
     if isinstance(recorded, dict) and isinstance(found, dict):
-        lines = [f"{where}/{key} is lost" for key in recorded if key not in found]
-        if ordered and not lines and [key for key in found if key in recorded] != list(recorded):
-            lines.append(f"{where} was in the order {list(recorded)}, and is now {list(found)}")
+        lost = [f"{where}/{key}" for key in recorded if key not in found]
+        lines = {place: f"{place} is lost" for place in lost if place not in skip}
+        if ordered and not lost and [key for key in found if key in recorded] != list(recorded):
+            lines[where] = f"{where} was in the order {list(recorded)}, and is now {list(found)}"
         pairs = {key: (item, found[key]) for key, item in recorded.items() if key in found}
     elif isinstance(recorded, list) and isinstance(found, list) and len(recorded) == len(found):
-        lines = []
         pairs = dict(enumerate(zip(recorded, found, strict=True)))
-    elif _same(recorded, found, tolerance):
-        return []
+    elif is_same(recorded, found, tolerance):
+        return {}
     else:
-        return [f"{where} was {recorded!r:.200}, and is now {found!r:.200}"]
+        return {where: f"{where} was {recorded!r:.200}, and is now {found!r:.200}"}
     for key, (before, after) in pairs.items():
-        lines += differences(before, after, tolerance, ordered=ordered, where=f"{where}/{key}")
+        lines |= changes(before, after, tolerance, ordered=ordered, skip=skip, where=f"{where}/{key}")
     return lines
 
 
-def _same(recorded, found, tolerance):
+def is_same(recorded, found, tolerance):
     if isinstance(recorded, int | float) and isinstance(found, int | float):
         return math.isclose(recorded, found, rel_tol=tolerance, abs_tol=max(ROUNDING, tolerance / 1000))
     return recorded == found

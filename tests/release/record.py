@@ -2,8 +2,8 @@
 
 1. Make a folder named by the version, with copies of the newest one's cases.py, runs.py, `data` and `study`. Keep only
    what the release adds. Names and commands are found without a list, and left out if an earlier release has them.
-2. In a checkout of the release, run `python tests/release/record.py`. It writes into the folder named by the version
-   of the `demography` that it imports. To record only some parts, name them: results, names, notebooks, stored.
+2. In a checkout of the release, run `python -m tests.release.record`. It writes into the folder named by the version
+   of the `demography` that it imports. To record only some parts, name them: results, names, notebooks, spread, stored.
 
 Never record again from later code. If a released result was wrong, change that value alone, and say why in the commit.
 """
@@ -12,15 +12,17 @@ import json
 import sys
 import tempfile
 import zipfile
+from functools import partial
 from pathlib import Path
-
-import interface
-import pinning
 
 import demography as dm
 
+from . import in_process, interface, monte_carlo, pinning
+
 RELEASE = Path(__file__).parent / dm.__version__
 NOTEBOOKS = Path(dm.__file__).parents[1] / "notebooks"
+# How many streams of random numbers each record meets. A notebook takes far longer than a case.
+CASE_STREAMS, NOTEBOOK_STREAMS = 20, 10
 
 
 def write(name, entries):
@@ -66,14 +68,20 @@ def attributes(instance, names):
 
 
 def record_notebooks():
-    """The copies keep their outputs, which costs nothing: git already holds these very bytes."""
     runs = pinning.program(RELEASE, "runs")
     (RELEASE / "notebooks").mkdir(exist_ok=True)
     for name in runs.NOTEBOOKS:
-        source = NOTEBOOKS / f"{name}.ipynb"
-        (RELEASE / "notebooks" / f"{name}.ipynb.json").write_bytes(source.read_bytes())
+        write_without_outputs(NOTEBOOKS / f"{name}.ipynb", pinning.released(RELEASE, name))
     write("notebooks.json", {name: in_new_folder(pinning.run_released, name) for name in runs.NOTEBOOKS})
     write("changed.json", {name: in_new_folder(pinning.run_bundled, name) for name in runs.CHANGED})
+
+
+def write_without_outputs(source, target):
+    notebook = pinning.read(source)
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            cell |= {"execution_count": None, "outputs": []}
+    target.write_text(json.dumps(notebook, indent=1, ensure_ascii=False) + "\n", encoding="utf-8", newline="\n")
 
 
 def in_new_folder(run, name):
@@ -82,6 +90,32 @@ def in_new_folder(run, name):
     # Any mapping matches an empty one, so these must stay, but may be reworded.
     saved["results"] |= {key: {} for key in pinning.program(RELEASE, "runs").WORDED if key in saved["results"]}
     return saved
+
+
+def record_spread():
+    spreads = {}
+    for name, recorded in pinning.read(RELEASE / "results.json").items():
+        call, tolerance = pinning.program(RELEASE, "cases").CASES[name]
+        compute = partial(pinning.snapshot_of, call, recorded)
+        spreads[f"results/{name}"] = measured_spread(recorded, compute, tolerance, CASE_STREAMS)
+    with tempfile.TemporaryDirectory() as folder:
+        pinning.program(RELEASE, "runs").write_inputs(Path(folder))
+        for file in ("notebooks", "changed"):
+            for name, saved in pinning.read(RELEASE / f"{file}.json").items():
+                recorded = {key: saved[key] for key in pinning.COMPARED[file]}
+                notebook, tolerance = pinning.released(RELEASE, name), pinning.tolerance(RELEASE, name)
+                compute = partial(in_process.findings, notebook, saved["parameters"], folder, list(recorded))
+                spreads[f"{file}/{name}"] = measured_spread(recorded, compute, tolerance, NOTEBOOK_STREAMS)
+    write("spread.json", {name: spread for name, spread in spreads.items() if spread})
+
+
+def measured_spread(recorded, compute, tolerance, streams):
+    """How a record varies with the random numbers, or None if it draws none."""
+    with monte_carlo.stream(0) as seeds:
+        found = compute()
+    changes = pinning.differences(recorded, found, tolerance)
+    assert not changes, f"This is not the released code: {changes}"
+    return monte_carlo.spread([found, *monte_carlo.in_other_streams(compute, streams)], tolerance) if seeds else None
 
 
 def record_stored():
@@ -98,7 +132,13 @@ def record_stored():
                 archive.write(path, path.relative_to(folder))
 
 
-PARTS = {"results": record_results, "names": record_names, "notebooks": record_notebooks, "stored": record_stored}
+PARTS = {
+    "results": record_results,
+    "names": record_names,
+    "notebooks": record_notebooks,
+    "spread": record_spread,
+    "stored": record_stored,
+}
 
 if __name__ == "__main__":
     with pinning.quietly():

@@ -1,90 +1,110 @@
 """Users' copies of the released notebooks still run, and the bundled notebooks still answer as those did."""
 
-import math
-import re
+import json
+from functools import partial
 
 import pytest
 
 from demography.io.bundled import bundled
-from demography.workbook.parameters import read_parameters
 
-from . import pinning
-
-# Other BLAS kernels, and NumPy without AVX, move these results by about 1e-12 at most.
-TOLERANCE = 1e-10
-# Optimisers fit the yearly rates of 09 and the observation error of 11. Other kernels move those by up to 3e-8.
-APPROXIMATE = {("0.2.0", "09_your_ipm"): 1e-6, ("0.2.0", "11_your_counts"): 1e-6}
+from . import in_process, interface, monte_carlo, pinning
 
 
 def runs(file):
     return [
         pytest.param(release, name, recorded, id=f"{release.name}/{name}")
         for release in pinning.RELEASES
-        for name, recorded in pinning.read(release / file).items()
+        for name, recorded in pinning.read(release / f"{file}.json").items()
     ]
 
 
-def assert_same(release, name, recorded, found):
-    changes = pinning.differences(recorded, found, APPROXIMATE.get((release.name, name), TOLERANCE))
+def todays(name):
+    return bundled("notebooks", f"{name.partition('/')[0]}.ipynb")
+
+
+def is_covered(notebook, later_versions):
+    """Whether a later version asks of the package all that a notebook asks, so that running it tests both."""
+    return any(interface.demands(notebook) <= interface.demands(later) for later in later_versions)
+
+
+def assert_as_released(release, file, name, recorded, found, notebook, folder):
+    """`found` is what a run of `notebook` saved. If its random numbers are new, it is repeated in other streams."""
+    parts, tolerance = pinning.COMPARED[file], pinning.tolerance(release, name)
+    changes = pinning.differences({key: recorded[key] for key in ("format", "parameters")}, found, tolerance)
+    changes += monte_carlo.differences(
+        {part: recorded[part] for part in parts},
+        found,
+        tolerance,
+        pinning.spreads(release).get(f"{file}/{name}"),
+        partial(in_process.findings, notebook, found["parameters"], folder, parts),
+    )
     assert not changes, "\n".join(changes)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("release", "name", "recorded"), runs("notebooks.json"))
+@pytest.mark.parametrize(("release", "name", "recorded"), runs("notebooks"))
 def test_released_notebook_gives_its_released_results(release, name, recorded, tmp_path):
-    assert_same(release, name, recorded, pinning.run_released(release, name, tmp_path))
+    # So a release adds no run until a notebook gives up something that it used. The next test runs today's version.
+    notebook = pinning.released(release, name)
+    later = [pinning.released(each, name) for each in pinning.after(release)]
+    if is_covered(notebook, [todays(name), *later]):
+        pytest.skip("A later version of this notebook uses all that this one does.")
+    found = pinning.run_released(release, name, tmp_path)
+    assert_as_released(release, "notebooks", name, recorded, found, notebook, tmp_path)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("release", "name", "recorded"), runs("changed.json"))
+@pytest.mark.parametrize(("release", "name", "recorded"), runs("changed"))
 def test_bundled_notebook_gives_the_released_results(release, name, recorded, tmp_path):
-    # A bundled notebook's ledger may be reworded, and nbval checks it at the defaults.
-    promised = {key: value for key, value in recorded.items() if key != "ledger"}
-    assert_same(release, name, promised, pinning.run_bundled(release, name, tmp_path))
+    found = pinning.run_bundled(release, name, tmp_path)
+    assert_as_released(release, "changed", name, recorded, found, todays(name), tmp_path)
 
 
-def declared(path):
-    (cell,) = (cell for cell in pinning.read(path)["cells"] if "parameters" in cell["metadata"].get("tags", []))
-    return read_parameters("".join(cell["source"]))
+def novelties(release, name, saved):
+    """The results that a changed run has, and the parameters that it changes, each with its notebook's name."""
+    notebook = name.partition("/")[0]
+    usual = pinning.read(release / "notebooks.json")[notebook]["parameters"]
+    changed = {(notebook, "parameter", key) for key, value in saved["parameters"].items() if value != usual[key]}
+    return changed | {(notebook, "result", key) for key in saved["results"]}
 
 
-def extremes(parameter):
-    """Every choice that the parameter allowed, or the ends of its range."""
-    if "|" in parameter.constraint:
-        return parameter.constraint.split(" | ")
-    if match := re.fullmatch(r"(\S+) to (\S+)", parameter.constraint):
-        return [float(end) for end in match.groups()]
-    if match := re.fullmatch(r"(\S+) or more", parameter.constraint):
-        return [float(match[1]), 1e12]
-    if match := re.fullmatch(r"above (\S+)", parameter.constraint):
-        return [math.nextafter(float(match[1]), math.inf), 1e12]
-    if parameter.constraint == "by name":
-        return ["3", "0.5, 2", "young = 0.5, old = 2"]
-    if parameter.is_path:
-        return [__file__]
-    assert not parameter.constraint
-    return {"bool": [True, False], "list[float]": [-1e12, 1e12]}.get(parameter.kind, ["any text"])
+def test_the_changed_runs_cover_every_released_result_and_each_adds_something():
+    covered = set()
+    for release in pinning.RELEASES:
+        changed = pinning.read(release / "changed.json")
+        assert list(changed) == list(pinning.program(release, "runs").CHANGED)
+        for name, saved in changed.items():
+            assert novelties(release, name, saved) - covered, f"Earlier runs cover {release.name}/{name}. Leave it out."
+            covered |= novelties(release, name, saved)
+        for name, recorded in pinning.read(release / "notebooks.json").items():
+            assert {(name, "result", key) for key in recorded["results"]} - covered == set()
 
 
-@pytest.mark.parametrize(("release", "name", "recorded"), runs("notebooks.json"))
-def test_bundled_notebook_takes_the_released_parameters(release, name, recorded):
-    before = declared(release / "notebooks" / f"{name}.ipynb.json")
-    now = declared(bundled("notebooks", f"{name}.ipynb"))
-    assert list(before) == list(recorded["parameters"])
-    assert [key for key in before if key not in now] == []
-    for key, old in before.items():
-        assert (now[key].kind, now[key].default, now[key].is_path) == (old.kind, old.default, old.is_path), key
-        for value in extremes(old):
-            assert now[key].coerce(value) == old.coerce(value), key
+EARLY = 'fit = dm.ltre(a, b, method="exact")\nreport.say("It differs by {} or {0.total}.", fit.observed)'
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("fit", "result", True),
+        ("It differs by", "The difference is", True),
+        ("\nreport", "\nfit.plot()  # a new figure\nreport", True),
+        ("dm.ltre", "dm.random_ltre", False),
+        ("a, b", "a", False),
+        ("method=", "kind=", False),
+        ('"exact"', '"classical"', False),
+        ("fit.observed", "fit.by_rate", False),
+        ("0.total", "0.sum", False),
+    ],
+)
+def test_a_notebook_is_covered_only_by_one_that_uses_all_that_it_does(old, new, expected, tmp_path):
+    for name, code in {"early": EARLY, "later": EARLY.replace(old, new)}.items():
+        cell = {"cell_type": "code", "metadata": {}, "source": ["import demography as dm\n", code]}
+        (tmp_path / name).write_text(json.dumps({"cells": [cell]}), encoding="utf-8")
+    assert is_covered(tmp_path / "early", [tmp_path / "later"]) == expected
 
 
 @pytest.mark.parametrize("release", pinning.RELEASES, ids=lambda release: release.name)
-def test_the_changed_runs_cover_every_released_result(release):
-    changed = pinning.read(release / "changed.json")
-    assert list(changed) == list(pinning.program(release, "runs").CHANGED)
-    so_far = [
-        run for each in (*pinning.before(release), release) for run in pinning.read(each / "changed.json").items()
-    ]
-    for name, recorded in pinning.read(release / "notebooks.json").items():
-        covered = {key for run, saved in so_far if run.startswith(name) for key in saved["results"]}
-        assert set(recorded["results"]) <= covered, name
+def test_the_released_copies_have_no_outputs(release):
+    for notebook in (release / "notebooks").iterdir():
+        assert not any(cell["outputs"] for cell in interface.code_cells(notebook)), notebook.name
