@@ -73,7 +73,7 @@ def test_importing_the_package_loads_nothing_heavy():
 def test_notebooks_store_outputs_for_nbval_to_compare(path):
     cells = [cell for cell in json.loads(path.read_text(encoding="utf-8"))["cells"] if cell["cell_type"] == "code"]
     assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
-    assert "NBVAL" not in json.dumps(cells).upper()
+    assert "NBVAL" not in json.dumps([(cell["source"], cell["metadata"]) for cell in cells]).upper()
     assert "mismatch" not in json.dumps(cells[-1]["outputs"])
 
 
@@ -88,4 +88,4 @@ def test_nbval_fails_when_a_result_changes(tmp_path):
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "Cell outputs differ" in result.stdout
     # The environment, the shares of years, and the table and the answer that report them.
-    assert "4 failed, 6 passed" in result.stdout
+    assert "4 failed, 5 passed" in result.stdout

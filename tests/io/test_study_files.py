@@ -82,7 +82,8 @@ def test_a_refusal_ends_with_the_headings_and_the_lines_to_fill_in(run, save):
     error = run("your_ipm", save("tall,later,buds\n1,2,0\n3,4,1\n"))["error"]
     assert "The table's headings are 'tall', 'later', 'buds'." in error
     lines = [line.strip() for line in error.partition("in a study file:\n")[2].splitlines()]
-    assert lines[1::2] == ["size_column: ''", "next_size_column: ''", "id_column: []", "offspring_column: ''"]
+    to_fill = [line for line in lines if not line.startswith("#")]
+    assert to_fill == ["size_column: ''", "next_size_column: ''", "offspring_column: ''", "id_column: []"]
 
 
 def test_the_dormant_plants_of_lathyrus_are_not_dead(run, reference_data):

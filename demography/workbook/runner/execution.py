@@ -7,6 +7,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import ensure_event_loop
 from nbclient.exceptions import DeadKernelError
 from nbconvert.filters.ansi import strip_ansi
 
@@ -73,7 +75,11 @@ def execute(
         cell_done()
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)  # the runner reports every failure, once
-    with tempfile.TemporaryDirectory(prefix="demography-", ignore_cleanup_errors=True) as name:
+    # Jupyter would leave this thread's event loop open, with its sockets.
+    with (
+        tempfile.TemporaryDirectory(prefix="demography-", ignore_cleanup_errors=True) as name,
+        closing(ensure_event_loop()),
+    ):
         scratch = Path(name)
         (scratch / _SOURCE).write_text(text, encoding="utf-8")
         try:
