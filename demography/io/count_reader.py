@@ -16,7 +16,7 @@ from demography.io.guess.columns import named_like_groups
 from demography.io.guess.layout import ROUGH, table_of_counts
 from demography.io.table.conditions import rows_kept
 from demography.io.table.dates import count_years
-from demography.io.table.reading import has_series, only_table
+from demography.io.table.from_sheet import has_series, only_table
 from demography.io.table.roles import COUNT, SITE, STANDARD_ERROR, YEAR_OF_COUNT
 from demography.io.table.table import Table
 from demography.names import as_names, listed

@@ -29,11 +29,11 @@ from demography.io.guess.table_rows import header_row
 from demography.io.matrices.assembly import assemble
 from demography.io.matrices.block import Block
 from demography.io.matrices.grids import read_grids, read_r_list
+from demography.io.matrices.in_rows import read_long_table, read_matrix_rows
 from demography.io.matrices.life_tables import read_rates
-from demography.io.matrices.tables import read_long_table, read_matrix_rows
 from demography.io.options import Options
 from demography.io.study import Study
-from demography.io.table.reading import headings_shown, read_table
+from demography.io.table.from_sheet import headings_shown, read_table
 from demography.io.table.table import Table
 from demography.models.matrix import MatrixModel
 from demography.names import as_names, key, listed

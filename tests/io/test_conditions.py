@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from demography.findings import Notes, Refusal
 from demography.io.formats.files import read_sheets
 from demography.io.table.conditions import parse, rows_kept
-from demography.io.table.reading import read_table
+from demography.io.table.from_sheet import read_table
 
 ROWS = pd.DataFrame(
     {

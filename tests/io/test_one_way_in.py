@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import demography as dm
 from demography.findings import Notes, Refusal
 from demography.io.formats.files import read_sheets
-from demography.io.table.reading import read_table
+from demography.io.table.from_sheet import read_table
 
 YEARS = range(2001, 2007)
 # Words that the readers know in other places.

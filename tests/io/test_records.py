@@ -10,7 +10,7 @@ from openpyxl import load_workbook
 from demography.findings import Notes
 from demography.io.formats import files, sheet
 from demography.io.formats.files import read_sheets, source_name
-from demography.io.table.reading import only_table, read_table
+from demography.io.table.from_sheet import only_table, read_table
 
 CLEAN = "site,size,alive\nCôte,1.5,1\nCôte,2.25,0\nMill,,1\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")

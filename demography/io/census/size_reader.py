@@ -23,7 +23,7 @@ from demography.io.formats.files import Source, read_sheets, source_name
 from demography.io.guess.columns import is_named_as_logged, likely_scale
 from demography.io.guess.vocabulary import DEAD
 from demography.io.options import Design
-from demography.io.table.reading import headings_shown, only_table, read_table
+from demography.io.table.from_sheet import headings_shown, only_table, read_table
 from demography.io.table.roles import SIZE_ROLES, YEAR_MARK
 from demography.names import as_names, counted, key, numbered
 

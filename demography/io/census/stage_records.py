@@ -36,7 +36,7 @@ from demography.io.matrices.block import check_count
 from demography.io.options import Options
 from demography.io.study import Study
 from demography.io.table.columns_by_year import yearly_headings, yearly_pattern
-from demography.io.table.reading import read_table
+from demography.io.table.from_sheet import read_table
 from demography.io.table.roles import FIRST_STAGE, INDIVIDUALS, NEXT_STAGE, OFFSPRING, SURVIVED, YEAR, heading_key
 from demography.io.table.table import Table
 from demography.names import counted, key, listed, numbered

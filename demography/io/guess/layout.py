@@ -14,7 +14,7 @@ from demography.io.guess.vocabulary import DEAD, part_named, stage_key
 from demography.io.options import Options
 from demography.io.table import roles
 from demography.io.table.columns_by_year import yearly_pattern
-from demography.io.table.reading import read_table, table_below
+from demography.io.table.from_sheet import read_table, table_below
 from demography.io.table.roles import Role, heading_key
 from demography.io.table.table import Table
 from demography.names import key

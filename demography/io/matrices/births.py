@@ -11,7 +11,7 @@ from demography.checks import ROUNDING, Array
 from demography.environments.kernel_selection import mean_model, named_models
 from demography.findings import Refusal
 from demography.io.by_name import entry_named
-from demography.io.guess.births import could_be_survival, likeliest_births, other_births
+from demography.io.guess.birth_entries import could_be_survival, likeliest_births, other_births
 from demography.models.matrix import MatrixModel
 from demography.names import as_names, key, listed
 from demography.results import DataFrame, Result

@@ -16,6 +16,7 @@ from demography.io.formats.cells import is_number, is_text
 from demography.io.formats.sheet import Sheet
 from demography.io.guess.columns import named_like_groups
 from demography.io.matrices.block import MOST_STAGES, Block, check_count
+from demography.io.matrices.in_rows import TELLING_APART, group_names, kept_table
 from demography.io.matrices.schedules import (
     STEP_TOLERANCE,
     SURVIVAL,
@@ -25,9 +26,8 @@ from demography.io.matrices.schedules import (
     from_stages,
     years_in_unit,
 )
-from demography.io.matrices.tables import TELLING_APART, group_names, kept_table
 from demography.io.options import Options
-from demography.io.table.reading import read_table
+from demography.io.table.from_sheet import read_table
 from demography.io.table.roles import RATE_ROLES, YEAR
 from demography.io.table.table import Table
 from demography.models.life_cycle import LifeCycle

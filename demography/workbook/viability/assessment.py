@@ -25,8 +25,8 @@ from demography.viability.scenario import MOST_ENTRIES_APART, Scenario
 from demography.workbook.time_step import TimeStep
 from demography.workbook.viability.conflicts import idle_parameters, refuse_contradictions
 from demography.workbook.viability.initial_population import InitialPopulation, extinction_threshold, initial_population
+from demography.workbook.viability.input_files import how_to_read, read_data, table_name
 from demography.workbook.viability.projection_rules import ceiling, demographic_stochasticity, density_dependence
-from demography.workbook.viability.reading import how_to_read, read_data, table_name
 from demography.workbook.viability.seasons import Calendar, seasons_by_year
 from demography.workbook.viability.settings import Settings
 from demography.workbook.viability.wording import by_stage, stages_in_words

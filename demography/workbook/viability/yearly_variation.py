@@ -21,7 +21,7 @@ from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, entries
 from demography.names import listed
 from demography.simulation.analysis.mixing import positive_vectors
-from demography.workbook.viability.reading import table_name, table_sheet
+from demography.workbook.viability.input_files import table_name, table_sheet
 from demography.workbook.viability.settings import Settings
 from demography.workbook.viability.wording import by_stage, rates_in_words
 

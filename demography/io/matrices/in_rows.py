@@ -23,7 +23,7 @@ from demography.io.guess.vocabulary import as_parts, part_named
 from demography.io.matrices.block import Block, check_count, entry
 from demography.io.options import Options
 from demography.io.table.conditions import require_in_every_row, rows_kept
-from demography.io.table.reading import read_table
+from demography.io.table.from_sheet import read_table
 from demography.io.table.roles import GROUP, PART, YEAR, heading_key
 from demography.io.table.table import Table
 from demography.names import counted, key, listed
