@@ -75,10 +75,11 @@ def execute(
         cell_done()
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)  # the runner reports every failure, once
-    # Jupyter would leave this thread's event loop open, with its sockets.
+    # Jupyter would leave this thread's event loop open. On Windows, its sockets need the kind that has a selector.
+    loop = ensure_event_loop(prefer_selector_loop=True)
     with (
         tempfile.TemporaryDirectory(prefix="demography-", ignore_cleanup_errors=True) as name,
-        closing(ensure_event_loop()),
+        closing(loop),
     ):
         scratch = Path(name)
         (scratch / _SOURCE).write_text(text, encoding="utf-8")
