@@ -6,7 +6,7 @@ reaches the user:
     note      listed with what was read                 `Notes.note`
     warning   a `DemographyWarning`; the result stands  `warn`, or `Notes.note(..., warn=True)`
     passed    a check that found nothing                `Check`
-    failed    a check shown beside the answer           `Check`
+    failed    a check shown beside the answer           `Check`, or `Notes.fail`
     refusal   an error; there is no result              `Refusal`, or `Undefined` for sound input
 
 The text is for people alone. Code and tests go by a finding's name, place and parameters.
@@ -14,7 +14,7 @@ The text is for people alone. Code and tests go by a finding's name, place and p
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from types import FrameType
@@ -144,23 +144,41 @@ class _Outcome(NamedTuple):
 
 
 class Check(_Outcome):
-    """One test of a model against its data or its mesh. Where it has not `passed`, the `message` gives the remedy."""
+    """One test of a model against its data or its mesh. Where it has not `passed`, the `message` gives the remedy.
+
+    `otherwise` has any declaration under which the data would be read the other way, such as {"timing":
+    "prebreeding"}. A report reads them again with it, to give the answer both ways.
+    """
 
     # A check unpacks into three values, as it was released, so the rest of its finding stands beside the tuple.
     place: Place | None = None
     parameters: tuple[str, ...] = ()
+    otherwise: Mapping[str, Any] | None = None
 
     def __new__(
-        cls, name: str, passed: bool, message: str, *, place: Place | None = None, parameters: Iterable[str] = ()
+        cls,
+        name: str,
+        passed: bool,
+        message: str,
+        *,
+        place: Place | None = None,
+        parameters: Iterable[str] = (),
+        otherwise: Mapping[str, Any] | None = None,
     ) -> Self:
         check = super().__new__(cls, name, passed, message)
-        check.place, check.parameters = place, tuple(parameters)
+        check.place, check.parameters, check.otherwise = place, tuple(parameters), otherwise
         return check
 
     @property
     def finding(self) -> Finding:
         """The check as a finding, whose level is "passed" or "failed"."""
         return Finding("passed" if self.passed else "failed", self.name, self.message, self.place, self.parameters)
+
+    def reworded(self, message: str) -> "Check":
+        """The same check with a new message."""
+        return Check(
+            self.name, self.passed, message, place=self.place, parameters=self.parameters, otherwise=self.otherwise
+        )
 
 
 def failures(checks: Iterable[Check]) -> list[str]:
@@ -176,11 +194,15 @@ def warn_of_failures(checks: Iterable[Check]) -> None:
 
 
 class Notes(list[str]):
-    """What a reader skipped or assumed, as a list of sentences. Each is the text of one of the `findings`."""
+    """What a reader skipped or assumed, as a list of sentences. Each is the text of one of the `findings`.
+
+    An assumption that could change the answer is among the failed `checks` instead, until the user declares it.
+    """
 
     def __init__(self) -> None:
         super().__init__()
         self.findings: dict[Finding, None] = {}  # a set that keeps its order
+        self.checks: list[Check] = []
 
     @property
     def warnings(self) -> list[str]:
@@ -190,6 +212,19 @@ class Notes(list[str]):
     def note(self, name: str, text: str, *parameters: str, place: Place | None = None, warn: bool = False) -> None:
         """Keep a new finding. With `warn`, it is one that could change a result."""
         self.keep([Finding("warning" if warn else "note", name, text, place, parameters)])
+
+    def fail(
+        self,
+        name: str,
+        text: str,
+        *parameters: str,
+        place: Place | None = None,
+        otherwise: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Keep a failed check, unless it is here already."""
+        check = Check(name, False, text, place=place, parameters=parameters, otherwise=otherwise)
+        if check not in self.checks:
+            self.checks.append(check)
 
     def keep(self, findings: Iterable[Finding]) -> None:
         """Keep each of these findings, unless it is here already."""

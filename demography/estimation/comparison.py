@@ -49,8 +49,7 @@ def merged(by_group: Mapping[str, Iterable[Check]]) -> tuple[Check, ...]:
         failed = [group for group, check in results.items() if not check.passed]
         if failed:
             first, others = results[failed[0]], f" It also fails in {', '.join(failed[1:])}." if failed[1:] else ""
-            message = f"In {failed[0]}: {first.message}{others}"
-            found.append(Check(name, False, message, place=first.place, parameters=first.parameters))
+            found.append(first.reworded(f"In {failed[0]}: {first.message}{others}"))
         else:
             found.append(Check(name, True, f"Passed in all {len(results)} groups."))
     return tuple(found)

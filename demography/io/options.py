@@ -13,6 +13,7 @@ from demography.names import as_names, key, listed
 
 _CHOICES = {
     "contradictions": ("refuse", "drop"),
+    "recruits_missed": ("auto", "yes", "no"),
     "layout": ("auto", "matrix", "matrix_per_row", "long_table", "records", "life_table", "vital_rates"),
     "orientation": ("auto", "columns_from", "rows_from"),
     "timing": ("unknown", "prebreeding", "postbreeding"),
@@ -35,6 +36,9 @@ class Design:
     dead_if: tuple[str, ...] = ()
     contradictions: str = "refuse"
     interval: float = 1
+    recruits_missed: str = "auto"
+    compute: tuple[str, ...] = ()
+    ignore_columns: tuple[str, ...] = ()
 
     @classmethod
     def checked(cls, **given: Any) -> Self:

@@ -21,6 +21,14 @@ LEAVE_OUT = Parameter("leave_out", "list[str]", [], "", "Years to leave out",
     "Name them as your data do, as in `2019, 2021`.")
 KEEP_IF = Parameter("keep_if", "list[str]", [], "", "Rows to use",
     "Only rows that meet all of these conditions are used, as in `site = Fen, year >= 1990`. Empty uses every row.")
+ANY_TABLE = [
+    Parameter("compute", "list[str]", [], "", "New columns to work out",
+        "Write each as `NAME = FORMULA`, as in `size = pi * height * (width / 2)^2`. A formula has `+ - * / ^`, `exp`, "
+        "`log`, `log10`, `sqrt`, `min` and `max`. Put a heading that has spaces or signs between backticks."),
+    Parameter("ignore_columns", "list[str]", [], "", "Columns that are beside the point",
+        "A check fails if a column that was not used seems to bear on the answer. Name any that you know does not, "
+        "or write `all`."),
+]
 GROUP = Parameter("group", "str", "", "", "Group to show in detail",
     "Name one site or treatment, such as `Fen`. If you leave it empty, the first is shown.")
 SHEETS = Parameter("sheets", "list[str]", [], "", "Sheets to read",
@@ -55,10 +63,13 @@ DESIGN = [
         "If each individual has a row at each census, give the headings that together name it, as in `plot, tag`."),
     Parameter("plot_column", "list[str]", [], "", "Columns that identify a plot",
         "Give these if some plots were not visited in some years, so that their individuals are not counted as dead."),
-    KEEP_IF,
+    *ANY_TABLE, KEEP_IF,
     Parameter("recruit_if", "list[str]", [], "", "Which newcomers were born",
         "A newcomer is a recruit only if it meets all of these conditions when first seen, as in `seedling = 1`. The "
         "others are taken to have been overlooked until then. Write `all` if you know that every newcomer was born."),
+    Parameter("recruits_missed", "str", "auto", "auto | yes | no", "Are the young missed too?",
+        "Where some individuals go unseen at a census, choose `yes` if the young and the first census are missed as "
+        "often as the rest, and `no` if they were counted in full. `auto` goes by the data."),
     Parameter("dormant_if", "list[str]", [], "", "Which individuals are dormant",
         "An individual is alive but dormant if its row meets any of these conditions, as in `state = dormant`."),
     Parameter("dead_if", "list[str]", [], "", "Which individuals are dead",

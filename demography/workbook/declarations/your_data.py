@@ -26,6 +26,12 @@ REPRODUCTION = [
     Parameter("blank_reproduction", "str", "auto", "auto | zero | unknown", "Meaning of blank reproduction",
         "A blank can mean none (`zero`) or not counted (`unknown`). `auto` takes `zero` if the column has no zeros."),
 ]
+RATES_APART = [
+    Parameter(f"{rate}_data", "str", "", "path", f"Another table for {rate}",
+        f"If {rate} was measured on other individuals, give their table. It needs their sizes and {columns}, under the "
+        "headings that your data have.")
+    for rate, columns in {"survival": "fates", "growth": "next sizes", "offspring": "reproduction"}.items()
+]
 LIFE_CYCLE = [
     Parameter("fatal_flowering", "str", "auto", "auto | yes | no", "Does reproducing kill?",
         "`auto` says yes if none that reproduced was seen again, and that is too many to be luck."),
@@ -49,7 +55,7 @@ SIZE_DETAILS = [
     Parameter("sheet", "str", "", "", "Sheet to read", "Name one, if your workbook has tables on several sheets."),
     *reading.TEXT_FORMAT,
 ]
-SIZE_READING = [*reading.DESIGN, *REPRODUCTION, *SIZE_DETAILS]
+SIZE_READING = [*reading.DESIGN, *REPRODUCTION, *RATES_APART, *SIZE_DETAILS]
 SIZE_FITTING = [*LIFE_CYCLE, *CURVES]
 
 COUNT_COLUMNS = [
@@ -58,7 +64,9 @@ COUNT_COLUMNS = [
     replace(reading.YEAR_COLUMN, help="Give its heading, if that is not `year`. Write `none` if there are no years."),
 ]
 COUNTS_USED = [
-    reading.LEAVE_OUT, reading.KEEP_IF,
+    *reading.ANY_TABLE, reading.LEAVE_OUT, reading.KEEP_IF,
+    Parameter("combine", "str", "refuse", "refuse | max | mean | sum", "Several counts in a year",
+        "Take their `max` or `mean` if they are visits to one population, and their `sum` if they are its parts."),
     Parameter("observation_cv", "float", 0.0, "0 to 2", "Error of a count, as a share of it",
         "If you know that a count's standard error is 10% of it, give 0.1. With 0, the error is estimated."),
     Parameter("error_column", "str", "", "", "Column of standard errors",
@@ -89,6 +97,7 @@ NOTEBOOKS: dict[str, list[Parameter | str]] = {
         reading.DESIGN_HEADING, *reading.DESIGN,
         replace(reading.GROUP, help=reading.GROUP.help.replace("first", "largest")),
         "The life cycle", *REPRODUCTION, *LIFE_CYCLE,
+        "Rates that were measured apart", *RATES_APART,
         "The curves and the mesh",
         Parameter("size_scale", "str", "auto", "auto | log | linear", "Scale of size",
             "`log` analyses the logs of the sizes, `linear` the sizes as given, and `auto` whichever fits growth."),
