@@ -13,7 +13,7 @@ from demography.findings import Notes, Refusal
 from demography.io.formats.cells import is_number, is_year
 from demography.io.formats.files import Source, read_sheets, source_name
 from demography.io.guess.columns import named_like_groups
-from demography.io.guess.layout import ROUGH, table_of_counts
+from demography.io.guess.count_layout import ROUGH, table_of_counts
 from demography.io.table.conditions import rows_kept
 from demography.io.table.dates import count_years
 from demography.io.table.from_sheet import has_series, only_table
@@ -32,6 +32,9 @@ def read_counts(
     keep_if: Sequence[str] | str = (),
     leave_out: Sequence[object] | str = (),
     zeros: str = "refuse",
+    combine: str = "refuse",
+    compute: Sequence[str] | str = (),
+    ignore_columns: Sequence[str] | str = (),
     sheets: Sequence[str] | str = (),
     cells: str = "",
     decimal: str = "auto",
@@ -44,6 +47,7 @@ def read_counts(
     refused, unless `zeros` is "leave_out".
     """
     checks.choice("zeros", zeros, ("refuse", "leave_out"))
+    checks.choice("combine", combine, ("refuse", "max", "mean", "sum"))
     notes = Notes()
     found = read_sheets(path, notes, sheets=as_names(sheets), cells=cells, decimal=decimal, encoding=encoding)
     if not any(map(has_series, found)):
@@ -71,7 +75,7 @@ def read_counts(
         sheet.note("missed years", f"these steps span years without a count: {listed(missed, 30, quoted=False)}.")
     cv = _standard_errors(table, observation_cv)[rows] / counts[rows] if "error" in table else None
     plain = [note for note in notes if note not in notes.warnings]
-    series = Counts(years[rows], counts[rows], cv, zero_years, plain, notes.warnings)
+    series = Counts(years[rows], counts[rows], cv, zero_years, plain, notes.warnings, notes.checks)
     return series.with_cv(observation_cv) if observation_cv else series
 
 

@@ -153,7 +153,7 @@ class CountFit(Result):
         tests = [assumptions.zeros, assumptions.outlying_years, assumptions.autocorrelation]
         if self.series.cv is not None:
             tests.append(assumptions.stated_error)
-        return [*(test(self.series) for test in tests), assumptions.length(self.series, years)]
+        return [*(test(self.series) for test in tests), *self.series.checks, assumptions.length(self.series, years)]
 
     def table(self) -> DataFrame:
         """Both trends, with their 95% intervals."""

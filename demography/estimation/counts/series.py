@@ -9,6 +9,7 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array
+from demography.findings import Check
 from demography.results import DataFrame, Result, draw, frame
 
 FEWEST_COUNTS = 5
@@ -19,7 +20,8 @@ MOST_COUNTS = 500
 class Counts(Result):
     """A series of `counts` above 0, in rising `years`. `cv` is each one's standard error as a share of it, if known.
 
-    `zero_years` were left out for a count of 0. `notes` and `warnings` say what was skipped or assumed.
+    `zero_years` were left out for a count of 0. `notes` and `warnings` say what was skipped or assumed, and
+    `checks` has the reader's doubts that could change the answer.
     """
 
     years: Array
@@ -28,6 +30,7 @@ class Counts(Result):
     zero_years: tuple[float, ...] = ()
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    checks: Sequence[Check] = ()
 
     @property
     def changes(self) -> Array:
