@@ -41,6 +41,9 @@ def read_size_records(
     encoding: str | None = None,
     reproduction_census: str = "first",
     blank_reproduction: str = "auto",
+    survival_data: "Source | None" = None,
+    growth_data: "Source | None" = None,
+    offspring_data: "Source | None" = None,
     warn: bool = True,
     **design: Any,
 ) -> SizeRecords:
@@ -71,6 +74,8 @@ def read_size_records(
     {'survivors': 1, 'deaths': 1, 'unknown fates': 0, 'recruits': 1}
     """
     checks.choice("scale", scale, ("auto", "log", "linear"))
+    if any(not isinstance(each, str | None) or each for each in (survival_data, growth_data, offspring_data)):
+        raise NotImplementedError("A rate cannot yet be fitted from another table.")
     named = _checked_names({} if columns is None else columns)
     declared = Design.checked(**design)
     if isinstance(path, str | Path) and str(path) and Path(path).is_dir():
