@@ -126,7 +126,8 @@ def read_matrices(
     for finding in study.notes.findings:
         if finding.level == "warning":
             findings.issue(finding)
-    findings.warn_of_failures(check for check in study.checks if check.name in _MISREADINGS)
+    assumed = [check.name for each in (study, *study.groups.values()) for check in each.notes.checks]
+    findings.warn_of_failures(check for check in study.checks if check.name in (*_MISREADINGS, *assumed))
     return study.models
 
 
@@ -154,10 +155,17 @@ def read_study(
         models, flags, source = read_population(path, options, notes)
         _mention_idle((*_FOR_RECORDS, *_FOR_TABLES, "layout", "orientation", "group_column"), options, notes)
         study = _of_matrices(models, {}, options, notes)
-        return replace(study, checks=(*flags, *study.checks), source=source)
-    pages = read_sheets(path, notes, sheets=as_names(sheets), cells=cells, decimal=decimal, encoding=encoding)
-    pages = [sheet for sheet in pages if key(sheet.name) not in map(key, as_names(other_sheets))]
-    blocks, tables, layouts = _read_pages(pages, options, are_declared=bool(as_names(sheets)))
+        study = replace(study, checks=(*flags, *study.checks), source=source)
+    else:
+        pages = read_sheets(path, notes, sheets=as_names(sheets), cells=cells, decimal=decimal, encoding=encoding)
+        pages = [sheet for sheet in pages if key(sheet.name) not in map(key, as_names(other_sheets))]
+        study = _of_pages(path, pages, options, notes, are_declared=bool(as_names(sheets)))
+    return replace(study, checks=(*notes.checks, *study.checks))
+
+
+def _of_pages(path: Source, pages: list[Sheet], options: Options, notes: Notes, *, are_declared: bool) -> Study:
+    """The study on the sheets of `path`, which `are_declared` if the user chose them."""
+    blocks, tables, layouts = _read_pages(pages, options, are_declared=are_declared)
     if blocks and tables:
         text = f"{tables[0][1].sheet.title} holds individuals, but {blocks[0].sheet.title} holds matrices."
         fault = f"{text} Keep one kind, or set sheets to those of one kind."
@@ -250,7 +258,7 @@ def _of_matrices(models: dict[str, MatrixModel], groups: Groups, options: Option
     studies = {}
     for group, years in groups.items():
         own = _of_matrices({year: models[name] for year, name in years.items()}, {}, options, Notes())
-        studies[group] = replace(own, name=group)
+        studies[group] = replace(own, name=group, checks=(*own.notes.checks, *own.checks))
         models |= {name: own.models[year] for year, name in years.items()}  # with any unobserved stages filled
         notes.keep(own.notes.in_group(group))
     all_checks = merged({group: own.checks for group, own in studies.items()})

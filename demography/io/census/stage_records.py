@@ -75,7 +75,7 @@ def read_individuals(tables: list[tuple[str, Table]], options: Options, notes: N
             refusals[name] = refusal
             continue
         groups[name] = replace(whole, models=individuals.models, notes=own_notes, individuals=individuals)
-        groups[name] = replace(groups[name], name=name, checks=own, transitions=own_steps)
+        groups[name] = replace(groups[name], name=name, checks=(*own_notes.checks, *own), transitions=own_steps)
         notes.keep(own_notes.in_group(name))
     if not groups:
         name, first = next(iter(refusals.items()))

@@ -76,6 +76,7 @@ def _read(sheet: Sheet, group_column: Sequence[str]) -> list[Block]:
             raise error from None
         blocks = _side_by_side([block for panel in found for block in panel])
     sheet.notes.keep(trial.notes.findings)
+    sheet.notes.checks += trial.notes.checks
     return [replace(block, sheet=sheet) for block in blocks]
 
 

@@ -189,7 +189,7 @@ class Assessment:
 
     @property
     def data_checks(self) -> tuple[Check, ...]:
-        return (*self.whole.checks, *self.calendar.checks(self._read, self.settings))
+        return (*self.whole.checks, *self.notes.checks, *self.calendar.checks(self._read, self.settings))
 
     @property
     def checks(self) -> tuple[Check, ...]:
