@@ -14,6 +14,7 @@ from demography.io.formats.cells import is_number, is_year
 from demography.io.formats.files import Source, read_sheets, source_name
 from demography.io.guess.columns import named_like_groups
 from demography.io.guess.count_layout import ROUGH, table_of_counts
+from demography.io.table.computed import compute_columns
 from demography.io.table.conditions import rows_kept
 from demography.io.table.dates import count_years
 from demography.io.table.from_sheet import has_series, only_table
@@ -55,6 +56,7 @@ def read_counts(
         raise Refusal("no counts", text)
     sheet = only_table(found, source_name(path), "sheets")
     table = table_of_counts(sheet, {"count": count_column, "year": year_column, "error": error_column})
+    compute_columns(as_names(compute), table, ignored=as_names(ignore_columns))
     table.used = rows_kept(table, as_names(keep_if))
     _find_columns(table)
     years = count_years(table) if "year" in table else _numbered_years(table)

@@ -77,8 +77,8 @@ class Design:
         return (*self.keep_if, *self.recruit_if, *self.dormant_if, *self.dead_if)
 
     def declares_years(self, headings: Iterable[str]) -> bool:
-        """Whether a condition, or any of these declared `headings`, has {year} in it."""
-        return any(YEAR_MARK in text for text in (*headings, *self.conditions))
+        """Whether a condition, a formula or any of these declared `headings` has {year} in it."""
+        return any(YEAR_MARK in text for text in (*headings, *self.conditions, *self.compute))
 
     def group_headings(self, table: Table) -> list[str]:
         """The headings that `group_column` names. There are none if it pools the groups, or takes them from names."""

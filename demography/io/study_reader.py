@@ -33,6 +33,7 @@ from demography.io.matrices.in_rows import read_long_table, read_matrix_rows
 from demography.io.matrices.life_tables import read_rates
 from demography.io.options import Options
 from demography.io.study import Study
+from demography.io.table.computed import compute_on_sheet
 from demography.io.table.from_sheet import headings_shown, read_table
 from demography.io.table.table import Table
 from demography.models.matrix import MatrixModel
@@ -209,6 +210,7 @@ def _read_pages(
         may_be_left_out = len(pages) > 1 and is_description(sheet) and not are_declared
         try:
             with headings_shown(sheet):
+                compute_on_sheet(options.compute, sheet, ignored=options.ignore_columns)
                 layout, content = read_sheet(sheet, options)
         except Refusal as refusal:
             if may_be_left_out:

@@ -192,10 +192,16 @@ class Parameter:
 
 
 def split_items(text: str) -> list[str]:
-    """What stands between the commas that are outside quotes. Only quotes round a whole item are removed."""
+    """What stands between the commas that are outside quotes and formulas. Quotes round a whole item are removed."""
     in_quotes = r"""(?<!\w)(?:"[^"]*"|'[^']*')(?!\w)"""
-    items = (item.strip() for item in re.findall(f",((?:{in_quotes}|[^,])*)", "," + text))
-    return [item[1:-1] if re.fullmatch(in_quotes, item) else item for item in items]
+    items: list[str] = []
+    for piece in re.findall(f",((?:{in_quotes}|`[^`]*`|[^,])*)", "," + text):
+        so_far = re.sub(f"{in_quotes}|`[^`]*`", "", items[-1]) if items else ""
+        if re.search(r"=.*\w\(", so_far) and so_far.count("(") > so_far.count(")"):  # as in size = max(a, b)
+            items[-1] += "," + piece
+        else:
+            items.append(piece)
+    return [item[1:-1] if re.fullmatch(in_quotes, item) else item for item in map(str.strip, items)]
 
 
 def _literal(source: str | ast.expr) -> Any:

@@ -23,6 +23,7 @@ from demography.io.formats.files import Source, read_sheets, source_name
 from demography.io.guess.columns import is_named_as_logged, likely_scale
 from demography.io.guess.vocabulary import DEAD
 from demography.io.options import Design
+from demography.io.table.computed import compute_columns
 from demography.io.table.from_sheet import headings_shown, only_table, read_table
 from demography.io.table.roles import SIZE_ROLES, YEAR_MARK
 from demography.names import as_names, counted, key, numbered
@@ -83,7 +84,9 @@ def read_size_records(
     pages = read_sheets(path, Notes(), sheets=as_names(sheet), decimal=decimal, encoding=encoding)
     page = only_table(pages, source_name(path), "sheet")
     with headings_shown(page):
-        table = FieldTable(read_table(page, named), SIZE_ROLES["size"], declared, _PARAMETER_HINT)
+        written = read_table(page, named)
+        compute_columns(declared.compute, written, ignored=declared.ignore_columns)
+        table = FieldTable(written, SIZE_ROLES["size"], declared, _PARAMETER_HINT)
         _find_columns(table)
         read = _read(table, scale, reproduction_census, blank_reproduction)
     if checks.flag("warn", warn):

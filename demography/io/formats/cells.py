@@ -27,6 +27,16 @@ class Formula(str):
     """A formula that was saved without its result."""
 
 
+class Uncomputed(Formula):
+    """A cell for which `compute` gave no result. Its text says why."""
+
+
+def number_text(value: float) -> str:
+    """A computed number as a cell. 1.234 is written as 1.2340, so that its point cannot separate thousands."""
+    text = f"{value:.15g}"
+    return text + "0" if _EITHER.fullmatch(text) else text
+
+
 def cell_text(value: object) -> str:
     """A value from a workbook or a DataFrame, as a text file would hold it. A number keeps every digit."""
     if value is None:
@@ -120,6 +130,9 @@ def _bare(cell: str) -> str:
 
 
 def _no_number(cell: str) -> Refusal:
+    if isinstance(cell, Uncomputed):
+        remedy = "Change compute, or set keep_if to leave out such rows."
+        return Refusal("no computed value", f"{cell}. {remedy}", parameters=["compute", "keep_if"])
     if isinstance(cell, Formula):
         # Unless told to recalculate, LibreOffice saves a placeholder 0 as the result.
         remedy = "Open the file in a spreadsheet, recalculate it (Ctrl+Shift+F9 in LibreOffice), and save it."

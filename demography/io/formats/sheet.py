@@ -57,6 +57,10 @@ class Sheet:
     # A DataFrame or an R object has labels in place of numbers: for each of its `lines`, and for each column.
     row_labels: Mapping[int, int | str] = field(default_factory=dict)
     column_labels: Sequence[str] = ()
+    # The `heading_key` of each column that the user computed, computed from, or said to ignore.
+    computed: set[str] = field(default_factory=set)
+    sources: set[str] = field(default_factory=set)
+    ignored: set[str] = field(default_factory=set)
 
     def add_row(self, line: int, cells: list[str]) -> None:
         """Add a row of a workbook, unless it is empty."""
@@ -66,6 +70,14 @@ class Sheet:
             self.rows.append(cells)
             self.lines.append(line)
             self.spreadsheet_rows.append(line)
+
+    def write_column(self, column: int | None, cells: Mapping[int, str]) -> None:
+        """Write `cells`, by their positions in `rows`, into a column; or, with None, into a new one."""
+        self._marks = self._marks  # only the file's own numbers show its decimal mark
+        column = max(map(len, self.rows)) if column is None else column
+        for row, cell in cells.items():
+            self.rows[row] += [""] * (column + 1 - len(self.rows[row]))
+            self.rows[row][column] = cell
 
     @property
     def place(self) -> Place:

@@ -34,11 +34,16 @@ def yearly_pattern(headings: Sequence[str], role: Role, declared: str, *, is_wid
     return usual[0] if usual else ""
 
 
-def yearly_headings(table: Table, pattern: str, role: Role) -> dict[str, str]:
-    """The headings that fit the pattern of a `role`, by the number in them. There must be two."""
+def headings_by_year(table: Table, pattern: str) -> dict[str, str]:
+    """The headings that fit a pattern, by the number in them."""
     found = patterns(table.headings)
-    own = next((found[each] for each in found if heading_key(each) == heading_key(pattern)), {})
-    if len(own) < 2:
+    return next((found[each] for each in found if heading_key(each) == heading_key(pattern)), {})
+
+
+def yearly_headings(table: Table, pattern: str, role: Role) -> dict[str, str]:
+    """As `headings_by_year`, for the pattern of a `role`. There must be two."""
+    if len(own := headings_by_year(table, pattern)) < 2:
+        found = patterns(table.headings)
         options = listed(each for each in found if len(found[each]) > 1) or "no such columns"
         text = (
             f"the table has {len(own)} column(s) like {pattern!r}, and two censuses are needed. Write {YEAR_MARK} "
@@ -61,7 +66,7 @@ def melt(table: Table, pattern: str, role: Role, declarations: Iterable[str]) ->
     for heading in table.headings:
         for spelt, (number,) in patterns([heading]).items():
             each = spellings[heading_key(spelt)]
-            for census in (census for census in years if _same_year(census, number)):
+            for census in (census for census in years if same_year(census, number)):
                 if (other := matches.setdefault(each, {}).setdefault(census, heading)) != heading:
                     text = f"the table has {heading!r} and {other!r}. Rename one."
                     raise table.sheet.place.refusal("repeated heading", text)
@@ -82,7 +87,7 @@ def melt(table: Table, pattern: str, role: Role, declarations: Iterable[str]) ->
     return melted, absent
 
 
-def _same_year(first: str, second: str) -> bool:
+def same_year(first: str, second: str) -> bool:
     """Whether two numbers in headings name one year, as 88 and 1988 do."""
     short, long = sorted((first, second), key=len)
     return int(short) == int(long) or (len(short) == 2 and is_year(long) and long.endswith(short))

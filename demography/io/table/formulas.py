@@ -1,4 +1,4 @@
-"""The one parser of formulas. Their language is the small part of R that PADRINO uses, and they are never run as code.
+"""The one parser of formulas, for PADRINO and for `compute`. They are in a small part of R, and are never run as code.
 
 A formula becomes a list of steps in postfix order: `a * exp(b)` is a, b, exp, *. Every value is an array of float64, so
 an overflow is infinite and a root of a negative number is NaN. Whatever cannot be computed is a `Refusal`.
@@ -6,8 +6,8 @@ an overflow is infinite and a root of a negative number is NaN. Whatever cannot 
 
 import math
 import re
-from collections.abc import Callable
-from functools import lru_cache, partial
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ MOST_WORK = 100_000_000  # numbers computed for one matrix
 LEAST_WORK = 1_000  # a step on one number takes about as long as on this many
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_NAME = r"[A-Za-z][A-Za-z0-9_.]*"
+_NAME = r"(?:[^\W\d_]|\{year\})(?:[\w.]|\{year\})*|`[^`]+`"
 # "<-" is kept whole so as to be refused: to R it is an assignment, not "less than minus".
 _TOKEN = re.compile(rf"{_NUMBER}|{_NAME}|<-|[<>=!]=|\S")
 _COMPARISONS = {
@@ -46,6 +46,10 @@ class Step(NamedTuple):
 
     text: str
     arity: int = 0
+
+    @property
+    def is_name(self) -> bool:
+        return not self.arity and self.text[0] not in "0123456789."
 
 
 class _Parser:
@@ -119,6 +123,11 @@ def parse(text: str) -> tuple[Step, ...]:
     return tuple(parser.steps)
 
 
+def names_in(text: str) -> list[str]:
+    """The names whose values a formula needs, with any backticks that they have."""
+    return list(dict.fromkeys(step.text for step in parse(text) if step.is_name))
+
+
 def _size(count: int) -> int:
     if count > MOST_NUMBERS:
         raise _fault(f"it needs more than {MOST_NUMBERS:,} numbers at once")
@@ -174,7 +183,9 @@ def normal_below(point: Array | float, mean: Array, sd: Array) -> Array:
     return ndtr((point - mean) / spread(sd))
 
 
-_BY_ELEMENT: dict[tuple[str, int], Callable[..., Array]] = {
+# Functions are known by their name and their number of arguments, or by the name alone if they take any number.
+Functions = Mapping[tuple[str, int] | str, Callable[..., Array]]
+_ARITHMETIC: Functions = {
     ("+", 1): np.positive,
     ("-", 1): np.negative,
     ("+", 2): np.add,
@@ -182,25 +193,42 @@ _BY_ELEMENT: dict[tuple[str, int], Callable[..., Array]] = {
     ("*", 2): np.multiply,
     ("/", 2): np.divide,
     ("^", 2): np.power,
+    **{(name, 1): getattr(np, name) for name in ("exp", "log", "sqrt")},
+}
+# Each of these works within a row of a table, so that no row's result depends on another row.
+OF_COLUMNS: Functions = {
+    **_ARITHMETIC,
+    ("log10", 1): np.log10,
+    "min": lambda *values: _across(np.minimum, values),
+    "max": lambda *values: _across(np.maximum, values),
+}
+_BY_ELEMENT: Functions = {
+    **_ARITHMETIC,
     **{(symbol, 2): partial(_compare, test) for symbol, test in _COMPARISONS.items()},
-    **{(name, 1): getattr(np, name) for name in ("exp", "log", "sqrt", "abs", "sign")},
+    ("abs", 1): np.abs,
+    ("sign", 1): np.sign,
     ("is.na", 1): np.isnan,
     ("ifelse", 3): lambda test, yes, no: np.where(np.isnan(test), np.nan, np.where(test, yes, no)),
     ("pnorm", 3): normal_below,
 }
-_OF_WHOLES: dict[tuple[str, int], Callable[..., Array]] = {
+_OF_PADRINO: Functions = {
+    **_BY_ELEMENT,
     (":", 2): _range,
     ("[", 2): lambda values, place: _listed(values)[_whole(place, 1, values.size) - 1],
     ("rep", 2): _repeat,
     ("sum", 1): _total,
     ("matrix", 1): np.positive,
     ("kronecker", 2): lambda values, factor: values * _one(factor),
-}
-_OF_ANY_NUMBER: dict[str, Callable[..., Array]] = {
     "c": _join,
     "sig_mat": _join,
     "max": lambda *values: np.max([value.max() for value in values]),
 }
+
+
+def _across(choose: np.ufunc, values: tuple[Array, ...]) -> Array:
+    if len(values) < 2:  # in R, that would be the least or the greatest of a whole column
+        raise _fault("min and max compare two or more values within a row")
+    return reduce(choose, values)
 
 
 def _one(value: Array) -> float:
@@ -210,9 +238,10 @@ def _one(value: Array) -> float:
 
 
 class Calculator:
-    """Computes formulas, and refuses once they have taken too much work between them."""
+    """Computes formulas of these `functions`, and refuses once they have taken too much work between them."""
 
-    def __init__(self) -> None:
+    def __init__(self, functions: Functions = _OF_PADRINO) -> None:
+        self.functions = functions
         self.work = 0
         self.totals = 0  # how often `sum` has been used
 
@@ -230,13 +259,13 @@ class Calculator:
         """Count the work of computing `count` numbers towards the limit."""
         self.work += max(count, LEAST_WORK)
         if self.work > MOST_WORK:
-            raise _fault(f"the model needs more than {MOST_WORK:,} numbers to be computed")
+            raise _fault(f"it needs more than {MOST_WORK:,} numbers to be computed")
 
     def _run(self, text: str, steps: tuple[Step, ...], lookup: Callable[[str], Array]) -> list[Array]:
         stack: list[Array] = []
         for step in steps:
             if not step.arity:
-                stack.append(lookup(step.text) if step.text[0].isalpha() else np.array(float(step.text)))
+                stack.append(lookup(step.text) if step.is_name else np.array(float(step.text)))
                 continue
             try:
                 stack[-step.arity :] = [self._apply(step, stack[-step.arity :])]
@@ -245,7 +274,7 @@ class Calculator:
         return stack
 
     def _apply(self, step: Step, arguments: list[Array]) -> Array:
-        function = _BY_ELEMENT.get(step) or _OF_WHOLES.get(step) or _OF_ANY_NUMBER.get(step.text)
+        function = self.functions.get(step) or self.functions.get(step.text)
         if function is None:
             raise _fault(f"no function {step.text!r} of {step.arity} arguments is known")
         if step in _BY_ELEMENT:

@@ -56,6 +56,10 @@ class Role(NamedTuple):
         headings = list(headings)
         return next((found for usual in self.usual if (found := list(filter(usual.fits, headings)))), [])
 
+    def with_its_name(self) -> "Role":
+        """The same role, which is found first under its own name."""
+        return Role(self.name, (Usual(heading_key(self.name)), *self.usual))
+
     def then(self, other: "Role") -> "Role":
         """The same role, which is also found under the headings of another."""
         return Role(self.name, self.usual + other.usual)

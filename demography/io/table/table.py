@@ -32,7 +32,7 @@ class Origin:
     """
 
     sheet: Sheet
-    columns: Mapping[str, tuple[int | None, str]]
+    columns: dict[str, tuple[int | None, str]]
     is_turned: bool = False
 
 
@@ -117,6 +117,17 @@ class Table:
         part.roles = dict(self.roles)
         return part
 
+    def put(self, name: str, cells: Sequence[str]) -> None:
+        """Add a computed column, or put it in the place of the column that has this name."""
+        heading = next((each for each in self._named(name) if heading_key(each) == heading_key(name)), name)
+        check_size(self.sheet.title, 0, len(self.headings) + 1, len(self) * (len(self.headings) + 1))
+        self.cells = self.cells.assign(**{heading: np.array(cells, dtype=object)}).astype(object)
+        self.headings = self.cells.columns.tolist()
+        for origin in self._distinct_origins:
+            origin.columns.setdefault(heading, (None, heading))
+            origin.sheet.computed.add(heading_key(heading))
+            origin.sheet.ignored.discard(heading_key(heading))
+
     @cached_property
     def _distinct_origins(self) -> list[Origin]:
         return list(dict.fromkeys(self.origins))
@@ -155,8 +166,8 @@ class Table:
     def find(self, role: Role, *, shared: bool = False) -> str:
         """Give a role its column, and return the heading, or "" if it has none. This is the one finder of columns.
 
-        It is the column that the user declared, or else the one with a usual heading. Unless `shared`, a column that
-        was declared for another role is passed over.
+        It is the column that the user declared, or computed under the role's name, or else the one with a usual
+        heading. A column that they ignore is passed over. Unless `shared`, so is one declared for another role.
         """
         parameter = f"{role.name}_column"
         if role.name in self.declared:
@@ -164,8 +175,10 @@ class Table:
             found = [] if name.lower() == "none" else [name]
         else:
             taken = set() if shared else {each for name in self.declared.values() for each in self._named(name)}
-            free = [heading for heading in self.headings if heading not in taken]
-            found = role.likeliest(each for each in free if not self._lacking(each)) or role.likeliest(free)
+            free = [each for each in self.headings if each not in taken and heading_key(each) not in self.sheet.ignored]
+            computed = [each for each in free if heading_key(each) in self.sheet.computed]
+            found = role.with_its_name().likeliest(computed)
+            found = found or role.likeliest(each for each in free if not self._lacking(each)) or role.likeliest(free)
             if len(found) > 1 and len(role.usual) > 1 and len(set(map(heading_key, found))) == 1:
                 found = [self.heading(heading_key(found[0]))]  # of Year and year, the usual heading is the second
         if len(found) > 1:
@@ -202,9 +215,9 @@ class Table:
                 raise self.sheet.place.refusal("one column in two roles", text, f"{other}_column", f"{role}_column")
 
     def unused(self, *others: str) -> list[str]:
-        """The headings that have no role, and are not among `others`."""
+        """The headings that have no role, are not among `others`, and are not ones that the user ignores."""
         taken = {*self.roles.values(), *others}
-        return [heading for heading in self.headings if heading not in taken]
+        return [each for each in self.headings if each not in taken and heading_key(each) not in self.sheet.ignored]
 
     # Reading columns. Each method takes one of `headings`.
 
@@ -275,23 +288,27 @@ class Table:
         return self._converted(heading, records, Sheet.number)
 
     def numbers(self, heading: str, *, skip: Array | None = None, signed: bool = True) -> Array:
-        """A column of measurements, with NaN for what is unknown. This holds the one rule for codes for missing.
-
-        A code such as 999 is refused if it is far beyond the other values. Among them it may be a true value, so it
-        is used, with a warning.
-        """
+        """A column of measurements, with NaN for what is unknown. A code for missing is refused."""
         values = self.values(heading, self.used if skip is None else self.used & ~skip)
         if not signed:
             self.refuse("negative count", values < 0, heading, "a count cannot be negative. Leave it blank if unknown")
-        coded = np.isin(values, MISSING_CODES)
-        ordinary = np.abs(values[np.isfinite(values) & ~coded]).max(initial=0)
-        if (far := coded & (np.abs(values) > FAR_BEYOND * ordinary)).any():
+        if (far := self.are_codes(heading, values)).any():
             remedy = f"Leave it blank, or add '{heading} != {values[far][0]:g}' to keep_if"
             self.refuse("code for missing", far, heading, f"this looks like a code for 'missing'. {remedy}", "keep_if")
-        if coded.any():
-            text = f"{values[coded][0]:g} is all nines, and was read as a number. If it means 'missing', clear it."
-            self.sheet.notes.note("code for missing", text, place=self.where(coded, heading), warn=True)
         return values
+
+    def are_codes(self, heading: str, values: Array) -> Array:
+        """Mark the codes for missing among a column's `values`. This is the one rule for them.
+
+        A number such as 999 is a code if it is far beyond the other values. Among them it may be true, so it is used,
+        with a warning.
+        """
+        coded = np.isin(values, MISSING_CODES)
+        far = coded & (np.abs(values) > FAR_BEYOND * np.abs(values[np.isfinite(values) & ~coded]).max(initial=0))
+        if (near := coded & ~far).any():
+            text = f"{values[near][0]:g} is all nines, and was read as a number. If it means 'missing', clear it."
+            self.sheet.notes.note("code for missing", text, place=self.where(near, heading), warn=True)
+        return far
 
     def counts(self, heading: str) -> Array:
         """A column of offspring, fruits or individuals, with NaN for what is unknown."""
@@ -327,6 +344,8 @@ class Table:
         index = int(np.argmax(records)) if np.ndim(records) else int(records)
         origin, row = self.origins[index], int(self.rows[index])
         position, written = origin.columns.get(heading, (None, ""))
+        if heading_key(heading) in origin.sheet.computed and not origin.is_turned:  # no cell of the file holds it
+            return replace(origin.sheet.where(row), heading=heading)
         return (
             origin.sheet.where(position or 0, row) if origin.is_turned else origin.sheet.where(row, position, written)
         )

@@ -184,7 +184,7 @@ class ParameterFile:
             isinstance(item, yaml.ScalarNode) and not item.style for item in node.value
         )
         if bare and len(split_items(source[1:-1])) < len(node.value):
-            return f"is split at a comma between quotes.{_correction(self._line(node.start_mark))}"
+            return f"is split at a comma between quotes or in a formula.{_correction(self._line(node.start_mark))}"
         if not plain or parameter.item_kind in ("int", "float", "bool") or "|" in parameter.constraint:
             return ""
         # A path that is cut is not found, and a blank is refused, so a comment after those needs less care.
