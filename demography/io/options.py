@@ -121,6 +121,16 @@ class Options(Design):
         return "prebreeding" if self.timing == "unknown" else self.timing
 
     @property
+    def are_recruits_given(self) -> bool:
+        """Whether the user has said how many recruits there were, so that the newcomers are not counted for that."""
+        return bool(self.recruits or self.recruits_per_offspring)
+
+    @property
+    def are_years(self) -> bool:
+        """Whether the user has said that the matrices are times in one population's life, whatever their names."""
+        return bool(self.is_one_population or self.probabilities or self.seasons)
+
+    @property
     def has_yearly_recruits(self) -> bool:
         """Whether `recruits` has a number for each year, and not one total."""
         return len(self.recruits) > 1 or any(map(is_named, self.recruits))

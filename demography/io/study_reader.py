@@ -24,7 +24,7 @@ from demography.io.guess.layout import (
     table_instead,
     value_columns,
 )
-from demography.io.guess.matrix_names import Groups, sheet_name
+from demography.io.guess.matrix_names import NOT_YEARS, Groups, sheet_name
 from demography.io.guess.table_rows import header_row
 from demography.io.matrices.assembly import assemble
 from demography.io.matrices.block import Block
@@ -127,7 +127,8 @@ def read_matrices(
     for finding in study.notes.findings:
         if finding.level == "warning":
             findings.issue(finding)
-    assumed = [check.name for each in (study, *study.groups.values()) for check in each.notes.checks]
+    # The matrices are handed back by name, and not averaged, so here those names need not be years.
+    assumed = {check.name for each in (study, *study.groups.values()) for check in each.notes.checks} - {NOT_YEARS}
     findings.warn_of_failures(check for check in study.checks if check.name in (*_MISREADINGS, *assumed))
     return study.models
 

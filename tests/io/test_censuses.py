@@ -249,7 +249,7 @@ def test_sheets_of_records_may_be_sites(names, options):
 
 def test_sheets_that_may_be_sites_are_not_taken_for_years_in_silence():
     study = dm.read_study(dict.fromkeys(["Fen", "Scree"], table("stage,fate\nadult,adult\nadult,dead")))
-    assert any("set group_column to 'name'" in note for note in study.notes)
+    assert "names taken for years" in failed(study)
 
 
 @pytest.mark.parametrize("row", ["#REF!,2012,adult,2", "7,#VALUE!,adult,2", "7,2012,#NAME?,2"])

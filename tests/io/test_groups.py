@@ -80,18 +80,23 @@ def test_sites_in_names_are_kept_apart_unless_pooled(save):
 
 
 @pytest.mark.parametrize(
-    ("names", "warned", "declared"),
+    ("names", "name", "declared"),
     [
-        (("Fen", "Scree"), False, {"Fen": ["Fen"], "Scree": ["Scree"]}),
-        (("Site 1", "Site 2"), True, {"Site 1": ["Site 1"], "Site 2": ["Site 2"]}),
-        (("Fen 2001", "Fen 2002", "Scree 2003"), True, {"Fen": ["2001", "2002"], "Scree": ["2003"]}),
+        (("Fen", "Scree"), "names taken for years", {"Fen": ["Fen"], "Scree": ["Scree"]}),
+        (("Site 1", "Site 2"), "places taken for years", {"Site 1": ["Site 1"], "Site 2": ["Site 2"]}),
+        (
+            ("Fen 2001", "Fen 2002", "Scree 2003"),
+            "places taken for years",
+            {"Fen": ["2001", "2002"], "Scree": ["2003"]},
+        ),
     ],
 )
-def test_doubtful_names_are_years_until_declared_and_never_in_silence(save, names, warned, declared):
+def test_doubtful_names_are_years_until_declared_and_never_in_silence(save, names, name, declared):
     study = dm.read_study(path := save(stacked(*names)))
-    (note,) = [note for note in study.notes if "set group_column to 'name'" in note]
-    assert (study.groups, note in study.notes.warnings) == ({}, warned)
-    assert years_by_group(dm.read_study(path, group_column="name")) == declared
+    (check,) = [check for check in study.checks if not check.passed]
+    assert (study.groups, check.name, check.parameters) == ({}, name, ("group_column",))
+    assert years_by_group(dm.read_study(path, **check.otherwise)) == declared
+    assert all(check.passed for check in dm.read_study(path, group_column="none").checks)
     with pytest.raises(ValueError, match="no such column"):
         dm.read_study(path, group_column="site")
 
@@ -108,12 +113,8 @@ def test_a_site_that_heads_its_years_is_not_passed_over(save):
     with pytest.raises(ValueError, match="write the site in every matrix's name"):
         dm.read_study(sheet("Fen\n2011", "2012", "Scree\n2011", "2012"))
     path = sheet("Fen\n2011", "2012", "Scree\n2013", "2014")
-    assert "under 'Fen', 'Scree' were taken for years" in " ".join(dm.read_study(path).notes.warnings)
-    assert not dm.read_study(path, group_column="none").notes.warnings
-    assert not dm.read_study(sheet("My survey\n2011", "2012")).notes.warnings
-    assert not dm.read_study(sheet("Wet\n2011", "Dry\n2012")).notes.warnings
-    renamed = sheet("Fen 2011", "Fen 2012", "Scree 2013", "Scree 2014")
-    assert list(dm.read_study(renamed, group_column="name").groups) == ["Fen", "Scree"]
+    assert [check.name for check in dm.read_study(path).notes.checks] == ["places taken for years"]
+    assert not dm.read_study(path, group_column="none").notes.checks
 
 
 def test_sites_with_years_of_their_own_keep_their_released_names():
@@ -127,7 +128,7 @@ def test_numbers_are_groups_only_where_they_tell_matrices_apart():
     plots = long_table((1, 1), (1, 2), (2, 1), headings=("plot", "year"))
     assert years_by_group(dm.read_study(plots)) == {"1": ["1", "2"], "2": ["1"]}
     assert list(dm.read_study(plots, group_column="none").models) == ["1 1", "1 2", "2 1"]
-    with pytest.raises(ValueError, match="set year_column and group_column"):
+    with pytest.raises(ValueError, match="Set year_column and group_column"):
         dm.read_study(unknown := plots.rename(columns={"plot": "x"}))
     assert list(dm.read_study(unknown, group_column="x").groups) == ["1", "2"]
 

@@ -31,7 +31,7 @@ from demography.io.guess.columns import (
     stage_named,
     stage_of_column,
 )
-from demography.io.guess.matrix_names import Groups, groups_from_names, note_groups, note_if_not_years
+from demography.io.guess.matrix_names import Groups, doubt_names, groups_from_names, note_groups
 from demography.io.matrices.block import check_count
 from demography.io.options import Options
 from demography.io.study import Study
@@ -59,6 +59,8 @@ def read_individuals(tables: list[tuple[str, Table]], options: Options, notes: N
     output = _read_output(table, steps.stages or ())
     years = options.kept(list(dict.fromkeys(steps.year)), notes)
     found = table_checks(table, steps, *output.columns)
+    if options.are_recruits_given:  # then λ does not rest on the newcomers that were recorded
+        found = tuple(check for check in found if check.name != "recruits recorded")
     whole = Study({}, notes, None, transitions=steps, accounts=accounts_of(table, steps), options=options)
     if not (members := group_members(steps.group)):
         individuals, own = _population(table, steps, output, years, options, notes)
@@ -113,7 +115,7 @@ def _population(
         notes.note("stage may mark death", text, "dead", warn=True)
     if tally.effort.any() and not options.seasons:
         found += (plausible_growth({"": individuals.census.model}, options.interval),)
-    if not options.recruit_if:
+    if not options.recruit_if and not (options.are_recruits_given and options.recruit_stage):
         found += newcomer_checks(steps, tally.breeding)
     return individuals, (*sample_checks(individuals), *found)
 
@@ -151,6 +153,13 @@ def census_table(sheet: Sheet, options: Options) -> Table:
     return table
 
 
+def _is_another_classing(table: Table, dead: str) -> bool:
+    """Whether most labels in the column of fates are not stages. One alone may be a word for death, or misspelt."""
+    stages, fates = ({*map(words.stage_key, set(table.text(table[role])))} for role in ("stage", "fate"))
+    living = fates - {"", *words.DEAD, *words.UNSEEN, words.stage_key(dead)}
+    return len(living - stages) > max(1, len(living) / 2)
+
+
 def _stage_table(tables: list[tuple[str, Table]], options: Options) -> FieldTable:
     """One table from `tables`, each with the name of its sheet. Where they have no years, the names are the years."""
     whole = first = tables[0][1]
@@ -164,12 +173,16 @@ def _stage_table(tables: list[tuple[str, Table]], options: Options) -> FieldTabl
     for role in (FIRST_STAGE, NEXT_STAGE, YEAR, SURVIVED, INDIVIDUALS):
         if role is not NEXT_STAGE or not table.is_wide:
             table.find(role)
+    is_guessed = "stage" in table and "fate" in table and not options.fate_column
+    if options.id_column and is_guessed and _is_another_classing(table, options.dead):
+        text = f"{table.roles.pop('fate')!r} was not taken for the next stage, as its labels are not the stages."
+        table.sheet.note("not the fate", text, "fate_column")
     needs = {
         ("stage",): "For a column in each year, write it as stage{year}.",
         ("year", "fate"): "If the stage a year later is in the same row, set fate_column instead.",
     }
     table.require(needs, "fate_column")
-    table.require_apart("stage", "fate")
+    table.require_apart("stage", "fate", "year")
     return table
 
 
@@ -182,8 +195,8 @@ def _groups_of_sheets(tables: list[tuple[str, Table]], options: Options) -> Grou
     groups = groups_from_names(names, declared=is_by_name)
     if groups and not is_by_name:
         note_groups(list(groups), first.sheet.notes, warn=True)
-    elif not groups and "stage" in first and not first.find(YEAR):
-        note_if_not_years(names, first.sheet.notes)
+    elif not groups and not options.are_years and "stage" in first and not first.find(YEAR):
+        doubt_names(names, first.sheet.notes)
     return groups
 
 

@@ -13,6 +13,12 @@ NAME = "DataFrame"
 _HEADER = -1  # the other lines are positions, counted from 0
 
 
+class MatrixCell(str):
+    """A whole matrix in one cell, as in a list column of R. Its text is the entries, row after row."""
+
+    stages: tuple[str, ...] = ()
+
+
 def _row_labels(index: Sequence[Any]) -> dict[int, int | str]:
     """What messages call each line: by its label, which is in quotes unless it is a whole number."""
     labels = {line: label if isinstance(label, int) else repr(label) for line, label in enumerate(index)}

@@ -15,7 +15,7 @@ import numpy as np
 from demography.checks import Array
 from demography.findings import Notes, Place, Refusal
 from demography.io.formats.cells import cell_text
-from demography.io.formats.frames import corner_of, labelled_sheet
+from demography.io.formats.frames import MatrixCell, corner_of, labelled_sheet
 from demography.io.formats.r_file import SAVE_AGAIN, load_r
 from demography.io.formats.sheet import Sheet, check_size
 from demography.io.formats.variables import Names, chosen_variables, title
@@ -187,6 +187,9 @@ class RObjects:
             if _kind(column) in _ATOMIC and len(column.value) == height:
                 headings.append(heading)
                 columns.append(self.column(column))
+            elif matrices := self.matrix_columns(heading, column, height):
+                headings += matrices
+                columns += matrices.values()
             else:
                 text = f"left out the column {heading!r}, as it is a list or a matrix."
                 self.notes.note("column left out", text, place=Place(self.file), warn=True)
@@ -194,6 +197,30 @@ class RObjects:
         has_labels = _kind(row_names) == "STR" or (not is_count and height == len(columns))
         rows = list(map(list, zip(*columns, strict=True)))
         return labelled_sheet(self.file, name, self.notes, headings, labels if has_labels else [], rows)
+
+    def matrix_columns(self, heading: str, item: Any, height: int) -> dict[str, list[str]]:
+        """The square matrices in a list column, by heading. If each row has a list of them, each is a column."""
+        columns: dict[str, list[str]] = {}
+        if _kind(item) != "VEC" or len(item.value) != height:
+            return columns
+        for row, element in enumerate(item.value):
+            for names, matrix, _ in self.parts((heading,), element):
+                if len(shape := self.shape(matrix)) == 2 and shape[0] == shape[1] and _kind(matrix) in _ATOMIC:
+                    self.reserve(*shape)
+                    if title(names) not in columns:
+                        self.reserve(height, 1)
+                        columns[title(names)] = ["NA"] * height
+                    columns[title(names)][row] = self.matrix_cell(matrix)
+        return columns
+
+    def matrix_cell(self, item: Any) -> MatrixCell:
+        rows, columns = self.labels(item, 0), self.labels(item, 1)
+        order = list(range(self.shape(item)[0]))
+        if rows and sorted(rows) == sorted(columns):  # the stages may be in another order down than across
+            order = list(map(rows.index, columns))
+        cell = MatrixCell(" ".join(self.as_cells(self.array(item)[order].ravel())))
+        cell.stages = tuple(columns or rows)
+        return cell
 
     def column(self, item: Any) -> list[str]:
         """A vector's cells as R shows them, with a factor's levels and with dates."""

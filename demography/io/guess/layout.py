@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from demography.findings import Refusal
 from demography.io.formats.cells import is_fraction, is_number, is_text
+from demography.io.formats.frames import MatrixCell
 from demography.io.formats.sheet import Sheet
 from demography.io.guess.surroundings import likely_matrix
 from demography.io.guess.table_rows import header_row
@@ -190,11 +191,11 @@ def has_entry_headings(sheet: Sheet) -> bool:
 
 
 def flat_headings(sheet: Sheet) -> list[str]:
-    """The headings of the columns that hold a whole matrix in each cell, as Rcompadre writes them."""
-    top = header_row(sheet)
-    return [
-        heading
-        for column, heading in enumerate(sheet.rows[top])
-        if part_named(heading) or key(heading) in ("mat", "matrix")
-        if any(FLAT.fullmatch(sheet.cell(row, column)) for row in range(top + 1, len(sheet.rows))[:50])
-    ]
+    """The headings of the columns that hold a whole matrix in each cell, as Rcompadre writes them or R saves them."""
+    top, found = header_row(sheet), []
+    for column, heading in enumerate(sheet.rows[top]):
+        cells = [sheet.cell(row, column) for row in range(top + 1, len(sheet.rows))[:50]]
+        is_named = part_named(heading) or key(heading) in ("mat", "matrix")
+        if any(isinstance(cell, MatrixCell) or (is_named and FLAT.fullmatch(cell)) for cell in cells):
+            found.append(heading)
+    return found

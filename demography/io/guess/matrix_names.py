@@ -16,6 +16,7 @@ from demography.findings import Notes, Refusal
 from demography.io.formats.cells import is_year
 from demography.io.formats.sheet import Sheet
 from demography.io.guess import vocabulary as words
+from demography.io.guess.table_rows import header_row
 from demography.io.matrices.block import Block
 from demography.io.options import Options
 from demography.io.table.roles import GROUP
@@ -28,6 +29,7 @@ _SPAN = rf"{_CALENDAR}(?:(?:[-–/_. ]| to ){_CALENDAR}|[-–/]\d\d)?"  # 2001, 
 _YEAR = re.compile(rf"(?i)(?<!\d){_SPAN}(?!\d)|(?<![a-z])(?:year|yr)[ _.]?\d{{1,2}}(?!\d)")
 _TWO_DIGITS = re.compile(r"\d\d$")
 MOST_GROUPS = 500
+NOT_YEARS = "names taken for years"
 _GAPS = " _-–.,:;/()"
 
 
@@ -291,18 +293,22 @@ def note_groups(groups: list[str], notes: Notes, *, warn: bool) -> None:
     notes.note("groups found", text, "group_column", warn=warn)
 
 
-def note_if_not_years(names: Sequence[str], notes: Notes) -> None:
-    """Say that names which differ in more than a number were taken for years. Warn if they look like places."""
+def doubt_names(names: Sequence[str], notes: Notes) -> None:
+    """Fail a check if matrices that are averaged as years have names that are neither dates nor one numbered series."""
     stems = [re.sub(r"[\W\d_]+", "", key(name)) for name in names]
     dated = _split(list(names), _YEAR)
     are_places = len(dated) > 1 and all(GROUP.fits(group) for group in dated)
-    are_series = 1 < len(set(filter(None, stems))) < len(list(filter(None, stems)))
-    if len(set(stems)) > 1 or are_places:
-        text = (
-            f"{listed(names)} were taken for years of one population. If they are sites, treatments or species, "
-            "set group_column to 'name'. If they are years, set it to 'none'."
-        )
-        notes.note("names taken for years", text, "group_column", warn=are_places or are_series)
+    are_series = 1 < len(set(filter(None, stems))) < len(list(filter(None, stems)))  # as Fen 1, Fen 2 and Scree 1
+    text = (
+        f"{listed(names)} were taken for years of one population. If they are sites, treatments or species, set "
+        "group_column to 'name'. If they are years, or kinds of year, set it to 'none'."
+    )
+    if are_places or are_series:
+        notes.fail("places taken for years", text, "group_column", otherwise={"group_column": ["name"]})
+    elif len(set(stems)) > 1 and not all(map(_YEAR.search, names)):
+        notes.fail(NOT_YEARS, text, "group_column", otherwise={"group_column": ["name"]})
+    elif len(set(stems)) > 1:
+        notes.note(NOT_YEARS, text, "group_column")
 
 
 def groups_of_matrices(items: list[NamedBlock], options: Options, notes: Notes) -> Groups:
@@ -324,8 +330,9 @@ def groups_of_matrices(items: list[NamedBlock], options: Options, notes: Notes) 
         group, year = split.get(item.year, ("", item.year))
         item.group = f"{group} {item.group}".strip() or item.name
         groups.setdefault(item.group if named or has_columns else "", {})[year or item.name] = item.name
-    if not named and not options.group_column and not options.seasons:
-        note_if_not_years(years, notes)
+    if not named and not options.group_column and not options.are_years:
+        if not all(item.block.from_table and _has_year_column(item.block.sheet, options) for item in items):
+            doubt_names(years, notes)
         _doubt_headings(items, notes)
     if len(groups) > 1 and (not options.group_column or (named and has_columns)):
         may_be_misspelt = len({re.sub(r"\W", "", group) for group in groups}) < len(groups)  # "Fen" and "Fen."
@@ -334,8 +341,13 @@ def groups_of_matrices(items: list[NamedBlock], options: Options, notes: Notes) 
     return groups if len(groups) > 1 else {}
 
 
+def _has_year_column(sheet: Sheet, options: Options) -> bool:
+    """Whether a table says outright that its labels are years. A looser heading, such as period, may hold seasons."""
+    return key(options.year_column) not in ("", "none") or "year" in map(key, sheet.rows[header_row(sheet)])
+
+
 def _doubt_headings(items: list[NamedBlock], notes: Notes) -> None:
-    """Warn of a title that stands over a run of years, and not over each year, as it may be a site."""
+    """Doubt a title that stands over a run of years, and not over each year, as it may be a site."""
     above = [
         [title for title in item.block.titles if words.without_part(title) and not re.search(r"\d", title)]
         for item in items
@@ -348,4 +360,4 @@ def _doubt_headings(items: list[NamedBlock], notes: Notes) -> None:
             "the site in every matrix's name, as in 'Fen 2011', and set group_column to 'name'. If not, set it to "
             "'none'."
         )
-        notes.note("names taken for years", text, "group_column", warn=True)
+        notes.fail("places taken for years", text, "group_column")

@@ -13,7 +13,8 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from demography.io.formats.cells import is_text, is_year
+from demography.io.formats.cells import is_fraction, is_text, is_year
+from demography.io.formats.frames import MatrixCell
 from demography.io.formats.sheet import Sheet
 from demography.io.guess import vocabulary as words
 from demography.io.guess.columns import telling_matrices_apart
@@ -31,9 +32,7 @@ from demography.names import counted, key, listed
 _Members = dict[tuple[str, ...], dict[tuple[int, int], int]]  # by title and entry, the record
 _TOKEN = re.compile(r"[^\s;,\[\]]+(?:,\d+)?")
 TELLING_APART = ("year_column", "group_column", "keep_if")
-TELL_APART = (
-    "Keep one; or set year_column and group_column to all the columns that tell them apart; or set keep_if to choose."
-)
+TELL_APART = "Set year_column and group_column to all the columns that tell them apart, or set keep_if to choose one."
 
 
 def read_long_table(table: Table, values: list[str], options: Options) -> list[Block]:
@@ -57,7 +56,14 @@ def read_long_table(table: Table, values: list[str], options: Options) -> list[B
         earlier = members.setdefault(group, {}).setdefault(tuple(title), {}).setdefault((end, start), index)
         if earlier != index:
             text = f"the entry from {stages[start]!r} to {stages[end]!r} is also in row {table.row_names[earlier]}."
-            raise table.where(index, origin).refusal("repeated entry", f"{text} {TELL_APART}", *TELLING_APART)
+            place, are_rates = table.where(index, origin), any(map(is_fraction, table.written(values[0])))
+            if "value" in table or (are_rates and min(ends) >= 0 and not options.dead):
+                raise place.refusal("repeated entry", f"{text} {TELL_APART}", *TELLING_APART)
+            text += (
+                f" If each row is an individual, set offspring_column to its young, such as {values[0]!r}, or to "
+                f"'none'. Are the rows entries of matrices? {TELL_APART}"
+            )
+            raise place.refusal("repeated entry", text, "offspring_column", *TELLING_APART)
     check_count(sheet.title, len(stages), sum(map(len, members.values())) * len(values))
     if not members:
         text = f"the table has no entry between living stages. Check {origin!r} and {target!r}."
@@ -279,6 +285,9 @@ def _unflattened(
     largest = max(len(_TOKEN.findall(cell)) for own in cells.values() for cell in own)
     check_count(sheet.title, math.isqrt(largest), len(table) * len(headings))
     parts = {heading: words.part_named(heading) if len(headings) > 1 else "" for heading in headings}
+    if len(headings) > 1 and not all(parts.values()):
+        text = f"each of {listed(headings)} holds matrices. Set value_column to the one to read."
+        raise sheet.place.refusal("two columns for one role", text, "value_column")
     origin = "columns" if all(re.fullmatch("mat[AUFC]", heading) for heading in headings) else ""
     labels = table.text(classes[0]) if classes else [""] * len(table)
     for index, (group, title) in enumerate(names):
@@ -298,7 +307,9 @@ def _unflattened(
                 sheet.note("stages numbered", text)
             values = np.reshape([entry(sheet, *place, token) for token in tokens], (size, size))
             places = np.broadcast_to(place, (size, size, 2))
-            named = stages if is_named else None
+            cell, named = cells[heading][index], stages if is_named else None
+            if isinstance(cell, MatrixCell):
+                named = named or cell.stages or None
             yield Block(sheet, (title,), named, values, places, origin, parts[heading], group, from_table=True)
 
 

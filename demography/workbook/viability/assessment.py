@@ -15,6 +15,7 @@ from demography.estimation.fitted import Fitted
 from demography.estimation.stages.yearly_samples import TrueYears, without_sampling_variance
 from demography.findings import Check, Notes, Refusal, Undefined
 from demography.io.by_name import is_of_survival, numbers_by_name, with_changes
+from demography.io.guess.matrix_names import NOT_YEARS
 from demography.io.study import Study
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
@@ -189,7 +190,11 @@ class Assessment:
 
     @property
     def data_checks(self) -> tuple[Check, ...]:
-        return (*self.whole.checks, *self.notes.checks, *self.calendar.checks(self._read, self.settings))
+        settings = self.settings
+        found = (*self.whole.checks, *self.notes.checks, *self.calendar.checks(self._read, settings))
+        # To say how the matrices follow each other is to say that they are years.
+        are_years = settings.probabilities or settings.sequence or settings.given("year_transitions")
+        return tuple(check for check in found if not (are_years and check.name == NOT_YEARS))
 
     @property
     def checks(self) -> tuple[Check, ...]:
