@@ -59,11 +59,12 @@ def read_counts(
     compute_columns(as_names(compute), table, ignored=as_names(ignore_columns))
     table.used = rows_kept(table, as_names(keep_if))
     _find_columns(table)
-    years = count_years(table) if "year" in table else _numbered_years(table)
+    years, delays = count_years(table) if "year" in table else (_numbered_years(table), np.zeros(len(table)))
     _leave_out(table, years, as_names(leave_out))
     counts = _counts(table)
     table.used &= ~np.isnan(counts)
     _check_one_population(table, years)
+    _check_season(table, years, delays)
     zero_years = _zero_years(table, years, counts, zeros)
     table.used &= counts > 0
     rows = np.flatnonzero(table.used)[np.argsort(years[table.used])]
@@ -169,6 +170,18 @@ def _check_one_population(table: Table, years: Array) -> None:
             "keep_if to pick one site or visit, as in 'visit = 1'; or combine them, in the same way each year."
         )
         raise table.sheet.place.refusal("several counts in a year", text, "keep_if")
+
+
+def _check_season(table: Table, years: Array, delays: Array) -> None:
+    """Check that each year was counted within two months of the usual season, on the average of its dates."""
+    late = [year for year in np.unique(years[table.used]) if abs(delays[table.used & (years == year)].mean()) > 1 / 6]
+    if names := [f"{year:g}" for year in late]:
+        text = (
+            f"The counts of {listed(names, quoted=False)} are over two months from the usual season, so seasonal "
+            "change may pass for yearly. Put those years in leave_out."
+        )
+        place = table.where(table.used & (years == late[0]), table["year"])
+        table.sheet.notes.fail("uneven dates", text, "leave_out", place=place, otherwise={"leave_out": names})
 
 
 def _zero_years(table: Table, years: Array, counts: Array, zeros: str) -> tuple[float, ...]:

@@ -146,9 +146,11 @@ def test_standard_errors_stay_with_their_counts():
     assert dm.read_counts(frame).cv == pytest.approx(np.arange(1, 7) / COUNTS)
 
 
-def test_a_count_out_of_season_is_a_warning(read):
+def test_a_count_out_of_season_fails_a_check(read):
     dates = [f"{year}-{'11' if year == 1998 else '06'}-15" for year in YEARS]
-    assert "months from the usual season" in read(table(dates, header="date,N")).warnings[0]
+    [check] = read(table(dates, header="date,N")).checks
+    assert (check.name, check.place.row, check.otherwise) == ("uneven dates", 4, {"leave_out": ["1998"]})
+    assert not read(table(dates, header="date,N"), **check.otherwise).checks
 
 
 @pytest.mark.parametrize(("year", "is_gone"), [(1999, False), (2003, True)])

@@ -10,7 +10,7 @@ from demography.io.guess.matrix_names import check_groups
 from demography.io.options import Design
 from demography.io.table import conditions
 from demography.io.table.columns_by_year import melt, yearly_pattern
-from demography.io.table.dates import census_times
+from demography.io.table.dates import census_times, with_iso_dates
 from demography.io.table.roles import YEAR_MARK, Role
 from demography.io.table.table import Table
 from demography.names import counted, key, listed, natural_order, numbered
@@ -58,6 +58,9 @@ class FieldTable(Table):
         if absent := self._absent.get(heading):
             text = f"{heading!r} has no column for {listed(absent)}, and is blank there."
             self.sheet.note("year with no column", text, warn=True)
+        if heading and role.name in ("year", "next_year"):
+            dates = with_iso_dates(self, heading, lambda dates: census_times(dates, self.design.interval)[0])
+            self.cells = self.cells.assign(**{heading: np.array(dates, dtype=object)}).astype(object)
         return heading
 
     def unused(self, *others: str) -> list[str]:

@@ -1,7 +1,8 @@
 """When each census or count was, from labels that are years, winters, census numbers or dates."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from datetime import datetime
 
 import numpy as np
@@ -14,8 +15,10 @@ from demography.names import key
 _BREAK = 0.4  # of an interval: a longer gap between dates starts a new census
 _LONGEST_CENSUS = 0.6  # of an interval
 _NEW_YEAR = 1 / 6  # years: dates this close are one census, though the calendar year has changed
-_DATE_FORMATS = ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y")
 _LONGEST_GAP = 100
+# The parts of a date, with spaces between them. Those of an order can be read in more than one way.
+_PLAIN_FORMATS = ("%Y %m %d", "%Y %b %d", "%d %b %Y", "%d %b %y", "%b %d %Y", "%b %d %y", "%a %d %b %Y", "%a %b %d %Y")
+_ORDERS = {"day": ("%d %m %Y", "%d %m %y"), "month": ("%m %d %Y", "%m %d %y"), "year": ("%y %m %d",)}
 
 
 def census_times(labels: Sequence[str], interval: float) -> tuple[Array, float]:
@@ -26,6 +29,57 @@ def census_times(labels: Sequence[str], interval: float) -> tuple[Array, float]:
         times = {label: time + 100 * (time < 50) for label, time in times.items()}
     are_counted = len(known) and known[0] <= 1 and (np.diff(known) == 1).all()
     return np.array([times.get(label, np.nan) for label in labels]), 1 if are_counted else interval
+
+
+def with_iso_dates(table: Table, heading: str, times_of: Callable[[list[str]], Array]) -> list[str]:
+    """The cells of a column, with each date written as 2011-05-14.
+
+    A date such as 04/05/11 has several readings. That is a doubt only if they space the dates differently, once
+    `times_of` has put each in its census or season.
+    """
+    cells = table.written(heading)
+    readings = {first: _iso_dates(dict.fromkeys(cells), formats) for first, formats in _ORDERS.items()}
+    best = max(readings.values(), key=len)
+    in_use = sorted(best.keys() & set(table.cells[heading][table.used]))
+    if all(cell.startswith(best[cell]) for cell in in_use):
+        return cells
+    fitting = {first: [own[cell] for cell in in_use] for first, own in readings.items() if own.keys() == best.keys()}
+    # Where it makes no difference to the times, the order that keeps the dates in one season is the likelier.
+    chosen = min(fitting, key=lambda first: (first == "year", np.ptp(_seasons(fitting[first])[1])))
+    for other, dates in fitting.items():
+        if np.ptp(times_of(dates) - times_of(fitting[chosen])) > 1e-6:
+            cell = next(cell for cell in in_use if readings[other][cell] != readings[chosen][cell])
+            place = table.where(cells.index(cell), heading)
+            text = (
+                f"{cell!r} is {readings[chosen][cell]} if the {chosen} comes first, and {readings[other][cell]} if the "
+                f"{other} does, which changes the time between the dates. Give the column the format YYYY-MM-DD"
+            )
+            if other != "year":
+                raise place.refusal("ambiguous dates", f"{text}, or set year_column to one of years.", "year_column")
+            # Spreadsheets seldom put a short year first, so there is a result, with this doubt beside it.
+            table.sheet.notes.fail("ambiguous dates", f"{text}. The first was used.", "year_column", place=place)
+    table.sheet.note("dates", f"the dates in {heading!r} were read so that {in_use[0]!r} is {fitting[chosen][0]}.")
+    return [readings[chosen].get(cell, cell) for cell in cells]
+
+
+def _iso_dates(labels: Iterable[str], formats: Sequence[str]) -> dict[str, str]:
+    """The ISO form of each label that is a date, in a plain format or in one of these. A time of day is left out."""
+    dates, short = {}, []
+    for label in labels:
+        parts = re.findall(r"[0-9]+|(?<![A-Za-z])[A-Za-z]{3}", re.sub(r"[ T]\d\d?:.*", "", label))
+        for style in (*_PLAIN_FORMATS, *formats):
+            with suppress(ValueError):
+                dates[label] = datetime.strptime(" ".join(parts), style)
+                if "%y" in style:
+                    short.append(label)
+                break
+    if short:
+        # The study ends before the longest gap in its years, so that 59 to 97, and 98 to 03, are each unbroken.
+        years = np.unique([dates[label].year % 100 for label in short])
+        last = int(years[np.diff(years, append=years[0] + 100).argmax()])
+        last += 2000 if last < 50 else 1900
+        dates |= {label: dates[label].replace(year=last - (last - dates[label].year) % 100) for label in short}
+    return {label: date.date().isoformat() for label, date in dates.items()}
 
 
 def date_in_years(label: str) -> float:
@@ -63,54 +117,42 @@ def _censuses_by_date(labels: set[str], interval: float) -> dict[str, float]:
     return dict(zip(ordered, np.repeat(times, list(map(len, runs))).tolist(), strict=True))
 
 
-def count_years(table: Table) -> Array:
-    """The year of each row in use. A winter goes by its first year, and a date by the nearest usual season."""
+def count_years(table: Table) -> tuple[Array, Array]:
+    """The year of each row in use, and the years by which any date is after the usual season.
+
+    A winter goes by its first year, and a date by the nearest usual season.
+    """
     heading = table["year"]
-    labels = table.labels(heading)
-    written = [label for label, used in zip(labels, table.used, strict=True) if used and label]
-    by_label = _seasons_by_date(written, table) or dict(zip(written, census_times(written, 1)[0], strict=True))
-    years = np.array([by_label.get(label, np.nan) for label in labels])
+    labels = np.array(table.labels(heading), dtype=object)
+    dates = np.array(with_iso_dates(table, heading, lambda dates: _seasons(dates)[0]), dtype=object)
+    written = table.used & (labels != "")
+    years, delays = np.full(len(table), np.nan), np.zeros(len(table))
+    is_date = written & ~np.isnan(list(map(date_in_years, dates)))
+    if written.any() and is_date[written].all():
+        years[written], delays[written] = _seasons(dates[written].tolist())
+    else:
+        years[written] = census_times(np.where(is_date, dates, labels)[written].tolist(), 1)[0]
     unknown = np.isnan(years) | np.array([is_number(label) and label[0] in "-−" for label in labels])
     counted = np.array(table.text(table["count"])) != ""
     text = "this gives no year. Write it as 1998, 1998/99 or 1998-12-31"
     table.refuse("not a year", unknown & counted, heading, text)
-    if words := [label for label in by_label if not is_number(label)]:
-        text = f"each count goes by its year or season: {words[0]!r} is {by_label[words[0]]:g}."
+    if words := [row for row in np.flatnonzero(~unknown) if not is_number(labels[row])]:
+        text = f"each count goes by its year or season: {labels[words[0]]!r} is {years[words[0]]:g}."
         table.sheet.note("seasons as years", text)
-    known = np.unique(years[~unknown & table.used])
+    known = np.unique(years[~unknown])
     if (np.diff(known) > _LONGEST_GAP).any():
         stray = known[np.abs(known - np.median(known)).argmax()]
         text = "this is over a century from the other years. Write each year in full"
         table.refuse("stray year", years == stray, heading, text)
-    return years
+    return years, delays
 
 
-def _seasons_by_date(labels: list[str], table: Table) -> dict[str, float]:
-    """Each label's year if all are dates, where 30 December and 2 January are one season. Otherwise nothing."""
+def _seasons(labels: list[str]) -> tuple[Array, Array]:
+    """The year of each ISO date, where 30 December and 2 January are one season; and its delay after mid-season."""
     from scipy.stats import circmean
 
-    plain = [re.sub(r"[-/., ]+", "-", re.sub(r"[ T]\d\d?:.*", "", label)) for label in labels]
-    readings = []
-    for style in _DATE_FORMATS if labels else ():
-        try:
-            dates = np.array([date_in_years(datetime.strptime(text, style).isoformat()) for text in plain])
-        except ValueError:
-            continue
-        from_season = dates - circmean(dates, high=1)
-        years = np.rint(from_season)
-        drift = np.abs(from_season - years).max()
-        # Most dates keep their calendar year. The 0.003 is a day, which leap years can lose.
-        readings.append((years + np.floor(np.median(np.floor(dates + 0.003) - years)), drift))
-    if not readings:
-        return {}
-    years, drift = min(readings, key=lambda reading: reading[1])
-    if any(np.ptp(other - years) for other, _ in readings):
-        text = (
-            "the years between counts depend on whether the day or the month comes first. Write the dates as "
-            "1998-12-31, or give each count's year."
-        )
-        raise table.where(table.used, table["year"]).refusal("ambiguous dates", text)
-    if drift > 1 / 6:
-        message = f"a count is {12 * drift:.0f} months from the usual season, so seasonal change may pass for yearly."
-        table.sheet.note("uneven dates", message, warn=True)
-    return dict(zip(labels, years.tolist(), strict=True))
+    dates = np.array(list(map(date_in_years, labels)))
+    from_season = dates - circmean(dates, high=1)
+    years = np.rint(from_season)
+    # Most dates keep their calendar year. The 0.003 is a day, which leap years can lose.
+    return years + np.floor(np.median(np.floor(dates + 0.003) - years)), from_season - years
