@@ -25,8 +25,8 @@ def plants(write):
     for tag, last in enumerate(rng.integers(1998, 2004, 60)):
         for year in range(1998, min(last, 2001) + 1):
             size = rng.uniform(1, 9)
-            rows.append((tag, write(date(year, 5, 10 + tag % 7)), size, "small" if size < 5 else "large"))
-    return pd.DataFrame(rows, columns=["tag", "when", "size", "stage"])
+            rows.append((tag, write(date(year, 5, 10 + tag % 7)), size, "small" if size < 5 else "large", tag % 3))
+    return pd.DataFrame(rows, columns=["tag", "when", "size", "stage", "seeds"])
 
 
 def sizes(table, **options):
@@ -50,6 +50,11 @@ def test_counts_by_date(form, years):
 def test_individuals_by_date(form, read):
     by_year, by_date = read(plants(lambda day: day.year)), read(plants(lambda day: day.strftime(form)))
     assert by_date.table().equals(by_year.table())
+
+
+def test_paired_rows_from_several_days_are_one_census():
+    table = plants(lambda day: day.strftime("%d-%b-%y")).assign(fate="large")
+    assert set(dm.read_study(table, year_column="when").transitions.year) == {"1998", "1999", "2000", "2001"}
 
 
 def test_a_column_that_a_spreadsheet_half_converted():

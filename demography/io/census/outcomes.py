@@ -212,6 +212,9 @@ def _from_pairs(table: FieldTable, states: StateReader, dead: Array, flags: Arra
     times, step = census_times(years, table.design.interval)
     _leave_out_uneven(table, years, step)
     census, following = _censuses(np.nan_to_num(times), step)
+    if np.isfinite([date_in_years(label) for label in set(years)]).any():  # a census may take several days
+        known = np.isfinite(times)
+        years = np.where(known, _census_names(years, times, census, known)[census], years).tolist()
     # The second census needs a number even where no interval starts from it.
     start, end = 2 * census, np.where(following[census] >= 0, 2 * following[census], 2 * census + 1)
     linked = (table.individuals != "") & np.isfinite(times)
