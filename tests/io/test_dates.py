@@ -34,7 +34,7 @@ def sizes(table, **options):
 
 
 def stages(table, **options):
-    return dm.read_study(table, id_column="tag", year_column="when", **options).transitions
+    return dm.read_study(table.drop(columns="seeds"), id_column="tag", year_column="when", **options).transitions
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -53,7 +53,7 @@ def test_individuals_by_date(form, read):
 
 
 def test_paired_rows_from_several_days_are_one_census():
-    table = plants(lambda day: day.strftime("%d-%b-%y")).assign(fate="large")
+    table = plants(lambda day: day.strftime("%d-%b-%y"))[["when", "stage"]].assign(fate="large")
     assert set(dm.read_study(table, year_column="when").transitions.year) == {"1998", "1999", "2000", "2001"}
 
 
