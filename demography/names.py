@@ -50,3 +50,8 @@ def listed(items: Iterable[str], most: int = 8, *, quoted: bool = True) -> str:
     items = list(items)
     shown = ", ".join(repr(item[:60]) if quoted else item for item in items[:most])
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def in_formula(heading: str) -> str:
+    """A heading as `compute` takes it, for a message that offers a formula."""
+    return heading if re.fullmatch(r"[A-Za-z]\w*", heading) else f"`{heading}`"

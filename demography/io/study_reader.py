@@ -19,7 +19,9 @@ from demography.io.guess.layout import (
     MOVES,
     is_census,
     is_description,
+    likely_declaration,
     likely_layout,
+    nearest_rates,
     stage_roles,
     table_instead,
     value_columns,
@@ -58,9 +60,9 @@ _RATE_LAYOUTS = ("life_table", "vital_rates")
 
 _OF_TABLES = ("stage_column", "fate_column", "id_column", "layout")
 _TO_DECLARE_A_TABLE = (
-    "Set stage_column and fate_column to those of the first and the next stage. For a row for each individual and "
+    "For the first and the next stage in one row, set stage_column and fate_column. For a row for each individual and "
     "census, set id_column. For a column in each year, set stage_column to its heading with {year} for the year. For "
-    "rates by age or stage, set layout to 'life_table' or 'vital_rates'."
+    "rates by age or stage, set layout to 'life_table' or 'vital_rates', and set timing."
 )
 
 
@@ -295,8 +297,8 @@ def _table_of_moves(sheet: Sheet, options: Options) -> Table:
     table = read_table(sheet, options.columns)
     origin, target = (table.find(role) for role in stage_roles(sheet))
     if not origin or not target:
-        text = f"the table has the columns {listed(table.headings, 20)}. {_TO_DECLARE_A_TABLE}"
-        raise sheet.place.refusal("missing column", text, *_OF_TABLES)
+        _refuse_as_rates(sheet, options)
+        raise _undeclared(sheet, "missing column")
     table.require_apart("stage", "fate")
     return table
 
@@ -304,11 +306,35 @@ def _table_of_moves(sheet: Sheet, options: Options) -> Table:
 def _grids(sheet: Sheet, options: Options) -> list[Block]:
     """The matrices that are written out on a sheet. If it looks like a table instead, the refusal says what to set."""
     try:
-        return read_grids(sheet, options.group_column)
+        blocks = read_grids(sheet, options.group_column)
     except Refusal as refusal:
+        if refusal.name in (*_NOT_DATA, "stages differ"):
+            _refuse_as_rates(sheet, options)
         if options.layout == "matrix" or not (otherwise := table_instead(sheet, refusal)):
             raise
-        headings = listed(filter(None, sheet.rows[header_row(sheet)]), 20)
-        text = f"this looks like a table with the columns {headings}. {_TO_DECLARE_A_TABLE} {otherwise}"
-        parameters = dict.fromkeys([*_OF_TABLES, *refusal.parameters])
-        raise sheet.place.refusal(refusal.name, text, *parameters) from None
+        undeclared = _undeclared(sheet, refusal.name)
+        raise undeclared.reworded(f"{undeclared.text} {otherwise}", *refusal.parameters) from None
+    if blocks and blocks[0].values[:3, 0].tolist() in ([0, 1, 2], [1, 2, 3]):  # the ages of a square life table
+        _refuse_as_rates(sheet, options)
+    return blocks
+
+
+def _refuse_as_rates(sheet: Sheet, options: Options) -> None:
+    """If a sheet that cannot be read comes near to a table of rates, say all that it lacks as one."""
+    if options.layout == "auto" and not options.fate_column and (layout := nearest_rates(sheet)):
+        try:
+            read_rates(sheet, layout, options)
+        except Refusal as refusal:
+            if refusal.name == "missing column":
+                raise refusal.reworded(f"{refusal.text}\nIf it is no table of rates, set layout.", "layout") from None
+
+
+def _undeclared(sheet: Sheet, name: str) -> Refusal:
+    """The refusal of a table whose layout is not known. It leads with the declaration that fits, if one does."""
+    text, likely = _TO_DECLARE_A_TABLE, likely_declaration(sheet)
+    if likely:
+        lines = " and ".join(f"{parameter} to {heading!r}" for parameter, heading in likely.items())
+        text = f"It seems to hold individuals: if so, set {lines}.\n{text}"
+    headings = listed(filter(None, sheet.rows[header_row(sheet)]), 20)
+    text = f"this looks like a table with the columns {headings}. {text}"
+    return sheet.place.refusal(name, text, *dict.fromkeys([*likely, *_OF_TABLES]))

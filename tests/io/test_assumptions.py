@@ -140,3 +140,40 @@ def test_recruits_need_not_be_recorded_where_their_number_is_given(save):
     for declared in ({"recruits_per_offspring": 0.01}, {"recruits": 120}):
         study = dm.read_study(path, recruit_stage="small", **declared)
         assert (study.model.growth_rate, failed(study)) == (pytest.approx(0.9729, abs=5e-5), {})
+
+
+PAIRS = "plant,now,later,young\n1,a,b,0\n2,b,b,2\n3,b,eaten,1\n4,a,a,0\n5,a,burnt,0\n6,b,dead,0"
+
+
+@pytest.mark.parametrize(
+    ("text", "declared"),
+    [
+        (PAIRS.replace("eaten", "b").replace("burnt", "dead"), {"stage_column": "now", "fate_column": "later"}),
+        ("ID,F_2021,F_2022,F_2023\n1,a,b,b\n2,b,b,dead\n4,a,a,b", {"stage_column": "F_{year}"}),
+        (
+            "plant,yr,status\n1,2001,a\n1,2002,b\n2,2001,b\n2,2002,b\n3,2001,a\n3,2002,a",
+            {"id_column": "plant", "stage_column": "status"},
+        ),
+    ],
+)
+def test_the_refusal_of_an_unknown_table_leads_with_the_declaration_that_fits(save, text, declared):
+    with pytest.raises(Refusal) as caught:
+        dm.read_study(path := save(text))
+    assert caught.value.parameters[: len(declared)] == tuple(declared)
+    assert all(f"{name} to {heading!r}" in caught.value.text for name, heading in declared.items())
+    assert dm.read_study(path, **declared).model.stages == ("a", "b")
+
+
+def test_every_heading_that_is_not_there_is_named_at_once(save):
+    with pytest.raises(Refusal) as caught:
+        dm.read_study(save(PAIRS), stage_column="noww", fate_column="late", offspring_column="seeds")
+    assert caught.value.parameters == ("stage_column", "fate_column", "offspring_column")
+
+
+def test_every_fate_that_is_no_stage_is_named_at_once(save):
+    path, declared = save(PAIRS), {"stage_column": "now", "fate_column": "later"}
+    with pytest.raises(Refusal, match=r"'later = eaten\|burnt'") as caught:
+        dm.read_study(path, **declared)
+    assert caught.value.parameters == ("dead_if", "keep_if")
+    model = dm.read_study(path, dead_if="later = eaten|burnt", **declared).model
+    assert model.survival.sum(axis=0) == pytest.approx([2 / 3, 1 / 3])

@@ -116,5 +116,5 @@ def test_a_count_of_seeds_is_never_taken_for_recruits(save):
 
 
 def test_records_under_unknown_headings_ask_for_their_columns(save):
-    with pytest.raises(ValueError, match=r"'in 2019', 'in 2020'.*Set stage_column and fate_column"):
+    with pytest.raises(ValueError, match=r"'in 2019', 'in 2020'.*set stage_column to 'in 2019' and fate_column"):
         dm.read_matrices(save("in 2019,in 2020,offspring\n" + BODY))

@@ -1,5 +1,6 @@
 import contextlib
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -112,7 +113,7 @@ def test_a_square_data_frame_is_not_a_matrix():
 def test_a_declared_layout_is_obeyed(read):
     text = "age,lx,mx,to|0,1,0,1|1,.4,3,2|2,0,0,3"
     assert read(text, layout="life_table").model.growth_rate == pytest.approx(1.2)
-    with pytest.raises(Refusal, match="needs the columns stage, survival"):
+    with pytest.raises(Refusal, match="rates by stage lacks 3 columns"):
         read(COHORT, layout="vital_rates")
 
 
@@ -167,7 +168,10 @@ def test_what_could_change_the_answer_is_a_warning(read, text, warning):
         ("age,survival,fecundity|0,1,0|1,.4,1", "missing column", None),
         ("age,lx,px|0,1,.4|1,.4,0", "missing column", None),
         (SITES, "not one row for each stage", 7),
-        ("stage,survival,fertility|young,.5,0|adult,.8,1", "growth or duration", None),
+        ("stage,survival,fertility|young,.5,0|adult,.8,1", "missing column", None),
+        ("stage,survival,growth,duration,fertility|young,.5,1,1,0|adult,.8,,,1", "growth or duration", None),
+        ("age,px,mx|2,.5,0|3,0,1", "not from birth", 2),
+        ("stage,survival,duration,fertility|young,.5,Inf,0|adult,.8,Inf,1", "unknown rate", 2),
         (STAGES.replace("0.85,,", "0.85,0.1,"), "stages out of order", 4),
         (STAGES.replace("0.3,1,0", "0.3,1,1"), "newborns breed", 2),
         (DURATIONS.replace(",3,", ",2.5,"), "part of a step", 3),
@@ -310,3 +314,100 @@ def test_damaged_tables_give_a_model_or_a_value_error(read):
             models += read("\n".join(map(",".join, rows)), **options).models.values()
     assert models
     assert all(np.isfinite(model.matrix).all() for model in models)
+
+
+FROM_AGE_1 = "age,px,mx|1,0.7,0|2,0.8,0.6|3,0.8,0.9|4,0,0.9"
+PX_INTO_AGE = "age,px,mx|0,1,0|1,0.5,0|2,0.75,1.2|3,0.75,1.2|4,0.75,1.2|5,0,0"
+
+
+def failed(study):
+    return [check for check in study.checks if not check.passed]
+
+
+def refusal_of(read, *given, **options):
+    with pytest.raises(Refusal) as caught:
+        read(*given, **options)
+    return caught.value
+
+
+def test_a_table_from_age_1_is_a_leslie_matrix_before_breeding(read):
+    study = read(FROM_AGE_1, "prebreeding")
+    assert_allclose(study.model.matrix, [[0, 0.6, 0.9, 0.9], [0.7, 0, 0, 0], [0, 0.8, 0, 0], [0, 0, 0.8, 0]])
+    assert (study.model.growth_rate, failed(study)) == (pytest.approx(1.1004, abs=5e-5), [])
+    assert "births that reach the census" in [each.name for each in study.notes.findings if each.level == "warning"]
+    for timing in ("postbreeding", "unknown"):
+        assert refusal_of(read, FROM_AGE_1, timing).parameters == ("timing", "compute")
+    renumbered = read(FROM_AGE_1, compute="age = age - 1").model
+    assert renumbered.growth_rate == pytest.approx(euler_lotka([1, 0.7, 0.56, 0.448], [0, 0.6, 0.9, 0.9]))
+
+
+@pytest.mark.parametrize("timing", TIMINGS)
+def test_survivorship_from_age_1_still_counts_from_birth(read, timing):
+    expected = euler_lotka([1, 0.5, 0.2, 0.05], [0, 1.5, 2.5, 1])
+    assert read("age,lx,mx|1,.5,1.5|2,.2,2.5|3,.05,1", timing).model.growth_rate == pytest.approx(expected)
+    of_1000 = "age,lx,mx|1,500,1.5|2,200,2.5|3,50,1"
+    assert "compute" in refusal_of(read, of_1000, timing).parameters
+    assert read(of_1000, timing, compute="lx = lx / 1000").model.growth_rate == pytest.approx(expected)
+
+
+def test_tables_from_the_first_step_may_differ_in_length(read):
+    text = "year,age,px,mx|1,5,.5,0|1,10,0,8|2,5,.5,0|2,10,.5,0|2,15,0,4"
+    models = read(text, "prebreeding", interval=5).models
+    assert [model.growth_rate for model in models.values()] == pytest.approx([2, 1])
+
+
+@pytest.mark.parametrize("timing", TIMINGS)
+@pytest.mark.parametrize(
+    ("text", "survivorship"),
+    [
+        (PX_INTO_AGE, [1, 0.5, 0.375, 0.375 * 0.75, 0.375 * 0.75**2]),
+        ("age,qx,mx|0,0,0|1,.5,0|2,.25,1.2|3,.25,1.2|4,.25,1.2|5,1,0", [1, 0.5, 0.375, 0.375 * 0.75, 0.375 * 0.75**2]),
+        ("age,px,mx|0,1,0|1,.6,0|2,.45,1.2|3,.35,1.2|4,.25,1.2|5,0,0", [1, 0.6, 0.45, 0.35, 0.25]),
+    ],
+)
+def test_survival_of_1_from_birth_fails_a_check_that_offers_the_other_reading(read, text, survivorship, timing):
+    study = read(text, timing)
+    [check] = failed(study)
+    assert (check.name, check.place.row, check.parameters) == ("survival from birth", 2, ("compute", "keep_if"))
+    other = read(text, timing, **check.otherwise)
+    assert other.model.growth_rate == pytest.approx(euler_lotka(survivorship, [0, 0, 1.2, 1.2, 1.2]))
+    as_read = read(text, "prebreeding", keep_if="age > 0")
+    assert as_read.model.growth_rate == pytest.approx(study.model.growth_rate)
+    assert not failed(other) + failed(as_read)
+
+
+def test_counted_survivors_show_that_no_newborn_died(read):
+    assert not failed(read("age,nx,px,mx|0,8,1,0|1,8,.5,0|2,4,0,3"))
+
+
+@pytest.mark.parametrize("endless", ["Inf", "inf", "∞"])
+def test_a_last_stage_may_last_for_ever(read, endless):
+    assert read(DURATIONS.replace("10", endless)).model.growth_rate == pytest.approx(1.1040, abs=5e-5)
+
+
+def test_the_top_row_of_a_leslie_matrix_can_be_declared(read):
+    text = "age,px,mx|0,.4,.2|1,.5,2|2,0,3"
+    assert refusal_of(read, text).parameters == ("compute", "timing")
+    model = read(text, "prebreeding", compute="age = age + 1").model
+    assert_allclose(model.matrix, [[0.2, 2, 3], [0.4, 0, 0], [0, 0.5, 0]])
+
+
+@pytest.mark.parametrize(
+    ("text", "compute"),
+    [
+        ("x,S(x),b(x)|0,600,0|1,240,3|2,0,0", ["nx = `S(x)`"]),
+        ("age,Sx,mx|0,1,0|1,.4,3|2,0,0", ["lx = Sx"]),
+        ("age,survival,fecundity|0,.4,0|1,0,3", ["px = survival"]),
+        ("stage,survival,maternity,duration|egg,.4,0,1|adult,0,3,Inf", ["fertility = maternity"]),
+        ("age,Sx,Fx|0,.4,0|1,0,3|2,0,0", ["px = Sx", "fertility = Fx"]),
+        ("Edad,Sup,Fec|0,.4,0|1,0,3|2,0,0", ["age = Edad", "px = Sup", "fertility = Fec"]),
+        ("Edad,Sup,Fec|0,.4,0|1,0,3|2,0,0|3,0,0", ["age = Edad", "px = Sup", "fertility = Fec"]),
+        ("stage,surv,G,fec|egg,.4,1,0|adult,0,0,3", ["growth = G", "fertility = fec"]),
+    ],
+)
+def test_one_refusal_names_every_missing_column_and_the_timing(read, text, compute):
+    refusal = refusal_of(read, text, "unknown")
+    assert (refusal.name, refusal.parameters[:2]) == ("missing column", ("compute", "timing"))
+    offered = re.findall(r"add '(.*)' to compute", refusal.text)
+    assert offered == (compute if len(compute) == 1 else [f"{line.split()[0]} = HEADING" for line in compute])
+    assert read(text, compute=compute).model.growth_rate == pytest.approx(1.2)

@@ -3,6 +3,7 @@
 Their reproduction gives as many recruits, and in such stages, as the user has declared or the records show.
 """
 
+import difflib
 import math
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -105,7 +106,7 @@ def _population(
     if not fertility.output[kept].any():
         text = (
             "The records show no reproduction, so the matrices hold survival alone, and their λ is not the "
-            "population's growth rate. Add a column named offspring, or set offspring_column."
+            "population's growth rate. Set offspring_column to each individual's young, fruits or the like."
         )
         notes.note("no reproduction", text, "offspring_column", warn=True)
     tally = Tally(steps, kept, years, year, fertility)
@@ -127,16 +128,25 @@ def _require_rates(table: FieldTable, steps: Transitions, kept: Array) -> None:
         raise table.sheet.place.refusal("no known fate", text, "keep_if", "leave_out", "dead")
     is_used = kept | steps.having(Outcome.RECRUIT)
     unstarted = is_used & np.isfinite(steps.next_state) & ~np.isin(steps.next_state, steps.state[kept])
-    if unstarted.any():
-        stages, first = steps.stages or (), int(unstarted.argmax())
-        text = (
-            "this leads to a stage whose rates are unknown: no individual of known fate starts in "
-            f"{stages[int(steps.next_state[first])]!r}. Check the spelling of {listed(stages)}, or merge it with "
-            "another stage. If it marks death, set dead to it; if it means not found, set keep_if to leave those rows "
-            "out."
-        )
-        place = table.where(steps.record[first], table.roles.get("fate", table["stage"]))
-        raise place.refusal("stage with no rates", text, "dead", "keep_if")
+    if not unstarted.any():
+        return
+    stages, heading = steps.stages or (), table.roles.get("fate", table["stage"])
+    ends = [stages[int(stage)] for stage in dict.fromkeys(steps.next_state[unstarted])]
+    others = [stage for stage in stages if stage not in ends]
+    remedies = {"dead": "If that marks death, set dead to it."}
+    if len(ends) > 1:
+        remedies = {"dead_if": f"If those mark death, set dead_if to '{heading} = {'|'.join(ends[:8])}'."}
+    if "fate" in table:  # in a census, to leave out such rows would be to leave out deaths
+        remedies["keep_if"] = f"For unknown fates, set keep_if to '{heading} != {'|'.join(ends[:8])}'."
+    remedies[""] = f"A stage that is misspelt or rare must be merged, in the file, with one of {listed(others)}."
+    if "fate" in table and _is_another_classing(table, ""):
+        text = f"If {heading!r} is not the next stage, set fate_column; or id_column, for a row at each census."
+        remedies = {"fate_column": text, **remedies}
+    elif difflib.get_close_matches(ends[0], others, cutoff=0.75):
+        remedies = {"": remedies[""], **remedies}
+    text = f"no individual of known fate starts in {listed(ends)}, so the rates there are unknown. "
+    place = table.where(steps.record[unstarted.argmax()], heading)
+    raise place.refusal("stage with no rates", text + " ".join(remedies.values()), *filter(None, remedies))
 
 
 def census_table(sheet: Sheet, options: Options) -> Table:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import combinations
 from typing import NamedTuple
 
 from demography.findings import Refusal
@@ -13,10 +14,10 @@ from demography.io.guess.table_rows import header_row
 from demography.io.guess.vocabulary import DEAD, part_named, stage_key
 from demography.io.options import Options
 from demography.io.table import roles
-from demography.io.table.columns_by_year import yearly_pattern
+from demography.io.table.columns_by_year import patterns, yearly_pattern
 from demography.io.table.roles import Role, heading_key
 from demography.io.table.table import Table
-from demography.names import key
+from demography.names import in_formula, key
 
 # A table of moves from stage to stage, of which only its `value_columns` show whether it holds rates or individuals.
 MOVES = "long_table or records"
@@ -107,6 +108,43 @@ def _layout_of_rates(sheet: Sheet) -> str:
     return ""
 
 
+def nearest_rates(sheet: Sheet) -> str:
+    """The layout of rates that a sheet of no known layout comes near to, or "". It only chooses a refusal's advice."""
+    top = header_row(sheet)
+    headings, labels = sheet.rows[top], [row[0] for row in sheet.rows[top + 1 :]]
+    found = {name for name, role in roles.RATE_ROLES.items() if role.likeliest(headings)}
+    if not all(map(is_text, headings)) or set(map(key, labels)) & set(map(key, headings)):
+        return ""
+    ages = [str(age) for age in range(len(labels) + 1)]
+    if found & _SURVIVORS or (len(labels) > 2 and (labels == ages[:-1] or (labels == ages[1:] and "age" in found))):
+        return "life_table"
+    is_by_stage = {"stage", "survival"} <= found and all(map(is_text, labels)) and len(set(labels)) == len(labels)
+    return "vital_rates" if is_by_stage or {"survival", "duration"} <= found or {"survival", "growth"} <= found else ""
+
+
+def likely_declaration(sheet: Sheet) -> dict[str, str]:
+    """What a table of no known layout seems to need declared, by its values, if anything. It only chooses advice."""
+    top = header_row(sheet)
+    below = range(top + 1, len(sheet.rows))[:1000]
+    columns = {name: [sheet.cell(row, at) for row in below] for at, name in enumerate(sheet.rows[top][:100]) if name}
+    words = {name: set(filter(is_text, set(cells))) for name, cells in columns.items()}
+    # Two columns of stages share their labels.
+    shared = {pair: len(words[pair[0]] & words[pair[1]]) for pair in combinations(words, 2)}
+    pair = next((pair for pair, count in shared.items() if count == max(2, *shared.values())), ())
+    yearly = {name: own for name, own in patterns(list(columns)).items() if len(own) > 1}
+    tags = [name for name in roles.TAG.likeliest(columns) if len(set(columns[name])) < len(below)]
+    wide = [name for name, own in yearly.items() if pair and {*pair} <= {*own.values()}]
+    if wide and sum(map(len, yearly.values())) > 2:
+        return {"stage_column": wide[0]}
+    if pair:
+        return {"stage_column": pair[0], "fate_column": pair[1]}
+    stages = [name for name in columns if len(words[name]) > 1 and name not in tags]
+    stages = roles.FIRST_STAGE.likeliest(columns) or stages
+    if tags and len(stages) == 1 and roles.YEAR.likeliest(columns):
+        return {"id_column": tags[0], "stage_column": stages[0]}
+    return {}
+
+
 def value_columns(table: Table) -> list[str]:
     """The columns that hold the rates in a table of moves. A table with none is one of individuals."""
     if "offspring" in table.declared:
@@ -139,10 +177,10 @@ def _refuse_unused_births(table: Table, value: str) -> None:
     if births and not any(part_named(name) == "survival" for name in table.headings):
         text = (
             f"the table has rates in {value!r}, and {births[0]!r} as well. If {value!r} includes the births, set "
-            "value_column to it. If not, name the two columns survival and fecundity, and put each fecundity in the "
-            "row from the parent's stage to the newborn's."
+            f"value_column to it. If not, set compute to 'survival = {in_formula(value)}, fecundity = "
+            f"{in_formula(births[0])}', with each fecundity in the row from the parent's stage to the newborn's."
         )
-        raise table.sheet.place.refusal("births not used", text, "value_column")
+        raise table.sheet.place.refusal("births not used", text, "value_column", "compute")
 
 
 def table_instead(sheet: Sheet, refusal: Refusal) -> str:

@@ -12,7 +12,8 @@ from itertools import pairwise
 import numpy as np
 
 from demography.checks import Array
-from demography.io.formats.cells import is_number, is_text
+from demography.findings import Refusal
+from demography.io.formats.cells import is_number, is_text, number_or_nan
 from demography.io.formats.sheet import Sheet
 from demography.io.guess.columns import named_like_groups
 from demography.io.matrices.block import MOST_STAGES, Block, check_count
@@ -20,6 +21,7 @@ from demography.io.matrices.in_rows import TELLING_APART, group_names, kept_tabl
 from demography.io.matrices.schedules import (
     STEP_TOLERANCE,
     SURVIVAL,
+    TO_AGE,
     Schedule,
     YearOfRates,
     from_ages,
@@ -28,39 +30,52 @@ from demography.io.matrices.schedules import (
 )
 from demography.io.options import Options
 from demography.io.table.from_sheet import read_table
-from demography.io.table.roles import RATE_ROLES, YEAR
+from demography.io.table.roles import RATE_ROLES, YEAR, Role
 from demography.io.table.table import Table
 from demography.models.life_cycle import LifeCycle
-from demography.names import listed
+from demography.names import counted, in_formula, key, listed
 
 _LABELS = {"life_table": "age", "vital_rates": "stage"}  # the role that names the rows of each layout
 _RATES = {"age": ("fertility", *SURVIVAL), "stage": ("fertility", "survival", "growth", "duration")}
+# What each layout needs: roles of which one will do, and what they hold.
 _NEEDS = {
-    "age": "a life table needs the columns age; mx, the daughters of a female of that age; and lx (the share of "
-    "newborns that reach it), nx (their number) or px (the chance of living from it to the next)",
-    "stage": "a table of vital rates needs the columns stage, survival, fertility, and growth or duration",
+    "age": {
+        ("age",): "the age",
+        ("px", *SURVIVAL): "survival, as px (the chance of living from that age to the next), lx (the share of "
+        "newborns that reach it) or nx (their number)",
+        ("fertility",): "the daughters of one female of that age",
+    },
+    "stage": {
+        ("stage",): "the stage",
+        ("survival",): "the chance of surviving for one step",
+        ("growth", "duration"): "growth (the share of survivors that move on) or duration (the stage's length)",
+        ("fertility",): "the daughters of one female in that stage",
+    },
 }
+_TIMING = (
+    "The matrix depends on when the population is counted. Set timing to 'postbreeding' if that is just after the "
+    "births, so that the youngest counted are newborn; or to 'prebreeding' if it is just before, so that they are "
+    "nearly a year (one step) old."
+)
+_ENDLESS = ("inf", "infinity", "∞")  # as R, Python and print write a duration that lasts until death
 
 
 def read_rates(sheet: Sheet, layout: str, options: Options) -> list[Block]:
     """The survival and the fecundity of each year and group, on a sheet whose `layout` is one of these two."""
     label = _LABELS[layout]
     table = kept_table(read_table(sheet, {"year": options.year_column, label: options.stage_column}), options)
-    _find_columns(table, label, options.interval)
-    divided = _divided(table, label, options)
+    try:
+        years = _years_of_rates(table, label, options)
+        if label == "age":
+            stages, schedules = from_ages(years, options.interval, options.timing)
+        else:
+            stages, schedules = from_stages(years, options.interval)
+    except Refusal as refusal:
+        if options.timing != "unknown" or "timing" in refusal.parameters:
+            raise
+        raise refusal.reworded(f"{refusal.text}\n{_TIMING}", "timing") from None
     if options.timing == "unknown":
-        text = (
-            f"the sheet holds {'a life table' if label == 'age' else 'vital rates'}, and the matrix depends on when "
-            "the population is counted. Set timing to 'postbreeding' if that is just after the births, so that the "
-            "youngest counted are newborn; or to 'prebreeding' if it is just before, so that they are nearly a year "
-            "(one step) old. Either way, the table's first row must start at birth."
-        )
-        raise sheet.place.refusal("no timing", text, "timing")
-    numbers = {role: table.counts(table[role]) for role in _RATES[label] if role in table}
-    if label == "age":
-        numbers["age"], numbers["open"] = _ages(table)
-    years = [YearOfRates(table, numbers, np.array(rows), group, year) for (group, year), rows in divided.items()]
-    stages, schedules = (from_ages if label == "age" else from_stages)(years, options.interval)
+        raise sheet.place.refusal("no timing", f"the sheet holds rates by {label}. {_TIMING}", "timing")
     first = 0
     if options.timing == "prebreeding":
         # Nobody is counted in a first class that lasts only one step.
@@ -70,7 +85,8 @@ def read_rates(sheet: Sheet, layout: str, options: Options) -> list[Block]:
             f"{stages[0]!r}. If it counts only those who live that long, the first row must be for newborns with a "
             "survival of 1, who all move on."
         )
-        sheet.note("newborns not counted", text, "timing", warn=label == "stage")
+        if any(schedule.survival[0] < 1 for schedule in schedules):
+            sheet.note("newborns not counted", text, "timing", warn=label == "stage")
     blocks, counted = [], tuple(stages[first:])
     for rates, schedule in zip(years, schedules, strict=True):
         place = np.array([table.rows[rates.rows[0]], table.position(table[label])])
@@ -101,26 +117,61 @@ def _model(schedule: Schedule, names: list[str], first: int, timing: str) -> Lif
     )
 
 
+def _years_of_rates(table: Table, label: str, options: Options) -> list[YearOfRates]:
+    """The numbers of each group and year. `label` is the role that names the rows, "age" or "stage"."""
+    _find_columns(table, label, options.interval)
+    _require_columns(table, label)
+    divided, numbers = _divided(table, label, options), {}
+    for role in (role for role in _RATES[label] if role in table):
+        is_endless = np.array([role == "duration" and key(cell) in _ENDLESS for cell in table.written(table[role])])
+        numbers[role] = table.numbers(table[role], skip=is_endless, signed=False)
+    if label == "age":
+        numbers["age"], numbers["open"] = _ages(table)
+    return [YearOfRates(table, numbers, np.array(rows), group, year) for (group, year), rows in divided.items()]
+
+
 def _find_columns(table: Table, label: str, interval: float) -> None:
-    """Give each role its column. `label` is the role that names the rows, "age" or "stage"."""
+    """Give each role its column."""
     table.parameter_hint = ""
     if label in table.declared:
         table.heading(table.declared[label], "stage_column")
-    survivors = [name for name in RATE_ROLES["lx"].likeliest(table.headings) if not re.match(r"L[\W_]*x", name)]
+    survivors = [name for name in RATE_ROLES["lx"].likeliest(table.unused()) if not re.match(r"L[\W_]*x", name)]
     if len(survivors) == 1:  # beside lx, Lx is the years lived
         table.declared["lx"] = survivors[0]
     for role in (label, *_RATES[label]):
-        heading = table.find(RATE_ROLES[role])
+        if role in ("px", "qx") and TO_AGE in table:
+            continue  # that was computed from one of these, to read it another way
+        heading = table.find(RATE_ROLES.get(role, Role(role, ())))
         unit = None if role in (label, "duration") else years_in_unit(heading)
         if unit and abs(unit - interval) > STEP_TOLERANCE * unit:
             text = (
                 f"{heading!r} is a rate for {unit:.4g} year(s), but interval is {interval:g}. Set interval to "
-                f"{unit:.4g}, or give the rates for a whole step and take the unit out."
+                f"{unit:.4g}; or, if it is for a whole step, set compute to '{role} = {in_formula(heading)}'."
             )
-            raise table.sheet.place.refusal("another interval", text, "interval")
-    if not (label in table and "fertility" in table and any(role in table for role in ("survival", *SURVIVAL))):
-        remedy = f"Add or rename what is missing. Set stage_column to the heading of the {label}s, if that is another."
-        raise table.sheet.place.refusal("missing column", f"{_NEEDS[label]}. {remedy}", "stage_column")
+            raise table.sheet.place.refusal("another interval", text, "interval", "compute")
+
+
+def _require_columns(table: Table, label: str) -> None:
+    """Refuse a table that lacks any of its columns, and name them all."""
+    lacking = {roles: meaning for roles, meaning in _NEEDS[label].items() if not any(role in table for role in roles)}
+    if not lacking:
+        return
+    unused, lines = table.unused(), []
+    for roles, meaning in lacking.items():
+        line = f"{roles[0]} = HEADING"
+        if len(lacking) == len(unused) == 1:
+            line = f"{_kind_of_survival(table, unused[0]) if 'px' in roles else roles[0]} = {in_formula(unused[0])}"
+        lines.append(f"None is known to hold {meaning}. If one does, add '{line}' to compute.")
+    text = "\n".join([f"a table of rates by {label} lacks {counted(len(lacking), 'column')}.", *lines])
+    raise table.sheet.place.refusal("missing column", text, "compute")
+
+
+def _kind_of_survival(table: Table, heading: str) -> str:
+    """The role that a column of survivors fits by its values: they fall from 1 in lx, and from more in nx."""
+    values = np.array([number_or_nan(cell.replace(",", ".")) for cell in table.written(heading)])
+    if values[0] < 1 or (np.diff(values) > 0).any():
+        return "px"
+    return "lx" if values[0] == 1 else "nx"
 
 
 def _ages(table: Table) -> tuple[Array, Array]:
@@ -129,9 +180,9 @@ def _ages(table: Table) -> tuple[Array, Array]:
     bare = [cell.removeprefix("≥").removeprefix(">=").removesuffix("+").strip() for cell in cells]
     text = (
         "an age must be one number: that at which the survivors are counted and the mothers give birth. The last may "
-        f"be written as 5+. For stages, {_NEEDS['stage']}"
+        "be written as 5+. For stages, set layout to 'vital_rates', and stage_column to this column"
     )
-    table.refuse("not an age", np.array([not is_number(cell) for cell in bare]), table["age"], text)
+    table.refuse("not an age", np.array([not is_number(cell) for cell in bare]), table["age"], text, "layout")
     is_open = np.array([cell != number for cell, number in zip(cells, bare, strict=True)])
     return np.array([table.sheet.number(cell) for cell in bare]), is_open
 

@@ -19,9 +19,10 @@ from demography.estimation.stages.durations import growth_from_durations, growth
 from demography.io.matrices.block import MOST_STAGES, check_count
 from demography.io.table.roles import YEARS_IN, heading_key
 from demography.io.table.table import Table
-from demography.names import listed
+from demography.names import in_formula, listed
 
-SURVIVAL = ("nx", "lx", "px", "qx")  # where a life table has several, the earliest is used
+TO_AGE = "survival_to_age"  # p(x - 1), in the row of age x. It has no usual heading, and is named with `compute`
+SURVIVAL = ("nx", "lx", TO_AGE, "px", "qx")  # where a life table has several, the earliest is used
 STEP_TOLERANCE = 0.02  # a month may be written as 0.083 years
 _ORDER = "Put the rows in the order of life"
 
@@ -61,6 +62,15 @@ class YearOfRates:
         """A mark on the last of the rows."""
         return self.rows == self.rows[-1]
 
+    @property
+    def is_from_birth(self) -> bool:
+        """Whether the first row of a life table is that of the newborns."""
+        return self["age"][0] == 0
+
+    def column(self, role: str) -> str:
+        """A role's heading, as a formula names it."""
+        return in_formula(self.table[role])
+
     def refuse(self, name: str, wrong: Array, role: str, text: str, *parameters: str) -> None:
         """Refuse a role's cell in the first of the rows that `wrong` marks. The marks may stop short of the last."""
         if wrong.any():
@@ -69,8 +79,8 @@ class YearOfRates:
 
     def chances(self, role: str) -> Array:
         """A role's numbers, none of which may be above 1."""
-        text = "a chance cannot be above 1. Write a proportion, or add a % sign"
-        self.refuse("chance above 1", self[role] > 1, role, text)
+        text = f"a chance cannot be above 1. For percentages, set compute to '{role} = {self.column(role)} / 100'"
+        self.refuse("chance above 1", self[role] > 1, role, text, "compute")
         return self[role]
 
     def fertility(self, reached: Array | bool = True) -> Array:
@@ -84,51 +94,98 @@ class YearOfRates:
         return np.nan_to_num(values)
 
 
-def from_ages(years: list[YearOfRates], interval: float) -> tuple[list[str], list[Schedule]]:
-    """The ages of the longest table, and a schedule for each with all those ages."""
-    table, size = years[0].table, max(map(len, years))
+def from_ages(years: list[YearOfRates], interval: float, timing: str) -> tuple[list[str], list[Schedule]]:
+    """The ages of the longest table, and a schedule for each with all those ages, from birth."""
     years = [replace(rates, rows=rates.rows[rates["age"].argsort()]) for rates in years]
-    step = _age_step(years, interval)
-    schedules = [_schedule_by_age(rates, size) for rates in years]
+    first, step = years[0], _age_step(years, interval)
+    size = max(map(len, years)) + (not first.is_from_birth)
+    newborn = [] if first.is_from_birth else [_newborn_survival(rates, step, timing) for rates in years]
+    schedules = [_schedule_by_age(rates, size, newborn[at : at + 1]) for at, rates in enumerate(years)]
     stages = [f"age {step * index:g}" for index in range(size)]
     if any(schedule.survival[-1] for schedule in schedules):
         stages[-1] += "+"
     text = (
-        f"read as a life table, with {table['fertility']!r} as the newborn daughters that a female has on reaching "
-        "each age, for the whole step. If it counts sons too, halve it."
+        f"read as a life table, with {first.table['fertility']!r} as the daughters that a female has on reaching each "
+        f"age, for the whole step. If it counts sons too, set compute to 'mx = {first.column('fertility')} / 2'."
     )
-    table.sheet.note("read as a life table", text, "layout")
+    first.table.sheet.note("read as a life table", text, "layout")
+    if first.is_from_birth and all(schedule.survival[0] == 1 for schedule in schedules):
+        _doubt_survival_from_birth(first, schedules[0].survival)
     return stages, schedules
+
+
+def _newborn_survival(rates: YearOfRates, step: float, timing: str) -> float:
+    """The survival to the first age of a table with no row for birth. It is 1 if the births allow for it already."""
+    if known := [rates[role][0] for role in ("lx", TO_AGE) if role in rates.table and rates[role][0] < 1]:
+        return known[0]
+    births = f"{rates.table['fertility']!r} counts only the daughters that reach age {step:g}"
+    otherwise = (
+        f"If it counts newborns, multiply it by their survival: set compute to 'mx = {rates.column('fertility')} * "
+        "S', with that chance in place of S"
+    )
+    if not rates["fertility"][0] > 0:
+        otherwise += f". If the first row is the newborns, set compute to 'age = {rates.column('age')} - {step:g}'"
+    text = f"the table has no row for birth. Set timing to 'prebreeding' if {births}. {otherwise}"
+    rates.refuse("not from birth", np.array([timing != "prebreeding"]), "age", text, "timing", "compute")
+    if "lx" in rates.table:
+        text = f"if this is out of 1,000 newborns, set compute to 'lx = {rates.column('lx')} / 1000', or the like"
+        rates.refuse("not from birth", np.log10(rates["lx"][:1]) % 1 > 0, "lx", text, "compute")
+    text = f"the table has no row for birth, so it is taken that {births}. {otherwise}."
+    rates.table.sheet.note("births that reach the census", text, "compute", warn=True)
+    return 1
+
+
+def _doubt_survival_from_birth(rates: YearOfRates, survival: Array) -> None:
+    """A first px of 1 is more often the mark of another kind of column than of newborns that never die."""
+    if not (roles := [role for role in SURVIVAL if role in rates.table]) or roles[0] not in ("px", "qx"):
+        return
+    column = rates.column(roles[0]) if roles[0] == "px" else f"1 - {rates.column('qx')}"
+    readings = {f"{TO_AGE} = {column}": "the chance of living to that age from the one before"}
+    if roles == ["px"] and (np.diff(survival) < 0).all():
+        readings = {f"lx = {column}": "the share of newborns that reach that age", **readings}
+    text = (
+        f"By {rates.table[roles[0]]!r} in {rates.table.sheet.title}, no newborn dies. "
+        + "".join(f"If each row has {meaning}, set compute to '{line}'. " for line, meaning in readings.items())
+        + "If the births count only those who live for a step, set timing to 'prebreeding' and keep_if to "
+        f"'{rates.table['age']} > 0'."
+    )
+    place, otherwise = rates.table.where(rates.rows[0], rates.table[roles[0]]), {"compute": list(readings)[:1]}
+    rates.table.sheet.notes.fail("survival from birth", text, "compute", "keep_if", place=place, otherwise=otherwise)
 
 
 def _age_step(years: list[YearOfRates], interval: float) -> float:
     """The difference from each age to the next, which must be the same throughout and agree with `interval`."""
-    step = years[0]["age"][1]
+    start, step = years[0]["age"][0], np.diff(years[0]["age"])[0]
+    text = (
+        "a life table starts at birth, or one step later. Add the younger ages; or, if this row is the newborns, set "
+        f"compute to 'age = {years[0].column('age')} - {start:g}'"
+    )
+    is_late = start != 0 and abs(start - step) >= 0.05 * step
+    years[0].refuse("not from birth", np.array([is_late]), "age", text, "compute")
     for rates in years:
-        text = (
-            "a life table starts at birth. Add a row for age 0, with the survival from birth (1, if the births count "
-            "only daughters who reach this age). If this row is the newborns, number the ages from 0"
-        )
-        rates.refuse("not from birth", rates["age"][:1] != 0, "age", text)
         text = (
             "the ages must go up evenly, and alike in every table. Give a row for each step. For classes of unequal "
             "length, give the columns stage, duration, survival and fertility"
         )
-        rates.refuse("uneven ages", np.abs(rates["age"] - step * np.arange(len(rates))) >= 0.05 * step, "age", text)
+        expected = start + step * np.arange(len(rates))
+        rates.refuse("uneven ages", np.abs(rates["age"] - expected) >= 0.05 * step, "age", text)
     unit = years_in_unit(years[0].table["age"])
     length = step * (unit or 1)
     counts_steps = step == 1 and not unit
     if not counts_steps and abs(length - interval) > STEP_TOLERANCE * length:
         text = (
             f"one step is then {length:.4g} year(s), but interval is {interval:g}. Set interval to {length:.4g}; or, "
-            "if the unit is wrong, name it in the heading, as in 'age (months)'"
+            f"if the ages are in another unit, set compute to '`age (months)` = {years[0].column('age')}', or the like"
         )
-        years[0].refuse("another interval", years[0]["age"] == step, "age", text, "interval")
+        years[0].refuse("another interval", np.array([False, True]), "age", text, "interval", "compute")
     return float(step)
 
 
-def _schedule_by_age(rates: YearOfRates, size: int) -> Schedule:
-    """The schedule of one year, with its last rates repeated for as many as `size` ages if any live on."""
+def _schedule_by_age(rates: YearOfRates, size: int, newborn: list[float]) -> Schedule:
+    """The schedule of one year, with its last rates repeated for as many as `size` ages if any live on.
+
+    `newborn` has the survival from birth, if the table has no row for that.
+    """
     sheet, survival, is_open = rates.table.sheet, _agreed_survival(rates), rates["open"]
     reached = np.append(True, np.cumsum(survival[:-1] == 0) == 0)
     rates.refuse("open age", is_open[:-1], "age", "only the last age can hold all older ones. Take out the +")
@@ -138,11 +195,12 @@ def _schedule_by_age(rates: YearOfRates, size: int) -> Schedule:
     rates.refuse("nobody dies", rates.is_last & (survival == 1), "age", text)
     fertility = rates.fertility(reached)
     text = (
-        "newborns cannot breed. This column must hold the daughters that a mother has on reaching each age, and not "
-        "death rates. If each row has the births at the next birthday, of those who live to it, move the column down "
-        "a row. If it is the top row of a Leslie matrix, give that matrix instead"
+        "newborns cannot breed. This column must hold the daughters that a mother has on reaching each age. If it is "
+        f"the top row of a Leslie matrix, set timing to 'prebreeding' and compute to 'age = {rates.column('age')} + "
+        f"{np.diff(rates['age'])[0]:g}'. If it has the births at the next birthday, of those who live to it, also "
+        f"compute 'mx = {rates.column('fertility')} * px'"
     )
-    rates.refuse("newborns breed", fertility[:1] > 0, "fertility", text)
+    rates.refuse("newborns breed", (fertility[:1] > 0) & rates.is_from_birth, "fertility", text, "compute", "timing")
     if fertility[~reached].any():
         text = "there are births at an age that nobody reaches. If a 0 is rounded, give more digits."
         sheet.note("age that nobody reaches", text, warn=True)
@@ -153,8 +211,9 @@ def _schedule_by_age(rates: YearOfRates, size: int) -> Schedule:
     if lives_on and not is_open[-1]:
         text = "some survive the last age, so its rates hold for all older ones. If so, write it with a +, as 5+."
         sheet.note("some outlive the last age", f"{text} If none do, make its px 0.", warn=True)
-    padded = np.pad([np.nan_to_num(survival), fertility], [(0, 0), (0, size - len(rates))], "edge")
-    padded[:, len(rates) :] *= lives_on
+    from_birth = [[*newborn, *np.nan_to_num(survival)], [0] * len(newborn) + [*fertility]]
+    padded = np.pad(from_birth, [(0, 0), (0, size - len(from_birth[0]))], "edge")
+    padded[:, len(from_birth[0]) :] *= lives_on
     return Schedule(survival=padded[0], growth=np.append(np.ones(size - 1), 0), fertility=padded[1])
 
 
@@ -168,9 +227,9 @@ def _agreed_survival(rates: YearOfRates) -> Array:
             at = differs.argmax()
             text = (
                 f"by this column, {own[at]:.4g} survive from this age to the next, but by {rates.table[other]!r}, "
-                f"{theirs[at]:.4g} do. Correct the wrong one, or delete its column"
+                f"{theirs[at]:.4g} do. Set ignore_columns to the wrong one"
             )
-            rates.refuse("columns disagree", differs, role, text)
+            rates.refuse("columns disagree", differs, role, text, "ignore_columns")
         survival = np.where(np.isnan(survival), own, survival)
     return survival
 
@@ -180,16 +239,21 @@ def _survival(rates: YearOfRates, role: str) -> tuple[Array, Array]:
     if role in ("px", "qx"):
         chances = rates.chances(role)
         return chances if role == "px" else 1 - chances, _rounding(chances, 2)
-    alive, advice = rates[role], "If these are the chances of surviving each step, head the column px"
+    if role == TO_AGE:
+        rates.refuse("not from birth", (rates[role][:1] < 1) & rates.is_from_birth, role, "this must be 1 at birth")
+        chances = np.append(rates.chances(role)[1:], np.nan)
+        return chances, _rounding(chances, 2)
+    alive = rates[role]
+    advice = f"If these are the chances of surviving each step, set compute to 'px = {rates.column(role)}'"
     text = "the survivors are missing. Write an estimate, or 0 if there are none"
     rates.refuse("unknown rate", np.isnan(alive), role, text)
     text = f"the survivors must start at 1, or at the number born. {advice}"
-    rates.refuse("not from birth", alive[:1] < 1, role, text)
+    rates.refuse("not from birth", (alive[:1] < 1) & rates.is_from_birth, role, text, "compute")
     if role == "nx" and rates["open"][-1]:
         alive[-1] = np.nan  # a count of all older ages is not the number that reach this one
     text = f"more are alive than at the age before. Correct it, or smooth the counts of different cohorts. {advice}"
-    rates.refuse("survivors increase", np.diff(alive, prepend=alive[0]) > 0, role, text)
-    error = _rounding(alive, 2 if alive[0] == 1 else 0)
+    rates.refuse("survivors increase", np.diff(alive, prepend=alive[0]) > 0, role, text, "compute")
+    error = _rounding(alive, 2 if alive[0] <= 1 else 0)
     with np.errstate(all="ignore"):
         survival = np.append(alive[1:], np.nan) / alive
         return survival, (np.append(error[1:], np.nan) + survival * error) / np.maximum(alive - error, 0)
@@ -206,13 +270,9 @@ def from_stages(years: list[YearOfRates], interval: float) -> tuple[list[str], l
     table = years[0].table
     labels = np.array(table.text(table["stage"]), dtype=object)
     stages = labels[years[0].rows].tolist()
-    if ("growth" in table) == ("duration" in table):
-        text = (
-            "the table must have one of these columns, and not both: growth, the share of a stage's survivors that "
-            "move on to the next; or duration, its length in years. Leave the last stage's cell blank if it lasts "
-            "until death."
-        )
-        raise table.sheet.place.refusal("growth or duration", text)
+    if "growth" in table and "duration" in table:
+        text = f"{table['growth']!r} and {table['duration']!r} each say how soon a stage is left. "
+        raise table.sheet.place.refusal("growth or duration", f"{text}Set ignore_columns to one.", "ignore_columns")
     role = "growth" if "growth" in table else "duration"
     groups: dict[str, list[YearOfRates]] = {}
     for rates in years:
@@ -261,10 +321,10 @@ def _steps(rates: YearOfRates, interval: float) -> Array:
     unit = years_in_unit(rates.table["duration"])
     if not unit and interval != 1:
         text = (
-            f"as interval is {interval:g}, the durations could be in years or in steps. Name their unit in the "
-            "heading, as in 'duration (years)' or 'duration (months)'."
+            f"as interval is {interval:g}, the durations could be in years or in steps. Name their unit: set "
+            f"compute to '`duration (years)` = {rates.column('duration')}', or the same with months, weeks or days."
         )
-        raise rates.table.sheet.place.refusal("durations with no unit", text)
+        raise rates.table.sheet.place.refusal("durations with no unit", text, "compute")
     with np.errstate(over="ignore"):
         steps = rates["duration"] * (unit or 1) / interval
         too_long = np.nan_to_num(steps.round(), nan=1).cumsum() > MOST_STAGES

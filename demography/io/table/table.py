@@ -13,7 +13,7 @@ from demography.checks import Array
 from demography.findings import Place, Refusal
 from demography.io.formats.cells import Formula, is_blank, is_number
 from demography.io.formats.sheet import Sheet, check_size
-from demography.io.table.roles import MISSING_CODES, Role, heading_key
+from demography.io.table.roles import MISSING_CODES, YEAR_MARK, Role, heading_key
 from demography.names import counted, key, listed
 from demography.results import DataFrame
 
@@ -150,6 +150,12 @@ class Table:
         if not found:
             remedy = "".join(f" Set {each} to headings of the table." for each in parameters if "column" in each)
             text = f"the table has no column {name!r}. {checks.suggest(name, self.headings)}{remedy}"
+            for role, other in self.declared.items():  # so that the user can correct them all at once
+                if parameters and not (
+                    other.lower() in (name.lower(), "none") or YEAR_MARK in other or self.has(other)
+                ):
+                    text += f" Nor has it {other!r}, which is named as the {role} column."
+                    parameters += (f"{role}_column",)
             raise self.sheet.place.refusal("no such column", text, *parameters)
         if len(found) > 1:
             first, second = (self.where(0, each).column or repr(each) for each in found[:2])
@@ -183,9 +189,9 @@ class Table:
                 found = [self.heading(heading_key(found[0]))]  # of Year and year, the usual heading is the second
         if len(found) > 1:
             hint = self.parameter_hint.format(role=role.name)
-            remedy = f"Set {hint} to the right one." if hint else "Rename all but one."
+            remedy = f"Set {hint} to the right one." if hint else "Set ignore_columns to the wrong one."
             text = f"both {found[0]!r} and {found[1]!r} could be the {role.name} column. {remedy}"
-            raise self.sheet.place.refusal("two columns for one role", text, *([parameter] if hint else []))
+            raise self.sheet.place.refusal("two columns for one role", text, parameter if hint else "ignore_columns")
         if found:
             self.roles[role.name] = self.heading(found[0], parameter)
         return self.roles[role.name] if found else ""
