@@ -128,7 +128,7 @@ def _binned(size: Array, values: Array) -> tuple[Array, Array, Array]:
 
 def plot_fit(fit: SizeFit, rate: str, *, ax: Axes | None = None) -> Axes:
     """Draw one rate: its observations in grey, their means in up to ten equal groups, and the fitted curve."""
-    ax, records, rates = axes(ax), fit.records, fit.rates
+    ax, records, rates = axes(ax), fit.records.of(rate), fit.rates
     size, response = fit.observations.rows(checks.choice("rate", rate, _shown(fit)))
     name = plot_text(records.size_label)
     if rate == "recruit":
@@ -189,7 +189,7 @@ def plot_residuals(fit: SizeFit, *, ax: Any = None) -> Any:
     scores = normal_scores(fit.rates, "growth", size, following)
     residuals: dict[str, Any] = {"growth": (size, scores, 1.0), "spread of growth": (size, scores**2 - 1, 2.0)}
     for rate in ("survival", "reproduction", "offspring"):
-        if rate in _shown(fit) and not (rate == "offspring" and fit.records.is_shared_by_size):
+        if rate in _shown(fit) and not (rate == "offspring" and fit.records.of(rate).is_shared_by_size):
             size, response = fit.observations.rows(rate)
             fitted = fit.rates.at(rate, size)
             residuals[rate] = (size, response - fitted, FAMILIES[rate].variance(fitted))
@@ -214,6 +214,8 @@ def plot_residuals(fit: SizeFit, *, ax: Any = None) -> Any:
 def plot_sizes(fit: SizeFit, *, ax: Axes | None = None) -> Axes:
     """The model's stable distribution over the sizes seen at the second census."""
     ax, sizes = axes(ax), fit.records.next_size
+    if "growth" in fit.records.apart:
+        sizes = fit.records.size  # the census may have measured nobody twice
     density = fit.model.stable_density[: len(fit.mesh)]
     ax.hist(sizes[np.isfinite(sizes)], bins=25, density=True, color="0.8", label="observed")
     ax.plot(fit.mesh.nodes, density / (density @ fit.mesh.weights), color=BLUE, label="stable distribution")

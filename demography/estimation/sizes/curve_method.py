@@ -5,6 +5,7 @@ A resample gives each row a weight: the number of times that its individual was 
 Drawing both in full would count the individuals' sampling error three times, since it also makes years look different.
 So two jackknives first measure the variance of log λ: I by leaving out individuals, and Y by leaving out years. The
 years' weights are then moved towards 1, keeping a share b of their spread, where I + b² (Y + I) = max(I, Y).
+The individuals of each table are drawn by themselves. A table with no years has no part in Y, and so none in that I.
 """
 
 import math
@@ -137,12 +138,22 @@ class CurveMethod:
     @cached_property
     def among_individuals(self) -> Jackknife:
         """The error of log λ from the sampling of individuals."""
+        return self._among(np.ones(len(self.observations), bool))
+
+    @cached_property
+    def _within_years(self) -> Jackknife:
+        """The part of that error which makes years look different: that of the rows that have a year."""
+        is_dated = self.observations.year >= 0
+        return self.among_individuals if is_dated.all() else self._among(is_dated)
+
+    def _among(self, rows: Array) -> Jackknife:
+        """The error of log λ from the sampling of the individuals in the marked `rows`."""
         individual = self.observations.individual
         count = int(individual.max()) + 1
         parts = min(PARTS, count)
         # A fixed shuffle, since a table is often sorted by size or by fate.
         part = np.random.default_rng(0).permutation(count)[individual] % parts
-        return self._jackknife(part != each for each in range(parts))
+        return self._jackknife((part != each) | ~rows for each in range(parts))
 
     @cached_property
     def among_years(self) -> Jackknife | None:
@@ -156,10 +167,14 @@ class CurveMethod:
 
     def choose(self, rng: np.random.Generator) -> Array:
         """The weight of each row in one resample."""
-        individual, count = self.observations.individual, self.observations.individual.max() + 1
-        weights = np.bincount(rng.integers(count, size=count), minlength=count)[individual].astype(float)
+        weights = np.empty(len(self.observations))
+        for table in range(len(self.observations.records.tables)):
+            rows = self.observations.table == table
+            individual = self.observations.individual[rows] - self.observations.individual[rows].min()
+            count = individual.max() + 1
+            weights[rows] = np.bincount(rng.integers(count, size=count), minlength=count)[individual]
         if self.among_years:
-            between, within = self.among_years.standard_error**2, self.among_individuals.standard_error**2
+            between, within = self.among_years.standard_error**2, self._within_years.standard_error**2
             kept, years = math.sqrt(max(between - within, 0) / (between + within or 1)), self.among_years.parts
             # One fewer than there are, so that the variance is not too small (Rao & Wu 1988, JASA 83: 231).
             times = np.bincount(rng.integers(years, size=years - 1), minlength=years)

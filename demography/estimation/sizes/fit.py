@@ -93,7 +93,7 @@ class SizeFit(Immutable, Resampled, Result):
         given = fit_arguments.given_recruitment(self.records, establishment, recruit_size, own)
         self.size_limits = fit_arguments.limits(self.records, given, size_limits)
         self.mesh = Mesh.midpoint(*self.size_limits, nodes)
-        if curves == "linear" and self.observations.cycle == Cycle() and not own:
+        if curves == "linear" and self.observations.cycle == Cycle() and not own and not self.records.apart:
             self._method = LineMethod(self.observations, given)
         else:
             self._method = RandomYears(self.observations, curves, own, given, self.mesh, eviction)
@@ -177,7 +177,7 @@ class SizeFit(Immutable, Resampled, Result):
     @property
     def life_cycle(self) -> str:
         """A few sentences on how the model recruits, breeds and goes dormant."""
-        rates, cycle, counted = self.rates, self.rates.cycle, self.records.columns.get("offspring")
+        rates, cycle, counted = self.rates, self.rates.cycle, self.records.of("offspring").columns.get("offspring")
         per = f"unit of {counted}" if counted else "reproducing individual"
         how = "as you set" if "establishment_root" in self._method.given else "by the table's own totals"
         sentences = [f"There are {rates.establishment:.3g} recruits per {per}, {how}."]
@@ -233,14 +233,16 @@ class SizeFit(Immutable, Resampled, Result):
             found.append(Check("data for the curves", False, " ".join(fallbacks)))
         if recruit_size := self._arguments["recruit_size"]:
             found += fit_arguments.units_check(self.records, recruit_size[0])
+        is_counted = self._arguments["establishment"] is None
+        if is_counted and not self.rates.cycle.survivors_breed:
+            found += fit_arguments.parents_check(self.records)
         if self.rates.cycle.seed_bank:
-            is_counted = self._arguments["establishment"] is None
             without = self._reading({"seed_bank": None}).growth_rate if is_counted else math.nan
             staying = self.elasticities().totals["staying"]
             found.append(readings.bank_check(self._quiet_model.growth_rate, without, staying))
-        if self.records.is_blank.any():
+        if (parents := readings.with_blanks(self.records)) is not None:
             with_zeros = self._reading({"records": readings.blanks_as_zero(self.records)}).growth_rate
-            found.append(readings.blank_check(self.records, self._quiet_model.growth_rate, with_zeros))
+            found.append(readings.blank_check(parents, self._quiet_model.growth_rate, with_zeros))
         return tuple(found)
 
     def other_readings(self) -> readings.Readings:
@@ -283,6 +285,8 @@ class SizeFit(Immutable, Resampled, Result):
     def covers(self) -> str:
         """The words that end a sentence on what a bootstrap interval covers."""
         error = f"sampling error in the {'individuals' if any(self.records.transitions.individual) else 'rows'}"
+        if self.records.apart:
+            error += " of each table"
         if self.among_years:
             return f"{error} and in the {self.among_years.parts} years, and so is for the long run"
         return f"{error} only, and so is for the {'years' if len(self.records.years) > 1 else 'year'} studied"

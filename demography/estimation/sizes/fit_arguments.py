@@ -51,15 +51,16 @@ def observe(
         is_fatal = curves != "linear" and flowering(records).looks_fatal
     else:
         is_fatal = fatal_flowering == "yes"
-    if is_fatal and not (has_flowered(records) == 0).any():
+    if is_fatal and not (has_flowered(records.of("survival")) == 0).any():
         raise Undefined(
-            "fatal_flowering is 'yes', but no row shows an individual that did not flower. Name the column of "
-            "flowering with reproduced_column, and set blank_reproduction to 'zero' if a blank means no.",
+            "fatal_flowering is 'yes', but no row with a fate shows an individual that did not flower. Name the column "
+            "of flowering with reproduced_column, and set blank_reproduction to 'zero' if a blank means no. If there "
+            "is none, and those that flowered are among the dead, set fatal_flowering to 'no'.",
             name="none that did not flower",
             parameters=["reproduced_column", "blank_reproduction", "fatal_flowering"],
         )
-    bank = checked_bank(seed_bank)
-    if bank and ("offspring" not in records.columns or records.is_shared_by_size) and "offspring" not in own:
+    bank, parents = checked_bank(seed_bank), records.of("offspring")
+    if bank and ("offspring" not in parents.columns or parents.is_shared_by_size) and "offspring" not in own:
         text = "seed_bank has chances for each seed, but no column counts seeds. Set offspring_column."
         raise Refusal("no count of seeds", text, parameters=["offspring_column", "seed_bank"])
     observations = Observations(records, is_fatal, bank)
@@ -83,13 +84,18 @@ def given_recruitment(
         given["recruit_intercept"] = checks.number("The mean of recruit_size", mean)
         given["recruit_sd"] = checks.number("The sd of recruit_size", sd, 0, strict=True)
     recruits, has_sizes = records.counts["recruits"], recruit_size is not None or "recruit" in own
-    if (establishment is None and not recruits) or (not has_sizes and recruits < FEWEST_RECRUITS):
+    lacking = {}
+    if establishment is None and recruits in (0, len(records)):
+        lacking["establishment"] = "establishment (recruits per offspring)"
+    if not has_sizes and recruits < FEWEST_RECRUITS:
+        lacking["recruit_size"] = f"recruit_size (the mean and sd of their {records.size_label})"
+    if lacking:
         raise Undefined(
-            f"The table has {recruits} recruits, too few to say how many offspring establish and at what size. Add "
-            "each recruit as a row with a next size and a blank first size, or set establishment (recruits per "
-            "offspring) and recruit_size (their mean and sd, on the scale of the analysis).",
+            f"The table has {recruits} recruits and {len(records) - recruits:,} possible parents, too few to show "
+            f"recruitment. Set {' and '.join(lacking.values())}. If recruits were counted, each needs a row with a "
+            "next size and a blank first size.",
             name="too few recruits",
-            parameters=["establishment", "recruit_size"],
+            parameters=lacking,
         )
     return given
 
@@ -105,9 +111,21 @@ def units_check(records: SizeRecords, mean: float) -> list[Check]:
     return [Check("units of recruit_size", False, message, parameters=["size_scale", "recruit_size"])]
 
 
+def parents_check(records: SizeRecords) -> list[Check]:
+    """A failed check if the recruits are credited to a table of survivors, whose deaths are in another table."""
+    counts = records.counts
+    if "survival" not in records.apart or counts["deaths"] or counts["unknown fates"]:
+        return []
+    message = (
+        f"All {counts['survivors']:,} parents in the main table survived. If it leaves out those that died, their "
+        "recruits are credited to the others, and λ is too high. Set establishment to the recruits for each offspring."
+    )
+    return [Check("parents that died", False, message, parameters=["establishment"])]
+
+
 def limits(records: SizeRecords, given: dict[str, float], chosen: Sequence[float] | None) -> tuple[float, float]:
     """The ends of the mesh: as `chosen`, or a tenth beyond the sizes at each end, stopping at 0 if none is below."""
-    sizes = np.concatenate([records.size, records.next_size])
+    sizes = records.all_sizes
     if "recruit_sd" in given:
         sizes = np.append(sizes, given["recruit_intercept"] + given["recruit_sd"] * np.array([-2, 2]))
     low, high = float(np.nanmin(sizes)), float(np.nanmax(sizes))

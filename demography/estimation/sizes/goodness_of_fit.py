@@ -25,6 +25,7 @@ MATTERS = 0.01  # in λ
 UNLIKELY = 0.01
 BINS, FEWEST_IN_BIN = 10, 10
 MOST_BEYOND = 0.1  # of the elasticity
+MOST_BEYOND_TABLE = 0.25  # of the elasticity to the one rate that a table gives
 FEW_PERSIST = 0.1  # of the share that was to be expected
 
 
@@ -69,10 +70,10 @@ class GoodnessOfFit:
 
     @cached_property
     def checks(self) -> tuple[Check, ...]:
-        return (*self._of_curves(), *self._of_one_year(), self._of_reach(), *self._of_life_cycle())
-
-    def _of_curves(self) -> Iterator[Check]:
         by_rate = elasticities.of_one_model(self.records, self.rates, self.model).values
+        return (*self._of_curves(by_rate), *self._of_one_year(), self._of_reach(by_rate), *self._of_life_cycle())
+
+    def _of_curves(self, by_rate: dict[str, Array]) -> Iterator[Check]:
         for rate in ("survival", "reproduction", "offspring", "dormancy"):
             if rate in self.observations.responses and rate in by_rate:
                 yield self._of_rate(rate, by_rate[rate][self.sized])
@@ -137,17 +138,17 @@ class GoodnessOfFit:
 
     def _of_one_year(self) -> Iterator[Check]:
         """The kernel, applied to the individuals at their first census, should give those of the second."""
-        records, model = self.records, self.model
-        is_followed, recruits = np.isfinite(records.survived), recruitment.recruits_of(records)
+        records, fates, model = self.records, self.records.of("survival"), self.model
+        is_followed, recruits = np.isfinite(fates.survived), recruitment.recruits_of(records)
         is_fatal = self.observations.is_fatal or flowering(records).looks_fatal
-        alive = np.where(is_fatal & (has_flowered(records) == 1), 0, records.survived)[is_followed]
+        alive = np.where(is_fatal & (has_flowered(fates) == 1), 0, fates.survived)[is_followed]
         parents = (~records.is_recruit).sum()
-        counted, expected = alive.mean(), model.survival @ self._on_mesh(records.size[is_followed])
+        counted, expected = alive.mean(), model.survival @ self._on_mesh(fates.size[is_followed])
         variance, what = alive.var() / len(alive), "survive"
         arrivals, observed = expected[self.sized], [self.observations.rows("growth")[1]]
         shares = [arrivals.sum()]
         predicted = expected.sum()
-        if recruits.any():
+        if recruits.any() and parents:
             born = self._recruits(self._on_mesh(records.size[~records.is_recruit]))
             counted, predicted, what = counted + recruits.sum() / parents, predicted + born.sum(), "survive or are born"
             variance += recruits.sum() / parents**2
@@ -157,6 +158,8 @@ class GoodnessOfFit:
         message = f"For each individual, {counted:.3f} {what} by the counts, and {predicted:.3f} by the model."
         remedy = "Check establishment, size_limits, eviction and the life cycle."
         yield _check("counted growth", passed, message, remedy, "establishment", "size_limits", "eviction")
+        if fates is not records.of("growth"):  # those that were measured again are not these survivors
+            return
         seen = sum(share * self._on_mesh(sizes)[self.sized] for share, sizes in zip(shares, observed, strict=True))
         sizes = np.concatenate(observed)
         gap = np.abs(np.cumsum(seen - arrivals)) @ self.mesh.weights / (arrivals.sum() or 1) / sizes.std()
@@ -181,11 +184,25 @@ class GoodnessOfFit:
         counts = np.bincount(lower, lower + 1 - place, states) + np.bincount(lower + 1, place - lower, states)
         return counts / len(sizes)
 
-    def _of_reach(self) -> Check:
-        """A check that little of the elasticity lies at sizes beyond those that were followed."""
-        sizes, edges = self.records.size[~self.records.is_recruit], self.mesh.edges
-        outside = (edges[1:] < sizes.min()) | (edges[:-1] > sizes.max())
-        share = self.model.elasticity.sum(axis=0)[self.sized][outside].sum()
+    def _beyond(self, elasticity: Array, sizes: Array) -> float:
+        """The elasticity that lies below or above all these sizes."""
+        edges = self.mesh.edges
+        return elasticity[self.sized][(edges[1:] < np.nanmin(sizes)) | (edges[:-1] > np.nanmax(sizes))].sum()
+
+    def _of_reach(self, by_rate: dict[str, Array]) -> Check:
+        """A check that little of the elasticity lies at sizes beyond those that were followed, in any of the tables."""
+        for rate in ("survival", "growth", "offspring"):
+            if self.records.apart and rate in self.observations.responses:
+                elasticity = np.abs(by_rate[rate])
+                share = self._beyond(elasticity, self.observations.rows(rate)[0]) / (elasticity.sum() or 1)
+                if share > MOST_BEYOND_TABLE:
+                    message = (
+                        f"{share:.0%} of the elasticity to {rate} lies at sizes beyond those at which it was measured, "
+                        "so that rate is a guess. If the tables' sizes have different units, convert them with "
+                        "compute. Otherwise measure such individuals."
+                    )
+                    return Check("beyond the data", False, message, parameters=["compute"])
+        share = self._beyond(self.model.elasticity.sum(axis=0), self.records.of("survival").size)
         message = f"{share:.1%} of the elasticity lies at sizes smaller or larger than any that was followed."
         remedy = "The rates there are a guess. Follow such individuals, or set size_limits to the sizes that occur."
         return _check("beyond the data", share <= MOST_BEYOND, message, remedy, "size_limits")
@@ -202,7 +219,7 @@ class GoodnessOfFit:
             passed = chance >= UNLIKELY or persisted > FEW_PERSIST * flowered * (1 - chance ** (1 / flowered))
             remedy = "The model does not let flowering kill. If it does, set fatal_flowering to 'yes'."
             yield _check("fatal flowering", passed, message, remedy, "fatal_flowering")
-        if sleepers := int((self.records.transitions.next_state == DORMANT).sum()):
+        if sleepers := sum(int((table.transitions.next_state == DORMANT).sum()) for table in self.records.tables):
             passed, message = self.rates.cycle.has_dormancy, f"An individual was dormant in {sleepers:,} case(s)."
             message += " The model has a state for them." if passed else ""
             yield _check("dormancy", passed, message, _NONE_WOKE, "dormant_if")

@@ -100,7 +100,7 @@ class LineMethod:
     def along_covariate(self, points: Array) -> list[VitalRates]:
         """The rates at each of the covariate's `points`, with the covariate as one more term in each regression."""
         records, regressions = self.observations.records, dict(self.regressions)
-        covariate = self.observations.padded(records.covariate)
+        covariate = self.observations.column("covariate")
         for rate in self.regressions:
             if rate != "recruit" or recruitment.recruits_vary(records):
                 regressions[rate] = fit_line(self.observations, rate, covariate=covariate)

@@ -35,6 +35,7 @@ FAMILIES = {
     "staying_dormant": CHANCE,
     "waking": SIZE,
 }
+MAIN_RATES = ("survival", "growth", "reproduction", "offspring", "recruit")  # all but those of dormancy
 FEWEST_RECRUITS = 3
 MOST_YEARS = 200
 UNLIKELY = 0.001
@@ -106,8 +107,11 @@ def has_flowered(records: SizeRecords) -> Array:
 
 def flowering(records: SizeRecords) -> Flowering:
     """The evidence in the records on whether flowering is fatal."""
+    records = records.of("survival")
     is_followed, flowered = np.isfinite(records.survived), has_flowered(records) == 1
     is_seen = ~np.isnan(records.transitions.next_state[records.source])
+    if not is_seen[is_followed].any():  # the table has fates, and growth was measured elsewhere
+        is_seen = records.survived == 1
     others = is_seen[is_followed & ~flowered]
     count = int((is_followed & flowered).sum())
     chance = (1 - others.mean()) ** count if len(others) else 1
@@ -120,7 +124,10 @@ def _most(flags: Array) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """The data behind each regression: the rows of the `records`, then one for each interval that began dormant."""
+    """The data behind each regression.
+
+    Its rows are those of the `records`, then one for each interval that began dormant, then those of any other tables.
+    """
 
     records: SizeRecords
     is_fatal: bool
@@ -132,31 +139,48 @@ class Observations:
         return np.flatnonzero((steps.state == DORMANT) & ~steps.having(Outcome.UNFOLLOWED))
 
     def __len__(self) -> int:
-        return len(self.records) + len(self._dormant)
+        return sum(map(len, self.records.tables)) + len(self._dormant)
 
-    def padded(self, values: Array) -> Array:
-        """A column of the records, with NaN added for the dormant rows."""
-        return np.append(values, np.full(len(self._dormant), np.nan))
+    @cached_property
+    def table(self) -> Array:
+        """The position of each row's table among the records' `tables`."""
+        lengths = [len(self.records) + len(self._dormant), *map(len, self.records.apart.values())]
+        return np.repeat(np.arange(len(lengths)), lengths)
+
+    def _placed(self, values: Array, table: SizeRecords) -> Array:
+        """A column of one table, with NaN in all the other rows."""
+        column = np.full(len(self), np.nan)
+        start = np.searchsorted(self.table, self.records.tables.index(table))
+        column[start : start + len(values)] = values
+        return column
+
+    def column(self, role: str) -> Array:
+        """The "size" or the "covariate" of every row. It is NaN in the dormant rows."""
+        own, *others = (getattr(table, role) for table in self.records.tables)
+        return np.concatenate([own, np.full(len(self._dormant), np.nan), *others])
 
     def _of_transitions(self, values: Array) -> Array:
         return values[np.append(self.records.source, self._dormant)]
 
     @cached_property
     def size(self) -> Array:
-        return self.padded(self.records.size)
+        return self.column("size")
 
     @cached_property
     def individual(self) -> Array:
         """The number of each row's individual, from 0. A row without a name is an individual of its own."""
         numbers: dict[object, int] = {}
         names = self._of_transitions(self.records.transitions.individual).tolist()
+        for rate, table in self.records.apart.items():  # a tag in another table is another individual
+            names += [name and (rate, name) for name in table.transitions.individual[table.source].tolist()]
         return np.array([numbers.setdefault(name or row, len(numbers)) for row, name in enumerate(names)])
 
     @cached_property
     def year(self) -> Array:
         """The position of each row's year in the records' `years`, or -1 if it has none."""
         places = {name: place for place, name in enumerate(self.records.years)}
-        return np.array([places.get(name, -1) for name in self._of_transitions(self.records.transitions.year)])
+        names = [self._of_transitions(self.records.transitions.year), *(each.year for each in self.records.tables[1:])]
+        return np.array([places.get(name, -1) for name in np.concatenate(names)])
 
     def checked_years(self) -> list[str]:
         """The names of the years. `Undefined` says why, if they cannot each have a model of their own."""
@@ -178,7 +202,8 @@ class Observations:
     @cached_property
     def cycle(self) -> Cycle:
         """The life cycle, as declared and as the records show it. The top of this file gives the rules."""
-        records, flowered = self.records, has_flowered(self.records)
+        records = self.records.of("survival")
+        flowered = has_flowered(records)
         if self.is_fatal:
             marks = records.survived[(flowered == 1) & np.isfinite(records.survived)]
             other_dead = flowered[(flowered != 1) & (records.survived < 1)]
@@ -191,7 +216,8 @@ class Observations:
     def _dormancy(self) -> dict[str, Array]:
         """The responses of the four rates of dormancy; or none, if too few individuals were seen to wake."""
         steps = self.records.transitions
-        following, was_dormant = self._of_transitions(steps.next_state), np.arange(len(self)) >= len(self.records)
+        following = self._of_transitions(steps.next_state)
+        was_dormant = np.arange(len(following)) >= len(self.records)
         sleeps = np.where(self._of_transitions(steps.having(Outcome.SURVIVED)), following == DORMANT, np.nan)
         waking = np.where(was_dormant & np.isfinite(following), following, np.nan)
         survived = np.where(was_dormant, self._of_transitions(steps.survived), np.nan)
@@ -212,10 +238,23 @@ class Observations:
     @cached_property
     def responses(self) -> dict[str, Array]:
         """The response of each rate that the table can show. It is NaN in the rows that say nothing of that rate."""
-        records, cycle = self.records, self.cycle
-        found = {
-            rate: records.response(rate) for rate in ("survival", "growth", "reproduction", "offspring", "recruit")
-        }
+        sources = {rate: self.records.of(rate) for rate in MAIN_RATES}
+        if self.is_fatal:  # flowering is then a cause of death, and so belongs with the other causes
+            sources["reproduction"] = sources["survival"]
+        found = {rate: self._responses_in(table)[rate] for rate, table in sources.items()}
+        if not (found["reproduction"] == 0).any():
+            del found["reproduction"]
+        elif "reproduced" not in sources["offspring"].columns:
+            # Another table gives the chance of reproducing, so the zeros here would count a second time.
+            found["offspring"] = np.where(found["offspring"] > 0, found["offspring"], np.nan)
+        if "offspring" not in sources["offspring"].columns:
+            del found["offspring"]
+        found |= self._dormancy
+        return {rate: self._placed(values, sources.get(rate, self.records)) for rate, values in found.items()}
+
+    def _responses_in(self, records: SizeRecords) -> dict[str, Array]:
+        """What one table says of each rate, under this life cycle."""
+        cycle, found = self.cycle, {rate: records.response(rate) for rate in MAIN_RATES}
         if cycle.is_fatal:
             flowered = found["reproduction"] = has_flowered(records)
             found["offspring"] = np.where(flowered == 1, records.offspring, np.nan)
@@ -224,8 +263,4 @@ class Observations:
         if cycle.survivors_breed:
             for rate in ("reproduction", "offspring"):
                 found[rate] = np.where(found["survival"] < 1, np.nan, found[rate])
-        if not (found["reproduction"] == 0).any():
-            del found["reproduction"]
-        if "offspring" not in records.columns:
-            del found["offspring"]
-        return {rate: self.padded(values) for rate, values in found.items()} | self._dormancy
+        return found

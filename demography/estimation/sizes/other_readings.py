@@ -40,10 +40,10 @@ def others(observations: Observations, arguments: Mapping[str, Any]) -> Iterator
     for curves, name in CURVES.items():
         if curves != arguments["curves"]:
             yield name, {"curves": curves}
-    is_measured = records.log_scale or (records.is_positive and np.nanmin([records.size, records.next_size]) > 0)
+    is_measured = records.log_scale or (records.is_positive and np.nanmin(records.all_sizes) > 0)
     if is_measured and not arguments["rates"]:
         yield _on_the_other_scale(records, arguments["recruit_size"])
-    if records.is_blank.any():
+    if with_blanks(records) is not None:
         yield "a blank means no reproduction", {"records": blanks_as_zero(records)}
     if records.is_shared_by_size and arguments["establishment"] is None:
         columns = {role: name for role, name in records.columns.items() if role != "offspring"}
@@ -54,11 +54,20 @@ def others(observations: Observations, arguments: Mapping[str, Any]) -> Iterator
         yield "flowering is fatal", {"fatal_flowering": "yes"}
 
 
+def with_blanks(records: SizeRecords) -> SizeRecords | None:
+    """The table in which blanks for reproduction were taken as unknown for want of a declaration, if there is one."""
+    return next((table for table in map(records.of, ("offspring", "reproduction")) if table.is_blank.any()), None)
+
+
 def blanks_as_zero(records: SizeRecords) -> SizeRecords:
     """The same records, with each blank for reproduction read as none."""
-    role = "reproduced" if "reproduced" in records.columns else "offspring"
-    changes: dict[str, Any] = {role: np.where(records.is_blank, 0, getattr(records, role))}
-    return replace(records, **changes, is_blank=np.zeros(len(records), bool))
+
+    def filled(table: SizeRecords) -> SizeRecords:
+        role = "reproduced" if "reproduced" in table.columns else "offspring"
+        changes: dict[str, Any] = {role: np.where(table.is_blank, 0, getattr(table, role))}
+        return replace(table, **changes, is_blank=np.zeros(len(table), bool))
+
+    return records.in_each_table(filled)
 
 
 def blank_check(records: SizeRecords, growth_rate: float, with_zeros: float) -> Check:
@@ -96,8 +105,10 @@ def _on_the_other_scale(records: SizeRecords, recruit_size: tuple[float, float] 
     """The reading that takes logs of the sizes, or that undoes them."""
     to_logs = not records.log_scale
     convert = np.log if to_logs else np.exp
-    converted = replace(
-        records, size=convert(records.size), next_size=convert(records.next_size), log_scale=to_logs, is_logged=to_logs
+    converted = records.in_each_table(
+        lambda table: replace(
+            table, size=convert(table.size), next_size=convert(table.next_size), log_scale=to_logs, is_logged=to_logs
+        )
     )
     if recruit_size:  # by the moments of a lognormal
         mean, sd = recruit_size

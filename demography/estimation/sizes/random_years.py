@@ -128,7 +128,7 @@ class RandomYears(CurveMethod):
             for rate, curve in self.fitted.items()
             if rate in (*SIZED_RATES, "recruit")
             and len(curve.rows) >= ROWS_EACH
-            and not (rate == "offspring" and self.observations.records.is_shared_by_size)
+            and not (rate == "offspring" and self.observations.records.of(rate).is_shared_by_size)
         }
 
     def _sd(self, rate: str) -> Array:
@@ -158,6 +158,10 @@ class RandomYears(CurveMethod):
         }
         if "establishment_root" not in self.given:
             records = self.observations.records
+            for rate in ("reproduction", "offspring"):
+                # The recruits already show a good crop. Its effect from another table would count it a second time.
+                if records.of(rate) is not records and not (rate == "reproduction" and self.observations.is_fatal):
+                    found.pop(rate, None)
             born, recruits = recruitment.offspring_of(self.observations, self.rates), recruitment.recruits_of(records)
             # A seed bank's recruits do not follow the year's crop.
             expected, is_parent = born * self.rates.establishment, ~records.is_recruit
@@ -206,7 +210,7 @@ class RandomYears(CurveMethod):
     @cached_property
     def _covariate(self) -> tuple[Array, float, float]:
         """The covariate in each row as a standard score, then its mean and its sd."""
-        values = self.observations.padded(self.observations.records.covariate)
+        values = self.observations.column("covariate")
         mean, sd = float(np.nanmean(values)), float(np.nanstd(values))
         if not sd > 1e-12 * abs(mean):
             raise Undefined("The covariate is the same in every row, so it can explain nothing. Check its column.")

@@ -1,5 +1,6 @@
 """Individuals' sizes and fates, sorted into survivors, the dead and recruits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import singledispatch
 from typing import Any
@@ -21,6 +22,7 @@ class SizeRecords(Result):
 
     A recruit has no `size`. `columns` maps each role to its heading, and `notes` says what was assumed or left out.
     `survived` and `credit` are as in `transitions`. Each of the `groups`, if there are any, is fitted by itself.
+    `apart` has the records of any other table from which "survival", "growth" or "offspring" is fitted.
     """
 
     size: Array
@@ -45,6 +47,7 @@ class SizeRecords(Result):
     checks: tuple[Check, ...] = ()
     groups: dict[str, "SizeRecords"] = field(default_factory=dict)
     name: str = ""  # of the group
+    apart: dict[str, "SizeRecords"] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.size)
@@ -79,6 +82,29 @@ class SizeRecords(Result):
         if rate in ("growth", "recruit"):
             return np.where(self.is_recruit == (rate == "recruit"), self.next_size, np.nan)
         return {"survival": self.survived, "reproduction": self.reproduced, "offspring": self.offspring}[rate]
+
+    def of(self, rate: str) -> "SizeRecords":
+        """The table from which a rate is fitted. Another table of offspring gives only the parts that it can show."""
+        other = self.apart.get("offspring", self)
+        if rate == "reproduction":
+            return other if (other.reproduced == 0).any() else self
+        if rate == "offspring":
+            return other if "offspring" in other.columns else self
+        return self.apart.get(rate, self)
+
+    @property
+    def tables(self) -> list["SizeRecords"]:
+        """These records, and then each table that is kept apart."""
+        return [self, *self.apart.values()]
+
+    @property
+    def all_sizes(self) -> Array:
+        """The first and next sizes in all the tables, with NaN for those that are unknown."""
+        return np.concatenate([sizes for table in self.tables for sizes in (table.size, table.next_size)])
+
+    def in_each_table(self, change: Callable[["SizeRecords"], "SizeRecords"]) -> "SizeRecords":
+        """The records after the same change to each of the tables."""
+        return replace(change(self), apart={rate: change(table) for rate, table in self.apart.items()})
 
     def take(self, rows: Array) -> "SizeRecords":
         """The records at these positions."""

@@ -1,7 +1,7 @@
 """Reading a table of individuals' sizes: which are true sizes and on what scale, and what the reproduction means."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,19 +17,24 @@ from demography.estimation.transitions import DORMANT, MEANINGS, Outcome, Transi
 from demography.findings import Check, Notes, Refusal, warn_of_failures
 from demography.io.census.field_table import FieldTable, group_members
 from demography.io.census.outcomes import accounts_of, read_transitions
+from demography.io.census.rates_apart import MAIN, joined, own_declarations
 from demography.io.census.record_checks import table_checks
 from demography.io.formats.cells import is_number
 from demography.io.formats.files import Source, read_sheets, source_name
+from demography.io.formats.sheet import Sheet
 from demography.io.guess.columns import is_named_as_logged, likely_scale
 from demography.io.guess.vocabulary import DEAD
 from demography.io.options import Design
 from demography.io.table.computed import compute_columns
 from demography.io.table.from_sheet import headings_shown, only_table, read_table
-from demography.io.table.roles import SIZE_ROLES, YEAR_MARK
+from demography.io.table.roles import SIZE_ROLES, YEAR_MARK, heading_key
+from demography.io.table.table import Table
 from demography.names import as_names, counted, key, numbered
 
-_PARAMETER_HINT = "{role}_column (in Python, columns={{'{role}': ...}})"
-_LINEAR = "set size_scale (in Python, scale) to 'linear'"
+RATES = ("survival", "growth", "offspring")  # each may have a table of its own
+_LINEAR = "set size_scale to 'linear'"
+_UNMEASURED = "next size"  # the heading of a column of blanks, for a table in which nobody was measured again
+_OF_FATES = ("unknown fates", "whole censuses", "plots visited", "the dead return")  # the checks of survival
 
 
 def read_size_records(
@@ -57,6 +62,8 @@ def read_size_records(
     `reproduction_census` is "second" if reproduction was counted at the end of each interval, and so only among
     survivors. `blank_reproduction` is "zero", "unknown", or "auto" for zero in a column that has no zeros.
 
+    `survival_data`, `growth_data` and `offspring_data` are other tables, from which that rate alone is then fitted.
+
     A row holds two censuses, or one (give `id_column`), or all (write {year} in the headings). The `design` is:
 
     id_column               the headings that together name an individual
@@ -75,20 +82,29 @@ def read_size_records(
     {'survivors': 1, 'deaths': 1, 'unknown fates': 0, 'recruits': 1}
     """
     checks.choice("scale", scale, ("auto", "log", "linear"))
-    if any(not isinstance(each, str | None) or each for each in (survival_data, growth_data, offspring_data)):
-        raise NotImplementedError("A rate cannot yet be fitted from another table.")
     named = _checked_names({} if columns is None else columns)
-    declared = Design.checked(**design)
-    if isinstance(path, str | Path) and str(path) and Path(path).is_dir():
-        raise Refusal("not one file", f"{path} is a folder. Give the one file that holds the table.")
-    pages = read_sheets(path, Notes(), sheets=as_names(sheet), decimal=decimal, encoding=encoding)
-    page = only_table(pages, source_name(path), "sheet")
-    with headings_shown(page):
-        written = read_table(page, named)
-        compute_columns(declared.compute, written, ignored=declared.ignore_columns)
-        table = FieldTable(written, SIZE_ROLES["size"], declared, _PARAMETER_HINT)
-        _find_columns(table)
-        read = _read(table, scale, reproduction_census, blank_reproduction)
+    declared, notes = Design.checked(**design), Notes()
+    others = {"survival_data": survival_data, "growth_data": growth_data, "offspring_data": offspring_data}
+    sources = {MAIN: path} | {name: each for name, each in others.items() if not isinstance(each, str | None) or each}
+    written = {}
+    for source, each in sources.items():
+        page = _page(source, each, notes, as_names(sheet) if source == MAIN else (), decimal, encoding)
+        with headings_shown(page):
+            written[source] = read_table(page, named)
+    with headings_shown(written[MAIN].sheet):
+        compute_columns(declared.compute, *written.values(), ignored=declared.ignore_columns)
+    found: dict[str, SizeRecords] = {}
+    settled, first = scale, "growth_data" if "growth_data" in written else MAIN
+    for source in dict.fromkeys([first, *written]):  # the table of growth settles the scale for the others
+        rates = {rate for rate in RATES if source == (f"{rate}_data" if f"{rate}_data" in written else MAIN)}
+        with headings_shown(written[source].sheet):
+            table = _field_table(source, written, declared)
+            _find_columns(table, rates, is_main=source == MAIN)
+            births = SizeBirths(table, reproduction_census, blank_reproduction, is_needed="offspring" in rates)
+            found[source] = _read(table, rates, births, scale, settled, is_main=source == MAIN)
+        settled = "log" if found[first].log_scale else "linear"
+    apart = {rate: found[f"{rate}_data"] for rate in RATES if f"{rate}_data" in found}
+    read = joined(found[MAIN], apart, written)
     if checks.flag("warn", warn):
         warn_of_failures(read.checks)
     return read
@@ -105,8 +121,28 @@ def _checked_names(columns: Mapping[str, str]) -> dict[str, str]:
     return {checks.choice("A role in columns", role, SIZE_ROLES): str(name or "") for role, name in columns.items()}
 
 
-def _find_columns(table: FieldTable) -> None:
-    """Give each role its column, and refuse a table that lacks any that is needed."""
+def _page(source: str, path: Source, notes: Notes, sheets: Sequence[str], decimal: str, encoding: str | None) -> Sheet:
+    """The one sheet that holds the table which the user gave as the parameter `source`."""
+    if isinstance(path, str | Path) and str(path) and Path(path).is_dir():
+        raise Refusal("not one file", f"{path} is a folder. Give the one file that holds the table.", None, [source])
+    pages = read_sheets(path, notes, sheets=sheets, decimal=decimal, encoding=encoding)
+    if source == MAIN:
+        return only_table(pages, source_name(path), "sheet")
+    page = only_table(pages, source_name(path), source, "Save the one for this rate as a file of its own.")
+    if not isinstance(path, str | Path):
+        page.file = source  # which tells one DataFrame from another
+    return page
+
+
+def _field_table(source: str, tables: Mapping[str, Table], design: Design) -> FieldTable:
+    """One of the `tables`, under those of the declarations that bear on it."""
+    columns, own = own_declarations(source, tables, design)
+    table = tables[source]
+    return FieldTable(Table(table.cells, table.origins, table.rows, columns), SIZE_ROLES["size"], own)
+
+
+def _find_columns(table: FieldTable, rates: set[str], *, is_main: bool) -> None:
+    """Give each role its column, and refuse a table that lacks any that its `rates` need."""
     # Naming the size as the offspring shares out the recruits by size.
     may_share = "size" not in table.declared and "offspring" in table.declared
     for name, role in SIZE_ROLES.items():
@@ -118,28 +154,59 @@ def _find_columns(table: FieldTable) -> None:
         if any(not re.fullmatch(r"[012]([.,]0*)?", cell) for cell in cells):  # 1 and 2 may be codes
             table.roles["offspring"] = table.roles.pop("reproduced")
     needs: dict[tuple[str, ...], str] = {("size",): "For a column in each year, write it as size{year}."}
-    if table.design.id_column and "next_size" not in table:
+    by_census = "If there is a row for each individual and census, set id_column instead."
+    if _needs_no_second_size(table, rates, is_main=is_main):
+        table.put(_UNMEASURED, [""] * len(table))
+        table.roles["next_size"] = table.heading(_UNMEASURED)
+    elif table.design.id_column and "next_size" not in table:
         needs["year",] = ""
+    elif not table.is_wide and "growth" in rates:
+        needs["next_size",] = f"{by_census} If growth is in another table, set growth_data." if is_main else by_census
     elif not table.is_wide:
-        needs["next_size",] = "If there is a row for each individual and census, set id_column instead."
-    if not all(role in table for (role,) in needs):  # alone, the lack of reproduction is no bar
+        needs["survived", "next_size"] = by_census
+    is_lacking = not all(any(role in table for role in roles) for roles in needs)
+    if "offspring" in rates and not is_main:
+        needs["offspring", "reproduced"] = ""
+    elif "offspring" in rates and is_lacking:  # alone, the lack of reproduction is no bar
         needs["offspring", "reproduced"] = "If it was not recorded, set it to 'none'."
     table.require(needs, *([] if table.design.id_column or "next_size" in table else ["id_column"]))
     table.require_apart("size", "next_size", "survived", "reproduced", "year")
     table.require_apart("next_size", "survived", "reproduced", "offspring", "year")
 
 
-def _read(table: FieldTable, scale: str, reproduction_census: str, blank_reproduction: str) -> SizeRecords:
-    """The records in a table whose columns have their roles."""
-    births, rows = SizeBirths(table, reproduction_census, blank_reproduction), SizeColumns(table, scale)
+def _needs_no_second_size(table: FieldTable, rates: set[str], *, is_main: bool) -> bool:
+    """Whether each row gives all that the table's `rates` need, though the table has no column of next sizes."""
+    if "growth" in rates or "next_size" in table or "size" not in table or table.is_wide:
+        return False
+    is_by_census = bool(table.design.id_column) and "year" in table
+    if "survived" in table:  # in a row for each census, the dead have no size
+        return not is_by_census or all(table.text(table["size"]))
+    return "survival" not in rates and not (is_by_census and is_main)
+
+
+def _read(
+    table: FieldTable, rates: set[str], births: "SizeBirths", scale: str, settled: str, *, is_main: bool
+) -> SizeRecords:
+    """The records in a table that gives these `rates`. The `scale` is the user's, which another may have `settled`."""
+    rows = SizeColumns(table, scale)
     # Paired rows with no year still serve the pooled fit.
     years = table.filled_down(table["year"], needed=False) if "year" in table else [""] * len(table)
-    transitions = read_transitions(table, rows, years)
+    if (
+        "next_size" in table
+        and "survived" not in table
+        and "survival" not in rates
+        and not any(table.text(table["next_size"]))
+    ):
+        # With no fates at all, nobody died and no census was the last.
+        transitions = read_transitions(table, rows, [""] * len(table), absent_died=False)
+        transitions = replace(transitions, year=np.array(years, dtype=object)[transitions.record])
+    else:
+        transitions = read_transitions(table, rows, years)
     rows.refuse_codes()
-    rows.note_fates(transitions)
+    rows.note_fates(transitions, rates)
     is_parent = np.isfinite(transitions.state) & ~transitions.having(Outcome.UNFOLLOWED)
     reproduction = births.columns(transitions, is_parent, rows.unlogged())
-    log_scale = rows.settle_scale(scale, transitions)
+    log_scale = rows.settle_scale(settled, transitions)
     sizes = np.array([transitions.state, transitions.next_state])
     sizes = np.where(sizes == DORMANT, np.nan, sizes)
     columns = dict(zip(("size", "next_size"), np.log(sizes) if log_scale else sizes, strict=True))
@@ -151,7 +218,8 @@ def _read(table: FieldTable, scale: str, reproduction_census: str, blank_reprodu
         lacking = table.marked(transitions.record[usable & unknown])
         table.note_role(f"no {role}", lacking, role, f"with no {role}: left out of the analysis by {role} only")
     if unused := table.unused():
-        table.sheet.notes.note("columns not used", f"Columns not used: {', '.join(unused)}.")
+        text = f"Columns not used: {', '.join(unused)}."
+        table.sheet.notes.note("columns not used", text, place=None if is_main else table.sheet.place)
     headings = {role: table[role] for role in SIZE_ROLES if role in table}
     if "next_size" not in table:
         headings = {role: name.replace(YEAR_MARK, "").strip(" _.") or role for role, name in headings.items()}
@@ -172,15 +240,18 @@ def _read(table: FieldTable, scale: str, reproduction_census: str, blank_reprodu
             warnings=tuple(table.sheet.notes.warnings),
             transitions=own,
             accounts=accounts,
-            checks=() if table.design.recruit_if else newcomer_checks(own),
+            checks=() if table.design.recruit_if or not is_main else newcomer_checks(own),
             groups={},
             name=name,
+            apart={},
         )
 
     whole = population(np.ones(len(usable), bool), "")
     groups = {name: population(members, name) for name, members in group_members(transitions.group).items()}
     own_checks = merged({name: group.checks for name, group in groups.items()}) if groups else whole.checks
-    return replace(whole, checks=(*table_checks(table, transitions), *births.checks(), *own_checks), groups=groups)
+    idle = (*(() if "survival" in rates else _OF_FATES), *(() if is_main else ["recruits recorded"]))
+    found = [check for check in table_checks(table, transitions) if check.name not in idle]
+    return replace(whole, checks=(*found, *births.checks(), *own_checks), groups=groups)
 
 
 def _covariate(table: FieldTable, transitions: Transitions) -> Array:
@@ -243,16 +314,17 @@ class SizeColumns:
                 text = f"0 may mean that it died, or was dormant. {remedy}"
                 table.refuse("size of 0", sizes == 0, heading, text, "dead_if", "dormant_if", "size_scale")
 
-    def note_fates(self, transitions: Transitions) -> None:
-        """Note the rows that were read as dead for want of a size, or that some fit must do without."""
+    def note_fates(self, transitions: Transitions, rates: set[str]) -> None:
+        """Note the rows that were read as dead for want of a size, or that one of the `rates` must do without."""
         table = self.table
         second = "next_size" if "next_size" in table else "size"
-        messages = {
-            Outcome.LOST: "with no fate and no next size: left out of the survival fit",
-            Outcome.VANISHED: "with no next size: read as dead",
-            Outcome.UNMEASURED: "alive but unmeasured: not in the growth fit",
-            Outcome.UNFOLLOWED: "from a last census, or before a missed visit: left out",
-        }
+        messages = {}
+        if "survival" in rates:
+            messages[Outcome.LOST] = "with no fate and no next size: left out of the survival fit"
+            messages[Outcome.VANISHED] = "with no next size: read as dead"
+        if "growth" in rates:
+            messages[Outcome.UNMEASURED] = "alive but unmeasured: not in the growth fit"
+        messages[Outcome.UNFOLLOWED] = "from a last census, or before a missed visit: left out"
         for outcome, message in messages.items():
             rows = table.marked(transitions.record[transitions.having(outcome)])
             table.note_role(MEANINGS[outcome], rows, second, message)
@@ -299,13 +371,19 @@ class SizeColumns:
 
 
 class SizeBirths:
-    """Whether each record `reproduced`, and its `offspring`, with NaN for what is unknown."""
+    """Whether each record `reproduced`, and its `offspring`, with NaN for what is unknown.
 
-    def __init__(self, table: FieldTable, census: str, blank: str) -> None:
+    Where offspring `is_needed` from this table and it has no such column, size stands in for them.
+    """
+
+    def __init__(self, table: FieldTable, census: str, blank: str, *, is_needed: bool) -> None:
         self.table = table
         self.census = checks.choice("reproduction_census", census, ("first", "second"))
         self.blank = checks.choice("blank_reproduction", blank, ("auto", "zero", "unknown"))
-        self.is_recorded = "offspring" in table or "reproduced" in table
+        for role in ("offspring", "reproduced"):
+            if not is_needed and role in table and not any(table.text(table[role])):
+                table.sheet.ignored.add(heading_key(table.roles.pop(role)))  # it was left blank, being kept elsewhere
+        self.is_recorded = "offspring" in table or "reproduced" in table or not is_needed
         if not self.is_recorded:
             table.roles["offspring"] = table["size"]
         self.by_size = table.roles.get("offspring") == table["size"]
@@ -323,9 +401,9 @@ class SizeBirths:
         if not self.is_recorded and not transitions.having(Outcome.RECRUIT).any():
             text = (
                 "the table has neither recruits nor a column known to hold offspring or reproduced. Set "
-                "offspring_column (in Python, columns={'offspring': ...}) to its heading, or add the recruits' rows."
+                "offspring_column to its heading, or offspring_data to the table that has it."
             )
-            raise table.sheet.place.refusal("no reproduction", text, "offspring_column")
+            raise table.sheet.place.refusal("no reproduction", text, "offspring_column", "offspring_data")
         if "next_size" in table:
             for role in ("reproduced", "offspring"):
                 is_idle = np.isnan(sizes) & (getattr(self, role) > 0)
@@ -342,7 +420,7 @@ class SizeBirths:
         found = {
             role: np.where(record >= 0, getattr(self, role)[record], np.nan) for role in ("reproduced", "offspring")
         }
-        if self.census == "second":
+        if self.census == "second" and self._first_role in table:
             found[self._first_role][is_parent & (transitions.next_state == DORMANT) & (record < 0)] = 0
         return found | {"is_blank": (record >= 0) & is_open[record]}
 
@@ -369,7 +447,7 @@ class SizeBirths:
         if "next_size" in table:
             has_died = transitions.having(Outcome.DIED, Outcome.VANISHED)
             values = getattr(self, self._first_role)
-            if "reproduced" in table or not self.by_size:
+            if "reproduced" in table or ("offspring" in table and not self.by_size):
                 is_odd = table.marked(transitions.record[has_died]) & (values > 0)
                 text = "it died, yet reproduced at the second census. Correct it, or set reproduction_census to 'first'"
                 table.refuse("the dead reproduce", is_odd, table[self._first_role], text, "reproduction_census")
@@ -384,6 +462,8 @@ class SizeBirths:
     def _settle_blanks(self, is_used: Array) -> Array:
         """Fill the blanks that mean none, and mark those that were taken as unknown only for want of a declaration."""
         table, role = self.table, self._first_role
+        if role not in table:
+            return np.zeros(len(table), bool)
         values = getattr(self, role)
         blank, has_zeros = is_used & np.isnan(values), (values[is_used] == 0).any()
         if self.blank == "zero":

@@ -52,8 +52,8 @@ def _check_widths(sheet: Sheet, header: Sequence[str], rows: list[int]) -> None:
         sheet.note("short rows", text)
 
 
-def only_table(sheets: list[Sheet], source: str, parameter: str) -> Sheet:
-    """The one sheet of a `source` that holds a table. If several do, the user chooses with `parameter`."""
+def only_table(sheets: list[Sheet], source: str, parameter: str, remedy: str = "") -> Sheet:
+    """The one sheet of a `source` that holds a table. If several do, `parameter` or another `remedy` chooses."""
     filled = [sheet for sheet in sheets if sheet.rows]
     if not filled:
         raise Refusal("empty file", f"{source} is empty. Give a table with a header, and one record to a row.")
@@ -61,8 +61,8 @@ def only_table(sheets: list[Sheet], source: str, parameter: str) -> Sheet:
     tables = [sheet for sheet in tables if has_series(sheet)] or tables
     if len(tables) > 1:
         names = listed(sheet.name or sheet.file for sheet in tables)
-        text = f"{source} has several tables: {names}. Give one file, or set {parameter} to the one sheet to read."
-        raise Refusal("several tables", text, parameters=[parameter])
+        remedy = remedy or f"Give one file, or set {parameter} to the one sheet to read."
+        raise Refusal("several tables", f"{source} has several tables: {names}. {remedy}", parameters=[parameter])
     for sheet in filled:
         if sheet is not tables[0]:
             sheet.note("sheet left out", "left out, as it has no table of numbers.", parameter)
