@@ -172,7 +172,7 @@ def test_a_year_written_once_holds_for_its_rows(read, table):
 
 def test_a_table_without_recruits_takes_given_values(read, table):
     whole, records = dm.SizeFit(read(table)), read(table.dropna(subset="size"))
-    with pytest.raises(ValueError, match=r"0 recruits.*set establishment"):
+    with pytest.raises(ValueError, match=r"0 recruits.*Set establishment"):
         dm.SizeFit(records)
     recruit_size = [whole.rates.parameters[name] for name in ("recruit_intercept", "recruit_sd")]
     given = dm.SizeFit(records, establishment=whole.rates.establishment, recruit_size=recruit_size)
@@ -209,7 +209,7 @@ def first(table, column, value, among="survived == 1"):
         (lambda table: first(table, "size", -999), "code for 'missing'"),
         (lambda table: table.drop(columns="survived").fillna({"next_size": 0}), "0 may mean that it died"),
         (lambda table: table.fillna({"size": 0}), "0 may mean that it is a recruit"),
-        (lambda table: table.rename(columns={"size": "height"}), r"size_column .*columns=\{.size.*\n.*height"),
+        (lambda table: table.rename(columns={"size": "height"}), r"size_column .*\n.*height.*\n.*columns=\{.size"),
         (lambda table: first(table, "next_size", -1), "only negative size may be a code"),
         (lambda table: table.rename(columns={"size": "size (t-1)", "next_size": "size (t)"}), "Set next_size_column"),
         (lambda table: table.assign(seeds=1), "both 'offspring' and 'seeds'"),

@@ -1,7 +1,8 @@
 """Reading a table of individuals' sizes: which are true sizes and on what scale, and what the reproduction means."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -89,15 +90,15 @@ def read_size_records(
     written = {}
     for source, each in sources.items():
         page = _page(source, each, notes, as_names(sheet) if source == MAIN else (), decimal, encoding)
-        with headings_shown(page):
+        with _with_help(page):
             written[source] = read_table(page, named)
-    with headings_shown(written[MAIN].sheet):
+    with _with_help(written[MAIN].sheet):
         compute_columns(declared.compute, *written.values(), ignored=declared.ignore_columns)
     found: dict[str, SizeRecords] = {}
     settled, first = scale, "growth_data" if "growth_data" in written else MAIN
     for source in dict.fromkeys([first, *written]):  # the table of growth settles the scale for the others
         rates = {rate for rate in RATES if source == (f"{rate}_data" if f"{rate}_data" in written else MAIN)}
-        with headings_shown(written[source].sheet):
+        with _with_help(written[source].sheet):
             table = _field_table(source, written, declared)
             _find_columns(table, rates, is_main=source == MAIN)
             births = SizeBirths(table, reproduction_census, blank_reproduction, is_needed="offspring" in rates)
@@ -119,6 +120,19 @@ def _checked_names(columns: Mapping[str, str]) -> dict[str, str]:
             f"columns is {columns!r}. Give a mapping from roles to headings, such as {{'size': 'height'}}."
         )
     return {checks.choice("A role in columns", role, SIZE_ROLES): str(name or "") for role, name in columns.items()}
+
+
+@contextmanager
+def _with_help(sheet: Sheet) -> Iterator[None]:
+    """End any refusal of a table with its headings, and with Python's names for the notebook's parameters."""
+    try:
+        with headings_shown(sheet):
+            yield
+    except Refusal as refusal:
+        names = {f"{role}_column": f"columns={{{role!r}: ...}}" for role in SIZE_ROLES} | {"size_scale": "scale"}
+        if named := [f"{name} is {names[name]}" for name in refusal.parameters if name in names]:
+            raise refusal.reworded(f"{refusal.text}\nIn a call of read_size_records, {named[0]}.") from None
+        raise
 
 
 def _page(source: str, path: Source, notes: Notes, sheets: Sequence[str], decimal: str, encoding: str | None) -> Sheet:
@@ -145,15 +159,22 @@ def _find_columns(table: FieldTable, rates: set[str], *, is_main: bool) -> None:
     """Give each role its column, and refuse a table that lacks any that its `rates` need."""
     # Naming the size as the offspring shares out the recruits by size.
     may_share = "size" not in table.declared and "offspring" in table.declared
+    faults: list[Refusal] = []
     for name, role in SIZE_ROLES.items():
-        table.find(role, shared=may_share and name == "size")
+        try:
+            table.find(role, shared=may_share and name == "size")
+        except Refusal as fault:
+            if not any(f"{name}_column" in each.parameters for each in faults):
+                faults.append(fault)
     if table.is_wide:
         table.roles.pop("next_size", None)
     if "reproduced" in table and "offspring" not in table and not table.declared.keys() & {"reproduced", "offspring"}:
         cells = filter(is_number, set(table.written(table["reproduced"])))
         if any(not re.fullmatch(r"[012]([.,]0*)?", cell) for cell in cells):  # 1 and 2 may be codes
             table.roles["offspring"] = table.roles.pop("reproduced")
-    needs: dict[tuple[str, ...], str] = {("size",): "For a column in each year, write it as size{year}."}
+    needs: dict[tuple[str, ...], str] = {
+        ("size",): "For a column in each year, write it as size{year}. To work it out from others, use compute."
+    }
     by_census = "If there is a row for each individual and census, set id_column instead."
     if _needs_no_second_size(table, rates, is_main=is_main):
         table.put(_UNMEASURED, [""] * len(table))
@@ -169,7 +190,15 @@ def _find_columns(table: FieldTable, rates: set[str], *, is_main: bool) -> None:
         needs["offspring", "reproduced"] = ""
     elif "offspring" in rates and is_lacking:  # alone, the lack of reproduction is no bar
         needs["offspring", "reproduced"] = "If it was not recorded, set it to 'none'."
-    table.require(needs, *([] if table.design.id_column or "next_size" in table else ["id_column"]))
+    named = [parameter for fault in faults for parameter in fault.parameters]
+    needs = {roles: hint for roles, hint in needs.items() if not any(f"{role}_column" in named for role in roles)}
+    try:
+        table.require(needs, *([] if table.design.id_column or "next_size" in table else ["id_column"]))
+    except Refusal as fault:
+        faults.append(fault)
+    if faults:  # they come all at once, so that one more run is enough
+        text = "\nAlso, ".join(fault.text for fault in faults)
+        raise faults[0].reworded(text, *named, *faults[-1].parameters)
     table.require_apart("size", "next_size", "survived", "reproduced", "year")
     table.require_apart("next_size", "survived", "reproduced", "offspring", "year")
 
