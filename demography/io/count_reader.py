@@ -1,7 +1,8 @@
 """Yearly counts of one population, from a file or a DataFrame."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 
 import numpy as np
@@ -10,16 +11,18 @@ from demography import checks
 from demography.checks import Array
 from demography.estimation.counts.series import FEWEST_COUNTS, MOST_COUNTS, Counts
 from demography.findings import Notes, Refusal
+from demography.io.count_scale import check_for_logs
 from demography.io.formats.cells import is_number, is_year
 from demography.io.formats.files import Source, read_sheets, source_name
-from demography.io.guess.columns import named_like_groups
-from demography.io.guess.count_layout import ROUGH, table_of_counts
+from demography.io.guess.count_layout import ROUGH, table_down, years_across
+from demography.io.several_counts import combine_counts, require_one_series
 from demography.io.table.computed import compute_columns
 from demography.io.table.conditions import rows_kept
 from demography.io.table.dates import count_years
 from demography.io.table.from_sheet import has_series, only_table
-from demography.io.table.roles import COUNT, SITE, STANDARD_ERROR, YEAR_OF_COUNT
+from demography.io.table.roles import COUNT, STANDARD_ERROR, YEAR_OF_COUNT
 from demography.io.table.table import Table
+from demography.io.wide_counts import table_across
 from demography.names import as_names, listed
 
 
@@ -45,7 +48,8 @@ def read_counts(
 
     The years may run down a column or across a row; with none, the counts are taken as yearly and oldest first.
     A known error is a column of standard errors, or one `observation_cv`. `leave_out` names years. A count of 0 is
-    refused, unless `zeros` is "leave_out".
+    refused, unless it is before the first count above 0 or `zeros` is "leave_out". To `combine` several counts in a
+    year, take their "max", "mean" or "sum".
     """
     checks.choice("zeros", zeros, ("refuse", "leave_out"))
     checks.choice("combine", combine, ("refuse", "max", "mean", "sum"))
@@ -55,17 +59,24 @@ def read_counts(
         text = f"{source_name(path)} has no series of numbers. Give a column of years and one of counts."
         raise Refusal("no counts", text)
     sheet = only_table(found, source_name(path), "sheets")
-    table = table_of_counts(sheet, {"count": count_column, "year": year_column, "error": error_column})
+    declared = {"count": count_column, "year": year_column, "error": error_column}
+    conditions: Sequence[str] = as_names(keep_if)
+    if across := years_across(sheet, declared):
+        table, conditions = table_across(sheet, *across, declared, conditions, combine, as_names(compute))
+    else:
+        table = table_down(sheet, declared)
     compute_columns(as_names(compute), table, ignored=as_names(ignore_columns))
-    table.used = rows_kept(table, as_names(keep_if))
+    table.used = rows_kept(table, conditions)
     _find_columns(table)
     years, delays = count_years(table) if "year" in table else (_numbered_years(table), np.zeros(len(table)))
     _leave_out(table, years, as_names(leave_out))
-    counts = _counts(table)
-    table.used &= ~np.isnan(counts)
-    _check_one_population(table, years)
+    blank = table.used & (np.array(table.text(table["count"])) == "")
+    table.used &= ~blank
+    counts, errors = _counts_and_errors(table, years, combine, zeros, observation_cv)
     _check_season(table, years, delays)
-    zero_years = _zero_years(table, years, counts, zeros)
+    if combine != "refuse":
+        combine_counts(table, years, counts, errors, combine, blank)
+    zero_years = tuple(np.sort(years[table.used & (counts == 0)]).tolist())
     table.used &= counts > 0
     rows = np.flatnonzero(table.used)[np.argsort(years[table.used])]
     if not FEWEST_COUNTS <= len(rows) <= MOST_COUNTS:
@@ -76,7 +87,7 @@ def read_counts(
         raise sheet.place.refusal("number of counts", text)
     if missed := [f"{before:g} to {after:g}" for before, after in pairwise(years[rows]) if after - before > 1.5]:
         sheet.note("missed years", f"these steps span years without a count: {listed(missed, 30, quoted=False)}.")
-    cv = _standard_errors(table, observation_cv)[rows] / counts[rows] if "error" in table else None
+    cv = errors[rows] / counts[rows] if "error" in table else None
     plain = [note for note in notes if note not in notes.warnings]
     series = Counts(years[rows], counts[rows], cv, zero_years, plain, notes.warnings, notes.checks)
     return series.with_cv(observation_cv) if observation_cv else series
@@ -86,17 +97,18 @@ def _find_columns(table: Table) -> None:
     """Find the years, any standard errors, and the counts, which may be the only other column of numbers."""
     table.find(YEAR_OF_COUNT)
     table.find(STANDARD_ERROR)
-    if len(table.headings) > 1 and "year" not in table.declared:
-        hint = f"Choose from {listed(table.headings, 20)}; or none, if there is a row for every year, oldest first."
-        table.require({("year",): hint})
     table.find(COUNT)
     numeric = [name for name in table.unused() if any(map(is_number, table.written(name)))]
-    if "count" not in table:
-        if len(numeric) != 1:
-            problem = f"any of {listed(numeric, 20)} could be" if numeric else "no column of numbers is left to be"
-            text = f"{problem} the count. Set count_column to the heading of the counts."
-            raise table.sheet.place.refusal("missing column", text, "count_column")
+    needs: dict[tuple[str, ...], str] = {}
+    if len(table.headings) > 1 and "year" not in table and "year" not in table.declared:
+        needs["year",] = (
+            f"Choose from {listed(table.headings, 20)}; or none, if there is a row for every year in order."
+        )
+    if "count" not in table and len(numeric) == 1:
         table.roles["count"] = numeric.pop()
+    elif not (needs and len(numeric) == 2):  # once one of two is the year, the other is the count
+        needs["count",] = f"Any of {listed(numeric, 20)} could be it." if numeric else "No column of numbers is left."
+    table.require(needs)
     table.require_apart("count", "year", "error")
     others = f" Not used: {listed(numeric)}." if numeric else ""
     table.sheet.note("column of counts", f"the counts are those under {table['count']!r}.{others}", "count_column")
@@ -120,6 +132,12 @@ def _numbered_years(table: Table) -> Array:
         raise sheet.place.refusal("gap with no years", text)
     text = "there are no years, so the rows were taken as years 1, 2, 3 and so on, oldest first."
     sheet.note("years numbered", text, "year_column", warn=True)
+    if "year" not in table.declared:
+        text = (
+            "The counts have no years. If the newest is first, the trend is the reverse, and if a year was missed it "
+            "is too steep. If there is a row for every year, oldest first, set year_column to none."
+        )
+        sheet.notes.fail("years numbered", text, "year_column", place=sheet.place)
     return np.arange(1.0, len(table) + 1)
 
 
@@ -136,40 +154,52 @@ def _leave_out(table: Table, years: Array, unwanted: Sequence[str]) -> None:
         table.sheet.note("left out", f"{name} was left out, as leave_out says.", "leave_out")
 
 
-def _counts(table: Table) -> Array:
-    """The counts, none of which may be rough, or have a point that could separate thousands."""
+def _counts_and_errors(table: Table, years: Array, combine: str, zeros: str, cv: float) -> tuple[Array, Array]:
+    """Each record's count and its standard error. One refusal names all that is wrong with them."""
+    faults: list[Refusal] = []
+
+    @contextmanager
+    def gathered() -> Iterator[None]:
+        try:
+            yield
+        except Refusal as refusal:
+            faults.append(refusal)
+
+    heading, (counts, errors) = table["count"], np.full((2, len(table)), np.nan)
+    if combine == "refuse":
+        with gathered():
+            require_one_series(table, years)
+    with gathered():
+        rough = np.array([bool(ROUGH.fullmatch(cell)) for cell in table.written(heading)])
+        text = (
+            "this is a limit or a guess, and the method needs a number. Write your best estimate, or put the year in "
+            "leave_out; dropping the lowest counts makes the risk too low"
+        )
+        table.refuse("rough count", rough, heading, text, "leave_out")
+    table.used &= ~rough
+    with gathered():
+        counts = _counts(table, years)
+        _check_zeros(table, years, counts, zeros)
+    if "error" in table:
+        with gathered():
+            errors = _standard_errors(table, years, counts, cv, combine)
+    if faults:
+        text = "\nAlso, ".join([faults[0].text, *map(str, faults[1:])])
+        raise faults[0].reworded(text, *(name for fault in faults for name in fault.parameters))
+    return counts, errors
+
+
+def _counts(table: Table, years: Array) -> Array:
+    """The counts, none of which may have a point that could separate thousands."""
     heading, sheet = table["count"], table.sheet
     cells = table.written(heading)
-    text = (
-        "this is a limit or a guess, and the method needs a number. Write your best estimate, or put the year in "
-        "leave_out; dropping the lowest counts makes the risk too low"
-    )
-    table.refuse("rough count", np.array([bool(ROUGH.fullmatch(cell)) for cell in cells]), heading, text, "leave_out")
     pointed = np.array(["." in cell and is_number(cell) for cell in cells])
     grouped = np.array([bool(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell)) for cell in cells])
     if sheet.delimiter and not sheet.decimal and (grouped == pointed).all():
         text = "the point may separate thousands. Set decimal to 'comma' if so, and to 'point' if not"
         table.refuse("ambiguous number", grouped, heading, text, "decimal")
+    check_for_logs(table, years)
     return table.counts(heading)
-
-
-def _check_one_population(table: Table, years: Array) -> None:
-    """Refuse the counts of several sites, and several counts in a year."""
-    if sites := named_like_groups(table, table.unused(), SITE):
-        name, labels = next(iter(sites.items()))
-        text = (
-            f"{name!r} has {listed(labels)}, and their counts are not one series. Set keep_if to one, as in "
-            f"'{name} = {labels[0]}'. If they are one series, leave that column out."
-        )
-        raise table.sheet.place.refusal("several populations", text, "keep_if")
-    distinct, times = np.unique(years[table.used], return_counts=True)
-    if (times > 1).any():
-        year = distinct[(times > 1).argmax()]
-        text = (
-            f"the table has more than one count for {year:g} ({table.rows_named(table.used & (years == year))}). Set "
-            "keep_if to pick one site or visit, as in 'visit = 1'; or combine them, in the same way each year."
-        )
-        raise table.sheet.place.refusal("several counts in a year", text, "keep_if")
 
 
 def _check_season(table: Table, years: Array, delays: Array) -> None:
@@ -184,39 +214,46 @@ def _check_season(table: Table, years: Array, delays: Array) -> None:
         table.sheet.notes.fail("uneven dates", text, "leave_out", place=place, otherwise={"leave_out": names})
 
 
-def _zero_years(table: Table, years: Array, counts: Array, zeros: str) -> tuple[float, ...]:
-    """The years with a count of 0, which are refused unless `zeros` says to leave them out."""
-    is_zero, seen = table.used & (counts == 0), years[table.used & (counts > 0)]
+def _check_zeros(table: Table, years: Array, counts: Array, zeros: str) -> None:
+    """Refuse a year whose counts are all 0, unless the population had not yet begun or `zeros` says to leave it out."""
+    seen = years[table.used & (counts > 0)]
+    is_zero = table.used & (counts == 0) & ~np.isin(years, seen)
+    is_early = years < seen.min(initial=np.inf)
+    text = "had a count of 0 before the first count above 0, at which the series starts"
+    table.note("zeros before the start", is_zero & is_early, table["count"], text)
     if zeros == "refuse":
         cause = (
             "the method works with ratios of counts, so it cannot take 0, and any small number in its place would "
             "decide the variance."
         )
-        remedy = "If nobody counted, leave the cell blank. Or set zeros to 'leave_out'"
+        remedy = "If nobody counted, put the year in leave_out. Or set zeros to 'leave_out'"
         text = (
             f"{cause} Nothing was found after this, so the population may be gone already, and only a search can tell. "
             f"{remedy} for the outlook as it was at the last count above 0"
         )
-        table.refuse("ends in zero", is_zero & (years > seen.max(initial=-np.inf)), table["count"], text, "zeros")
+        is_late = years > seen.max(initial=-np.inf)
+        table.refuse("ends in zero", is_zero & is_late, table["count"], text, "zeros", "leave_out")
         text = (
             f"{cause} Later counts are above 0, so the population was overlooked, or arrived from elsewhere. {remedy} "
             "to treat such years as missed, which makes the risk too low"
         )
-        table.refuse("count of zero", is_zero, table["count"], text, "zeros")
-    return tuple(np.sort(years[is_zero]).tolist())
+        table.refuse("count of zero", is_zero & ~is_early, table["count"], text, "zeros", "leave_out")
 
 
-def _standard_errors(table: Table, observation_cv: float) -> Array:
+def _standard_errors(table: Table, years: Array, counts: Array, observation_cv: float, combine: str) -> Array:
     """The standard error of each count, in the units of the count."""
     heading = table["error"]
     if observation_cv:
         text = f"observation_cv is {observation_cv}, and {heading!r} also gives the error."
         remedy = "Set observation_cv to 0, or error_column to none."
         raise Refusal("error given twice", f"{text} {remedy}", parameters=["observation_cv", "error_column"])
-    errors = table.numbers(heading)
+    errors = np.where(counts == 0, 0, table.numbers(heading, skip=counts == 0))
     percent = np.array([cell.endswith("%") for cell in table.written(heading)])
+    # One part of a sum may have been counted in full.
+    is_exact_part = (combine == "sum") & (errors == 0) & np.isin(years, years[errors > 0])
     text = "each count needs a standard error above 0, in its own units. Give one, or set error_column to none"
-    table.refuse("no standard error", ~(errors > 0) | percent, heading, text, "error_column")
+    lacking = (counts != 0) & (~((errors > 0) | is_exact_part) | percent)
+    table.refuse("no standard error", lacking, heading, text, "error_column")
     text = f"{heading!r} was read as each count's standard error, in the units of the count."
     table.sheet.note("standard errors", text, "error_column")
     return errors

@@ -1,8 +1,9 @@
 """The coverage and the false alarms quoted in docs/your-counts.md."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -78,3 +79,57 @@ def test_power_to_find_crowding(log_rate, start, figure):
     figure(f"{case}: the test for exact counts finds it", 100 * np.mean([fit.p_exact <= 0.05 for fit in fits]), "%")
     figure(f"{case}: both tests find it", 100 * np.mean([fit.p_value <= 0.05 for fit in fits]), "%")
     assert np.mean([fit.best != "exponential" for fit in fits]) > 0.5
+
+
+# Counts, their span, σ², the CV of their error, whether that is stated, and how they are written.
+SOUND = {
+    "12 counts in 16 years": (12, 16, VARIANCE, 0, False, "whole"),
+    "20 counts": (20, 20, VARIANCE, 0, False, "whole"),
+    "40 counts": (40, 40, VARIANCE, 0, False, "whole"),
+    "20 densities near 6": (20, 20, VARIANCE, 0, False, "density"),
+    "20 values of an index from 1": (20, 20, 0.001, 0, False, "index"),
+    "20 counts with a stated error of 15%": (20, 20, VARIANCE, 0.15, True, "whole"),
+    "30 counts with a stated error of 30%": (30, 30, VARIANCE, 0.3, True, "whole"),
+    "20 counts with a stated error of 15%, and no other scatter": (20, 20, 0, 0.15, True, "whole"),
+    "20 counts with an unstated error of 5%": (20, 20, VARIANCE, 0.05, False, "whole"),
+    "20 maxima of 1 to 3 visits, which differ by 5%": (20, 20, VARIANCE, 0.05, False, "visits"),
+    "20 sums of 3 sites": (20, 20, VARIANCE, 0.05, False, "sites"),
+}
+
+
+def failed_checks(rng, count, span, variance, cv, is_stated, form):
+    """The checks that fail for one simulated table with five unrelated columns, as the notebook makes them."""
+    years = np.sort(rng.choice(span, count, replace=False))
+    logs = rng.normal(-0.01, variance**0.5, span).cumsum()[years]
+    times = {"visits": rng.integers(1, 4, count), "sites": 3}.get(form, 1)
+    years, logs = np.repeat(years, times), np.repeat(logs, times)
+    sizes, rows = np.exp(rng.normal(logs, np.log1p(cv**2) ** 0.5)), len(years)
+    written = {"density": np.round(6 * sizes, 2), "index": np.round(sizes, 4), "logs": np.round(np.log(500 * sizes), 2)}
+    table = pd.DataFrame({"year": 1980 + years, "count": written.get(form, np.rint(500 * sizes))}).assign(
+        rain=rng.gamma(9, 70, rows).round(),
+        observer=rng.choice(list("ABC"), rows),
+        wind=rng.integers(0, 6, rows),
+        cloudy=rng.integers(0, 2, rows),
+        remark=rng.choice(["", "late", "fog"], rows, p=[0.8, 0.1, 0.1]),
+    )
+    if form == "sites":
+        table["site"] = ["Fen", "Moor", "Scree"] * count
+    combine = {"visits": "max", "sites": "sum"}.get(form, "refuse")
+    series = dm.read_counts(table, combine=combine, observation_cv=cv * is_stated)
+    return [check.name for check in dm.fit_counts(series).checks() if not check.passed]
+
+
+@pytest.mark.parametrize("case", SOUND)
+def test_sound_series_seldom_fail_any_check(case, figure):
+    rng = np.random.default_rng(1)
+    failed = [failed_checks(rng, *SOUND[case]) for _ in range(SERIES)]
+    figure(f"{case}: some check fails", 100 * np.mean(list(map(bool, failed))), "%")
+    assert np.mean(list(map(bool, failed))) <= 0.1, Counter(name for names in failed for name in names)
+
+
+@pytest.mark.parametrize("variance", [VARIANCE, 0.1])
+def test_rounded_logarithms_are_noticed(variance, figure):
+    rng = np.random.default_rng(1)
+    noticed = np.mean(["logarithms" in failed_checks(rng, 20, 20, variance, 0, False, "logs") for _ in range(SERIES)])
+    figure(f"20 logarithms of about 500, to two decimals, σ² = {variance}: noticed", 100 * noticed, "%")
+    assert noticed > 0.3

@@ -4,6 +4,7 @@ import pytest
 
 import demography as dm
 from demography.examples.simulated_counts import simulate
+from demography.findings import Refusal
 from demography.io.bundled import bundled
 
 YEARS, COUNTS = [1996, 1997, 1998, 2000, 2001, 2002], [40, 52, 47, 61, 38, 55]
@@ -100,9 +101,9 @@ def test_counts_near_2000_are_not_years(read):
 REFUSED = {
     "sites": (TWO_SITES, "keep_if to one, as in 'site = Fen'"),
     "sites in turn": (table(header="site,year,N", row="Fen,{},{}") + "Moor,2003,9\n", "not one series"),
-    "repeated year": (table() + "1997,50\n", r"more than one count for 1997 \(row 3, 8\).*keep_if"),
-    "two counts": (table(header="year,N,females", row="{},{},7"), "'N', 'females' could be.*count_column"),
-    "two rows": (across(["s"], YEARS) + across(["a"], COUNTS) + across(["b"], COUNTS), "count_column"),
+    "repeated year": (table() + "1997,50\n", r"more than one count for 1997 \(row 3, 8\).*combine"),
+    "two counts": (table(header="year,N,females", row="{},{},7"), "count_column.*'N', 'females' could be"),
+    "two rows": (across(["s"], YEARS) + across(["a"], COUNTS) + across(["b"], COUNTS), "keep_if, as in 's = a'"),
     "unknown years": (table(header="when,N"), "year_column"),
     "negative code": (with_count(-999), "row 4.*cannot be negative"),
     "9999": (with_count(9999), "row 4.*code for 'missing'"),
@@ -159,6 +160,81 @@ def test_zeros_that_were_left_out_fail_a_check(year, is_gone, read):
     assert not check.passed
     assert str(year) in check.message
     assert ("may be gone" in check.message) == is_gone
+
+
+@pytest.mark.parametrize("zeros", ["refuse", "leave_out"])
+def test_zeros_before_a_colony_began_are_no_fault(zeros, read):
+    series = read(table() + "1994,0\n1995,0\n", zeros=zeros)
+    assert series.counts.tolist() == COUNTS
+    assert dm.fit_counts(series).checks()[0].passed
+
+
+def test_the_default_forecast_is_no_fault_of_twenty_counts():
+    fit = dm.fit_counts(dm.read_counts(bundled("data", "your_counts", "simulated_counts.csv")).latest(20))
+    assert [fit.checks(*years)[-1].passed for years in ([], [100])] == [True, False]
+
+
+def test_counts_with_no_years_fail_a_check_until_that_is_declared(read):
+    text = "N\n40\n52\n47\n61\n38\n"
+    assert [(check.name, check.parameters) for check in read(text).checks] == [("years numbered", ("year_column",))]
+    assert not read(text, year_column="none").checks
+
+
+def test_one_refusal_names_every_fault(read):
+    with pytest.raises(Refusal) as caught:
+        read(table(header="year,N,se", row="{},{},3") + "1997,50,3\n1999,0,\n2003,<5,3\n2004,60,\n")
+    assert caught.value.parameters == ("combine", "leave_out", "zeros", "error_column")
+    with pytest.raises(Refusal) as caught:
+        read(table(header="when,N,rain", row="{},{},7"))
+    assert caught.value.parameters == ("year_column", "count_column")
+
+
+@pytest.mark.parametrize("start", [0, 1])
+def test_a_table_at_the_side_is_not_taken_for_the_header(start, read):
+    side = [",,"] * start + ["Class,How many,Share"] + ["20,1,0.02"] * (5 - start)
+    text = table(counts=[f"{count},,{cells}" for count, cells in zip(COUNTS, side, strict=True)], header="year,N,,,,")
+    with pytest.raises(Refusal) as caught:
+        read(text, count_column="N")
+    assert (caught.value.name, caught.value.parameters) == ("several tables", ("cells",))
+    assert read(text, cells="A:B").counts.tolist() == COUNTS
+
+
+WILD = np.array([40, 152, 47, 261, 38, 95])
+
+
+@pytest.mark.parametrize("declared", [{}, {"count_column": "Bay"}])
+@pytest.mark.parametrize("log", [np.log, np.log10])
+def test_logarithms_fail_a_check_whose_remedy_gives_the_counts_back(log, declared):
+    frame = pd.DataFrame({"year": YEARS, "Bay": log(WILD).round(6), "se": log(np.exp(0.1))})
+    [check] = dm.read_counts(frame, **declared).checks
+    assert (check.name, check.place.heading, check.parameters) == ("logarithms", "Bay", ("compute",))
+    series = dm.read_counts(frame, **declared, **check.otherwise)
+    assert series.counts == pytest.approx(WILD, rel=1e-5)
+    assert series.cv == pytest.approx(0.1)
+    assert not series.checks
+    assert not dm.read_counts(frame, **declared, compute="Bay = Bay" if declared else "count = Bay").checks
+
+
+@pytest.mark.parametrize(
+    ("heading", "values", "is_doubted"),
+    [
+        ("N", np.log([400, 452, 397, 461, 388, 355]), True),
+        ("logN", np.log(WILD), True),
+        ("N", np.array(COUNTS) / 7, False),
+        ("N", np.array([1, 1.01, 1.03, 1.02, 0.99, 0.98]), False),
+        ("N", np.array([100, 101.3, 103.1, 102.2, 99.5, 98.7]), False),
+        ("N", np.array([12, 12, 12, 13, 13, 13]), False),
+    ],
+    ids=["steady", "named", "densities", "index from 1", "index from 100", "few pairs"],
+)
+def test_rounded_logarithms_are_told_from_densities_and_indices(heading, values, is_doubted):
+    assert bool(dm.read_counts(pd.DataFrame({"year": YEARS, heading: values.round(2)})).checks) == is_doubted
+
+
+def test_negative_logarithms_are_not_to_be_left_blank():
+    with pytest.raises(Refusal) as caught:
+        dm.read_counts(pd.DataFrame({"year": YEARS, "N": np.log(WILD / 70)}))
+    assert caught.value.parameters == ("compute",)
 
 
 def test_the_template_is_what_its_generator_writes():

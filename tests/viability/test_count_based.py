@@ -191,15 +191,22 @@ def test_what_the_counts_cannot_give_is_undefined():
 
 
 @pytest.mark.parametrize("check", [assumptions.outlying_years, assumptions.autocorrelation])
-def test_false_alarms_are_one_in_twenty(check):
+def test_false_alarms_are_one_in_forty(check):
     alarms = sum(not check(walk(seed, 15, 20)).passed for seed in range(1_000))
-    assert stats.binomtest(alarms, 1_000, 0.05).pvalue > 0.001
+    assert stats.binomtest(alarms, 1_000, 0.025).pvalue > 0.001
 
 
 def test_a_true_error_is_seldom_called_too_large():
     logs = np.random.default_rng(1).normal(0, np.log1p(0.2**2) ** 0.5, (500, 20))
     alarms = sum(not assumptions.stated_error(Counts(np.arange(20.0), np.exp(row)).with_cv(0.2)).passed for row in logs)
-    assert stats.binomtest(alarms, 500, 0.05).pvalue > 0.001
+    assert stats.binomtest(alarms, 500, 0.025).pvalue > 0.001
+
+
+def test_a_stated_error_explains_the_rises_that_are_undone():
+    series = walk(1, 60, 60, error=1)
+    assert not assumptions.autocorrelation(series).passed
+    assert assumptions.autocorrelation(series.with_cv(np.expm1(1) ** 0.5)).passed
+    assert not assumptions.autocorrelation(series.with_cv(0.01)).passed
 
 
 def test_the_checks_name_what_is_wrong():
