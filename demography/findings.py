@@ -48,6 +48,10 @@ class Place:
             parts.append(f"column {self.heading!r}")
         return ", ".join(parts)
 
+    def of_column(self, heading: str) -> "Place":
+        """The place of a whole column here, which is known by its heading."""
+        return replace(self, heading=heading)
+
     def refusal(self, name: str, text: str, *parameters: str) -> "Refusal":
         """The refusal of what stands here."""
         return Refusal(name, text, self, parameters)

@@ -1,4 +1,4 @@
-"""Regressions for size: a line whose scatter may grow with size, and mixed models ranked by AIC.
+"""Linear models: a line whose scatter may grow with size, mixed models ranked by AIC, and analysis of variance.
 
 The line is y = X b + e, with sd(e) = σ exp(δ s) for a covariate s (Pinheiro & Bates 2000, section 5.2). For a given δ
 it is weighted least squares. So only δ is searched for, as the root of the profile likelihood's slope,
@@ -14,6 +14,7 @@ import numpy as np
 
 from demography.checks import Array
 from demography.findings import Undefined
+from demography.names import numbered
 from demography.results import DataFrame
 
 
@@ -98,3 +99,26 @@ def rank_mixed_models(
         rows[name]["residual_sd"] = math.sqrt(best.scale)
     columns = list(rows[max(rows, key=lambda name: len(rows[name]))])
     return pd.DataFrame.from_dict(rows, orient="index")[columns].sort_values("AIC")
+
+
+def analysis_of_variance(values: Array, labels: Array, count: Array, strata: Sequence[Array]) -> tuple[float, float]:
+    """The share of the variance in `values` that `labels` explain beyond chance, and the p of a one-way F test.
+
+    The means of each of the `strata` are taken out first. An entry stands for `count` observations, and is left out if
+    its value is NaN or its label "".
+    """
+    from scipy.special import fdtrc
+
+    known = np.isfinite(values) & (labels != "") & (count > 0)
+    left, count, levels = values[known], count[known], numbered(labels[known])
+    if len(set(levels)) < 2:
+        return 0, 1
+    freedom = count.sum() - levels.max() - 1
+    for stratum in (numbered(each[known]) for each in strata):
+        left = left - (np.bincount(stratum, left * count) / np.bincount(stratum, count))[stratum]
+        freedom -= stratum.max()
+    between, total = (np.bincount(levels, left * count) ** 2 / np.bincount(levels, count)).sum(), left**2 @ count
+    if freedom < 1 or between < 1e-9:
+        return 0, 1
+    error = max((total - between) / freedom, 1e-12)
+    return (between - levels.max() * error) / total, float(fdtrc(levels.max(), freedom, between / levels.max() / error))

@@ -5,58 +5,57 @@ from collections import Counter
 import numpy as np
 
 from demography.checks import Array
+from demography.estimation.linear_models import analysis_of_variance
 from demography.estimation.transitions import FEWEST_UNFOLLOWED, Outcome, Transitions
 from demography.findings import Check
 from demography.names import counted, listed, numbered
 
 UNLIKELY = 0.001  # strict, since several rates are tested in each of several columns
+LEAST_SHARE = 0.002  # of a rate's variance; in a large study, a smaller difference is clear but does not matter
 MOST_ESTABLISHED = 0.05  # of the newcomers
 FEWEST_ESTABLISHED = 3
 
 
-def one_population(transitions: Transitions, groupings: dict[str, Array]) -> Check:
-    """Do survival, growth or recruitment differ across any of the `groupings`, which label each transition?"""
-    from scipy.stats import rankdata
+def rates_that_differ(transitions: Transitions, labels: Array, *, within_years: bool) -> list[str]:
+    """Those of survival, growth and recruitment that differ by the `labels` of the transitions, for a given state.
 
-    known = np.isfinite(transitions.next_state) & transitions.starts
-    growth = np.full(len(known), np.nan)
-    growth[known] = rankdata(transitions.next_state[known])
-    is_recruit = transitions.having(Outcome.RECRUIT)
-    alike, everyone = numbered(transitions.group, transitions.classes), numbered(transitions.group)
+    With `within_years`, what the years themselves explain is taken out first.
+    """
+    is_recruit, classes = transitions.having(Outcome.RECRUIT), transitions.classes
+    if transitions.stages is None:  # with many individuals, coarse classes would leave an effect of size to be found
+        classes = np.nan_to_num(_ranks(transitions.state) * np.clip(len(transitions) // 100, 5, 50), nan=-1).astype(int)
+    alike, everyone = numbered(transitions.group, classes), numbered(transitions.group)
     rates = {
         "survival": (transitions.survived, alike),
-        "growth": (growth, alike),
+        "growth": (np.where(transitions.starts, _ranks(transitions.next_state), np.nan), alike),
         "recruitment": (np.where(is_recruit | (transitions.outcome <= Outcome.LOST), is_recruit, np.nan), everyone),
     }
-    differing = {
-        heading: names
-        for heading, labels in groupings.items()
-        if (names := [name for name, rate in rates.items() if _p_value(*rate, labels, transitions.count) < UNLIKELY])
-    }
-    if not differing:
-        return Check("one population", True, f"The rates do not clearly differ by {listed(groupings)}.")
-    causes = "; ".join(f"{' and '.join(names)} by {heading!r}" for heading, names in differing.items())
-    message = (
-        f"The rates differ across columns that were not used: {causes}. Pooled, they may describe no real population. "
-        "Set group_column to compare them, or to 'none' to pool them on purpose."
-    )
-    return Check("one population", False, message, parameters=["group_column"])
+    years = [numbered(transitions.group, transitions.year)] if within_years else []
+    found = []
+    for name, (values, strata) in rates.items():
+        share, p_value = analysis_of_variance(values, labels, transitions.count, [strata, *years])
+        if p_value < UNLIKELY and share > LEAST_SHARE:
+            found.append(name)
+    return found
 
 
-def _p_value(values: Array, strata: Array, labels: Array, count: Array) -> float:
-    """The p of a one-way analysis of variance by `labels`, on what is left of `values` within `strata`."""
-    from scipy.special import fdtrc
+def share_explained(transitions: Transitions, labels: Array) -> float:
+    """The largest share of the variance in the first or the next state that the `labels` of the transitions explain."""
+    measures = []
+    for states in (transitions.state, transitions.next_state):
+        if transitions.stages is None:
+            measures.append(_ranks(states))
+        else:
+            stages = [stage for stage, _ in Counter(states[np.isfinite(states)].tolist()).most_common(10)]
+            measures += [np.where(np.isfinite(states), states == stage, np.nan) for stage in stages]
+    strata = [numbered(transitions.group)]
+    return max((analysis_of_variance(each, labels, transitions.count, strata)[0] for each in measures), default=0)
 
-    known = np.isfinite(values) & (labels != "") & (count > 0)
-    values, count, strata, levels = values[known], count[known], numbered(strata[known]), numbered(labels[known])
-    if len(set(levels)) < 2:
-        return 1
-    left = values - (np.bincount(strata, values * count) / np.bincount(strata, count))[strata]
-    between = (np.bincount(levels, left * count) ** 2 / np.bincount(levels, count)).sum()
-    within, freedom = (left**2 * count).sum() - between, count.sum() - strata.max() - levels.max() - 1
-    if freedom < 1 or between < 1e-9:
-        return 1
-    return float(fdtrc(levels.max(), freedom, between / levels.max() / max(within / freedom, 1e-12)))
+
+def _ranks(states: Array) -> Array:
+    """Each state's place among the others, from 0 up to 1. It is NaN for the unknown and the dormant."""
+    known = np.sort(states[np.isfinite(states)])
+    return np.where(np.isfinite(states), np.searchsorted(known, states) / max(len(known), 1), np.nan)
 
 
 def newcomer_checks(transitions: Transitions, breeding: Array | None = None) -> tuple[Check, ...]:

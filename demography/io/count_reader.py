@@ -11,6 +11,7 @@ from demography import checks
 from demography.checks import Array
 from demography.estimation.counts.series import FEWEST_COUNTS, MOST_COUNTS, Counts
 from demography.findings import Notes, Refusal
+from demography.io.count_columns import account_for_counts
 from demography.io.count_scale import check_for_logs
 from demography.io.formats.cells import is_number, is_year
 from demography.io.formats.files import Source, read_sheets, source_name
@@ -85,6 +86,7 @@ def read_counts(
             f"the limit is {MOST_COUNTS}. Give one count for each of that many years."
         )
         raise sheet.place.refusal("number of counts", text)
+    account_for_counts(table, years, counts)
     if missed := [f"{before:g} to {after:g}" for before, after in pairwise(years[rows]) if after - before > 1.5]:
         sheet.note("missed years", f"these steps span years without a count: {listed(missed, 30, quoted=False)}.")
     cv = errors[rows] / counts[rows] if "error" in table else None
@@ -110,8 +112,7 @@ def _find_columns(table: Table) -> None:
         needs["count",] = f"Any of {listed(numeric, 20)} could be it." if numeric else "No column of numbers is left."
     table.require(needs)
     table.require_apart("count", "year", "error")
-    others = f" Not used: {listed(numeric)}." if numeric else ""
-    table.sheet.note("column of counts", f"the counts are those under {table['count']!r}.{others}", "count_column")
+    table.sheet.note("column of counts", f"the counts are those under {table['count']!r}.", "count_column")
 
 
 def _numbered_years(table: Table) -> Array:

@@ -123,9 +123,7 @@ def test_a_declared_layout_is_obeyed(read):
         ("age,lx,mx|0,1,0|1,.4,3", "taken to die"),
         ("age,px,mx|0,.5,0|1,.4,3", "all older ones"),
         ("age,lx,mx|0,1,0|1,.01,20|2,.00,9000", "nobody reaches"),
-        ("stage,survival,growth,fertility,shrinkage|small,.5,.5,0,0|large,.8,,1,.2", "did not use 'shrinkage'"),
         ("stage,survival,growth,fertility|egg,.2,1,0|larva,.5,1,0|moth,.1,,9", "in that order"),
-        ("site,year,age,px,mx|a,1,0,.5,0|a,1,1,0,2|b,2,0,.4,0|b,2,1,0,2", "set group_column"),
         (DURATIONS, "risk are only approximate"),
     ],
 )

@@ -3,18 +3,17 @@
 import numpy as np
 
 from demography.checks import Array
-from demography.estimation.transition_checks import one_population, plots_visited, recruits_recorded
+from demography.estimation.transition_checks import plots_visited, recruits_recorded
 from demography.estimation.transitions import FEWEST_UNFOLLOWED, Outcome, Transitions
 from demography.findings import Check
 from demography.io.census.field_table import DROPPED, FieldTable
-from demography.io.guess.columns import groupings_of_individuals
+from demography.io.census.other_columns import OtherColumns
 from demography.io.table import conditions
 from demography.io.table.dates import census_times
 from demography.io.table.roles import TAG
 from demography.names import counted, key, numbered
 
 MOST_DROPPED = 0.02
-_YES = {"1", "yes", "y", "true"}
 MOST_LOST = 0.02  # of the fates, and so about the most that they can move λ
 THIN = 20  # a census with this many times fewer individuals than usual
 
@@ -28,20 +27,9 @@ def table_checks(table: FieldTable, transitions: Transitions, *used: str) -> tup
         if share > MOST_DROPPED:
             message += " So many suggest that a column is misread. Look at the list, and at the columns' roles."
         found.append(Check("contradictions", share <= MOST_DROPPED, message, parameters=["contradictions"]))
-    unused = table.unused(*used)
-    marking = [name for name in unused if "dormant" in key(name) and set(map(key, table.text(name))) & _YES]
-    if marking and not table.design.dormant_if:
-        message = (
-            f"The column {marking[0]!r} was not used, so the dormant may be read as dead, missed or newly born. "
-            f"Set dormant_if to what marks them, such as {marking[0] + ' = 1'!r}."
-        )
-        found.append(Check("dormant column", False, message, parameters=["dormant_if"]))
-    # Part of an individual's name, such as its site, may be a grouping too.
-    tags = sorted(set(table.id_headings) - {*table.plot_headings, *table.group_headings})
-    groupings = groupings_of_individuals(table, [*unused, *tags], transitions.record, transitions.individual)
-    if groupings and not table.design.is_one_population:
-        found.append(one_population(transitions, groupings))
-    return (*found, *_absence_checks(table, transitions, groupings))
+    others = OtherColumns(table, transitions)
+    found += others.checks(table.unused(*used))
+    return (*found, *_absence_checks(table, transitions, others.kinds))
 
 
 def _absence_checks(table: FieldTable, transitions: Transitions, groupings: dict[str, Array]) -> list[Check]:

@@ -246,9 +246,7 @@ def _read(
     for role, unknown in {"year": transitions.year == "", "covariate": np.isnan(columns["covariate"])}.items():
         lacking = table.marked(transitions.record[usable & unknown])
         table.note_role(f"no {role}", lacking, role, f"with no {role}: left out of the analysis by {role} only")
-    if unused := table.unused():
-        text = f"Columns not used: {', '.join(unused)}."
-        table.sheet.notes.note("columns not used", text, place=None if is_main else table.sheet.place)
+    of_table = table_checks(table, transitions)
     headings = {role: table[role] for role in SIZE_ROLES if role in table}
     if "next_size" not in table:
         headings = {role: name.replace(YEAR_MARK, "").strip(" _.") or role for role, name in headings.items()}
@@ -279,7 +277,7 @@ def _read(
     groups = {name: population(members, name) for name, members in group_members(transitions.group).items()}
     own_checks = merged({name: group.checks for name, group in groups.items()}) if groups else whole.checks
     idle = (*(() if "survival" in rates else _OF_FATES), *(() if is_main else ["recruits recorded"]))
-    found = [check for check in table_checks(table, transitions) if check.name not in idle]
+    found = [check for check in of_table if check.name not in idle]
     return replace(whole, checks=(*found, *births.checks(), *own_checks), groups=groups)
 
 

@@ -328,10 +328,9 @@ def _counts(table: FieldTable) -> Array | None:
 
 
 def _read_output(table: FieldTable, stages: tuple[str, ...]) -> Output:
-    """The table's reproduction. As it is the last thing to be read, this also notes the columns that are not used."""
+    """The table's reproduction, which is the last thing to be read."""
     headings, is_effort = reproduction_columns(table, stages)
     if unused := table.unused(*headings):
-        table.sheet.note("columns not used", f"the columns {listed(unused)} were not used.")
         _doubt_tallies(table, [*table.roles.values(), *headings], unused)
     return Output({heading: table.counts(heading) for heading in headings}, is_effort)
 

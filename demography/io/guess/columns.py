@@ -10,18 +10,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from demography.checks import Array
 from demography.estimation.linear_models import fit_line
 from demography.estimation.transitions import Outcome, Transitions
 from demography.findings import Notes
 from demography.io.formats.cells import is_fraction, is_text
-from demography.io.guess.vocabulary import DEAD, NEWBORN, stage_key
-from demography.io.table.roles import EFFORT, EFFORT_WORDS, GROUP, OFFSPRING, TAG, YEAR_MARK, Role
+from demography.io.guess.vocabulary import NEWBORN, stage_key
+from demography.io.table.roles import EFFORT, EFFORT_WORDS, GROUP, OFFSPRING, YEAR_MARK, Role
 from demography.io.table.table import Table
-from demography.names import are_numbered, key, natural_order, numbered
+from demography.names import are_numbered, key, natural_order
 
-MOST_LEVELS = 500
-_FLAGS = {"yes", "no", "y", "n", "true", "false", "t", "f", "alive", *DEAD}
 _EFFORT = re.compile(rf"(?:{EFFORT_WORDS}|buds?)(?![a-z])")
 # Such as log_size, lnVol, Area (log10) or logheight; but not logger or length.
 _LOGGED = re.compile(r"(?<![a-z])(log|ln)(?![a-z])|^(log|ln)(size|area|vol|height|length|mass|weight|diam|dbh|cover)")
@@ -33,29 +30,6 @@ def named_like_groups(table: Table, headings: Iterable[str], role: Role = GROUP)
     for heading in filter(role.fits, headings):
         labels = list(dict.fromkeys(filter(None, np.array(table.text(heading), dtype=object)[table.used])))
         if len(labels) > 1:
-            found[heading] = labels
-    return found
-
-
-def groupings_of_individuals(table: Table, headings: Iterable[str], records: Array, names: Array) -> dict[str, Array]:
-    """The columns that could sort individuals into populations, with the labels of the listed `records`.
-
-    Such a column has a heading like site; or never changes for an individual of these `names`; or is all words.
-    """
-    who = numbered(names)
-    is_followed = any(names) and len(who) > 1.2 * (who.max() + 1)
-    found = {}
-    for heading in headings:
-        if len(set(table.written(heading))) > 2 * MOST_LEVELS or (TAG.fits(heading) and not GROUP.fits(heading)):
-            continue
-        labels = np.array(table.text(heading), dtype=object)[records]
-        levels = set(labels) - {""}
-        if not 2 <= len(levels) <= min(MOST_LEVELS, len(labels) / 5) or levels & set(DEAD):
-            continue
-        is_whole = all(labels)  # a column that describes the individual is blank for newcomers, or for the dead
-        is_fixed = is_whole and is_followed and numbered(who, labels).max() == who.max()
-        is_wordy = is_whole and not is_followed and all(map(is_text, levels)) and not set(map(key, levels)) <= _FLAGS
-        if GROUP.fits(heading) or is_fixed or is_wordy:
             found[heading] = labels
     return found
 

@@ -22,6 +22,7 @@ from demography.io.guess.layout import FLAT, EntryHeading, entry_headings, flat_
 from demography.io.guess.table_rows import header_row
 from demography.io.guess.vocabulary import as_parts, part_named
 from demography.io.matrices.block import Block, check_count, entry
+from demography.io.matrices.other_columns import account_for_entries
 from demography.io.options import Options
 from demography.io.table.conditions import require_in_every_row, rows_kept
 from demography.io.table.from_sheet import read_table
@@ -330,7 +331,7 @@ def group_names(table: Table, headings: Sequence[str]) -> list[str]:
 def _name_rows(
     table: Table, options: Options, values: Sequence[str], entries: Sequence[Sequence[object]] = ()
 ) -> tuple[list[str], list[list[str]]]:
-    """Each row's group, and the columns of labels that make its title. Other columns are noted as not used.
+    """Each row's group, and the columns of labels that make its title. Other columns are checked.
 
     `values` are the headings of the rates. In a long table, `entries` are the columns that place a row in its matrix.
     """
@@ -344,22 +345,7 @@ def _name_rows(
             is_beside_year = has_years and not {"survival", "fecundity"} <= parts
             (grouping if GROUP.fits(heading) or is_beside_year else titles).append(heading)
     groups, labels = group_names(table, grouping), [table.filled_down(name) for name in titles]
-    _note_unused(table, table.unused(*values, *grouping, *titles), list(zip(groups, *labels, strict=True)), options)
+    matrices = list(zip(groups, *labels, strict=True))
+    account_for_entries(table, table.unused(*values, *grouping, *titles), values, matrices, options)
     is_year = [name == table.roles.get("year") and not PART.fits(name) for name in titles]
     return groups, [own if dated else as_parts(own) for own, dated in zip(labels, is_year, strict=True)]
-
-
-def _note_unused(table: Table, unused: list[str], matrices: list[tuple[str, ...]], options: Options) -> None:
-    """A column of words that sorts whole matrices into kinds may hold sites, or only the weather."""
-    count, kinds = len(set(matrices)), []
-    for name in unused:
-        labels = table.text(name)
-        is_whole = len(set(zip(matrices, labels, strict=True))) == count
-        if is_whole and 1 < len(set(labels)) < count and all(map(is_text, set(labels))) and not options.group_column:
-            kinds.append(name)
-    if kinds:
-        advice = f"If {kinds[0]!r} tells populations apart, set group_column to it; if not, to 'none'."
-        text = f"did not use {listed(unused)}. {advice}"
-        table.sheet.note("columns not used", text, "group_column", warn=not matrices[0][0])
-    elif unused:
-        table.sheet.note("columns not used", f"did not use {listed(unused)}.")

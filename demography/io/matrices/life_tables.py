@@ -13,11 +13,11 @@ import numpy as np
 
 from demography.checks import Array
 from demography.findings import Refusal
-from demography.io.formats.cells import is_number, is_text, number_or_nan
+from demography.io.formats.cells import is_number, number_or_nan
 from demography.io.formats.sheet import Sheet
-from demography.io.guess.columns import named_like_groups
 from demography.io.matrices.block import MOST_STAGES, Block, check_count
 from demography.io.matrices.in_rows import TELLING_APART, group_names, kept_table
+from demography.io.matrices.other_columns import account_for_rates
 from demography.io.matrices.schedules import (
     STEP_TOLERANCE,
     SURVIVAL,
@@ -76,6 +76,7 @@ def read_rates(sheet: Sheet, layout: str, options: Options) -> list[Block]:
         raise refusal.reworded(f"{refusal.text}\n{_TIMING}", "timing") from None
     if options.timing == "unknown":
         raise sheet.place.refusal("no timing", f"the sheet holds rates by {label}. {_TIMING}", "timing")
+    account_for_rates(table, years, options)
     first = 0
     if options.timing == "prebreeding":
         # Nobody is counted in a first class that lasts only one step.
@@ -211,16 +212,4 @@ def _divided(table: Table, label: str, options: Options) -> dict[tuple[str, str]
             text = f"there are {len(rows):,} {label}s, and the limit is {MOST_STAGES}. Merge some."
             raise place.refusal("past a limit", text)
     check_count(table.sheet.title, max(map(len, divided.values())), 2 * len(divided))
-    _note_unused(table, label, table.unused(*grouping))
     return divided
-
-
-def _note_unused(table: Table, label: str, unused: list[str]) -> None:
-    """The other numbers in a life table follow from those used. Other rates by stage, or a site, change the answer."""
-    text = f"did not use {listed(unused, 20)}."
-    if sites := list(named_like_groups(table, unused)):
-        text += f" If {sites[0]!r} tells populations apart, set group_column."
-        table.sheet.note("columns not used", text, "group_column", warn=True)
-    elif unused:
-        has_rates = label == "stage" and any(not any(map(is_text, table.written(name))) for name in unused)
-        table.sheet.note("columns not used", text, warn=has_rates)

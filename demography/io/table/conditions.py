@@ -84,6 +84,8 @@ def rows_kept(table: Table, keep_if: Iterable[str], naming: Sequence[str] = ()) 
     for text in keep_if:
         condition = parse("keep_if", text, table)
         heading, labels = condition.heading, table.text(condition.heading)
+        if heading_key(heading) in table.sheet.computed:
+            table.sheet.sources.add(heading_key(heading))  # it may have been computed for this alone
         if condition.values != ("",):
             require_in_every_row(table, heading, naming)
         met = condition.holds(table, kept)

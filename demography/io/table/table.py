@@ -310,7 +310,7 @@ class Table:
         with a warning.
         """
         coded = np.isin(values, MISSING_CODES)
-        far = coded & (np.abs(values) > FAR_BEYOND * np.abs(values[np.isfinite(values) & ~coded]).max(initial=0))
+        far = coded & (np.abs(values) / FAR_BEYOND > np.abs(values[np.isfinite(values) & ~coded]).max(initial=0))
         if (near := coded & ~far).any():
             text = f"{values[near][0]:g} is all nines, and was read as a number. If it means 'missing', clear it."
             self.sheet.notes.note("code for missing", text, place=self.where(near, heading), warn=True)
@@ -351,7 +351,7 @@ class Table:
         origin, row = self.origins[index], int(self.rows[index])
         position, written = origin.columns.get(heading, (None, ""))
         if heading_key(heading) in origin.sheet.computed and not origin.is_turned:  # no cell of the file holds it
-            return replace(origin.sheet.where(row), heading=heading)
+            return origin.sheet.where(row).of_column(heading)
         return (
             origin.sheet.where(position or 0, row) if origin.is_turned else origin.sheet.where(row, position, written)
         )

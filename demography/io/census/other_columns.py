@@ -1,0 +1,277 @@
+"""What to ask of a column that was not used, in a table of individuals.
+
+Does it mark the dormant, nearly match the fates, split the newcomers, or sort the rows into kinds? A column that only
+describes an individual's state or fate may predict its rates, but leaves the answer as it is.
+"""
+
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+
+from demography.checks import Array
+from demography.estimation.transition_checks import rates_that_differ, share_explained
+from demography.estimation.transitions import Outcome, Transitions
+from demography.findings import Check
+from demography.io.census.field_table import FieldTable
+from demography.io.formats.cells import is_year, number_text
+from demography.io.guess.vocabulary import DEAD, UNSEEN
+from demography.io.table.roles import GROUP
+from demography.io.table.unused import Column, account_for_columns
+from demography.names import counted, key, listed, natural_order, numbered
+
+FEW = 0.05  # a share that counts as hardly any
+FEWEST_ROWS = 3
+FEWEST_EXPECTED = 15  # so many could not nearly all be missing by chance
+FEW_LABELS = 12  # a column with more is no mark of a fate; and if they are numbers, it holds measurements
+MOST_CODES = 4  # numbers that stand for kinds of newcomer
+MOST_KINDS = 500
+FEWEST_OF_A_KIND = 5  # individuals, on average
+MOST_PRICED = 4  # kinds for which a report works out λ
+DESCRIBES_STATE = 0.25  # a column that explains this share of the variance in size or stage is a measure of it
+TIGHT = 1.4  # the ratio of the largest to the smallest number in a clump, as for intervals of 10 to 14 months
+_NO = ("0", "no", "n", "false", "f")
+
+
+class OtherColumns:
+    """The questions about one table. `kinds` gathers the columns that sort its rows, with each transition's label."""
+
+    def __init__(self, table: FieldTable, transitions: Transitions) -> None:
+        self.table, self.steps = table, transitions
+        self.is_paired = bool(table.roles.keys() & {"fate", "next_size"})
+        self.is_dead = transitions.having(Outcome.DIED, Outcome.VANISHED)
+        self.is_alive = transitions.having(Outcome.SURVIVED, Outcome.UNMEASURED, Outcome.MISSED)
+        self.is_recruit = transitions.having(Outcome.RECRUIT)
+        self.kinds: dict[str, Array] = {}
+
+    def checks(self, unused: list[str]) -> list[Check]:
+        """Put the questions to these columns, and return the checks that passed."""
+        table = self.table
+        # Part of an individual's name, such as its site, may be a grouping too.
+        tags = sorted(set(table.id_headings) - {*table.plot_headings, *table.group_headings})
+        questions = (self.marks_the_dormant, self.nearly_matches_fates, self.splits_newcomers, self.sorts_rows)
+        return account_for_columns(table, unused, *questions, also=tags)
+
+    def _tallies(self, column: Column, rows: Array) -> Counter[str]:
+        """How many individuals have each label, among the transitions that `rows` marks."""
+        tallies = Counter[str]()
+        for label, count in zip(column.labels[self.steps.record[rows]], self.steps.count[rows].tolist(), strict=True):
+            tallies[label] += int(count)
+        return +tallies
+
+    @cached_property
+    def _who(self) -> Array:
+        """A number for each transition's individual. Where they have no names, each is another."""
+        names = self.steps.individual
+        return numbered(np.where(names == "", np.arange(len(names)), names))
+
+    @cached_property
+    def _gaps(self) -> tuple[Array, Array]:
+        """Marks for the records with a blank state that nothing explains, and for those whose individual came back."""
+        table, steps = self.table, self.steps
+        if self.is_paired:
+            came_back = table.marked(steps.record[steps.having(Outcome.MISSED, Outcome.RETURNED)])
+            gone = table.marked(steps.record[steps.having(Outcome.VANISHED, Outcome.LOST, Outcome.UNMEASURED)])
+            return came_back | gone, came_back
+        is_blank = table.used & ~table.marked(steps.record) & (table.left_out != "marks a death")
+        returning = set(steps.individual[steps.having(Outcome.MISSED, Outcome.RETURNED, Outcome.UNMEASURED)])
+        return is_blank, is_blank & np.array([name in returning for name in table.individuals])
+
+    def marks_the_dormant(self, column: Column) -> Check | None:
+        """Does a label stand only where nobody was seen, on some that were seen again, or on only some of the rest?"""
+        (is_gap, came_back), labels = self._gaps, set(column.labels)
+        if self.table.design.dormant_if or len(labels) > FEW_LABELS:
+            return None
+        # The dormant are unseen at either census of a paired row, or at both.
+        is_seen = self.table.marked(self.steps.record[self.steps.having(Outcome.SURVIVED, Outcome.DIED)])
+        is_flag = len(labels - {""}) == 2 and is_seen.any() and (column.labels[is_seen] != "").all()
+        for label in sorted(labels - {""}):
+            marked = column.labels == label
+            if key(label) in (*_NO, *UNSEEN, *DEAD) or (marked & is_seen).sum() > FEW * marked.sum():
+                continue
+            found, others = int((marked & is_gap).sum()), is_gap & ~marked
+            # A mark of death comes back far less often than the other blanks do.
+            returns = (marked & came_back).sum() > max(FEW * found, came_back[others].sum() * found / len(marked))
+            is_part = self.is_paired and is_flag and (others & (column.labels != "")).sum() > FEW * found
+            is_absence = self.is_paired and others.sum() <= FEW * found  # it only repeats that the state is blank
+            if found > FEW * is_gap.sum() and (returns or is_part) and not is_absence:
+                condition = column.condition([label])
+                text = (
+                    f"{condition!r} marks {counted(found, 'row')} in which nobody was seen, and which were read as "
+                    f"dead, missed or newly born. If those are dormant, set dormant_if to {condition!r}."
+                )
+                if not returns:  # the values alone do not show which part of the blanks is alive
+                    text += f" If they are the dead, and the other blanks are not, set dead_if to {condition!r}."
+                return self._doubt("dormant column", text, column, marked & is_gap, dormant_if=[condition])
+        return None
+
+    def nearly_matches_fates(self, column: Column) -> Check | None:
+        """Do some labels go with death, except in a few rows? Then the column may be right, and the blanks wrong."""
+        dead, alive = self._tallies(column, self.is_dead), self._tallies(column, self.is_alive)
+        labels = sorted((dead | alive).keys() - {""})
+        if not 0 < len(labels) <= FEW_LABELS:
+            return None
+        in_words = [label for label in labels if key(label) in DEAD]
+        marks = in_words or [label for label in labels if dead[label] > alive[label]]
+        own = column.labels[self.steps.record]
+        is_marked, is_unmarked = np.isin(own, marks), ~np.isin(own, ["", *marks])
+        # At the last census, a mark of death that looked ahead would be unknown.
+        yet_alive = is_marked & (self.is_alive | (self.steps.having(Outcome.UNFOLLOWED) & (not self.is_paired)))
+        yet_dead = is_unmarked & self.steps.having(Outcome.VANISHED) & self.is_paired
+        agreed, too_few, too_many, fates = (
+            self.steps.count[rows].sum()
+            for rows in (is_marked & self.is_dead, yet_alive, yet_dead, self.is_dead | self.is_alive)
+        )
+        if not marks or too_few + too_many < max(FEWEST_ROWS, 0.005 * fates):
+            return None
+        is_near = 2 * agreed >= dead.total() and too_few + too_many <= fates / 5
+        if not in_words and not (is_near and self._is_decisive(is_marked, is_unmarked)):
+            return None
+        condition = column.condition(marks)
+        if too_few >= too_many:
+            cause, odd = f"marks the dead, but also {too_few:,.0f} that were read as alive", yet_alive
+        else:
+            cause, odd = f"marks the dead, but not {too_many:,.0f} that were read as dead", yet_dead
+        remedy: dict[str, list[str]] = {"dead_if": [condition]}
+        if too_many > too_few and set(labels) == {"0", "1"}:  # dead_if would leave the others' fates unknown
+            remedy = {"compute": [f"survived = {'1 - ' if marks == ['1'] else ''}`{column.heading}`"]}
+        ((parameter, (line,)),) = remedy.items()
+        rows = self.table.marked(self.steps.record[odd])
+        text = f"{condition!r} {cause} ({self.table.rows_named(rows)}). If it is right, add {line!r} to {parameter}."
+        return self._doubt("fates in another column", text, column, rows, **remedy)
+
+    def _is_decisive(self, is_marked: Array, is_unmarked: Array) -> bool:
+        """Whether hardly any of the marked live, or of the unmarked die, against others of their size or stage."""
+        classes, count = self.steps.classes, self.steps.count
+        has_fate = self.is_dead | self.is_alive
+        for rows, fate in ((is_marked, self.is_alive), (is_unmarked, self.is_dead)):
+            chance = np.bincount(classes, fate * count) / np.maximum(np.bincount(classes, has_fate * count), 1)
+            expected = (chance[classes] * count)[rows & has_fate].sum()
+            if expected >= FEWEST_EXPECTED and count[rows & fate].sum() <= FEW * expected:
+                return True
+        return False
+
+    def splits_newcomers(self, column: Column) -> Check | None:
+        """Do only some of the newcomers have a label that hardly any established individual has?"""
+        steps, new = self.steps, self._tallies(column, self.is_recruit)
+        if self.table.design.recruit_if or not 2 <= len(new) <= FEW_LABELS:
+            return None
+        if column.is_numeric and "" not in new and len(set(column.labels) - {""}) > MOST_CODES:
+            return None  # a measurement, which may be smallest in the youngest
+        # In a census, an individual's first row may be that of a recruit.
+        is_old = steps.starts.copy()
+        if not self.is_paired:
+            is_old[np.flatnonzero(is_old)[np.unique(self._who[is_old], return_index=True)[1]]] = False
+        old, own = self._tallies(column, is_old), column.labels[steps.record[self.is_recruit]]
+        census, arrival = numbered(steps.group, steps.year)[self.is_recruit], steps.next_state[self.is_recruit]
+        least, marks = max(FEWEST_ROWS, FEW * new.total()), list[str]()
+        common = [label for label, count in new.items() if label and count >= least]
+        for label in sorted(common, key=lambda label: arrival[own == label].mean()):  # recruits are the smallest
+            expected = old.total() * new[label] / new.total()
+            is_rare = expected >= FEWEST_EXPECTED and old[label] < FEW * expected
+            if is_rare and sum(new[each] for each in (*marks, label)) <= new.total() - least:
+                marks.append(label)
+        is_marked = np.isin(own, marks)
+        if not marks or _repeats(is_marked, census) or self._is_class_on_arrival(is_marked, arrival):
+            return None
+        condition = column.condition(sorted(marks))
+        tallies = listed(
+            (f"{count:,} {label!r}" if label else f"{count:,} blank" for label, count in new.most_common()),
+            4,
+            quoted=False,
+        )
+        text = (
+            f"{column.heading!r} splits the newcomers ({tallies}), yet all were taken as recruits of one kind. If some "
+            f"were there before, set recruit_if to the true recruits, as in {condition!r}. If some are clones, do not: "
+            "they count, but λ is right only if offspring_column shows their parents too."
+        )
+        rows = self.table.marked(steps.record[self.is_recruit][~is_marked])
+        return self._doubt("kinds of newcomer", text, column, rows, recruit_if=[condition])
+
+    def _is_class_on_arrival(self, is_marked: Array, arrival: Array) -> bool:
+        """Whether a label only names a stage, or the sizes on one side of a limit. Another check asks about those."""
+        if self.steps.stages is not None:
+            return _repeats(is_marked, arrival.astype(int))
+        marked, others = arrival[is_marked], arrival[~is_marked]
+        return bool(marked.max() <= others.min() or others.max() <= marked.min())
+
+    def sorts_rows(self, column: Column) -> Check | None:
+        """Does it sort the rows into kinds, such as sites or lengths of interval, whose rates differ?"""
+        steps, is_named = self.steps, GROUP.fits(column.heading)
+        values = np.unique(column.numbers[np.isfinite(column.numbers)])
+        is_measured = len(values) > FEW_LABELS and not (is_named and (values % 1 == 0).all())
+        labels = (_clumps(column.numbers, values) if is_measured else column.labels)[steps.record]
+        levels, is_known = sorted(set(labels) - {""}, key=natural_order), labels != ""
+        if not 2 <= len(levels) <= min(MOST_KINDS, len(set(self._who[is_known])) / FEWEST_OF_A_KIND):
+            return None
+        is_followed = len(steps) > 1.2 * (self._who.max() + 1)
+        is_fixed = is_followed and _repeats(labels[is_known], self._who[is_known])
+        if not is_named and (self._is_cohort(labels) or (not is_fixed and self._describes(labels, is_followed))):
+            return None
+        if not is_measured:
+            self.kinds[column.heading] = labels
+        if self.table.design.is_one_population:
+            return None
+        rates = rates_that_differ(steps, labels, within_years=not (is_fixed or is_named))
+        # Recruits are often given tags in a series of their own.
+        if not (rates := [rate for rate in rates if rate != "recruitment" or not is_measured]):
+            return Check("one population", True, "The rates do not clearly differ by", parameters=["group_column"])
+        text = (
+            f"{column.heading!r} was not used, yet it sorts the rows into kinds ({listed(levels, 4, quoted=False)}) "
+            f"that differ in {' and '.join(rates)}. Pooled, the rates may describe no real population."
+        )
+        if is_measured:
+            lowest = _clumps(column.numbers, values) == _clumps(values[:1], values)[0]
+            condition = f"{column.heading} <= {number_text(column.numbers[lowest].max())}"
+            text += f" Set keep_if to one kind, such as one length of interval: {condition!r}."
+            return Check("one population", False, text, parameters=["keep_if"], otherwise={"keep_if": [condition]})
+        if all(map(is_year, levels)) and "year" not in self.table:
+            text += " If these are the years of the censuses, set year_column to it."
+            return Check("one population", False, text, parameters=["year_column", "group_column"])
+        text += " Set group_column to it to compare them, or to 'none' to pool them on purpose."
+        otherwise = {"group_column": [column.heading]} if len(levels) <= MOST_PRICED else None
+        return Check("one population", False, text, parameters=["group_column", "keep_if"], otherwise=otherwise)
+
+    def _is_cohort(self, labels: Array) -> bool:
+        """Whether each year's recruits get a new label, which the others of that year lack."""
+        years, new = numbered(self.steps.year), labels[self.is_recruit]
+        if len(set(new)) < 2 or not _repeats(new, years[self.is_recruit]) or _repeats(labels, years):
+            return False
+        return len(set(new)) == len(set(years[self.is_recruit]))
+
+    def _describes(self, labels: Array, is_followed: bool) -> bool:
+        """Whether the `labels` of the transitions tell of each individual's state or fate, and not of its kind."""
+        steps, is_known, is_new = self.steps, labels != "", ~self.steps.starts
+        if any(rows.any() and is_known[rows].mean() < 0.5 for rows in (self.is_dead, self.is_alive, self.is_recruit)):
+            return True
+        if is_followed:  # what changes for an individual is a kind only if it changes for a whole plot
+            return not _repeats(labels, numbered(steps.group, self.table.plots[steps.record], steps.year))
+        # The dead, or the newcomers, may have a label of their own, or one that stands for a blank.
+        for rows in (self.is_dead, is_new):
+            for label, count in Counter(labels[rows]).most_common(FEW_LABELS):
+                survivors = (labels[self.is_alive] == label).sum()
+                is_filler = count >= (1 - FEW) * rows.sum() and survivors < (1 - 4 * FEW) * self.is_alive.sum()
+                if count >= FEWEST_EXPECTED and (is_filler or survivors < FEW * count):
+                    return True
+        return share_explained(steps, labels) > DESCRIBES_STATE
+
+    def _doubt(self, name: str, text: str, column: Column, rows: Array, **remedy: list[str]) -> Check:
+        place = self.table.where(rows, column.heading)
+        return Check(name, False, text, place=place, parameters=remedy, otherwise=remedy)
+
+
+def _clumps(numbers: Array, values: Array) -> Array:
+    """Labels for `numbers`, which are blank unless their distinct `values` fall into tight clumps, as intervals do."""
+    clumps = np.split(values, np.flatnonzero(np.diff(values) > np.ptp(values) / FEW_LABELS) + 1)
+    if len(clumps) < 2 or any(own[-1] > TIGHT * own[0] for own in clumps):
+        return np.full(len(numbers), "", dtype=object)
+    names = np.array([*(f"about {np.median(own):.3g}" for own in clumps), ""], dtype=object)
+    return names[np.searchsorted([own[-1] for own in clumps], numbers)]  # NaN sorts last
+
+
+def _repeats(labels: Array, units: Array) -> bool:
+    """Whether nearly all the entries of each of the numbered `units` have one label, so that the labels add nothing."""
+    pairs = numbered(units, labels)
+    commonest = np.zeros(units.max() + 1)
+    np.maximum.at(commonest, units, np.bincount(pairs)[pairs])
+    return bool(len(units) - commonest.sum() <= 0.01 * len(units))
