@@ -9,7 +9,7 @@ from typing import Any
 from demography import checks, findings
 from demography.estimation.comparison import merged
 from demography.estimation.stages.matrix_checks import matrix_checks, with_unobserved_filled
-from demography.findings import Notes, Refusal
+from demography.findings import Check, Notes, Refusal
 from demography.io.census.stage_records import census_table, read_individuals
 from demography.io.databases.population import read_population
 from demography.io.formats.cells import is_number
@@ -57,6 +57,10 @@ _MISREADINGS = (
 # Refusals which show that a sheet is not data at all, as opposed to data with a fault.
 _NOT_DATA = ("not a matrix", "misshapen matrix", "no header", "no records", "missing column", "no such column")
 _RATE_LAYOUTS = ("life_table", "vital_rates")
+_TIMING_OF_SAMPLES = (
+    "Sampling error draws births apart from survival, as for a census just before the births. Just after them, only "
+    "survivors have young, and λ is less sure than shown. Set timing to 'prebreeding' or 'postbreeding'."
+)
 
 _OF_TABLES = ("stage_column", "fate_column", "id_column", "layout")
 _TO_DECLARE_A_TABLE = (
@@ -240,10 +244,15 @@ def _read_pages(
 
 def _note_no_matrix(sheet: Sheet) -> None:
     """A sheet with numbers on it, or in its name, may be a year that is lost. An untouched "Sheet2" is not."""
-    is_suspect = any(map(str.isdigit, sheet_name(sheet))) or any(is_number(cell) for row in sheet.rows for cell in row)
+    is_numbered = any(map(str.isdigit, sheet_name(sheet)))
     is_untouched = not sheet.rows and key(sheet.name).startswith(("sheet", "tabelle", "feuil", "hoja"))
-    warn = is_suspect and not is_untouched and not is_description(sheet)
-    sheet.note("sheet left out", "left out, as it holds no matrix.", warn=warn)
+    may_be_data, text = not is_untouched and not is_description(sheet), "left out, as it holds no matrix."
+    if may_be_data and is_numbered:
+        remedy = "set sheets to the others" if sheet.name else "move it out of the folder"
+        sheet.fail("sheet left out", f"{text} If no year is lost with it, {remedy}.", "sheets")
+    else:
+        has_numbers = any(is_number(cell) for row in sheet.rows for cell in row)
+        sheet.note("sheet left out", text, warn=may_be_data and has_numbers)
 
 
 def _mention_idle(names: tuple[str, ...], options: Options, notes: Notes) -> None:
@@ -259,6 +268,8 @@ def _of_matrices(models: dict[str, MatrixModel], groups: Groups, options: Option
         if options.empty_stages == "unobserved" and not options.seasons:
             models = with_unobserved_filled(models, notes)
         own_checks = () if options.seasons else matrix_checks(models, options.interval, options.empty_stages)
+        if options.sample_sizes and options.timing == "unknown":
+            own_checks += (Check("timing of the census", False, _TIMING_OF_SAMPLES, parameters=["timing"]),)
         return Study(models, notes, None, checks=own_checks, options=options)
     studies = {}
     for group, years in groups.items():

@@ -7,6 +7,7 @@ from typing import Any
 from demography.estimation.comparison import compare
 from demography.estimation.counts.series import Counts
 from demography.estimation.sizes.size_records import SizeRecords
+from demography.io.matrices.births import guessed_births
 from demography.io.study import Study
 from demography.workbook.report import Report
 from demography.workbook.time_step import TIMED_RESULTS, TimeStep
@@ -25,6 +26,8 @@ def show_what_was_read(report: Report, whole: Study | SizeRecords | Counts) -> N
         report.table("reading_notes", {"note": notes}, "What was skipped or assumed.")
     if isinstance(whole, Counts):
         return
+    if isinstance(whole, Study) and report.parameters.get("births") == []:
+        report.check(*guessed_births(whole.group(report.parameters.get("group", "")).models))
     if whole.transitions and whole.accounts:
         report.table("accounts", whole.accounts, whole.accounts.description)
         caption = "Some individuals as they were understood, from each year to the next."

@@ -6,9 +6,10 @@ import pytest
 
 import demography as dm
 from demography.findings import Refusal
+from demography.io.matrices.births import guessed_births
 from demography.workbook import viability
 
-from .writers import integers, r_matrix, r_vector, rda
+from .writers import integers, r_matrix, r_vector, rda, xls
 
 STAGES = ("young", "adult")
 WET, DRY = np.array([[0, 1.1], [0.5, 0.6]]), np.array([[0, 0.9], [0.3, 0.6]])  # λ is 1.1 and 0.9
@@ -177,3 +178,59 @@ def test_every_fate_that_is_no_stage_is_named_at_once(save):
     assert caught.value.parameters == ("dead_if", "keep_if")
     model = dm.read_study(path, dead_if="later = eaten|burnt", **declared).model
     assert model.survival.sum(axis=0) == pytest.approx([2 / 3, 1 / 3])
+
+
+def grid(matrix):
+    return [["", *STAGES], *([stage, *row] for stage, row in zip(STAGES, matrix.tolist(), strict=True))]
+
+
+TALLIES = "stage,fate,offspring,plants\na,b,0,50\na,dead,0,50\nb,b,1,60\nb,dead,1,40"
+TOTAL = ",young,adult,Total\nyoung,0,1.1,0.2\nadult,0.5,0.6,0\nTotal,0.1,0.1,0.3"
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "declared"),
+    [
+        ({"2001": grid(WET), "2002": [["lost in the fire"]]}, "sheet left out", {"sheets": "2001"}),
+        ({"2001": grid(WET), "2001 (2)": grid(WET)}, "equal matrices", {"group_column": "none"}),
+        (",young,adult\nyoung,0,0.4\nadult,0.5,1.1", "stasis above 1", {"large_rates": True}),
+        (TOTAL, "stage left out", {"cells": "A1:C3"}),
+        ("year,u11,u12,u21,u22\n2001,0,1.1,0.5,0.6", "one part alone", {"value_column": "u"}),
+        ("year,a11,a12,a21,a22,fecundity\n2001,0,1.1,0.5,0.6,3", "births not used", {"ignore_columns": "fecundity"}),
+        (TALLIES, "rows may be tallies", {"ignore_columns": "plants"}),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
+)
+def test_a_doubtful_reading_fails_a_check_until_it_is_declared(save, content, name, declared):
+    assert name in failed(dm.read_study(path := save(content)))
+    assert name not in failed(dm.read_study(path, **declared))
+
+
+def test_a_check_gives_the_declaration_that_reads_the_data_the_other_way(save):
+    def other_way(path, name):
+        return dm.read_study(path, **failed(dm.read_study(path))[name].otherwise)
+
+    assert other_way(save(TALLIES), "rows may be tallies").model.matrix.tolist() == [[0, 1], [0.5, 0.6]]
+    copied = save({"2001": grid(WET), "2002": grid(DRY), "2001 (2)": grid(WET)})
+    assert growth(other_way(copied, "equal matrices")) == {"2001": 1.1, "2002": 0.9}
+    hidden = save(xls({"2001": grid(WET), "2002": grid(DRY)}, hidden=["2002"]), "years.xls")
+    assert growth(other_way(hidden, "hidden sheet")) == {"2001": 1.1, "2002": 0.9}
+
+
+def test_sample_sizes_need_the_timing_since_it_changes_the_interval():
+    def study(**timing):
+        return dm.read_study(pd.DataFrame([[0.5, 0.6], [0.5, 0.6]], STAGES, STAGES), sample_sizes=50, **timing)
+
+    assert failed(study())["timing of the census"].parameters == ("timing",)
+    widths = []
+    for declared in (study(timing="prebreeding"), study(timing="postbreeding")):
+        assert not failed(declared)
+        widths += [np.ptp(dm.bootstrap(declared.with_births("first row").census(), rng=1).interval())]
+    assert widths[1] > 1.2 * widths[0]
+
+
+def test_guessed_births_fail_a_check_only_where_another_reading_differs():
+    [check] = guessed_births({"one": dm.MatrixModel([[0.45, 0.7], [0.4, 0.6]], stages=["yearling", "adult"])})
+    assert (check.passed, check.parameters) == (False, ("births",))
+    assert not guessed_births({"one": dm.MatrixModel([[0.01, 0.7], [0.4, 0.6]], stages=["yearling", "adult"])})
+    assert not guessed_births({"one": dm.MatrixModel(WET, stages=STAGES)})

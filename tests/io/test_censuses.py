@@ -148,7 +148,8 @@ def test_a_code_for_missing_is_refused_by_row(save):
 
 def test_a_code_for_death_that_passes_for_a_stage_is_pointed_out(save):
     path = save(LONG.replace("dead", "X"))
-    assert any("Nobody in 'X' survives" in text for text in dm.read_study(path, id_column="plant").notes.warnings)
+    assert "stage may mark death" in failed(dm.read_study(path, id_column="plant"))
+    assert "stage may mark death" not in failed(dm.read_study(path, id_column="plant", dead="blank"))
     assert_allclose(dm.read_study(path, id_column="plant", dead="X").model.survival, [[0, 0], [2 / 3, 4 / 5]])
 
 

@@ -34,7 +34,9 @@ def blanked(table):
 
 
 def warned(study):
-    return [finding.name for finding in study.notes.findings if finding.level == "warning"]
+    """The doubts that a report shows beside its answer: warnings, and the checks that failed in reading."""
+    warnings = [finding.name for finding in study.notes.findings if finding.level == "warning"]
+    return [*warnings, *(check.name for check in study.notes.checks)]
 
 
 def entries(matrix):
@@ -380,16 +382,9 @@ def test_what_could_change_a_result_is_a_warning(save, content, name):
     assert (len(study.models), warned(study)) == (1, [name])
 
 
-def test_an_empty_year_is_a_warning(save):
+def test_an_empty_year_fails_a_check(save):
     study = read_study(save({"2001": rows(A), "2002": []}))
-    assert [finding.place.sheet for finding in study.notes.findings if finding.level == "warning"] == ["2002"]
-
-
-@pytest.mark.parametrize("content", [GRID, text([("from", "to", "value"), *entries(A)])], ids=["grid", "long"])
-def test_an_entry_that_may_be_a_code_for_missing_is_kept_with_a_warning(save, content):
-    study = read_study(save(content.replace("2.5", "999")))
-    assert (study.model.matrix[0, 2], warned(study)) == (999, ["code for missing"])
-    assert not warned(read_study(save(content.replace("2.5", "998"))))
+    assert [check.place.sheet for check in study.checks if not check.passed] == ["2002"]
 
 
 def test_the_templates_are_one_simulated_study():

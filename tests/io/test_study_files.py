@@ -76,6 +76,7 @@ def test_results_are_in_years_and_both_readings_of_the_births_are_given(run, sav
     }
     assert "within 50 years" in report["answer"]
     assert "The risk too rests on the guess" in report["answer"]
+    assert "guessed births" in report["failed"]
 
 
 def test_a_refusal_ends_with_the_headings_and_the_lines_to_fill_in(run, save):

@@ -40,7 +40,7 @@ from demography.io.table.columns_by_year import yearly_headings, yearly_pattern
 from demography.io.table.from_sheet import read_table
 from demography.io.table.roles import FIRST_STAGE, INDIVIDUALS, NEXT_STAGE, OFFSPRING, SURVIVED, YEAR, heading_key
 from demography.io.table.table import Table
-from demography.names import counted, key, listed, numbered
+from demography.names import counted, in_formula, key, listed, numbered
 
 SHEET = "sheet"  # the heading of a column that holds the name of each record's sheet
 
@@ -111,9 +111,12 @@ def _population(
         notes.note("no reproduction", text, "offspring_column", warn=True)
     tally = Tally(steps, kept, years, year, fertility)
     individuals = tally.individuals(options.sampling, notes)
-    if "fate" not in table and tally.dead_ends:
-        text = f"Nobody in {listed(tally.dead_ends)} survives or breeds. If that marks death, set dead to it."
-        notes.note("stage may mark death", text, "dead", warn=True)
+    if "fate" not in table and tally.dead_ends and not options.dead:
+        text = (
+            f"Nobody in {listed(tally.dead_ends)} survives or breeds, yet they count as alive in lifespans and the "
+            "risk. If that marks death, set dead to it; if not, set dead to 'blank'."
+        )
+        notes.fail("stage may mark death", text, "dead")
     if tally.effort.any() and not options.seasons:
         found += (plausible_growth({"": individuals.census.model}, options.interval),)
     if not options.recruit_if and not (options.are_recruits_given and options.recruit_stage):
@@ -342,9 +345,12 @@ def _doubt_tallies(table: FieldTable, used: list[str], unused: list[str]) -> Non
     for name in unused:
         cells = table.written(name)
         if all(map(str.isdecimal, cells)) and len(set(cells)) > 1 and cells != list(map(str, range(1, len(cells) + 1))):
-            remedy = f"If {name!r} is a number of individuals, rename it count."
-            text = f"each row was taken as one individual, but no two are alike. {remedy}"
-            table.sheet.note("rows may be tallies", text, warn=True)
+            line = f"count = {in_formula(name)}"
+            text = (
+                f"each row was taken as one individual, but no two are alike. If {name!r} is a number of individuals, "
+                f"set compute to '{line}'; if not, add it to ignore_columns."
+            )
+            table.sheet.fail("rows may be tallies", text, "compute", "ignore_columns", otherwise={"compute": [line]})
 
 
 def _fertility_of(

@@ -113,6 +113,10 @@ class Sheet:
         """Keep a finding about this sheet. With `warn`, it is one that could change a result."""
         self.notes.note(name, text, *parameters, place=self.place, warn=warn)
 
+    def fail(self, name: str, text: str, *parameters: str, otherwise: Mapping[str, Any] | None = None) -> None:
+        """Keep a failed check about this sheet. The `text` goes on from the sheet's title, as a note's does."""
+        self.notes.fail(name, f"{self.title}: {text}", *parameters, place=self.place, otherwise=otherwise)
+
     def number(self, cell: str) -> float:
         """The value of one of this sheet's cells. The caller adds the cell's place to a refusal."""
         value = number(cell, self._is_decimal)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from demography.findings import Notes, Place, Refusal
-from demography.io.formats.cells import cell_text
+from demography.io.formats.cells import cell_text, is_year
 from demography.io.formats.sheet import Sheet, check_size, chosen_sheets
 from demography.io.formats.workbook_survey import Corrections, survey_of
 
@@ -46,10 +46,14 @@ def _titles(name: str, book: Any, wanted: Sequence[str], notes: Notes) -> list[s
     if wanted:
         return chosen_sheets(name, {page.name: page.name for page in pages}, wanted)
     hidden = [page.name for page in pages if page.visible != SheetVisibleEnum.Visible]
+    shown = [page.name for page in pages if page.name not in hidden]
     for title in hidden:
-        text = f"the hidden sheet {title!r} was left out. Unhide it to use it."
-        notes.note("hidden sheet", text, "sheets", place=Place(name), warn=True)
-    return [page.name for page in pages if page.name not in hidden]
+        text = f"the hidden sheet {title!r} was left out. Set sheets to those to read, with it or without."
+        if is_year(title):
+            notes.fail("hidden sheet", f"In {name}, {text}", "sheets", otherwise={"sheets": [*shown, title]})
+        else:
+            notes.note("hidden sheet", text, "sheets", place=Place(name), warn=True)
+    return shown
 
 
 def _filled(sheet: Sheet, page: Any, corrections: Corrections) -> Sheet:

@@ -225,8 +225,8 @@ def warn_of_lettered_parts(survival: Block, fecundity: Block) -> None:
         survival.sheet.notes.note("letters as parts", text, warn=True)
 
 
-def warn_of_lone_part(item: NamedBlock) -> None:
-    """Warn if a matrix that is used whole has both the name and the shape of survival alone, or of fecundity."""
+def doubt_lone_part(item: NamedBlock) -> None:
+    """Fail a check if a matrix that is used whole has the name and the shape of survival alone, or of fecundity."""
     values = item.block.values
     for text in [*item.levels, *item.block.titles]:
         part = words.part_named(text)
@@ -237,7 +237,7 @@ def warn_of_lone_part(item: NamedBlock) -> None:
         else:
             continue
         doubt = f"{text!r} looks like {part} alone, but no {other} matrix goes with it."
-        item.block.sheet.note("lone part", doubt, warn=True)
+        item.block.sheet.fail("lone part", f"{doubt} Give that too; or, if this is the whole matrix, another name.")
 
 
 def groups_from_names(names: Iterable[str], *, declared: bool = False) -> Groups:

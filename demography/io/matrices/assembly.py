@@ -63,9 +63,9 @@ def _models(items: list[NamedBlock], options: Options, notes: Notes) -> dict[str
     if not any(item.part for item in items):
         for item in items:
             _check_whole(item.block, options)
-            matrix_names.warn_of_lone_part(item)
+            matrix_names.doubt_lone_part(item)
         if not options.seasons:
-            _check_years({item.name: item.block for item in items})
+            _check_years({item.name: item.block for item in items}, options)
         return {item.name: MatrixModel(item.block.values, stages=item.block.stages) for item in items}
     parts: dict[str, dict[str, Block]] = {}
     for item in items:
@@ -170,11 +170,11 @@ def _check_whole(block: Block, options: Options) -> None:
         _refuse_large(block, forward)
     if (stasis > 1 + ROUNDING).any():
         cell = checks.first(np.diag(stasis > 1 + ROUNDING))
-        text = f"{block.described(*cell)}. Above 1, it must include offspring or clones."
-        block.sheet.notes.note("stasis above 1", text, "large_rates", place=block.where(*cell), warn=True)
+        text = f"{block.described(*cell)}. If that includes offspring or clones, set large_rates to true."
+        block.sheet.fail("stasis above 1", f"{text} If not, correct it: no chance is above 1.", "large_rates")
 
 
-def _check_years(blocks: dict[str, Block]) -> None:
+def _check_years(blocks: dict[str, Block], options: Options) -> None:
     """Look for whole matrices that are not years: the two halves of one, a copy, or the mean of the others."""
     names, values = list(blocks), np.stack([block.values for block in blocks.values()])
     moving = np.tril(values, -1).any(axis=(1, 2))
@@ -193,12 +193,17 @@ def _check_years(blocks: dict[str, Block]) -> None:
     mean = values.mean(axis=0)
     for name, block in blocks.items():
         if (twin := seen.setdefault(block.values.tobytes(), name)) != name:
-            copy = any(re.match(rf"{re.escape(one)}\W", other) for one, other in ((twin, name), (name, twin)))
-            text = f"{name!r} equals {twin!r}, and both count. To drop one, set leave_out."
-            block.sheet.note("equal matrices", text, "leave_out", warn=copy)
+            kind, text = "equal matrices", f"{name!r} equals {twin!r}, and both count."
+            is_doubtful = any(re.match(rf"{re.escape(one)}\W", other) for one, other in ((twin, name), (name, twin)))
         elif len(names) > 2 and words.SUMMARY.search(key(name)) and np.allclose(block.values, mean, 0.01, 0.005):
-            text = f"{name!r} is the mean of the others, yet counts as a year. To drop it, set leave_out."
-            block.sheet.note("mean as a year", text, "leave_out", warn=True)
+            kind, text, is_doubtful = "mean as a year", f"{name!r} is the mean of the others, yet counts.", True
+        else:
+            continue
+        if is_doubtful and not options.are_years:
+            text += " To drop it, set leave_out to it; to keep it, set group_column to 'none'."
+            block.sheet.fail(kind, text, "leave_out", "group_column", otherwise={"leave_out": [name]})
+        else:
+            block.sheet.note(kind, f"{text} To drop it, set leave_out.", "leave_out")
 
 
 def _refuse_large(block: Block, marked: Array) -> None:

@@ -1,6 +1,8 @@
 """Dividing a matrix into survival and fecundity, where a file gives only their sum."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +11,14 @@ import numpy as np
 from demography import checks, matching
 from demography.checks import ROUNDING, Array
 from demography.environments.kernel_selection import mean_model, named_models
-from demography.findings import Refusal
+from demography.findings import Check, Refusal, Undefined
 from demography.io.by_name import entry_named
 from demography.io.guess.birth_entries import could_be_survival, likeliest_births, other_births
 from demography.models.matrix import MatrixModel
 from demography.names import as_names, key, listed
 from demography.results import DataFrame, Result
+
+_LIKE_BIRTHS = 0.1  # two readings whose numbers of births differ by less than this share tell the same story
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,6 +121,27 @@ def other_readings(models: Any) -> dict[str, Split]:
     matrices = np.stack([model.matrix for model in members])
     named = [_as_births(mask, matrices.max(axis=0) > 0, stages) for mask in other_births(matrices, stages)]
     return {", ".join(births): split_births(models, births) for births in named}
+
+
+def guessed_births(models: Mapping[str, MatrixModel]) -> tuple[Check, ...]:
+    """The failed check of a guess at births, if another plausible reading has far more or fewer of them."""
+
+    def recruits(split: Split) -> float:
+        return float((split.model.fecundity @ split.model.stable_structure).sum())
+
+    if not (others := other_readings(models)) or not (guess := split_births(models)).model.is_split:
+        return ()
+    with suppress(Undefined):
+        for births, other in others.items():
+            if not math.isclose(recruits(other), recruits(guess), rel_tol=_LIKE_BIRTHS):
+                own = _as_births(guess.model.fecundity > 0, guess.model.matrix > 0, guess.model.stages)
+                text = (
+                    f"The births were guessed to be {', '.join(own)!r}, or {recruits(guess):.3g} for each individual. "
+                    f"If they are {births!r}, there are {recruits(other):.3g}. R0, lifespans and the risk depend on "
+                    "which, though λ does not. Set births to the right one."
+                )
+                return (Check("guessed births", False, text, parameters=["births"]),)
+    return ()
 
 
 def _as_births(mask: Array, present: Array, stages: tuple[str, ...]) -> list[str]:

@@ -202,8 +202,9 @@ class _GridReader(Panel):
             # Whichever way round the matrix is, nobody comes back from the dead, and totals are sums.
             lines = [(each[-1, :-1], each[:-1, :-1].sum(axis=0)) for each in (values, values.T)]
             if all(line.any() and not np.allclose(line, sums, 0.01, 0.011) for line, sums in lines):
-                text = f"{name!r} was left out, but it holds neither totals nor deaths. If it is a stage, rename it."
-                self.sheet.note("stage left out", text, warn=True)
+                text = f"{name!r} was left out, but it holds neither totals nor deaths. "
+                remedy = "If it is a stage, give it another name. If not, set cells to the matrix without it."
+                self.sheet.fail("stage left out", text + remedy, "cells")
 
     def _gather(self, top: int, header: Header, stages: Row, naming: list[int], body: list[int]) -> None:
         """Split the rows under a header into matrices: by a column such as year, or else in runs."""

@@ -157,10 +157,10 @@ def read_matrix_rows(sheet: Sheet, options: Options) -> list[Block]:
     flat = flat_headings(sheet)
     if not flat and not has_entry_headings(sheet):
         text = (
-            "the table has no headings that name entries. Head them a11, a12, ... (the row and the column), or as "
-            "'young to adult'; or set layout to 'auto'."
+            "the table has no headings that name entries. Name each by its row and column with compute, as in "
+            "'a11 = stasis'; or set layout to 'auto'."
         )
-        raise sheet.place.refusal("not a matrix", text, "layout")
+        raise sheet.place.refusal("not a matrix", text, "compute", "layout")
     table = kept_table(read_table(_as_table(sheet), options.columns), options)
     check_count(sheet.title, 1, len(table))
     if flat:
@@ -207,7 +207,12 @@ def _parts(table: Table, chosen: str) -> dict[str, dict[str, EntryHeading]]:
             raise table.sheet.place.refusal("unknown letters", text, "value_column")
         if whole in ("u", "f"):
             text = f"{whole.upper()!r} marks {letters[whole]} alone, but is all that was read."
-            table.sheet.note("one part alone", text, warn=True)
+            if chosen:
+                table.sheet.note("one part alone", text, warn=True)
+            else:
+                table.sheet.fail(
+                    "one part alone", f"{text} If it is the whole matrix, set value_column to it.", "value_column"
+                )
         used = {whole: ""}
     else:
         used = {
@@ -229,8 +234,8 @@ def _names(table: Table, options: Options, values: list[str]) -> list[tuple[str,
     groups, labels = _name_rows(table, options, values)
     births = [name for name in table.unused(*values) if words.part_named(name) == "fecundity"]
     if births and not options.value_column:
-        text = f"{listed(births)} was not added to the matrix. Its entries must include births."
-        table.sheet.note("births not used", text, warn=True)
+        text = f"{listed(births)} was not added to the matrix. If the entries include it, add it to ignore_columns."
+        table.sheet.fail("births not used", text, "ignore_columns")
     names = [(group, " ".join(title)) for group, *title in zip(groups, *labels, strict=True)]
     totals, seen = Counter(names), Counter[tuple[str, str]]()
     for index, name in enumerate(names):
@@ -268,7 +273,7 @@ def _by_entry(table: Table, parts: dict[str, dict[str, EntryHeading]], names: li
     for index, (group, title) in enumerate(names):
         row = table.rows[index]
         if not any(sheet.cell(row, position) for own in positions.values() for position in own.values()):
-            text = "the row has no rates. Delete it, or set keep_if to leave it out."
+            text = "the row has no rates. Set keep_if to leave it out."
             raise sheet.where(row).refusal("row with no rates", text, "keep_if")
         for part, own in positions.items():
             values = np.zeros((len(stages), len(stages)))

@@ -194,7 +194,8 @@ class Assessment:
         found = (*self.whole.checks, *self.notes.checks, *self.calendar.checks(self._read, settings))
         # To say how the matrices follow each other is to say that they are years.
         are_years = settings.probabilities or settings.sequence or settings.given("year_transitions")
-        return tuple(check for check in found if not (are_years and check.name == NOT_YEARS))
+        settled = {NOT_YEARS: are_years, "timing of the census": not settings.sampling_error}
+        return tuple(check for check in found if not settled.get(check.name))
 
     @property
     def checks(self) -> tuple[Check, ...]:
@@ -248,8 +249,6 @@ class Assessment:
         said = f"Each replicate has its own bootstrap resample of the {study.sample_sizes.sum():,.0f} fates followed."
         if len(self.models) > 1:
             said += " Its error is the same in every year. The years themselves are not resampled."
-        if not study.individuals and settings.timing == "unknown":
-            said += " Births are taken as independent of survival: if the census follows the births, set timing."
         return Transferred(model, census, by_fate=True), said
 
     def _data_assumptions(self) -> dict[str, str]:
