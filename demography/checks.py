@@ -22,9 +22,9 @@ ROUNDING = 1e-9
 NOISE = 1e-14
 
 
-def _refusal(fault: str, name: str, text: str) -> Refusal:
-    """The refusal of an argument. A `name` that is one word is the parameter to correct."""
-    return Refusal(fault, text, parameters=[name] if name.isidentifier() else [])
+def refusal_of(parameter: str, name: str, text: str) -> Refusal:
+    """The refusal of a parameter's value. The `text` goes on from `parameter`, which may be a few words instead."""
+    return Refusal(name, f"{parameter} {text}", parameters=[parameter] if parameter.isidentifier() else [])
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False) -> float:
@@ -34,7 +34,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise _refusal("not a number", name, f"{name} is {value!r}, which is not a finite number. Give a number.")
+        raise refusal_of(name, "not a number", f"is {value!r}, which is not a finite number. Give a number.")
     result = float(value)
     if not strict and low - NOISE < result < high + NOISE:
         return float(min(max(result, low), high))
@@ -43,10 +43,10 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
         limits = [
             f"{word} {limit:,.12g}" for word, limit in zip(words, (low, high), strict=True) if math.isfinite(limit)
         ]
-        raise _refusal(
-            "out of range",
+        raise refusal_of(
             name,
-            f"{name} is {result:,.12g}, which is out of range. Give a value {' and '.join(limits)}.",
+            "out of range",
+            f"is {result:,.12g}, which is out of range. Give a value {' and '.join(limits)}.",
         )
     return result
 
@@ -54,14 +54,14 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
 def whole_number(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
     """An integer from `low` to `high`. 1e4 counts as one."""
     if not number(name, value, low, high).is_integer():
-        raise _refusal("not a whole number", name, f"{name} is {value}, which is not a whole number. Round it.")
+        raise refusal_of(name, "not a whole number", f"is {value}, which is not a whole number. Round it.")
     return int(value)
 
 
 def flag(name: str, value: Any) -> bool:
     """True or False, and nothing that is merely truthy, such as the text "false"."""
     if not isinstance(value, bool | np.bool_):
-        raise _refusal("not true or false", name, f"{name} is {value!r}. Give True or False.")
+        raise refusal_of(name, "not true or false", f"is {value!r}. Give True or False.")
     return bool(value)
 
 
@@ -77,7 +77,7 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     """One of the named options."""
     options = list(options)
     if not isinstance(value, str) or value not in options:
-        raise _refusal("unknown choice", name, f"{name} is {value!r}, which is not known. {suggest(value, options)}")
+        raise refusal_of(name, "unknown choice", f"is {value!r}, which is not known. {suggest(value, options)}")
     return value
 
 
@@ -86,31 +86,31 @@ def labels(name: str, values: Iterable[object] | None, count: int) -> tuple[str,
     if values is None:
         return tuple(str(index + 1) for index in range(count))
     if isinstance(values, str) or not isinstance(values, Iterable):
-        raise _refusal("not a list", name, f"{name} is {values!r}. Give a list of {count} names.")
+        raise refusal_of(name, "not a list", f"is {values!r}. Give a list of {count} names.")
     result = tuple(str(value) for value in values)
     if len(result) != count:
-        raise _refusal(
-            "wrong number of names",
+        raise refusal_of(
             name,
-            f"{name} has {len(result)} names, but {count} are needed. Give one name for each.",
+            "wrong number of names",
+            f"has {len(result)} names, but {count} are needed. Give one name for each.",
         )
     if len(set(result)) < count:
         text, times = Counter(result).most_common(1)[0]
-        raise _refusal("repeated name", name, f"{name} has {text!r} {times} times. Give each a name of its own.")
+        raise refusal_of(name, "repeated name", f"has {text!r} {times} times. Give each a name of its own.")
     return result
 
 
 def array(name: str, values: Any) -> Array:
     """A new float array holding `values`."""
     if np.ma.is_masked(values):
-        raise _refusal("masked entries", name, f"{name} has masked entries. Fill them in.")
+        raise refusal_of(name, "masked entries", "has masked entries. Fill them in.")
     try:
         if np.iscomplexobj(values):
             raise TypeError("it has complex numbers")
         return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
-        raise _refusal(
-            "not an array", name, f"{name} is not an array of numbers ({error}). Give numbers, in rows of one length."
+        raise refusal_of(
+            name, "not an array", f"is not an array of numbers ({error}). Give numbers, in rows of one length."
         ) from None
 
 

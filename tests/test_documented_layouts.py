@@ -12,7 +12,7 @@ from demography.workbook.runner.notebooks import find_notebook
 from demography.workbook.runner.study_file import StudyFiles
 
 PAGE = (Path(__file__).resolve().parents[1] / "docs" / "layouts.md").read_text(encoding="utf-8")
-EXAMPLES = re.findall(r"### ([^\n]+)\n\n```\w+\n([^`]+)```\n```yaml\n([^`]+)```\n\n(.+?)(?:\. |\.\n)", PAGE, re.DOTALL)
+EXAMPLES = re.findall(r"### ([^\n]+)\n\n```\w+\n([^`]+)```\n```yaml\n(.+?)```\n\n(.+?)(?:\. |\.\n)", PAGE, re.DOTALL)
 
 
 def declared(notebook, table, lines, folder):
@@ -36,7 +36,8 @@ def test_matrices(table, lines, claim, tmp_path):
     study.group(group).with_births(births).require("births", "reproduction")
     models = [study.model] if "pooled" in claim else study.models.values()
     assert [f"{model.growth_rate:.3f}" for model in models] == re.findall(r"\d\.\d+", claim)
-    assert len(study.groups) == (2 if "group_column" in values else 0)
+    assert len(study.groups) == (0 if values.get("group_column", ["none"]) == ["none"] else 2)
+    assert not study.notes.checks
 
 
 @pytest.mark.parametrize(

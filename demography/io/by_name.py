@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from demography import checks, matching
-from demography.checks import ROUNDING, Array
+from demography.checks import ROUNDING, Array, refusal_of
 from demography.findings import Refusal
 from demography.io.formats.cells import number_or_nan
 from demography.io.guess.vocabulary import stage_key
@@ -22,11 +22,6 @@ from demography.names import as_names, key, listed
 
 _PARTS = {"survival": 0, "births": 1, "fecundity": 1, "fertility": 1, "reproduction": 1}
 _NAME = re.compile(rf"({'|'.join(_PARTS)})\b(?: of| from)? ?(.*)")
-
-
-def refusal_of(parameter: str, name: str, text: str) -> Refusal:
-    """The refusal of a parameter's value. The `text` goes on from the parameter's name."""
-    return Refusal(name, f"{parameter} {text}", parameters=[parameter])
 
 
 def place_of(parameter: str, name: str, names: Sequence[str]) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from demography import checks
-from demography.checks import Array
+from demography.checks import Array, refusal_of
 from demography.environments.kernel_selection import KernelSelection, mean_model
 from demography.estimation.comparison import chosen
 from demography.estimation.stages.census import Census
@@ -17,7 +17,7 @@ from demography.estimation.stages.yearly_samples import effective_sizes
 from demography.estimation.starting_point import Start, starting_point
 from demography.estimation.transitions import Accounts, Transitions
 from demography.findings import Check, Notes, Undefined, failures
-from demography.io.by_name import chances_by_name, numbers_by_name, refusal_of
+from demography.io.by_name import chances_by_name, numbers_by_name
 from demography.io.matrices.births import other_readings, split_births
 from demography.io.options import Options
 from demography.models.matrix import MatrixModel

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from demography import checks
-from demography.checks import Array
+from demography.checks import Array, refusal_of
 from demography.findings import Notes, Refusal
-from demography.io.by_name import marked_rates, place_of, refusal_of
+from demography.io.by_name import marked_rates, place_of
 from demography.io.formats.cells import DASHES, is_number
 from demography.io.formats.files import Source, read_sheets
 from demography.io.formats.sheet import Sheet
