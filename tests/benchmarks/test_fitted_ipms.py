@@ -1,15 +1,20 @@
 """How often the intervals of a fitted IPM hold the truth, and how far its λ is off, over many simulated studies."""
 
+import os
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import psutil
 import pytest
 from scipy import stats
 
 import demography as dm
 from demography.examples import simulated_plants
+from demography.processes import CORES_VARIABLE
 
 from ..estimation.studies import CASES, FEN, PLAIN, censuses, in_varying_years
 from ..estimation.test_size_cases import outcomes
@@ -81,3 +86,17 @@ def test_a_report_on_ten_thousand_rows(layout, tmp_path, seconds, figure):
     command = [sys.executable, "-m", "demography", "run", "your_ipm", "-p", "data", "plants.csv", *options]
     taken = seconds(lambda: subprocess.run(command, cwd=tmp_path, check=True, capture_output=True), repeats=1)
     figure(f"A report on 10,000 rows, {layout}", taken, " s", at_most=60)
+
+
+def test_the_memory_for_a_report_on_a_hundred_thousand_rows(tmp_path, figure):
+    (tmp_path / "plants.csv").write_text(text := simulated_plants.simulate(8500, 10, rng=1), encoding="utf-8")
+    assert text.count("\n") > 100_000
+    command = [sys.executable, "-m", "demography", "run", "your_ipm", "-p", "data", "plants.csv"]
+    # On one core, all the work is in the kernel, which is the runner's largest child.
+    runner, peak = psutil.Popen(command, cwd=tmp_path, env=os.environ | {CORES_VARIABLE: "1"}), 0
+    while runner.poll() is None:
+        with suppress(psutil.Error):
+            peak = max([peak, *(child.memory_info().rss for child in runner.children(recursive=True))])
+        time.sleep(0.02)
+    assert runner.returncode == 0
+    figure("A report on 100,000 rows, peak memory of its kernel", peak / 1e6, " MB", at_most=600)

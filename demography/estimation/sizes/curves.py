@@ -5,6 +5,7 @@ scale of the link. A spline's coefficients are its heights at its knots. Where t
 as for overdispersed counts, the likelihood is divided by the dispersion of the most flexible candidate: QAIC.
 """
 
+import gc
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from demography.checks import Array
 from demography.estimation.sizes.families import CHANCE, COUNT, SIZE, SQUARE, Family, newton
 
 MOST_FREEDOM = 4
+MOST_ROUNDS, STEPS_EACH = 10, 10  # of one fit
 ROWS_EACH = 10  # for each degree of freedom; of a chance, half as many of the rarer outcome
 # On the logit or log scale, a larger standard error means that the outcomes are separated.
 LARGEST_ERROR = {"line": 100, "spline": 10}
@@ -173,7 +175,14 @@ def _fitted(family: Family, response: Array, design: Array, weights: Array) -> A
         warnings.simplefilter("ignore")  # each of its warnings ends in one of the failures below
         try:
             model = GLM(response, design, kind, var_weights=weights, hasconst=True)
-            fit = model.fit(start, scale=scale, tol=1e-7, wls_method="qr")
+            # Each step of a fit leaves copies of the data in a reference cycle. Python collects those by their number
+            # and not their size, so we take a few steps at a time, and collect the young objects in between.
+            for _ in range(MOST_ROUNDS):
+                fit = model.fit(start, maxiter=STEPS_EACH, scale=scale, tol=1e-7, wls_method="qr")
+                start = fit.params
+                gc.collect(1)
+                if fit.converged:
+                    break
         except (ValueError, np.linalg.LinAlgError):
             return None
         largest = LARGEST_ERROR["line" if design.shape[1] == 2 else "spline"]
