@@ -39,8 +39,8 @@ MEANINGS = {
 class Transitions(Result):
     """One entry for each individual and interval. A state is a size, or a position in `stages`; NaN if unknown.
 
-    `survived` is 1, 0 or NaN; or, for one that may only have been missed, the chance that it lived. A recruit's
-    `credit` is the share of it that is owed to parents who were seen. `record` is its place in the table as read.
+    `survived` is 1, 0 or NaN; or, for one that may only have been missed, the chance that it lived. A parent's
+    `weight` is a recruit's chance of being seen over its own. `record` is its place in the table as read.
     """
 
     record: Array
@@ -52,8 +52,16 @@ class Transitions(Result):
     next_state: Array
     outcome: Array
     survived: Array
-    credit: Array
+    weight: Array
     count: Array
+    # What `missed.py` needs, to estimate detection again in a resample.
+    start: Array  # the number of the first census
+    end: Array  # and of the second
+    is_first: Array  # the individual had not been seen before the start
+    could_be_seen_before: Array  # its plot was visited one interval before the start
+    seen_later: Array  # after the end
+    is_last: Array  # its plot was not visited after the end
+    young_missed: Array  # recruits and the first census are taken to be missed as often as the rest
     stages: tuple[str, ...] | None
 
     def __len__(self) -> int:
@@ -76,11 +84,15 @@ class Transitions(Result):
     @property
     def classes(self) -> Array:
         """A number for each kind of individual at the first census: its stage, or its fifth of the sizes."""
+        return self.classes_of(self.state)
+
+    def classes_of(self, states: Array) -> Array:
+        """The class of each of these states. It is 0 for one that is unknown, or has no size."""
         if self.stages is not None:
-            return np.nan_to_num(self.state, nan=-1).astype(int) + 1
+            return np.nan_to_num(states, nan=-1).astype(int) + 1
         sized = np.isfinite(self.state)
         edges = np.quantile(self.state[sized] if sized.any() else 0, np.arange(1, SIZE_CLASSES) / SIZE_CLASSES)
-        return np.where(sized, np.searchsorted(edges, self.state) + 1, 0)
+        return np.where(np.isfinite(states), np.searchsorted(edges, states) + 1, 0)
 
     def _shown(self, states: Array) -> list[Any]:
         if self.stages is not None:
@@ -94,7 +106,7 @@ class Transitions(Result):
         columns |= {name: labels for name in ("group", "individual", "year") if any(labels := getattr(self, name))}
         columns |= {kind: self._shown(self.state), f"next {kind}": self._shown(self.next_state)}
         columns |= {"outcome": [MEANINGS[outcome] for outcome in self.outcome.tolist()], "survived": self.survived}
-        columns |= {name: values for name in ("count", "credit") if ((values := getattr(self, name)) != 1).any()}
+        columns |= {name: values for name in ("count", "weight") if ((values := getattr(self, name)) != 1).any()}
         return frame(columns)
 
     def histories(self) -> DataFrame:

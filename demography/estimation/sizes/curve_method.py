@@ -68,7 +68,7 @@ class CurveMethod:
                 self._explain_if_hopeless(rate)
                 curves[rate] = candidates.choose(FAMILIES[rate], self._size(rate), response)
         unscaled = VitalRates({}, curves, shapes, sizes, observations.cycle, is_positive)
-        self.rates = self._with_recruitment(unscaled, np.ones(len(observations)))
+        self.rates = self._with_recruitment(observations, unscaled, np.ones(len(observations)))
 
     @property
     def fitted(self) -> dict[str, Curve]:
@@ -101,6 +101,9 @@ class CurveMethod:
     def resampled(self, weights: Array) -> VitalRates:
         """The rates with the same forms of curve, fitted again with each row counted `weights` times."""
         curves, shapes, fitted = dict(self.rates.curves), dict(self.rates.shapes), self.fitted
+        observations = self.observations.with_detection_of(weights)
+        for rate in fitted.keys() & {"survival", "dormant_survival"}:
+            fitted[rate] = replace(fitted[rate], response=observations.responses[rate][fitted[rate].rows])
         for rate, response in self.observations.responses.items():
             if rate in fitted:
                 curves[rate] = mean = fitted[rate].refitted(weights)
@@ -112,16 +115,16 @@ class CurveMethod:
                 curves[f"{rate}_variance"] = variance
                 if shape := shapes[rate]:
                     shapes[rate] = shape.refitted(residuals / np.sqrt(variance.fitted), weights[rows])
-        return self._with_recruitment(replace(self.rates, curves=curves, shapes=shapes), weights)
+        return self._with_recruitment(observations, replace(self.rates, curves=curves, shapes=shapes), weights)
 
-    def _with_recruitment(self, rates: VitalRates, weights: Array) -> VitalRates:
+    def _with_recruitment(self, observations: Observations, rates: VitalRates, weights: Array) -> VitalRates:
         """The `rates` with their establishment: as it was given, or else the counted recruits over the offspring."""
-        records, bank = self.observations.records, rates.cycle.seed_bank
+        records, bank = observations.records, rates.cycle.seed_bank
         parameters = {"emergence_root": math.sqrt(bank.emerging)} if bank else {}
         if "establishment_root" in self.given:
             return replace(rates, parameters=parameters | {"establishment_root": self.given["establishment_root"]})
         weights = weights[: len(records)]
-        born = weights @ recruitment.offspring_of(self.observations, rates)
+        born = weights @ recruitment.offspring_of(observations, rates)
         share = weights @ recruitment.recruits_of(records) / born if born else 0.0
         if bank:  # the recruits that were counted include those from the bank
             no_bank = rates.cycle._replace(seed_bank=None)

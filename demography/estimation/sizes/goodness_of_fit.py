@@ -142,14 +142,15 @@ class GoodnessOfFit:
         is_followed, recruits = np.isfinite(fates.survived), recruitment.recruits_of(records)
         is_fatal = self.observations.is_fatal or flowering(records).looks_fatal
         alive = np.where(is_fatal & (has_flowered(fates) == 1), 0, fates.survived)[is_followed]
-        parents = (~records.is_recruit).sum()
+        weights = records.weight[~records.is_recruit]
+        parents = weights.sum()
         counted, expected = alive.mean(), model.survival @ self._on_mesh(fates.size[is_followed])
         variance, what = alive.var() / len(alive), "survive"
         arrivals, observed = expected[self.sized], [self.observations.rows("growth")[1]]
         shares = [arrivals.sum()]
         predicted = expected.sum()
         if recruits.any() and parents:
-            born = self._recruits(self._on_mesh(records.size[~records.is_recruit]))
+            born = self._recruits(self._on_mesh(records.size[~records.is_recruit], weights))
             counted, predicted, what = counted + recruits.sum() / parents, predicted + born.sum(), "survive or are born"
             variance += recruits.sum() / parents**2
             arrivals, shares = arrivals + born, [*shares, born.sum()]
@@ -177,12 +178,13 @@ class GoodnessOfFit:
             return born[self.sized] + sizes * seeds * recruitment.from_bank(bank, self.model.growth_rate)
         return born[self.sized]
 
-    def _on_mesh(self, sizes: Array) -> Array:
+    def _on_mesh(self, sizes: Array, weights: Array | None = None) -> Array:
         """The share of these sizes at each node. Each is divided between its two nearest, which keeps the mean."""
         place, states = np.interp(sizes, self.mesh.nodes, np.arange(len(self.mesh))), len(self.model.stages)
         lower = np.minimum(place.astype(int), len(self.mesh) - 2)
-        counts = np.bincount(lower, lower + 1 - place, states) + np.bincount(lower + 1, place - lower, states)
-        return counts / len(sizes)
+        shares = np.full(len(sizes), 1 / len(sizes)) if weights is None else weights / weights.sum()
+        upper = (place - lower) * shares
+        return np.bincount(lower, shares - upper, states) + np.bincount(lower + 1, upper, states)
 
     def _beyond(self, elasticity: Array, sizes: Array) -> float:
         """The elasticity that lies below or above all these sizes."""

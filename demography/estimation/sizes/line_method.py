@@ -67,7 +67,8 @@ class LineMethod:
 
     def resampled(self, rows: Array) -> VitalRates:
         """The rates fitted to those rows."""
-        records = self.observations.records.take(rows)
+        weights = np.bincount(rows, minlength=len(self.observations))
+        records = self.observations.with_detection_of(weights).records.take(rows)
         return LineMethod(replace(self.observations, records=records), self.given).rates
 
     def by_year(self) -> dict[str, VitalRates]:

@@ -11,7 +11,7 @@ holds.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ import numpy as np
 
 from demography import checks, matching
 from demography.checks import Array
+from demography.estimation.missed import Sightings
 from demography.estimation.sizes.families import CHANCE, COUNT, SIZE
 from demography.estimation.sizes.size_records import SizeRecords
 from demography.estimation.transitions import DORMANT, Outcome
@@ -161,6 +162,29 @@ class Observations:
 
     def _of_transitions(self, values: Array) -> Array:
         return values[np.append(self.records.source, self._dormant)]
+
+    @cached_property
+    def _sightings(self) -> dict[int, Sightings]:
+        """The sightings of each table that allows for some that were missed, by its position."""
+        found = enumerate(Sightings(table.transitions) for table in self.records.tables)
+        return {place: sightings for place, sightings in found if sightings.is_allowed_for}
+
+    def with_detection_of(self, weights: Array) -> "Observations":
+        """The same rows, with any allowance for missed sightings made again from a resample's `weights`."""
+        if not self._sightings:
+            return self
+        tables = self.records.tables
+        for place, sightings in self._sightings.items():
+            table, own, year = tables[place], weights[self.table == place], self.year[self.table == place] + 1
+            # Detection is pooled over the years, so its doubt is from the individuals, whatever each year's weight.
+            mean = np.bincount(year, own)[year] / np.bincount(year)[year]
+            own = np.divide(own, mean, out=np.ones(len(own)), where=mean > 0)
+            source = table.source if place else np.append(table.source, self._dormant)
+            survived, weight = sightings.allowance(np.bincount(source, own, len(table.transitions)))
+            steps, rows = replace(table.transitions, survived=survived), table.source
+            tables[place] = replace(table, survived=survived[rows], weight=weight[rows], transitions=steps)
+        apart = dict(zip(self.records.apart, tables[1:], strict=True))
+        return replace(self, records=replace(tables[0], apart=apart))
 
     @cached_property
     def size(self) -> Array:

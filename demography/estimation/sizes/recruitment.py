@@ -12,11 +12,14 @@ from demography.estimation.sizes.vital_rates import OwnRate, VitalRates
 
 
 def offspring_of(observations: Observations, rates: VitalRates) -> Array:
-    """Each record's offspring: as counted, or as fitted where they were not."""
+    """Each record's offspring: as counted, or as fitted where they were not.
+
+    They include those of any parents that were missed, and for whom it stands.
+    """
     records = observations.records
     parents = np.flatnonzero(~records.is_recruit)
     born = np.zeros(len(records))
-    born[parents] = 1
+    born[parents] = records.weight[parents]
     for rate in ("reproduction", "offspring", *(["survival"] if rates.cycle.survivors_breed else [])):
         values = np.full(len(parents), np.nan)
         # A user's function need not be in the units of the table.
@@ -31,7 +34,7 @@ def offspring_of(observations: Observations, rates: VitalRates) -> Array:
 
 def recruits_of(records: SizeRecords) -> Array:
     """The number of recruits that each record counts for, which is 0 unless it is a recruit's."""
-    return np.where(records.is_recruit, records.credit, 0)
+    return records.is_recruit * 1.0
 
 
 def from_bank(bank: SeedBank, growth_rate: float) -> float:

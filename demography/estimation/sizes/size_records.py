@@ -21,7 +21,7 @@ class SizeRecords(Result):
     """The sizes and fates in each usable row, with NaN for what is unknown. Sizes are on the scale of the analysis.
 
     A recruit has no `size`. `columns` maps each role to its heading, and `notes` says what was assumed or left out.
-    `survived` and `credit` are as in `transitions`. Each of the `groups`, if there are any, is fitted by itself.
+    `survived` and `weight` are as in `transitions`. Each of the `groups`, if there are any, is fitted by itself.
     `apart` has the records of any other table from which "survival", "growth" or "offspring" is fitted.
     """
 
@@ -36,7 +36,7 @@ class SizeRecords(Result):
     columns: dict[str, str]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]  # the notes that could change a result
-    credit: Array
+    weight: Array
     is_blank: Array  # its reproduction was taken as unknown, but may mean none
     source: Array  # its place in `transitions`
     is_logged: bool  # by the analysis, or already in the table
@@ -108,7 +108,7 @@ class SizeRecords(Result):
 
     def take(self, rows: Array) -> "SizeRecords":
         """The records at these positions."""
-        arrays: dict[str, Any] = {role: getattr(self, role)[rows] for role in (*ROLES, "credit", "is_blank", "source")}
+        arrays: dict[str, Any] = {role: getattr(self, role)[rows] for role in (*ROLES, "weight", "is_blank", "source")}
         return replace(self, **arrays)
 
     def group(self, name: str = "") -> "SizeRecords":

@@ -1,14 +1,14 @@
 """From the fates of individuals over one interval to a matrix model, and to its bootstrap samples."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from demography import checks, findings, matching
 from demography.checks import Array, Immutable, locked
-from demography.estimation.bootstrap import Batch, Resampled, in_batches
+from demography.estimation.bootstrap import BATCH_SIZE, Batch, Resampled, in_batches
 from demography.estimation.stages.recruits import (
     Anonymous,
     Histories,
@@ -29,6 +29,8 @@ from demography.simulation.models import matrix_input
 # With fewer individuals than this in a stage, a percentile interval is noticeably too narrow.
 FEW_INDIVIDUALS = 20
 _BLOCK = 2**21  # numbers drawn at a time
+# From the numbers in each stage to one sample's survival and fecundity, with NaN for a stage that it misses.
+Sampler: TypeAlias = Callable[[Array, np.random.Generator], Array]
 
 _FORMS = {
     ("offspring",): "known parents",
@@ -67,6 +69,7 @@ class Census(Immutable, Resampled, Result):
     _model: MatrixModel
     _histories: Histories
     _rule: KnownParents | Anonymous
+    _sampler: Sampler | None = None
 
     def __init__(
         self,
@@ -204,7 +207,7 @@ class Census(Immutable, Resampled, Result):
     def resized(self, individuals: Any) -> "Census":
         """The same estimate, resampled as if these numbers had been studied in each stage."""
         sizes = _sample_sizes(individuals, self.stages).astype(np.int64)
-        return _Resized(self, locked(sizes))
+        return Redrawn(self, locked(sizes), self._sampler)
 
     def _rates(self, counts: Array, sizes: Array, rng: np.random.Generator | None) -> tuple[Array, Array]:
         """Survival and fecundity for each row of `counts`, which says how many individuals had each history."""
@@ -285,13 +288,22 @@ class _Tallied(Census):
         self._store(histories, rule, stages, sampling, form)
 
 
-class _Resized(Census):
-    """A census that keeps another's estimate, and is resampled with other numbers in each stage."""
+class Redrawn(Census):
+    """A census that keeps another's estimate, and is resampled with other numbers in each stage, or by a `sampler`."""
 
-    def __init__(self, census: Census, individuals: Array) -> None:
-        self.stages, self.individuals = census.stages, individuals
+    def __init__(self, census: Census, individuals: Array, sampler: Sampler | None) -> None:
+        self.stages, self.individuals, self._sampler = census.stages, individuals, sampler
         self.sampling, self.form = census.sampling, census.form
         self._histories, self._rule, self._model = census._histories, census._rule, census._model
+
+    def draw(self, count: int, rng: np.random.Generator) -> Iterator[Batch]:
+        if not self._sampler:
+            yield from super().draw(count, rng)
+            return
+        for start in range(0, count, BATCH_SIZE):
+            parts = np.array([self._sampler(self.individuals, rng) for _ in range(min(BATCH_SIZE, count - start))])
+            # So rare a stage is among the thin spots in any case.
+            yield Batch(*np.where(np.isnan(parts), self.model.parts, parts).swapaxes(0, 1))
 
 
 def _tallies(transitions: Any, stages: Iterable[object] | None) -> tuple[tuple[str, ...], Array]:

@@ -65,6 +65,7 @@ class Recruitment(NamedTuple):
     years: list[str]
     recruits: Array
     effort: Array
+    scatter: float = 0  # the variance of a year's effort over its mean, where only some of the parents were seen
 
     @classmethod
     def counted(
@@ -75,14 +76,20 @@ class Recruitment(NamedTuple):
         def by_year(values: Array) -> Array:
             return np.bincount(year, values * transitions.count, len(years))
 
+        effort, is_sampled = effort * transitions.weight, bool((transitions.weight != 1).any())
+        scatter = by_year(effort**2).sum() / (by_year(effort).sum() or 1) if is_sampled else 0
         if (new := transitions.having(Outcome.RECRUIT)).any():
             is_followed = by_year(transitions.outcome < Outcome.LOST) > 0
             of_parents = by_year(effort * (transitions.outcome <= Outcome.LOST))
-            return cls(years, by_year(new * transitions.credit), of_parents * is_followed)
+            return cls(years, by_year(new), of_parents * is_followed, scatter)
         present, stayed = by_year(transitions.state == entry), by_year(transitions.next_state == entry)
+        if is_sampled:  # one that was missed, and is back in that stage, is not new
+            present, stayed = by_year((transitions.state == entry) & transitions.is_first), 0 * stayed
         positions = {int(name): at for at, name in enumerate(years) if name.isdecimal()}
         later = np.array([positions.get(int(name) + step, -1) if name.isdecimal() else -1 for name in years])
-        return cls(years, np.maximum(present[later] - stayed, 0) * (later >= 0), by_year(effort) * (later >= 0))
+        return cls(
+            years, np.maximum(present[later] - stayed, 0) * (later >= 0), by_year(effort) * (later >= 0), scatter
+        )
 
     def per_unit(self, name: str, notes: Notes, *, yearly: bool, is_given: bool) -> tuple[float, Array]:
         """The recruits for each unit of `name`: in all years together, and in each, which differ only if `yearly`.
@@ -129,7 +136,8 @@ class Recruitment(NamedTuple):
         recruits, effort = self.recruits[known], self.effort[known]
         if len(effort) < 2 or not recruits.any():
             return ()
-        deviance = 2 * rel_entr(recruits, effort * recruits.sum() / effort.sum()).sum()
+        ratio = recruits.sum() / effort.sum()
+        deviance = 2 * rel_entr(recruits, effort * ratio).sum() / (1 + ratio * self.scatter)
         passed, ratios = bool(chdtrc(len(effort) - 1, deviance) >= UNLIKELY), recruits / effort
         message = f"The recruits for each of {name!r} range from {ratios.min():.3g} to {ratios.max():.3g} between years"
         if passed:

@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from demography.checks import Array
-from demography.estimation.stages.census import Census
+from demography.estimation.missed import Sightings
+from demography.estimation.stages.census import Census, Redrawn
+from demography.estimation.stages.resighted import Resighted
 from demography.estimation.transitions import Transitions
 from demography.findings import Check, Notes
 from demography.models.matrix import MatrixModel
@@ -57,6 +59,7 @@ class Tally:
     def __init__(
         self, transitions: Transitions, kept: Array, years: list[str], year: Array, fertility: Fertility
     ) -> None:
+        self._sightings, self._kept = Sightings(transitions), kept
         rows, self._fate, self._count = _fates(transitions, kept)
         self._stage, self._output = transitions.state[rows].astype(int), fertility.output[rows]
         present, self._year = np.unique(year[rows], return_inverse=True)
@@ -102,6 +105,10 @@ class Tally:
             for name, lived, born, ratio in zip(self.years, survival, fecundity, fertility.yearly_ratios, strict=True)
         }
         census = self._census(names, sampling)
+        if self._sightings.is_allowed_for:
+            births, are_shared = fertility.output @ fertility.shares * fertility.ratio, fertility.parents is not None
+            sampler = Resighted(self._sightings, self._kept, births, order, are_shared=are_shared)
+            census = Redrawn(census, census.individuals, sampler)
         variance = self._offspring_variance()[order]
         if fertility.is_yearly:  # then each year's number of recruits is chance too
             variance += census.model.fecundity.sum(axis=0)

@@ -97,6 +97,10 @@ def read_transitions(
     outcome = np.select(list(rules.values()), list(rules), Outcome.LOST)
     lived = np.isin(outcome, (Outcome.SURVIVED, Outcome.UNMEASURED, Outcome.MISSED))
     record = raw.record
+    plot = numbered(table.groups, table.plots)[record]
+    last_visit = np.zeros(len(table.plots), int)
+    np.maximum.at(last_visit, plot, np.where(raw.followed, raw.end, raw.start))
+    visit = plot * (raw.end.max(initial=0) + 1)
     transitions = Transitions(
         record=record,
         place=table.row_names[record],
@@ -107,17 +111,18 @@ def read_transitions(
         next_state=np.where(raw.followed, raw.next_state, np.nan),
         outcome=outcome,
         survived=np.where(lived | np.isin(outcome, (Outcome.DIED, Outcome.VANISHED)), lived, np.nan),
-        credit=np.ones(len(record)),
+        weight=np.ones(len(record)),
         count=np.ones(len(record)) if count is None else count[record],
+        start=raw.start,
+        end=raw.end,
+        is_first=raw.earliest == raw.start,
+        could_be_seen_before=np.isin(visit + raw.start, (visit + raw.end)[raw.followed]),
+        seen_later=raw.latest > raw.end,
+        is_last=raw.end >= last_visit[plot],
+        young_missed=np.zeros(len(record), bool),
         stages=states.stages,
     )
-    plot = numbered(table.groups, table.plots)[record]
-    last_visit = np.zeros(len(table.plots), int)
-    np.maximum.at(last_visit, plot, np.where(raw.followed, raw.end, raw.start))
-    is_last = raw.end >= last_visit[plot]
-    transitions = allowed_for(
-        transitions, seen_later=raw.latest > raw.end, is_last=is_last, start=raw.start, end=raw.end
-    )
+    transitions = allowed_for(transitions, table.design.recruits_missed, are_marked=bool(table.design.recruit_if))
     _explain(table, transitions)
     return transitions
 
@@ -154,10 +159,13 @@ def _explain(table: FieldTable, transitions: Transitions) -> None:
             f"of {recruits + joined:,} newcomers, {recruits:,} count as recruits. The others join the study from the "
         )
         table.sheet.note("newcomers that join", text + "census at which they are first seen.", "recruit_if")
-    if (transitions.credit < 1).any():
-        text = "some parents were missed or not measured, so only a share of the recruits is credited to the others."
-        fault = f"{text} That takes the first census and the counts of recruits as complete."
-        table.sheet.note("missed parents", fault)
+    if (transitions.weight != 1).any():
+        how = "missed as often as the rest" if transitions.young_missed.any() else "counted in full"
+        text = (
+            "some parents were missed or not measured, so each one that was seen stands for more. Recruits and the "
+            f"first census are taken to be {how}."
+        )
+        table.sheet.note("missed parents", text, "recruits_missed")
     if missed := int(transitions.having(Outcome.MISSED).sum()):
         text = (
             f"in {counted(missed, 'case')} an individual was missed but seen later, so it neither died nor was born. "

@@ -115,7 +115,8 @@ def _whole_censuses(table: FieldTable, transitions: Transitions) -> list[Check]:
             continue
         year, classes, is_gone = numbered(own.year), own.classes, own.having(Outcome.VANISHED, Outcome.LOST)
         # By class, since a flush of seedlings dies fast in any year.
-        usual = np.bincount(classes, own.starts & ~is_gone) / np.maximum(np.bincount(classes, own.starts), 1)
+        is_found = own.starts & ~is_gone & ~own.having(Outcome.MISSED)  # the last census has only these to show
+        usual = np.bincount(classes, is_found) / np.maximum(np.bincount(classes, own.starts), 1)
         kinds = (own.starts, is_gone, own.having(Outcome.RECRUIT), usual[classes] * own.starts)
         present, gone, born, expected = (np.bincount(year, kind) for kind in kinds)
         is_emptied = (present - gone < expected / 2) & (expected >= THIN) & (not is_declared)

@@ -12,6 +12,7 @@ import numpy as np
 from demography import checks, findings
 from demography.checks import Array
 from demography.estimation.comparison import merged
+from demography.estimation.missed import recapture_checks, young_checks
 from demography.estimation.sizes.size_records import SizeRecords, as_size_records
 from demography.estimation.transition_checks import newcomer_checks
 from demography.estimation.transitions import DORMANT, MEANINGS, Outcome, Transitions
@@ -73,6 +74,7 @@ def read_size_records(
     keep_if                 conditions, such as "site = Fen|Scree" or "size is blank", that every row used must meet
     recruit_if              conditions that a newcomer must meet, where it is first seen, to count as born; or "all"
     dormant_if, dead_if     conditions of which any one marks a census so
+    recruits_missed         "yes" if the young and the first census are missed as often as the rest, "no", or "auto"
     contradictions          "refuse", or "drop" and list them
     interval                the years from one census to the next
 
@@ -240,7 +242,7 @@ def _read(
     sizes = np.where(sizes == DORMANT, np.nan, sizes)
     columns = dict(zip(("size", "next_size"), np.log(sizes) if log_scale else sizes, strict=True))
     columns |= reproduction
-    columns |= {"survived": transitions.survived, "credit": transitions.credit, "year": transitions.year.astype(str)}
+    columns |= {"survived": transitions.survived, "weight": transitions.weight, "year": transitions.year.astype(str)}
     columns["covariate"] = _covariate(table, transitions)
     usable = is_parent | transitions.having(Outcome.RECRUIT)
     for role, unknown in {"year": transitions.year == "", "covariate": np.isnan(columns["covariate"])}.items():
@@ -254,7 +256,9 @@ def _read(
     accounts = accounts_of(table, transitions)
 
     def population(members: Array, name: str) -> SizeRecords:
-        own = transitions.take(members)
+        own, are_marked = transitions.take(members), bool(table.design.recruit_if)
+        found = () if are_marked else newcomer_checks(own)
+        found += young_checks(own, table.design.recruits_missed, are_marked=are_marked)
         return SizeRecords(
             **{role: checks.locked(values[members & usable]) for role, values in columns.items()},
             source=checks.locked(np.flatnonzero(usable[members])),
@@ -267,7 +271,7 @@ def _read(
             warnings=tuple(table.sheet.notes.warnings),
             transitions=own,
             accounts=accounts,
-            checks=() if table.design.recruit_if or not is_main else newcomer_checks(own),
+            checks=(*recapture_checks(own), *(found if is_main else ())),
             groups={},
             name=name,
             apart={},

@@ -13,6 +13,7 @@ import numpy as np
 from demography import checks
 from demography.checks import Array
 from demography.estimation.comparison import merged
+from demography.estimation.missed import recapture_checks, young_checks
 from demography.estimation.stages.matrix_checks import plausible_growth
 from demography.estimation.stages.recruit_ratio import Recruitment, claims_on_recruits, output_of_transitions
 from demography.estimation.stages.tally import Fertility, Individuals, Tally, sample_checks, with_own_stages
@@ -121,7 +122,9 @@ def _population(
         found += (plausible_growth({"": individuals.census.model}, options.interval),)
     if not options.recruit_if and not (options.are_recruits_given and options.recruit_stage):
         found += newcomer_checks(steps, tally.breeding)
-    return individuals, (*sample_checks(individuals), *found)
+    if fertility.parents is not None:
+        found += young_checks(steps, options.recruits_missed, are_marked=bool(options.recruit_if))
+    return individuals, (*sample_checks(individuals), *recapture_checks(steps), *found)
 
 
 def _require_rates(table: FieldTable, steps: Transitions, kept: Array) -> None:
