@@ -8,7 +8,7 @@ import math
 import os
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,6 +20,7 @@ from demography.findings import Check, DemographyWarning, Undefined, failures
 from demography.io.bundled import bundled
 from demography.markup import NOT_MATH
 from demography.workbook import declarations
+from demography.workbook.both_ways import priced, with_declared
 from demography.workbook.ledger import Ledger
 from demography.workbook.parameters import Parameter, coerce_parameters, read_parameters
 from demography.workbook.provenance import digests, versions
@@ -66,6 +67,7 @@ class Report:
         self._warned: set[str] = set()
         self._current = _Contribution()
         self._contributions: dict[object, _Contribution] = {None: self._current}  # by cell
+        self._priced: Callable[[Check], Check] = lambda check: check
         self.parameters: dict[str, Any] = {}
         self.inputs: dict[str, str] = {}
         self.results: dict[str, Any] = {}
@@ -121,11 +123,22 @@ class Report:
                 for path in value if isinstance(value, list) else [value]:
                     self.input(path)
 
-    def arguments(self, group: str) -> dict[str, Any]:
-        """The checked values of a group of parameters, such as "matrix reading", to pass to a function with `**`."""
+    def arguments(self, group: str, **otherwise: Any) -> dict[str, Any]:
+        """The checked values of a group of parameters, such as "matrix reading", to pass to a function with `**`.
+
+        Any in `otherwise` take the place of the user's own; a list is added to theirs.
+        """
         # The values are today's, in case the parameters cell was run again after the check.
         namespace = self._shell.user_ns
-        return declarations.arguments(group, {name: namespace[name] for name in self._declared if name in namespace})
+        values = declarations.arguments(group, {name: namespace[name] for name in self._declared if name in namespace})
+        return declarations.arguments(group, with_declared(values, otherwise))
+
+    def both_ways(self, read: Callable[..., Any], answer: Callable[[Any], str]) -> None:
+        """From here on, let each failed check that has a remedy say what the answer would be with it.
+
+        `read` takes the remedy's parameters, and reads the data again. `answer` gives one population's in a few words.
+        """
+        self._priced = lambda check: priced(check, read, answer, self.parameters.get("group", ""))
 
     def input(self, path: str | Path) -> Path:
         """Record the digest of a file or folder that the results depend on. Path parameters are recorded unasked."""
@@ -164,6 +177,7 @@ class Report:
         for check in checks:
             if not isinstance(check, Check):
                 raise ValueError(f"{check!r} is not a Check. Give dm.Check(name, passed, message), or *a_list_of_them.")
+        checks = tuple(map(self._priced, checks))
         self._current.checks += checks
         for failure in failures(checks):
             self.note(failure)

@@ -30,10 +30,10 @@ def paired(rows):
 
 
 def in_stages(rows):
-    """The same rows with stages in place of sizes."""
+    """The same rows with stages in place of sizes. Nearly all recruits are small."""
     names = {"size": "stage", "next_size": "fate"}
     stages = {
-        new: pd.cut(rows[old], [0, 5, 12, np.inf], labels=["small", "medium", "large"])
+        new: pd.cut(rows[old], [0, 8, 16, np.inf], labels=["small", "medium", "large"])
         for old, new in names.items()
         if old in rows
     }

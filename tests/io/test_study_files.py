@@ -101,3 +101,13 @@ def test_published_matrices_run_by_group(run, reference_data):
     report = run("your_matrices", reference_data / "calathea.rda")
     assert len(report["groups"]) == 4
     assert all({"growth_rate", "stochastic_growth_rate"} <= own.keys() for own in report["groups"].values())
+
+
+def test_a_failed_check_gives_the_answer_both_ways(run, save):
+    table = "site,age,n,px,mx\nA,0,400,0.9,0\nA,1,200,0.5,1\nA,2,100,0,4\nB,0,400,0.2,0\nB,1,300,0,1\n"
+    report = run("your_matrices", save(table), "timing: postbreeding", "keep_if: site = A", "compute: mx = mx / 2")
+    saved = json.loads((report["folder"] / "results.json").read_text(encoding="utf-8"))
+    (message,) = (check["message"] for check in saved["checks"] if not check["passed"])
+    # The roots of the Euler-Lotka equation, by px and by n. The user's own keep_if and compute hold for both.
+    assert report["growth_rate"] == pytest.approx(max(np.roots([1, -0.45, -0.9])))
+    assert f"λ is {max(np.roots([1, -0.25, -0.5])):.3f}" in message

@@ -82,6 +82,12 @@ def test_the_remedy_restores_the_answer_and_ignoring_clears_the_check(sound, spo
     assert not doubts(sizes(rows, ignore_columns="all"))
 
 
+def test_a_longer_interval_that_is_also_a_year(sound):
+    rows = three_years_apart(sound, np.random.default_rng(2))
+    rows["year"] = np.where(rows.x > 1000, 2002, np.resize([2001, 2005], len(rows)))
+    assert doubts(sizes(rows))["one population"].otherwise == {"keep_if": ["x <= 379"]}
+
+
 def test_clones_among_the_newcomers(sound):
     kinds = np.random.default_rng(3).choice(["seed", "clone"], len(sound), p=[0.2, 0.8])
     rows = sound.assign(origin=np.where(sound["size"].isna(), kinds, ""))

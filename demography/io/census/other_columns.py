@@ -16,6 +16,7 @@ from demography.findings import Check
 from demography.io.census.field_table import FieldTable
 from demography.io.formats.cells import is_year, number_text
 from demography.io.guess.vocabulary import DEAD, UNSEEN
+from demography.io.table.dates import census_times
 from demography.io.table.roles import GROUP
 from demography.io.table.unused import Column, account_for_columns
 from demography.names import counted, key, listed, natural_order, numbered
@@ -212,7 +213,7 @@ class OtherColumns:
             self.kinds[column.heading] = labels
         if self.table.design.is_one_population:
             return None
-        rates = rates_that_differ(steps, labels, within_years=not (is_fixed or is_named))
+        rates = rates_that_differ(steps, labels, within_years=not (is_fixed or is_named or self._is_interval(column)))
         # Recruits are often given tags in a series of their own.
         if not (rates := [rate for rate in rates if rate != "recruitment" or not is_measured]):
             return Check("one population", True, "The rates do not clearly differ by", parameters=["group_column"])
@@ -226,11 +227,22 @@ class OtherColumns:
             text += f" Set keep_if to one kind, such as one length of interval: {condition!r}."
             return Check("one population", False, text, parameters=["keep_if"], otherwise={"keep_if": [condition]})
         if all(map(is_year, levels)) and "year" not in self.table:
+            if "year" in self.table.declared:  # as "none", which pools them on purpose
+                return None
             text += " If these are the years of the censuses, set year_column to it."
             return Check("one population", False, text, parameters=["year_column", "group_column"])
         text += " Set group_column to it to compare them, or to 'none' to pool them on purpose."
         otherwise = {"group_column": [column.heading]} if len(levels) <= MOST_PRICED else None
         return Check("one population", False, text, parameters=["group_column", "keep_if"], otherwise=otherwise)
+
+    def _is_interval(self, column: Column) -> bool:
+        """Whether a column is in proportion to the time from each census to the next, which is not always the same."""
+        times = census_times(self.steps.year.tolist(), self.table.design.interval)[0]
+        censuses, numbers = np.unique(times[np.isfinite(times)]), column.numbers[self.steps.record]
+        gaps = np.append(np.diff(censuses), np.nan)[np.searchsorted(censuses[:-1], times)]
+        known = np.isfinite(times + gaps + numbers)
+        ratios = numbers[known] / gaps[known]
+        return len(set(gaps[known])) > 1 and ratios.max() <= TIGHT * ratios.min()
 
     def _is_cohort(self, labels: Array) -> bool:
         """Whether each year's recruits get a new label, which the others of that year lack."""
