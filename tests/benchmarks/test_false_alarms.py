@@ -1,4 +1,4 @@
-"""How often a sound simulated study with five unrelated columns fails any check, as quoted in docs/your-data.md."""
+"""How often a sound simulated study with five unrelated columns fails any check, as quoted in docs/columns.md."""
 
 from collections import Counter
 

@@ -34,7 +34,7 @@ def account_for_rates(table: Table, years: list[YearOfRates], options: Options) 
 
     def question(column: Column) -> Check | None:
         numbers, known = column.numbers, column.numbers[np.isfinite(column.numbers)]
-        if not known.any() or all(_is_one_of(numbers[rows], each, "age" in rates) for rows, each in derived):
+        if not known.any() or all(_is_derived(numbers[rows], *each) for rows, each in derived):
             return None
         is_whole = (known % 1 == 0).all()
         if "age" in table and all(_is_cohort(numbers[rows], is_whole) for rows in schedules):
@@ -62,12 +62,15 @@ def account_for_rates(table: Table, years: list[YearOfRates], options: Options) 
     account_for_columns(table, unused, sorting, question)
 
 
-def _derived(rates: dict[str, Array], role: str) -> list[Array]:
-    """The columns that textbooks work out from one schedule, whose survival is under this `role`."""
+def _derived(rates: dict[str, Array], role: str) -> tuple[list[Array], list[Array]]:
+    """The columns that textbooks work out from one schedule, whose survival is under this `role`.
+
+    First come those that are for each individual of a class, and then those that are for each one born.
+    """
     given, fertility = rates[role], np.nan_to_num(rates["fertility"])
     if role == "survival":
         growth = np.nan_to_num(rates.get("growth", 1 / np.maximum(rates.get("duration", given), 1e-9)))
-        return [given, 1 - given, given * growth, given * (1 - growth), 1 - growth, growth, given * fertility]
+        return [given, 1 - given, given * growth, given * (1 - growth), 1 - growth, growth, given * fertility], []
     with np.errstate(all="ignore"):
         if role in ("px", "qx"):
             survival = np.nan_to_num(given if role == "px" else 1 - given)
@@ -76,25 +79,22 @@ def _derived(rates: dict[str, Array], role: str) -> list[Array]:
             alive, survival = given / given[0], np.nan_to_num(np.append(given[1:], 0) / given)
         lived = [alive, alive * (1 + survival) / 2, alive * survival]  # at the start, in the middle, and at the end
         to_come = [np.cumsum(each[::-1])[::-1] for each in lived]
-        births = [each * fertility for each in lived] + [rates["age"] * alive * fertility, survival * fertility]
-        deaths = [alive * (1 - survival), 1 - survival, -np.log(survival)]
-        # Chances of survival that start at 1 and match a cohort's numbers are more likely to be its lx.
-        chances = [survival] if survival[0] < 1 else []
-        return [*chances, *lived, *to_come, *(each / alive for each in to_come), *births, *deaths]
+        by_class = [survival, 1 - survival, -np.log(survival), survival * fertility, *(own / alive for own in to_come)]
+    births = [own * fertility for own in (*lived, rates["age"] * alive)]
+    return by_class, [*lived, *to_come, *births, alive * (1 - survival)]
 
 
-def _is_one_of(numbers: Array, columns: list[Array], is_life_table: bool) -> bool:
-    """Whether `numbers` are one of the `columns`. A life table's may be for any number born, and end in any way."""
-    for column in columns:
-        known = np.isfinite(numbers) & np.isfinite(column)
-        known[-1] &= not is_life_table or len(known) <= 3
-        own, theirs = numbers[known], column[known]
-        if theirs.any():
-            born = own @ theirs / (theirs @ theirs)
-            scale = born if is_life_table and born >= FEWEST_BORN else 1
-            if np.abs(own - scale * theirs).max() <= ROUNDED * np.abs(own).max():
-                return True
-    return False
+def _is_derived(numbers: Array, by_class: list[Array], by_newborn: list[Array]) -> bool:
+    """Whether `numbers` are one of the columns from `_derived`, perhaps as percentages or for a whole cohort."""
+    known = np.isfinite(numbers)
+    if by_newborn and len(known) > 3:
+        known[-1] = False  # life tables end in many ways
+    own, candidates = numbers[known], [scale * each[known] for each in by_class for scale in (1, 100, 1000)]
+    for theirs in (each[known] for each in by_newborn if each[known].any()):
+        born = own @ theirs / (theirs @ theirs)
+        candidates.append(theirs * (born if born >= FEWEST_BORN else 1))
+    # Past the last survivor, a quotient is NaN.
+    return any(not (np.abs(own - theirs) > ROUNDED * np.abs(own).max(initial=0)).any() for theirs in candidates)
 
 
 def _is_cohort(numbers: Array, is_whole: bool) -> bool:
