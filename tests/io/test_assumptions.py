@@ -229,8 +229,7 @@ def test_sample_sizes_need_the_timing_since_it_changes_the_interval():
     assert widths[1] > 1.2 * widths[0]
 
 
-def test_guessed_births_fail_a_check_only_where_another_reading_differs():
+def test_guessed_births_fail_a_check_only_where_another_reading_is_plausible():
     [check] = guessed_births({"one": dm.MatrixModel([[0.45, 0.7], [0.4, 0.6]], stages=["yearling", "adult"])})
     assert (check.passed, check.parameters) == (False, ("births",))
-    assert not guessed_births({"one": dm.MatrixModel([[0.01, 0.7], [0.4, 0.6]], stages=["yearling", "adult"])})
     assert not guessed_births({"one": dm.MatrixModel(WET, stages=STAGES)})

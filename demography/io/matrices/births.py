@@ -1,6 +1,5 @@
 """Dividing a matrix into survival and fecundity, where a file gives only their sum."""
 
-import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,8 +16,6 @@ from demography.io.guess.birth_entries import could_be_survival, likeliest_birth
 from demography.models.matrix import MatrixModel
 from demography.names import as_names, key, listed
 from demography.results import DataFrame, Result
-
-_LIKE_BIRTHS = 0.1  # two readings whose numbers of births differ by less than this share tell the same story
 
 
 @dataclass(frozen=True, repr=False)
@@ -124,24 +121,16 @@ def other_readings(models: Any) -> dict[str, Split]:
 
 
 def guessed_births(models: Mapping[str, MatrixModel]) -> tuple[Check, ...]:
-    """The failed check of a guess at births, if another plausible reading has far more or fewer of them."""
-
-    def recruits(split: Split) -> float:
-        return float((split.model.fecundity @ split.model.stable_structure).sum())
-
-    if not (others := other_readings(models)) or not (guess := split_births(models)).model.is_split:
+    """The failed check of a guess at births, if another reading is plausible. Then the guess is more often wrong."""
+    if not (others := other_readings(models)) or not (guess := split_births(models).model).is_split:
         return ()
-    with suppress(Undefined):
-        for births, other in others.items():
-            if not math.isclose(recruits(other), recruits(guess), rel_tol=_LIKE_BIRTHS):
-                own = _as_births(guess.model.fecundity > 0, guess.model.matrix > 0, guess.model.stages)
-                text = (
-                    f"The births were guessed to be {', '.join(own)!r}, or {recruits(guess):.3g} for each individual. "
-                    f"If they are {births!r}, there are {recruits(other):.3g}. R0, lifespans and the risk depend on "
-                    "which, though λ does not. Set births to the right one."
-                )
-                return (Check("guessed births", False, text, parameters=["births"]),)
-    return ()
+    guessed = ", ".join(_as_births(guess.fecundity > 0, guess.matrix > 0, guess.stages))
+    text = f"The births were guessed to be {guessed!r}, but could be {' or '.join(map(repr, others))}. "
+    with suppress(Undefined):  # where some never die, there is no R0
+        rates = [f"{other.model.net_reproductive_rate:.3g}" for other in others.values()]
+        text += f"R0 in a constant world would then be {' or '.join(rates)}, not {guess.net_reproductive_rate:.3g}. "
+    text += "Lifespans and the risk depend on which, though λ does not. Set births to the right one."
+    return (Check("guessed births", False, text, parameters=["births"]),)
 
 
 def _as_births(mask: Array, present: Array, stages: tuple[str, ...]) -> list[str]:
