@@ -194,7 +194,8 @@ class Assessment:
         found = (*self.whole.checks, *self.notes.checks, *self.calendar.checks(self._read, settings))
         # To say how the matrices follow each other is to say that they are years.
         are_years = settings.probabilities or settings.sequence or settings.given("year_transitions")
-        settled = {NOT_YEARS: are_years, "timing of the census": not settings.sampling_error}
+        settled = dict.fromkeys([NOT_YEARS, "places taken for years", "equal matrices", "mean as a year"], are_years)
+        settled["timing of the census"] = not settings.sampling_error
         return tuple(check for check in found if not settled.get(check.name))
 
     @property

@@ -81,7 +81,8 @@ class Calendar:
             else f"The column is all zeros for {listed(gaps)}, but not in that season of other years. Set empty_stages "
             "to 'died', or to 'unobserved' if there was nobody in it."
         )
-        filled = Check("empty stages", is_settled, message, parameters=["empty_stages"])
+        otherwise = None if is_settled else {"empty_stages": "unobserved"}
+        filled = Check("empty stages", is_settled, message, parameters=["empty_stages"], otherwise=otherwise)
         return filled, plausible_growth(self.years(models, {}), settings.interval)
 
     def years(self, models: Mapping[str, MatrixModel], harvest: Mapping[str, Array]) -> dict[str, MatrixModel]:
