@@ -228,7 +228,7 @@ class SizeFit(Immutable, Resampled, Result):
     @cached_property
     def checks(self) -> tuple[Check, ...]:
         """The checks of the curves, the life cycle and the kernel against the data."""
-        found = list(self._goodness.checks)
+        found = [*self._goodness.checks, *self.observations.year_checks()]
         if fallbacks := self._fallbacks:
             found.append(Check("data for the curves", False, " ".join(fallbacks)))
         if recruit_size := self._arguments["recruit_size"]:
@@ -287,9 +287,10 @@ class SizeFit(Immutable, Resampled, Result):
         error = f"sampling error in the {'individuals' if any(self.records.transitions.individual) else 'rows'}"
         if self.records.apart:
             error += " of each table"
+        exact = " and for the establishment that you set" if "establishment_root" in self._method.given else ""
         if self.among_years:
-            return f"{error} and in the {self.among_years.parts} years, and so is for the long run"
-        return f"{error} only, and so is for the {'years' if len(self.records.years) > 1 else 'year'} studied"
+            return f"{error} and in the {self.among_years.parts} years, and so is for the long run{exact}"
+        return f"{error} only, and so is for the {'years' if len(self.records.years) > 1 else 'year'} studied{exact}"
 
     def draw(self, count: int, rng: np.random.Generator) -> Iterator[Batch | Undefined]:
         """The matrices of `count` bootstrap refits. One that cannot be fitted comes as the reason why."""

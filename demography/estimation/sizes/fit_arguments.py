@@ -84,16 +84,19 @@ def given_recruitment(
         given["recruit_intercept"] = checks.number("The mean of recruit_size", mean)
         given["recruit_sd"] = checks.number("The sd of recruit_size", sd, 0, strict=True)
     recruits, has_sizes = records.counts["recruits"], recruit_size is not None or "recruit" in own
-    lacking = {}
+    lacking, parents = {}, records.of("offspring")
+    is_counted = "offspring" in parents.columns and "reproduced" not in parents.columns and "offspring" not in own
+    if is_counted and not (parents.offspring > 0).any():
+        lacking["offspring_data"] = "offspring_data (the table in which offspring were counted)"
     if establishment is None and recruits in (0, len(records)):
         lacking["establishment"] = "establishment (recruits per offspring)"
     if not has_sizes and recruits < FEWEST_RECRUITS:
         lacking["recruit_size"] = f"recruit_size (the mean and sd of their {records.size_label})"
     if lacking:
+        bred = "none" if "offspring_data" in lacking else f"{len(records) - recruits:,}"
         raise Undefined(
-            f"The table has {recruits} recruits and {len(records) - recruits:,} possible parents, too few to show "
-            f"recruitment. Set {' and '.join(lacking.values())}. If recruits were counted, each needs a row with a "
-            "next size and a blank first size.",
+            f"The table has {recruits} recruits, and {bred} that may have had offspring: too few to show recruitment. "
+            f"Set {' and '.join(lacking.values())}. Any recruit needs a row with a next size and a blank first size.",
             name="too few recruits",
             parameters=lacking,
         )

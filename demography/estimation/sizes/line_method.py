@@ -81,6 +81,8 @@ class LineMethod:
         regressions = {}
         for rate in self.regressions:
             response = np.where(member.any(axis=1), records.response(rate), np.nan)
+            if np.isnan(response).all():  # none of its rows has a year, so the overall rate stands
+                continue
             terms = {f"year {name}": np.append(member[:, at], np.eye(len(years))[at]) for at, name in enumerate(years)}
             if rate == "recruit":
                 average = np.full(len(years), self.rates.parameters["recruit_intercept"])
@@ -88,13 +90,14 @@ class LineMethod:
                 middle = np.full(len(years), records.size[np.isfinite(records.response(rate))].mean())
                 terms["size"], average = np.append(records.size, middle), self.rates.at(rate, middle)
             regressions[rate] = regress(rate, np.append(response, average), terms, check=False)
-        yearly = {}
+        yearly, share = {}, recruitment.dated_share(records, recruitment.offspring_of(self.observations, self.rates))
         for name, rows in zip(years, member.T, strict=True):
-            parameters = line_parameters(regressions, {f"year {name}": 1})
+            parameters = self.rates.parameters | line_parameters(regressions, {f"year {name}": 1})
             born = recruitment.offspring_of(self.observations, VitalRates(parameters))
             extra = born[~records.is_recruit].mean()
-            recruits = recruitment.recruits_of(records)[rows].sum() + extra * self.rates.establishment
-            parameters["establishment_root"] = math.sqrt(recruits / (born[rows].sum() + extra))
+            if share:
+                recruits = recruitment.recruits_of(records)[rows].sum() / share + extra * self.rates.establishment
+                parameters["establishment_root"] = math.sqrt(recruits / (born[rows].sum() + extra))
             yearly[name] = VitalRates(parameters | self.given)
         return yearly
 
@@ -152,9 +155,11 @@ def regress(rate: str, response: Array, terms: Mapping[str, Array], *, check: bo
     response, design = response[known], design[known]
     fewest = max(FEWEST_RECRUITS if rate == "recruit" else FEWEST_ROWS, len(terms) + 1)
     if len(response) < fewest:
-        remedy = "Add rows, or check that the right columns are named."
+        remedy = "Check that the right columns are named."
+        if rate in ("survival", "growth", "offspring"):
+            remedy += f" If {rate} was measured on other individuals, set {rate}_data to their table."
         if rate == "offspring":
-            remedy += " With a reproduced column, you can do without the counts: name the offspring column as 'none'."
+            remedy += " With a reproduced column, you can do without the counts: set offspring_column to 'none'."
         raise Undefined(
             f"There are too few rows to fit {rate}: {len(response)} have {NEEDS[rate]}, and at least {fewest} are "
             f"needed. {remedy}"
@@ -215,14 +220,18 @@ def _refuse_separation(rate: str, response: Array, size: Array) -> None:
     yes, no = size[response > 0], size[response < 1 if rate == "survival" else response == 0]
     did, did_not = ("survived", "died") if rate == "survival" else ("reproduced", "did not reproduce")
     if not len(yes) or (not len(no) and rate != "offspring"):
-        raise Undefined(
-            f"All {len(size)} individuals {did if len(yes) else did_not}, so {rate} cannot be related to size. Check "
-            "that the table has both outcomes: the dead need a row too, with a blank next size."
-        )
+        remedy, parameters = "Set offspring_data to a table in which some did.", ["offspring_data"]
+        if rate == "survival":
+            remedy = "If a column marks the dead, set dead_if. If fates are in another table, set survival_data."
+            parameters = ["dead_if", "survival_data"]
+        text = f"All {len(size)} individuals {did if len(yes) else did_not}, so {rate} cannot be related to size."
+        raise Undefined(f"{text} {remedy}", name="one outcome", parameters=parameters)
     if rate != "offspring" and (no.max() <= yes.min() or yes.max() <= no.min()):
         side = "as large as" if no.max() <= yes.min() else "as small as"
         raise Undefined(
             f"Size separates {rate} perfectly: every individual that {did} is at least {side} every one that "
-            f"{did_not}. The best curve is then a step with an infinite slope. Add individuals near that size, or "
-            "write the function yourself and pass it to IPM()."
+            f"{did_not}. The best curve is then a step with an infinite slope. Set curves to 'auto', which "
+            "softens the step.",
+            name="separated outcomes",
+            parameters=["curves"],
         )

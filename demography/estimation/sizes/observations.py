@@ -23,7 +23,7 @@ from demography.estimation.missed import Sightings
 from demography.estimation.sizes.families import CHANCE, COUNT, SIZE
 from demography.estimation.sizes.size_records import SizeRecords
 from demography.estimation.transitions import DORMANT, Outcome
-from demography.findings import Refusal, Undefined
+from demography.findings import Check, Refusal, Undefined
 
 FAMILIES = {
     "survival": CHANCE,
@@ -219,9 +219,20 @@ class Observations:
                 f"Year {years[has_parents.argmin()]!r} has recruits but no parents. Label every row, recruits too, "
                 "with the year in which its interval starts."
             )
-        if (records.is_recruit & (records.year == "")).any():
-            raise Undefined("Some recruits have no year, so yearly recruitment is unknown. Give each its year.")
         return years
+
+    def year_checks(self) -> list[Check]:
+        """A failed check if the records have several years, but the years cannot have their effects."""
+        try:
+            if len(self.records.years) > 1:
+                self.checked_years()
+        except Undefined as reason:
+            message = (
+                f"{reason} As it is, there is no λs, and λ's interval and the risk leave out how years differ. To pool "
+                "the years on purpose, set year_column to 'none'."
+            )
+            return [Check("year effects", False, message, parameters=["year_column"])]
+        return []
 
     @cached_property
     def cycle(self) -> Cycle:

@@ -169,9 +169,11 @@ class RandomYears(CurveMethod):
             place = year[: len(records)] + 1
             counted, due = (np.bincount(place, values, years + 1)[1:] for values in (recruits, expected))
             offset = np.log(np.maximum(due, expected[is_parent].mean()))  # a year's parents may have had no offspring
-            found[ESTABLISHMENT] = fit_years(
-                COUNT, counted, np.ones((years, 1)), np.arange(years), years, np.zeros(1), offset=offset
-            )
+            if share := recruitment.dated_share(records, expected):
+                offset += math.log(share)
+                found[ESTABLISHMENT] = fit_years(
+                    COUNT, counted, np.ones((years, 1)), np.arange(years), years, np.zeros(1), offset=offset
+                )
         return found
 
     def by_year(self, *, full_spread: bool = False) -> dict[str, VitalRates]:

@@ -37,6 +37,17 @@ def recruits_of(records: SizeRecords) -> Array:
     return records.is_recruit * 1.0
 
 
+def dated_share(records: SizeRecords, born: Array) -> float:
+    """The share of the recruits that have a year, over that of the offspring. It is 1 if every row has a year.
+
+    Yearly recruitment is divided by it, which spreads the rows with no year over the years as the others are.
+    """
+    recruits, is_dated = recruits_of(records), records.year != ""
+    if not recruits[is_dated].any() or not born[is_dated].any():
+        return 0
+    return recruits[is_dated].sum() / recruits.sum() / (born[is_dated].sum() / born.sum())
+
+
 def from_bank(bank: SeedBank, growth_rate: float) -> float:
     """Recruits that emerge in a year, for each seed made in that year, when the bank is at its stable size.
 

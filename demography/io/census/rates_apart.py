@@ -17,7 +17,7 @@ from demography.io.options import Design
 from demography.io.table.columns_by_year import headings_by_year, yearly_pattern
 from demography.io.table.roles import SIZE_ROLES, YEAR_MARK
 from demography.io.table.table import Table
-from demography.names import counted, key, listed
+from demography.names import counted, in_formula, key, listed
 
 MAIN = "data"
 MOST_LARGER = 4  # times, for the largest size
@@ -150,14 +150,14 @@ def _check_units(rate: str, other: SizeRecords, whole: SizeRecords, sheet: Sheet
 def _check_breeders(records: SizeRecords, table: Table) -> None:
     """Fail a check if it is in doubt whether a table of offspring holds all individuals, or only those that bred."""
     parents, notes = records.of("offspring"), table.sheet.notes
-    has_chance, heading = (records.of("reproduction").reproduced == 0).any(), parents.columns.get("offspring")
+    has_chance, heading = (records.of("reproduction").reproduced == 0).any(), parents.columns.get("offspring", "")
     zeros = parents.offspring[np.isfinite(parents.offspring)] == 0
     if has_chance and "reproduced" not in parents.columns and zeros.sum() > MOST_ZEROS * len(zeros):
         text = (
             f"{counted(int(zeros.sum()), 'count')} of 0 in {heading!r} were left out, as being of individuals that did "
             "not reproduce: the other table gives that chance. If that is what they are, set reproduced_column to "
             f"'none'. If they did reproduce, λ is too high: add '{records.of('reproduction').columns['reproduced']} = "
-            f"1 + 0 * `{heading}`' to compute."
+            f"1 + 0 * {in_formula(heading)}' to compute."
         )
         notes.fail("zeros among offspring", text, "reproduced_column", "compute", place=table.sheet.place)
     elif not has_chance and not zeros.any() and table.declared.get("reproduced", "").lower() != "none":

@@ -1,6 +1,7 @@
 """Reading a table of individuals' sizes: which are true sizes and on what scale, and what the reproduction means."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,6 +14,7 @@ from demography import checks, findings
 from demography.checks import Array
 from demography.estimation.comparison import merged
 from demography.estimation.missed import recapture_checks, young_checks
+from demography.estimation.sizes.jumps import tenfold_jumps
 from demography.estimation.sizes.size_records import SizeRecords, as_size_records
 from demography.estimation.transition_checks import newcomer_checks
 from demography.estimation.transitions import DORMANT, MEANINGS, Outcome, Transitions
@@ -29,11 +31,15 @@ from demography.io.guess.vocabulary import DEAD
 from demography.io.options import Design
 from demography.io.table.computed import compute_columns
 from demography.io.table.from_sheet import headings_shown, only_table, read_table
-from demography.io.table.roles import SIZE_ROLES, YEAR_MARK, heading_key
+from demography.io.table.roles import NEXT_YEAR, SIZE_ROLES, YEAR_MARK, heading_key
 from demography.io.table.table import Table
-from demography.names import as_names, counted, key, numbered
+from demography.names import as_names, counted, key, listed, numbered
 
 RATES = ("survival", "growth", "offspring")  # each may have a table of its own
+MOST_UNDATED = 0.05  # of the recruits, or of the parents
+MOST_UNSIZED = 0.05  # of the reproduction
+# Of blanks that have nothing to do with size, half are as large as the median of those with a count.
+FEWEST_BLANKS, MOST_AS_LARGE = 10, 0.35
 _LINEAR = "set size_scale to 'linear'"
 _UNMEASURED = "next size"  # the heading of a column of blanks, for a table in which nobody was measured again
 _OF_FATES = ("unknown fates", "whole censuses", "plots visited", "the dead return")  # the checks of survival
@@ -220,14 +226,9 @@ def _read(
 ) -> SizeRecords:
     """The records in a table that gives these `rates`. The `scale` is the user's, which another may have `settled`."""
     rows = SizeColumns(table, scale)
-    # Paired rows with no year still serve the pooled fit.
-    years = table.filled_down(table["year"], needed=False) if "year" in table else [""] * len(table)
-    if (
-        "next_size" in table
-        and "survived" not in table
-        and "survival" not in rates
-        and not any(table.text(table["next_size"]))
-    ):
+    years = _years(table)
+    has_fates = "next_size" not in table or "survived" in table or any(table.text(table["next_size"]))
+    if not has_fates and "survival" not in rates:
         # With no fates at all, nobody died and no census was the last.
         transitions = read_transitions(table, rows, [""] * len(table), absent_died=False)
         transitions = replace(transitions, year=np.array(years, dtype=object)[transitions.record])
@@ -236,9 +237,10 @@ def _read(
     rows.refuse_codes()
     rows.note_fates(transitions, rates)
     is_parent = np.isfinite(transitions.state) & ~transitions.having(Outcome.UNFOLLOWED)
-    reproduction = births.columns(transitions, is_parent, rows.unlogged())
-    log_scale = rows.settle_scale(settled, transitions)
-    sizes = np.array([transitions.state, transitions.next_state])
+    reproduction = births.columns(transitions, is_parent, rows.unlogged(rows.sizes[table["size"]]))
+    measured = rows.without_jumps(transitions) if "growth" in rates else transitions
+    log_scale = rows.settle_scale(settled, measured)
+    sizes = np.array([measured.state, measured.next_state])
     sizes = np.where(sizes == DORMANT, np.nan, sizes)
     columns = dict(zip(("size", "next_size"), np.log(sizes) if log_scale else sizes, strict=True))
     columns |= reproduction
@@ -248,6 +250,7 @@ def _read(
     for role, unknown in {"year": transitions.year == "", "covariate": np.isnan(columns["covariate"])}.items():
         lacking = table.marked(transitions.record[usable & unknown])
         table.note_role(f"no {role}", lacking, role, f"with no {role}: left out of the analysis by {role} only")
+    _check_years(table, transitions, is_parent)
     of_table = table_checks(table, transitions)
     headings = {role: table[role] for role in SIZE_ROLES if role in table}
     if "next_size" not in table:
@@ -283,6 +286,43 @@ def _read(
     idle = (*(() if "survival" in rates else _OF_FATES), *(() if is_main else ["recruits recorded"]))
     found = [check for check in of_table if check.name not in idle]
     return replace(whole, checks=(*found, *births.checks(), *own_checks), groups=groups)
+
+
+def _years(table: FieldTable) -> list[str]:
+    """The year of each record. A paired row that has none still serves the pooled fit."""
+    if "year" not in table:
+        return [""] * len(table)
+    years = table.filled_down(table["year"], needed=False)
+    if all(years) or "next_size" not in table or not (heading := table.find(NEXT_YEAR)):
+        return years
+    # A recruit often has only the year in which it was found. Its interval is that of the others seen then.
+    ends = table.text(heading)
+    pairs = Counter(
+        pair for pair, used in zip(zip(ends, years, strict=True), table.used, strict=True) if used and all(pair)
+    )
+    starts = dict(pair for pair, _ in reversed(pairs.most_common()))
+    filled = [year or starts.get(end, "") for year, end in zip(years, ends, strict=True)]
+    text = f"with no year: given that of the other rows with the same {heading!r}"
+    table.note("year from the next", np.array(filled) != np.array(years), table["year"], text)
+    return filled
+
+
+def _check_years(table: FieldTable, transitions: Transitions, is_parent: Array) -> None:
+    """Fail a check if so many of the recruits or the parents have no year that the years' effects are in doubt."""
+    if len(set(transitions.year) - {""}) < 2:
+        return
+    kinds = {"recruit": (transitions.having(Outcome.RECRUIT), "recruitment"), "parent": (is_parent, "each rate")}
+    for kind, (members, rate) in kinds.items():
+        if (lacking := members & (transitions.year == "")).sum() > max(MOST_UNDATED * members.sum(), 2):
+            rows = table.marked(transitions.record[lacking])
+            text = (
+                f"Of {counted(int(members.sum()), kind)}, {lacking.sum():,} have no year ({table.rows_named(rows)}). "
+                f"They count in λ, but not in how {rate} varies, so its interval, λs and the risk may be wrong. If "
+                "another column dates them, work out the year of the first census with compute, as in 'year = found - "
+                "1'. To pool the years on purpose, set year_column to 'none'."
+            )
+            place = table.where(rows, table["year"])
+            table.sheet.notes.fail("rows with no year", text, "compute", "year_column", place=place)
 
 
 def _covariate(table: FieldTable, transitions: Transitions) -> Array:
@@ -368,12 +408,38 @@ class SizeColumns:
         """Whether the table's sizes are logarithms, as its heading or its negative sizes show."""
         return self.is_named_log or any((sizes[self.table.used] < 0).any() for sizes in self.sizes.values())
 
-    def unlogged(self) -> Array:
-        """Each record's first size, as it was measured."""
+    def unlogged(self, sizes: Array) -> Array:
+        """These sizes from the table, as they were measured."""
         heading = self.table["size"]
         base = 10 if "log10" in heading.lower() else 2 if "log2" in heading.lower() else np.exp(1)
         with np.errstate(over="ignore"):
-            return base ** self.sizes[heading] if self.are_logged else self.sizes[heading]
+            return base**sizes if self.are_logged else sizes
+
+    def without_jumps(self, steps: Transitions) -> Transitions:
+        """Fail a check if some sizes jump tenfold; or, if contradictions are to be dropped, blank those next sizes."""
+        table, jumps = self.table, tenfold_jumps(self.unlogged(steps.state), self.unlogged(steps.next_state))
+        if not jumps.any():
+            return steps
+        rows = table.marked(steps.record[jumps])
+        place = table.where(rows, table.roles.get("next_size", table["size"]))
+        cause = (
+            f"In {counted(int(jumps.sum()), 'case')}, the size at the next census is about ten times larger or smaller "
+            f"than the others' growth explains (row {listed(dict.fromkeys(steps.place[jumps]), 50, quoted=False)})."
+        )
+        if table.design.contradictions == "refuse":
+            text = f"{cause} If a decimal point has slipped, correct it, or set contradictions to 'drop'."
+            table.sheet.notes.fail(
+                "tenfold jumps", text, "contradictions", place=place, otherwise={"contradictions": "drop"}
+            )
+            return steps
+        text = f"{cause} They count as survivors, but are left out of the growth fit."
+        table.sheet.notes.note("tenfold jumps", text, "contradictions", place=place, warn=True)
+        # The same wrong size starts that individual's next interval.
+        wrong = {
+            (name, size) for name, size in zip(steps.individual[jumps], steps.next_state[jumps], strict=True) if name
+        }
+        jumps |= [pair in wrong for pair in zip(steps.individual, steps.state, strict=True)]
+        return replace(steps, next_state=np.where(jumps, np.nan, steps.next_state))
 
     def settle_scale(self, scale: str, transitions: Transitions) -> bool:
         """Whether sizes are analysed as logarithms. This also warns of any that lie far from the rest on that scale."""
@@ -408,7 +474,7 @@ class SizeBirths:
     """
 
     def __init__(self, table: FieldTable, census: str, blank: str, *, is_needed: bool) -> None:
-        self.table = table
+        self.table, self.is_needed = table, is_needed
         self.census = checks.choice("reproduction_census", census, ("first", "second"))
         self.blank = checks.choice("blank_reproduction", blank, ("auto", "zero", "unknown"))
         for role in ("offspring", "reproduced"):
@@ -440,6 +506,7 @@ class SizeBirths:
                 is_idle = np.isnan(sizes) & (getattr(self, role) > 0)
                 text = f"with {role} but no first size: that entry is not used"
                 table.note_role("reproduction with no size", is_idle, role, text)
+            self._check_unsized_parents(transitions, sizes)
         if "reproduced" in table:
             self.reproduced[self.offspring > 0] = 1
         if self.by_size:
@@ -447,13 +514,46 @@ class SizeBirths:
         if "reproduced" in table:
             self.offspring[self.reproduced != 1] = np.nan
         record = np.where(is_parent, self._records(transitions), -1)
-        is_open = self._settle_blanks(table.marked(record[record >= 0]))
+        is_open = self._settle_blanks(table.marked(record[record >= 0]), sizes)
         found = {
             role: np.where(record >= 0, getattr(self, role)[record], np.nan) for role in ("reproduced", "offspring")
         }
         if self.census == "second" and self._first_role in table:
             found[self._first_role][is_parent & (transitions.next_state == DORMANT) & (record < 0)] = 0
         return found | {"is_blank": (record >= 0) & is_open[record]}
+
+    def _check_unsized_parents(self, transitions: Transitions, sizes: Array) -> None:
+        """Fail a check if the recruits' parents are many that had no first size, and so are in no fit."""
+        table, output = self.table, np.nan_to_num(getattr(self, self._first_role))
+        is_idle = np.isnan(sizes) & (output > 0)
+        if (
+            self.census == "first"
+            and transitions.having(Outcome.RECRUIT).any()
+            and output[is_idle].sum() > MOST_UNSIZED * output.sum()
+        ):
+            text = (
+                f"{output[is_idle].sum() / output.sum():.0%} of the reproduction is in rows with no first size "
+                f"({table.rows_named(is_idle)}), and is not used. If it was counted at the second census, set "
+                "reproduction_census to 'second'. If these are parents that were not measured, their recruits are "
+                "credited to the others, and λ is too high unless you set establishment."
+            )
+            place = table.where(is_idle, table[self._first_role])
+            table.sheet.notes.fail("reproduction with no size", text, "reproduction_census", place=place)
+
+    def _check_blanks(self, blank: Array, is_counted: Array, sizes: Array) -> None:
+        """Fail a check if the blanks that were read as no offspring are not of the smaller individuals."""
+        if blank.sum() >= FEWEST_BLANKS and is_counted.any():
+            as_large = np.mean(sizes[blank] >= np.nanmedian(sizes[is_counted]))
+            if as_large > MOST_AS_LARGE:
+                text = (
+                    f"{counted(int(blank.sum()), 'blank')} in {self.table['offspring']!r} were read as no offspring, "
+                    "yet those individuals are about as large as the ones with a count. Set blank_reproduction to "
+                    "'unknown' if they were not counted, or to 'zero' if they had none."
+                )
+                place, otherwise = self.table.where(blank, self.table["offspring"]), {"blank_reproduction": "unknown"}
+                self.table.sheet.notes.fail(
+                    "blank offspring", text, "blank_reproduction", place=place, otherwise=otherwise
+                )
 
     def checks(self) -> tuple[Check, ...]:
         """A failed check, if size stands in for reproduction without the user having said so."""
@@ -490,7 +590,7 @@ class SizeBirths:
         following[order[:-1]] = transitions.record[order[1:]]
         return np.where(np.isfinite(transitions.next_state), following, -1)
 
-    def _settle_blanks(self, is_used: Array) -> Array:
+    def _settle_blanks(self, is_used: Array, sizes: Array) -> Array:
         """Fill the blanks that mean none, and mark those that were taken as unknown only for want of a declaration."""
         table, role = self.table, self._first_role
         if role not in table:
@@ -507,6 +607,8 @@ class SizeBirths:
         else:
             text = "blank in a column that has no zeros: read as not reproducing"
             table.note_role("blank offspring", blank, role, text)
+            if role == "offspring" and self.is_needed:
+                self._check_blanks(blank, is_used & ~blank, sizes)
             values[blank] = 0
         uncounted = is_used & (self.reproduced == 1) & np.isnan(self.offspring)
         text = "reproducing but not counted: given the average for their size"
