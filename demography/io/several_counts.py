@@ -20,13 +20,15 @@ from demography.io.table.roles import GROUP, SITE, heading_key
 from demography.io.table.table import Table
 from demography.names import listed
 
-MATTERS = 0.5  # standard errors of μ or of σ²: a smaller shift is a note
+# A smaller shift, in standard errors of μ and of σ², is a note. Mere noise between visits moves σ² by half of one.
+MATTERS = np.array([0.5, 1])
 _COMBINE = "set combine to 'max' or 'mean' if they are visits to one population, and to 'sum' if they are its parts"
 
 
 def refusal_of_series(table: Table, headings: Iterable[str]) -> Refusal:
     """The refusal of a table that still has several rows, each with a series. The `headings` describe them."""
-    heading = _telling_apart(table, [each for each in headings if each != "row"], np.zeros(len(table))) or "row"
+    kinds = {each: len(set(_labels(table, each)[table.used])) for each in headings if each != "row"}
+    heading = max(kinds, key=kinds.__getitem__) if max(kinds.values(), default=1) > 1 else "row"
     labels = Counter(_labels(table, heading)[table.used])
     text = (
         f"{table.used.sum():,} rows each hold a series, and {heading!r} has {listed(labels)}. Choose one with keep_if, "
@@ -52,7 +54,7 @@ def require_one_series(table: Table, years: Array) -> None:
     if len(repeated):
         rows = table.used & (years == repeated[0])
         text = f"the table has more than one count for {repeated[0]:g} ({table.rows_named(rows)})."
-        if heading := _telling_apart(table, _recurring(table, table.unused()), years):
+        if heading := _naming_counts(table, table.unused(), years):
             text += f" Choose with keep_if, as in '{heading} = {_labels(table, heading)[rows][0]}'. Or {_COMBINE}."
             raise table.sheet.place.refusal("several counts in a year", text, "keep_if", "combine")
         raise table.sheet.place.refusal("several counts in a year", f"{text} For one a year, {_COMBINE}.", "combine")
@@ -106,9 +108,9 @@ def _leave_out_incomplete(table: Table, years: Array, blank: Array) -> None:
 
 def _check_parts(table: Table, years: Array, by_year: dict[float, Array], how: str) -> bool:
     """Check that every year has the same parts, or was counted at the same sites. Returns whether they differ."""
-    headings = _recurring(table, [each for each in table.headings if each not in table.roles.values()])
-    heading = _telling_apart(table, headings if how == "sum" else filter(GROUP.fits, headings), years)
-    heading = heading or next(iter(named_like_groups(table, table.unused())), "")
+    others = [each for each in table.headings if each not in table.roles.values()]
+    heading = _naming_counts(table, others if how == "sum" else filter(GROUP.fits, others), years)
+    heading = heading or next(iter(named_like_groups(table, others, SITE)), "")
     labels = _labels(table, heading) if heading else np.full(len(table), "")
     # A sum also grows with each row for one part.
     parts = {year: tuple(sorted(labels[rows] if how == "sum" else set(labels[rows]))) for year, rows in by_year.items()}
@@ -175,16 +177,18 @@ def _labels(table: Table, heading: str) -> Array:
     return np.array([label or "NA" for label in table.text(heading)], dtype=object)
 
 
-def _recurring(table: Table, headings: Iterable[str]) -> list[str]:
-    """The headings whose labels come again and again, as those of sites and visits do and measurements do not."""
-    return [heading for heading in headings if len(set(_labels(table, heading)[table.used])) <= table.used.sum() / 2]
+def _naming_counts(table: Table, headings: Iterable[str], years: Array) -> str:
+    """The heading of a column that names the counts of a year, as one of sites or visits does; or "" if none does.
 
-
-def _telling_apart(table: Table, headings: Iterable[str], years: Array) -> str:
-    """The first of the headings that best tell apart the records of a year, or "" if none does at all."""
-    kinds = {each: len(set(zip(years[table.used], _labels(table, each)[table.used], strict=True))) for each in headings}
-    best = max(kinds, key=kinds.__getitem__, default="")
-    return best if best and kinds[best] > len(set(years[table.used])) else ""
+    Its few labels come year after year, and hardly ever twice in one.
+    """
+    most = np.unique(years[table.used], return_counts=True)[1].max(initial=0)
+    for heading in sorted(headings, key=GROUP.fits, reverse=True):
+        labels = _labels(table, heading)[table.used]
+        are_apart = len(set(zip(years[table.used], labels, strict=True))) >= 0.95 * len(labels)
+        if most > 1 and are_apart and 1 < len(set(labels)) <= 2 * most:
+            return heading
+    return ""
 
 
 def _named(years: Iterable[float]) -> list[str]:

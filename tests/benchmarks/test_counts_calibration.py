@@ -123,8 +123,15 @@ def failed_checks(rng, count, span, variance, cv, is_stated, form):
 def test_sound_series_seldom_fail_any_check(case, figure):
     rng = np.random.default_rng(1)
     failed = [failed_checks(rng, *SOUND[case]) for _ in range(SERIES)]
-    figure(f"{case}: some check fails", 100 * np.mean(list(map(bool, failed))), "%")
+    figure(f"{case}: some check fails", 100 * np.mean(list(map(bool, failed))), "%", at_most=10)
     assert np.mean(list(map(bool, failed))) <= 0.1, Counter(name for names in failed for name in names)
+
+
+def test_a_large_error_that_is_not_stated_is_a_real_doubt(figure):
+    rng = np.random.default_rng(1)
+    failed = np.mean([bool(failed_checks(rng, 20, 20, VARIANCE, 0.15, False, "whole")) for _ in range(SERIES)])
+    figure("20 counts with an unstated error of 15%: some check fails", 100 * failed, "%")
+    assert failed > 0.1
 
 
 @pytest.mark.parametrize("variance", [VARIANCE, 0.1])

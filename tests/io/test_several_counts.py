@@ -99,6 +99,12 @@ def test_a_sum_of_other_parts_fails_a_check(table):
     assert [check.name for check in dm.read_counts(table, combine="sum").checks] == ["uneven parts"]
 
 
+def test_a_column_that_only_varies_does_not_name_the_parts():
+    table = sites(wind=np.arange(24) % 7, cloudy=np.arange(24) % 5 // 3).drop(columns="site")
+    assert not dm.read_counts(table, combine="sum").checks
+    assert refusal(table).parameters == ("combine",)
+
+
 def test_a_total_among_the_parts_fails_a_check():
     table = pd.concat([pd.DataFrame({"site": "All", "year": YEARS, "count": BOTH}), sites()])
     [check] = dm.read_counts(table, combine="sum").checks
