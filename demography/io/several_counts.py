@@ -68,7 +68,7 @@ def combine_counts(table: Table, years: Array, counts: Array, errors: Array, how
     if how == "sum":
         _leave_out_incomplete(table, years, blank)
     by_year = {year: np.flatnonzero(table.used & (years == year)) for year in np.unique(years[table.used]).tolist()}
-    if not _check_parts(table, years, by_year, how) and how == "max":
+    if not _check_parts(table, years, counts, by_year, how) and how == "max":
         _check_visits(table, counts, by_year)
     if how == "sum":
         _check_total(table, counts, list(by_year.values()))
@@ -106,10 +106,12 @@ def _leave_out_incomplete(table: Table, years: Array, blank: Array) -> None:
         table.sheet.notes.note("blank in a sum", text, "keep_if", place=place)
 
 
-def _check_parts(table: Table, years: Array, by_year: dict[float, Array], how: str) -> bool:
+def _check_parts(table: Table, years: Array, counts: Array, by_year: dict[float, Array], how: str) -> bool:
     """Check that every year has the same parts, or was counted at the same sites. Returns whether they differ."""
     others = [each for each in table.headings if each not in table.roles.values()]
-    heading = _naming_counts(table, others if how == "sum" else filter(GROUP.fits, others), years)
+    heading = _naming_counts(table, others, years)
+    if heading and how != "sum" and not (GROUP.fits(heading) or _differ(_labels(table, heading), counts, by_year)):
+        heading = ""  # one visit is as good as another
     heading = heading or next(iter(named_like_groups(table, others, SITE)), "")
     labels = _labels(table, heading) if heading else np.full(len(table), "")
     # A sum also grows with each row for one part.
@@ -133,6 +135,17 @@ def _check_parts(table: Table, years: Array, by_year: dict[float, Array], how: s
         parameters = "keep_if", "leave_out", "ignore_columns"
         table.sheet.notes.fail("uneven parts", text, *parameters, place=place, otherwise=otherwise)
     return True
+
+
+def _differ(labels: Array, counts: Array, by_year: dict[float, Array]) -> bool:
+    """Whether, by a sign test, some label's count is above its year's median, or below it, too often for chance."""
+    from scipy.stats import binomtest
+
+    sides: dict[str, list[bool]] = {}
+    for rows in by_year.values():
+        for row in rows[counts[rows] != np.median(counts[rows])]:
+            sides.setdefault(labels[row], []).append(counts[row] > np.median(counts[rows]))
+    return any(binomtest(sum(own), len(own)).pvalue < 0.01 for own in sides.values())
 
 
 def _check_total(table: Table, counts: Array, years: list[Array]) -> None:

@@ -99,6 +99,12 @@ def test_a_sum_of_other_parts_fails_a_check(table):
     assert [check.name for check in dm.read_counts(table, combine="sum").checks] == ["uneven parts"]
 
 
+@pytest.mark.parametrize(("second", "failed"), [(MOOR, ["uneven parts"]), (np.add(FEN, [9, -9] * 6), [])])
+def test_a_mean_may_lack_a_row_only_if_the_rows_are_alike(wide, second, failed):
+    path = wide([1, *FEN], [2, "NULL", "NULL", *second[2:]], before=["ID"])
+    assert [check.name for check in dm.read_counts(path, combine="mean").checks] == failed
+
+
 def test_a_column_that_only_varies_does_not_name_the_parts():
     table = sites(wind=np.arange(24) % 7, cloudy=np.arange(24) % 5 // 3).drop(columns="site")
     assert not dm.read_counts(table, combine="sum").checks
