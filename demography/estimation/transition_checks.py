@@ -122,5 +122,7 @@ def plots_visited(transitions: Transitions, groupings: dict[str, Array]) -> Chec
                 f"({counted(int(emptied.sum()), 'such case')}). If the plot was not visited, set plot_column to "
                 f"{heading!r}."
             )
-            return Check("plots visited", False, message, parameters=["plot_column"])
+            return Check(
+                "plots visited", False, message, parameters=["plot_column"], otherwise={"plot_column": [heading]}
+            )
     return Check("plots visited", True, "No plot lost all its individuals at once.")

@@ -18,6 +18,7 @@ _CHOICES = {
     "orientation": ("auto", "columns_from", "rows_from"),
     "timing": ("unknown", "prebreeding", "postbreeding"),
     "empty_stages": ("unknown", "died", "unobserved"),
+    "blank_reproduction": ("auto", "zero", "unknown"),
     "recruitment": ("pooled", "yearly"),
     "sampling": ("random", "quotas"),
 }
@@ -103,6 +104,7 @@ class Options(Design):
     year_column: str = ""
     value_column: str = ""
     offspring_column: str = ""
+    blank_reproduction: str = "auto"
     recruit_stage: str = ""
     recruits_per_offspring: float = 0
     recruitment: str = "pooled"

@@ -44,6 +44,7 @@ from demography.names import as_names, key, listed
 _FOR_RECORDS = (
     *("offspring_column", "recruit_stage", "recruits_per_offspring", "recruitment", "dead", "contradictions"),
     *("plot_column", "recruit_if", "dormant_if", "dead_if", "recruits", "breeders", "relative_fertility"),
+    *("recruits_missed", "blank_reproduction"),
 )
 _FOR_TABLES = ("year_column", "value_column", "keep_if")
 _NOT_FOR_RATES = ("value_column", "orientation", "large_rates")
@@ -109,6 +110,7 @@ def read_matrices(
     layout                  "matrix", "matrix_per_row", "long_table", "records", "life_table" or "vital_rates"
     timing                  "prebreeding" or "postbreeding": the census of a life table, or of vital rates
     empty_stages            "died" or "unobserved": what a column of zeros means
+    blank_reproduction      "zero" or "unknown": what a blank in the records' offspring means
     recruitment             "yearly" for each year's own recruits for each fruit, in place of one ratio
     recruits                the recruits that were counted apart from the records: a total, or one for each year
     breeders                by stage, how many in the records bred, where it is not known which did

@@ -34,9 +34,8 @@ def sighted(rows, detection, young, rng):
     return rows[rng.random(len(rows)) < np.where(is_new, young, detection)]
 
 
-def study(kind, count, detection, young, rng):
-    """Six censuses by "stage" or by "size", with about `count` seen at the first."""
+def study(kind, count, detection, young, rng, years=5):
+    """Censuses by "stage" or by "size", with about `count` seen at the first."""
     alive = round(count / young)
-    return sighted(
-        by_stage(alive, 5, rng) if kind == "stage" else censuses(PLANT, alive, 5, rng), detection, young, rng
-    )
+    rows = by_stage(alive, years, rng) if kind == "stage" else censuses(PLANT, alive, years, rng)
+    return sighted(rows, detection, young, rng)

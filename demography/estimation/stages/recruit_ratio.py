@@ -14,16 +14,21 @@ from demography.estimation.transitions import Outcome, Transitions
 from demography.findings import Check, Notes, Refusal
 from demography.names import counted, listed
 
+MOST_UNSURE = 0.05  # of the births, which is seldom more than 0.01 in λ
 
-def output_of_transitions(written: dict[str, Array], transitions: Transitions, notes: Notes) -> Array:
-    """Each transition's reproduction, with its blanks filled. It has a column for each that is `written`."""
+
+def output_of_transitions(written: dict[str, Array], transitions: Transitions, blanks: str, notes: Notes) -> Array:
+    """Each transition's reproduction, with a column for each that is `written`. `blanks` is blank_reproduction."""
     dead, has_fate = transitions.having(Outcome.DIED, Outcome.VANISHED), np.isfinite(transitions.survived)
     columns = []
     for name, values in written.items():
         column = np.where(np.isfinite(transitions.state), values[transitions.record], 0)
         blank = np.isnan(column)
         # Where zeros are never written, or never for the dead, a blank is a zero. Elsewhere it is a missed count.
-        column[blank if not (values == 0).any() else blank & dead & blank[dead].all()] = 0
+        if blanks == "zero" or (blanks == "auto" and not (values == 0).any()):
+            column[blank] = 0
+        elif blanks == "auto":
+            column[blank & dead & blank[dead].all()] = 0
         missed = 0
         for stage in np.unique(transitions.state[np.isnan(column)]):
             members, unknown = transitions.state == stage, np.isnan(column)
@@ -33,8 +38,12 @@ def output_of_transitions(written: dict[str, Array], transitions: Transitions, n
         if zeros := int((blank & has_fate).sum()) - missed:
             notes.note("blank offspring", f"{counted(zeros, 'blank')} in {name!r} counted as no offspring.")
         if missed:
-            text = f"{counted(missed, 'blank')} in {name!r} took the mean of the stage. Write 0 for none."
-            notes.note("uncounted offspring", text, warn=True)
+            text = f"{counted(missed, 'blank')} in {name!r} took the mean of the stage."
+            notes.note("uncounted offspring", text, "blank_reproduction", warn=True)
+            born = column * transitions.count * has_fate
+            if blanks == "auto" and born[blank].sum() > MOST_UNSURE * born.sum():
+                text += " Set blank_reproduction to 'zero' if a blank means none, or to 'unknown' if not counted."
+                notes.fail("blank reproduction", text, "blank_reproduction", otherwise={"blank_reproduction": "zero"})
         columns.append(column)
     return np.column_stack(columns or [np.zeros(len(transitions))])
 
@@ -56,7 +65,16 @@ def claims_on_recruits(
         weights = (
             weights * breeders / np.maximum(np.bincount(stage, present * transitions.count * kept, len(weights)), 1)
         )
-    return weights[stage] * present
+    claims = weights[stage] * present
+    if timing == "postbreeding" and (transitions.weight != 1).any():
+        # The stage that a missed survivor reached is unknown, so each has the mean claim of those from its own.
+        origin, is_seen = transitions.classes, transitions.having(Outcome.SURVIVED)
+        total, seen, alive, followed = (
+            np.bincount(origin, values * transitions.count * kept) for values in (claims * is_seen, is_seen, present, 1)
+        )
+        present = np.where(transitions.is_last, (alive / np.maximum(followed, 1))[origin], present)
+        claims = (total / np.maximum(seen, 1))[origin] * present
+    return claims
 
 
 class Recruitment(NamedTuple):
@@ -126,6 +144,9 @@ class Recruitment(NamedTuple):
         if is_own.any() and (orphans := self.recruits[~is_own].sum()):
             text = f"{orphans:,.0f} recruits followed a year with no {name!r}, and are in no yearly matrix."
             notes.note("recruits with no parents", text, "recruitment", warn=True)
+            if orphans > MOST_UNSURE * recruits:
+                text += " So λs is too low, and the risk too high. Set recruitment to 'pooled'."
+                notes.fail("recruits with no parents", text, "recruitment")
         return float(recruits / total), rates
 
     def evenness(self, name: str) -> tuple[Check, ...]:

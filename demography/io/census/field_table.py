@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from demography.checks import Array
+from demography.findings import Refusal
 from demography.io.guess.matrix_names import check_groups
 from demography.io.options import Design
 from demography.io.table import conditions
@@ -45,6 +46,7 @@ class FieldTable(Table):
         self.used = conditions.rows_kept(self, design.keep_if, naming)
         self.left_out = np.where(self.used, "", FILTERED).astype(object)
         self.dropped: list[tuple[str, str]] = []
+        self._faults: list[Refusal] = []
         # Unlike matrices, individuals have no names of their own for group_column to mean.
         group_column = () if design.is_one_population else design.group_column
         self.group_headings = [self.heading(name, "group_column") for name in group_column]
@@ -135,13 +137,28 @@ class FieldTable(Table):
         records = records & self.used
         if self.design.contradictions == "refuse":
             text += ", or set contradictions to 'drop' to leave such rows out"
-            self.refuse(name, records, heading, text, *parameters, "contradictions")
+            self.fault(name, records, heading, text, *parameters, "contradictions")
         elif records.any():
             cause = text.partition(". ")[0]
             self.dropped += [(str(self.where(index, heading)), cause) for index in np.flatnonzero(records).tolist()]
             text = f"dropped {counted(int(records.sum()), 'row')} ({self.rows_named(records)}): {cause}."
             self.sheet.note(name, text, "contradictions", warn=True)
             self.used, self.left_out[records] = self.used & ~records, DROPPED
+
+    def fault(self, name: str, records: Array, heading: str, text: str, *parameters: str) -> None:
+        """As `refuse`, but reading goes on without these records until `refuse_faults`, to find what else is wrong."""
+        try:
+            self.refuse(name, records, heading, text, *parameters)
+        except Refusal as fault:
+            self._faults.append(fault)
+            self.used = self.used & ~records
+
+    def refuse_faults(self) -> None:
+        """Raise one refusal that names every fault so far."""
+        if self._faults:
+            first, *others = self._faults
+            text = "\nAlso, ".join([first.text, *map(str, others)])
+            raise first.reworded(text, *(name for fault in others for name in fault.parameters))
 
 
 def group_members(groups: Array) -> dict[str, Array]:

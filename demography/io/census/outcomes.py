@@ -10,9 +10,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from demography.checks import Array
-from demography.estimation.missed import allowed_for
+from demography.estimation.missed import MATTERS, allowed_for
 from demography.estimation.transitions import DORMANT, FEWEST_UNFOLLOWED, MEANINGS, Accounts, Outcome, Transitions
 from demography.io.census.field_table import FieldTable
+from demography.io.formats.cells import number_or_nan
 from demography.io.guess.vocabulary import UNSEEN
 from demography.io.table import conditions
 from demography.io.table.dates import census_times, date_in_years
@@ -21,6 +22,7 @@ from demography.names import counted, key, listed, numbered
 
 _SLACK = 0.1  # of an interval, between the times of censuses
 _DATE_SLACK = 0.25  # and between the dates of one individual's
+_MOST_OFF_DATE = 0.1  # of the intervals
 _COMES_BACK = "it is marked dead, but is seen alive later. Correct the mark or the tag"
 
 
@@ -76,10 +78,15 @@ def read_transitions(
     for condition, rows in table.meeting("dead_if"):
         if (condition.heading, condition.sign, condition.values) == (heading, "=", ("",)):
             absent_died = True  # no mark: one that is seen again was only missed
+        elif condition.heading == table.roles.get("survived") and states.second in table:
+            dead = dead | (rows & (np.array(table.text(table[states.first])) != ""))  # a newcomer had no fate
         else:
             dead = dead | rows
     flags = table.flags(table["survived"]) if "survived" in table else np.full(len(dead), np.nan)
-    raw = (_from_pairs if states.second in table else _from_censuses)(table, states, dead, flags, years)
+    try:
+        raw = (_from_pairs if states.second in table else _from_censuses)(table, states, dead, flags, years)
+    finally:  # any later refusal may only follow from these
+        table.refuse_faults()
     starts = ~np.isnan(raw.state)
     if absent_died is None:
         absent_died = not (starts & (raw.mark == 0)).any()
@@ -133,20 +140,70 @@ def _were_born(table: FieldTable, states: StateReader, raw: Intervals) -> Array:
     if table.design.recruit_if and not newcomers.any():
         text = "recruit_if had no effect, as the table has no newcomers."
         table.sheet.note("no effect", text, "recruit_if", warn=True)
-    elif list(map(key, table.design.recruit_if)) != ["all"]:
-        for text in table.design.recruit_if:
-            condition = conditions.parse("recruit_if", text, table)
-            if condition.heading == table[states.first] and states.second in table:
+    else:
+        for condition in _recruit_conditions(table):
+            if condition.heading == table[states.first] and states.second in table and not _is_zero(condition, states):
                 condition = condition._replace(heading=table[states.second])  # a newcomer has no first census
             is_new = table.marked(raw.record[newcomers])
             born[newcomers] &= condition.holds(table, is_new)[raw.record[newcomers]]
             if not born[newcomers].any():
                 fault = (
-                    f"none of the {counted(int(newcomers.sum()), 'newcomer')} is left after {text!r}. Set recruit_if "
-                    f"to what marks a recruit at the census where it is first seen ({table.rows_named(is_new)})."
+                    f"none of the {counted(int(newcomers.sum()), 'newcomer')} is left after {condition.text!r}. Set "
+                    f"recruit_if to what marks a recruit where it is first seen ({table.rows_named(is_new)})."
                 )
                 raise table.sheet.place.refusal("no recruit left", fault, "recruit_if")
     return born
+
+
+def _recruit_conditions(table: FieldTable) -> list[conditions.Condition]:
+    texts = table.design.recruit_if
+    return [] if list(map(key, texts)) == ["all"] else [conditions.parse("recruit_if", text, table) for text in texts]
+
+
+def _is_zero(condition: conditions.Condition, states: StateReader) -> bool:
+    """Whether it is a condition that a size is 0, which stands for none."""
+    return states.stages is None and (condition.sign, condition.values) == ("=", ("0",))
+
+
+def _new_with_a_state(table: FieldTable, states: StateReader, dead: Array) -> Array:
+    """Mark the paired rows that recruit_if shows to be of newcomers, though their first stage or size is filled in."""
+    first, second, declared = table[states.first], table[states.second], _recruit_conditions(table)
+    if not declared:
+        return np.zeros(len(table), bool)
+    is_filled, has_next = (np.array(table.text(heading)) != "" for heading in (first, second))
+    is_zero = np.array([number_or_nan(label) == 0 for label in table.text(first)]) & (states.stages is None)
+    if any(each.heading == first and _is_zero(each, states) for each in declared):
+        return is_zero
+    marks = [each for each in declared if each.heading not in (first, second)]
+
+    def meeting(among: Array) -> Array:
+        return np.all([among, *(each.holds(table, among & table.used) for each in marks)], axis=0)
+
+    has_others = meeting(~is_filled & has_next).any()
+    if not marks or (has_others and not is_zero.any()):
+        return np.zeros(len(table), bool)
+    # If some of them die, the mark is about the first census. They are then young, but not new.
+    marked = meeting(is_filled)
+    if not marked.any() or (marked & (dead | ~has_next)).any():
+        return np.zeros(len(table), bool)
+    return is_zero if is_zero[marked].all() else marked & ~has_others
+
+
+def _measured_dead(table: FieldTable, records: Array, text: str) -> None:
+    """Deal with records that the column of survival marks as dead, yet were measured. The `text` says so."""
+    heading, records = table["survived"], records & table.used
+    condition = f"{heading} = {'|'.join(dict.fromkeys(np.array(table.text(heading))[records]))}"
+    remedy = f"If those died, and what was measured is to be passed over, add {condition!r} to dead_if"
+    if records.sum() <= MATTERS / 2 * table.used.sum():
+        text = f"{text}. {remedy}. Otherwise correct it"
+        table.contradiction("fates disagree", records, heading, text, "dead_if")
+    elif table.design.contradictions == "refuse":  # to drop so many deaths is no remedy
+        text = f"{text}. {remedy}. If the column is about another census, set survived_column to 'none'"
+        table.fault("fates disagree", records, heading, text, "dead_if", "survived_column")
+    else:
+        table.contradiction("fates disagree", records, heading, text)
+        fault = f"the rows that were dropped hold {records.sum():,} deaths, so survival is too high. {remedy}."
+        table.sheet.fail("deaths dropped", fault, "dead_if", otherwise={"dead_if": [condition]})
 
 
 def _explain(table: FieldTable, transitions: Transitions) -> None:
@@ -207,15 +264,19 @@ def _from_pairs(table: FieldTable, states: StateReader, dead: Array, flags: Arra
             is_blank = np.array(table.text(heading)) == ""
             dormant[heading] |= rows & (heading == condition.heading if condition.heading in dormant else is_blank)
     was_dead = states.says_dead(first)
-    state = states.read(first, was_dead, dormant[first] & ~was_dead)
+    is_new = _new_with_a_state(table, states, dead | (flags == 0)) & ~dormant[first]
+    text = "read as of newcomers, as recruit_if says, so this is not used"
+    table.note("newcomers with a first state", is_new, first, text, "recruit_if")
+    state = states.read(first, was_dead | is_new, dormant[first] & ~was_dead)
     next_state = states.read(second, dead, dormant[second] & ~dead & (flags != 0))
     present, measured = ~np.isnan(state), ~np.isnan(next_state)
     text = "it was dead, yet is alive at the next census. Correct one of them"
     table.contradiction("the dead return", was_dead & measured, first, text)
     if "survived" in table:
         cause = f"this contradicts {second!r}" if states.stages else "it died, yet has a next size"
-        is_odd = (measured & (flags == 0)) | (dead & (flags == 1))
-        table.contradiction("fates disagree", present & is_odd, table["survived"], f"{cause}. Correct one of the two")
+        _measured_dead(table, present & measured & (flags == 0), cause)
+        text = "it is marked both alive and dead. Correct one of the two"
+        table.contradiction("fates disagree", present & dead & (flags == 1), table["survived"], text)
     mark = np.where(dead, 0, flags)
     times, step = census_times(years, table.design.interval)
     _leave_out_uneven(table, years, step)
@@ -257,9 +318,7 @@ def _from_censuses(
     absent = _absent(table, heading, dead | dormant)
     state = states.read(heading, said_dead | absent, dormant)
     if "survived" in table:
-        text = f"it is dead, yet has a {states.first}. If this column is about the next census, set survived_column to "
-        text += "'none'; otherwise correct it"
-        table.contradiction("fates disagree", dead & ~np.isnan(state), table["survived"], text, "survived_column")
+        _measured_dead(table, dead & ~np.isnan(state), f"it is dead, yet has a {states.first}")
     is_alive = ~dead & (dormant | (flags == 1) | ~absent)
     is_entry = (is_alive | dead) & np.isfinite(times)
     tag = (table.id_headings or [heading])[-1]
@@ -380,6 +439,7 @@ def _without_duplicates(table: FieldTable, who: Array, census: Array, is_entry: 
             "1. Otherwise keep one row"
         )
         table.contradiction("twice in a census", repeated, tag, text, "plot_column", "interval")
+        table.refuse_faults()  # until individuals are told apart, their histories show nothing more
     return counts.copy()
 
 
@@ -392,12 +452,15 @@ def _leave_out_uneven(table: FieldTable, years: list[str], step: float) -> None:
         if known.any() and not (abs(gaps - step) <= _SLACK * step)[known].any():
             step = Counter(gaps[known].tolist()).most_common(1)[0][0]
             text = f"censuses are {step:g} years apart. For results by the year, set interval."
-            table.sheet.note("another interval", text, "interval", warn=True)
+            table.sheet.fail("another interval", text, "interval", otherwise={"interval": step} if step > 0 else None)
         uneven = known & (abs(gaps - step) > _SLACK * abs(step))
         if uneven.any():
             what = f"{counted(int(uneven.sum()), 'row')} ({table.rows_named(uneven)})"
             text = f"left out {what} whose censuses are not {step:g} year(s) apart."
             table.sheet.note("uneven intervals", text, "interval", warn=True)
+            if uneven.sum() > MATTERS * table.used.sum():
+                text += " If they fared unlike the rest, λ is wrong. Set keep_if to the years or plots that are even."
+                table.sheet.fail("uneven intervals", text, "keep_if", "interval")
             table.used, table.left_out[uneven] = table.used & ~uneven, "left out for an uneven interval"
 
 
@@ -428,3 +491,6 @@ def _check_dates(table: FieldTable, years: list[str], first: Array, second: Arra
         rows = f"{counted(len(uneven), 'row')} ({table.rows_named(uneven)})"
         text = f"{rows} were measured again over {_DATE_SLACK:.0%} early or late, yet count as a whole interval."
         table.sheet.note("uneven dates", text, warn=True)
+        if len(uneven) > _MOST_OFF_DATE * len(first):
+            text += " Set keep_if to the years or plots that were visited on time."
+            table.sheet.fail("uneven intervals", text, "keep_if")

@@ -65,7 +65,8 @@ def _unknown_fates(table: FieldTable, transitions: Transitions) -> list[Check]:
     message = f"Left out {counted(int(lost), 'unknown fate')} ({share:.1%})."
     if share > MOST_LOST:
         message += f" If they died, survival is too high by that share: add '{_absence(table)}' to dead_if."
-    return [Check("unknown fates", share <= MOST_LOST, message, parameters=["dead_if"])]
+    otherwise = {"dead_if": [_absence(table)]}
+    return [Check("unknown fates", share <= MOST_LOST, message, parameters=["dead_if"], otherwise=otherwise)]
 
 
 def _rows_kept(table: FieldTable) -> list[Check]:

@@ -378,12 +378,14 @@ class SizeColumns:
                 )
                 table.refuse("code for missing", sizes < 0, heading, text, "size_scale")
             elif not negative and heading == table["size"] and "next_size" in table:
-                text = f"0 may mean that it is a recruit. Leave the cell blank if so; if 0 is a true size, {_LINEAR}"
-                table.refuse("size of 0", sizes == 0, heading, text, "size_scale")
+                remedy = f"Add {heading + ' = 0'!r} to recruit_if if so; if 0 is a true size, {_LINEAR}"
+                text = f"0 may mean that it is a recruit. {remedy}"
+                table.fault("size of 0", sizes == 0, heading, text, "recruit_if", "size_scale")
             elif not negative:
                 remedy = f"Set dead_if or dormant_if to {heading + ' = 0'!r} if so; if 0 is a true size, {_LINEAR}"
                 text = f"0 may mean that it died, or was dormant. {remedy}"
-                table.refuse("size of 0", sizes == 0, heading, text, "dead_if", "dormant_if", "size_scale")
+                table.fault("size of 0", sizes == 0, heading, text, "dead_if", "dormant_if", "size_scale")
+        table.refuse_faults()
 
     def note_fates(self, transitions: Transitions, rates: set[str]) -> None:
         """Note the rows that were read as dead for want of a size, or that one of the `rates` must do without."""

@@ -360,7 +360,10 @@ def _fertility_of(
     steps: Transitions, kept: Array, years: list[str], year: Array, output: Output, options: Options, notes: Notes
 ) -> tuple[Fertility, tuple[Check, ...]]:
     """How one population's reproduction becomes recruits, with the checks of that. The arguments are as for `Tally`."""
-    names, values = list(output.columns), output_of_transitions(output.columns, steps, notes)
+    names, values = (
+        list(output.columns),
+        output_of_transitions(output.columns, steps, options.blank_reproduction, notes),
+    )
     parents: dict[str, Any] = {}
     if by_stage := _parents_by_stage(steps.stages or (), names, options):
         names = [" and ".join(by_stage)]
@@ -429,7 +432,10 @@ def _given_recruits(
         raise Refusal("recruits given twice", text, parameters=["recruits", "recruits_per_offspring"])
     if steps.having(Outcome.RECRUIT).any():
         notes.note("newcomers not used", "recruits was used in place of the newcomers in the records.", warn=True)
-    by_year = np.bincount(year, values[:, 0] * steps.count * kept, len(years))
+    # An allowance for missed sightings takes no survival from the last interval, but its parents had recruits too.
+    is_set_aside = (steps.outcome < Outcome.LOST) & np.isnan(steps.survived)
+    is_parent = kept | (is_set_aside & ~np.isin(steps.year, options.leave_out))
+    by_year = np.bincount(year, values[:, 0] * steps.count * steps.weight * is_parent, len(years))
     if not by_year.any():
         text = (
             "recruits is set, but the records do not show who could have bred. Set offspring_column to a column of "
@@ -439,7 +445,7 @@ def _given_recruits(
     if not options.has_yearly_recruits:
         return Recruitment(years, plain_number("recruits", options.recruits[0]) * by_year / by_year.sum(), by_year)
     found = numbers_by_name("recruits", options.recruits, years)
-    if len(options.recruits) < np.count_nonzero(np.bincount(year, kept)):
+    if len(options.recruits) < np.count_nonzero(np.bincount(year, is_parent)):
         text = f"recruits leaves out some of {listed(years, 30)}. Give each year its number, 0 if none."
         raise Refusal("year with no number", text, parameters=["recruits"])
     return Recruitment(years, found, by_year)

@@ -90,6 +90,9 @@ TEXT_FORMAT = [
     Parameter("encoding", "str", "", "", "Encoding of a text file",
         "If letters come out wrong, give the encoding in which the file was saved, such as `cp1250`."),
 ]
+BLANK_REPRODUCTION = Parameter("blank_reproduction", "str", "auto", "auto | zero | unknown",
+    "Meaning of blank reproduction",
+    "A blank can mean none (`zero`) or not counted (`unknown`). `auto` takes `zero` if the column has no zeros.")
 MATRIX_DETAILS = [
     SHEETS, CELLS,
     Parameter("layout", "str", "auto",
@@ -104,6 +107,7 @@ MATRIX_DETAILS = [
         "Usually each column is the stage that individuals come from. If in yours each row is, choose `rows_from`."),
     Parameter("large_rates", "bool", False, "", "Accept rates that look like percentages",
         "Growth or stasis above 1 is refused as a likely mistake. Turn this on if such entries are right."),
+    BLANK_REPRODUCTION,
     Parameter("recruit_stage", "str", "", "", "Stage that offspring enter",
         "Name it, as in `seedling`. If you leave it empty, it is found from the newcomers in the records."),
     Parameter("recruits_per_offspring", "float", 0.0, "0 or more", "Recruits for each fruit, egg or birth",

@@ -23,8 +23,7 @@ COVARIATE = Parameter("covariate_column", "str", "", "", "Column of a covariate"
 REPRODUCTION = [
     Parameter("reproduction_census", "str", "first", "first | second", "Census at which reproduction was counted",
         "Choose `second` if it was counted at the end of each interval, and so only among the survivors."),
-    Parameter("blank_reproduction", "str", "auto", "auto | zero | unknown", "Meaning of blank reproduction",
-        "A blank can mean none (`zero`) or not counted (`unknown`). `auto` takes `zero` if the column has no zeros."),
+    reading.BLANK_REPRODUCTION,
 ]
 RATES_APART = [
     Parameter(f"{rate}_data", "str", "", "path", f"Another table for {rate}",
