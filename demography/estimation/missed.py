@@ -31,16 +31,20 @@ FEWEST_EXPECTED = 5  # if so many should turn up late, it is no chance that none
 
 
 class Sightings:
-    """What the gaps in one population's histories show of its detection, and the allowance that they call for."""
+    """What the gaps in one population's histories show of its detection, and the allowance that they call for.
 
-    def __init__(self, steps: Transitions) -> None:
+    `is_doomed` marks any that cannot have lived unseen, as after fatal flowering.
+    """
+
+    def __init__(self, steps: Transitions, is_doomed: Array | bool = False) -> None:
         self.steps, self._classes, self._next_classes = steps, steps.classes, steps.classes_of(steps.next_state)
         self._size = max(self._classes.max(initial=0), self._next_classes.max(initial=0)) + 1
         self._measured, unmeasured, self._missed, self._vanished = (
             steps.having(outcome) & ~steps.is_last
             for outcome in (Outcome.SURVIVED, Outcome.UNMEASURED, Outcome.MISSED, Outcome.VANISHED)
         )
-        seen = self._measured | unmeasured
+        seen, self._vanished = self._measured | unmeasured, self._vanished & ~np.asarray(is_doomed)
+        self._known = np.where(steps.having(Outcome.VANISHED), 0, steps.survived)
         self._twice, self._once = seen & steps.seen_later, seen & ~steps.seen_later
         self.missed, self.seen_twice = int(steps.count @ self._missed), int(steps.count @ self._twice)
         self.odds = self.missed / (self.seen_twice + 1)
@@ -60,7 +64,7 @@ class Sightings:
             cell, kinds = classes * censuses + steps.end, (self._missed, self._twice, self._once, self._vanished)
             tallies = (np.bincount(cell, kind * count, size * censuses).reshape(size, censuses) for kind in kinds)
             chance = _chance_alive(*tallies).ravel()[cell]
-            survived = np.where(steps.is_last, np.nan, np.where(self._vanished, chance, survived))
+            survived = np.where(steps.is_last, np.nan, np.where(self._vanished, chance, self._known))
         alive, measured = np.where(survived > 0, survived, 0) * ~steps.is_last * count, self._measured * count
 
         def per_measured(groups: Array, length: int, totals: Array, measured: Array) -> Array:

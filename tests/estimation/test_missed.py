@@ -8,6 +8,7 @@ import demography as dm
 from demography.estimation.transitions import Outcome
 
 from .resightings import MOVES, STAGES, TRUTH, by_stage, sighted, study
+from .studies import MONOCARP, censuses
 
 DESIGN = {"id_column": "tag", "recruit_if": "seedling = 1"}
 
@@ -96,3 +97,17 @@ def test_recruits_that_were_counted_apart_are_shared_among_the_missed_parents_to
     design |= {"relative_fertility": ["young = 0", "small = 1", "large = 4"]}
     whole, part = (dm.read_study(sighted(rows, chance, 1, rng), **design).model for chance in (1, 0.6))
     assert_allclose(part.fecundity, whole.fecundity, rtol=0.06)
+
+
+def test_those_that_flowered_fatally_are_not_among_the_missed():
+    rng = np.random.default_rng(1)
+    fit = fitted("size", sighted(censuses(MONOCARP, 2000, 4, rng), 0.6, 1, rng), "auto")[1]
+    assert fit.model.growth_rate == pytest.approx(MONOCARP.growth_rate, abs=0.03)  # it is 0.055 too low if they are
+
+
+def test_paired_rows_need_none_for_newcomers_or_returns():
+    rows = study("stage", 2500, 0.5, 1, np.random.default_rng(1))
+    fates = rows.assign(year=rows.year - 1, fate=rows.stage)[["tag", "year", "fate"]]
+    pairs = rows[rows.year < 2006].drop(columns="seedling").merge(fates, how="left")
+    read = dm.read_study(pairs, id_column="tag", dead="blank", recruit_stage="young")
+    assert read.model.growth_rate == pytest.approx(TRUTH["stage"], abs=0.025)

@@ -64,6 +64,8 @@ def observe(
         text = "seed_bank has chances for each seed, but no column counts seeds. Set offspring_column."
         raise Refusal("no count of seeds", text, parameters=["offspring_column", "seed_bank"])
     observations = Observations(records, is_fatal, bank)
+    if is_fatal:  # the reader could not know that those which flowered were not among the missed
+        observations = observations.with_detection_of(np.ones(len(observations)))
     idle = [name for name in own if "dorman" in name or name == "waking"]
     if idle and not observations.cycle.has_dormancy:
         raise ValueError(f"rates has {idle[0]!r}, but these records give no dormant state. Read them with dormant_if.")

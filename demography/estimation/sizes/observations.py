@@ -166,8 +166,13 @@ class Observations:
     @cached_property
     def _sightings(self) -> dict[int, Sightings]:
         """The sightings of each table that allows for some that were missed, by its position."""
-        found = enumerate(Sightings(table.transitions) for table in self.records.tables)
-        return {place: sightings for place, sightings in found if sightings.is_allowed_for}
+        found = {}
+        for place, table in enumerate(self.records.tables):
+            is_doomed = np.zeros(len(table.transitions), bool)
+            is_doomed[table.source] = self.is_fatal & (has_flowered(table) == 1)
+            if (sightings := Sightings(table.transitions, is_doomed)).is_allowed_for:
+                found[place] = sightings
+        return found
 
     def with_detection_of(self, weights: Array) -> "Observations":
         """The same rows, with any allowance for missed sightings made again from a resample's `weights`."""

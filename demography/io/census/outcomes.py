@@ -106,7 +106,9 @@ def read_transitions(
     record = raw.record
     plot = numbered(table.groups, table.plots)[record]
     last_visit = np.zeros(len(table.plots), int)
-    np.maximum.at(last_visit, plot, np.where(raw.followed, raw.end, raw.start))
+    # Paired rows may lack one for a return after a gap. The last census then cannot show who had been missed.
+    lacks_returns = (outcome == Outcome.MISSED).any() and states.second in table and Outcome.RETURNED not in outcome
+    np.maximum.at(last_visit, plot, np.where(raw.followed & (not lacks_returns), raw.end, raw.start))
     visit = plot * (raw.end.max(initial=0) + 1)
     transitions = Transitions(
         record=record,
