@@ -101,8 +101,10 @@ def test_recruits_that_were_counted_apart_are_shared_among_the_missed_parents_to
 
 def test_those_that_flowered_fatally_are_not_among_the_missed():
     rng = np.random.default_rng(1)
-    fit = fitted("size", sighted(censuses(MONOCARP, 2000, 4, rng), 0.6, 1, rng), "auto")[1]
-    assert fit.model.growth_rate == pytest.approx(MONOCARP.growth_rate, abs=0.03)  # it is 0.055 too low if they are
+    read, fit = fitted("size", sighted(censuses(MONOCARP, 600, 4, rng), 0.6, 1, rng), "auto")
+    flowered, survived = read.reproduced == 1, fit.observations.records.survived
+    assert np.nansum(read.survived[flowered]) > 20
+    assert np.nansum(survived[~flowered]) == pytest.approx(np.nansum(read.survived), rel=0.01)
 
 
 def test_paired_rows_need_none_for_newcomers_or_returns():
