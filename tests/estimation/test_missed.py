@@ -72,9 +72,13 @@ def test_yearly_survival_has_no_trend_from_the_fewer_chances_to_be_seen_again():
 
 @pytest.mark.parametrize(("kind", "curves"), [("stage", ""), ("size", "linear"), ("size", "auto")])
 def test_resamples_estimate_detection_again(kind, curves):
-    """Over many such studies λ has an sd of 0.04 or more. With the inferred fates as data, resamples give half that."""
-    fit = fitted(kind, study(kind, 500, 0.3, 1, np.random.default_rng(1), years=3), curves)[1]
-    assert dm.bootstrap(fit, resamples=100, rng=1, warn=False).standard_error() > 0.035
+    """Over many such studies λ has an sd near 0.06. With the inferred fates as data, resamples give under half that."""
+    rows = study(kind, 500, 0.3, 1, np.random.default_rng(1), years=3)
+    fit = fitted(kind, rows, curves)[1]
+    if curves == "auto":  # its interval has the error among years too, which would hide this
+        assert fit._method.among_individuals.standard_error > 0.04
+    else:
+        assert dm.bootstrap(fit, resamples=100, rng=1, warn=False).standard_error() > 0.04
 
 
 def test_few_recaptures_still_correct_survival_and_fail_a_check():
@@ -86,7 +90,7 @@ def test_few_recaptures_still_correct_survival_and_fail_a_check():
         if (gaps := read.transitions.having(Outcome.MISSED).sum()) < 10:
             assert not gaps or "recaptures" in failed(read)
             estimates.append(read.model.survival[1, 1])
-    assert np.mean(estimates) == pytest.approx(0.4, abs=0.07)  # what was seen gives 0.23
+    assert np.mean(estimates) == pytest.approx(0.4, abs=0.07)
 
 
 @pytest.mark.parametrize("timing", ["prebreeding", "postbreeding"])

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import demography as dm
 from demography.findings import Refusal
 
+from ..estimation.resightings import by_stage
 from ..estimation.studies import PLAIN, censuses, paired
 from ..estimation.test_missed import failed
 
@@ -91,3 +92,13 @@ def test_many_blank_offspring_fail_a_check_by_stage():
         read = dm.read_study(rows, **declared)
         assert "blank reproduction" not in failed(read)
         assert_allclose(read.model.fecundity, fecundity)
+
+
+def test_survivors_of_unknown_stage_fail_a_check():
+    rows = pd.DataFrame({"stage": ["young", "adult"] * 4, "fate": [None, "adult"] * 4, "survived": 1, "offspring": 1})
+    assert "survivors' stages" in failed(dm.read_study(rows, recruit_stage="young"))
+
+
+def test_recruits_after_a_barren_year_fail_a_check_if_recruitment_is_yearly():
+    rows = by_stage(200, 3, np.random.default_rng(1)).eval("fruits = fruits * (year != 2002)")
+    assert "recruits with no parents" in failed(dm.read_study(rows, id_column="tag", recruitment="yearly"))

@@ -96,6 +96,14 @@ class Tally:
                 "of all years together, so the years vary less than they really did."
             )
             notes.note("stage with nobody", text, warn=True)
+        steps = self._sightings.steps
+        lived, measured = (steps.state[self._kept & rows] for rows in (steps.survived > 0, steps.next_state >= 0))
+        if unknown := [stages[int(at)] for at in np.setdiff1d(lived, measured)]:
+            text = (
+                f"No survivor from {listed(unknown)} has a next stage, so all are taken to stay where they were. Give "
+                "some their fates, or merge that stage with another."
+            )
+            notes.fail("survivors' stages", text)
         survival, fecundity = (
             np.where(sizes[:, None] > 0, total / np.maximum(sizes[:, None], 1), total.sum(axis=0) / sizes.sum(axis=0))
             for total in (self.moves[:, :-1], (self.effort @ fertility.shares).swapaxes(1, 2))

@@ -233,7 +233,8 @@ def _explain(table: FieldTable, transitions: Transitions) -> None:
             hidden = np.nansum(transitions.survived[transitions.having(Outcome.VANISHED)])
             text += (
                 f"At that rate, {hidden:,.0f} of those never seen again were also still alive, and survival allows for "
-                "them. The last interval gives no survival, as nothing shows who was missed at its end."
+                "them. The last interval gives no survival, as nothing shows who was missed at its end. Each year's "
+                "survival is less sure than its numbers suggest, so the years look less alike than they were."
             )
         else:
             text += "That is too few to allow for others that were missed and never seen again."
