@@ -36,14 +36,28 @@ def holds(limits, value):
     return limits[-2] <= value <= limits[-1]
 
 
+def simulated(rng, count, span, mean, error):
+    """A series, and its true log sizes."""
+    years = np.sort(rng.choice(span, count, replace=False))
+    logs = rng.normal(mean, VARIANCE**0.5, span).cumsum()[years]
+    return Counts(years.astype(float), np.exp(rng.normal(logs, error**0.5))), logs
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("check", [assumptions.outlying_years, assumptions.autocorrelation])
+def test_alarms_where_no_error_is_stated(check, case, figure):
+    rng = np.random.default_rng(1)
+    alarms = np.mean([not check(simulated(rng, *CASES[case])[0]).passed for _ in range(SERIES)])
+    figure(f"{case}: alarm for {check.__name__}", 100 * alarms, "%")
+    assert alarms < 0.04 or CASES[case][-1]
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_series_without_crowding(case, figure):
-    count, span, mean, error = CASES[case]
+    mean, error = CASES[case][2:]
     rng, found = np.random.default_rng(1), defaultdict(list)
     for _ in range(SERIES):
-        years = np.sort(rng.choice(span, count, replace=False))
-        logs = rng.normal(mean, VARIANCE**0.5, span).cumsum()[years]
-        series = Counts(years.astype(float), np.exp(rng.normal(logs, error**0.5)))
+        series, logs = simulated(rng, *CASES[case])
         fit, threshold = dm.fit_counts(series), series.counts[-1] / np.exp(FALL)
         fits = {"exact": (fit, False), "error estimated": (fit, True)}
         if error:
@@ -58,8 +72,6 @@ def test_series_without_crowding(case, figure):
             found[f"{name}, covers σ²"].append(holds(trend.variance, VARIANCE))
             found[f"{name}, covers the risk"].append(holds(risk.interval, truth))
         found["covers the error's variance"].append(holds(fit.with_error.error_variance, error))
-        found["alarm for outlying years"].append(not assumptions.outlying_years(series).passed)
-        found["alarm for autocorrelation"].append(not assumptions.autocorrelation(series).passed)
         if np.sum(series.intervals == 1) >= 9:
             crowding = fit.density_dependence(199, rng=rng)
             found["AICc prefers crowding"].append(crowding.best != "exponential")

@@ -16,7 +16,8 @@ _BREAK = 0.4  # of an interval: a longer gap between dates starts a new census
 _LONGEST_CENSUS = 0.6  # of an interval
 _NEW_YEAR = 1 / 6  # years: dates this close are one census, though the calendar year has changed
 _LONGEST_GAP = 100
-# The parts of a date, with spaces between them. Those of an order can be read in more than one way.
+_PART = re.compile(r"[0-9]+|(?<![A-Za-z])[A-Za-z]{3}")  # of a date: a number, or the start of a month or a weekday
+# A plain format has one reading. Where all the parts are numbers, they may be in any of the orders.
 _PLAIN_FORMATS = ("%Y %m %d", "%Y %b %d", "%d %b %Y", "%d %b %y", "%b %d %Y", "%b %d %y", "%a %d %b %Y", "%a %b %d %Y")
 _ORDERS = {"day": ("%d %m %Y", "%d %m %y"), "month": ("%m %d %Y", "%m %d %y"), "year": ("%y %m %d",)}
 
@@ -64,22 +65,23 @@ def with_iso_dates(table: Table, heading: str, times_of: Callable[[list[str]], A
 
 def _iso_dates(labels: Iterable[str], formats: Sequence[str]) -> dict[str, str]:
     """The ISO form of each label that is a date, in a plain format or in one of these. A time of day is left out."""
-    dates, short = {}, []
-    for label in labels:
-        parts = re.findall(r"[0-9]+|(?<![A-Za-z])[A-Za-z]{3}", re.sub(r"[ T]\d\d?:.*", "", label))
-        for style in (*_PLAIN_FORMATS, *formats):
+    # Each day is parsed once, however many times of day it has.
+    days = {label: " ".join(_PART.findall(re.sub(r"[ T]\d\d?:.*", "", label))) for label in labels}
+    dates: dict[str, datetime] = {}
+    short = []
+    for style in (*_PLAIN_FORMATS, *formats):
+        for day in set(days.values()) - dates.keys():
             with suppress(ValueError):
-                dates[label] = datetime.strptime(" ".join(parts), style)
+                dates[day] = datetime.strptime(day, style)
                 if "%y" in style:
-                    short.append(label)
-                break
+                    short.append(day)
     if short:
         # The study ends before the longest gap in its years, so that 59 to 97, and 98 to 03, are each unbroken.
-        years = np.unique([dates[label].year % 100 for label in short])
+        years = np.unique([dates[day].year % 100 for day in short])
         last = int(years[np.diff(years, append=years[0] + 100).argmax()])
         last += 2000 if last < 50 else 1900
-        dates |= {label: dates[label].replace(year=last - (last - dates[label].year) % 100) for label in short}
-    return {label: date.date().isoformat() for label, date in dates.items()}
+        dates |= {day: dates[day].replace(year=last - (last - dates[day].year) % 100) for day in short}
+    return {label: dates[day].date().isoformat() for label, day in days.items() if day in dates}
 
 
 def date_in_years(label: str) -> float:
