@@ -92,3 +92,12 @@ def test_the_one_impossible_date_is_named():
     with pytest.raises(Refusal) as caught:
         counts(["14-Jun-11", "14-Jun-12", "31-Jun-13", "14-Jun-14", "14-Jun-15"])
     assert (caught.value.name, caught.value.place.row) == ("not a year", 2)
+
+
+@pytest.mark.parametrize("is_paired", [False, True])
+def test_a_census_of_one_day_keeps_its_name_as_written(is_paired):
+    days = [f"14/05/{year}" for year in range(2011, 2015)]
+    rows = pd.DataFrame([(tag, day, "large") for tag in range(6) for day in days], columns=["tag", "year", "stage"])
+    declared = {} if is_paired else {"id_column": "tag"}
+    study = dm.read_study(rows.assign(fate="large") if is_paired else rows, leave_out=days[1], **declared)
+    assert list(study.models)[:2] == [days[0], days[2]]

@@ -46,6 +46,7 @@ class FieldTable(Table):
         self.used = conditions.rows_kept(self, design.keep_if, naming)
         self.left_out = np.where(self.used, "", FILTERED).astype(object)
         self.dropped: list[tuple[str, str]] = []
+        self.census_names: dict[str, str] = {}  # a date keeps its spelling as a name, if that shows its year
         self._faults: list[Refusal] = []
         # Unlike matrices, individuals have no names of their own for group_column to mean.
         group_column = () if design.is_one_population else design.group_column
@@ -62,6 +63,10 @@ class FieldTable(Table):
             self.sheet.note("year with no column", text, warn=True)
         if heading and role.name in ("year", "next_year"):
             dates = with_iso_dates(self, heading, lambda dates: census_times(dates, self.design.interval)[0])
+            labels = self.text(heading)
+            as_written, as_dates = (census_times(each, self.design.interval)[0] for each in (labels, dates))
+            if np.array_equal(as_written, as_dates, equal_nan=True):
+                self.census_names = dict(zip(dates, labels, strict=True)) | self.census_names
             self.cells = self.cells.assign(**{heading: np.array(dates, dtype=object)}).astype(object)
         return heading
 

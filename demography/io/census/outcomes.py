@@ -115,7 +115,7 @@ def read_transitions(
         place=table.row_names[record],
         individual=table.individuals[record],
         group=table.groups[record],
-        year=raw.year,
+        year=np.array([table.census_names.get(year, year) for year in raw.year], dtype=object),
         state=raw.state,
         next_state=np.where(raw.followed, raw.next_state, np.nan),
         outcome=outcome,
