@@ -16,8 +16,9 @@ import demography as dm
 from demography.examples import simulated_plants
 from demography.processes import CORES_VARIABLE
 
-from ..estimation.studies import CASES, FEN, PLAIN, censuses, in_varying_years
+from ..estimation.studies import CASES, FEN, PLAIN, censuses, in_varying_years, paired
 from ..estimation.test_size_cases import outcomes
+from ..io.test_rates_apart import COLUMNS, GIVEN, fitted, read
 
 pytestmark = pytest.mark.benchmark
 
@@ -57,6 +58,23 @@ def test_coverage(design, figure):
         if found:
             figure(f"Coverage of the 95% interval for {quantity}, {design}", 100 * np.mean(found), "%", at_least=90)
             assert np.mean(found) >= stats.binom.ppf(0.001, STUDIES, 0.9) / STUDIES
+
+
+@pytest.mark.filterwarnings("ignore::demography.DemographyWarning")  # a resample of so few may need more nodes
+@pytest.mark.parametrize(
+    ("rate", "rows", "years"), [("offspring", 25, 1), ("offspring", 25, 5), ("survival", 60, 1), ("growth", 25, 1)]
+)
+def test_coverage_where_a_rate_comes_from_a_small_table(rate, rows, years, figure):
+    sds = (0.4, 0) if years > 1 else (0, 0)
+    truth, held = in_varying_years(PLAIN, sds)[0], []
+    for rng in np.random.default_rng(1).spawn(STUDIES):
+        census = paired(censuses(PLAIN, 1000 // years, years, rng, luck=rng.normal(0, sds, (years, 2))))
+        other = paired(censuses(PLAIN, 4 * rows, 1, rng))[COLUMNS[rate]].dropna().head(rows)
+        records = read(census[["year", "size", "next_size", "seeds"]], **{f"{rate}_data": other})
+        held.append(holds(dm.bootstrap(fitted(records, **GIVEN), resamples=200, rng=rng).interval(), truth))
+    work = f"Coverage of the 95% interval for λ, with {rate} from {rows} other plants and a census of {years} year(s)"
+    figure(work, 100 * np.mean(held), "%", at_least=90)
+    assert np.mean(held) >= stats.binom.ppf(0.001, STUDIES, 0.9) / STUDIES
 
 
 @pytest.mark.parametrize("name", CASES)
