@@ -13,6 +13,7 @@ import pytest
 from scipy import stats
 
 import demography as dm
+from demography.estimation.sizes.jumps import tenfold_jumps
 from demography.examples import simulated_plants
 from demography.processes import CORES_VARIABLE
 
@@ -85,6 +86,30 @@ def test_error_once_the_facts_are_declared(name, figure):
     )
     figure(f"Studies that fail any check, {name}", 100 * np.mean(list(map(bool, failures))), "%")
     assert abs(np.mean(errors)) < 0.015
+
+
+GROWTH = {
+    "normal, sd 0.25": stats.norm(0, 0.25),
+    "normal, sd 0.4": stats.norm(0, 0.4),
+    "normal, sd 0.55": stats.norm(0, 0.55),
+    "Student's t with 3 df": stats.t(3, 0, 0.3),
+    "Student's t with 2 df": stats.t(2, 0, 0.3),
+    "with dieback": stats.pearson3(-1.9, 0, 0.55),
+}
+
+
+@pytest.mark.parametrize("growth", GROWTH)
+def test_slipped_decimals_against_true_growth(growth, figure):
+    rng, found = np.random.default_rng(1), []
+    for _ in range(400):
+        size = rng.normal(2.3, 0.9, 700)
+        following = np.exp(0.8 + 0.7 * size + GROWTH[growth].rvs(700, random_state=rng))
+        slips = np.where(np.arange(700) < 14, 10, 1)
+        found.append([tenfold_jumps(np.exp(size), each).any() for each in (following, following * slips)])
+    alarms, caught = 100 * np.mean(found, axis=0)
+    figure(f"Sound studies of 700 survivors that fail for tenfold jumps, growth {growth}", alarms, "%", at_most=2)
+    figure("The same, with a slipped decimal in 2% of them", caught, "%")
+    assert alarms <= 2
 
 
 LARGE = {

@@ -29,7 +29,7 @@ def tenfold_jumps(size: Array, next_size: Array) -> Array:
         is_steady = (spread > 0) & (2.5 * spread < JUMP)
         rows, residuals, spread = rows[is_steady], residuals[is_steady], spread[is_steady]
         is_near_a_tenth = abs(residuals + TENFOLD) < 2.5 * spread
-        if _stand_out(residuals, spread, residuals > JUMP, 2) or _stand_out(-residuals, spread, is_near_a_tenth, 5):
+        if _stand_out(residuals, spread, residuals > JUMP, 3) or _stand_out(-residuals, spread, is_near_a_tenth, 6):
             marks[rows] = abs(residuals) > JUMP
     return marks
 
@@ -41,7 +41,7 @@ def _stand_out(residuals: Array, spread: Array, is_jump: Array, odds: float) -> 
     start = TAIL * spread
     is_jump, in_tail = is_jump & (residuals > JUMP), residuals > start
     others = in_tail & ~is_jump
-    if is_jump.sum() + 1 < odds * (1 + (others & (residuals > NEARLY)).sum()):
+    if is_jump.sum() + 2 < odds * (1 + (others & (residuals > NEARLY)).sum()):
         return False
     # Two more rows, from a heavy tail, keep a handful from deciding its power.
     power = (others.sum() + 2) / (np.log(residuals[others] / start[others]).sum() + 1)
