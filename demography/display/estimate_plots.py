@@ -215,7 +215,7 @@ def plot_sizes(fit: SizeFit, *, ax: Axes | None = None) -> Axes:
     """The model's stable distribution over the sizes seen at the second census."""
     ax, sizes = axes(ax), fit.records.next_size
     if "growth" in fit.records.apart:
-        sizes = fit.records.size  # the census may have measured nobody twice
+        sizes = fit.records.of("survival").size  # the census may have measured nobody twice
     density = fit.model.stable_density[: len(fit.mesh)]
     ax.hist(sizes[np.isfinite(sizes)], bins=25, density=True, color="0.8", label="observed")
     ax.plot(fit.mesh.nodes, density / (density @ fit.mesh.weights), color=BLUE, label="stable distribution")

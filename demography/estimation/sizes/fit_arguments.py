@@ -89,7 +89,7 @@ def given_recruitment(
     lacking, parents = {}, records.of("offspring")
     is_counted = "offspring" in parents.columns and "reproduced" not in parents.columns and "offspring" not in own
     if is_counted and not (parents.offspring > 0).any():
-        lacking["offspring_data"] = "offspring_data (the table in which offspring were counted)"
+        lacking["offspring_data"] = "offspring_data (a table in which some had offspring)"
     if establishment is None and recruits in (0, len(records)):
         lacking["establishment"] = "establishment (recruits per offspring)"
     if not has_sizes and recruits < FEWEST_RECRUITS:

@@ -1,6 +1,7 @@
 """A table of individuals, by stage or by size: whose each record is, and an account of every one that is left out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -152,11 +153,21 @@ class FieldTable(Table):
 
     def fault(self, name: str, records: Array, heading: str, text: str, *parameters: str) -> None:
         """As `refuse`, but reading goes on without these records until `refuse_faults`, to find what else is wrong."""
-        try:
+        with self.reading_on():
             self.refuse(name, records, heading, text, *parameters)
+        self.used = self.used & ~records
+
+    @contextmanager
+    def reading_on(self) -> Iterator[None]:
+        """Hold any refusal back until `refuse_faults`."""
+        try:
+            yield
         except Refusal as fault:
             self._faults.append(fault)
-            self.used = self.used & ~records
+
+    def is_at_fault(self, role: str) -> bool:
+        """Whether a refusal that is held back already names this role's column."""
+        return any(f"{role}_column" in fault.parameters for fault in self._faults)
 
     def refuse_faults(self) -> None:
         """Raise one refusal that names every fault so far."""

@@ -139,7 +139,8 @@ def _describe(rate: str, other: SizeRecords, whole: SizeRecords, sheet: Sheet) -
 def _check_units(rate: str, other: SizeRecords, whole: SizeRecords, sheet: Sheet) -> None:
     """Fail a check if another table's sizes run far beyond the census's. The fit checks those that fall short."""
     largest, own = (np.nanmax(table.all_sizes, initial=-np.inf) for table in (other, whole))
-    if largest > (own + np.log(MOST_LARGER) if whole.is_logged else own * MOST_LARGER):
+    most = own + np.log(MOST_LARGER) if whole.is_logged else own * MOST_LARGER
+    if largest > most and not whole.is_recruit.all():
         text = (
             f"The largest size in {rate}_data is over {MOST_LARGER} times the largest in the main table. If their "
             "units differ, λ is wrong: convert one with compute, as in 'size = length_mm / 10'."

@@ -165,13 +165,11 @@ def _find_columns(table: FieldTable, rates: set[str], *, is_main: bool) -> None:
     """Give each role its column, and refuse a table that lacks any that its `rates` need."""
     # Naming the size as the offspring shares out the recruits by size.
     may_share = "size" not in table.declared and "offspring" in table.declared
-    faults: list[Refusal] = []
     for name, role in SIZE_ROLES.items():
-        try:
-            table.find(role, shared=may_share and name == "size")
-        except Refusal as fault:
-            if not any(f"{name}_column" in each.parameters for each in faults):
-                faults.append(fault)
+        # One refusal names all the declared columns that are missing, so a second would repeat it.
+        if not table.is_at_fault(name):
+            with table.reading_on():
+                table.find(role, shared=may_share and name == "size")
     if table.is_wide:
         table.roles.pop("next_size", None)
     if "reproduced" in table and "offspring" not in table and not table.declared.keys() & {"reproduced", "offspring"}:
@@ -189,22 +187,19 @@ def _find_columns(table: FieldTable, rates: set[str], *, is_main: bool) -> None:
         needs["year",] = ""
     elif not table.is_wide and "growth" in rates:
         needs["next_size",] = f"{by_census} If growth is in another table, set growth_data." if is_main else by_census
-    elif not table.is_wide:
+    elif not table.is_wide and "survival" in rates:
         needs["survived", "next_size"] = by_census
     is_lacking = not all(any(role in table for role in roles) for roles in needs)
     if "offspring" in rates and not is_main:
         needs["offspring", "reproduced"] = ""
     elif "offspring" in rates and is_lacking:  # alone, the lack of reproduction is no bar
         needs["offspring", "reproduced"] = "If it was not recorded, set it to 'none'."
-    named = [parameter for fault in faults for parameter in fault.parameters]
-    needs = {roles: hint for roles, hint in needs.items() if not any(f"{role}_column" in named for role in roles)}
-    try:
+    needs = {roles: hint for roles, hint in needs.items() if not any(map(table.is_at_fault, roles))}
+    if not is_main:  # a parameter that names the main table's column cannot name this one's too
+        needs = {roles: f"If it is in use, add '{roles[0]} = HEADING' to compute. {needs[roles]}" for roles in needs}
+    with table.reading_on():
         table.require(needs, *([] if table.design.id_column or "next_size" in table else ["id_column"]))
-    except Refusal as fault:
-        faults.append(fault)
-    if faults:  # they come all at once, so that one more run is enough
-        text = "\nAlso, ".join(fault.text for fault in faults)
-        raise faults[0].reworded(text, *named, *faults[-1].parameters)
+    table.refuse_faults()
     table.require_apart("size", "next_size", "survived", "reproduced", "year")
     table.require_apart("next_size", "survived", "reproduced", "offspring", "year")
 
@@ -232,7 +227,7 @@ def _read(
         transitions = replace(transitions, year=np.array(years, dtype=object)[transitions.record])
     else:
         transitions = read_transitions(table, rows, years)
-    rows.refuse_codes()
+    rows.refuse_codes(has_recruits=is_main)
     rows.note_fates(transitions, rates)
     is_parent = np.isfinite(transitions.state) & ~transitions.having(Outcome.UNFOLLOWED)
     reproduction = births.columns(transitions, is_parent, rows.unlogged(rows.sizes[table["size"]]))
@@ -364,7 +359,7 @@ class SizeColumns:
         self.sizes[heading] = self.table.numbers(heading, skip=skip | dormant)
         return np.where(dormant, DORMANT, self.sizes[heading])
 
-    def refuse_codes(self) -> None:
+    def refuse_codes(self, *, has_recruits: bool) -> None:
         """Refuse a 0, or a lone negative number, that may stand for something other than a size."""
         if self.zero_is_a_size:
             return
@@ -372,13 +367,15 @@ class SizeColumns:
         for heading, sizes in reversed(self.sizes.items()):
             if len(negative) == 1 and min(negative).is_integer():
                 text = (
-                    f"the only negative size may be a code. Leave the cell blank if so; if it is a true size, {_LINEAR}"
+                    f"the only negative size may be a code. If it means dead, add '{heading} = {min(negative):g}' to "
+                    f"dead_if; if unknown, add '{heading} != {min(negative):g}' to keep_if; if it is a size, {_LINEAR}"
                 )
-                table.refuse("code for missing", sizes < 0, heading, text, "size_scale")
+                table.fault("code for missing", sizes < 0, heading, text, "dead_if", "keep_if", "size_scale")
             elif not negative and heading == table["size"] and "next_size" in table:
-                remedy = f"Add {heading + ' = 0'!r} to recruit_if if so; if 0 is a true size, {_LINEAR}"
+                sign, parameter = ("=", "recruit_if") if has_recruits else ("!=", "keep_if")
+                remedy = f"Add '{heading} {sign} 0' to {parameter} if so; if 0 is a true size, {_LINEAR}"
                 text = f"0 may mean that it is a recruit. {remedy}"
-                table.fault("size of 0", sizes == 0, heading, text, "recruit_if", "size_scale")
+                table.fault("size of 0", sizes == 0, heading, text, parameter, "size_scale")
             elif not negative:
                 remedy = f"Set dead_if or dormant_if to {heading + ' = 0'!r} if so; if 0 is a true size, {_LINEAR}"
                 text = f"0 may mean that it died, or was dormant. {remedy}"
