@@ -1,6 +1,7 @@
 """From the fates of individuals over one interval to a matrix model, and to its bootstrap samples."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -301,9 +302,17 @@ class Redrawn(Census):
             yield from super().draw(count, rng)
             return
         for start in range(0, count, BATCH_SIZE):
-            parts = np.array([self._sampler(self.individuals, rng) for _ in range(min(BATCH_SIZE, count - start))])
+            seed = int(rng.integers(2**63))
+            parts = _samples(self._sampler, tuple(self.individuals), min(BATCH_SIZE, count - start), seed)
             # So rare a stage is among the thin spots in any case.
             yield Batch(*np.where(np.isnan(parts), self.model.parts, parts).swapaxes(0, 1))
+
+
+@lru_cache(maxsize=16)
+def _samples(sampler: Sampler, individuals: tuple[int, ...], count: int, seed: int) -> Array:
+    """A batch from a sampler. They are slow, and each sensitivity of a risk asks again for the same ones."""
+    rng = np.random.default_rng(seed)
+    return np.array([sampler(np.array(individuals), rng) for _ in range(count)])
 
 
 def _tallies(transitions: Any, stages: Iterable[object] | None) -> tuple[tuple[str, ...], Array]:
