@@ -116,7 +116,7 @@ def _chance_alive(missed: Array, twice: Array, once: Array, vanished: Array) -> 
         shares = _ratio(np.array([wanted, (chance * vanished).sum(axis)]), vanished.sum(axis)).clip(1e-6, 1 - 1e-6)
         factor = np.expand_dims(np.divide(*(shares / (1 - shares))), axis)
         chance = chance * factor / (1 - chance + chance * factor)
-    return chance
+    return chance.round(5)  # which undoes the clipping
 
 
 def _ratio(above: Array, below: Array) -> Array:

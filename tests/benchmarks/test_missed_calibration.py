@@ -11,7 +11,7 @@ from ..estimation.test_missed import failed, fitted
 
 pytestmark = pytest.mark.benchmark
 
-STUDIES = 100
+STUDIES = {"stage": 300, "size": 100}  # an IPM is much slower to resample
 # The chance of being seen: of the established, and of the young and the first census.
 DETECTION = [(0.3, 1), (0.3, 0.3), (0.6, 1), (0.6, 0.6), (0.9, 1), (0.9, 0.9), (1, 1)]
 
@@ -20,7 +20,7 @@ DETECTION = [(0.3, 1), (0.3, 0.3), (0.6, 1), (0.6, 0.6), (0.9, 1), (0.9, 0.9), (
 @pytest.mark.parametrize("kind", TRUTH)
 def test_error_and_coverage(kind, detection, young, figure):
     errors, held, alarms = [], [], []
-    for rng in np.random.default_rng(1).spawn(STUDIES):
+    for rng in np.random.default_rng(1).spawn(STUDIES[kind]):
         read, fit = fitted(kind, study(kind, 1000, detection, young, rng), "auto")
         low, high = dm.bootstrap(fit, resamples=200, rng=rng, warn=False).interval()
         errors.append(fit.model.growth_rate - TRUTH[kind])
@@ -32,4 +32,4 @@ def test_error_and_coverage(kind, detection, young, figure):
     figure(f"Coverage of its 95% interval, {design}", 100 * np.mean(held), "%", at_least=90)
     figure(f"Studies that fail a check of the records, {design}", 100 * np.mean(alarms), "%")
     assert abs(np.mean(errors)) < 0.01
-    assert np.mean(held) >= stats.binom.ppf(0.001, STUDIES, 0.9) / STUDIES
+    assert np.mean(held) >= stats.binom.ppf(0.001, len(held), 0.9) / len(held)

@@ -117,3 +117,10 @@ def test_paired_rows_need_none_for_newcomers_or_returns():
     pairs = rows[rows.year < 2006].drop(columns="seedling").merge(fates, how="left")
     read = dm.read_study(pairs, id_column="tag", dead="blank", recruit_stage="young")
     assert read.model.growth_rate == pytest.approx(TRUTH["stage"], abs=0.025)
+
+
+def test_a_stage_that_none_survives_has_no_hidden_survivors():
+    rng = np.random.default_rng(1)
+    read = fitted("stage", sighted(by_stage(500, 4, rng, MOVES * [1, 1, 0]), 0.6, 1, rng))[0]
+    assert not read.model.survival[:, 2].any()
+    assert "survivors' stages" not in failed(read)
