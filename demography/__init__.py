@@ -22,7 +22,7 @@ from demography.estimation.stages.census import Census
 from demography.estimation.stages.ranges import growth_rate_range
 from demography.findings import Check, DemographyWarning, Undefined
 from demography.io.census.size_reader import read_size_records
-from demography.io.count_reader import read_counts
+from demography.io.counts.count_reader import read_counts
 from demography.io.databases.compadre import read_compadre
 from demography.io.databases.padrino import read_padrino
 from demography.io.databases.sources import download_database

@@ -54,4 +54,4 @@ def listed(items: Iterable[str], most: int = 8, *, quoted: bool = True) -> str:
 
 def in_formula(heading: str) -> str:
     """A heading as `compute` takes it, for a message that offers a formula."""
-    return heading if re.fullmatch(r"[A-Za-z]\w*", heading) else f"`{heading}`"
+    return heading if re.fullmatch(r"[A-Za-z]\w*", heading) and heading != "pi" else f"`{heading}`"

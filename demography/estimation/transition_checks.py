@@ -14,6 +14,7 @@ UNLIKELY = 0.001  # strict, since several rates are tested in each of several co
 LEAST_SHARE = 0.002  # of a rate's variance; in a large study, a smaller difference is clear but does not matter
 MOST_ESTABLISHED = 0.05  # of the newcomers
 FEWEST_ESTABLISHED = 3
+MOST_UNDATED = 0.05  # of the recruits
 
 
 def rates_that_differ(transitions: Transitions, labels: Array, *, within_years: bool) -> list[str]:
@@ -93,8 +94,10 @@ def newcomer_checks(transitions: Transitions, breeding: Array | None = None) -> 
 def recruits_recorded(transitions: Transitions, times: Array) -> list[Check]:
     """Were recruits looked for in every year? They come in pulses, so only a gap at either end is suspect."""
     is_parent, is_recruit = transitions.outcome <= Outcome.LOST, transitions.having(Outcome.RECRUIT)
-    if np.isnan(times).any() or not is_recruit.any():
+    is_undated = np.isnan(times)
+    if not is_recruit.any() or is_undated[is_recruit].mean() > MOST_UNDATED:  # they could fill any gap
         return []
+    is_parent, is_recruit = is_parent & ~is_undated, is_recruit & ~is_undated
     is_barren = is_parent & ((times < times[is_recruit].min()) | (times > times[is_recruit].max()))
     share = transitions.count[is_barren].sum() / max(transitions.count[is_parent].sum(), 1)
     if (1 - share) ** transitions.count[is_recruit].sum() >= UNLIKELY:

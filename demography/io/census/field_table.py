@@ -1,13 +1,11 @@
 """A table of individuals, by stage or by size: whose each record is, and an account of every one that is left out."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from demography.checks import Array
-from demography.findings import Refusal
 from demography.io.guess.matrix_names import check_groups
 from demography.io.options import Design
 from demography.io.table import conditions
@@ -48,7 +46,6 @@ class FieldTable(Table):
         self.left_out = np.where(self.used, "", FILTERED).astype(object)
         self.dropped: list[tuple[str, str]] = []
         self.census_names: dict[str, str] = {}  # a date keeps its spelling as a name, if that shows its year
-        self._faults: list[Refusal] = []
         # Unlike matrices, individuals have no names of their own for group_column to mean.
         group_column = () if design.is_one_population else design.group_column
         self.group_headings = [self.heading(name, "group_column") for name in group_column]
@@ -150,31 +147,6 @@ class FieldTable(Table):
             text = f"dropped {counted(int(records.sum()), 'row')} ({self.rows_named(records)}): {cause}."
             self.sheet.note(name, text, "contradictions", warn=True)
             self.used, self.left_out[records] = self.used & ~records, DROPPED
-
-    def fault(self, name: str, records: Array, heading: str, text: str, *parameters: str) -> None:
-        """As `refuse`, but reading goes on without these records until `refuse_faults`, to find what else is wrong."""
-        with self.reading_on():
-            self.refuse(name, records, heading, text, *parameters)
-        self.used = self.used & ~records
-
-    @contextmanager
-    def reading_on(self) -> Iterator[None]:
-        """Hold any refusal back until `refuse_faults`."""
-        try:
-            yield
-        except Refusal as fault:
-            self._faults.append(fault)
-
-    def is_at_fault(self, role: str) -> bool:
-        """Whether a refusal that is held back already names this role's column."""
-        return any(f"{role}_column" in fault.parameters for fault in self._faults)
-
-    def refuse_faults(self) -> None:
-        """Raise one refusal that names every fault so far."""
-        if self._faults:
-            first, *others = self._faults
-            text = "\nAlso, ".join([first.text, *map(str, others)])
-            raise first.reworded(text, *(name for fault in others for name in fault.parameters))
 
 
 def group_members(groups: Array) -> dict[str, Array]:

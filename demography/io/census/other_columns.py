@@ -5,6 +5,7 @@ describes an individual's state or fate may predict its rates, but leaves the an
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -18,8 +19,8 @@ from demography.io.formats.cells import is_year, number_text
 from demography.io.guess.vocabulary import DEAD, UNSEEN
 from demography.io.table.dates import census_times
 from demography.io.table.roles import GROUP
-from demography.io.table.unused import Column, account_for_columns
-from demography.names import counted, key, listed, natural_order, numbered
+from demography.io.table.unused import Column, Question, account_for_columns
+from demography.names import counted, in_formula, key, listed, natural_order, numbered
 
 FEW = 0.05  # a share that counts as hardly any
 FEWEST_ROWS = 3
@@ -37,21 +38,40 @@ _NO = ("0", "no", "n", "false", "f")
 class OtherColumns:
     """The questions about one table. `kinds` gathers the columns that sort its rows, with each transition's label."""
 
-    def __init__(self, table: FieldTable, transitions: Transitions) -> None:
-        self.table, self.steps = table, transitions
+    def __init__(self, table: FieldTable, transitions: Transitions, read: Sequence[str]) -> None:
+        """`read` names any columns that were used without having a role."""
+        self.table, self.steps, self.read = table, transitions, read
         self.is_paired = bool(table.roles.keys() & {"fate", "next_size"})
         self.is_dead = transitions.having(Outcome.DIED, Outcome.VANISHED)
         self.is_alive = transitions.having(Outcome.SURVIVED, Outcome.UNMEASURED, Outcome.MISSED)
         self.is_recruit = transitions.having(Outcome.RECRUIT)
         self.kinds: dict[str, Array] = {}
 
-    def checks(self, unused: list[str]) -> list[Check]:
-        """Put the questions to these columns, and return the checks that passed."""
+    def checks(self) -> list[Check]:
+        """Put the questions to the unused columns, and return the checks that passed."""
         table = self.table
         # Part of an individual's name, such as its site, may be a grouping too.
         tags = sorted(set(table.id_headings) - {*table.plot_headings, *table.group_headings})
-        questions = (self.marks_the_dormant, self.nearly_matches_fates, self.splits_newcomers, self.sorts_rows)
-        return account_for_columns(table, unused, *questions, also=tags)
+        questions: list[Question]
+        questions = [self.marks_the_dormant, self.nearly_matches_fates, self.splits_newcomers, self.sorts_rows]
+        # Records of individuals repeat one another. Where none does, each row may be a tally.
+        used = [heading for heading in table.headings if heading in table.roles.values() or heading in self.read]
+        if "fate" in table and "count" not in table and table.all_differ(used):
+            questions.insert(0, self.holds_tallies)
+        return account_for_columns(table, table.unused(*self.read), *questions, also=tags)
+
+    def holds_tallies(self, column: Column) -> Check | None:
+        """Does it hold whole numbers that could be of individuals, and that do not just number the rows?"""
+        cells = self.table.written(column.heading)
+        is_numbering = cells == list(map(str, range(1, len(cells) + 1))) or column.heading in self.table.id_headings
+        if not all(map(str.isdecimal, cells)) or len(set(cells)) < 2 or is_numbering:
+            return None
+        line = f"count = {in_formula(column.heading)}"
+        text = (
+            f"Each row was taken as one individual, but no two are alike. If {column.heading!r} is a number of "
+            f"individuals, add {line!r} to compute."
+        )
+        return Check("rows may be tallies", False, text, parameters=["compute"], otherwise={"compute": [line]})
 
     def _tallies(self, column: Column, rows: Array) -> Counter[str]:
         """How many individuals have each label, among the transitions that `rows` marks."""
@@ -135,7 +155,7 @@ class OtherColumns:
             cause, odd = f"marks the dead, but not {too_many:,.0f} that were read as dead", yet_dead
         remedy: dict[str, list[str]] = {"dead_if": [condition]}
         if too_many > too_few and set(labels) == {"0", "1"}:  # dead_if would leave the others' fates unknown
-            remedy = {"compute": [f"survived = {'1 - ' if marks == ['1'] else ''}`{column.heading}`"]}
+            remedy = {"compute": [f"survived = {'1 - ' if marks == ['1'] else ''}{in_formula(column.heading)}"]}
         ((parameter, (line,)),) = remedy.items()
         rows = self.table.marked(self.steps.record[odd])
         text = f"{condition!r} {cause} ({self.table.rows_named(rows)}). If it is right, add {line!r} to {parameter}."

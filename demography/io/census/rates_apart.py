@@ -3,7 +3,6 @@
 The tables go by their parameters, such as "growth_data", and the census by "data". One set of declarations serves all.
 """
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -15,6 +14,7 @@ from demography.findings import Refusal
 from demography.io.formats.sheet import Sheet
 from demography.io.options import Design
 from demography.io.table.columns_by_year import headings_by_year, yearly_pattern
+from demography.io.table.conditions import subjects
 from demography.io.table.roles import SIZE_ROLES, YEAR_MARK
 from demography.io.table.table import Table
 from demography.names import counted, in_formula, key, listed
@@ -26,7 +26,7 @@ MOST_ZEROS = 0.1  # of the counts, where it is not known what a 0 means
 
 def _has(table: Table, name: str) -> bool:
     """Whether a table has the heading that is named, or that a condition begins with."""
-    names = [name[: sign.start()].strip(" `'\"") for sign in re.finditer(r"[=!<>≠≤≥]| is |$", name)]
+    names = subjects(name)
     pattern = yearly_pattern(table.headings, SIZE_ROLES["size"], table.declared.get("size", ""), is_wide=False)
     if "year" in map(key, names) and headings_by_year(table, pattern):  # the columns for each year give it one
         return True

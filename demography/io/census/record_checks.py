@@ -27,8 +27,8 @@ def table_checks(table: FieldTable, transitions: Transitions, *used: str) -> tup
         if share > MOST_DROPPED:
             message += " So many suggest that a column is misread. Look at the list, and at the columns' roles."
         found.append(Check("contradictions", share <= MOST_DROPPED, message, parameters=["contradictions"]))
-    others = OtherColumns(table, transitions)
-    found += others.checks(table.unused(*used))
+    others = OtherColumns(table, transitions, used)
+    found += others.checks()
     return (*found, *_absence_checks(table, transitions, others.kinds))
 
 

@@ -41,7 +41,7 @@ from demography.io.table.columns_by_year import yearly_headings, yearly_pattern
 from demography.io.table.from_sheet import read_table
 from demography.io.table.roles import FIRST_STAGE, INDIVIDUALS, NEXT_STAGE, OFFSPRING, SURVIVED, YEAR, heading_key
 from demography.io.table.table import Table
-from demography.names import counted, in_formula, key, listed, numbered
+from demography.names import counted, key, listed, numbered
 
 SHEET = "sheet"  # the heading of a column that holds the name of each record's sheet
 
@@ -334,26 +334,9 @@ def _counts(table: FieldTable) -> Array | None:
 
 
 def _read_output(table: FieldTable, stages: tuple[str, ...]) -> Output:
-    """The table's reproduction, which is the last thing to be read."""
+    """The table's reproduction."""
     headings, is_effort = reproduction_columns(table, stages)
-    if unused := table.unused(*headings):
-        _doubt_tallies(table, [*table.roles.values(), *headings], unused)
     return Output({heading: table.counts(heading) for heading in headings}, is_effort)
-
-
-def _doubt_tallies(table: FieldTable, used: list[str], unused: list[str]) -> None:
-    """Records of individuals repeat one another. Where none does, each row may be a tally under another heading."""
-    if "count" in table or "fate" not in table or not table.all_differ(used):
-        return
-    for name in unused:
-        cells = table.written(name)
-        if all(map(str.isdecimal, cells)) and len(set(cells)) > 1 and cells != list(map(str, range(1, len(cells) + 1))):
-            line = f"count = {in_formula(name)}"
-            text = (
-                f"each row was taken as one individual, but no two are alike. If {name!r} is a number of individuals, "
-                f"set compute to '{line}'; if not, add it to ignore_columns."
-            )
-            table.sheet.fail("rows may be tallies", text, "compute", "ignore_columns", otherwise={"compute": [line]})
 
 
 def _fertility_of(

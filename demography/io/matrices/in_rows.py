@@ -232,10 +232,6 @@ def _parts(table: Table, chosen: str) -> dict[str, dict[str, EntryHeading]]:
 def _names(table: Table, options: Options, values: list[str]) -> list[tuple[str, str]]:
     """Each row's group and title. Rows with no name are numbered."""
     groups, labels = _name_rows(table, options, values)
-    births = [name for name in table.unused(*values) if words.part_named(name) == "fecundity"]
-    if births and not options.value_column:
-        text = f"{listed(births)} was not added to the matrix. If the entries include it, add it to ignore_columns."
-        table.sheet.fail("births not used", text, "ignore_columns")
     names = [(group, " ".join(title)) for group, *title in zip(groups, *labels, strict=True)]
     totals, seen = Counter(names), Counter[tuple[str, str]]()
     for index, name in enumerate(names):

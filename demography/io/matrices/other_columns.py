@@ -10,12 +10,13 @@ import numpy as np
 from demography.checks import Array
 from demography.estimation.linear_models import analysis_of_variance
 from demography.findings import Check
+from demography.io.guess.vocabulary import part_named
 from demography.io.matrices.schedules import SURVIVAL, YearOfRates
 from demography.io.options import Options
 from demography.io.table.roles import GROUP
 from demography.io.table.table import Table
 from demography.io.table.unused import Column, Question, account_for_columns
-from demography.names import key, listed, numbered
+from demography.names import in_formula, key, listed, numbered
 
 ROUNDED = 0.03  # of a column's largest value: textbooks round, and differ in how they count the years lived
 FEWEST_BORN = 10  # in a cohort
@@ -38,7 +39,7 @@ def account_for_rates(table: Table, years: list[YearOfRates], options: Options) 
             return None
         is_whole = (known % 1 == 0).all()
         if "age" in table and all(_is_cohort(numbers[rows], is_whole) for rows in schedules):
-            renaming = f"{'nx' if is_whole else 'lx'} = `{column.heading}`"
+            renaming = f"{'nx' if is_whole else 'lx'} = {in_formula(column.heading)}"
             text = (
                 f"{column.heading!r} falls with age as the survivors of a cohort do, but gives another survival than "
                 f"{table[survival]!r}, which was used. If it is the right one, add {renaming!r} to compute, and "
@@ -137,7 +138,16 @@ def account_for_entries(
         headings = [heading for heading in values if is_long or key(heading) in key(column.heading)]
         return None if options.sample_sizes else _errors(table, column, headings)
 
-    account_for_columns(table, unused, _sorting(table, values, matrices, options), holds_errors)
+    def holds_births(column: Column) -> Check | None:
+        if is_long or options.value_column or part_named(column.heading) != "fecundity":
+            return None
+        return Check(
+            "births not used",
+            False,
+            f"{column.heading!r} was not added to the matrix, whose entries must include the births.",
+        )
+
+    account_for_columns(table, unused, holds_births, _sorting(table, values, matrices, options), holds_errors)
 
 
 def _sorting(table: Table, values: Sequence[str], matrices: Sequence[tuple[str, ...]], options: Options) -> Question:

@@ -78,6 +78,11 @@ def parse(parameter: str, text: str, table: Table) -> Condition:
     return Condition(parameter, text, heading, sign, tuple("" if each.lower() in MISSING else each for each in values))
 
 
+def subjects(text: str) -> list[str]:
+    """The headings that a condition, or a bare heading, could be about, the shortest first. No table is needed."""
+    return [_unquoted(text[: end.start()]) for end in re.finditer(rf"(?i){_SIGNS.pattern}| is (not )?blank|$", text)]
+
+
 def rows_kept(table: Table, keep_if: Iterable[str], naming: Sequence[str] = ()) -> Array:
     """Mark the records that meet every condition in `keep_if`. `naming` has any declared columns of sites or plots."""
     kept = np.ones(len(table), bool)

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -54,6 +55,7 @@ class Table:
         self.declared = {role: name for role, name in declared.items() if name}
         self.roles: dict[str, str] = {}
         self.used = np.ones(len(rows), bool)
+        self._faults: list[Refusal] = []
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -363,6 +365,31 @@ class Table:
             more = f" ({records.sum():,} rows are like this)" if records.sum() > 1 else ""
             text = f"the cell is {cell!r}. {text[0].upper()}{text[1:]}{more}."
             raise self.where(records, heading).refusal(name, text, *parameters)
+
+    def fault(self, name: str, records: Array, heading: str, text: str, *parameters: str) -> None:
+        """As `refuse`, but reading goes on without these records until `refuse_faults`, to find what else is wrong."""
+        with self.reading_on():
+            self.refuse(name, records, heading, text, *parameters)
+        self.used = self.used & ~records
+
+    @contextmanager
+    def reading_on(self) -> Iterator[None]:
+        """Hold any refusal back until `refuse_faults`."""
+        try:
+            yield
+        except Refusal as fault:
+            self._faults.append(fault)
+
+    def is_at_fault(self, role: str) -> bool:
+        """Whether a refusal that is held back already names this role's column."""
+        return any(f"{role}_column" in fault.parameters for fault in self._faults)
+
+    def refuse_faults(self) -> None:
+        """Raise one refusal that names every fault so far."""
+        if self._faults:
+            first, *others = self._faults
+            text = "\nAlso, ".join([first.text, *map(str, others)])
+            raise first.reworded(text, *(name for fault in others for name in fault.parameters))
 
     def note(self, name: str, records: Array, heading: str, text: str, *parameters: str) -> None:
         """Note how many of these records are in use, if any are. The `text` goes on from "3 rows"."""

@@ -15,7 +15,7 @@ from demography.findings import Check
 from demography.io.formats.cells import number_or_nan
 from demography.io.table.roles import heading_key
 from demography.io.table.table import Table
-from demography.names import counted, listed
+from demography.names import counted, in_formula, listed
 
 NEARLY_ALL = 0.8  # two columns that agree in this share of their rows hold the same thing
 FEWEST_MEASUREMENTS = 10  # with fewer distinct values, two columns may agree by chance
@@ -99,10 +99,11 @@ def _contradicting(table: Table) -> Question:
             agrees = (column.numbers == used.numbers)[both]
             differs = np.abs(column.numbers - used.numbers) > 0.01 * np.abs(used.numbers)
             if both.sum() >= FEWEST_MEASUREMENTS and agrees.mean() >= NEARLY_ALL and differs.mean() > 0.002:
+                renaming = f"{in_formula(used.heading)} = {in_formula(column.heading)}"
                 text = (
                     f"{column.heading!r} is the same as {used.heading!r}, which was used, but for "
                     f"{counted(int(differs.sum()), 'row')} ({table.rows_named(differs)}). If it is the right one, add "
-                    f"{(renaming := f'`{used.heading}` = `{column.heading}`')!r} to compute."
+                    f"{renaming!r} to compute."
                 )
                 place, otherwise = table.where(differs, column.heading), {"compute": [renaming]}
                 return Check("columns disagree", False, text, place=place, parameters=["compute"], otherwise=otherwise)

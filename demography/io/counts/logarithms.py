@@ -12,6 +12,7 @@ from demography.checks import Array
 from demography.io.guess.columns import is_named_as_logged
 from demography.io.table.roles import heading_key
 from demography.io.table.table import Table
+from demography.names import in_formula
 
 LARGEST_LOG = 20  # of 500 million
 SMALLEST_STEADY_LOG = 2  # a smoothed index that starts at 1 is steady too
@@ -39,8 +40,8 @@ def check_for_logs(table: Table, years: Array) -> None:
         sign = f"they are all under {LARGEST_LOG}, and change by under {STEADY:.0%} in a typical year"
     else:
         return
-    name = f"`{heading}`" if "count" in table.declared else "count"  # a declared column keeps its role
-    formulas = [f"{name} = {_INVERSES[base or math.e].format(f'`{heading}`')}"]
+    name = in_formula(heading) if "count" in table.declared else "count"  # a declared column keeps its role
+    formulas = [f"{name} = {_INVERSES[base or math.e].format(in_formula(heading))}"]
     if "error" in table:  # the error of a logarithm is a share of the count
         formulas.append(f"`{table['error']}` = `{table['error']}` * {name}" + (" * log(10)" if base == 10 else ""))
     text = (
@@ -50,7 +51,7 @@ def check_for_logs(table: Table, years: Array) -> None:
     place = table.where(rows[values.argmin()], heading)
     if values.min() < 0:
         raise place.refusal("negative count", text, "compute")
-    text += f" If they are a density or an index, say so by setting it to '{name} = `{heading}`'."
+    text += f" If they are a density or an index, say so by setting it to '{name} = {in_formula(heading)}'."
     table.sheet.notes.fail("logarithms", text, "compute", place=place, otherwise={"compute": formulas})
 
 

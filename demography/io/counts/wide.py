@@ -4,15 +4,14 @@ Each row below the years is a series, which the other columns describe, as in th
 are the columns of a table on its side, such as a count and its standard error.
 """
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from demography.io.counts.several import refusal_of_series
 from demography.io.formats.cells import is_number
 from demography.io.formats.sheet import Sheet
-from demography.io.several_counts import refusal_of_series
-from demography.io.table.conditions import rows_kept
+from demography.io.table.conditions import rows_kept, subjects
 from demography.io.table.from_sheet import table_below
 from demography.io.table.roles import COUNT, STANDARD_ERROR, heading_key
 from demography.io.table.table import Table
@@ -32,10 +31,10 @@ def table_across(
     names = [
         " ".join(row[: years[0]]).strip() or f"row {sheet.row_name(at)}" for at, row in enumerate(below, start + 1)
     ]
-    subjects = {text: heading_key(re.split(r"(?i)[=!<>≠≤≥]| is (not )?blank", text)[0]) for text in keep_if}
-    on_rows = [text for text in keep_if if subjects[text] not in ("year", "count")]
+    about = {text: heading_key(subjects(text)[0]) for text in keep_if}
+    on_rows = [text for text in keep_if if about[text] not in ("year", "count")]
     headings = {heading_key(cell) for column, cell in enumerate(sheet.rows[start]) if column not in years} | {"row"}
-    is_chosen = any(subjects[text] in headings for text in on_rows)
+    is_chosen = any(about[text] in headings for text in on_rows)
     are_named = declared["count"] or declared["error"] or COUNT.then(STANDARD_ERROR).likeliest(names)
     are_several = sum(any(map(is_number, row[years[0] :])) for row in below) > 1
     if is_chosen or (are_several and not are_named and (combine != "refuse" or not compute)):

@@ -1,8 +1,7 @@
 """Yearly counts of one population, from a file or a DataFrame."""
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -11,19 +10,19 @@ from demography import checks
 from demography.checks import Array
 from demography.estimation.counts.series import FEWEST_COUNTS, MOST_COUNTS, Counts
 from demography.findings import Notes, Refusal
-from demography.io.count_columns import account_for_counts
-from demography.io.count_scale import check_for_logs
+from demography.io.counts.logarithms import check_for_logs
+from demography.io.counts.other_columns import account_for_counts
+from demography.io.counts.several import combine_counts, require_one_series
+from demography.io.counts.wide import table_across
 from demography.io.formats.cells import is_number, is_year
 from demography.io.formats.files import Source, read_sheets, source_name
 from demography.io.guess.count_layout import ROUGH, table_down, years_across
-from demography.io.several_counts import combine_counts, require_one_series
 from demography.io.table.computed import compute_columns
 from demography.io.table.conditions import rows_kept
 from demography.io.table.dates import count_years
 from demography.io.table.from_sheet import has_series, only_table
 from demography.io.table.roles import COUNT, STANDARD_ERROR, YEAR_OF_COUNT
 from demography.io.table.table import Table
-from demography.io.wide_counts import table_across
 from demography.names import as_names, listed
 
 
@@ -157,36 +156,23 @@ def _leave_out(table: Table, years: Array, unwanted: Sequence[str]) -> None:
 
 def _counts_and_errors(table: Table, years: Array, combine: str, zeros: str, cv: float) -> tuple[Array, Array]:
     """Each record's count and its standard error. One refusal names all that is wrong with them."""
-    faults: list[Refusal] = []
-
-    @contextmanager
-    def gathered() -> Iterator[None]:
-        try:
-            yield
-        except Refusal as refusal:
-            faults.append(refusal)
-
     heading, (counts, errors) = table["count"], np.full((2, len(table)), np.nan)
     if combine == "refuse":
-        with gathered():
+        with table.reading_on():
             require_one_series(table, years)
-    with gathered():
-        rough = np.array([bool(ROUGH.fullmatch(cell)) for cell in table.written(heading)])
-        text = (
-            "this is a limit or a guess, and the method needs a number. Write your best estimate, or put the year in "
-            "leave_out; dropping the lowest counts makes the risk too low"
-        )
-        table.refuse("rough count", rough, heading, text, "leave_out")
-    table.used &= ~rough
-    with gathered():
+    rough = np.array([bool(ROUGH.fullmatch(cell)) for cell in table.written(heading)])
+    text = (
+        "this is a limit or a guess, and the method needs a number. Write your best estimate, or put the year in "
+        "leave_out; dropping the lowest counts makes the risk too low"
+    )
+    table.fault("rough count", rough, heading, text, "leave_out")
+    with table.reading_on():
         counts = _counts(table, years)
         _check_zeros(table, years, counts, zeros)
     if "error" in table:
-        with gathered():
+        with table.reading_on():
             errors = _standard_errors(table, years, counts, cv, combine)
-    if faults:
-        text = "\nAlso, ".join([faults[0].text, *map(str, faults[1:])])
-        raise faults[0].reworded(text, *(name for fault in faults for name in fault.parameters))
+    table.refuse_faults()
     return counts, errors
 
 

@@ -1,0 +1,1 @@
+"""From a table of yearly counts to the one series that is analysed."""
