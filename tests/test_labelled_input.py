@@ -195,7 +195,7 @@ def test_tallies_are_not_taken_for_individuals_in_silence():
     records = pd.read_csv(bundled("data", "your_matrices", "records.csv"), comment="#")
     records = records[["year", "stage", "fate", "offspring"]]
     tallies = records.groupby(list(records.columns), as_index=False, dropna=False).size()
-    assert "rename it count" in " ".join(dm.read_study(tallies).notes.warnings)
-    counted = dm.read_study(tallies.rename(columns={"size": "count"}))
+    (doubt,) = (check for check in dm.read_study(tallies).checks if check.name == "rows may be tallies")
+    counted = dm.read_study(tallies, **doubt.otherwise)
     assert counted.model.growth_rate == pytest.approx(dm.read_study(records).model.growth_rate)
-    assert "rename" not in " ".join(counted.notes.warnings)
+    assert doubt.name not in [check.name for check in counted.checks]
