@@ -196,11 +196,8 @@ class OtherColumns:
         if not marks or _repeats(is_marked, census) or self._is_class_on_arrival(is_marked, arrival):
             return None
         condition = column.condition(sorted(marks))
-        tallies = listed(
-            (f"{count:,} {label!r}" if label else f"{count:,} blank" for label, count in new.most_common()),
-            4,
-            quoted=False,
-        )
+        kinds = (f"{count:,} with {repr(label) if label else 'a blank'}" for label, count in new.most_common())
+        tallies = listed(kinds, 4, quoted=False)
         text = (
             f"{column.heading!r} splits the newcomers ({tallies}), yet all were taken as recruits of one kind. If some "
             f"were there before, set recruit_if to the true recruits, as in {condition!r}. If some are clones, do not: "

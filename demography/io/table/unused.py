@@ -76,7 +76,7 @@ def account_for_columns(table: Table, unused: list[str], *questions: Question, a
     for name, own in failed.items():
         (heading, first), others = next(iter(own.items())), list(own)[1:]
         text = first.message + (f" The same goes for {listed(others)}." if others else "")
-        text += f" If that is beside the point, add {listed(own)} to ignore_columns."
+        text += f" To keep this reading, add {listed(own)} to ignore_columns."
         place = first.place or sheet.place.of_column(heading)
         sheet.notes.fail(name, text, *first.parameters, "ignore_columns", place=place, otherwise=first.otherwise)
     firsts = [(next(iter(own.values())), listed(own)) for name, own in passed.items() if name not in failed]
