@@ -24,7 +24,7 @@ class Resighted:
         self._sightings, self._kept, self._births, self._are_shared = sightings, kept, births[:, order], are_shared
         self._who = numbered(np.where(steps.individual == "", np.arange(len(steps)), steps.individual))
         self._stage, self._fate = (place[np.nan_to_num(each).astype(int)] for each in (steps.state, steps.next_state))
-        self._measured, self._recruits = kept & np.isfinite(steps.next_state), steps.having(Outcome.RECRUIT)
+        self._measured = kept & np.isfinite(steps.next_state)
         self._claims = births.sum(axis=1) * (steps.outcome <= Outcome.LOST)
 
     def __call__(self, individuals: Array, rng: np.random.Generator) -> Array:
@@ -39,10 +39,8 @@ class Resighted:
             np.bincount(self._stage, np.where(self._kept, values * count, 0), size)
             for values in (np.ones(len(count)), survived, *self._births.T)
         )
-        factor, before = 1.0, self._claims @ (steps.count * steps.weight)
-        if self._are_shared and (claims := self._claims @ (count * weight)):
-            if self._recruits.any():
-                factor = (count @ self._recruits) / (steps.count @ self._recruits) * before / claims
-            else:  # they were counted apart from the records
-                factor = rng.poisson(share * before) / claims
+        factor = 1.0
+        if self._are_shared and (claims := self._claims @ (steps.count * weight)):
+            # Recruits follow from their parents, so they are Poisson as in a `Census`, and are not those drawn above.
+            factor = rng.poisson(share * self._claims @ (steps.count * steps.weight)) / (share * claims)
         return np.array([moves / moves.sum(axis=0) * alive, factor * np.array(births)]) / np.where(sizes, sizes, np.nan)
