@@ -70,6 +70,8 @@ DESCRIPTIVE = {
     "present": lambda rows, rng: _last_size(rows).notna() * 1,
     "in flower": lambda rows, rng: np.where(rows.seeds > 0, "yes", "no"),
     "first seen": lambda rows, rng: (rows.year + rows["size"].isna()).groupby(rows.tag).transform("min"),
+    "last seen": lambda rows, rng: rows.groupby("tag").year.transform("max"),
+    "times seen": lambda rows, rng: rows.groupby("tag").year.transform("size"),
     "seedling": lambda rows, rng: rows.new,
 }
 

@@ -130,6 +130,20 @@ def test_a_column_for_each_year():
     assert_allclose(records.survived, [1, 0, math.nan])
 
 
+def test_yes_and_no_are_numbers_in_a_formula():
+    plants = pd.DataFrame({"tag": [1, 2, 3], "died": ["Y", "n", None]})
+    assert_allclose(computed(plants, "survived = 1 - died").flags("survived"), [0, 1, math.nan])
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_doubted"), [("height * width", True), ("max(size, width)", True), ("size * width", False)]
+)
+def test_a_blank_beside_a_measurement_fails_a_check(formula, is_doubted):
+    plants = pd.DataFrame({"size": [1, 2, 3, None, 5], "height": [2, 3, None, 1, 4], "width": [1, None, None, None, 2]})
+    checks = computed(plants, f"next_size = {formula}").sheet.notes.checks
+    assert [check.name for check in checks] == ["blanks in a formula"] * is_doubted
+
+
 def test_an_ignored_column_takes_no_role():
     counts = pd.DataFrame({"year": range(2001, 2009), "count": range(10, 18), "nests": range(30, 38)})
     assert_allclose(dm.read_counts(counts, ignore_columns="Count").counts, range(30, 38))

@@ -38,9 +38,14 @@ def found_late(rows, rng):
     return pd.concat([rows.assign(x=np.where(rows["size"].isna(), 1, np.nan)), found.assign(x=0)], ignore_index=True)
 
 
-def dead_but_measured(rows, rng):
+def only_the_found_are_marked(rows, rng):
+    rows = found_late(rows, rng)
+    return rows.assign(x=np.where(rows.x == 0, "overlooked", ""))
+
+
+def dead_but_measured(rows, rng, share=0.3):
     died = rows["size"].notna() & rows.next_size.isna()
-    measured = rows.next_size.mask(died & (rng.random(len(rows)) < 0.3), rows["size"])
+    measured = rows.next_size.mask(died & (rng.random(len(rows)) < share), rows["size"])
     return rows.assign(next_size=measured, x=(1 - died).where(rows["size"].notna()))
 
 
@@ -48,6 +53,11 @@ def alive_but_unmeasured(rows, rng):
     died = rows["size"].notna() & rows.next_size.isna()
     skipped = rows["size"].notna() & (rng.random(len(rows)) < 0.15)
     return rows.assign(next_size=rows.next_size.mask(skipped), x=(1 - died).where(rows["size"].notna()))
+
+
+def unmeasured_beside_deaths_in_words(rows, rng):
+    rows = alive_but_unmeasured(rows, rng)
+    return rows.assign(x=rows.x.map({0: "Y", 1: "N"}))
 
 
 def three_years_apart(rows, rng):
@@ -64,6 +74,9 @@ def corrected(rows, rng):
     ("spoil", "name", "tolerance"),
     [
         (found_late, "kinds of newcomer", 1e-6),
+        (only_the_found_are_marked, "kinds of newcomer", 1e-6),
+        (lambda rows, rng: dead_but_measured(rows, rng, 0.9), "fates in another column", 1e-6),
+        (unmeasured_beside_deaths_in_words, "fates in another column", 0.01),
         (dead_but_measured, "fates in another column", 1e-6),
         (alive_but_unmeasured, "fates in another column", 0.01),  # fewer rows are left to show growth
         (three_years_apart, "one population", 1e-6),
@@ -82,10 +95,29 @@ def test_the_remedy_restores_the_answer_and_ignoring_clears_the_check(sound, spo
     assert not doubts(sizes(rows, ignore_columns="all"))
 
 
-def test_a_longer_interval_that_is_also_a_year(sound):
-    rows = three_years_apart(sound, np.random.default_rng(2))
-    rows["year"] = np.where(rows.x > 1000, 2002, np.resize([2001, 2005], len(rows)))
-    assert doubts(sizes(rows))["one population"].otherwise == {"keep_if": ["x <= 379"]}
+@pytest.mark.parametrize(
+    ("heading", "long", "short"),
+    [
+        ("x", 2, 1),
+        ("x", 24, 12),
+        ("x", 2003, 2004),
+        ("x", "2003-06-01", "2004-06-01"),
+        ("year", "2001-2003", "2003-2004"),
+    ],
+)
+def test_a_longer_interval_that_is_also_a_year(sound, heading, long, short):
+    is_long = np.arange(len(sound)) % 2 == 0
+    rows = sound.assign(year=np.where(is_long, 2001, 2003)).assign(**{heading: np.where(is_long, long, short)})
+    (check,) = (check for check in sizes(rows).checks if not check.passed)
+    assert (check.name, check.otherwise) == ("uneven intervals", {"keep_if": [f"{heading} != {long}"]})
+
+
+def test_tallies_that_are_kept_by_plot():
+    moves = [("young", "adult", 0, 70), ("young", "dead", 0, 30), ("adult", "adult", 1, 90), ("adult", "dead", 1, 10)]
+    rows = pd.DataFrame([(plot, *move) for plot in "ABC" for move in moves])
+    rows.columns = ["plot", "stage", "fate", "offspring", "x"]
+    mended = dm.read_study(rows, **doubts(dm.read_study(rows))["rows may be tallies"].otherwise)
+    assert mended.model.matrix.tolist() == [[0, 1], [0.7, 0.9]]
 
 
 def test_clones_among_the_newcomers(sound):
@@ -174,6 +206,7 @@ def test_the_columns_that_follow_from_a_life_table_raise_no_alarm():
         ("age,px,mx,y|0,.5,0,0|1,.7,1.2,.21|2,.6,2.4,.3|3,0,2,.52", ["errors not used"]),
         ("from,to,value,x|young,adult,.5,.04|adult,young,1.1,.2|adult,adult,.6,.05", ["errors not used"]),
         ("from,to,value,x|young,adult,.5,.31|adult,young,1.1,.31|adult,adult,.6,.38", []),  # elasticities
+        ("age,px,mx,y|0,.5,0,0|1,.6,1,.6|2,.7,1.2,.9|3,0,1.2,.9", ["another rate"]),
         ("stage,survival,growth,fertility,x|small,.5,.5,0,0|large,.8,,1,.7", ["another rate"]),
         ("stage,survival,growth,fertility,x,y|small,.5,.5,0,.5,120|large,.8,,1,.2,45", []),  # deaths, and sample sizes
         ("site,year,age,px,mx|a,1,0,.5,0|a,1,1,0,2|b,2,0,.4,0|b,2,1,0,2", ["one population"]),
@@ -201,3 +234,9 @@ def test_a_computed_column_that_nothing_uses(sound):
     assert failed(compute="volume = size^3") == ["computed column"]
     assert failed(compute=["half = seeds / 2", "offspring = 2 * half"]) == []
     assert failed(compute="half = seeds / 2", keep_if="half != 50") == []
+
+
+@pytest.mark.parametrize("names", [["0% cut", "10% cut", "20% cut"], ["1200 m", "1600 m", "2000 m"]])
+def test_matrices_that_are_named_by_amounts_are_no_years(names):
+    sheets = {name: table(f"from,to,value|a,b,.5|b,a,{1 + at / 10}|b,b,.6") for at, name in enumerate(names)}
+    assert "names taken for years" in [check.name for check in dm.read_study(sheets).checks if not check.passed]

@@ -33,7 +33,7 @@ def check_for_logs(table: Table, years: Array) -> None:
     if base:
         sign = "each is the logarithm of a whole number"
     elif is_named_as_logged(heading):
-        sign = "their heading says so"
+        sign, base = "their heading says so", 10 if "log10" in heading.lower() else None
     elif (values[values < 0] % 1).any():  # a whole number, such as -1, may be a code
         sign = "some are below 0"
     elif values.min() > SMALLEST_STEADY_LOG and len(values) > 2 and np.diff(np.log(values)).std(ddof=1) < STEADY:

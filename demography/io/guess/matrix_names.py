@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -299,13 +300,15 @@ def doubt_names(names: Sequence[str], notes: Notes) -> None:
     dated = _split(list(names), _YEAR)
     are_places = len(dated) > 1 and all(GROUP.fits(group) for group in dated)
     are_series = 1 < len(set(filter(None, stems))) < len(list(filter(None, stems)))  # as Fen 1, Fen 2 and Scree 1
+    numbers = sorted({int(found[0]) for name in names if (found := re.search(r"\d{1,9}", name))})
+    are_amounts = len(numbers) == len(names) > 1 and all(high - low > 2 for low, high in pairwise(numbers))  # as doses
     text = (
         f"{listed(names)} were taken for years of one population. If they are sites, treatments or species, set "
         "group_column to 'name'. If they are years, or kinds of year, set it to 'none'."
     )
     if are_places or are_series:
         notes.fail("places taken for years", text, "group_column", otherwise={"group_column": ["name"]})
-    elif len(set(stems)) > 1 and not all(map(_YEAR.search, names)):
+    elif (len(set(stems)) > 1 or are_amounts) and not all(map(_YEAR.search, names)):
         notes.fail(NOT_YEARS, text, "group_column", otherwise={"group_column": ["name"]})
     elif len(set(stems)) > 1:
         notes.note(NOT_YEARS, text, "group_column")

@@ -163,6 +163,11 @@ def _require_columns(table: Table, label: str) -> None:
         if len(lacking) == len(unused) == 1:
             line = f"{_kind_of_survival(table, unused[0]) if 'px' in roles else roles[0]} = {in_formula(unused[0])}"
         lines.append(f"None is known to hold {meaning}. If one does, add '{line}' to compute.")
+        if "px" in roles:
+            lines[-1] += (
+                " Name it for what it holds: nx for numbers alive, lx for the share of newborns alive, px for the "
+                "chance of living a step more, or qx for that of dying. Divide percentages by 100."
+            )
     text = "\n".join([f"a table of rates by {label} lacks {counted(len(lacking), 'column')}.", *lines])
     raise table.sheet.place.refusal("missing column", text, "compute")
 

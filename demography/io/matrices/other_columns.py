@@ -49,11 +49,11 @@ def account_for_rates(table: Table, years: list[YearOfRates], options: Options) 
             return Check("columns disagree", False, text, parameters=["compute"], otherwise=otherwise)
         if check := _errors(table, column, could_have_errors):
             return None if options.sample_sizes else check
-        if "stage" in table and not is_whole and 0 <= known.min() <= known.max() <= 1:
+        if not is_whole and not _are_shares(known) and 0 <= known.min() <= known.max() <= 1:
             text = (
                 f"{column.heading!r} holds what could be chances, but the model has only survival, growth to the next "
-                "stage, and fertility. If it is a share of one of those, work it in with compute. For other moves, "
-                "such as shrinking, give a matrix."
+                "class, and fertility. If it is a share, as of those that breed, work it in with compute. For other "
+                "moves, such as shrinking, give a matrix."
             )
             return Check("another rate", False, text, parameters=["compute"])
         return None
@@ -104,12 +104,15 @@ def _is_cohort(numbers: Array, is_whole: bool) -> bool:
     return bool(starts_well and (np.diff(numbers) <= 0).all() and 0 <= numbers[-1] <= numbers[0] / 2)
 
 
+def _are_shares(numbers: Array) -> bool:
+    """Whether `numbers` sum to 1 in each matrix, as elasticities and stable structures do."""
+    return bool(numbers.sum() > 0.99 and abs(numbers.sum() - round(numbers.sum())) < 0.005)
+
+
 def _errors(table: Table, column: Column, headings: Sequence[str]) -> Check | None:
     """Could a column hold the errors of the rates under one of these `headings`? They are small, and 0 for a 0."""
     errors, fits = np.nan_to_num(column.numbers), []
-    # Elasticities and stable structures sum to 1 in each matrix.
-    are_shares = errors.sum() > 0.99 and abs(errors.sum() - round(errors.sum())) < 0.005
-    if are_shares or (errors < 0).any() or (errors % 1 == 0).all():
+    if _are_shares(errors) or (errors < 0).any() or (errors % 1 == 0).all():
         return None
     for heading in headings:
         rates = np.nan_to_num(Column.of(table, heading).numbers)
@@ -122,9 +125,10 @@ def _errors(table: Table, column: Column, headings: Sequence[str]) -> Check | No
         return None
     text = (
         f"{column.heading!r} could be the errors of {min(fits)[1]!r}, but the rates were taken as exact, so that any "
-        "interval is too narrow and any risk too sure. To allow for sampling error, set sample_sizes."
+        "interval is too narrow and any risk too sure. To allow for sampling error, set sample_sizes. If it "
+        "is a share instead, such as a sex ratio, work it in with compute."
     )
-    return Check("errors not used", False, text, parameters=["sample_sizes"])
+    return Check("errors not used", False, text, parameters=["sample_sizes", "compute"])
 
 
 def account_for_entries(

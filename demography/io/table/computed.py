@@ -1,7 +1,8 @@
 """New columns that the user works out from others with `compute`, as in `size = pi * height * (width / 2)^2`.
 
-A formula that is one heading renames that column, whatever it holds. In any other, a blank gives a blank, and a word
-such as "dead" is passed on. A row that has no result is refused only if it is then read, since `keep_if` comes later.
+A formula that is one heading renames that column, whatever it holds. In any other, a column of yes and no counts as 1
+and 0, a blank gives a blank, and a word such as "dead" is passed on. A row that has no result is refused only if it is
+then read, since `keep_if` comes later.
 """
 
 import math
@@ -18,9 +19,11 @@ from demography.io.guess.table_rows import header_row
 from demography.io.table.columns_by_year import headings_by_year, same_year
 from demography.io.table.formulas import OF_COLUMNS, Calculator, names_in
 from demography.io.table.from_sheet import read_table
-from demography.io.table.roles import YEAR_MARK, heading_key
-from demography.io.table.table import Table
+from demography.io.table.roles import SIZE_ROLES, YEAR_MARK, heading_key
+from demography.io.table.table import FLAGS, Table
+from demography.names import counted, key
 
+MOST_LOST = 0.02  # of the rows
 _DEFINITION = re.compile(r"(?s)\s*(?:`([^`]+)`|([^=`]*[^=`\s]))\s*=(.+)")
 _FORM = (
     "Write NAME = FORMULA, with + - * / ^, exp, log, log10, sqrt, min, max and pi. Write decimals with a point, and "
@@ -73,10 +76,32 @@ def _add(table: Table, definition: str, calculator: Calculator) -> None:
     is_renamed = names == [formula]
     for year, sources in list(_sources(table, names)):
         cells = table.written(sources[formula]) if is_renamed else _cells(table, formula, sources, calculator)
+        _doubt_blanks(table, name.replace(YEAR_MARK, year), formula, list(sources.values()))
         table.put(name.replace(YEAR_MARK, year), cells)
     table.sheet.computed.add(heading_key(name))
     (table.sheet.ignored if is_renamed else table.sheet.sources).update(map(heading_key, names))
     table.sheet.note("computed column", f"{name!r} was computed as {formula}.", "compute")
+
+
+def _doubt_blanks(table: Table, name: str, formula: str, headings: list[str]) -> None:
+    """Fail a check if many rows lose their result to one blank, though something in them was measured."""
+    blanks = {heading: np.array(table.text(heading)) == "" for heading in headings}
+    # A first size, or an effort that is never blank, does not show that there was anything to measure.
+    is_alike = re.search(r"\+|\b(min|max)\(", re.sub(r"`[^`]*`", "", formula))
+    firsts = {key(table.declared.get("size", "")), *map(key, filter(SIZE_ROLES["size"].fits, headings))}
+    telling = [~own for heading, own in blanks.items() if is_alike or (own.any() and key(heading) not in firsts)]
+    for heading, own in blanks.items():
+        is_lost = own & np.any(telling, axis=0)
+        if is_lost.mean() > MOST_LOST and not {heading_key(heading), "all"} & table.sheet.ignored:
+            text = (
+                f"{name!r} is blank in {counted(int(is_lost.sum()), 'row')} ({table.rows_named(is_lost)}) that have "
+                f"other measurements, because {heading!r} is. A blank size reads as dead, and a blank count as missed. "
+                f"Fill those cells in, with 0 for none, or use a formula without them. To keep this reading, add "
+                f"{heading!r} to ignore_columns."
+            )
+            place = table.where(is_lost, heading)
+            table.sheet.notes.fail("blanks in a formula", text, "compute", "ignore_columns", place=place)
+            return
 
 
 def _refuse_two_meanings(table: Table, formula: str) -> None:
@@ -111,7 +136,11 @@ def _cells(table: Table, formula: str, sources: dict[str, str], calculator: Calc
     values: dict[str, Array] = {"pi": np.array(math.pi)}
     is_known = np.ones(len(table), bool)
     for name, heading in sources.items():
-        values[name] = table.values(heading, np.array([is_number(cell) for cell in written[name]]))
+        if all(is_blank(cell) or cell.lower() in FLAGS for cell in set(written[name])):
+            values[name] = table.flags(heading)
+            written[name] = ["" if np.isnan(flag) else f"{flag:g}" for flag in values[name]]
+        else:
+            values[name] = table.values(heading, np.array([is_number(cell) for cell in written[name]]))
         is_known &= np.isfinite(values[name]) & ~table.are_codes(heading, values[name])
     results = np.where(is_known, calculator.value(formula, values.__getitem__), np.nan)
     cells = [number_text(result) for result in results.tolist()]

@@ -20,8 +20,8 @@ from demography.results import DataFrame
 
 FAR_BEYOND = 3  # a code for missing is refused if it is this many times the largest ordinary value
 
-_FLAGS = dict.fromkeys(["yes", "y", "true", "t", "alive", "live", "survived", "wahr", "vrai", "verdadero"], 1.0)
-_FLAGS |= dict.fromkeys(["no", "n", "false", "f", "dead", "died", "falsch", "faux", "falso"], 0.0)
+FLAGS = dict.fromkeys(["1", "yes", "y", "true", "t", "alive", "live", "survived", "wahr", "vrai", "verdadero"], 1.0)
+FLAGS |= dict.fromkeys(["0", "no", "n", "false", "f", "dead", "died", "falsch", "faux", "falso"], 0.0)
 _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|[A-Z]+[!?])|Err:\d{3}")
 
 
@@ -399,7 +399,7 @@ class Table:
 
 
 def _flag(sheet: Sheet, cell: str) -> float:
-    value = sheet.number(cell) if is_number(cell) or isinstance(cell, Formula) else _FLAGS.get(cell.lower())
+    value = sheet.number(cell) if is_number(cell) or isinstance(cell, Formula) else FLAGS.get(cell.lower())
     if value is None or value not in (0, 1):
         text = f"{cell[:60]!r} is neither yes nor no. Write 1 or 0, or leave it blank if unknown."
         raise Refusal("not yes or no", text)

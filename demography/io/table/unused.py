@@ -41,9 +41,9 @@ class Column(NamedTuple):
     def is_numeric(self) -> bool:
         return bool(np.isfinite(self.numbers).any())
 
-    def condition(self, labels: Sequence[str]) -> str:
-        """The condition on rows that chooses these labels, as keep_if and the like take it."""
-        return f"{self.heading} = {'|'.join(labels)}"
+    def condition(self, labels: Sequence[str], sign: str = "=") -> str:
+        """The condition on rows that chooses these labels, or all others, as keep_if and the like take it."""
+        return f"{self.heading} {sign} {'|'.join(labels)}"
 
 
 # A question gives None if it does not apply to a column. The message of a check that passed leads into the headings.
