@@ -12,7 +12,7 @@ from ..io.tagged_plants import DESCRIPTIVE, UNRELATED, census, in_stages, paired
 
 pytestmark = pytest.mark.benchmark
 
-STUDIES = 200
+STUDIES = 100
 
 
 def five_of(makers, rng):
@@ -57,4 +57,4 @@ def report(name, study, figure):
     failed = [[check for check in study(np.random.default_rng(seed)) if not check.passed] for seed in range(STUDIES)]
     causes = Counter(f"{check.name} {check.place.heading if check.place else ''}" for own in failed for check in own)
     figure(f"False alarms: {name} {dict(causes)}", 100 * np.mean(list(map(bool, failed))), "%", at_most=10)
-    assert np.mean(list(map(bool, failed))) < 0.5
+    assert np.mean(list(map(bool, failed))) <= 0.1
