@@ -23,7 +23,7 @@ test: .venv/installed-dev
 	$(BIN)/python -m pytest --nbval --nbval-current-env -n auto --dist loadscope
 
 test-install test-browser: test-%: .venv/installed-dev
-	$(BIN)/python -m pytest tests -m $*
+	$(BIN)/python -m pytest tests/test_*.py -m $*
 
 lint: .venv/installed-dev
 	$(BIN)/python -m ruff check

@@ -1,5 +1,6 @@
 """Set-up shared by the tests and by nbval."""
 
+import gc
 import os
 import threading
 from functools import partial
@@ -12,6 +13,9 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+# With thousands of tests and their libraries in memory, Python's default spends a tenth of a run looking for garbage.
+gc.set_threshold(50_000)
 
 
 def pytest_collectstart(collector):
