@@ -14,7 +14,7 @@ UNLIKELY = 0.001  # strict, since several rates are tested in each of several co
 LEAST_SHARE = 0.002  # of a rate's variance; in a large study, a smaller difference is clear but does not matter
 MOST_ESTABLISHED = 0.05  # of the newcomers
 FEWEST_ESTABLISHED = 3
-MOST_UNDATED = 0.05  # of the recruits
+MOST_UNDATED = 0.05  # of the recruits, or of the parents
 
 
 def rates_that_differ(transitions: Transitions, labels: Array, *, within_years: bool) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from demography.checks import Array
+from demography.names import numbered
 from demography.results import DataFrame, Result, frame
 
 DORMANT = -np.inf  # as a size; among stages, dormancy is one more stage
@@ -75,6 +76,10 @@ class Transitions(Result):
     def having(self, *outcomes: Outcome) -> Array:
         """Mark the transitions with any of these outcomes."""
         return np.isin(self.outcome, outcomes)
+
+    def individual_numbers(self) -> Array:
+        """A number for each transition's individual. Where they have no names, each is another."""
+        return numbered(np.where(self.individual == "", np.arange(len(self)), self.individual))
 
     @property
     def starts(self) -> Array:

@@ -9,7 +9,6 @@ import numpy as np
 from demography.checks import Array
 from demography.estimation.missed import Sightings
 from demography.estimation.transitions import Outcome
-from demography.names import numbered
 
 
 class Resighted:
@@ -22,7 +21,7 @@ class Resighted:
     def __init__(self, sightings: Sightings, kept: Array, births: Array, order: list[int], *, are_shared: bool) -> None:
         steps, place = sightings.steps, np.argsort(order)
         self._sightings, self._kept, self._births, self._are_shared = sightings, kept, births[:, order], are_shared
-        self._who = numbered(np.where(steps.individual == "", np.arange(len(steps)), steps.individual))
+        self._who = steps.individual_numbers()
         self._stage, self._fate = (place[np.nan_to_num(each).astype(int)] for each in (steps.state, steps.next_state))
         self._measured = kept & np.isfinite(steps.next_state)
         self._claims = births.sum(axis=1) * (steps.outcome <= Outcome.LOST)

@@ -91,9 +91,22 @@ class OtherColumns:
 
     @cached_property
     def _who(self) -> Array:
-        """A number for each transition's individual. Where they have no names, each is another."""
-        names = self.steps.individual
-        return numbered(np.where(names == "", np.arange(len(names)), names))
+        return self.steps.individual_numbers()
+
+    @cached_property
+    def _is_followed(self) -> bool:
+        """Whether enough individuals have several transitions to show what stays the same for each."""
+        return len(self.steps) > 1.2 * (self._who.max() + 1)
+
+    @cached_property
+    def _years(self) -> Array:
+        """A number for each transition's year."""
+        return numbered(self.steps.year)
+
+    @cached_property
+    def _times(self) -> Array:
+        """The time of each transition's first census."""
+        return census_times(self.steps.year.tolist(), self.table.design.interval)[0]
 
     @cached_property
     def _gaps(self) -> tuple[Array, Array]:
@@ -190,8 +203,7 @@ class OtherColumns:
 
     def _repeats_history(self, labels: Array) -> bool:
         """Whether the labels only follow from the years in which each individual was seen, as its last year does."""
-        is_followed = len(self.steps) > 1.2 * (self._who.max() + 1)
-        return is_followed and _repeats(labels, self._histories) and not _repeats(labels, numbered(self.steps.year))
+        return self._is_followed and _repeats(labels, self._histories) and not _repeats(labels, self._years)
 
     def _is_decisive(self, is_marked: Array, is_unmarked: Array) -> bool:
         """Whether hardly any of the marked live, or of the unmarked die, against others of their size or stage."""
@@ -255,11 +267,12 @@ class OtherColumns:
 
     def shows_intervals(self, column: Column) -> Check | None:
         """Does it give the time to the next census, or that census's year, and show that the intervals are uneven?"""
-        steps, labels = self.steps, column.labels[self.steps.record]
-        times = census_times(steps.year.tolist(), self.table.design.interval)[0]
+        if not self.is_paired:
+            return None
+        steps, times, labels = self.steps, self._times, column.labels[self.steps.record]
         known = np.isfinite(times) & (labels != "")
         censuses, census = np.unique(times[known], return_inverse=True)
-        if not self.is_paired or len(censuses) < 2 or len(set(labels)) > MOST_KINDS:
+        if len(censuses) < 2 or len(set(labels)) > MOST_KINDS:
             return None
         ends = {
             label: next(map(float, filter(is_year, re.findall(r"\d+", label)[::-1])), np.nan) for label in set(labels)
@@ -283,13 +296,13 @@ class OtherColumns:
         steps, is_named = self.steps, GROUP.fits(column.heading)
         values = np.unique(column.numbers[np.isfinite(column.numbers)])
         is_measured = len(values) > FEW_LABELS and not (is_named and (values % 1 == 0).all())
-        labels = (_clumps(column.numbers, values) if is_measured else column.labels)[steps.record]
+        kinds = _clumps(column.numbers, values) if is_measured else column.labels
+        labels = kinds[steps.record]
         levels, is_known = sorted(set(labels) - {""}, key=natural_order), labels != ""
         if not 2 <= len(levels) <= min(MOST_KINDS, len(set(self._who[is_known])) / FEWEST_OF_A_KIND):
             return None
-        is_followed = len(steps) > 1.2 * (self._who.max() + 1)
-        is_fixed = is_followed and _repeats(labels[is_known], self._who[is_known])
-        is_idle = self._repeats_history(labels) if is_fixed else self._describes(labels, is_followed)
+        is_fixed = self._is_followed and _repeats(labels[is_known], self._who[is_known])
+        is_idle = self._repeats_history(labels) if is_fixed else self._describes(labels)
         if not is_named and (is_idle or self._is_cohort(labels)):
             return None
         if not is_measured:
@@ -305,7 +318,7 @@ class OtherColumns:
             f"that differ in {' and '.join(rates)}. Pooled, the rates may describe no real population."
         )
         if is_measured:
-            lowest = _clumps(column.numbers, values) == _clumps(values[:1], values)[0]
+            lowest = kinds == kinds[np.nanargmin(column.numbers)]
             condition = f"{column.heading} <= {number_text(column.numbers[lowest].max())}"
             text += f" Set keep_if to one kind, such as one length of interval: {condition!r}."
             return Check("one population", False, text, parameters=["keep_if"], otherwise={"keep_if": [condition]})
@@ -320,17 +333,17 @@ class OtherColumns:
 
     def _is_cohort(self, labels: Array) -> bool:
         """Whether each year's recruits get a new label, which the others of that year lack."""
-        years, new = numbered(self.steps.year), labels[self.is_recruit]
+        years, new = self._years, labels[self.is_recruit]
         if len(set(new)) < 2 or not _repeats(new, years[self.is_recruit]) or _repeats(labels, years):
             return False
         return len(set(new)) == len(set(years[self.is_recruit]))
 
-    def _describes(self, labels: Array, is_followed: bool) -> bool:
+    def _describes(self, labels: Array) -> bool:
         """Whether the `labels` of the transitions tell of each individual's state or fate, and not of its kind."""
         steps, is_known, is_new = self.steps, labels != "", ~self.steps.starts
         if any(rows.any() and is_known[rows].mean() < 0.5 for rows in (self.is_dead, self.is_alive, self.is_recruit)):
             return True
-        if is_followed:  # what changes for an individual is a kind only if it changes for a whole plot
+        if self._is_followed:  # what changes for an individual is a kind only if it changes for a whole plot
             return not _repeats(labels, numbered(steps.group, self.table.plots[steps.record], steps.year))
         # The dead, or the newcomers, may have a label of their own, or one that stands for a blank.
         for rows in (self.is_dead, is_new):

@@ -16,7 +16,7 @@ from demography.estimation.comparison import merged
 from demography.estimation.missed import recapture_checks, young_checks
 from demography.estimation.sizes.jumps import tenfold_jumps
 from demography.estimation.sizes.size_records import SizeRecords, as_size_records
-from demography.estimation.transition_checks import newcomer_checks
+from demography.estimation.transition_checks import MOST_UNDATED, newcomer_checks
 from demography.estimation.transitions import DORMANT, MEANINGS, Outcome, Transitions
 from demography.findings import Notes, Refusal, warn_of_failures
 from demography.io.census.field_table import FieldTable, group_members
@@ -37,7 +37,6 @@ from demography.io.table.table import Table
 from demography.names import as_names, counted, key, listed, numbered
 
 RATES = ("survival", "growth", "offspring")  # each may have a table of its own
-MOST_UNDATED = 0.05  # of the recruits, or of the parents
 _LINEAR = "set size_scale to 'linear'"
 _UNMEASURED = "next size"  # the heading of a column of blanks, for a table in which nobody was measured again
 _OF_FATES = ("unknown fates", "whole censuses", "plots visited", "the dead return")  # the checks of survival

@@ -16,7 +16,7 @@ from demography.estimation.counts.series import FEWEST_COUNTS, Counts
 from demography.estimation.counts.trend import residuals
 from demography.findings import Refusal
 from demography.io.guess.columns import named_like_groups
-from demography.io.table.roles import GROUP, SITE, heading_key
+from demography.io.table.roles import GROUP, SITE
 from demography.io.table.table import Table
 from demography.names import listed
 
@@ -42,7 +42,7 @@ def require_one_series(table: Table, years: Array) -> None:
     distinct, times = np.unique(years[table.used], return_counts=True)
     repeated = distinct[times > 1]
     sites = named_like_groups(table, table.unused(), SITE)
-    if sites and (len(repeated) or "all" not in table.sheet.ignored):
+    if sites and (len(repeated) or not all(map(table.is_ignored, sites))):
         name, labels = next(iter(sites.items()))
         other = "combine" if len(repeated) else "ignore_columns"
         remedy = f"Or {_COMBINE}" if len(repeated) else f"If they are one series, add {name!r} to ignore_columns"
@@ -127,7 +127,7 @@ def _check_parts(table: Table, years: Array, counts: Array, by_year: dict[float,
         f"put {listed(_named(odd), 30, quoted=False)} in leave_out."
     )
     place = table.where(by_year[odd[0]][0], heading)
-    if {heading_key(heading), "all"} & table.sheet.ignored:
+    if table.is_ignored(heading):
         table.sheet.notes.note("uneven parts", text, "keep_if", "leave_out", place=place)
     else:
         text += f" If each year's count is complete as it is, add {heading or 'all'!r} to ignore_columns."

@@ -92,7 +92,7 @@ def _doubt_blanks(table: Table, name: str, formula: str, headings: list[str]) ->
     telling = [~own for heading, own in blanks.items() if is_alike or (own.any() and key(heading) not in firsts)]
     for heading, own in blanks.items():
         is_lost = own & np.any(telling, axis=0)
-        if is_lost.mean() > MOST_LOST and not {heading_key(heading), "all"} & table.sheet.ignored:
+        if is_lost.mean() > MOST_LOST and not table.is_ignored(heading):
             text = (
                 f"{name!r} is blank in {counted(int(is_lost.sum()), 'row')} ({table.rows_named(is_lost)}) that have "
                 f"other measurements, because {heading!r} is. A blank size reads as dead, and a blank count as missed. "

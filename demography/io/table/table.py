@@ -227,6 +227,10 @@ class Table:
         taken = {*self.roles.values(), *others}
         return [each for each in self.headings if each not in taken and heading_key(each) not in self.sheet.ignored]
 
+    def is_ignored(self, heading: str) -> bool:
+        """Whether `ignore_columns` clears any doubt about this column, by naming it or by being "all"."""
+        return not self.sheet.ignored.isdisjoint([heading_key(heading), "all"])
+
     # Reading columns. Each method takes one of `headings`.
 
     def written(self, heading: str) -> list[str]:

@@ -65,7 +65,7 @@ def account_for_columns(table: Table, unused: list[str], *questions: Question, a
             "or give its name as the heading of that column."
         )
         sheet.notes.fail("computed column", text, "compute", place=sheet.place)
-    asked = [heading for heading in (*unused, *also) if not {heading_key(heading), "all"} & sheet.ignored]
+    asked = [heading for heading in (*unused, *also) if not table.is_ignored(heading)]
     failed, passed = dict[str, dict[str, Check]](), dict[str, dict[str, Check]]()
     questions = (_contradicting(table), *questions) if asked else ()
     for column in (Column.of(table, heading) for heading in asked):
