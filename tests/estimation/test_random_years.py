@@ -10,7 +10,7 @@ import statsmodels.formula.api as smf
 
 import demography as dm
 from demography.estimation.sizes.families import CHANCE, SIZE, newton
-from demography.estimation.sizes.random_years import fit_years
+from demography.estimation.sizes.mixed_model import fit_years
 from demography.examples import simulated_plants
 
 from .studies import PLAIN, censuses, paired

@@ -108,7 +108,8 @@ class LineMethod:
         for rate in self.regressions:
             if rate != "recruit" or recruitment.recruits_vary(records):
                 regressions[rate] = fit_line(self.observations, rate, covariate=covariate)
-        factors = recruitment.along_covariate(self.observations, self.rates, self.given, points)
+        slope = recruitment.plain_slope(self.observations, self.rates, self.given)
+        factors = recruitment.along_covariate(self.observations, self.rates, slope, points)
         lines = (line_parameters(regressions, {"intercept": 1, "covariate": point}) for point in points)
         return [
             VitalRates(line | recruitment.scaled(self.rates, factor) | self.given)

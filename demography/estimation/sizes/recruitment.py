@@ -1,6 +1,7 @@
 """Recruits per offspring: over the whole study, beside a seed bank, and along a covariate."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -56,10 +57,10 @@ def from_bank(bank: SeedBank, growth_rate: float) -> float:
     return bank.entering * bank.emerging / max(growth_rate - bank.staying, (1 - bank.staying) / 2)
 
 
-def scaled(rates: VitalRates, factor: float) -> dict[str, float]:
+def scaled(rates: VitalRates, factor: Array | float) -> dict[str, Any]:
     """The parameters under which `factor` times as many recruits arrive, by every way."""
     names = [name for name in ("establishment_root", "emergence_root") if name in rates.parameters]
-    return {name: rates.parameters[name] * math.sqrt(factor) for name in names}
+    return {name: rates.parameters[name] * np.sqrt(factor) for name in names}
 
 
 def recruits_vary(records: SizeRecords) -> bool:
@@ -68,25 +69,42 @@ def recruits_vary(records: SizeRecords) -> bool:
     return bool(len(values) > FEWEST_RECRUITS and np.ptp(values) > 0)
 
 
-def along_covariate(observations: Observations, rates: VitalRates, given: dict[str, float], points: Array) -> Array:
-    """The factor on establishment at each of the covariate's `points`, which is 1 if establishment was `given`.
+def _exposure(observations: Observations, rates: VitalRates) -> tuple[Array, Array]:
+    """The covariate of each parent that has one and had offspring, and the log of its share of them."""
+    born, covariate = offspring_of(observations, rates), observations.records.covariate
+    known = np.isfinite(covariate) & (born > 0)
+    return covariate[known], np.log(born[known] / born[known].sum())
 
-    It is exp(b x) over its mean. In a Poisson model, the best b gives the recruits their observed mean of x.
+
+def plain_slope(
+    observations: Observations, rates: VitalRates, given: dict[str, float], used: Array | None = None
+) -> float | None:
+    """The slope b of log establishment on the covariate, with no year effects; or None if it is `given` or has none.
+
+    In a Poisson model, the best b gives the recruits their observed mean of the covariate. Some of the recruits must
+    be among any rows that are marked as `used`.
     """
     from scipy.optimize import brentq
-    from scipy.special import logsumexp, softmax
+    from scipy.special import softmax
 
     if "establishment_root" in given:
-        return np.ones(len(points))
-    records, born = observations.records, offspring_of(observations, rates)
-    known = np.isfinite(records.covariate) & (born > 0)
-    covariate = records.covariate[known]
-    middle = records.covariate[records.is_recruit].mean() if recruits_vary(records) else math.nan
+        return None
+    records, (covariate, shares) = observations.records, _exposure(observations, rates)
+    are_used = used is None or used[: len(records)][records.is_recruit].any()
+    middle = records.covariate[records.is_recruit].mean() if are_used and recruits_vary(records) else math.nan
     if not covariate.min(initial=math.inf) < middle < covariate.max(initial=-math.inf):
-        text = "Recruitment is held constant: the recruits' rows lack the covariate, or too few differ."
+        text = "Recruitment is held constant: the recruits' rows lack the covariate or the year, or too few differ."
         findings.warn("recruitment held constant", text)
+        return None
+    scores = (covariate - middle) / np.ptp(covariate)
+    return brentq(lambda slope: softmax(shares + slope * scores) @ scores, -1e6, 1e6) / np.ptp(covariate)
+
+
+def along_covariate(observations: Observations, rates: VitalRates, slope: float | None, points: Array) -> Array:
+    """The factor on establishment at each of the covariate's `points`: exp(slope × x), over its mean in the study."""
+    from scipy.special import logsumexp
+
+    if slope is None:
         return np.ones(len(points))
-    scores, wanted = ((values - middle) / np.ptp(covariate) for values in (covariate, points))
-    shares = np.log(born[known] / born[known].sum())
-    slope = brentq(lambda slope: softmax(shares + slope * scores) @ scores, -1e6, 1e6)
-    return np.exp(slope * wanted - logsumexp(shares + slope * scores))
+    covariate, shares = _exposure(observations, rates)
+    return np.exp(slope * points - logsumexp(shares + slope * covariate))

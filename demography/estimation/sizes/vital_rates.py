@@ -71,7 +71,7 @@ class VitalRates(Result):
         """The value of the named rate at the sizes `z`. For a next size, this is its mean."""
         shift = self.parameters.get(f"{rate}_shift", 0)
         if rate in self.curves:
-            return self.curves[rate](z, shift * self.sd(rate, z) if shift and FAMILIES[rate] is SIZE else shift)
+            return self.curves[rate](z, shift * self.sd(rate, z) if FAMILIES[rate] is SIZE and shift else shift)
         if f"{rate}_intercept" not in self.parameters:
             return np.ones(np.shape(z))
         slope = self.parameters.get(f"{rate}_slope", 0)
@@ -136,32 +136,36 @@ class VitalRates(Result):
         own = {checks.choice("A rate", name, known): OwnRate(name, function) for name, function in functions.items()}
         return replace(self, curves={**self.curves, **own})
 
-    def ipm(self, mesh: Mesh, eviction: str = "renormalise", *, warn: bool = True) -> GeneralIPM:
-        """The model: an `IPM`, unless it has a dormant state or a seed bank.
-
-        Turn `warn` off when building many, and check `evicted_share` yourself.
-        """
-        growth, recruits = self.distribution("growth"), self.distribution("recruit")
-        if not self.cycle.has_dormancy and not self.cycle.seed_bank:
-            recipe: dict[str, Any] = {"growth": growth, "fecundity": self.fecundity, "offspring": recruits}
-            return IPM(survival=self.persistence, **recipe, mesh=mesh, eviction=eviction, warn=warn)
-        states: dict[str, Mesh | None] = {SIZED: mesh}
+    def flows(self, sizes: Callable[[str], Any]) -> tuple[list[Flow], list[Flow]]:
+        """The arrows of survival and of fecundity. `sizes` gives the distribution for a name, such as "growth"."""
+        growth, recruits = sizes("growth"), sizes("recruit")
         survival = [Flow(SIZED, SIZED, self.persistence, growth)]
         fecundity = [Flow(SIZED, SIZED, self.fecundity, recruits)]
         if self.cycle.has_dormancy:
-            states[DORMANT] = None
             lives, stays = self.at("dormant_survival").item(), self.at("staying_dormant").item()
             survival = [
                 Flow(SIZED, SIZED, lambda z: self.persistence(z) * (1 - self.at("dormancy", z)), growth),
                 Flow(SIZED, DORMANT, lambda z: self.persistence(z) * self.at("dormancy", z)),
                 Flow(DORMANT, DORMANT, lives * stays),
-                Flow(DORMANT, SIZED, lives * (1 - stays), self.distribution("waking")),
+                Flow(DORMANT, SIZED, lives * (1 - stays), sizes("waking")),
             ]
         if bank := self.cycle.seed_bank:
-            states[BANK] = None
-            emerging = min(self.parameters["emergence_root"] ** 2, 1 - bank.staying)  # in the best of years
+            emerging = np.minimum(self.parameters["emergence_root"] ** 2, 1 - bank.staying)  # in the best of years
             survival += [Flow(BANK, BANK, bank.staying), Flow(BANK, SIZED, emerging, recruits)]
             fecundity.append(Flow(SIZED, BANK, lambda z: bank.entering * self.births(z)))
+        return survival, fecundity
+
+    def ipm(self, mesh: Mesh, eviction: str = "renormalise", *, warn: bool = True) -> GeneralIPM:
+        """The model: an `IPM`, unless it has a dormant state or a seed bank.
+
+        Turn `warn` off when building many, and check `evicted_share` yourself.
+        """
+        if not self.cycle.has_dormancy and not self.cycle.seed_bank:
+            growth, recruits = self.distribution("growth"), self.distribution("recruit")
+            recipe: dict[str, Any] = {"growth": growth, "fecundity": self.fecundity, "offspring": recruits}
+            return IPM(survival=self.persistence, **recipe, mesh=mesh, eviction=eviction, warn=warn)
+        survival, fecundity = self.flows(self.distribution)
+        states: dict[str, Mesh | None] = {flow.source: None for flow in survival} | {SIZED: mesh}
         return GeneralIPM(states=states, survival=survival, fecundity=fecundity, eviction=eviction, warn=warn)
 
     def one_of_many(self, mesh: Mesh, eviction: str) -> GeneralIPM:
