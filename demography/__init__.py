@@ -15,6 +15,7 @@ from demography.environments.parameter_distributions import NormalParameters, Pa
 from demography.environments.parameter_selection import ParameterSelection
 from demography.environments.rate_noise import RateNoise
 from demography.estimation.bootstrap import bootstrap
+from demography.estimation.climate.fit import ClimateFit
 from demography.estimation.few_years import interval_from_years
 from demography.estimation.sizes.fit import SizeFit
 from demography.estimation.sizes.vital_rates import normal_years
@@ -22,6 +23,7 @@ from demography.estimation.stages.census import Census
 from demography.estimation.stages.ranges import growth_rate_range
 from demography.findings import Check, DemographyWarning, Undefined
 from demography.io.census.size_reader import read_size_records
+from demography.io.climate.reader import read_climate
 from demography.io.counts.count_reader import read_counts
 from demography.io.databases.compadre import read_compadre
 from demography.io.databases.padrino import read_padrino
@@ -55,6 +57,7 @@ __all__ = [
     "Ceiling",
     "Census",
     "Check",
+    "ClimateFit",
     "DemographicNoise",
     "DemographyWarning",
     "DensityDependence",
@@ -94,6 +97,7 @@ __all__ = [
     "project_cohort",
     "project_unstructured",
     "random_ltre",
+    "read_climate",
     "read_compadre",
     "read_counts",
     "read_matrices",

@@ -42,6 +42,7 @@ def finite_environment(source: Environment | MatrixModel) -> FiniteEnvironment:
             f"A life history needs a finite set of environments, which this {type(source).__name__} is not. "
             "Build a model for each of a sample of years, and pass KernelSelection(models)."
         )
+    as_environment(source).warn_of_repeating()
     for name, model in zip(environment.names, environment.models, strict=True):
         model.split(f"The life history in environment {name!r}")
     passing = environment.probabilities == 0

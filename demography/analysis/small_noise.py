@@ -131,6 +131,7 @@ def small_noise(environment: Environment | MatrixModel, steps: int = 10_000, *, 
     """
     environment = as_environment(environment)
     steps, generator = checks.whole_number("steps", steps, 1, 10**9), checks.generator(rng)
+    environment.warn_of_repeating()
     environment.warn_of_eviction()
     if environment.finite is None:
         steps = enough_steps(simulated(environment), steps, len(environment.typical_model.stages))

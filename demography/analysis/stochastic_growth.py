@@ -95,6 +95,7 @@ def stochastic_growth(
     0.9798
     """
     environment = as_environment(environment)
+    environment.warn_of_repeating()
     environment.warn_of_eviction()
     environment = chains.simulated(environment)
     by_size = checks.choice("measure", measure, ("reproductive_value", "size")) == "size"
@@ -134,6 +135,7 @@ def yearly_growth(environment: Environment | MatrixModel, years: int, *, rng: ch
     """
     environment = as_environment(environment)
     years = checks.whole_number("years", years, 1, 10**7)
+    environment.warn_of_repeating(years)
     counts, values = mixing.positive_vectors((environment.finite or environment).typical_model)
     measures = np.stack([np.ones(len(values)), values])
     logs = np.full((years, 2), -np.inf)

@@ -207,6 +207,7 @@ def stochastic_sensitivity(
     environment = as_environment(environment)
     environment.typical_model.states.refuse_many("A stochastic sensitivity")
     steps = None if steps is None else checks.whole_number("steps", steps, 1, 10**10)
+    environment.warn_of_repeating()
     environment.warn_of_eviction()
     return StochasticSensitivity(Sequences(environment, steps, checks.generator(rng)))
 

@@ -80,6 +80,19 @@ class Environment(Immutable, Summarised, ABC):
         """The builder of each year's matrices from its parameters, or None if the years have no parameters."""
         return None
 
+    def warn_of_repeating(self, years: float = math.inf) -> None:
+        """Warn if so many `years` run past the end of a series of parameters, which then starts again."""
+        builder = self.ordinary_years.parameter_models
+        if builder and years > builder.parameters.lasts:
+            what = "A long-run result" if years == math.inf else f"A run of {years:,} years"
+            findings.warn(
+                "series repeats",
+                f"The ParameterTable in sequence gives {max(builder.parameters.lasts, 0):,.0f} years. {what} starts it "
+                "again after the last, and so treats any trend as a cycle. A trend has no λs: project no further than "
+                'the table goes. If the years truly repeat, give order="cycle".',
+                parameters=["order"],
+            )
+
     def warn_of_eviction(self) -> None:
         """Warn if the years are IPMs, and growth depends on what becomes of those who leave the mesh."""
         if problem := self.ordinary_years._eviction_problem:
@@ -123,6 +136,13 @@ class Environment(Immutable, Summarised, ABC):
 
     def years_around(self, estimates: Sequence[Stacks], chains: int, rng: np.random.Generator) -> Iterator[Year]:
         """Like `years`, but each replicate has its own `estimates` of the models. All share a single chain's years."""
+        raise NotImplementedError
+
+    def years_shifted(self, shifts: Array, chains: int, rng: np.random.Generator) -> Iterator[Year]:
+        """Like `years`, but each replicate adds its own row of `shifts` to the parameters of every year.
+
+        Only an environment whose ordinary years have `parameter_models` gives this.
+        """
         raise NotImplementedError
 
     def values(self) -> dict[str, float]:

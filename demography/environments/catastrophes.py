@@ -120,6 +120,9 @@ class Catastrophes(Environment):
     def years_around(self, estimates: Sequence[Stacks], chains: int, rng: np.random.Generator) -> Iterator[Year]:
         return self._strike(self.source.years_around(estimates, chains, rng), chains, rng)
 
+    def years_shifted(self, shifts: checks.Array, chains: int, rng: np.random.Generator) -> Iterator[Year]:
+        return self._strike(self.source.years_shifted(shifts, chains, rng), chains, rng)
+
     def _strike(self, years: Iterator[Year], chains: int, rng: np.random.Generator) -> Iterator[Year]:
         """The source's `years`, in each of which a catastrophe strikes some of the chains."""
         # A stream of its own leaves the other years as they would be without catastrophes, for fair comparisons.

@@ -26,13 +26,15 @@ MOST_YEARS_KEPT = 1_000
 
 
 class Parameters(Immutable, Summarised, ABC):
-    """A source of named numbers that change from year to year. The last three attributes are as in `Environment`."""
+    """A source of named numbers that change from year to year. The three attributes after `means` are as in
+    `Environment`, and `lasts` is the number of years after which a series has to start again."""
 
     names: tuple[str, ...]
     means: Array
     is_independent: bool
     period: int = 1
     longest_wait: float = 1
+    lasts: float = math.inf
 
     @abstractmethod
     def draws(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
@@ -136,7 +138,8 @@ class ParameterTable(Parameters):
     """Parameters or climate covariates from a table with a row for each year and a column for each name.
 
     With `order="random"` each year is a row drawn at random, so the values of a row stay together. With
-    `order="sequence"` the rows are replayed from the first, over and over.
+    `order="sequence"` the rows come in turn. After the last comes the first again, with a warning, since a trend is
+    not a cycle; `order="cycle"` says that the years truly repeat.
     """
 
     values: Array
@@ -145,7 +148,7 @@ class ParameterTable(Parameters):
     def __init__(self, table: Any, *, order: str = "random") -> None:
         import pandas as pd
 
-        order = checks.choice("order", order, ("random", "sequence"))
+        order = checks.choice("order", order, ("random", "sequence", "cycle"))
         try:
             frame = pd.DataFrame(table)
         except (TypeError, ValueError) as error:
@@ -169,6 +172,7 @@ class ParameterTable(Parameters):
             self.longest_wait = min(len(values), 200)  # a long table is a sample: no one row needs to be met often
         else:
             self.period = len(values)
+            self.lasts = len(values) if order == "sequence" and np.ptp(values, axis=0).any() else math.inf
 
     def draws(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
         rows = len(self.values)
@@ -209,6 +213,7 @@ class JointParameters:
         self.is_independent = all(source.is_independent for source in self._sources) and not self._lags.any()
         self.period = math.lcm(*(source.period for source in self._sources))
         self.longest_wait = max(source.longest_wait for source in self._sources)
+        self.lasts = min(source.lasts for source in self._sources) - self._lags.max()
 
     def scaled(self, scale: float) -> "JointParameters":
         return JointParameters(self._sources, self._longest_lags, self._scale * scale)
@@ -220,7 +225,11 @@ class JointParameters:
         """Yield each year's values, with shape (chains, names), from the first year in which every lag has one."""
         depth = int(self._lags.max()) + 1
         recent: deque[Array] = deque(maxlen=depth)
-        for draws in zip(*(source.draws(chains, rng) for source in self._sources), strict=True):
+        # With a stream to itself, a source gives the same years whichever others stand beside it.
+        count = len(self._sources)
+        streams = [rng] if count == 1 else map(np.random.default_rng, rng.integers(2**63, size=count))
+        runs = [source.draws(chains, stream) for source, stream in zip(self._sources, streams, strict=True)]
+        for draws in zip(*runs, strict=True):
             recent.appendleft(np.hstack(draws))
             if len(recent) == depth:
                 yield self._spread(recent[0] if depth == 1 else np.stack(recent)[self._lags, :, self._columns].T)

@@ -81,7 +81,8 @@ class ParameterSelection(Environment):
 
     def sample(self, years: int, *, rng: checks.Seed = None) -> Any:
         """A DataFrame of the parameters in one run of years."""
-        run = islice(self._parameters.draws(1, checks.generator(rng)), checks.whole_number("years", years, 1, 10**7))
+        self.warn_of_repeating(checks.whole_number("years", years, 1, 10**7))
+        run = islice(self._parameters.draws(1, checks.generator(rng)), int(years))
         return frame(np.concatenate(list(run)), columns=self.names)
 
     def years(self, chains: int, rng: np.random.Generator) -> Iterator[Year]:
@@ -92,6 +93,9 @@ class ParameterSelection(Environment):
             Year(self._models, parameters=values, controls=self._parameters.controls(values), environment=self)
             for values in self._parameters.draws(chains, rng)
         )
+
+    def years_shifted(self, shifts: checks.Array, chains: int, rng: np.random.Generator) -> Iterator[Year]:
+        return (Year(self._models, parameters=values + shifts) for values in self._parameters.draws(chains, rng))
 
     def values(self) -> dict[str, float]:
         return {VARIANCE: 1}

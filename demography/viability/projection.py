@@ -47,7 +47,8 @@ def project(
     initial             a count for each stage, a mapping from stages, or one total to spread as the stable structure
     demographic         True for multinomial fates and Poisson births, False for none, or a DemographicNoise
     density_dependence  a Ceiling, a DensityDependence, or a list of them
-    sampling_error      a Census or SizeFit to resample, or SamplingRanges; for a set of models, a list or mapping
+    sampling_error      a Census or SizeFit to resample, or SamplingRanges; for a set of models, a list or mapping.
+                        For a ParameterSelection, it may be NormalParameters or a table of draws, by parameter
     fixed_sequence      whether all replicates meet the same run of years
     counted             the stages that make up the total; all by default
     harvest             the share removed at the end of each year: one for all stages, a list, or a mapping

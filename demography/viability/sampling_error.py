@@ -1,12 +1,14 @@
 """Sampling error: each replicate lives its whole life under its own plausible estimate of the model.
 
 That estimate is drawn from a range about each rate (Arrontes 2021, A18), or is a bootstrap resample of the data. A
-resample A* of the fit Â acts as a ratio: the projected model's entry A_ij becomes A_ij A*_ij / Â_ij.
+resample A* of the fit Â acts as a ratio: the projected model's entry A_ij becomes A_ij A*_ij / Â_ij. Where the years
+are built from parameters, the estimate may instead be of those: a replicate then adds its error to them in every year.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +16,15 @@ from numpy.typing import ArrayLike
 from demography import checks, matching
 from demography.checks import Array, Immutable, Seed
 from demography.environments.base import Environment
-from demography.environments.year import Year, repaired
+from demography.environments.parameter_distributions import Parameters, ParameterTable
+from demography.environments.year import Stacks, Year, repaired
 from demography.estimation.fitted import Fitted
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
 from demography.simulation.models.rate_choices import range_widths
+
+# As `Environment.years`, for replicates that have drawn their estimates.
+Years: TypeAlias = Callable[[int, np.random.Generator], Iterator[Year]]
 
 
 class SamplingRanges(Immutable, Summarised):
@@ -68,11 +74,11 @@ class Transferred:
     def resample(self, count: int, rng: Seed = None) -> tuple[Array, ...]:
         return self.laid_on(np.stack(self.fit.resample(count, rng)))
 
-    def laid_on(self, resampled: Array) -> tuple[Array, ...]:
-        """The parts of `model` in each replicate, given those of the fit's resamples."""
+    def laid_on(self, resampled: Array, year: Stacks | None = None) -> tuple[Array, ...]:
+        """The parts of `model`, or else of a `year`, in each replicate, given those of the fit's resamples."""
         resampled = _as_parts_of(self.model, resampled)
         estimate = _as_parts_of(self.model, np.stack(self.fit.model.parts)[:, None])
-        parts = np.stack(self.model.parts)[:, None]
+        parts = np.stack(self.model.parts)[:, None] if year is None else np.stack(year)
         found = _in_proportion(parts, resampled, estimate)
         if self.model.states.has_mesh:
             # Far in a kernel's tails the ratios mean little, so each size's total gets the error of its own total.
@@ -104,12 +110,6 @@ class ModelSampler:
 
     def __init__(self, given: Any, environment: Environment) -> None:
         models = environment.estimated_models
-        if not models:
-            raise ValueError(
-                f"sampling_error cannot act on a {type(environment.ordinary_years).__name__}, which has no estimated "
-                "matrix to replace. Use a model, a KernelSelection or a RateNoise; or project once for each refit of "
-                "the parameters."
-            )
         # One fit for all the years gives a replicate the same errors in each.
         self.shared = given if isinstance(given, Fitted) else None
         given = [given] * len(models) if self.shared else given
@@ -133,6 +133,68 @@ class ModelSampler:
                 parts = replace(source, model=model).resample(count, rng)
             drawn.append(repaired(tuple(_as_parts_of(environment.typical_model, np.stack(parts)))))
         return drawn
+
+    def years(self, environment: Environment, count: int, rng: np.random.Generator) -> tuple[Years, dict[str, int]]:
+        """The years of `count` replicates, and how many of their estimates needed each kind of repair."""
+        drawn = self.draw(environment, count, rng)
+        needed = {kind: int(np.any([each.repairs[kind] for each in drawn], axis=0).sum()) for kind in drawn[0].repairs}
+        return partial(environment.years_around, [each.parts for each in drawn]), needed
+
+
+class YearSampler:
+    """The relative errors of one fit, laid on every year of an environment that has no estimated models."""
+
+    def __init__(self, fit: Fitted, environment: Environment) -> None:
+        _fitted(fit, environment.typical_model)  # which refuses a fit with other states
+        self.errors = Transferred(environment.typical_model, fit, by_fate=True)
+
+    def years(self, environment: Environment, count: int, rng: np.random.Generator) -> tuple[Years, dict[str, int]]:
+        resampled = np.stack(self.errors.fit.resample(count, rng))
+
+        def years(chains: int, stream: np.random.Generator) -> Iterator[Year]:
+            return (repaired(self.errors.laid_on(resampled, year.parts)) for year in environment.years(chains, stream))
+
+        return years, {}
+
+
+class ParameterSampler:
+    """Errors in some parameters of a ParameterSelection. A replicate's are how far its one draw is from the means."""
+
+    def __init__(self, given: Parameters, names: tuple[str, ...]) -> None:
+        self.given, self.width = given, len(names)
+        self.columns = [matching.index_of("A name in sampling_error", name, names) for name in given.names]
+        # An error in a covariate is there in its lagged values too.
+        self.lagged = [
+            (column, names.index(name))
+            for column, each in enumerate(names)
+            if (name := each.rpartition("_lag")[0]) in given.names and each not in given.names
+        ]
+
+    def years(self, environment: Environment, count: int, rng: np.random.Generator) -> tuple[Years, dict[str, int]]:
+        shifts = np.zeros((count, self.width))
+        shifts[:, self.columns] = next(self.given.draws(count, rng)) - self.given.means
+        for column, source in self.lagged:
+            shifts[:, column] = shifts[:, source]
+        return partial(environment.years_shifted, shifts), {}
+
+
+Sampler: TypeAlias = ModelSampler | YearSampler | ParameterSampler
+
+
+def sampler_of(given: Any, environment: Environment) -> Sampler:
+    """The argument `sampling_error`, checked against the environment on which it is to act."""
+    if environment.estimated_models:
+        return ModelSampler(given, environment)
+    if isinstance(given, Fitted):
+        return YearSampler(given, environment)
+    given = ParameterTable(given) if matching.is_table(given) else given
+    if isinstance(given, Parameters) and given.period == 1 and (builder := environment.ordinary_years.parameter_models):
+        return ParameterSampler(given, builder.parameters.names)
+    raise ValueError(
+        f"sampling_error is a {type(given).__name__}, which cannot act on a "
+        f"{type(environment.ordinary_years).__name__}. Give one Census or SizeFit; or, for the parameters of a "
+        "ParameterSelection, NormalParameters with their standard errors, or a DataFrame of draws."
+    )
 
 
 def _one_for_each(given: Any, names: list[str]) -> list[Any]:

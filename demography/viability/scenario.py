@@ -22,7 +22,7 @@ from demography.simulation.models.rate_choices import chosen_rates
 from demography.simulation.viability.fates import FatesAndBirths, demographic_draws
 from demography.viability.density_dependence import Ceiling, DensityDependence, density_rules
 from demography.viability.management import Management
-from demography.viability.sampling_error import ModelSampler
+from demography.viability.sampling_error import Sampler, sampler_of
 
 MOST_YEARS = 10_000
 MOST_ENTRIES_APART = 40
@@ -50,7 +50,7 @@ class Scenario:
     years: int
     noise: FatesAndBirths | None
     rules: tuple[Ceiling | DensityDependence, ...]
-    estimates: ModelSampler | None
+    estimates: Sampler | None
     counted: Array
     fixed_sequence: bool
     management: Management
@@ -80,13 +80,14 @@ class Scenario:
         if years > MOST_YEARS:
             text = f"years is {years:,}, past the limit of {MOST_YEARS:,}. Use fewer, or stochastic_growth."
             raise findings.Refusal("too many years", text, parameters=["years"])
+        environment.warn_of_repeating(years)
         environment.warn_of_eviction()
         noise = demographic_draws(demographic, model)
         return cls(
             environment=environment,
             stages=model.stages,
             rules=density_rules(density_dependence, model),
-            estimates=None if sampling_error is None else ModelSampler(sampling_error, environment),
+            estimates=None if sampling_error is None else sampler_of(sampling_error, environment),
             initial=_initial_counts(initial, model, whole=noise is not None),
             years=years,
             noise=noise,

@@ -89,6 +89,10 @@ class SizeFit(Immutable, Resampled, Result):
         self.records, self.eviction = as_size_records(records), checks.choice("eviction", eviction, EVICTIONS)
         checks.choice("curves", curves, readings.CURVES)
         own = fit_arguments.own_rates(rates)
+        if self.records.has_only_growth:  # a cohort, in which none die and none are born
+            own, establishment = own | {"survival": 1, "reproduction": 1, "offspring": 1}, 0
+            fatal_flowering, seed_bank = False, None
+            recruit_size = fit_arguments.first_sizes(self.records) if recruit_size is None else recruit_size
         self.observations = fit_arguments.observe(self.records, curves, fatal_flowering, seed_bank, own)
         given = fit_arguments.given_recruitment(self.records, establishment, recruit_size, own)
         self.size_limits = fit_arguments.limits(self.records, given, size_limits)
@@ -117,6 +121,8 @@ class SizeFit(Immutable, Resampled, Result):
     @cached_property
     def model(self) -> GeneralIPM:
         """The IPM of the fitted rates."""
+        if self.records.has_only_growth:
+            raise Undefined("These records have only growth, so they make no model of a population.")
         return self.rates.ipm(self.mesh, self.eviction)
 
     def ltre(self, reference: "SizeFit") -> LTRE:
@@ -228,6 +234,8 @@ class SizeFit(Immutable, Resampled, Result):
     @cached_property
     def checks(self) -> tuple[Check, ...]:
         """The checks of the curves, the life cycle and the kernel against the data."""
+        if self.records.has_only_growth:
+            return ()  # each of these goes by its effect on λ
         found = [*self._goodness.checks, *self.observations.year_checks()]
         if fallbacks := self._fallbacks:
             found.append(Check("data for the curves", False, " ".join(fallbacks)))
@@ -312,6 +320,13 @@ class SizeFit(Immutable, Resampled, Result):
         return ResampledGrowth(result)
 
     # Years and covariates
+
+    @cached_property
+    def random_years(self) -> RandomYears:
+        """The curves with the years as random effects, even if the fit itself takes years at face value."""
+        if isinstance(self._method, RandomYears):
+            return self._method
+        return RandomYears(self.observations, "linear", {}, self._method.given, self.mesh, self.eviction)
 
     def by_year(self) -> dict[str, VitalRates]:
         """An intercept for each rate and year, with the shapes of the curves shared; and each year's establishment."""

@@ -105,6 +105,15 @@ def given_recruitment(
     return given
 
 
+def first_sizes(records: SizeRecords) -> tuple[float, float] | None:
+    """The mean and sd of the smallest quarter of the sizes, from which a cohort starts; or None if it has recruits."""
+    if records.counts["recruits"] >= FEWEST_RECRUITS:
+        return None
+    sizes = records.of("growth").size
+    smallest = sizes[sizes <= np.nanquantile(sizes, 0.25)]
+    return float(smallest.mean()), float(max(smallest.std(), 0.01 * np.nanstd(sizes)))
+
+
 def units_check(records: SizeRecords, mean: float) -> list[Check]:
     """A failed check if the reader chose log sizes by itself, since `recruit_size` may then not be in logs."""
     if records.is_scale_declared or not records.log_scale or mean <= 0:

@@ -23,6 +23,7 @@ class SizeRecords(Result):
     A recruit has no `size`. `columns` maps each role to its heading, and `notes` says what was assumed or left out.
     `survived` and `weight` are as in `transitions`. Each of the `groups`, if there are any, is fitted by itself.
     `apart` has the records of any other table from which "survival", "growth" or "offspring" is fitted.
+    `labels` has a population's label under each heading that groups the table, by the heading's `key`.
     """
 
     size: Array
@@ -48,6 +49,10 @@ class SizeRecords(Result):
     groups: dict[str, "SizeRecords"] = field(default_factory=dict)
     name: str = ""  # of the group
     apart: dict[str, "SizeRecords"] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    year_numbers: dict[str, float] = field(default_factory=dict)  # of each year's name, or NaN
+    interval: float = 1
+    has_only_growth: bool = False  # so that its fates and its newcomers say nothing of survival and births
 
     def __len__(self) -> int:
         return len(self.size)

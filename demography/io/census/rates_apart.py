@@ -3,7 +3,7 @@
 The tables go by their parameters, such as "growth_data", and the census by "data". One set of declarations serves all.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -33,9 +33,17 @@ def _has(table: Table, name: str) -> bool:
     return any(headings_by_year(table, each) if YEAR_MARK in each else table.has(each) for each in names)
 
 
-def own_declarations(source: str, tables: Mapping[str, Table], design: Design) -> tuple[dict[str, str], Design]:
-    """The headings by role and the design for one of the `tables`, without what names only another table's columns."""
+def own_declarations(
+    source: str, tables: Mapping[str, Table], design: Design, elsewhere: Collection[str]
+) -> tuple[dict[str, str], Design]:
+    """The headings by role and the design for one of the `tables`, without what names only another table's columns.
+
+    The conditions in `elsewhere` were used by a table that is not among these.
+    """
     table = tables[source]
+    design = replace(
+        design, keep_if=tuple(each for each in design.keep_if if each not in elsewhere or _has(table, each))
+    )
 
     def applies(*names: str) -> bool:
         return all(_has(table, name) or not any(_has(other, name) for other in tables.values()) for name in names)

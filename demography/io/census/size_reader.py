@@ -12,6 +12,7 @@ import numpy as np
 
 from demography import checks, findings
 from demography.checks import Array
+from demography.estimation.climate.weather import Climate
 from demography.estimation.comparison import merged
 from demography.estimation.missed import recapture_checks, young_checks
 from demography.estimation.sizes.jumps import tenfold_jumps
@@ -31,6 +32,7 @@ from demography.io.guess.columns import is_named_as_logged, likely_scale
 from demography.io.guess.vocabulary import DEAD
 from demography.io.options import Design
 from demography.io.table.computed import compute_columns
+from demography.io.table.dates import census_times
 from demography.io.table.from_sheet import headings_shown, only_table, read_table
 from demography.io.table.roles import NEXT_YEAR, SIZE_ROLES, YEAR_MARK
 from demography.io.table.table import Table
@@ -55,6 +57,8 @@ def read_size_records(
     survival_data: "Source | None" = None,
     growth_data: "Source | None" = None,
     offspring_data: "Source | None" = None,
+    only_growth: str = "no",
+    climate: Climate | None = None,
     warn: bool = True,
     **design: Any,
 ) -> SizeRecords:
@@ -68,6 +72,8 @@ def read_size_records(
     survivors. `blank_reproduction` is "zero", "unknown", or "auto" for zero in a column that has no zeros.
 
     `survival_data`, `growth_data` and `offspring_data` are other tables, from which that rate alone is then fitted.
+    `only_growth` is "yes" to use neither fates nor reproduction, or "auto" to do so if the table has no column of
+    reproduction, and has no recruits or no deaths. A formula or a condition that a `climate` has used need not apply.
 
     A row holds two censuses, or one (give `id_column`), or all (write {year} in the headings). The `design` is:
 
@@ -88,6 +94,7 @@ def read_size_records(
     {'survivors': 1, 'deaths': 1, 'unknown fates': 0, 'recruits': 1}
     """
     checks.choice("scale", scale, ("auto", "log", "linear"))
+    checks.choice("only_growth", only_growth, ("auto", "yes", "no"))
     named = _checked_names({} if columns is None else columns)
     declared, notes = Design.checked(**design), Notes()
     others = {"survival_data": survival_data, "growth_data": growth_data, "offspring_data": offspring_data}
@@ -97,17 +104,19 @@ def read_size_records(
         page = _page(source, each, notes, as_names(sheet) if source == MAIN else (), decimal, encoding)
         with _with_help(page):
             written[source] = read_table(page, named)
+    elsewhere = climate.declarations if climate else frozenset()
     with _with_help(written[MAIN].sheet):
-        compute_columns(declared.compute, *written.values(), ignored=declared.ignore_columns)
+        compute_columns(declared.compute, *written.values(), ignored=declared.ignore_columns, optional=elsewhere)
     found: dict[str, SizeRecords] = {}
     settled, first = scale, "growth_data" if "growth_data" in written else MAIN
     for source in dict.fromkeys([first, *written]):  # the table of growth settles the scale for the others
         rates = {rate for rate in RATES if source == (f"{rate}_data" if f"{rate}_data" in written else MAIN)}
         with _with_help(written[source].sheet):
-            table = _field_table(source, written, declared)
+            table = _field_table(source, written, declared, elsewhere)
             _find_columns(table, rates, is_main=source == MAIN)
             births = SizeBirths(table, reproduction_census, blank_reproduction, is_needed="offspring" in rates)
-            found[source] = _read(table, rates, births, scale, settled, is_main=source == MAIN)
+            choice = only_growth if source == MAIN else "no"
+            found[source] = _read(table, rates, births, scale, settled, choice, is_main=source == MAIN)
         settled = "log" if found[first].log_scale else "linear"
     apart = {rate: found[f"{rate}_data"] for rate in RATES if f"{rate}_data" in found}
     read = joined(found[MAIN], apart, written)
@@ -153,9 +162,9 @@ def _page(source: str, path: Source, notes: Notes, sheets: Sequence[str], decima
     return page
 
 
-def _field_table(source: str, tables: Mapping[str, Table], design: Design) -> FieldTable:
-    """One of the `tables`, under those of the declarations that bear on it."""
-    columns, own = own_declarations(source, tables, design)
+def _field_table(source: str, tables: Mapping[str, Table], design: Design, elsewhere: frozenset[str]) -> FieldTable:
+    """One of the `tables`, under those of the declarations that bear on it. Some were used `elsewhere`."""
+    columns, own = own_declarations(source, tables, design, elsewhere)
     table = tables[source]
     return FieldTable(Table(table.cells, table.origins, table.rows, columns), SIZE_ROLES["size"], own)
 
@@ -214,7 +223,7 @@ def _needs_no_second_size(table: FieldTable, rates: set[str], *, is_main: bool) 
 
 
 def _read(
-    table: FieldTable, rates: set[str], births: SizeBirths, scale: str, settled: str, *, is_main: bool
+    table: FieldTable, rates: set[str], births: SizeBirths, scale: str, settled: str, only_growth: str, *, is_main: bool
 ) -> SizeRecords:
     """The records in a table that gives these `rates`. The `scale` is the user's, which another may have `settled`."""
     rows = SizeColumns(table, scale)
@@ -226,6 +235,10 @@ def _read(
         transitions = replace(transitions, year=np.array(years, dtype=object)[transitions.record])
     else:
         transitions = read_transitions(table, rows, years)
+    has_cycle = transitions.having(Outcome.RECRUIT).any() and (transitions.survived == 0).any()
+    has_only_growth = only_growth == "yes" or (only_growth == "auto" and not births.is_recorded and not has_cycle)
+    if has_only_growth:
+        rates, births.is_recorded = {"growth"}, True
     rows.refuse_codes(has_recruits=is_main)
     rows.note_fates(transitions, rates)
     is_parent = np.isfinite(transitions.state) & ~transitions.having(Outcome.UNFOLLOWED)
@@ -248,10 +261,14 @@ def _read(
     if "next_size" not in table:
         headings = {role: name.replace(YEAR_MARK, "").strip(" _.") or role for role, name in headings.items()}
         headings = {"size": "", "next_size": f"next {headings['size']}", "survived": "survived"} | headings
-    accounts = accounts_of(table, transitions)
+    accounts, names = accounts_of(table, transitions), sorted(set(transitions.year))
+    year_numbers = dict(zip(names, census_times(names, table.design.interval)[0].tolist(), strict=True))
+    grouping = zip(table.design.group_column, table.group_headings, strict=False)  # "none" has no heading
+    labels = {given: table.filled_down(heading) for given, heading in grouping}
 
     def population(members: Array, name: str) -> SizeRecords:
         own, are_marked = transitions.take(members), bool(table.design.recruit_if)
+        first = own.record[0] if len(own) else 0
         found = () if are_marked else newcomer_checks(own)
         found += young_checks(own, table.design.recruits_missed, are_marked=are_marked)
         return SizeRecords(
@@ -266,16 +283,23 @@ def _read(
             warnings=tuple(table.sheet.notes.warnings),
             transitions=own,
             accounts=accounts,
-            checks=(*recapture_checks(own), *(found if is_main else ())),
+            checks=(*recapture_checks(own), *(found if is_main else ())) if not has_only_growth else (),
             groups={},
             name=name,
             apart={},
+            labels={key(given): column[first] for given, column in labels.items()},
+            year_numbers=year_numbers,
+            interval=table.design.interval,
+            has_only_growth=has_only_growth,
         )
 
     whole = population(np.ones(len(usable), bool), "")
     groups = {name: population(members, name) for name, members in group_members(transitions.group).items()}
     own_checks = merged({name: group.checks for name, group in groups.items()}) if groups else whole.checks
-    idle = (*(() if "survival" in rates else _OF_FATES), *(() if is_main else ["recruits recorded"]))
+    idle = (
+        *(() if "survival" in rates else _OF_FATES),
+        *(() if is_main and not has_only_growth else ["recruits recorded"]),
+    )
     found = [check for check in of_table if check.name not in idle]
     return replace(whole, checks=(*found, *births.checks(), *own_checks), groups=groups)
 

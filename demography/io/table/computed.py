@@ -7,7 +7,7 @@ then read, since `keep_if` comes later.
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -31,25 +31,32 @@ _FORM = (
 )
 
 
-def compute_columns(definitions: Iterable[str], *tables: Table, ignored: Sequence[str] = ()) -> None:
-    """Add each column, in order, to those of the `tables` that have the headings it names. At least one must.
+def compute_columns(
+    definitions: Iterable[str], *tables: Table, ignored: Sequence[str] = (), optional: Collection[str] = ()
+) -> list[str]:
+    """Add each column, in order, to those of the `tables` that have the headings it names, and list those added.
 
+    At least one table must have them, unless the definition is `optional`.
     The columns that are `ignored` are then not taken for any role, or asked whether they bear on the answer.
     """
     for table in tables:
         table.sheet.ignored.update(map(heading_key, ignored))
-    calculator = Calculator(OF_COLUMNS)
+    calculator, added = Calculator(OF_COLUMNS), []
     for definition in definitions:
         lacking = []
         for table in tables:
             try:
                 _add(table, definition, calculator)
+                added.append(definition)
             except Refusal as refusal:
+                if refusal.name == "no such column" and definition in optional:
+                    continue
                 remedy = f" {_FORM}" if refusal.name == "bad formula" else ""
                 lacking.append(refusal.reworded(f"compute has {definition[:200]!r}. {refusal.text}{remedy}", "compute"))
                 if refusal.name != "no such column" or len(lacking) == len(tables):
                     raise lacking[0 if refusal.name == "no such column" else -1] from None
                 table.sheet.note("not computed", f"{definition!r} was not applied, as a heading is lacking.", "compute")
+    return added
 
 
 def compute_on_sheet(definitions: Sequence[str], sheet: Sheet, ignored: Sequence[str] = ()) -> None:
@@ -64,11 +71,17 @@ def compute_on_sheet(definitions: Sequence[str], sheet: Sheet, ignored: Sequence
                 sheet.write_column(position, {top: heading} | cells)
 
 
+def split_definition(definition: str) -> tuple[str, str]:
+    """The name and the formula in "NAME = FORMULA". The name is "" if there is none."""
+    parts = _DEFINITION.fullmatch(definition)
+    return (" ".join((parts[1] or parts[2]).split()), parts[3].strip()) if parts else ("", definition)
+
+
 def _add(table: Table, definition: str, calculator: Calculator) -> None:
     """Add the column of one definition; or, if that has {year} in it, a column for each year."""
-    if not (parts := _DEFINITION.fullmatch(definition)):
+    name, formula = split_definition(definition)
+    if not name:
         raise Refusal("bad formula", "That does not name a new column.")
-    name, formula = " ".join((parts[1] or parts[2]).split()), parts[3].strip()
     _refuse_two_meanings(table, formula)
     names = [each for each in names_in(formula) if each != "pi"]
     if YEAR_MARK in formula and YEAR_MARK not in name:

@@ -61,7 +61,7 @@ class Plan:
         scenario, classes = self.scenario, len(self.scenario.stages)
         held = classes**2  # numbers for each replicate
         if scenario.estimates:
-            held *= len(scenario.estimates.sources)
+            held *= len(scenario.environment.estimated_models) or 1
         elif scenario.environment.finite is not None and (_thins(scenario) or not _density_rules(scenario)):
             held = 8 * classes  # it shares its matrices with the others
         return int(np.clip(BLOCK_NUMBERS // held, 1, self.shared_block or BLOCK_REPLICATES))
@@ -304,10 +304,9 @@ def _years(plan: Plan, block: int, size: int, repairs: Counter[str]) -> Iterator
     chains, stream = (1, 0) if plan.scenario.fixed_sequence else (size, block)
     if estimates is None:
         return environment.years(chains, plan.stream(stream, ENVIRONMENT))
-    drawn = estimates.draw(environment, size, plan.stream(block, SAMPLING))
-    for kind in drawn[0].repairs:
-        repairs[IN_MODELS + kind] += int(np.any([estimate.repairs[kind] for estimate in drawn], axis=0).sum())
-    return environment.years_around([estimate.parts for estimate in drawn], chains, plan.stream(stream, ENVIRONMENT))
+    years, needed = estimates.years(environment, size, plan.stream(block, SAMPLING))
+    repairs.update({IN_MODELS + kind: count for kind, count in needed.items()})
+    return years(chains, plan.stream(stream, ENVIRONMENT))
 
 
 def _rates(scenario: Scenario, year: Year, size: int, repairs: Counter[str]) -> list[Year]:

@@ -1,0 +1,1 @@
+"""Vital rates that follow the weather. Start from `fit.py`."""

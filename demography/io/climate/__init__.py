@@ -1,0 +1,1 @@
+"""Tables of yearly weather, from a `Sheet` to a `Climate`."""
