@@ -41,15 +41,19 @@ def fit_years(
     *,
     dispersion: float = 1,
     offset: Array | float = 0,
+    worth: Array | None = None,
 ) -> YearEffects:
     """Fit the model, starting from the coefficients `start` of the fit without years. `year` counts from 0.
 
-    `dispersion` multiplies the family's variance. For a normal response it is only a starting value.
+    `dispersion` multiplies the family's variance. For a normal response it is only a starting value. `worth` is the
+    share of its information that each year truly has, if some responses were estimated and not seen.
     """
     from scipy.optimize import minimize
 
+    weights = np.ones(len(year)) if worth is None else worth[year]
+
     def totals(linear: Array, scale: float) -> tuple[Array, Array]:
-        score, information = family.slopes(response, linear)
+        score, information = weights * family.slopes(response, linear)
         return np.bincount(year, score, years) / scale, np.bincount(year, information, years) / scale
 
     def modes_at(linear: Array, sd: float, scale: float) -> tuple[Array, Array]:
@@ -75,7 +79,7 @@ def fit_years(
         coefficients, sd, scale = unpacked(point)
         linear = offset + design @ coefficients
         modes, information = modes_at(linear, sd, scale)
-        own = (family.loss(response, linear + sd * modes[year]) - baseline).sum() / scale
+        own = weights @ (family.loss(response, linear + sd * modes[year]) - baseline) / scale
         return own + (modes @ modes + np.log1p(sd**2 * information).sum() + len(response) * math.log(scale)) / 2
 
     # Subtracted to keep the digits that differ. A normal response has its dispersion to find too, so it needs them all.
@@ -87,7 +91,7 @@ def fit_years(
     modes = sd * modes_at(offset + design @ coefficients, sd, scale)[0]
     linear = offset + design @ coefficients + modes[year]
     score, information = totals(linear, scale)
-    weighted = design.T * family.slopes(response, linear)[1] / scale
+    weighted = design.T * weights * family.slopes(response, linear)[1] / scale
     by_year = np.array([np.bincount(year, column, years) for column in weighted])
     left = weighted @ design - (by_year * sd**2 / (1 + sd**2 * information)) @ by_year.T
     standard_errors = np.sqrt(np.abs(np.linalg.pinv(left).diagonal()))

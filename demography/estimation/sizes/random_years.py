@@ -22,6 +22,7 @@ from demography.estimation.sizes.vital_rates import VitalRates
 from demography.findings import Undefined
 
 ESTABLISHMENT = "establishment"
+LEAST_WORTH = 0.05  # of a year's information, so that every year keeps some
 
 
 def shifted(rates: VitalRates, shifts: Mapping[str, Any]) -> VitalRates:
@@ -86,7 +87,14 @@ class RandomYears(CurveMethod):
         dispersion = 1 if curve.family is SIZE else 1 / curve.precision[0]
         start = newton(curve.family, response[used], design[used], np.full(used.sum(), 1 / dispersion), start)
         arguments = (response[used], design[used], year[curve.rows][used], year.max() + 1, start)
-        return fit_years(curve.family, *arguments, dispersion=dispersion)
+        fitted = fit_years(curve.family, *arguments, dispersion=dispersion)
+        alive = self.observations.responses[rate][curve.rows][used]
+        if rate != "survival" or not (unknown := alive * (1 - alive)).any():
+            return fitted
+        # A fate that was estimated, for one that may have been missed, tells less than one that was seen. Its variance
+        # is the information that is lost (Louis 1982, JRSS B 44: 226). Counted in full, it would pass for variation.
+        lost = np.bincount(year[curve.rows][used], unknown, year.max() + 1) / np.maximum(fitted.information, 1e-9)
+        return fit_years(curve.family, *arguments, worth=np.maximum(1 - lost, LEAST_WORTH))
 
     @cached_property
     def _expected_recruits(self) -> Array:
