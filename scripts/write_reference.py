@@ -78,6 +78,9 @@ MEMBERS = {
     "Census": "from_counts from_model resample table plot",
     "SizeFit": "model ltre resample audit_mesh other_readings elasticities start bootstrap by_year yearly_models "
     "along_covariate covariate_models table plot",
+    "ClimateFit": "slopes has_effect in_words checks scenarios environment environments sampling_error model start "
+    "response sensitivities growth cohorts table plot",
+    "Climate": "require_years table",
     "SizeRecords": "group table",
     "Study": "model group years census with_births other_readings start require table plot",
     "Collection": "table matrices populations population_of find periods environment comparable plot",

@@ -70,7 +70,7 @@ class ClimateFit(Immutable, Result):
         self.fit, self.climate, self._environments = fit, climate.at_site(fit.records.labels), {}
         years, notes = matched_years(fit, self.climate)
         values = self.climate.record.of_drivers(climate.drivers, years)
-        is_known = np.isfinite(values).all(axis=1)
+        is_known: Array = np.asarray(np.isfinite(values).all(axis=1))
         self.study_years, self.seen = years[is_known], values[is_known]
         self._missing = [name for name, known in zip(fit.records.years, is_known, strict=True) if not known]
         # Each row's place among the years that are left, or -1. The last entry serves the rows that have no year.
@@ -254,7 +254,7 @@ class ClimateFit(Immutable, Result):
         self._require_population("λ")
         return DriverResponse(self._years, self.climate, self.seen, self.study_years)
 
-    def sensitivities(self, steps: int = 5000, *, rng: Seed = None) -> DataFrame:
+    def sensitivities(self, steps: int = 1000, *, rng: Seed = None) -> DataFrame:
         """The response of log λs to the mean and to the variation of each column of the observed climate.
 
         A column acts through all its lags, so their effects are added. So are their errors, which overstates them.
@@ -275,15 +275,17 @@ class ClimateFit(Immutable, Result):
 
     def cohorts(self, oldest_age: int = 10, resamples: int = 400, *, rng: Seed = None) -> outlook.CohortSizes:
         """The mean size at each age in each scenario, for records that have only growth."""
-        records, nodes = self.fit.records, self.fit.mesh.nodes
+        records = self.fit.records
         if not records.has_only_growth:
             raise Undefined("cohorts is for records with only growth. Read them with only_growth='yes'.")
         ages = checks.whole_number("oldest_age", oldest_age, 1, 1000)
         self.climate.require_years(ages, "oldest_age")
         environments = {name: self.environment(name) for name in self.scenarios}
-        sizes = np.exp(nodes) if records.log_scale else nodes
+        sizes, followed = self.fit.mesh.nodes, self.fit.observations.rows("growth")[0]
+        if records.log_scale:
+            sizes, followed = np.exp(sizes), np.exp(followed)
         rows = outlook.cohort_sizes(self._years, environments, sizes, ages, _resamples(resamples), _seed(rng))
-        return outlook.CohortSizes(rows, records.columns["size"])
+        return outlook.CohortSizes(rows, records.columns["size"], followed)
 
     # Showing itself
 
@@ -342,4 +344,5 @@ def _resamples(count: int) -> int:
 
 def _seed(rng: Seed) -> int:
     """A number from which each scenario starts the same stream of random numbers."""
-    return int(checks.generator(rng).integers(2**63))
+    generator = checks.generator(rng)
+    return rng if isinstance(rng, int) else int(generator.integers(2**63))

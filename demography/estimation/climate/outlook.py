@@ -20,12 +20,14 @@ from demography.environments.parameter_selection import ParameterSelection
 from demography.environments.year import Year
 from demography.estimation.climate.driven_years import DrivenYears
 from demography.estimation.climate.weather import OBSERVED
+from demography.findings import Check
 from demography.progress import progress
 from demography.results import DataFrame, Result, draw, frame
 from demography.simulation.analysis.mixing import Lineage, positive_vectors
 
 # Growth in reproductive value responds to a change at once, so that a short run shows the long-run effect of an error.
 YEARS_EACH = 20
+FEW_LARGER = 0.05
 
 
 def _twice(
@@ -100,10 +102,28 @@ def _mean_log_growth(population: Lineage, chains: int, run: Iterator[Year]) -> A
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CohortSizes(Result):
-    """A cohort's mean size at each age in each scenario, in `rows`. Sizes are as measured, in the column `size`."""
+    """A cohort's mean size at each age in each scenario, in `rows`. Sizes are as measured, in the column `size`.
+
+    `followed` has the sizes from which growth was measured.
+    """
 
     rows: DataFrame
     size: str
+    followed: Array
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """A check that the cohort keeps to sizes at which growth was measured."""
+        large = np.quantile(self.followed, 1 - FEW_LARGER)
+        ages = self.rows["age"][(self.rows["mean size"] > large) & (self.rows["age"] < self.rows["age"].max())]
+        if not len(ages):
+            return (Check("beyond the data", True, "The cohort keeps to sizes at which growth was measured."),)
+        message = (
+            f"By age {ages.min()}, the mean size is past {large:.4g}, as only {FEW_LARGER:.0%} of those followed were. "
+            "Beyond the largest of them the next size is held steady, so older ages are a guess, and likely too small. "
+            f"Set oldest_age to {max(ages.min(), 1)}."
+        )
+        return (Check("beyond the data", False, message, parameters=["oldest_age"]),)
 
     @property
     def results(self) -> dict[str, dict[str, list[float]]]:

@@ -186,8 +186,8 @@ class WeatherTable:
             if not is_known[depth:].all() or len(years) - start <= depth:
                 lacking = years[depth:][~is_known[depth:]] if not is_known[depth:].all() else years[:depth]
                 text = (
-                    f"the scenario {name!r} lacks weather for {listed((f'{each:g}' for each in lacking), quoted=False)}. "
-                    "A projection meets every year in turn, so give a number for each driver in each."
+                    f"the scenario {name!r} lacks weather for {listed(map('{:g}'.format, lacking), quoted=False)}. A "
+                    "projection meets every year in turn, so give a number for each driver in each."
                 )
                 raise self.sheet.place.refusal("gap in the future", text, "future_climate")
             found[name] = Weather(record.columns, years[start:], values[start:], is_future=True, borrowed=depth - start)

@@ -23,6 +23,7 @@ GROUPS: dict[str, Sequence[Parameter | str]] = {
     "size columns": [*your_data.SIZE_COLUMNS, your_data.COVARIATE],  # less "_column", the roles of read_size_records
     "size reading": your_data.SIZE_READING,  # for read_size_records
     "size fitting": your_data.SIZE_FITTING,  # for SizeFit, which takes None where these are empty or 0
+    "climate reading": your_data.CLIMATE_READING,  # for read_climate
     "count reading": your_data.COUNT_READING,  # for read_counts
     **NOTEBOOKS,
 }

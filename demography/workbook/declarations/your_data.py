@@ -1,4 +1,4 @@
-"""The parameters of notebooks 08, 09 and 11, which analyse a user's matrices, sizes and counts."""
+"""The parameters of notebooks 08, 09, 11 and 14, which analyse a user's matrices, sizes, counts and weather."""
 
 from dataclasses import replace
 
@@ -56,6 +56,45 @@ SIZE_DETAILS = [
 ]
 SIZE_READING = [*reading.DESIGN, *REPRODUCTION, *RATES_APART, *SIZE_DETAILS]
 SIZE_FITTING = [*LIFE_CYCLE, *CURVES]
+SIZE_STUDY: list[Parameter | str] = [
+    reading.DESIGN_HEADING, *reading.DESIGN,
+    replace(reading.GROUP, help=reading.GROUP.help.replace("first", "largest")),
+    "The life cycle", *REPRODUCTION, *LIFE_CYCLE,
+    "Rates that were measured apart", *RATES_APART,
+    "The curves and the mesh",
+    Parameter("size_scale", "str", "auto", "auto | log | linear", "Scale of size",
+        "`log` analyses the logs of the sizes, `linear` the sizes as given, and `auto` whichever fits growth."),
+]
+SIZE_RISK: list[Parameter | str] = [
+    "The risk",
+    Parameter("initial", "int", 100, "1 or more", "Starting population",
+        "The projection starts with this many individuals, at the stable sizes. Buried seeds are not counted."),
+    common.THRESHOLD, common.YEARS,
+]
+
+WEATHER = [
+    Parameter("climate", "str", "", "path", "Your table of weather",
+        "Give a table with a row for each year, or for each site and year. It may be longer than the study. If you "
+        "leave it empty, the drivers are looked for in your data."),
+    Parameter("drivers", "list[str]", [], "", "Weather that acts on the rates",
+        "Name its columns, as in `rain, rain lag 1`. With no lag, a row's year is that of the first census of an "
+        "interval. Allow five years of study for each driver."),
+    Parameter("driver_changes", "list[str]", [], "", "A changed climate",
+        "Give a change for any of the columns, as in `temperature + 2, rain * 0.8`. Together they make the scenario "
+        "`changed`."),
+    Parameter("future_climate", "str", "", "path", "A table of years to come",
+        "It has the columns of your weather, and a row for each year that is to be projected. A column `scenario` may "
+        "name several futures."),
+    Parameter("record_years", "list[int]", [], "", "Years that stand for the observed climate",
+        "Give the first and the last, as in `1991, 2020`, if the record has a trend. Empty uses all of it."),
+]
+DRIVER_RATES = Parameter("driver_rates", "list[str]", [], "", "Rates on which the weather acts",
+    "Choose from `survival`, `growth`, `reproduction`, `offspring`, `establishment`, `recruit_size` and `dormancy`. "
+    "Empty means all that your data show.")
+ONLY_GROWTH = Parameter("only_growth", "str", "auto", "auto | yes | no", "Does the table show only growth?",
+    "Choose `yes` if those that vanish or appear did not die or were not born, as with fish that were caught. The "
+    "report then follows a cohort. `auto` says yes if there is no reproduction, and either no recruit or no death.")
+CLIMATE_READING = [*WEATHER, reading.YEAR_COLUMN, *reading.DESIGN, *reading.TEXT_FORMAT]
 
 COUNT_COLUMNS = [
     Parameter("count_column", "str", "", "", "Column of counts",
@@ -93,20 +132,22 @@ NOTEBOOKS: dict[str, list[Parameter | str]] = {
     ],
     "09_your_ipm": [
         reading.DATA, *SIZE_COLUMNS,
-        reading.DESIGN_HEADING, *reading.DESIGN,
-        replace(reading.GROUP, help=reading.GROUP.help.replace("first", "largest")),
-        "The life cycle", *REPRODUCTION, *LIFE_CYCLE,
-        "Rates that were measured apart", *RATES_APART,
-        "The curves and the mesh",
-        Parameter("size_scale", "str", "auto", "auto | log | linear", "Scale of size",
-            "`log` analyses the logs of the sizes, `linear` the sizes as given, and `auto` whichever fits growth."),
-        COVARIATE, *CURVES,
-        "The risk",
-        Parameter("initial", "int", 100, "1 or more", "Starting population",
-            "The projection starts with this many individuals, at the stable sizes. Buried seeds are not counted."),
-        common.THRESHOLD, common.YEARS,
+        *SIZE_STUDY, COVARIATE, *CURVES, *SIZE_RISK,
         "The simulation", replace(common.RESAMPLES, default=400), common.STEPS,
         replace(common.REPLICATES, default=400), common.SEED,
+        reading.DETAILS_HEADING, *SIZE_DETAILS,
+    ],
+    "14_your_climate": [
+        reading.DATA, *WEATHER[:2], DRIVER_RATES, *WEATHER[2:],
+        "The columns of your data", *SIZE_COLUMNS,
+        *SIZE_STUDY, *CURVES[:2], replace(common.NODES, constraint="10 to 400"), common.EVICTION, *SIZE_RISK,
+        "A table with only growth", ONLY_GROWTH,
+        Parameter("oldest_age", "int", 10, "1 to 200", "Oldest age of the cohort",
+            "The cohort is followed for this many years. It starts at `recruit_size`, if you give that."),
+        "The simulation",
+        replace(common.RESAMPLES, default=400, label="Draws of the slopes",
+            help="Intervals come from this many draws of the errors. More make their ends steadier, but no narrower."),
+        common.STEPS, replace(common.REPLICATES, default=400), common.SEED,
         reading.DETAILS_HEADING, *SIZE_DETAILS,
     ],
     "11_your_counts": [
