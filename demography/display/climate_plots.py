@@ -48,9 +48,11 @@ def plot_slopes(driven: ClimateFit, *, ax: Any = None) -> Any:
                 panel.sharey(row[0])
         family = FAMILIES.get(RATES[rate])
         unit = "logit" if family is CHANCE else plot_text(driven.fit.records.size_label) if family is SIZE else "log"
-        row[0].set_ylabel(f"{label(RATES[rate]).capitalize()}\n({unit})")
-    for panel, driver in zip(panels[-1], driven.climate.drivers, strict=True):
-        panel.set_xlabel(plot_text(driver.name))
+        row[0].set_ylabel(f"{label(RATES[rate]).capitalize()},\n{unit}")
+    for column, driver in zip(panels.T, driven.climate.drivers, strict=True):
+        column[-1].set_xlabel(plot_text(driver.name))
+        if len(column) > 2:  # a tall figure is read from its top
+            column[0].set_title(plot_text(driver.name))
     return ax
 
 

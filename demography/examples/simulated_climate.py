@@ -29,7 +29,7 @@ def simulate(plants: int = 100, *, rng: Seed = None) -> dict[str, str]:
     ]
     census = ["year,size,next_size,survived,reproduced,offspring"]
     for place in range(STUDY - FIRST, NOW - FIRST):
-        effects = np.array([-0.35 * warmth[place], 0.06 * wetness[place], 0.6 + 0.4 * wetness[place - 1]])
+        effects = np.array([-0.35 * warmth[place], 0.06 * wetness[place], 0.3 + 0.4 * wetness[place - 1]])
         census += one_year(years[place], plants, effects + random.normal(0, [0.15, 0.03, 0.15]), random)
     tables = {
         "plants": census,

@@ -65,16 +65,15 @@ def missing_check(missing: list[str], years: int) -> Check:
 
 
 def shares_beyond(climate: Climate, seen: Array) -> dict[str, Array]:
-    """For each scenario, marks by year and driver for the values that lie outside the range of those `seen`."""
+    """For each scenario, the share of its years in which each driver is outside the range of those `seen`."""
     values = {name: weather.driven_years(climate.drivers)[1] for name, weather in climate.scenarios.items()}
-    return {name: (own < seen.min(axis=0)) | (own > seen.max(axis=0)) for name, own in values.items()}
+    return {name: ((own < seen.min(axis=0)) | (own > seen.max(axis=0))).mean(axis=0) for name, own in values.items()}
 
 
 def range_check(climate: Climate, seen: Array) -> Check:
     """A check that no scenario lies much further beyond the study's weather than another sample of years would."""
-    by_chance, lines = 2 / (len(seen) + 1), []
-    for name, is_beyond in shares_beyond(climate, seen).items():
-        shares = is_beyond.mean(axis=0)
+    by_chance, lines, beyond = 2 / (len(seen) + 1), [], shares_beyond(climate, seen)
+    for name, shares in beyond.items():
         if shares.max() > by_chance + MOST_BEYOND:
             worst = int(shares.argmax())
             lines.append(
@@ -82,7 +81,9 @@ def range_check(climate: Climate, seen: Array) -> Check:
                 f"{seen[:, worst].min():.4g} to {seen[:, worst].max():.4g} that the study saw."
             )
     if not lines:
-        return Check("beyond the weather seen", True, "Every scenario keeps mostly to the weather that the study saw.")
+        most = np.max(list(beyond.values()))
+        message = f"In each scenario, a driver is outside the range that the study saw in at most {most:.0%} of years."
+        return Check("beyond the weather seen", True, message)
     message = (
         f"{' '.join(lines)} Those results extend a straight line beyond the data, and no interval covers that. If "
         "this surprises you, check that all the tables have the same units."

@@ -155,12 +155,12 @@ class ClimateFit(Immutable, Result):
     @property
     def in_words(self) -> str:
         """A sentence on which effects are clear."""
-        effects, unclear = [], []
-        for driver in (each.name for each in self.climate.drivers):
-            slopes = {label(RATES[rate]): own[driver] for rate, own in self.slopes.items() if own[driver]["is_clear"]}
-            ways = [f"{'higher' if own['slope'] > 0 else 'lower'} {rate}" for rate, own in slopes.items()]
-            effects += [f"more {driver} goes with {' and '.join(ways)}"] if ways else []
-            unclear += [] if ways else [driver]
+        clear = [(rate, *each) for rate, own in self.slopes.items() for each in own.items() if each[1]["is_clear"]]
+        effects = [
+            f"{label(RATES[rate])} {'rises' if own['slope'] > 0 else 'falls'} with {driver}"
+            for rate, driver, own in clear
+        ]
+        unclear = [each.name for each in self.climate.drivers if all(each.name != driver for _, driver, _ in clear)]
         if not effects:
             return f"These {len(self.seen)} years show no clear effect of {' or '.join(unclear)} on any rate."
         rest = f" They show no clear effect of {' or '.join(unclear)}." if unclear else ""
@@ -295,11 +295,10 @@ class ClimateFit(Immutable, Result):
         if checks.choice("quantity", quantity, ("slopes", "rates", "years", "scenarios")) == "years":
             return frame(self.seen, self.study_years.astype(int), "year", columns=names)
         if quantity == "scenarios":
-            beyond = {
-                name: own.any(axis=1).mean() for name, own in doubts.shares_beyond(self.climate, self.seen).items()
-            }
-            table = self.climate.table()
-            return table.assign(**{"years beyond the study's (%)": 100 * table["scenario"].map(beyond)})
+            shares = doubts.shares_beyond(self.climate, self.seen).values()
+            columns = np.array([each.column for each in self.climate.drivers])
+            beyond = [100 * own[columns == column].max() for own in shares for column in self.climate.record.columns]
+            return self.climate.table().assign(**{"beyond the study (%)": beyond})
         if quantity == "rates":
             rows = [
                 (int(own.is_seen.sum()), own.effects.sd * self.fit.random_years.typical_sd(rate), 100 * own.predicted)
