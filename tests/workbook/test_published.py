@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -57,6 +58,11 @@ def test_the_saigas_table_2_is_the_model_without_the_next_years_draw():
 def test_the_thistles_stored_years_have_a_ledger_of_their_own(reference_data):
     saved = run("04", "-p", "steps", 10_000, "-p", "stored_years", reference_data / "carlina_book_lambdas.csv")
     assert count_statuses(saved["ledger"]) == {"reproduced": 200, "cross_checked": 10, "corrected": 3}
+    # The same run shows that the answer opens with the approximation, beside the simulation.
+    for sentence, name in zip(saved["answer"][:2], ("saiga", "carlina_wide"), strict=True):
+        quoted = re.findall(r"-?\d\.\d+", sentence)
+        for text, key in zip(quoted[:2], ("approximation", "log_rate"), strict=True):
+            assert float(text) == round(saved["results"][f"{name}_{key}"], len(text.partition(".")[2]))
 
 
 @pytest.mark.slow
