@@ -123,6 +123,7 @@ def test_twenty_rough_matrices(seconds, figure):
 def test_parameter_selection(name, seconds, figure):
     environment, kernel = BUILDS[name]()
     years = environment.sample(5_000, rng=1).to_dict("records")
+    steps = 10_000 if name == "fitted curves" else 30_000  # each of its years takes several times as long
     if name != "`batch`":  # the same years, by the slow route and the quick one
         first = next(environment.years(20, np.random.default_rng(1)))
         expected = [kernel(dict(zip(environment.names, row, strict=True))) for row in first.parameters]
@@ -132,10 +133,10 @@ def test_parameter_selection(name, seconds, figure):
         lambda: loop_growth(map(kernel, years)),
         len(years),
         lambda n: dm.stochastic_growth(environment, n, rng=1),
-        30_000,
+        steps,
     )
     assert growth.log_rate == pytest.approx(logs.mean(), abs=4 * error_of_mean(logs))
-    figure(f"λs by parameter selection, {name}, 30,000 steps, time over the loop's", 1 / ratio, at_most=2)
+    figure(f"λs by parameter selection, {name}, {steps:,} steps, time over the loop's", 1 / ratio, at_most=2)
 
 
 def test_elasticities(seconds, figure, kernels):

@@ -96,10 +96,14 @@ def seed_bank():
     return dm.ParameterSelection(build, carlina.parameters()), kernel
 
 
-def fitted_rates():
+def fitted_years(curves):
     table = pd.read_csv(io.StringIO(simulated_plants.simulate(600, rng=1)), comment="#")
-    fit = dm.SizeFit(table, curves="linear", warn=False)
-    mesh, yearly = dm.Mesh.midpoint(*fit.size_limits, 100), fit.by_year()
+    fit = dm.SizeFit(table, curves=curves, warn=False)
+    return dm.Mesh.midpoint(*fit.size_limits, 100), fit.by_year()
+
+
+def fitted_rates():
+    mesh, yearly = fitted_years("linear")
     z, usual = mesh.nodes, next(iter(yearly.values())).parameters
 
     def kernel(year):
@@ -113,10 +117,38 @@ def fitted_rates():
     return dm.normal_years(yearly, mesh), kernel
 
 
+def fitted_curves():
+    """Splines that each year shifts. The loop evaluates them, and the recruits' sizes, only once."""
+    mesh, yearly = fitted_years("flexible")
+    z, edges = mesh.nodes, mesh.edges[:, None]
+    rates = next(iter(yearly.values())).with_parameters({"survival_shift": 0, "growth_shift": 0})
+    odds, births = 1 / rates.survival(z) - 1, rates.births(z)
+    mean, sd = rates.growth(z), rates.sd("growth", z)
+
+    def sizes(rate, mean, sd):
+        passed = rates.shapes[rate].cdf((edges - mean) / (sd * rates.parameters[f"{rate}_narrowing"]), z)
+        inside = np.maximum(np.diff(passed, axis=0), 0)
+        return inside / inside.sum(axis=0)
+
+    newborn = sizes("recruit", rates.at("recruit", z), rates.sd("recruit", z)) * births
+
+    def kernel(year):
+        alive = 1 / (1 + odds * np.exp(-year["survival_shift"]))
+        return sizes("growth", mean + year["growth_shift"] * sd, sd) * alive + newborn * year["establishment_root"] ** 2
+
+    def build(year):
+        return rates.with_parameters(year).ipm(mesh, warn=False)
+
+    means = {"survival_shift": 0, "growth_shift": 0, "establishment_root": 0.27}
+    sds = {"survival_shift": 0.2, "growth_shift": 0.2, "establishment_root": 0.04}
+    return dm.ParameterSelection(build, dm.NormalParameters(means, sds)), kernel
+
+
 BUILDS = {
     "`NormalSize`": ready_made,
     "densities as formulas": lambda: (dm.ParameterSelection(carlina.model, carlina.parameters()), carlina_kernel),
     "a general IPM with a seed bank": seed_bank,
     "fitted straight lines": fitted_rates,
+    "fitted curves": fitted_curves,
     "`batch`": lambda: (carlina.environment(), carlina_kernel),
 }
