@@ -120,8 +120,8 @@ class CohortSizes(Result):
             return (Check("beyond the data", True, "The cohort keeps to sizes at which growth was measured."),)
         message = (
             f"By age {ages.min()}, the mean size is past {large:.4g}, as only {FEW_LARGER:.0%} of those followed were. "
-            "Beyond the largest of them the next size is held steady, so older ages are a guess, and likely too small. "
-            f"Set oldest_age to {max(ages.min(), 1)}."
+            "Older ages extend the growth curve as a straight line, and as far as size_limits, which no interval "
+            f"covers. To keep to the data, set oldest_age to {max(ages.min(), 1)}."
         )
         return (Check("beyond the data", False, message, parameters=["oldest_age"]),)
 

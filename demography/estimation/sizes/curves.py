@@ -29,6 +29,7 @@ class Form:
 
     knots: tuple[float, ...] = ()
     in_logs: bool = False
+    goes_on: bool = False  # as a straight line, beyond its outer knots
 
     @property
     def name(self) -> str:
@@ -44,10 +45,12 @@ class Form:
         return CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
 
     def design(self, size: Array) -> Array:
-        """The design matrix at these sizes. Beyond the outer knots the curve is held level."""
+        """The design matrix at these sizes. Beyond the outer knots the curve is held level, unless it `goes_on`."""
         if not self.knots:
             return np.ones((*np.shape(size), 1))
         held = np.clip(size, self.knots[0], self.knots[-1])
+        if self.goes_on:
+            return self._basis(held) + (size - held)[..., None] * self._basis(held, 1)
         return self._basis(np.log(held) if self.in_logs else held)
 
 

@@ -138,13 +138,16 @@ def parents_check(records: SizeRecords) -> list[Check]:
 
 
 def limits(records: SizeRecords, given: dict[str, float], chosen: Sequence[float] | None) -> tuple[float, float]:
-    """The ends of the mesh: as `chosen`, or a tenth beyond the sizes at each end, stopping at 0 if none is below."""
+    """The ends of the mesh: as `chosen`, or a tenth beyond the sizes at each end, stopping at 0 if none is below.
+
+    A cohort in which none die gets more room to grow.
+    """
     sizes = records.all_sizes
     if "recruit_sd" in given:
         sizes = np.append(sizes, given["recruit_intercept"] + given["recruit_sd"] * np.array([-2, 2]))
     low, high = float(np.nanmin(sizes)), float(np.nanmax(sizes))
     floor = -math.inf if records.log_scale or low < 0 else 0.0
-    lower, upper = max(low - 0.1 * (high - low), floor), high + 0.1 * (high - low)
+    lower, upper = max(low - 0.1 * (high - low), floor), high + (0.6 if records.has_only_growth else 0.1) * (high - low)
     if chosen is None:
         return lower, upper
     ends = matching.pair("size_limits", chosen, ("lower", "upper"), ("min", "max"))

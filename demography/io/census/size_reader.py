@@ -256,7 +256,10 @@ def _read(
         lacking = table.marked(transitions.record[usable & unknown])
         table.note_role(f"no {role}", lacking, role, f"with no {role}: left out of the analysis by {role} only")
     _check_years(table, transitions, is_parent)
-    of_table = table_checks(table, transitions)
+    # Where only growth is used, a column or a condition that bears on the fates alone raises no doubt.
+    of_table = table_checks(
+        table, transitions.take(transitions.having(Outcome.SURVIVED)) if has_only_growth else transitions
+    )
     headings = {role: table[role] for role in SIZE_ROLES if role in table}
     if "next_size" not in table:
         headings = {role: name.replace(YEAR_MARK, "").strip(" _.") or role for role, name in headings.items()}
