@@ -299,10 +299,9 @@ def _read(
     whole = population(np.ones(len(usable), bool), "")
     groups = {name: population(members, name) for name, members in group_members(transitions.group).items()}
     own_checks = merged({name: group.checks for name, group in groups.items()}) if groups else whole.checks
-    idle = (
-        *(() if "survival" in rates else _OF_FATES),
-        *(() if is_main and not has_only_growth else ["recruits recorded"]),
-    )
+    idle = (*(() if "survival" in rates else _OF_FATES), *(() if is_main else ["recruits recorded"]))
+    if has_only_growth:
+        idle += ("recruits recorded", "rows kept")
     found = [check for check in of_table if check.name not in idle]
     return replace(whole, checks=(*found, *births.checks(), *own_checks), groups=groups)
 
