@@ -139,7 +139,7 @@ def test_a_population_that_never_mixes_is_refused(monkeypatch):
 
 
 def test_a_climate_series_is_averaged_over_whole_cycles():
-    series = dm.ParameterTable({"rain": [0.1, 3, 0.7, 2, 5, 1, 1]}, order="sequence")
+    series = dm.ParameterTable({"rain": [0.1, 3, 0.7, 2, 5, 1, 1]}, order="cycle")
     sources = [series, dm.NormalParameters({"a": 0}, {"a": 0.01})]
     environment = dm.ParameterSelection(lambda year: dm.MatrixModel([[year["rain"] * np.exp(year["a"])]]), sources)
     assert agrees(dm.stochastic_growth(environment, 300, control_variates=False, rng=1), np.log(2.1) / 7)

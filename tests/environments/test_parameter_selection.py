@@ -1,4 +1,5 @@
 import pickle
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -63,7 +64,7 @@ def test_resampling_keeps_rows_together():
     "parameters",
     [
         TABLE,
-        dm.ParameterTable(TABLE, order="sequence"),
+        dm.ParameterTable(TABLE, order="cycle"),
         dm.NormalParameters(MEANS, SDS, correlations={("a", "b"): 0.6}, autocorrelation={"a": 0.7, "b": 0.2}),
     ],
 )
@@ -80,7 +81,7 @@ def test_lags_are_the_years_before(parameters):
 
 
 def test_a_lagged_series_starts_where_it_has_a_past():
-    series = dm.ParameterTable(TABLE, order="sequence")
+    series = dm.ParameterTable(TABLE, order="cycle")
     environment = dm.ParameterSelection(
         lambda year: dm.MatrixModel([[year["b"] + year["b_lag1"] / 10]]), series, lags={"b": 1}
     )
@@ -89,7 +90,7 @@ def test_a_lagged_series_starts_where_it_has_a_past():
 
 
 def test_a_climate_series_combines_with_year_effects():
-    sources = [dm.ParameterTable(TABLE[["b"]], order="sequence"), dm.NormalParameters({"a": 0}, {"a": 1})]
+    sources = [dm.ParameterTable(TABLE[["b"]], order="cycle"), dm.NormalParameters({"a": 0}, {"a": 1})]
     environment = dm.ParameterSelection(build, sources)
     years = environment.sample(6, rng=1)
     assert (years["b"].tolist(), years["a"].nunique(), environment.period) == ([1, 2, 3, 4, 1, 2], 6, 4)
@@ -178,3 +179,25 @@ def test_an_impossible_year_is_named_by_either_route(batch):
 def test_bad_input_is_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_a_series_warns_wherever_it_would_start_again():
+    series = dm.ParameterTable({"R": [1.2, 1.1, 1.0, 0.9]}, order="sequence")
+    years = dm.ParameterSelection(
+        lambda year: dm.MatrixModel(survival=[[0]], fecundity=[[year["R"]]]), series, lags={"R": 1}
+    )
+    assert dm.project(years, 100, 3, 2, demographic=False).final_sizes == pytest.approx(99)
+    stormy = dm.Catastrophes(years, probability=0.1, severity=0.5)
+    for ask in (
+        lambda: dm.project(years, 100, 4, 2, rng=1),
+        lambda: dm.project(stormy, 100, 4, 2, rng=1),
+        lambda: years.sample(4),
+        lambda: dm.yearly_growth(years, 4),
+        *(
+            partial(analysis, years)
+            for analysis in (dm.stochastic_growth, dm.small_noise, dm.stochastic_sensitivity, dm.life_history)
+        ),
+    ):
+        with pytest.warns(dm.DemographyWarning) as caught:
+            ask()
+        assert caught[0].message.finding.name == "series repeats"

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import demography as dm
@@ -84,7 +85,31 @@ def test_bad_sources():
         (pair, {"wet": sample, "dray": sample}, "the environments are wet, dry"),
         (sample.model, True, "Give a Census"),
         (sample.model, chthamalus.census(), "same stages"),
-        (built, sample, "cannot act on a ParameterSelection"),
+        (built, [sample], "cannot act on a ParameterSelection"),
+        (built, dm.NormalParameters({"r": 0}, {"r": 1}), "A name in sampling_error"),
     ]:
         with pytest.raises(ValueError, match=message):
             yearly_growth(source, error)
+
+
+@pytest.mark.parametrize("storms", [False, True])
+def test_a_replicate_keeps_its_error_in_a_parameter_and_its_lags_for_life(storms):
+    def build(year):
+        return dm.MatrixModel([[np.exp(year["r"] + year["r_lag1"])]])
+
+    years = dm.ParameterSelection(build, dm.NormalParameters({"r": 0}, {"r": 0.1}), lags={"r": 1})
+    years = dm.Catastrophes(years, probability=0.3, severity=0.5) if storms else years
+    options = {"demographic": False, "rng": 1}
+    exact = dm.project(years, 1, 5, 300, **options).totals
+    unsure = dm.project(years, 1, 5, 300, sampling_error=pd.DataFrame({"r": [0.5, 0.7, 0.9]}), **options).totals
+    errors = np.diff(np.log(unsure / exact)) / 2
+    assert np.ptp(errors, axis=1).max() < 1e-12
+    assert set(errors.round(9).ravel()) == {-0.2, 0, 0.2}
+
+
+def test_a_fit_gives_the_years_of_a_parameter_selection_the_errors_that_it_gives_a_model():
+    study = chthamalus.census()
+    years = dm.ParameterSelection(lambda year: study.model, dm.NormalParameters({"idle": 0}, {"idle": 1}))
+    options = {"demographic": False, "sampling_error": study, "rng": 1}
+    built, plain = (dm.project(source, [8, 4, 3, 5], 3, 50, **options).totals for source in (years, study.model))
+    assert built == pytest.approx(plain)

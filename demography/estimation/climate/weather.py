@@ -18,6 +18,7 @@ from demography.results import DataFrame, Result, frame
 OBSERVED, CHANGED, FUTURE = "observed", "changed", "future"
 FEWEST_PAIRS = 20  # of successive years. With fewer, an autocorrelation has a standard error above 0.2
 FEWEST_FOR_TREND = 5
+MOST_PERSISTENCE = 0.6  # residuals that are smoother than this more likely show a curved trend
 UNLIKELY = 0.05
 
 
@@ -81,16 +82,20 @@ class Weather:
     def trends(self) -> dict[str, float]:
         """The change in a year of each column whose straight line through time is steeper than chance would make it.
 
-        Where there are too few years to tell, any change counts.
+        Runs of like years mimic a trend, so the slope's variance is multiplied by (1 + r) / (1 - r), for residuals with
+        the autocorrelation r. Where there are too few years to tell, any change counts.
         """
+        from scipy.special import stdtrit
         from scipy.stats import linregress
 
         years, found = self.complete.years, {}
-        for column, values, varies in zip(self.columns, self.complete.values.T, self.varies, strict=True):
-            if varies:
-                line = linregress(years, values)
-                if len(years) < FEWEST_FOR_TREND or line.pvalue < UNLIKELY / self.varies.sum():
-                    found[column] = float(line.slope)
+        for place in np.flatnonzero(self.varies):
+            line = linregress(years, self.complete.values[:, place])
+            left = self.complete.values[:, place] - line.intercept - line.slope * years
+            runs = np.clip(left[1:] @ left[:-1] / (left @ left or 1), 0, MOST_PERSISTENCE)
+            margin = stdtrit(len(years) - 2, 1 - UNLIKELY / 2 / self.varies.sum()) * math.sqrt((1 + runs) / (1 - runs))
+            if len(years) < FEWEST_FOR_TREND or abs(line.slope) > margin * line.stderr:
+                found[self.columns[place]] = float(line.slope)
         return found
 
     @cached_property
