@@ -74,9 +74,13 @@ class WeatherTable:
         table.used = table.used & np.isfinite(self.values).any(axis=1)
         table.note("no year", labels == "", heading, "of weather with no year: left out")
         table.used = table.used & (labels != "")
-        if not table.used.any():
-            text = f"no row has both a year and a number for {listed(self.columns)}. Check drivers."
-            raise self.sheet.place.refusal("no weather", text, "drivers", self.parameter)
+        for column, is_blank in zip(self.columns, np.isnan(self.values.T), strict=True):
+            if is_blank[table.used].all():
+                text = f"no row has both a year and a number for {column!r}. Fill it in, or take it out of drivers."
+                raise self.sheet.place.refusal("no weather", text, "drivers", self.parameter)
+            table.note(
+                "blank weather", is_blank, column, "with a blank: such a year is no part of a scenario's weather"
+            )
         years = census_times(np.where(table.used, labels, "").tolist(), 1)[0]
         table.refuse("not a year", ~(years % 1 == 0), heading, "this gives no year. Write it as 1998, or 1998/99")
         if len(np.unique(years[table.used])) > MOST_YEARS:
