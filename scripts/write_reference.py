@@ -56,6 +56,7 @@ EXAMPLES = {
     "privet": "model",
     "saiga": "environment models",
     "seabream": "load",
+    "simulated_climate": "study",
     "simulated_plants": "simulate",
     "soay": "model",
 }

@@ -2,15 +2,29 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from demography import checks
 from demography.checks import Seed
 from demography.examples.simulated_plants import one_year
+from demography.io.bundled import bundled
 
 FIRST, STUDY, NOW, LAST = 1966, 2005, 2025, 2075
 WARMING = 0.03  # degrees a year, from now on
+
+
+def study() -> dict[str, Any]:
+    """The bundled example, by the parameters of notebook 14."""
+    folder = bundled("data", "your_climate")
+    return {
+        "data": folder / "simulated_plants.csv",
+        "climate": folder / "simulated_weather.csv",
+        "future_climate": folder / "simulated_future.csv",
+        "drivers": ["temperature", "rain", "rain lag 1"],
+        "driver_changes": ["rain * 0.9"],
+    }
 
 
 def simulate(plants: int = 100, *, rng: Seed = None) -> dict[str, str]:
