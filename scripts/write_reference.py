@@ -79,10 +79,10 @@ MEMBERS = {
     "Census": "from_counts from_model resample table plot",
     "SizeFit": "model ltre resample audit_mesh other_readings elasticities start bootstrap by_year yearly_models "
     "along_covariate covariate_models table plot",
-    "ClimateFit": "slopes has_effect in_words checks scenarios environment environments sampling_error model start "
-    "response sensitivities growth cohorts table plot",
-    "Climate": "require_years table",
-    "SizeRecords": "group table",
+    "ClimateFit": "fit slopes has_effect in_words checks scenarios first_years environment environments "
+    "sampling_error model start response sensitivities growth cohorts table plot",
+    "Climate": "drivers require_years table",
+    "SizeRecords": "has_only_growth group table",
     "Study": "model group years census with_births other_readings start require table plot",
     "Collection": "table matrices populations population_of find periods environment comparable plot",
     "LTRE": "contributions by_rate total observed table plot",
@@ -186,6 +186,9 @@ def summary(item: object) -> str:
 def members(kind: object) -> list[str]:
     lines = []
     for key in MEMBERS.get(getattr(kind, "__name__", ""), "").split():
+        if key in inspect.get_annotations(kind):  # a plain attribute, which the class's docstring explains
+            lines.append(f"  - `.{key}`")
+            continue
         member = getattr(kind, key)
         lines.append(f"  - `{call(f'.{key}', member) if callable(member) else f'.{key}'}`: {summary(member)}")
     return [line.rstrip(": ") for line in lines]

@@ -26,6 +26,12 @@ def _panels(ax: Any, rows: int, columns: int) -> tuple[Any, Any]:
     return ax, np.reshape(ax, (rows, columns))
 
 
+def _share_scale(panels: Any) -> None:
+    """Give a row of axes one vertical scale. This comes before any drawing, so that the scale holds all of it."""
+    for panel in panels[1:]:
+        panel.sharey(panels[0])
+
+
 def _style(place: int) -> dict[str, Any]:
     """The colour and the dashes of the scenario in this place."""
     return {"color": PALETTE[place % len(PALETTE)], "linestyle": "--" if place >= len(PALETTE) else "-"}
@@ -37,6 +43,7 @@ def plot_slopes(driven: ClimateFit, *, ax: Any = None) -> Any:
     ax, panels = _panels(ax, len(driven.slopes), len(driven.climate.drivers))
     anomalies = driven.seen - driven.seen.mean(axis=0)
     for row, (rate, values) in zip(panels, driven.yearly_values().items(), strict=True):
+        _share_scale(row)
         effects = anomalies * [own["slope"] for own in driven.slopes[rate].values()]
         for place, (panel, own) in enumerate(zip(row, driven.slopes[rate].values(), strict=True)):
             weather, line = driven.seen[:, place], effects[:, place]
@@ -44,8 +51,6 @@ def plot_slopes(driven: ClimateFit, *, ax: Any = None) -> Any:
             order = weather.argsort()
             panel.plot(weather[order], line[order], "-" if own["is_clear"] else ":", color=BLUE)
             panel.locator_params(nbins=4)
-            if place:
-                panel.sharey(row[0])
         family = FAMILIES.get(RATES[rate])
         unit = "logit" if family is CHANCE else plot_text(driven.fit.records.size_label) if family is SIZE else "log"
         row[0].set_ylabel(f"{label(RATES[rate]).capitalize()},\n{unit}")
@@ -67,6 +72,7 @@ def plot_response(response: DriverResponse, quantity: str, *, ax: Any = None) ->
         ax.axhline(0, color=GREY, linewidth=0.8)
         return ax
     ax, (panels,) = _panels(ax, 1, len(response.climate.drivers))
+    _share_scale(panels)
     for place, (name, curve) in enumerate(response.curves.groupby("driver", sort=False)):
         panel = panels[place]
         panel.fill_between(curve["value"], curve["95% lower"], curve["95% upper"], color=BLUE, alpha=0.15, linewidth=0)
@@ -82,8 +88,6 @@ def plot_response(response: DriverResponse, quantity: str, *, ax: Any = None) ->
         panel.axhline(1, color=GREY, linestyle=":")
         panel.set(xlabel=plot_text(name), ylabel="" if place else "Growth rate λ")
         panel.locator_params("x", nbins=4)
-        if place:
-            panel.sharey(panels[0])
     return ax
 
 

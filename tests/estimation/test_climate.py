@@ -165,11 +165,48 @@ def test_a_future_is_met_in_turn_and_on_the_same_random_numbers(fit):
         ({"driver_changes": "heat + 3"}, "beyond the weather seen"),
         ({"record": RECORD.assign(wind=RECORD.wind + RECORD.year / 15)}, "trend in the record"),
         ({"future_climate": RECORD.assign(heat=15.0)}, "smooth future"),
+        ({"future_climate": RECORD}, "start of the future"),
+        ({"record_years": [2018, 2020]}, "short record"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_each_doubt_fails_its_check(fit, options, name):
     assert name in failed(driven_by(fit, driver_rates="survival", **options))
+
+
+@pytest.mark.parametrize("drivers", [["heat lag -1"], ["heat lag -1", "rain lag 2"], ["heat lag 1", "rain"]], ids=str)
+def test_a_projection_meets_the_years_of_the_future_that_the_fit_would(fit, drivers):
+    driven = driven_by(fit, drivers, driver_rates="survival", future_climate=RECORD, future_start=2000)
+    assert driven.first_years == {"future": 2000}
+    assert "start of the future" not in failed(driven)
+    last = 2019 if "-1" in drivers[0] else 2020
+    driven.climate.require_years(last - 1999)
+    met = driven.environment("future").sample(last - 1999, rng=1)
+    for driver in driven.climate.drivers:
+        wanted = RECORD.set_index("year")[driver.column].loc[2000 - driver.lag : last - driver.lag]
+        assert met[driver.parameter].to_numpy() == pytest.approx(wanted.to_numpy())
+
+
+def test_drawn_weather_keeps_to_the_values_of_the_record_and_their_frequencies(fit):
+    fires = RECORD.assign(fire=1 * (RECORD.year % 6 == 0))
+    drawn = driven_by(fit, "fire", fires, "survival").environment().sample(3000, rng=1).fire
+    assert set(drawn) == {0, 1}
+    assert drawn.mean() == pytest.approx(1 / 6, abs=0.025)
+
+
+def test_years_that_may_count_the_censuses_fail_a_check(plants):
+    counted = fit_of(plants[plants.year > 2008].assign(year=lambda own: own.year - 2008))
+    assert "years of the study" in failed(driven_by(counted, "heat", driver_rates="survival"))
+
+
+def test_a_table_with_no_births_keeps_its_column_of_survival(plants, driven):
+    parents = plants.dropna(subset="size")[["year", "size", "next_size", "survived"]]
+    kept, ignored = (driven_by(fit_of(parents, only_growth=choice)) for choice in ("auto", "yes"))
+    assert list(ignored.slopes) == ["growth"]
+    assert kept.slopes["survival"]["heat"]["slope"] == pytest.approx(driven.slopes["survival"]["heat"]["slope"])
+    # The small die first, so those that are left are larger.
+    living, everyone = (each.cohorts(3, 100, rng=1).results["observed"]["mean_size"][-1] for each in (kept, ignored))
+    assert living > everyone
 
 
 def test_runs_of_like_years_are_seldom_a_trend_but_a_curved_rise_is():
@@ -199,7 +236,7 @@ def test_record_years_choose_the_observed_climate_but_not_the_fit(fit):
     ],
 )
 def test_a_climate_that_can_show_nothing_is_refused(fit, record, name):
-    with pytest.raises(Refusal) as refused:
+    with pytest.raises(dm.Undefined) as refused:
         driven_by(fit, record=record)
     assert refused.value.name == name
 
@@ -209,7 +246,7 @@ def test_short_years_match_only_one_century(plants, driven):
     assert driven_by(short, driver_rates="survival").slopes["survival"]["heat"]["slope"] == pytest.approx(
         driven.slopes["survival"]["heat"]["slope"], rel=1e-3
     )
-    with pytest.raises(Refusal) as refused:
+    with pytest.raises(dm.Undefined) as refused:
         driven_by(short, record=pd.concat([RECORD.assign(year=RECORD.year - 100), RECORD]))
     assert refused.value.parameters[0] == "compute"
 

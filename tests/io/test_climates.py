@@ -50,6 +50,32 @@ def test_the_record_lends_the_first_lags_of_a_future_but_is_no_part_of_its_clima
     assert climate.table().set_index("scenario").loc["future", ["mean", "sd"]].tolist() == [12, 0]
 
 
+def test_a_computed_year_is_not_then_moved_with_the_studys():
+    climate = dm.read_climate(
+        WEATHER.rename(columns={"Year": "when"}), "heat", compute=["year = when", "year = year + 1"]
+    )
+    assert values(climate)[2001] == [9]
+
+
+def test_short_years_run_on_past_the_century():
+    short = pd.DataFrame({"year": np.arange(55, 115) % 100, "heat": np.arange(60)})
+    assert values(dm.read_climate(short, "heat lag 1"))[100] == [44]
+
+
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        ({"climate": WEATHER.replace(610, -99.9), "drivers": "rain (mm)"}, "outlying weather"),
+        ({"climate": WEATHER.replace(6, 999.9)}, "outlying weather"),
+        ({"drivers": ["heat", "square"], "compute": "square = (heat - 8) ^ 2"}, "driver computed from another"),
+    ],
+)
+def test_doubtful_weather_fails_a_check(options, name):
+    assert [check.name for check in dm.read_climate(**{"climate": WEATHER, "drivers": "heat"} | options).checks] == [
+        name
+    ]
+
+
 def test_a_workbook_gives_the_sheet_that_has_the_drivers():
     assert values(dm.read_climate({"plants": WEATHER[["Year", "Rain (mm)"]], "weather": WEATHER}, "heat"))[2003] == [7]
 
@@ -74,12 +100,14 @@ def test_each_site_gets_its_own_weather_and_either_table_may_use_a_declaration()
     [
         ({"drivers": []}, "number of drivers", "drivers"),
         ({"drivers": "hear"}, "no such column", "drivers"),
-        ({"drivers": "heat lag -1"}, "impossible lag", "drivers"),
+        ({"drivers": "heat lag -2"}, "impossible lag", "drivers"),
         ({"drivers": ["heat", "Heat lag 0"]}, "driver named twice", "drivers"),
         ({"climate": WEATHER.drop(columns="Year")}, "missing column", "compute"),
         ({"climate": pd.concat([WEATHER, WEATHER.assign(heat=1)])}, "several rows in a year", "group_column"),
         ({"record_years": [1950, 1960]}, "short record", "record_years"),
         ({"driver_changes": "heat + 10%"}, "bad formula", "driver_changes"),
+        ({"driver_changes": "heat += 2"}, "not a change", "driver_changes"),
+        ({"driver_changes": {"heat": 2}}, "not a change", "driver_changes"),
         ({"driver_changes": "2"}, "not a change", "driver_changes"),
         ({"driver_changes": ["heat + 1", "heat + 2"]}, "changed twice", "driver_changes"),
         ({"driver_changes": "`Rain (mm)` * 2"}, "change in no driver", "driver_changes"),

@@ -168,3 +168,10 @@ def test_any_text_gives_numbers_or_our_refusal(start, pieces):
         assert "compute" in refusal.parameters or refusal.name == "code for missing"
     else:
         assert not np.isinf(values).any()
+
+
+def test_a_formula_that_meets_only_words_is_refused():
+    plants = pd.DataFrame({"year": ["2000/01", "2001/02"], "size": [1, 2], "next_size": [2, 3], "seeds": [0, 1]})
+    with pytest.raises(Refusal) as refused:
+        dm.read_size_records(plants, compute="year = year + 1")
+    assert (refused.value.name, refused.value.parameters) == ("no numbers", ("compute",))

@@ -8,6 +8,7 @@ import pytest
 
 import demography as dm
 from demography.findings import Refusal
+from demography.io.table.dates import census_times
 
 FORMS = [
     "%d-%b-%y", "%d%b%Y", "%d %B %Y", "%B %d, %Y", "%b %d, %y", "%A, %B %d, %Y", "%d/%m/%Y", "%d.%m.%Y", "%m/%d/%y",
@@ -101,3 +102,8 @@ def test_a_census_of_one_day_keeps_its_name_as_written(is_paired):
     declared = {} if is_paired else {"id_column": "tag"}
     study = dm.read_study(rows.assign(fate="large") if is_paired else rows, leave_out=days[1], **declared)
     assert list(study.models)[:2] == [days[0], days[2]]
+
+
+def test_one_early_date_does_not_move_every_census_back_a_year():
+    dates = ["2000-12-30", "2001-01-05", "2002-01-05", "2003-01-05"]
+    assert census_times(dates, 1)[0].tolist() == [2001, 2001, 2002, 2003]

@@ -10,6 +10,7 @@ from demography.names import counted, listed
 YEARS_PER_DRIVER = 5
 MOST_CORRELATION = 0.7  # past this, a slope's variance has doubled
 MOST_BEYOND = 0.2  # of a scenario's years, over what chance would put outside the range of the study's
+FEWEST_RECORDED = 10  # years
 LEAST_VARIATION = 0.5  # of the observed sd
 
 
@@ -91,9 +92,15 @@ def range_check(climate: Climate, seen: Array) -> Check:
     return Check("beyond the weather seen", False, message, parameters=["driver_changes", "future_climate"])
 
 
-def record_checks(climate: Climate) -> list[Check]:
-    """Failed checks if the observed climate has a trend, or if a future one has lost its good and bad years."""
+def record_checks(climate: Climate, study_years: int) -> list[Check]:
+    """Failed checks if the observed climate rests on few years, or has a trend."""
     found, observed = [], climate.scenarios[OBSERVED].complete
+    if len(observed.years) < min(FEWEST_RECORDED, study_years):
+        message = (
+            f"The observed climate is that of only {len(observed.years)} years, which no interval allows for. Widen "
+            "record_years."
+        )
+        found.append(Check("short record", False, message, parameters=["record_years"]))
     if observed.trends and not climate.is_period_declared:
         trends = " and ".join(f"{name} by {10 * slope:+.3g}" for name, slope in observed.trends.items())
         message = (
@@ -102,6 +109,19 @@ def record_checks(climate: Climate) -> list[Check]:
             "the first and last years that should stand for it."
         )
         found.append(Check("trend in the record", False, message, parameters=["record_years"]))
+    return found
+
+
+def future_checks(climate: Climate, first_years: dict[str, int], last_studied: float) -> list[Check]:
+    """Failed checks if the futures do not all start in one year after the study, or have lost their bad years."""
+    found, observed, starts = [], climate.scenarios[OBSERVED].complete, set(first_years.values())
+    if len(starts) > 1 or (starts and min(starts) <= last_studied and not climate.is_start_declared):
+        each = ", ".join(f"{name!r} in {year}" for name, year in first_years.items())
+        message = (
+            f"The study's last interval starts in {last_studied:g}, and the projections start with {each}. So their "
+            "risks are not for the same years to come. Set future_start to the first year to project."
+        )
+        found.append(Check("start of the future", False, message, parameters=["future_start"]))
     usual = np.diff(observed.values, axis=0).std(axis=0)
     for name, weather in climate.scenarios.items():
         if weather.is_future and len(weather.complete.years) > 2:

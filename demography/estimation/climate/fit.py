@@ -28,7 +28,7 @@ from demography.estimation.sizes.fit import SizeFit
 from demography.estimation.sizes.observations import label
 from demography.estimation.sizes.shifted_kernels import ShiftedKernels
 from demography.estimation.starting_point import Start
-from demography.findings import Check, Refusal, Undefined
+from demography.findings import Check, Undefined
 from demography.models.ipm import GeneralIPM
 from demography.names import as_names, counted, key, listed
 from demography.results import DataFrame, Result, draw, frame
@@ -61,6 +61,7 @@ class ClimateFit(Immutable, Result):
     seen: Array  # the drivers' values in those years
     notes: tuple[str, ...]
     _missing: list[str]
+    _year_checks: list[Check]
     _years: DrivenYears
     _environments: dict[tuple[str, bool], ParameterSelection]
 
@@ -68,7 +69,7 @@ class ClimateFit(Immutable, Result):
         if not isinstance(fit, SizeFit) or not isinstance(climate, Climate):
             raise ValueError("ClimateFit takes a SizeFit, and then what read_climate gives. Pass those two.")
         self.fit, self.climate, self._environments = fit, climate.at_site(fit.records.labels), {}
-        years, notes = matched_years(fit, self.climate)
+        years, notes, self._year_checks = matched_years(fit, self.climate)
         values = self.climate.record.of_drivers(climate.drivers, years)
         is_known: Array = np.asarray(np.isfinite(values).all(axis=1))
         self.study_years, self.seen = years[is_known], values[is_known]
@@ -92,12 +93,12 @@ class ClimateFit(Immutable, Result):
                 f"at least {len(names) + 3}, and had better have {doubts.YEARS_PER_DRIVER * len(names)}. All "
                 "individuals meet the same weather, so the years are the sample. Use fewer drivers, or more years."
             )
-            raise Refusal("too few years", text, parameters=["drivers", "climate"])
+            raise Undefined(text, name="too few years", parameters=["drivers", "climate"])
         idle = next(name for place, name in enumerate(names) if not can_fit(scores[:, : place + 1]))
         text = (
             f"In the study's years, {idle!r} does not vary, or follows from the other drivers. Take it out of drivers."
         )
-        raise Refusal("driver adds nothing", text, parameters=["drivers"])
+        raise Undefined(text, name="driver adds nothing", parameters=["drivers"])
 
     def _fitted_rates(self, year: Array, scores: Array, chosen: list[str], notes: list[str]) -> dict[str, RateSlopes]:
         """The mixed model of each rate that varies, with the drivers if it is among the `chosen`."""
@@ -109,12 +110,14 @@ class ClimateFit(Immutable, Result):
                 found[rate] = RateSlopes(method.mixed(rate, year, own[year]), own, is_seen)
         if not any(own.count for own in found.values()):
             text = "None of the driver_rates was measured in enough of the years that have weather. Choose others."
-            raise Refusal("no rate to drive", text, parameters=["driver_rates"])
-        if idle := [label(rate) for rate in chosen if rate not in found or not found[rate].count]:
+            raise Undefined(text, name="no rate to drive", parameters=["driver_rates"])
+        if fixed := [label(rate) for rate in chosen if rate not in found]:
             notes.append(
-                f"The drivers do not act on {listed(idle, quoted=False)}. A rate needs rows in enough years, and must "
-                "not be one that you set. The recruits show the effect on offspring that were counted apart."
+                f"The drivers do not act on {listed(fixed, quoted=False)}, which the fit holds the same in every year. "
+                "That is so for a rate that you set, that has too few rows with a year, or that was measured apart."
             )
+        if sparse := [label(rate) for rate in chosen if rate in found and not found[rate].count]:
+            notes.append(f"The drivers do not act on {listed(sparse, quoted=False)}, which has rows in too few years.")
         return found
 
     # The fit
@@ -161,9 +164,10 @@ class ClimateFit(Immutable, Result):
             for rate, driver, own in clear
         ]
         unclear = [each.name for each in self.climate.drivers if all(each.name != driver for _, driver, _ in clear)]
+        nothing = f"show no clear effect of {_either(unclear)} on {_either([label(RATES[x]) for x in self.slopes])}."
         if not effects:
-            return f"These {len(self.seen)} years show no clear effect of {' or '.join(unclear)} on any rate."
-        rest = f" They show no clear effect of {' or '.join(unclear)}." if unclear else ""
+            return f"These {len(self.seen)} years {nothing}"
+        rest = f" They {nothing}" if unclear else ""
         return f"Over {len(self.seen)} years, {'; '.join(effects)}.{rest}"
 
     def yearly_values(self) -> dict[str, Array]:
@@ -181,12 +185,14 @@ class ClimateFit(Immutable, Result):
             quantity, weights = "λ", self._years.sensitivities(np.zeros(len(rates)))
         missed = [weights @ [own.missed_by(with_drivers=flag) for own in rates.values()] for flag in (True, False)]
         return (
+            *self._year_checks,
             doubts.missing_check(self._missing, len(self.seen)),
             doubts.years_check(len(self.seen), len(names)),
             *doubts.correlation_check(names, self.seen),
             doubts.prediction_check(share_predicted(*missed), quantity),
             doubts.range_check(self.climate, self.seen),
-            *doubts.record_checks(self.climate),
+            *doubts.record_checks(self.climate, len(self.seen)),
+            *doubts.future_checks(self.climate, self.first_years, self.study_years.max()),
         )
 
     # Environments
@@ -196,8 +202,14 @@ class ClimateFit(Immutable, Result):
         """The names of the scenarios, each with whether it has a λs. A future climate with a trend has none."""
         return {name: not (own.is_future and own.trends) for name, own in self.climate.scenarios.items()}
 
+    @property
+    def first_years(self) -> dict[str, int]:
+        """The calendar year in which the projection of each future climate starts."""
+        futures = {name: own for name, own in self.climate.scenarios.items() if own.is_future}
+        return {name: int(own.driven_years(self.climate.drivers)[0][0]) for name, own in futures.items()}
+
     def environment(self, scenario: str = OBSERVED, *, long_run: bool = False) -> ParameterSelection:
-        """The years of a scenario. Its weather is normal and autocorrelated, as in its table.
+        """The years of a scenario. Its weather is drawn like that of its table, with the same autocorrelation.
 
         A future climate gives its own years in turn instead, unless you ask for the `long_run`, as λs needs.
         """
@@ -206,7 +218,7 @@ class ClimateFit(Immutable, Result):
             raise Undefined(f"{scenario!r} has a trend in {listed(weather.trends)}, so it has no long run and no λs.")
         in_turn = weather.is_future and not long_run
         if (scenario, in_turn) not in self._environments:
-            source = weather.as_table("sequence") if in_turn else weather.as_normal(autocorrelated=True)
+            source = weather.as_table("sequence") if in_turn else weather.as_process(autocorrelated=True)
             self._environments[scenario, in_turn] = self._years.environment(source)
         return self._environments[scenario, in_turn]
 
@@ -221,7 +233,7 @@ class ClimateFit(Immutable, Result):
         }
         if weather.autocorrelations is None:
             return found | {"parameter selection": self.environment()}
-        found["parameter selection"] = self._years.environment(weather.as_normal(autocorrelated=False))
+        found["parameter selection"] = self._years.environment(weather.as_process(autocorrelated=False))
         return found | {"parameter selection, with autocorrelation": self.environment()}
 
     @property
@@ -247,7 +259,7 @@ class ClimateFit(Immutable, Result):
 
     def _require_population(self, what: str) -> None:
         if self.fit.records.has_only_growth:
-            raise Undefined(f"{what} needs survival and births, but these records have only growth. Use cohorts.")
+            raise Undefined(f"{what} needs births, which these records do not show. Use cohorts.")
 
     def response(self) -> DriverResponse:
         """λ across each driver and in each year, and the rates that carry each effect."""
@@ -335,6 +347,10 @@ def _chosen(driver_rates: str | Iterable[str], fit: SizeFit) -> list[str]:
     if fit.records.of("offspring").is_shared_by_size:
         measured.remove("offspring")
     return [rate for rate in RATES.values() if rate in measured]
+
+
+def _either(names: list[str]) -> str:
+    return " or ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def _resamples(count: int) -> int:

@@ -147,7 +147,7 @@ class CohortSizes(Result):
 
 
 def _mean_sizes(years: DrivenYears, names: tuple[str, ...], sizes: Array, ages: int, run: Iterator[Year]) -> Array:
-    """The mean of the nodes' `sizes` at each age (the columns), in each chain of a `run` of years in which none die.
+    """The mean of the nodes' `sizes` at each age (the columns), in each chain of a `run` of years with no births.
 
     As in `project_cohort`, the first year also sets the size at age 0. `names` are those of the years' parameters.
     """

@@ -69,9 +69,10 @@ class DriverResponse(Result):
         parts = self.contributions[driver]
         rate = (parts * np.sign(parts.sum())).idxmax()
         most = " most" if len(self.climate.drivers) > 1 else ""
+        offset = ", which other rates partly undo" if abs(parts[rate]) > 1.05 * abs(parts.sum()) else ""
         return (
             f"As fitted, {driver} moves λ{most}: by {parts.sum():+.3f} from one sd below its mean to one above. The "
-            f"largest part of that is through {rate} ({parts[rate]:+.3f})."
+            f"largest part of that is through {rate} ({parts[rate]:+.3f}){offset}."
         )
 
     def table(self, quantity: str = "curves") -> DataFrame:

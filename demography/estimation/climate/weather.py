@@ -1,17 +1,17 @@
 """A climate: its yearly weather as observed and in each scenario, and the drivers that are taken from it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from demography import findings
 from demography.checks import Array
-from demography.environments.parameter_distributions import NormalParameters, ParameterTable
-from demography.findings import Check, Refusal
+from demography.environments.parameter_distributions import NormalParameters, Parameters, ParameterTable
+from demography.findings import Check, Refusal, Undefined
 from demography.names import key, listed
 from demography.results import DataFrame, Result, frame
 
@@ -23,16 +23,50 @@ UNLIKELY = 0.05
 
 
 class Driver(NamedTuple):
-    """A `column` of the climate, `lag` years before the first census of an interval. `name` is as the user wrote it."""
+    """A `column` of the climate, `lag` years before the first census of an interval. `name` is as the user wrote it.
+
+    A lag may be negative. A simulation then runs the weather `lead` years ahead, for all the drivers alike.
+    """
 
     name: str
     column: str
     lag: int
+    lead: int = 0
 
     @property
     def parameter(self) -> str:
         """Its name in a ParameterSelection."""
-        return f"{self.column}_lag{self.lag}" if self.lag else self.column
+        return f"{self.column}_lag{self.lag + self.lead}" if self.lag + self.lead else self.column
+
+
+class RecordedWeather(Parameters):
+    """Years in which each column takes one of its recorded values, all equally often, chosen by a `normal` draw.
+
+    So rain is never negative, and a fire is 0 or 1. The normal draws supply the correlations and the runs of like
+    years, which come out a little weaker where a column is far from normal.
+    """
+
+    _normal: NormalParameters
+    _table: ParameterTable
+
+    def __init__(self, table: ParameterTable, normal: NormalParameters) -> None:
+        self._table, self._normal = table, normal
+        self.names, self.means, self.is_independent = table.names, table.means, normal.is_independent
+
+    def draws(self, chains: int, rng: np.random.Generator) -> Iterator[Array]:
+        from scipy.special import ndtr
+
+        ordered = np.sort(self._table.values, axis=0)
+        for scores in self._normal.draws(chains, rng):
+            ranks = np.minimum((ndtr(scores) * len(ordered)).astype(int), len(ordered) - 1)
+            yield np.take_along_axis(ordered, ranks, axis=0)
+
+    def covariance(self, lag: int) -> Array:
+        sds = self._table.values.std(axis=0)
+        return self._normal.covariance(lag) * np.outer(sds, sds)
+
+    def summary(self) -> tuple[str, dict[str, object]]:
+        return "Weather like the record's", self.describe()
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,21 +147,22 @@ class Weather:
         values = self.values if order == "sequence" else self.complete.values
         return ParameterTable(dict(zip(self.columns, values.T, strict=True)), order=order)
 
-    def as_normal(self, *, autocorrelated: bool) -> NormalParameters:
-        """Normal years with the means, variances and correlations of these."""
+    def as_process(self, *, autocorrelated: bool) -> RecordedWeather:
+        """Endless years with the values and the correlations of these."""
         table = self.as_table("random")
-        means = dict(zip(self.columns, table.means, strict=True))
-        covariance = table.covariance(0) * np.outer(self.varies, self.varies)
+        scores = (table.values - table.means) / np.where(self.varies, table.values.std(axis=0), math.inf)
+        means, correlations = dict.fromkeys(self.columns, 0), scores.T @ scores / len(scores)
+        normal = partial(NormalParameters, means, covariance=correlations, truncate=None)
         if not autocorrelated or self.autocorrelations is None:
-            return NormalParameters(means, covariance=covariance)
+            return RecordedWeather(table, normal())
         try:
             own = dict(zip(self.columns, self.autocorrelations, strict=True))
-            return NormalParameters(means, covariance=covariance, autocorrelation=own)
+            return RecordedWeather(table, normal(autocorrelation=own))
         except ValueError:
             shared = float(self.autocorrelations[self.varies].mean())
             text = f"The drivers are too closely correlated to keep their own autocorrelations. All have {shared:.2f}."
             findings.warn("shared autocorrelation", text, parameters=["drivers"])
-            return NormalParameters(means, covariance=covariance, autocorrelation=shared)
+            return RecordedWeather(table, normal(autocorrelation=shared))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -142,6 +177,7 @@ class Climate(Result):
     record: Weather
     scenarios: dict[str, Weather]
     is_period_declared: bool = False
+    is_start_declared: bool = False
     site_headings: tuple[str, ...] = ()
     sites: dict[tuple[str, ...], "Climate"] = field(default_factory=dict)
     declarations: frozenset[str] = frozenset()
@@ -150,8 +186,8 @@ class Climate(Result):
 
     @property
     def lags(self) -> dict[str, int]:
-        """The longest lag of each column."""
-        return {name: max(each.lag for each in self.drivers if each.column == name) for name in self.record.columns}
+        """The longest lag that a simulation needs, for each column."""
+        return dict.fromkeys(self.record.columns, max(max(each.lag, 0) + each.lead for each in self.drivers))
 
     def at_site(self, labels: Mapping[str, str]) -> "Climate":
         """The climate of a population that has these `labels`, by the `key` of each heading that groups them."""
@@ -164,7 +200,7 @@ class Climate(Result):
                 f"{listed(' '.join(site) for site in self.sites)}. Give both tables the same names, and the same "
                 "group_column; or leave that site out with keep_if."
             )
-            raise Refusal("site not in the climate", text, parameters=["group_column", "keep_if", "climate"])
+            raise Undefined(text, name="site not in the climate", parameters=["group_column", "keep_if", "climate"])
         return self.sites[tuple(map(key, wanted))]
 
     def require_years(self, years: int, parameter: str = "years") -> None:

@@ -68,7 +68,7 @@ class CurveMethod:
                 self._explain_if_hopeless(rate)
                 curves[rate] = candidates.choose(FAMILIES[rate], self._size(rate), response)
         if observations.records.has_only_growth and isinstance(growth := curves["growth"], Curve):
-            # With no deaths, a cohort outgrows the sizes that were followed, and a level curve would stop it there.
+            # A cohort may outgrow the sizes that were followed, and a level curve would stop it there.
             curves["growth"] = replace(growth, form=replace(growth.form, goes_on=True))
         unscaled = VitalRates({}, curves, shapes, sizes, observations.cycle, is_positive)
         self.rates = self._with_recruitment(observations, unscaled, np.ones(len(observations)))

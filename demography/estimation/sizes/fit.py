@@ -89,8 +89,10 @@ class SizeFit(Immutable, Resampled, Result):
         self.records, self.eviction = as_size_records(records), checks.choice("eviction", eviction, EVICTIONS)
         checks.choice("curves", curves, readings.CURVES)
         own = fit_arguments.own_rates(rates)
-        if self.records.has_only_growth:  # a cohort, in which none die and none are born
-            own, establishment = own | {"survival": 1, "reproduction": 1, "offspring": 1}, 0
+        if self.records.has_only_growth:  # a cohort, in which none are born
+            own, establishment = own | {"reproduction": 1, "offspring": 1}, 0
+            if not self.records.of("survival").counts["deaths"]:
+                own["survival"] = 1
             fatal_flowering, seed_bank = False, None
             recruit_size = fit_arguments.first_sizes(self.records) if recruit_size is None else recruit_size
         self.observations = fit_arguments.observe(self.records, curves, fatal_flowering, seed_bank, own)
@@ -122,7 +124,7 @@ class SizeFit(Immutable, Resampled, Result):
     def model(self) -> GeneralIPM:
         """The IPM of the fitted rates."""
         if self.records.has_only_growth:
-            raise Undefined("These records have only growth, so they make no model of a population.")
+            raise Undefined("These records have no births, so they make no model of a population.")
         return self.rates.ipm(self.mesh, self.eviction)
 
     def ltre(self, reference: "SizeFit") -> LTRE:
@@ -235,7 +237,9 @@ class SizeFit(Immutable, Resampled, Result):
     def checks(self) -> tuple[Check, ...]:
         """The checks of the curves, the life cycle and the kernel against the data."""
         if self.records.has_only_growth:
-            return ()  # each of these goes by its effect on λ
+            start = self._arguments["recruit_size"]  # the other checks go by their effects on λ
+            is_given = start not in (None, fit_arguments.first_sizes(self.records))
+            return tuple(fit_arguments.units_check(self.records, start[0]) if is_given else ())
         found = [*self._goodness.checks, *self.observations.year_checks()]
         if fallbacks := self._fallbacks:
             found.append(Check("data for the curves", False, " ".join(fallbacks)))

@@ -140,7 +140,7 @@ def parents_check(records: SizeRecords) -> list[Check]:
 def limits(records: SizeRecords, given: dict[str, float], chosen: Sequence[float] | None) -> tuple[float, float]:
     """The ends of the mesh: as `chosen`, or a tenth beyond the sizes at each end, stopping at 0 if none is below.
 
-    A cohort in which none die gets more room to grow.
+    A cohort with no births gets more room to grow.
     """
     sizes = records.all_sizes
     if "recruit_sd" in given:

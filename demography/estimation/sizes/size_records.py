@@ -52,7 +52,7 @@ class SizeRecords(Result):
     labels: dict[str, str] = field(default_factory=dict)
     year_numbers: dict[str, float] = field(default_factory=dict)  # of each year's name, or NaN
     interval: float = 1
-    has_only_growth: bool = False  # so that its fates and its newcomers say nothing of survival and births
+    has_only_growth: bool = False  # and perhaps survival, but no births
 
     def __len__(self) -> int:
         return len(self.size)

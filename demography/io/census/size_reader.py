@@ -72,8 +72,8 @@ def read_size_records(
     survivors. `blank_reproduction` is "zero", "unknown", or "auto" for zero in a column that has no zeros.
 
     `survival_data`, `growth_data` and `offspring_data` are other tables, from which that rate alone is then fitted.
-    `only_growth` is "yes" to use neither fates nor reproduction, or "auto" to do so if the table has no column of
-    reproduction, and has no recruits or no deaths. A formula or a condition that a `climate` has used need not apply.
+    `only_growth` is "yes" to use neither fates nor births. "auto" does so if the table has no column of reproduction,
+    and no recruits or no deaths; but it keeps a column of survival. What a `climate` has used need not apply here.
 
     A row holds two censuses, or one (give `id_column`), or all (write {year} in the headings). The `design` is:
 
@@ -238,7 +238,9 @@ def _read(
     has_cycle = transitions.having(Outcome.RECRUIT).any() and (transitions.survived == 0).any()
     has_only_growth = only_growth == "yes" or (only_growth == "auto" and not births.is_recorded and not has_cycle)
     if has_only_growth:
-        rates, births.is_recorded = {"growth"}, True
+        # A blank next size may only mean that it was caught, so deaths count only if a column declares them.
+        has_deaths = only_growth == "auto" and "survived" in table and (transitions.survived == 0).any()
+        rates, births.is_recorded = {"growth", "survival"} if has_deaths else {"growth"}, True
     rows.refuse_codes(has_recruits=is_main)
     rows.note_fates(transitions, rates)
     is_parent = np.isfinite(transitions.state) & ~transitions.having(Outcome.UNFOLLOWED)
@@ -250,6 +252,9 @@ def _read(
     columns = dict(zip(("size", "next_size"), np.log(sizes) if log_scale else sizes, strict=True))
     columns |= reproduction
     columns |= {"survived": transitions.survived, "weight": transitions.weight, "year": transitions.year.astype(str)}
+    is_deathless = has_only_growth and "survival" not in rates
+    if is_deathless:
+        columns["survived"] = np.where(transitions.survived == 1, 1, np.nan)
     columns["covariate"] = _covariate(table, transitions)
     usable = is_parent | transitions.having(Outcome.RECRUIT)
     for role, unknown in {"year": transitions.year == "", "covariate": np.isnan(columns["covariate"])}.items():
@@ -258,7 +263,7 @@ def _read(
     _check_years(table, transitions, is_parent)
     # Where only growth is used, a column or a condition that bears on the fates alone raises no doubt.
     of_table = table_checks(
-        table, transitions.take(transitions.having(Outcome.SURVIVED)) if has_only_growth else transitions
+        table, transitions.take(transitions.having(Outcome.SURVIVED)) if is_deathless else transitions
     )
     headings = {role: table[role] for role in SIZE_ROLES if role in table}
     if "next_size" not in table:

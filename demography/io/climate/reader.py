@@ -28,6 +28,7 @@ def read_climate(
     driver_changes: str | Iterable[str] = (),
     future_climate: "Source | None" = None,
     record_years: Sequence[int] = (),
+    future_start: int = 0,
     year_column: str = "",
     decimal: str = "auto",
     encoding: str | None = None,
@@ -36,10 +37,11 @@ def read_climate(
     """Read a file or a DataFrame with a row for each year, or for each site and year.
 
     drivers         its columns that act on the rates, as "rain" or "rain lag 1". With no lag, a row's year is that of
-                    the first census of an interval
+                    the first census of an interval. With "lag -1", it is that of the second
     driver_changes  formulas such as "temperature + 2" or "rain * 0.8", which together make the scenario "changed"
     future_climate  another table of years to come. A column "scenario" names each; otherwise the one is "future"
     record_years    the first and last years that stand for the scenario "observed"; by default, all
+    future_start    the first year of `future_climate` to project; by default, its first
 
     The `design` is as for `read_size_records`. Its `compute`, `keep_if` and `group_column`, and `year_column`, apply
     to each table that has the headings they name. But neither `compute` nor `keep_if` acts on a table's years.
@@ -69,8 +71,8 @@ def read_climate(
         if changed:
             scenarios[CHANGED] = _within(changed.weather(site), record_years)
         if future:
-            scenarios |= future.futures(site, whole)
-        sites[labels] = Climate(record.drivers, whole, scenarios, bool(len(record_years)))
+            scenarios |= future.futures(site, whole, checks.whole_number("future_start", future_start, 0))
+        sites[labels] = Climate(record.drivers, whole, scenarios, bool(len(record_years)), bool(future_start))
     return replace(
         next(iter(sites.values())),
         site_headings=record.site_headings,

@@ -21,6 +21,7 @@ from demography.io.table.table import Table
 from demography.names import in_formula, key, listed
 
 MOST_DRIVERS, MOST_SCENARIOS, MOST_YEARS, LONGEST_LAG = 8, 12, 5_000, 20
+FAR = 5  # times the range of the middle half of the values, beyond its end
 _LAGGED = re.compile(r"(?i)(.*\S)[ _]lag[ _]?(-?[0-9]{1,9})")
 
 
@@ -39,18 +40,18 @@ class WeatherTable:
     def __init__(self, sheet: Sheet, design: Design, year_column: str, drivers: Sequence[str], parameter: str) -> None:
         self.sheet, self.design, self.year_column, self.parameter = sheet, design, year_column, parameter
         self.table = table = read_table(sheet, {})
-        # A formula that mends the study's years, as in "year = year + 1900", is not meant for the climate's.
-        year = self._year_heading(drivers)
-        fixed = {heading_key(year), "year"} if year else set()
-        formulas = [each for each in design.compute if heading_key(split_definition(each)[0]) not in fixed]
-        self.formulas = compute_columns(formulas, table, optional=formulas)
-        year = year or self._year_heading(drivers)
+        # What is declared of the study's years is not meant for the climate's, once those are found.
+        year, self.formulas = self._year_heading(drivers), []
+        of_years = {"year", heading_key(year_column), heading_key(year)} - {""}
+        for definition in design.compute:
+            if not year or heading_key(split_definition(definition)[0]) not in of_years:
+                self.formulas += compute_columns([definition], table, optional=[definition])
+                year = year or self._year_heading(drivers)
         if not year:
             text = "the table has no column of years. Name it with compute, as in 'year = HEADING'."
             raise sheet.place.refusal("missing column", text, "compute", parameter)
-        # Nor is a choice of the study's years meant to cut short the record, or to take away the lags.
         kept = [text for text in design.keep_if if any(map(table.has, conditions.subjects(text)))]
-        kept = [text for text in kept if conditions.parse("keep_if", text, table).heading != year]
+        kept = [text for text in kept if heading_key(conditions.parse("keep_if", text, table).heading) not in of_years]
         table.used = conditions.rows_kept(table, kept, design.group_column)
         self.applied = [*self.formulas, *kept]
         self.drivers = _drivers(table, drivers)
@@ -58,6 +59,9 @@ class WeatherTable:
         self.values = np.column_stack([table.numbers(column) for column in self.columns])
         self.years = self._years(year)
         self.site_headings = tuple(name for name in design.group_column if table.has(name))
+        for column, values in zip(self.columns, self.values.T, strict=True):
+            self._doubt_values(column, np.where(table.used, values, np.nan))
+            self._doubt_formula(column)
 
     def _year_heading(self, drivers: Sequence[str]) -> str:
         """The column of years: the study's, if this table has that heading and it is no driver, or else a usual one."""
@@ -82,11 +86,50 @@ class WeatherTable:
                 "blank weather", is_blank, column, "with a blank: such a year is no part of a scenario's weather"
             )
         years = census_times(np.where(table.used, labels, "").tolist(), 1)[0]
+        known = np.unique(years[np.isfinite(years)])
+        if (
+            len(known) > 1 and (known[0], known[-1]) == (0, 99) and np.diff(known).max() > 1
+        ):  # as 55 to 99, and 00 to 14
+            years = years + 100 * (years <= known[np.diff(known).argmax()])
         table.refuse("not a year", ~(years % 1 == 0), heading, "this gives no year. Write it as 1998, or 1998/99")
         if len(np.unique(years[table.used])) > MOST_YEARS:
             text = f"the table has over {MOST_YEARS:,} years, which is the limit. Keep only those that you need."
             raise self.sheet.place.refusal("too large", text, self.parameter)
         return years
+
+    def _doubt_values(self, column: str, values: Array) -> None:
+        """Fail a check if some values lie far from the rest, as a code for missing such as -99.9 does."""
+        low, high = np.nanquantile(values, [0.25, 0.75])
+        distance = np.maximum(low - values, values - high) / (high - low or np.inf)
+        is_lone_negative = (values < 0) & (len(set(values[values < 0])) == 1)
+        if (is_far := distance > np.where(is_lone_negative, FAR / 2, FAR)).any() and not self.table.is_ignored(column):
+            text = (
+                f"{column!r} is {values[is_far][0]:g} in {self.table.rows_named(is_far)} of {self.parameter}, where "
+                f"half of its values are from {low:.4g} to {high:.4g}. One such year can set every result. If it "
+                f"means 'missing', add '{column} != {values[is_far][0]:g}' to keep_if; if it is right, add "
+                f"{column!r} to ignore_columns."
+            )
+            place = self.table.where(is_far, column)
+            self.sheet.notes.fail("outlying weather", text, "keep_if", "ignore_columns", place=place)
+
+    def _sources(self, column: str) -> set[str]:
+        """The `heading_key` of a column, and of all from which it was computed."""
+        found = {heading_key(column)}
+        for name, formula in map(split_definition, reversed(self.formulas)):
+            if heading_key(name) in found:
+                found |= set(map(heading_key, names_in(formula)))
+        return found
+
+    def _doubt_formula(self, column: str) -> None:
+        """Fail a check if one driver is computed from another, since some results move each of them alone."""
+        others = [each for each in self.columns if each != column and heading_key(each) in self._sources(column)]
+        if others and self.parameter == "climate":
+            text = (
+                f"{column!r} is computed from {others[0]!r}. Each year's λ and the scenarios allow for that. But λ "
+                "across a driver, the LTRE, the sensitivities and the sliders move one while the other stays, which no "
+                f"weather can do. For the whole effect of {others[0]!r}, use driver_changes."
+            )
+            self.sheet.notes.fail("driver computed from another", text, "drivers")
 
     def _labels(self, name: str) -> Array:
         return np.array(self.table.filled_down(self.table.heading(name)), dtype=object)
@@ -99,7 +142,9 @@ class WeatherTable:
 
     def _rows_of(self, site: Mapping[str, str]) -> Array:
         """Marks for the rows of a site, from its labels by heading. A table with no sites serves them all."""
-        matches = [np.array(list(map(key, self._labels(name)))) == site.get(name) for name in self.site_headings]
+        matches = [
+            np.array(list(map(key, self._labels(name)))) == site[name] for name in self.site_headings if name in site
+        ]
         return np.all([self.table.used, *matches], axis=0)
 
     def weather(self, site: Mapping[str, str], among: Array | bool = True) -> Weather:
@@ -142,8 +187,8 @@ class WeatherTable:
         except Refusal as refusal:
             text = f"driver_changes cannot be worked out as a formula of compute. {refusal}"
             raise Refusal(refusal.name, text, parameters=["driver_changes"]) from None
-        used = {heading_key(name) for each in self.formulas for name in names_in(split_definition(each)[1])}
-        if idle := [name for name in targets if name not in self.columns and heading_key(name) not in used]:
+        used = {name for column in self.columns for name in self._sources(column)}
+        if idle := [name for name in targets if heading_key(name) not in used]:
             text = (
                 f"driver_changes changes {idle[0]!r}, which is not among the drivers. Add it, or take the change out."
             )
@@ -161,13 +206,14 @@ class WeatherTable:
                 f"driver_changes has {change[:200]!r}. {refusal} Give a column with no lag and its change, {example}."
             )
             raise Refusal(refusal.name, text, parameters=["driver_changes"]) from None
-        if len(headings) != 1:
+        # A bare heading changes nothing, and "heat += 2" would set it to 2.
+        if len(headings) != 1 or not names_in(formula) or names_in(formula) == [formula.strip()]:
             text = f"driver_changes has {change[:200]!r}. Give one column and its change, {example}."
             raise Refusal("not a change", text, parameters=["driver_changes"])
         return headings.pop(), formula
 
-    def futures(self, site: Mapping[str, str], record: Weather) -> dict[str, Weather]:
-        """Each scenario's weather at a site. The `record` lends the lags of its first years, if it can."""
+    def futures(self, site: Mapping[str, str], record: Weather, first: int) -> dict[str, Weather]:
+        """Each scenario's weather at a site, from the year `first`. The `record` lends its first lags, if it can."""
         table, rows, found = self.table, self._rows_of(site), {}
         labels = self._labels("scenario") if table.has("scenario") else np.full(len(table), FUTURE, dtype=object)
         names = list(dict.fromkeys(labels[rows]))
@@ -180,20 +226,22 @@ class WeatherTable:
         if (is_taken := np.isin(list(map(key, labels)), [OBSERVED, CHANGED])).any():
             text = "another scenario has that name. Rename it, or leave its rows out with keep_if"
             table.refuse("name taken", is_taken, table.heading("scenario"), text, "keep_if")
-        depth = max(each.lag for each in self.drivers)
+        depth, lead = max(0, *(each.lag for each in self.drivers)), self.drivers[0].lead
         for name in names:
             own = self.weather(site, labels == name)
-            years = np.arange(own.years[0] - depth, own.years[-1] + 1)
-            values = np.vstack([record.in_years(years[:depth]), own.in_years(years[depth:])])
-            is_known = np.isfinite(values).all(axis=1)
+            begins = max(own.years[0], first)
+            years = np.arange(begins - depth, max(own.years[-1], begins + lead) + 1)
+            values = own.in_years(years)
+            values[:depth] = np.where(np.isnan(values), record.in_years(years), values)[:depth]
+            is_known = np.asarray(np.isfinite(values).all(axis=1))
             start = depth if not is_known[:depth].all() else 0
-            if not is_known[depth:].all() or len(years) - start <= depth:
+            if not is_known[depth:].all() or len(years) - start <= depth + lead:
                 lacking = years[depth:][~is_known[depth:]] if not is_known[depth:].all() else years[:depth]
                 text = (
                     f"the scenario {name!r} lacks weather for {listed(map('{:g}'.format, lacking), quoted=False)}. A "
                     "projection meets every year in turn, so give a number for each driver in each."
                 )
-                raise self.sheet.place.refusal("gap in the future", text, "future_climate")
+                raise self.sheet.place.refusal("gap in the future", text, "future_climate", "future_start")
             found[name] = Weather(record.columns, years[start:], values[start:], is_future=True, borrowed=depth - start)
         return found
 
@@ -210,13 +258,16 @@ def _drivers(table: Table, names: Sequence[str]) -> tuple[Driver, ...]:
         column, lag = column_and_lag(name)
         if table.has(name) and lag >= 0:
             column, lag = name, 0
-        if not 0 <= lag <= LONGEST_LAG:
-            text = (
-                f"drivers has {name!r}, but a lag is 0 to {LONGEST_LAG}. To count lags from the second census, add 1 "
-                "to the study's years with compute, as in 'year = year + 1'."
-            )
+        if not -1 <= lag <= LONGEST_LAG:
+            text = f"drivers has {name!r}. Give a lag from 0 to {LONGEST_LAG}, or -1 for the year of the second census."
             raise Refusal("impossible lag", text, parameters=["drivers"])
-        driver = Driver(name, table.heading(column, "drivers"), lag)
-        if found.setdefault(driver[1:], driver) is not driver:
+        try:
+            driver = Driver(name, table.heading(column, "drivers"), lag)
+        except Refusal as refusal:
+            raise refusal.reworded(
+                f"{refusal.text} If the weather is in another file, set climate.", "climate"
+            ) from None
+        if found.setdefault((driver.column, lag), driver) is not driver:
             raise Refusal("driver named twice", f"drivers has {name!r} twice. Take one out.", parameters=["drivers"])
-    return tuple(found.values())
+    lead = int(any(each.lag < 0 for each in found.values()))
+    return tuple(each._replace(lead=lead) for each in found.values())

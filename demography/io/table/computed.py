@@ -89,6 +89,9 @@ def _add(table: Table, definition: str, calculator: Calculator) -> None:
     is_renamed = names == [formula]
     for year, sources in list(_sources(table, names)):
         cells = table.written(sources[formula]) if is_renamed else _cells(table, formula, sources, calculator)
+        if not is_renamed and not year and any(map(is_text, cells)) and not any(map(is_number, cells)):
+            text = f"No row has numbers to work with, only words such as {next(filter(is_text, cells))[:60]!r}."
+            raise Refusal("no numbers", text)
         _doubt_blanks(table, name.replace(YEAR_MARK, year), formula, list(sources.values()))
         table.put(name.replace(YEAR_MARK, year), cells)
     table.sheet.computed.add(heading_key(name))

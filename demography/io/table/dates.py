@@ -115,8 +115,10 @@ def _censuses_by_date(labels: set[str], interval: float) -> dict[str, float]:
     if max(map(np.ptp, runs)) > _LONGEST_CENSUS * interval:
         return {}
     steps = np.rint(np.diff([np.median(run) for run in runs]) / interval)
-    times = years[0] + interval * np.r_[0, steps.cumsum()]
-    return dict(zip(ordered, np.repeat(times, list(map(len, runs))).tolist(), strict=True))
+    since = np.repeat(interval * np.r_[0, steps.cumsum()], list(map(len, runs)))
+    # Yearly censuses go by the year that most of their dates have.
+    first = np.floor(np.median(years - since)) if interval == 1 else years[0]
+    return dict(zip(ordered, (first + since).tolist(), strict=True))
 
 
 def count_years(table: Table) -> tuple[Array, Array]:

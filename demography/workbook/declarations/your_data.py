@@ -78,7 +78,7 @@ WEATHER = [
         "leave it empty, the drivers are looked for in your data."),
     Parameter("drivers", "list[str]", [], "", "Weather that acts on the rates",
         "Name its columns, as in `rain, rain lag 1`. With no lag, a row's year is that of the first census of an "
-        "interval. Allow five years of study for each driver."),
+        "interval; with `lag -1`, that of the second. Allow five years of study for each driver."),
     Parameter("driver_changes", "list[str]", [], "", "A changed climate",
         "Give a change for any of the columns, as in `temperature + 2, rain * 0.8`. Together they make the scenario "
         "`changed`."),
@@ -87,6 +87,8 @@ WEATHER = [
         "name several futures."),
     Parameter("record_years", "list[int]", [], "", "Years that stand for the observed climate",
         "Give the first and the last, as in `1991, 2020`, if the record has a trend. Empty uses all of it."),
+    Parameter("future_start", "int", 0, "0 or more", "First year to project",
+        "Give it if your table of years to come begins in the past. With 0, each future starts at its first row."),
 ]
 DRIVER_RATES = Parameter("driver_rates", "list[str]", [], "", "Rates on which the weather acts",
     "Choose from `survival`, `growth`, `reproduction`, `offspring`, `establishment`, `recruit_size` and `dormancy`. "
