@@ -80,6 +80,16 @@ def test_a_workbook_gives_the_sheet_that_has_the_drivers():
     assert values(dm.read_climate({"plants": WEATHER[["Year", "Rain (mm)"]], "weather": WEATHER}, "heat"))[2003] == [7]
 
 
+def test_a_driver_in_the_studys_own_table_is_no_unused_column():
+    rng = np.random.default_rng(1)
+    record = weathered.weather(8, rng)
+    plants = weathered.study(record, 6, 40, rng).merge(record[["year", "heat"]])
+    climate = dm.read_climate(plants, "warmth", compute="warmth = heat - 15")
+    assert list(values(climate)) == list(record.year[-6:])
+    records = dm.read_size_records(plants, compute="warmth = heat - 15", climate=climate)
+    assert all(check.passed for check in records.checks)
+
+
 def test_each_site_gets_its_own_weather_and_either_table_may_use_a_declaration():
     rng = np.random.default_rng(1)
     records = {site: weathered.weather(12, rng) for site in ("Fen", "Scree")}

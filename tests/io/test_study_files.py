@@ -1,4 +1,4 @@
-"""Notebooks 08 and 09 from study files: invented tables with known answers, and field data as their authors keep it."""
+"""Notebooks 08, 09 and 14 from study files: invented tables with known answers, and unedited field data."""
 
 import csv
 import json
@@ -11,7 +11,10 @@ import pytest
 
 from demography.io.bundled import bundled
 
+from ..estimation import weathered
+
 pytestmark = pytest.mark.slow
+QUICK = ("nodes: 30", "steps: 1000", "replicates: 100", "years: 10")
 
 
 @pytest.fixture
@@ -20,7 +23,7 @@ def run(tmp_path):
         (tmp_path / "study.yml").write_text("\n".join([f"data: {data}", "resamples: 100", *lines]), encoding="utf-8")
         words = [sys.executable, "-m", "demography", "run", notebook, "-f", "study.yml"]
         done = subprocess.run(words, cwd=tmp_path, capture_output=True)
-        (folder,) = (tmp_path / "reports").glob("0*")
+        (folder,) = (tmp_path / "reports").glob(f"*{notebook}")
         if done.returncode:
             return {"error": (folder / "error.txt").read_text(encoding="utf-8")}
         saved = json.loads((folder / "results.json").read_text(encoding="utf-8"))
@@ -57,7 +60,7 @@ def test_groups_are_reported_side_by_side_and_their_names_stay_text(run, save):
 def test_groups_of_sizes_match_the_one_shown_in_detail(run, tmp_path):
     plants = pd.read_csv(bundled("data", "your_ipm", "simulated_plants.csv"), comment="#")
     plants.assign(site=np.resize(["fen", "scree"], len(plants))).to_csv(tmp_path / "plants.csv", index=False)
-    report = run("your_ipm", "plants.csv", "group_column: site", "group: scree", "replicates: 100")
+    report = run("your_ipm", "plants.csv", "group_column: site", "group: scree", *QUICK)
     own = report["groups"]["scree"]
     assert own["growth_rate"] != report["groups"]["fen"]["growth_rate"]
     assert {"kernel_selection_rate", "growth_rate_by_covariate"} <= own.keys()
@@ -91,7 +94,7 @@ def test_the_dormant_plants_of_lathyrus_are_not_dead(run, reference_data):
     path = reference_data / "lathyrus.csv"
     lines = ["size_column: Volume{year}", "reproduced_column: FCODE{year}", "offspring_column: Intactseed{year}"]
     lines += ["dead_if: Dead{year} = 1", "dormant_if: Dormant{year} = 1", "recruit_if: Seedling{year} >= 1"]
-    steps = pd.DataFrame(rows(run("your_ipm", path, *lines, "contradictions: drop", "replicates: 100"), "transitions"))
+    steps = pd.DataFrame(rows(run("your_ipm", path, *lines, "contradictions: drop", *QUICK), "transitions"))
     asleep = steps[(steps.year == "1989") & (steps["next size"] == "dormant") & ~steps["size"].isin(["", "dormant"])]
     assert len(asleep) == len(pd.read_csv(path).query("Volume89 > 0 and Dormant1990 == 1")) > 50
     assert set(asleep.outcome) == {"survived"}
@@ -111,3 +114,48 @@ def test_a_failed_check_gives_the_answer_both_ways(run, save):
     # The roots of the Euler-Lotka equation, by px and by n. The user's own keep_if and compute hold for both.
     assert report["growth_rate"] == pytest.approx(max(np.roots([1, -0.45, -0.9])))
     assert f"λ is {max(np.roots([1, -0.25, -0.5])):.3f}" in message
+
+
+def test_the_wheatgrass_runs_with_its_climate_and_says_first_that_it_shows_no_effect(run, reference_data):
+    lines = [
+        f"climate: {reference_data / 'idaho_climate.csv'}",
+        "drivers: [ppt1, TmeanSpr1]",
+        "driver_changes: ppt1 * 0.8",
+    ]
+    lines += ["size_column: area", "offspring_column: area", "id_column: [quad, trackID]", "plot_column: quad"]
+    report = run("your_climate", reference_data / "wheatgrass.csv", *lines, *QUICK)
+    assert report["slopes"]["survival"]["ppt1"]["slope"] == pytest.approx(0.01356, abs=0.00584 / 2)  # by lme4
+    assert not report["has_effect"]
+    assert report["answer"].startswith("**These 22 years show no clear effect")
+    assert list(report["scenarios"]) == ["observed", "changed"]
+    assert all(
+        {"stochastic_growth_rate", "extinction_probability"} <= own.keys() for own in report["scenarios"].values()
+    )
+
+
+def test_sites_with_only_growth_get_a_cohort_and_names_stay_text(run, tmp_path):
+    rng = np.random.default_rng(1)
+    record = weathered.weather(14, rng)
+    sites = {"Fen": 12, "Scree": 3}  # the second has too few years
+    fish = pd.concat(weathered.study(record, years, 60, rng).assign(site=site) for site, years in sites.items())
+    fish.dropna(subset=["size", "next_size"])[["site", "year", "size", "next_size"]].to_csv(
+        tmp_path / "fish.csv", index=False
+    )
+    record = record.rename(columns={"heat": "<b>$x$"})
+    record.to_csv(tmp_path / "weather.csv", index=False)
+    record.assign(year=record.year + 14, scenario="<b>*$x$*").to_csv(tmp_path / "future.csv", index=False)
+    lines = [
+        "climate: weather.csv",
+        "future_climate: future.csv",
+        "drivers: <b>$x$",
+        "group_column: site",
+        "oldest_age: 3",
+    ]
+    report = run("your_climate", "fish.csv", *lines, *QUICK)
+    assert [len(own["mean_size"]) for own in report["scenarios"].values()] == [4, 4]
+    assert {name: list(own.get("slopes", ())) for name, own in report["groups"].items()} == {
+        "Fen": ["growth"],
+        "Scree": [],
+    }
+    page = (report["folder"] / "report.html").read_text(encoding="utf-8")
+    assert not any(markup in page for markup in ("<b>", "<mi>x</mi><mo", "<em>$"))

@@ -34,7 +34,7 @@ from demography.io.options import Design
 from demography.io.table.computed import compute_columns
 from demography.io.table.dates import census_times
 from demography.io.table.from_sheet import headings_shown, only_table, read_table
-from demography.io.table.roles import NEXT_YEAR, SIZE_ROLES, YEAR_MARK
+from demography.io.table.roles import NEXT_YEAR, SIZE_ROLES, YEAR_MARK, heading_key
 from demography.io.table.table import Table
 from demography.names import as_names, counted, key, listed, numbered
 
@@ -105,6 +105,8 @@ def read_size_records(
         with _with_help(page):
             written[source] = read_table(page, named)
     elsewhere = climate.declarations if climate else frozenset()
+    if climate:  # the drivers may be columns of this table
+        written[MAIN].sheet.sources.update(map(heading_key, climate.record.columns))
     with _with_help(written[MAIN].sheet):
         compute_columns(declared.compute, *written.values(), ignored=declared.ignore_columns, optional=elsewhere)
     found: dict[str, SizeRecords] = {}
