@@ -23,7 +23,7 @@ def run(tmp_path):
         (tmp_path / "study.yml").write_text("\n".join([f"data: {data}", "resamples: 100", *lines]), encoding="utf-8")
         words = [sys.executable, "-m", "demography", "run", notebook, "-f", "study.yml"]
         done = subprocess.run(words, cwd=tmp_path, capture_output=True)
-        (folder,) = (tmp_path / "reports").glob(f"*{notebook}")
+        (folder,) = (tmp_path / "reports").glob(f"*{notebook}*")
         if done.returncode:
             return {"error": (folder / "error.txt").read_text(encoding="utf-8")}
         saved = json.loads((folder / "results.json").read_text(encoding="utf-8"))

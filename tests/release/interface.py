@@ -76,7 +76,7 @@ def demands(notebook):
                 found |= {f"{called}({len(node.args)})", *(f"{called}({keyword.arg}=)" for keyword in node.keywords)}
         elif isinstance(node, ast.Constant) and isinstance(node.value, str):
             found |= set(re.findall(r"\{\w*([.\[].*?)[:!}]", node.value))  # a field such as {0.rate} reads a result
-            if KEY.fullmatch(node.value):
+            if KEY.fullmatch(node.value) and not re.fullmatch(r"[+,]*\.\d+[efg%]", node.value):  # not a format, as .4f
                 found.add(repr(node.value))
     return found
 

@@ -18,7 +18,7 @@ from demography.models.discretisation import treat_eviction
 from demography.models.flows import Flow
 from demography.models.ipm import GeneralIPM
 from demography.models.mesh import Mesh
-from demography.models.size_distributions import Shares, SizeDistribution, SizeMixture
+from demography.models.size_distributions import SizeDistribution, SizeMixture
 from demography.simulation.models.size_functions import Covariates
 
 STEP = 0.05  # in standard deviations of next size
@@ -30,7 +30,7 @@ class ShiftedKernels:
     def __init__(self, median: VitalRates, mesh: Mesh, eviction: str) -> None:
         self.median, self.mesh, self.eviction = median, mesh, eviction
         self.states = median.one_of_many(mesh, eviction).states
-        self._made: dict[tuple[str, int], Shares] = {}
+        self._made: dict[tuple[str, int], tuple[Array, Array]] = {}
 
     def _distribution(self, rate: str, steps: int) -> SizeDistribution:
         return shifted(self.median, {rate: steps * STEP}).distribution(rate)
@@ -61,19 +61,25 @@ class ShiftedKernels:
 
     def arrivals(self, rate: str, shifts: Array, amounts: Array) -> Array:
         """The nodes at which these `amounts`, by year and present size, arrive under each year's shift of next size."""
+        steps, beyond = np.divmod(shifts / STEP, 1)
+        lows, highs = ([self._at(rate, step + more) for step in steps.astype(int).tolist()] for more in (0, 1))
+        low, high = (np.array([fates for _, fates in tables]) for tables in (lows, highs))
+        fates = low + beyond[:, None, None] * (high - low)
+        scale, first, last = treat_eviction(self.eviction, *fates.transpose(1, 0, 2))
         matrices = np.empty((len(shifts), len(self.mesh), amounts.shape[1]))
         # A year at a time stays in the processor's cache.
-        for matrix, shift, leaving in zip(matrices, (shifts / STEP).tolist(), amounts, strict=True):
-            nearest = zip(self._shares(rate, math.floor(shift)), self._shares(rate, math.floor(shift) + 1), strict=True)
-            inside, below, above = (low + shift % 1 * (high - low) for low, high in nearest)
-            scale, first, last = treat_eviction(self.eviction, inside.sum(axis=0), below, above)
-            np.multiply(inside, scale * leaving, out=matrix)
-            matrix[0] += first * leaving
-            matrix[-1] += last * leaving
+        for matrix, (inside, _), (further, _), share, factors in zip(
+            matrices, lows, highs, beyond, scale * amounts, strict=True
+        ):
+            np.multiply((1 - share) * inside + share * further, factors, out=matrix)
+        matrices[:, 0] += first * amounts
+        matrices[:, -1] += last * amounts
         return matrices
 
-    def _shares(self, rate: str, steps: int) -> Shares:
+    def _at(self, rate: str, steps: int) -> tuple[Array, Array]:
+        """For a shift of so many `steps`, the chances of each node; and of the whole mesh, below it and above it."""
         if (rate, steps) not in self._made:
             sizes = self.mesh.nodes if rate == "growth" else self.mesh.nodes[:1]  # the others ignore the present size
-            self._made[rate, steps] = self._distribution(rate, steps).at(rate, sizes, Covariates()).shares(self.mesh)
+            inside, below, above = self._distribution(rate, steps).at(rate, sizes, Covariates()).shares(self.mesh)
+            self._made[rate, steps] = inside, np.array([inside.sum(axis=0), below, above])
         return self._made[rate, steps]

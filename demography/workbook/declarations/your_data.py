@@ -140,7 +140,8 @@ NOTEBOOKS: dict[str, list[Parameter | str]] = {
         reading.DETAILS_HEADING, *SIZE_DETAILS,
     ],
     "14_your_climate": [
-        reading.DATA, *WEATHER[:2], DRIVER_RATES, *WEATHER[2:],
+        reading.DATA, *WEATHER[:2], DRIVER_RATES, *WEATHER[2:4],
+        "Which years of the weather to use", *WEATHER[4:],
         "The columns of your data", *SIZE_COLUMNS,
         *SIZE_STUDY, *CURVES[:2], replace(common.NODES, constraint="10 to 400"), common.EVICTION, *SIZE_RISK,
         "A table with only growth", ONLY_GROWTH,
