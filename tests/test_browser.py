@@ -65,7 +65,8 @@ def lab(tmp_path):
         server = subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=file, stderr=file)
     try:
         deadline = time.monotonic() + PATIENCE
-        while b"is running at" not in log.read_bytes():
+        # The server may announce itself before it has written its description.
+        while not any(each.read_bytes().rstrip().endswith(b"}") for each in tmp_path.glob("runtime/jpserver-*.json")):
             assert server.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.2)
         [description] = (tmp_path / "runtime").glob("jpserver-*.json")

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
+from contextlib import chdir, contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from types import SimpleNamespace
 from unittest import mock
 
@@ -37,8 +37,8 @@ def new_shell():
         yield shell
 
 
-def findings(notebook, parameters, folder, parts):
-    """The `parts` that `demography run` would save, of "results" and "ledger". It draws no figure or slider."""
+def findings(notebook, parameters, folder, parts, *, sliders=False):
+    """The `parts` that `demography run` would save, of "results" and "ledger". Figures are made, but get no pixels."""
     ledgers, start_ledger = [], Report.ledger
 
     def keep_ledger(*arguments, **options):
@@ -50,7 +50,7 @@ def findings(notebook, parameters, folder, parts):
         mock.patch.object(Report, "ledger", keep_ledger),
         mock.patch("matplotlib.figure.Figure.draw"),
         mock.patch("matplotlib.image.imsave"),
-        mock.patch("demography.display.explore"),
+        nullcontext() if sliders else mock.patch("demography.display.explore"),
         new_shell() as shell,
     ):
         for cell in interface.code_cells(notebook):

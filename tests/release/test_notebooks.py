@@ -1,11 +1,15 @@
 """Users' copies of the released notebooks still run, and the bundled notebooks still answer as those did."""
 
 import json
+from contextlib import chdir
 from functools import partial
+from pathlib import Path
 
 import pytest
 
 from demography.io.bundled import bundled
+from demography.workbook.report import RESULTS_FORMAT
+from demography.workbook.runner.notebooks import read_notebook
 
 from . import in_process, interface, monte_carlo, pinning
 
@@ -25,6 +29,15 @@ def todays(name):
 def is_covered(notebook, later_versions):
     """Whether a later version asks of the package all that a notebook asks, so that running it tests both."""
     return any(interface.demands(notebook) <= interface.demands(later) for later in later_versions)
+
+
+def without_a_kernel(notebook, given, file, folder):
+    """What a run in this process finds, with the parameters that the runner makes of those `given`."""
+    with chdir(folder):
+        read = read_notebook(Path(notebook))
+        parameters = {name: each.default for name, each in read.parameters.items()} | read.values(given)
+    found = in_process.findings(notebook, parameters, folder, pinning.COMPARED[file], sliders=True)
+    return found | {"format": RESULTS_FORMAT, "parameters": parameters}
 
 
 def assert_as_released(release, file, name, recorded, found, notebook, folder):
@@ -49,14 +62,22 @@ def test_released_notebook_gives_its_released_results(release, name, recorded, t
     later = [pinning.released(each, name) for each in pinning.after(release)]
     if is_covered(notebook, [todays(name), *later]):
         pytest.skip("A later version of this notebook uses all that this one does.")
-    found = pinning.run_released(release, name, tmp_path)
+    if name == "08_your_matrices":  # one copy from each release shows that the runner takes them
+        found = pinning.run_released(release, name, tmp_path)
+    else:
+        given = pinning.program(release, "runs").NOTEBOOKS[name]
+        found = without_a_kernel(pinning.own_copy(release, name, tmp_path), given, "notebooks", tmp_path)
     assert_as_released(release, "notebooks", name, recorded, found, notebook, tmp_path)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("release", "name", "recorded"), runs("changed"))
 def test_bundled_notebook_gives_the_released_results(release, name, recorded, tmp_path):
-    found = pinning.run_bundled(release, name, tmp_path)
+    if "_your_" in name:  # the runner reads their study files and paths
+        found = pinning.run_bundled(release, name, tmp_path)
+    else:
+        pinning.program(release, "runs").write_inputs(tmp_path)
+        found = without_a_kernel(todays(name), pinning.program(release, "runs").CHANGED[name], "changed", tmp_path)
     assert_as_released(release, "changed", name, recorded, found, todays(name), tmp_path)
 
 
