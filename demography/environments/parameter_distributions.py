@@ -245,6 +245,14 @@ class JointParameters:
         later_first = np.stack(by_lag)[np.abs(gaps), self._columns[:, None], self._columns]
         return self._scale**2 * np.where(gaps >= 0, later_first, later_first.T)
 
+    def errors(self, given: Parameters, count: int, rng: np.random.Generator) -> Array:
+        """A row of errors in these parameters for each of `count` replicates: one draw of `given`, less its means."""
+        drawn = dict(zip(given.names, (next(given.draws(count, rng)) - given.means).T, strict=True))
+        # An error in a covariate is there in its lagged values too.
+        sources = (self.names[column] for column in self._columns)
+        pairs = zip(self.names, sources, strict=True)
+        return np.column_stack([drawn.get(name, drawn.get(source, np.zeros(count))) for name, source in pairs])
+
     def controls(self, values: Array) -> Array:
         """Control variates for a year: its standard scores, and their squares less 1. Each has a long-run mean of 0."""
         variances = self.covariance.diagonal()

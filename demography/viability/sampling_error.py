@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from demography import checks, matching
 from demography.checks import Array, Immutable, Seed
 from demography.environments.base import Environment
-from demography.environments.parameter_distributions import Parameters, ParameterTable
+from demography.environments.parameter_distributions import JointParameters, Parameters, ParameterTable
 from demography.environments.year import Stacks, Year, repaired
 from demography.estimation.fitted import Fitted
 from demography.markup import Summarised
@@ -160,22 +160,13 @@ class YearSampler:
 class ParameterSampler:
     """Errors in some parameters of a ParameterSelection. A replicate's are how far its one draw is from the means."""
 
-    def __init__(self, given: Parameters, names: tuple[str, ...]) -> None:
-        self.given, self.width = given, len(names)
-        self.columns = [matching.index_of("A name in sampling_error", name, names) for name in given.names]
-        # An error in a covariate is there in its lagged values too.
-        self.lagged = [
-            (column, names.index(name))
-            for column, each in enumerate(names)
-            if (name := each.rpartition("_lag")[0]) in given.names and each not in given.names
-        ]
+    def __init__(self, given: Parameters, parameters: JointParameters) -> None:
+        self.given, self.parameters = given, parameters
+        for name in given.names:
+            matching.index_of("A name in sampling_error", name, parameters.names)
 
     def years(self, environment: Environment, count: int, rng: np.random.Generator) -> tuple[Years, dict[str, int]]:
-        shifts = np.zeros((count, self.width))
-        shifts[:, self.columns] = next(self.given.draws(count, rng)) - self.given.means
-        for column, source in self.lagged:
-            shifts[:, column] = shifts[:, source]
-        return partial(environment.years_shifted, shifts), {}
+        return partial(environment.years_shifted, self.parameters.errors(self.given, count, rng)), {}
 
 
 Sampler: TypeAlias = ModelSampler | YearSampler | ParameterSampler
@@ -189,7 +180,7 @@ def sampler_of(given: Any, environment: Environment) -> Sampler:
         return YearSampler(given, environment)
     given = ParameterTable(given) if matching.is_table(given) else given
     if isinstance(given, Parameters) and given.period == 1 and (builder := environment.ordinary_years.parameter_models):
-        return ParameterSampler(given, builder.parameters.names)
+        return ParameterSampler(given, builder.parameters)
     raise ValueError(
         f"sampling_error is a {type(given).__name__}, which cannot act on a "
         f"{type(environment.ordinary_years).__name__}. Give one Census or SizeFit; or, for the parameters of a "

@@ -38,9 +38,8 @@ def _twice(
     seed: int,
 ) -> tuple[Array, Array]:
     """A `measure` of each of `count` runs of years as fitted, and how far it moves under each run's own errors."""
-    errors = np.zeros((count, len(environment.names)))
-    columns = [environment.names.index(name) for name in years.sampling_error.names]
-    errors[:, columns] = next(years.sampling_error.draws(count, np.random.default_rng([seed, 1])))
+    parameters = environment.parameter_models.parameters
+    errors = parameters.errors(years.sampling_error, count, np.random.default_rng([seed, 1]))
     fitted = measure(environment.years_shifted(0 * errors, count, np.random.default_rng(seed)))
     return fitted, measure(environment.years_shifted(errors, count, np.random.default_rng(seed))) - fitted
 

@@ -133,11 +133,15 @@ class Weather:
         return found
 
     @cached_property
+    def _scores(self) -> Array:
+        """The standard scores of the complete years. Those of a column that does not vary are 0."""
+        values = self.complete.values
+        return (values - values.mean(axis=0)) / np.where(self.varies, values.std(axis=0), math.inf)
+
+    @cached_property
     def autocorrelations(self) -> Array | None:
         """Each column's correlation with its value of the year before, or None if too few years follow another."""
-        values = self.complete.values
-        scores = (values - values.mean(axis=0)) / np.where(self.varies, values.std(axis=0), math.inf)
-        follows = np.diff(self.complete.years) == 1
+        scores, follows = self._scores, np.diff(self.complete.years) == 1
         if follows.sum() < FEWEST_PAIRS:
             return None
         return np.clip((scores[1:] * scores[:-1])[follows].mean(axis=0), -0.95, 0.95)
@@ -149,8 +153,7 @@ class Weather:
 
     def as_process(self, *, autocorrelated: bool) -> RecordedWeather:
         """Endless years with the values and the correlations of these."""
-        table = self.as_table("random")
-        scores = (table.values - table.means) / np.where(self.varies, table.values.std(axis=0), math.inf)
+        table, scores = self.as_table("random"), self._scores
         means, correlations = dict.fromkeys(self.columns, 0), scores.T @ scores / len(scores)
         normal = partial(NormalParameters, means, covariance=correlations, truncate=None)
         if not autocorrelated or self.autocorrelations is None:
