@@ -25,6 +25,13 @@ def test_a_lag_goes_by_the_year_and_not_by_the_row():
     assert values(climate) == {2002: [400, 8], 2005: [470, 8], 2006: [610, 6]}
 
 
+@pytest.mark.parametrize("drivers", [["heat"], ["heat", "rain (mm)"]])
+def test_a_blank_year_leaves_the_record_with_a_note(drivers):
+    climate = dm.read_climate(WEATHER.replace(7, np.nan), drivers)
+    assert 2003 not in values(climate)
+    assert len(climate.notes) == len(dm.read_climate(WEATHER, drivers).notes) + 1
+
+
 def test_a_heading_with_lag_in_it_is_that_column():
     assert values(dm.read_climate(WEATHER.rename(columns={"heat": "heat_lag1"}), "heat_lag1"))[2001] == [9]
 

@@ -75,8 +75,8 @@ class WeatherTable:
         """Each row's year. A row that has none, or has no weather at all, is no longer in use."""
         table = self.table
         labels = np.array(table.filled_down(heading, needed=False), dtype=object)
-        table.used = table.used & np.isfinite(self.values).any(axis=1)
-        table.note("no year", labels == "", heading, "of weather with no year: left out")
+        has_weather = np.isfinite(self.values).any(axis=1)
+        table.note("no year", has_weather & (labels == ""), heading, "of weather with no year: left out")
         table.used = table.used & (labels != "")
         for column, is_blank in zip(self.columns, np.isnan(self.values.T), strict=True):
             if is_blank[table.used].all():
@@ -85,11 +85,11 @@ class WeatherTable:
             table.note(
                 "blank weather", is_blank, column, "with a blank: such a year is no part of a scenario's weather"
             )
+        table.used = table.used & has_weather
         years = census_times(np.where(table.used, labels, "").tolist(), 1)[0]
         known = np.unique(years[np.isfinite(years)])
-        if (
-            len(known) > 1 and (known[0], known[-1]) == (0, 99) and np.diff(known).max() > 1
-        ):  # as 55 to 99, and 00 to 14
+        # Short years may run past the century, as 55 to 99 and then 00 to 14.
+        if len(known) > 1 and (known[0], known[-1]) == (0, 99) and np.diff(known).max() > 1:
             years = years + 100 * (years <= known[np.diff(known).argmax()])
         table.refuse("not a year", ~(years % 1 == 0), heading, "this gives no year. Write it as 1998, or 1998/99")
         if len(np.unique(years[table.used])) > MOST_YEARS:
