@@ -7,16 +7,12 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from demography import checks
-from demography.findings import Check, Notes, Place, Refusal
-from demography.io.formats.cells import is_number
-from demography.io.matrices.side_tables import side_sheet
-from demography.io.table.roles import heading_key
+from demography.findings import Check, Place, Refusal
 from demography.names import key
 from demography.viability.forecast import FATES, PRESENT, SAMPLING, YEARS, sources_of_chance
-from demography.workbook.runner.notebooks import locate
 from demography.workbook.runner.parameter_file import ParameterFile, read_yaml_text
 from demography.workbook.viability.assessment import Assessment
+from demography.workbook.viability.parameter_table import read_parameter_table
 from demography.workbook.viability.settings import PARAMETERS
 
 MOST_OPTIONS = 23  # with the present, as many as a figure has lines for
@@ -26,7 +22,6 @@ _SWITCHES = {
     FATES: ("demographic stochasticity", "demographic_noise"),
     SAMPLING: ("sampling error", "sampling_error"),
 }
-_REMARKS = ("note", "remark", "comment", "description", "cost")
 # Options are compared by one measure of risk, on one set of random numbers.
 _SHARED = (
     *("threshold", "high_threshold", "not_counted", "years", "interval", "replicates", "seed", "resamples"),
@@ -56,8 +51,10 @@ def read_options(path: str | Path, present: Assessment) -> dict[str, ManagementO
     if not path:
         return {}
     path = Path(path)
-    is_yaml = path.suffix.lower() in (".yml", ".yaml")
-    found = _OptionsFile(path, read_yaml_text(path, "scenarios")).read() if is_yaml else _from_table(path)
+    if path.suffix.lower() in (".yml", ".yaml"):
+        found = _OptionsFile(path, read_yaml_text(path, "scenarios")).read()
+    else:
+        found = read_parameter_table("scenarios", path, present.notes)
     refusal = partial(Refusal, place=Place(path.name), parameters=["scenarios"])
     if not 0 < len(found) <= MOST_OPTIONS:
         text = f"it has {len(found)} options. Give from 1 to {MOST_OPTIONS}, or use `demography sweep`."
@@ -123,30 +120,3 @@ class _OptionsFile(ParameterFile):
         for name_node, _ in entries.values():
             self.check_name(name_node, PARAMETERS)
         return {name: self.value(PARAMETERS[name], value) for name, (_, value) in entries.items()}
-
-
-def _from_table(path: Path) -> list[tuple[str, dict[str, Any]]]:
-    """The options in a table, with a column of names and one for each parameter. A blank changes nothing."""
-    sheet = side_sheet("scenarios", path, "", Notes(), "auto", "")
-    named = [[heading_key(cell).replace(" ", "_") for cell in row] for row in sheet.rows[:50]]
-    top = next((at for at, row in enumerate(named) if len(row) > 1 and PARAMETERS.keys() & set(row)), 0)
-    headings = named[top] + [""] * (max(map(len, sheet.rows)) - len(named[top]))
-    first = next((at for at, name in enumerate(headings) if name in ("name", "option", "scenario")), 0)
-    options = []
-    for row in range(top + 1, len(sheet.rows)):
-        changes = {}
-        for column, cell in enumerate(sheet.rows[row]):
-            if not cell or column == first or headings[column].removesuffix("s") in _REMARKS:
-                continue
-            try:
-                parameter = PARAMETERS[checks.choice("Its heading", headings[column], PARAMETERS)]
-                if headings.count(parameter.name) > 1:
-                    raise ValueError("two columns have this heading. Join them, with semicolons between the items.")
-                text = f"{sheet.number(cell):.15g}" if is_number(cell) else cell.replace(";", ",")
-                text = locate(parameter.name, cell, path.parent) if parameter.is_path else text
-                changes[parameter.name] = parameter.coerce([] if parameter.is_list and key(cell) == "none" else text)
-            except ValueError as error:
-                where = sheet.where(row, column, sheet.cell(top, column))
-                raise Refusal("a bad cell of options", str(error), where, ["scenarios"]) from None
-        options.append((sheet.cell(row, first), changes))
-    return options
