@@ -138,10 +138,15 @@ class Environment(Immutable, Summarised, ABC):
         """Like `years`, but each replicate has its own `estimates` of the models. All share a single chain's years."""
         raise NotImplementedError
 
+    @property
+    def named_rates(self) -> dict[str, float]:
+        """The rates from which each year is built, if it is. Such a year can be `scaled`."""
+        return {}
+
     def years_shifted(self, shifts: Array, chains: int, rng: np.random.Generator) -> Iterator[Year]:
         """Like `years`, but each replicate adds its own row of `shifts` to the parameters of every year.
 
-        Only an environment whose ordinary years have `parameter_models` gives this.
+        Only an environment that has `named_rates`, or whose ordinary years have `parameter_models`, gives this.
         """
         raise NotImplementedError
 

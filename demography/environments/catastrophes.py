@@ -6,7 +6,7 @@ If every rate loses the same share, log λs changes by exactly p log(1 - s).
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from demography.environments.base import Environment, FiniteEnvironment
 from demography.environments.kernel_selection import as_environment
 from demography.environments.year import Stacks, Year
 from demography.models.matrix import MatrixModel
-from demography.simulation.models.rate_choices import chosen_rates
+from demography.simulation.models.rate_choices import chosen_names, chosen_rates
 
 # A longer list of models is treated as a continuous environment, to save storing a struck copy of each.
 MOST_MODELS_DOUBLED = 500
@@ -30,6 +30,7 @@ class Catastrophes(Environment):
     By default that is every rate, so a catastrophe kills that fraction before the year's growth and births.
     `severity` may differ by stage: give a list, or a mapping from stages. `rates` is "all", "survival", "fecundity",
     a matrix of True and False, or a mapping such as {"survival": ["juvenile"]}. Nest them for several kinds.
+    For a model of named rates, `rates` may list some of those, and `severity` then goes by their names.
 
     >>> import demography as dm
     >>> fires = dm.Catastrophes(dm.MatrixModel([[1.05]]), probability=0.1, severity=0.5)
@@ -40,7 +41,7 @@ class Catastrophes(Environment):
     source: Environment
     probability: float
     severity: Array
-    _struck: Array
+    _struck: Array | tuple[str, ...]  # the marked entries, or the names of rates
     _inner: tuple["Catastrophes", ...]  # the other kinds that it is laid over, innermost first
 
     def __init__(
@@ -53,18 +54,13 @@ class Catastrophes(Environment):
     ) -> None:
         self.source = as_environment(source)
         self._inner = (*source._inner, source) if isinstance(source, Catastrophes) else ()
-        model = self.source.typical_model
+        model, names = self.source.typical_model, chosen_names(rates, self.source.named_rates)
+        labels = names or model.stages
         if not isinstance(severity, Mapping) and np.ndim(severity) == 0:
-            severity = np.full(len(model.stages), checks.number("severity", severity, 0, 1))
-        severity = matching.by_node("severity", severity, model.stages)
-        self.severity = locked(matching.amounts("severity", severity, model.stages))
+            severity = np.full(len(labels), checks.number("severity", severity, 0, 1))
+        self.severity = locked(matching.amounts("severity", matching.by_node("severity", severity, labels), labels))
         checks.number("The largest severity (a fraction lost)", self.severity.max(), 0, 1)
-        self._struck = locked(chosen_rates("rates", rates, model))
-        if not self._struck.any():
-            raise ValueError("rates has no entries, so a catastrophe would do nothing. Choose at least one.")
-        if not (self._struck * np.stack(model.parts)).any() and model.matrix.any():
-            text = "The chosen rates are all 0 in a typical year, so a catastrophe does nothing then. Check rates."
-            findings.warn("catastrophe without effect", text, parameters=["rates"])
+        self._struck = names or _struck_entries(rates, model)
         self.probability = checks.number("probability", probability, 0, 1)
 
     @property
@@ -93,10 +89,11 @@ class Catastrophes(Environment):
     def _name(self) -> str:
         return f"catastrophe {len(self._inner) + 1}" if self._inner else "catastrophe"
 
-    @property
-    def _kept(self) -> Array:
-        """The share of each entry of each part that a catastrophe leaves."""
-        return 1 - self._struck * self.severity
+    def _struck_model(self, model: MatrixModel) -> MatrixModel:
+        if not isinstance(self._struck, tuple):
+            return model.mapped(partial(np.multiply, (1 - self._struck * self.severity)[:, None]))
+        rates, kept = model.named_rates, zip(self._struck, 1 - self.severity, strict=True)
+        return model.with_values({name: rates[name] * share for name, share in kept if name in rates})
 
     @cached_property
     def finite(self) -> FiniteEnvironment | None:
@@ -105,8 +102,9 @@ class Catastrophes(Environment):
         if calm is None or len(calm.models) > MOST_MODELS_DOUBLED:
             return None
         models, names = [], []
-        for name, parts in zip(calm.names, np.stack(calm.stacks, axis=1), strict=True):
-            models += [MatrixModel.from_parts(each, calm.models[0].states) for each in (parts, parts * self._kept)]
+        for name, model, parts in zip(calm.names, calm.models, np.stack(calm.stacks, axis=1), strict=True):
+            model = model if model.named_rates else MatrixModel.from_parts(parts, model.states)
+            models += [model, self._struck_model(model)]
             names += [name, f"{name} with {self._name}"]
         chances = [1 - self.probability, self.probability]
         transition = np.kron(calm.transition, [chances, chances])
@@ -127,18 +125,30 @@ class Catastrophes(Environment):
         """The source's `years`, in each of which a catastrophe strikes some of the chains."""
         # A stream of its own leaves the other years as they would be without catastrophes, for fair comparisons.
         strikes = np.random.default_rng([len(self._inner), *copy.deepcopy(rng).integers(2**63, size=2).tolist()])
-        kept = self._kept
         for year in years:
             hit = strikes.random(chains) < self.probability
             if year.selected is not None and self.finite is not None:
                 yield self.finite.year(2 * year.selected + hit)
-                continue
-            parts = [part.copy(order="K") for part in year.parts]
-            for part, factors in zip(parts, kept, strict=True):
-                part[np.broadcast_to(hit, len(part))] *= factors
-            surprise = (hit - self.probability)[:, None]
-            controls = surprise if year.controls is None else np.hstack([surprise, year.controls])
-            yield Year(parts, controls=controls, repairs=year.repairs)
+            else:
+                yield self._struck_year(year, hit)
+
+    def _struck_year(self, year: Year, hit: Array) -> Year:
+        """The year with a catastrophe in the chains that are `hit`."""
+        surprise, rescale = (hit - self.probability)[:, None], year.scaled
+        controls = surprise if year.controls is None else np.hstack([surprise, year.controls])
+        if isinstance(self._struck, tuple):
+            assert rescale is not None
+            year = rescale(dict(zip(self._struck, 1 - np.outer(self.severity, hit), strict=True)))
+            return Year(year.parts, controls=controls, repairs=year.repairs, scaled=year.scaled)
+        parts = [part.copy(order="K") for part in year.parts]
+        for part, factors in zip(parts, 1 - self._struck * self.severity, strict=True):
+            part[np.broadcast_to(hit, len(part))] *= factors
+        scaled = rescale and (lambda factors: self._struck_year(rescale(factors), hit))
+        return Year(parts, controls=controls, repairs=year.repairs, scaled=scaled)
+
+    @property
+    def named_rates(self) -> dict[str, float]:
+        return self.source.named_rates
 
     @property
     def ordinary_years(self) -> Environment:
@@ -180,3 +190,14 @@ class Catastrophes(Environment):
         lost = f"{low:.1%}" if low == high else f"{low:.1%} to {high:.1%}, by stage"
         own = {f"yearly chance of {self._name}": self.probability, f"loss in {self._name}": lost}
         return title if self._inner else f"Catastrophes over {title}", {**own, **values}
+
+
+def _struck_entries(rates: Any, model: MatrixModel) -> Array:
+    """The marks on the entries that `rates` chooses."""
+    struck = locked(chosen_rates("rates", rates, model))
+    if not struck.any():
+        raise ValueError("rates has no entries, so a catastrophe would do nothing. Choose at least one.")
+    if not (struck * np.stack(model.parts)).any() and model.matrix.any():
+        text = "The chosen rates are all 0 in a typical year, so a catastrophe does nothing then. Check rates."
+        findings.warn("catastrophe without effect", text, parameters=["rates"])
+    return struck

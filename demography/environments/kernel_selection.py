@@ -14,6 +14,7 @@ from demography import checks, matching
 from demography.checks import Array
 from demography.environments.base import Environment, FiniteEnvironment
 from demography.environments.markov import persistent_chain, stationary_distribution
+from demography.environments.varying_rates import with_rates_varying
 from demography.models.matrix import MatrixModel
 from demography.models.unstructured import UnstructuredModel
 
@@ -85,11 +86,11 @@ class KernelSelection(FiniteEnvironment):
 
 
 def as_environment(source: Environment | MatrixModel) -> Environment:
-    """An environment as it is, or a single model as the environment that never changes."""
+    """An environment as it is, or a single model as one that changes only if its named rates have an sd."""
     if isinstance(source, Environment):
         return source
     if isinstance(source, MatrixModel):
-        return KernelSelection([source])
+        return with_rates_varying(KernelSelection([source]))
     remedy = "Wrap one matrix in MatrixModel(...), and several models in KernelSelection(...)."
     if isinstance(source, UnstructuredModel):
         remedy = (

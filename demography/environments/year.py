@@ -4,7 +4,7 @@ Trajectory c meets the matrix K_c = U_c + F_c, its survival plus its fecundity. 
 n, and reproductive values backwards, v → v K, without copying a matrix that trajectories share.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Protocol, TypeAlias
 
@@ -36,6 +36,7 @@ class Year:
     controls    quantities with a long-run mean of exactly 0, shape (trajectories, any), that help to explain the year
     repairs     for each kind of repair, which trajectories needed it
     environment the one whose models `selected` numbers, or whose `build` takes the parameters
+    scaled      if the year was built from named rates, it gives the same year with some of those times a factor
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class Year:
         controls: Array | None = None,
         repairs: Mapping[str, Array] | None = None,
         environment: object = None,
+        scaled: "Callable[[Mapping[str, Array]], Year] | None" = None,
     ) -> None:
         self._stacks = stacks
         self.selected = selected
@@ -55,6 +57,7 @@ class Year:
         self.controls = controls
         self.repairs = repairs or {}
         self.environment = environment
+        self.scaled = scaled
         if matrices is not None:
             self.matrices = matrices
 

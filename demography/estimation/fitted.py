@@ -1,9 +1,14 @@
 """What every source of sampling error offers, so that intervals and projections are each written once."""
 
+from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
+import numpy as np
+
+from demography import checks
 from demography.checks import Array, Seed
 from demography.models.matrix import MatrixModel
+from demography.models.rate_model import RateModel
 
 
 @runtime_checkable
@@ -16,3 +21,14 @@ class Fitted(Protocol):
 
     def resample(self, count: int, rng: Seed = None) -> tuple[Array, ...]:
         """The parts of `count` plausible models, as in `model.parts`, each with shape (count, states, states)."""
+
+
+@dataclass(frozen=True)
+class FittedRates:
+    """A `Fitted` model of named rates, whose doubt is that of their standard errors or their draws."""
+
+    model: RateModel
+
+    def resample(self, count: int, rng: Seed = None) -> tuple[Array, ...]:
+        parts = self.model.stacks(self.model.moved(self.model.errors(count, checks.generator(rng))))
+        return tuple(np.broadcast_to(part, (count, *part.shape[1:])).copy() for part in parts)

@@ -6,7 +6,7 @@ one life, through N = (I - U)⁻¹, and F N leads from one generation to the nex
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -129,6 +129,15 @@ class MatrixModel(Immutable, Result):
         parts[entries(parts > 0)] = checks.array("changes", list(checks.updated(self.values(), changes).values()))
         given = dict(zip(PARTS if self.is_split else ["matrix"], parts, strict=True))
         return MatrixModel.from_parts(checked_parts(given, self.stages), self.states)
+
+    @property
+    def named_rates(self) -> dict[str, float]:
+        """The rates of which the entries are formulas. Only a `RateModel` has any."""
+        return {}
+
+    def mapped(self, step: Callable[[Array], Array]) -> "MatrixModel":
+        """The model that `step` makes of this one. It takes and gives arrays of shape (parts, count, to, from)."""
+        return MatrixModel.from_parts(step(np.stack(self.parts)[:, None])[:, 0], self.states)
 
     # The long run
 

@@ -20,7 +20,7 @@ from demography.findings import Refusal
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
 from demography.models.spectrum import Spectrum
-from demography.simulation.models.rate_choices import chosen_rates
+from demography.simulation.models.rate_choices import chosen_names, chosen_rates
 
 FORMS = ("ricker", "beverton_holt", "ceiling")
 
@@ -84,6 +84,7 @@ class DensityDependence(Immutable, Summarised):
     Give the `coefficient` c, or the `carrying_capacity`: the N at which `model`, under this rule alone, stops growing.
     The coefficient then stays fixed, so one rule can be used with harvested or otherwise changed models. `rates` is
     "all", "survival", "fecundity", a matrix of True and False, or a mapping such as {"survival": ["juvenile"]}.
+    For a model of named rates, it may list some of those.
 
     >>> import demography as dm
     >>> model = dm.MatrixModel([[1.25]])
@@ -96,6 +97,7 @@ class DensityDependence(Immutable, Summarised):
     coefficient: float
     stages: tuple[str, ...]
     affected: Array  # marks the entries of each part
+    named: tuple[str, ...]  # the rates that fall, if it is those and not entries
     drivers: Array
     _model: MatrixModel
 
@@ -110,14 +112,15 @@ class DensityDependence(Immutable, Summarised):
         driven_by: Any = None,
     ) -> None:
         typical, form = as_environment(model).typical_model, checks.choice("form", form, FORMS)
-        affected = chosen_rates("rates", rates, typical)
-        if not (affected * np.stack(typical.parts)).any():
+        self.named = chosen_names(rates, typical.named_rates)
+        affected = np.zeros(np.shape(typical.parts), bool) if self.named else chosen_rates("rates", rates, typical)
+        if not self.named and not (affected * np.stack(typical.parts)).any():
             raise ValueError("rates has no nonzero entry of the model, so density would do nothing. Choose others.")
         if (carrying_capacity is None) == (coefficient is None):
             raise ValueError("Give either carrying_capacity or coefficient, which each set the strength of the rule.")
         if coefficient is None:
             capacity = checks.number("carrying_capacity", carrying_capacity, 0, strict=True)
-            factor = _balancing_factor(typical, affected)
+            factor = _balancing_factor(typical, self.named or affected)
             by_form = (-math.log(factor) / capacity, (1 / factor - 1) / capacity, factor * capacity)
             coefficient = by_form[FORMS.index(form)]
         self.coefficient = checks.number("coefficient", coefficient, 0, strict=form == "ceiling")
@@ -137,7 +140,8 @@ class DensityDependence(Immutable, Summarised):
 
     def with_values(self, changes: Mapping[str, float]) -> "DensityDependence":
         value = checks.updated(self.values(), changes)["density coefficient"]
-        return DensityDependence(self._model, self.form, coefficient=value, rates=self.affected, driven_by=self.drivers)
+        rates = self.named or self.affected
+        return DensityDependence(self._model, self.form, coefficient=value, rates=rates, driven_by=self.drivers)
 
     def summary(self) -> tuple[str, dict[str, object]]:
         names = [stage for stage, drives in zip(self.stages, self.drivers, strict=True) if drives]
@@ -145,15 +149,20 @@ class DensityDependence(Immutable, Summarised):
         return "DensityDependence", {"form": self.form, "coefficient": f"{self.coefficient:.5g}", "driven by": drivers}
 
 
-def _balancing_factor(model: MatrixModel, affected: Array) -> float:
+def crowded_growth_rate(model: MatrixModel, affected: Array | tuple[str, ...], factor: float) -> float:
+    """λ once some entries, or some named rates, are multiplied by `factor`."""
+    if isinstance(affected, tuple):
+        return model.with_values({name: factor * model.named_rates[name] for name in affected}).growth_rate
+    parts = np.stack(model.parts)
+    return Spectrum((parts * ~affected).sum(axis=0) + factor * (parts * affected).sum(axis=0), model.stages).root
+
+
+def _balancing_factor(model: MatrixModel, affected: Array | tuple[str, ...]) -> float:
     """The factor φ on the affected rates at which λ is 1."""
     from scipy.optimize import brentq
 
-    parts = np.stack(model.parts)
-    moving, fixed = (parts * affected).sum(axis=0), (parts * ~affected).sum(axis=0)
-
     def surplus(factor: float) -> float:
-        return Spectrum(fixed + factor * moving, model.stages).root - 1
+        return crowded_growth_rate(model, affected, factor) - 1
 
     if surplus(1) <= 1e-12:
         raise Refusal(
@@ -173,8 +182,9 @@ def _balancing_factor(model: MatrixModel, affected: Array) -> float:
     return float(brentq(surplus, 0, 1, xtol=1e-300, rtol=1e-13, maxiter=2000))
 
 
-def density_rules(given: Any, model: MatrixModel) -> tuple["Ceiling | DensityDependence", ...]:
-    """The `density_dependence` of a projection as a tuple of rules, each checked against the model."""
+def density_rules(given: Any, environment: Environment) -> tuple["Ceiling | DensityDependence", ...]:
+    """The `density_dependence` of a projection as a tuple of rules, each checked against the environment."""
+    model = environment.typical_model
     rules = () if given is None else tuple(given) if isinstance(given, list | tuple) else (given,)
     for rule in rules:
         if isinstance(rule, Ceiling):
@@ -185,6 +195,8 @@ def density_rules(given: Any, model: MatrixModel) -> tuple["Ceiling | DensityDep
             raise ValueError(
                 "A DensityDependence was built for other stages than this model's. Build it from this one."
             )
+        elif rule.named and not chosen_names(rule.named, environment.named_rates):
+            raise ValueError(f"A DensityDependence acts on {rule.named}, which these years are not built from.")
         elif not model.is_split and not (rule.affected == rule.affected[0]).all():
             model.split("Density dependence in survival or fecundity alone")
     return rules

@@ -13,7 +13,8 @@ from demography import checks
 from demography.checks import Array, Seed
 from demography.environments.base import VARIANCE
 from demography.findings import Check, Undefined
-from demography.simulation.viability.engine import make_plan, run_plan
+from demography.simulation.viability.engine import run_plan
+from demography.simulation.viability.plan import make_plan
 from demography.simulation.viability.replays import RankedOptions, RiskSources, SmallestStart, repair_check
 from demography.viability.risk import Projection, Risk, checked_threshold
 from demography.viability.risk_sensitivity import RiskSensitivity, plan_sensitivities
@@ -68,11 +69,11 @@ class Forecast:
         self.scenario, self.threshold, self.high_threshold = scenario, checked_threshold(threshold), high_threshold
         timed = ((self.threshold, False), (high_threshold, True))[: 2 if high_threshold else 1]
         plan = make_plan(scenario, replicates, rng, keep="summaries", thresholds=timed, paired=True)
-        self._plan = replace(plan, shared_block=plan.block_size)
+        self.plan = replace(plan, shared_block=plan.block_size)
 
     @cached_property
     def runs(self) -> Projection:
-        return run_plan(self._plan)
+        return run_plan(self.plan)
 
     @property
     def risk(self) -> Risk:
@@ -86,7 +87,7 @@ class Forecast:
 
     def replay(self, scenario: Scenario) -> Projection:
         """The projection of another scenario on the same random numbers. Its trajectories are not kept."""
-        return self.runs if scenario is self.scenario else run_plan(replace(self._plan, scenario=scenario, kept=0))
+        return self.runs if scenario is self.scenario else run_plan(replace(self.plan, scenario=scenario, kept=0))
 
     def _lost(self, scenario: Scenario) -> Array:
         return self.replay(scenario).passed(self.threshold)
@@ -130,18 +131,18 @@ class Forecast:
             if scenario.rules and safe > present and tried[sorted(tried)[-2]] <= tried[safe] < 1:
                 break  # density dependence undoes any larger start
         if tried[safe] > level:
-            return SmallestStart(level, None, tried, self._plan.replicates)
+            return SmallestStart(level, None, tried, self.plan.replicates)
         unsafe = max((total for total in tried if total < safe), default=fewest - 1)
         while safe - unsafe > max(1, 0.02 * safe):
             middle = min(max(round(math.sqrt(max(unsafe, 1) * safe)), unsafe + 1), safe - 1)
             unsafe, safe = (unsafe, middle) if is_safe(middle) else (middle, safe)
-        return SmallestStart(level, safe, tried, self._plan.replicates)
+        return SmallestStart(level, safe, tried, self.plan.replicates)
 
     def sensitivities(self, fraction: float, replicates: int) -> list[RiskSensitivity]:
         """The sensitivities of the risk, and then of reaching any high threshold, from at most `replicates`."""
         if not replicates:
             raise Undefined("sensitivity_replicates is 0.")
-        plan = replace(self._plan, replicates=min(replicates, self._plan.replicates))
+        plan = replace(self.plan, replicates=min(replicates, self.plan.replicates))
         return plan_sensitivities(plan, plan.thresholds, fraction, None)
 
     @property

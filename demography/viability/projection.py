@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from demography.checks import Seed
 from demography.environments.base import Environment
 from demography.models.matrix import MatrixModel
-from demography.simulation.viability.engine import make_plan, run_plan
+from demography.simulation.viability.engine import run_plan
+from demography.simulation.viability.plan import make_plan
 from demography.viability.demographic_stochasticity import DemographicNoise
 from demography.viability.risk import Projection, checked_threshold
 from demography.viability.scenario import Scenario

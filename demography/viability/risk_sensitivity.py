@@ -19,7 +19,8 @@ from demography.environments.base import Environment
 from demography.markup import format_value
 from demography.models.matrix import MatrixModel
 from demography.results import DataFrame, Result, draw, frame
-from demography.simulation.viability.engine import Plan, make_plan, run_plans
+from demography.simulation.viability.engine import run_plans
+from demography.simulation.viability.plan import Plan, make_plan
 from demography.viability.risk import Projection, chance_interval, checked_threshold, event_name
 from demography.viability.scenario import Scenario
 

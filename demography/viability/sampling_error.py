@@ -18,13 +18,17 @@ from demography.checks import Array, Immutable, Seed
 from demography.environments.base import Environment
 from demography.environments.parameter_distributions import JointParameters, Parameters, ParameterTable
 from demography.environments.year import Stacks, Year, repaired
-from demography.estimation.fitted import Fitted
+from demography.estimation.fitted import Fitted, FittedRates
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
 from demography.simulation.models.rate_choices import range_widths
 
 # As `Environment.years`, for replicates that have drawn their estimates.
 Years: TypeAlias = Callable[[int, np.random.Generator], Iterator[Year]]
+# The same, with how many of the replicates' estimates needed each kind of repair.
+SampledYears: TypeAlias = tuple[Years, dict[str, int]]
+# Which estimate each replicate has. It is slice(None) if each has its own.
+Picks: TypeAlias = Array | slice
 
 
 class SamplingRanges(Immutable, Summarised):
@@ -134,11 +138,12 @@ class ModelSampler:
             drawn.append(repaired(tuple(_as_parts_of(environment.typical_model, np.stack(parts)))))
         return drawn
 
-    def years(self, environment: Environment, count: int, rng: np.random.Generator) -> tuple[Years, dict[str, int]]:
-        """The years of `count` replicates, and how many of their estimates needed each kind of repair."""
+    def years(self, environment: Environment, count: int, rng: np.random.Generator, picks: Picks) -> SampledYears:
+        """The years of replicates that have the `picks` among `count` estimates."""
         drawn = self.draw(environment, count, rng)
-        needed = {kind: int(np.any([each.repairs[kind] for each in drawn], axis=0).sum()) for kind in drawn[0].repairs}
-        return partial(environment.years_around, [each.parts for each in drawn]), needed
+        needed = {kind: np.any([each.repairs[kind] for each in drawn], axis=0)[picks] for kind in drawn[0].repairs}
+        parts = [[part[picks] for part in each.parts] for each in drawn]
+        return partial(environment.years_around, parts), {kind: int(own.sum()) for kind, own in needed.items()}
 
 
 class YearSampler:
@@ -148,8 +153,8 @@ class YearSampler:
         _fitted(fit, environment.typical_model)  # which refuses a fit with other states
         self.errors = Transferred(environment.typical_model, fit, by_fate=True)
 
-    def years(self, environment: Environment, count: int, rng: np.random.Generator) -> tuple[Years, dict[str, int]]:
-        resampled = np.stack(self.errors.fit.resample(count, rng))
+    def years(self, environment: Environment, count: int, rng: np.random.Generator, picks: Picks) -> SampledYears:
+        resampled = np.stack(self.errors.fit.resample(count, rng))[:, picks]
 
         def years(chains: int, stream: np.random.Generator) -> Iterator[Year]:
             return (repaired(self.errors.laid_on(resampled, year.parts)) for year in environment.years(chains, stream))
@@ -165,16 +170,32 @@ class ParameterSampler:
         for name in given.names:
             matching.index_of("A name in sampling_error", name, parameters.names)
 
-    def years(self, environment: Environment, count: int, rng: np.random.Generator) -> tuple[Years, dict[str, int]]:
-        return partial(environment.years_shifted, self.parameters.errors(self.given, count, rng)), {}
+    def years(self, environment: Environment, count: int, rng: np.random.Generator, picks: Picks) -> SampledYears:
+        return partial(environment.years_shifted, self.parameters.errors(self.given, count, rng)[picks]), {}
 
 
-Sampler: TypeAlias = ModelSampler | YearSampler | ParameterSampler
+class RateSampler:
+    """Errors in the named rates that the years are built from. A rate has one error, however many entries hold it."""
+
+    def __init__(self, fit: FittedRates, environment: Environment) -> None:
+        self.model = fit.model
+        for name in self.model.rates:
+            checks.choice("A rate in sampling_error", name, environment.named_rates)
+
+    def years(self, environment: Environment, count: int, rng: np.random.Generator, picks: Picks) -> SampledYears:
+        errors = self.model.errors(count, rng)
+        shifts = np.array([errors.get(name, np.zeros(count)) for name in environment.named_rates]).T
+        return partial(environment.years_shifted, shifts[picks]), {}
+
+
+Sampler: TypeAlias = ModelSampler | YearSampler | ParameterSampler | RateSampler
 
 
 def sampler_of(given: Any, environment: Environment) -> Sampler:
     """The argument `sampling_error`, checked against the environment on which it is to act."""
-    if environment.estimated_models:
+    if environment.named_rates and isinstance(given, FittedRates):
+        return RateSampler(given, environment)
+    if environment.estimated_models and not environment.named_rates:
         return ModelSampler(given, environment)
     if isinstance(given, Fitted):
         return YearSampler(given, environment)

@@ -4,7 +4,7 @@ Each thing that acts has `values()`, its numbers by name, and `with_values(chang
 list, so whatever has a named value gets a risk sensitivity.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -86,7 +86,7 @@ class Scenario:
         return cls(
             environment=environment,
             stages=model.stages,
-            rules=density_rules(density_dependence, model),
+            rules=density_rules(density_dependence, environment),
             estimates=None if sampling_error is None else sampler_of(sampling_error, environment),
             initial=_initial_counts(initial, model, whole=noise is not None),
             years=years,
@@ -97,10 +97,19 @@ class Scenario:
             groups=None if rates is None else _named_groups(rates, model),
         )
 
+    @property
+    def sites(self) -> dict[str, "Scenario"]:
+        """The scenario of each site. A single population is one site, with no name."""
+        return {"": self}
+
+    def at_each_site(self, change: Callable[["Scenario"], "Scenario"]) -> "Scenario":
+        """The scenario after a `change` to each of its `sites`."""
+        return change(self)
+
     def values(self) -> dict[str, float]:
         """Every number that can be changed: the vital rates, density dependence, the environment and management."""
         own = {name: group.value for name, group in self._rate_groups.items()} | dict(self.changed_rates)
-        rates = self._life_cycle.values() if self._life_cycle else own
+        rates = self._vital_rates or own
         others = {name: self.rules[index].values()[key] for name, (index, key) in self._rule_names().items()}
         others |= self.environment.values() | self.management.values()
         if repeated := sorted(rates.keys() & others.keys()):
@@ -116,8 +125,9 @@ class Scenario:
             return {name: value for name, value in changed.items() if name in names}
 
         environment, rules = self.environment, list(self.rules)
-        if self._life_cycle and (rates := among(self._life_cycle.values())):
-            environment = environment.with_models([self._life_cycle.with_values(rates)])
+        if among(self._vital_rates):
+            models = environment.estimated_models.values()
+            environment = environment.with_models([model.with_values(among(model.values())) for model in models])
         if environmental := among(environment.values()):
             environment = environment.with_values(environmental)
         for name, (index, key) in self._rule_names().items():
@@ -129,7 +139,7 @@ class Scenario:
             environment=environment,
             rules=tuple(rules),
             management=self.management.with_values(among(self.management.values())),
-            groups=None if self._life_cycle else self._rate_groups,
+            groups=None if self._vital_rates else self._rate_groups,
             changed_rates={**self.changed_rates, **rates},
         )
         result._check_survival()
@@ -152,16 +162,20 @@ class Scenario:
                 raise ValueError(f"The changes take survival of {stage!r} to {totals.max():.4g}, above 1. Lower them.")
 
     @cached_property
-    def _life_cycle(self) -> LifeCycle | None:
-        """The one model that the years vary about, if it has vital rates of its own and those are wanted."""
+    def _vital_rates(self) -> dict[str, float]:
+        """The rates that the years' models are built from, if they have such and those are wanted."""
         models = list(self.environment.estimated_models.values())
-        return models[0] if self.groups is None and len(models) == 1 and isinstance(models[0], LifeCycle) else None
+        if self.groups is not None:
+            return {}
+        if len(models) == 1 and isinstance(models[0], LifeCycle):
+            return models[0].values()
+        return {name: value for model in models for name, value in model.named_rates.items()}
 
     @cached_property
     def _rate_groups(self) -> Mapping[str, RateGroup]:
         if self.groups is not None:
             return self.groups
-        return {} if self._life_cycle else _default_groups(self.environment.typical_model)
+        return {} if self._vital_rates else _default_groups(self.environment.typical_model)
 
     def _rule_names(self) -> dict[str, tuple[int, str]]:
         """For the name of each value of a density rule, the rule's position and its own name for that value."""

@@ -16,7 +16,8 @@ from demography.environments.noise import gaussian_scores
 from demography.findings import Refusal
 from demography.models.unstructured import UnstructuredModel
 from demography.progress import progress
-from demography.simulation.viability.engine import MOST_NUMBERS_KEPT, refuse_overflow
+from demography.simulation.viability.engine import refuse_overflow
+from demography.simulation.viability.plan import MOST_NUMBERS_KEPT
 from demography.viability.risk import Projection
 from demography.viability.risk_sensitivity import RiskSensitivity
 from demography.viability.scenario import LARGEST_COUNT, MOST_YEARS

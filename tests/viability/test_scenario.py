@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import demography as dm
-from demography.simulation.viability.engine import make_plan, run_plan
+from demography.simulation.viability.engine import run_plan
+from demography.simulation.viability.plan import make_plan
 from demography.viability.scenario import Scenario
 
 BIRD = dm.LifeCycle(survival={"young": 0.5, "adult": 0.8}, fertility={"adult": 0.9}, timing="postbreeding")

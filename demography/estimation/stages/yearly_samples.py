@@ -20,6 +20,7 @@ import numpy as np
 from demography.checks import Array
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
+from demography.models.rate_model import RateModel, mean_of
 from demography.results import DataFrame, Result, frame
 from demography.simulation.analysis.mixing import positive_vectors
 
@@ -28,6 +29,8 @@ def weighted_mean(models: Sequence[MatrixModel], weights: Array) -> MatrixModel:
     """The mean of the models, with a row of `weights` for each: one weight, or one for each stage."""
     if len(models) == 1:
         return models[0]  # which keeps its vital rates
+    if formulas := [model for model in models if isinstance(model, RateModel)]:
+        return mean_of(formulas, weights)
     is_split = all(model.is_split for model in models)
     parts = np.array([model.parts if is_split else [model.matrix] for model in models])
     return MatrixModel.from_parts((weights[:, None, None] * parts).sum(axis=0), models[0].states)

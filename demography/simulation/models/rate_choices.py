@@ -11,6 +11,12 @@ from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS
 
 
+def chosen_names(value: Any, named_rates: Mapping[str, float]) -> tuple[str, ...]:
+    """The names in a choice of rates, if it is one of the `named_rates` or a list of them; otherwise none."""
+    names = (value,) if isinstance(value, str) else tuple(value) if isinstance(value, list | tuple) else ()
+    return names if all(isinstance(name, str) and name in named_rates for name in names) else ()
+
+
 def chosen_rates(name: str, value: Any, model: MatrixModel) -> Array:
     """A mask of the entries that `value` picks, with a matrix for each of the model's parts.
 

@@ -1,134 +1,42 @@
-"""Running a projection. A `Plan` splits its replicates into blocks, which are shared among workers and gathered.
+"""Running a projection. The blocks of a `Plan` are shared among workers and gathered.
 
 `run_block` simulates one block, and `_censuses` has the order of a year's events.
 """
 
-import math
 import pickle
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from demography import checks
-from demography.checks import ROUNDING, Array, Seed
+from demography.checks import ROUNDING, Array
 from demography.cores import free_cores, in_executor, in_processes, in_threads
 from demography.environments.year import RESCALED, Year
-from demography.findings import Refusal, Undefined
+from demography.findings import Undefined
 from demography.processes import is_portable
 from demography.progress import progress
-from demography.simulation.viability.draws import MOST_EXACT, CountSampler
-from demography.simulation.viability.fates import MOST_LOOPED_ENTRIES, expected_counts
+from demography.simulation.viability.draws import MOST_EXACT
+from demography.simulation.viability.fates import expected_counts
+from demography.simulation.viability.plan import (
+    CEILINGS,
+    DEMOGRAPHY,
+    ENVIRONMENT,
+    MANAGEMENT,
+    Plan,
+    falling_rates,
+    thins_counts,
+)
 from demography.viability.density_dependence import Ceiling, DensityDependence
 from demography.viability.risk import KeptReplicates, Projection, first_passage
 from demography.viability.scenario import LARGEST_COUNT, Scenario
 
-SAMPLING, ENVIRONMENT, DEMOGRAPHY, MANAGEMENT, CEILINGS = range(5)
-# Results for a seed depend on how replicates are split, so these two must not change.
-BLOCK_REPLICATES, BLOCK_NUMBERS = 2_500, 2_000_000
 # A count of repairs is named by what was drawn, and then by the kind of repair.
 IN_YEARS, IN_MODELS = "years in which ", "sampled models in which "
-# The limits of one call.
-MOST_REPLICATES = 10_000_000
-MOST_NUMBERS_KEPT = 120_000_000
-MOST_WORK = 5_000_000_000  # replicates × years × classes, without an executor
-SUMMARY_TRAJECTORIES = 20_000
-
-
-@dataclass(frozen=True)
-class Plan:
-    """All that a worker needs: a scenario, its seed, and what to keep of its replicates."""
-
-    scenario: Scenario
-    replicates: int
-    entropy: tuple[int, ...]
-    paired: bool = False
-    kept: int = 0  # how many trajectories to return
-    keep_stages: bool = False
-    thresholds: tuple[tuple[float, bool], ...] = ()
-    # Variants that differ in their rules and sources of chance, and not only in their values, stay paired if they
-    # share a block size and each year starts its draws afresh. This is that size.
-    shared_block: int | None = None
-
-    @property
-    def block_size(self) -> int:
-        """The number of replicates that are simulated together, which is fewer if each has a matrix of its own."""
-        scenario, classes = self.scenario, len(self.scenario.stages)
-        held = classes**2  # numbers for each replicate
-        if scenario.estimates:
-            held *= len(scenario.environment.estimated_models) or 1
-        elif scenario.environment.finite is not None and (_thins(scenario) or not _density_rules(scenario)):
-            held = 8 * classes  # it shares its matrices with the others
-        return int(np.clip(BLOCK_NUMBERS // held, 1, self.shared_block or BLOCK_REPLICATES))
-
-    @property
-    def blocks(self) -> int:
-        return math.ceil(self.replicates / self.block_size)
-
-    @property
-    def suits_threads(self) -> bool:
-        """Whether a year is a few long calls to NumPy: random draws for a few stages, or products for many classes."""
-        scenario, environment = self.scenario, self.scenario.environment
-        if self.paired or (environment.finite is None and environment.ordinary_years.parameter_models):
-            return False
-        if environment.typical_model.states.has_mesh or len(scenario.stages) ** 2 > MOST_LOOPED_ENTRIES:
-            return not scenario.noise and not scenario.estimates
-        return bool(scenario.noise) or environment.finite is None
-
-    def stream(self, block: int, purpose: int, *year: int) -> np.random.Generator:
-        """The random numbers for one source of chance. A change in one source leaves the others' draws as they were."""
-        return np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=(block, purpose, *year)))
-
-    def draws(self, block: int, purpose: int, *year: int) -> CountSampler:
-        return CountSampler(self.stream(block, purpose, *year), self.paired)
-
-
-def make_plan(
-    scenario: Scenario,
-    replicates: int,
-    rng: Seed,
-    *,
-    keep: str,
-    thresholds: tuple[tuple[float, bool], ...] = (),
-    paired: bool,
-) -> Plan:
-    """Check the size of a run, and fix its seed, before any work is done."""
-    replicates = checks.whole_number("replicates", replicates, 1)
-    summaries = checks.choice("keep", keep, ("totals", "stages", "summaries")) == "summaries"
-    if replicates > MOST_REPLICATES:
-        raise Refusal(
-            "too many replicates",
-            f"replicates is {replicates:,}, past the limit of {MOST_REPLICATES:,} for one call. Make several with "
-            'keep="summaries" and different seeds, and average their risks.',
-            parameters=["replicates"],
-        )
-    years, classes = scenario.years, len(scenario.stages)
-    each = {"summaries": 3 + len(thresholds), "totals": years + 1, "stages": (years + 1) * (classes + 1)}[keep]
-    if replicates * each > MOST_NUMBERS_KEPT:
-        remedy = "Time fewer thresholds" if summaries else 'Pass keep="summaries"'
-        raise Refusal(
-            "too many replicates",
-            f"{replicates:,} replicates of {years:,} years would keep {replicates * each * 8 / 1e9:,.1f} GB, past the "
-            f"limit of {MOST_NUMBERS_KEPT:,} numbers. {remedy}, or use {MOST_NUMBERS_KEPT // each:,} replicates.",
-            parameters=["replicates", "years"],
-        )
-    plan = Plan(
-        scenario=scenario,
-        replicates=replicates,
-        entropy=tuple(checks.generator(rng).integers(2**63, size=2).tolist()),
-        paired=checks.flag("paired", paired),
-        kept=min(replicates, SUMMARY_TRAJECTORIES, 20_000_000 // years) if summaries else replicates,
-        keep_stages=keep == "stages",
-        thresholds=thresholds if summaries else (),
-    )
-    if plan.block_size == 1:
-        scenario.environment.typical_model.states.refuse_many("A projection with a matrix for each replicate")
-    return plan
+MOST_WORK = 5_000_000_000  # replicates × years × classes in one call, without an executor
 
 
 def _check_work(plan: Plan, runs: int, executor: Any) -> None:
@@ -226,7 +134,7 @@ def run_block(task: tuple[Plan, int]) -> BlockOutcome:
     """Simulate one block. The result depends only on the plan and the block's number, and not on where it runs."""
     plan, block = task
     scenario, start = plan.scenario, block * plan.block_size
-    size = min(plan.block_size, plan.replicates - start)
+    size = plan.size_of(block)
     totals, repairs, huge = np.empty((scenario.years + 1, size)), Counter[str](), np.zeros(size, dtype=bool)
     history = np.empty((size, scenario.years + 1, len(scenario.stages))) if plan.keep_stages else None
     for year, counts in enumerate(_censuses(plan, block, size, repairs)):
@@ -266,7 +174,7 @@ def _censuses(plan: Plan, block: int, size: int, repairs: Counter[str]) -> Itera
     """Yield the counts (classes, replicates) at each census from year 0, and count the `repairs` along the way."""
     scenario, draws = plan.scenario, plan.draws(block, DEMOGRAPHY)
     ceilings = [(rule.limit, *rule.marks(scenario.stages)) for rule in scenario.rules if isinstance(rule, Ceiling)]
-    rules, thins = _density_rules(scenario), _thins(scenario)
+    rules, thins = falling_rates(scenario), thins_counts(scenario)
     counts = np.repeat(scenario.initial[:, None], size, axis=1)
     counts = draws.rounded(counts) if scenario.noise else counts
     yield counts
@@ -274,11 +182,14 @@ def _censuses(plan: Plan, block: int, size: int, repairs: Counter[str]) -> Itera
         rounding = draws
         if plan.shared_block:
             draws, rounding = plan.draws(block, DEMOGRAPHY, step), plan.draws(block, CEILINGS, step)
-        parts = _rates(scenario, year, size, repairs)
         # Density dependence: first the ceilings, and then the rates. `acting` are those who may survive, and breed.
         for ceiling in ceilings:
             counts = _capped(counts, *ceiling)
             counts = rounding.rounded(counts) if scenario.noise else counts
+        for rule in scenario.rules:
+            if isinstance(rule, DensityDependence) and rule.named and year.scaled:
+                year = year.scaled(dict.fromkeys(rule.named, rule.factor(counts[rule.drivers].sum(axis=0))))
+        parts = _rates(scenario, year, size, repairs)
         acting = [counts] * len(parts)
         if thins:
             factors = _column_factors(rules, counts)
@@ -304,7 +215,7 @@ def _years(plan: Plan, block: int, size: int, repairs: Counter[str]) -> Iterator
     chains, stream = (1, 0) if plan.scenario.fixed_sequence else (size, block)
     if estimates is None:
         return environment.years(chains, plan.stream(stream, ENVIRONMENT))
-    years, needed = estimates.years(environment, size, plan.stream(block, SAMPLING))
+    years, needed = estimates.years(environment, *plan.sampling(block))
     repairs.update({IN_MODELS + kind: count for kind, count in needed.items()})
     return years(chains, plan.stream(stream, ENVIRONMENT))
 
@@ -324,18 +235,6 @@ def _rates(scenario: Scenario, year: Year, size: int, repairs: Counter[str]) -> 
     for kind, replicates in needed.items():
         repairs[IN_YEARS + kind] += int(np.count_nonzero(replicates)) * (size // len(replicates))
     return parts
-
-
-def _density_rules(scenario: Scenario) -> list[DensityDependence]:
-    return [rule for rule in scenario.rules if isinstance(rule, DensityDependence)]
-
-
-def _thins(scenario: Scenario) -> bool:
-    """Whether density dependence can scale the counts, which spares a large model a matrix for each replicate."""
-    rules, noise = _density_rules(scenario), scenario.noise
-    plain = noise is None or (noise.fates.all() and not noise.litters)
-    by_column = all((rule.affected == rule.affected[:, :1]).all() for rule in rules)
-    return bool(rules and plain and by_column and len(scenario.stages) > 12)
 
 
 def _capped(counts: Array, limit: float, affected: Array, drivers: Array) -> Array:

@@ -33,6 +33,20 @@ PARAMETERS: list[Parameter | str] = [
     Parameter("release_years", "int", 0, "0 to 1000", "Years of releases",
         "Releases stop after this many years. With 0, they never stop."),
 
+    "Linked sites",
+    Parameter("dispersal", "str", "", "path", "Table of movement between sites",
+        "This joins the groups into one population. Give a file with the sites' names across and down. Each row has "
+        "the yearly chances of moving from that site. If the diagonal is blank, the rest stay; if a full row sums to "
+        "under 1, the rest die."),
+    Parameter("dispersing_stages", "list[str]", [], "", "Stages that move",
+        "Name them as they are after the year's survival and births, as in `juvenile`. Empty means all of them."),
+    Parameter("sites", "str", "", "path", "Table of what differs among the sites",
+        "Give a file with a row for each site, and a column for each parameter that differs among them, such as "
+        "`initial` or `ceiling`. Any other parameter holds at each site."),
+    Parameter("site_correlation", "str", "auto", "", "Correlation of the years between sites",
+        "Give a number from 0 to 1. With 1, a bad year is bad everywhere. With `auto`, sites that were studied in the "
+        "same years meet the same year."),
+
     "Environmental stochasticity. These say how years differ",
     Parameter("variation", "str", "auto", "auto | matrices | ranges | covariances | none", "What varies between years",
         "Each year can be one of your `matrices`, or have its rates drawn from `ranges` or `covariances`. `auto` takes "

@@ -48,7 +48,7 @@ class Assessment:
         """A management option takes from the `present` its threshold, its carrying capacity and its default start."""
         self.settings, self.step, self.notes = settings, TimeStep(settings.interval), Notes()
         self.whole = whole or read_data(settings)
-        self.study = study = self.whole.group(settings.group).with_births(settings.births)
+        self.study = study = self._study().with_births(settings.births)
         self.stages = stages = study.model.stages
         self.calendar = Calendar(seasons_by_year(list(study.models), settings.seasons) if settings.seasons else {})
         refuse_contradictions(settings, len(self.calendar.seasons or study.models), bool(study.individuals))
@@ -66,7 +66,7 @@ class Assessment:
 
         natural = self.variation.mean(self.variation.natural)
         self.start: InitialPopulation = initial_population(settings, natural, present.start if present else None)
-        self.threshold: float = present.threshold if present else extinction_threshold(settings, natural, self.total)
+        self.threshold: float = present.threshold if present else self._threshold(natural)
         noise, about_noise = demographic_stochasticity(settings, natural)
         ceilings, about_ceiling = ceiling(settings, stages, self.start.counted)
         density_rules, about_density = density_dependence(settings, self.start.unmanaged, self.start.counted)
@@ -90,6 +90,17 @@ class Assessment:
             "Not modelled": "Trends in the rates, inbreeding, and trouble in finding mates.",
             "Simulation": f"{settings.replicates:,} replicates, from the seed {settings.seed}.",
         }
+
+    def _study(self) -> Study:
+        return self.whole.group(self.settings.group)
+
+    def _threshold(self, natural: MatrixModel) -> float:
+        return extinction_threshold(self.settings, natural, self.total)
+
+    @property
+    def sites(self) -> dict[str, "Assessment"]:
+        """The assessment of each site. A single population is one site, with no name."""
+        return {"": self}
 
     def _scenario(self, noise: Any, density_rules: list[Any]) -> Scenario:
         settings = self.settings
