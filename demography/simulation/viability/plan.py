@@ -45,7 +45,11 @@ class Plan:
         """The number of replicates that are simulated together, which is fewer if each has a matrix of its own."""
         # Sites take their turns within a year, so a block is as large as it would be for the one that holds most.
         held = max(map(_numbers_held, self.scenario.sites.values()))
-        return int(np.clip(BLOCK_NUMBERS // held, 1, self.shared_block or BLOCK_REPLICATES))
+        most = int(np.clip(BLOCK_NUMBERS // held, 1, self.shared_block or BLOCK_REPLICATES))
+        if len(self.scenario.sites) == 1 or self.shared_block:
+            return most
+        # Even a few replicates of many sites are long work, so they come in pairs of equal blocks, for two cores.
+        return math.ceil(self.replicates / (2 * math.ceil(self.replicates / (2 * most))))
 
     def size_of(self, block: int) -> int:
         """The number of replicates in a block. The last may be short."""
