@@ -11,6 +11,7 @@ from demography.findings import Refusal, Undefined
 from demography.models.matrix import MatrixModel
 
 BREEDERS = 100
+LEAST_SHARE_BREEDING = 1e-6  # even a large seed bank leaves more than this
 
 
 class Start(NamedTuple):
@@ -38,7 +39,14 @@ def starting_point(model: MatrixModel, initial: Sequence[float] | float = (), th
         chosen, description = counts.item(), "spread as the stable structure"
     elif model.is_split:
         share = model.stable_structure[model.fecundity.any(axis=0)].sum()
-        chosen = round(BREEDERS / max(share, 1e-6))
+        if share < LEAST_SHARE_BREEDING:
+            raise Undefined(
+                f"Set initial to the number in each stage, as in {model.stages[-1]} = 20. No start can be assumed, as "
+                "under one in a million of a stable population would be in a stage that breeds.",
+                name="no start can be assumed",
+                parameters=["initial"],
+            )
+        chosen = round(BREEDERS / share)
         description = f"a stable population with {BREEDERS} in the stages that breed"
     else:
         chosen, description = BREEDERS, "a stable population"

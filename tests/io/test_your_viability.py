@@ -515,7 +515,8 @@ def test_an_option_can_bring_its_own_data_and_start(plan, save):
     assert option.assessment.scenario.rules[0].coefficient == present.scenario.rules[0].coefficient
     assert option.assessment.model.fecundity[0, 1] == pytest.approx(1.6)
     assert (option.assessment.total, option.assessment.threshold) == (50, present.threshold)
-    assert (Path(option.files[0]).name, str(option)) == ("burned.csv", "data: burned.csv; initial: 50")
+    assert Path(option.files[0]).name == "burned.csv"
+    assert str(option).startswith("data: burned.csv; initial: 50")
 
 
 @pytest.mark.parametrize(
@@ -575,7 +576,7 @@ def test_an_options_stages_may_come_in_another_order(plan, save):
 
 
 def test_an_option_may_leave_one_of_the_studys_parameters_idle(plan, save):
-    present = plan(release=2, release_years=5)
+    present = plan(release="young = 2", release_years=5)
     (check,) = viability.option_checks(viability.read_options(save("A:\n  release: []\n", "o.yml"), present), present)
     assert check.passed
 

@@ -49,6 +49,10 @@ class Collection(Summarised):
         """A row's arrays by name, as the database has them: COMPADRE's "matrix", "survival", "births" and "clones"."""
         return self._entry(row).matrices()
 
+    def problems(self, row: int) -> str:
+        """A row's problems as `table` has them, without the analysis of every other row."""
+        return str(_analysed(self._entry(row))["problems"])
+
     @cached_property
     def table(self) -> DataFrame:
         """λ, R0 and log R0 / log λ, in each model's own steps; the `problems` that it has; and its metadata."""

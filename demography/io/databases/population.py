@@ -38,17 +38,17 @@ def read_population(path: Source, options: Options, notes: Notes) -> Population:
     sources = "; and ".join(filter(None, [str(metadata["citation"]), collection.citation]))
     models, flags = {}, []
     for period in options.kept(list(periods), notes):
-        model, problems = collection.entries[periods[period]].rebuild()
+        model, problems = collection.entries[periods[period]].rebuild().model, collection.problems(periods[period])
         if model is None:
             remedy = f"Set leave_out to {period!r}." if len(periods) > 1 else "Choose another population."
-            text = f"{name} has no matrix for {period}. {' '.join(problems)} {remedy}"
+            text = f"{name} has no matrix for {period}. {problems} {remedy}"
             raise Refusal("no matrix", text, parameters=["leave_out" if len(periods) > 1 else "population"])
         models[period] = _without_excess_survival(model, period, notes)
         if model.is_split and collection.matrices(periods[period])["clones"].any():
             notes.note(
                 "clones as births", "Clones count as births, so R0, recruits and lifespans include them.", warn=True
             )
-        flags += [f"In {period}: {' '.join(problems)}"] if problems else []
+        flags += [f"In {period}: {problems}"] if problems else []
     if len(models) > 1 and any("(row" in period for period in models):
         flags.append("Some matrices share a year or have none, so they may be plots. They were taken for years.")
     remedy = "See the source before you rely on these results, or set leave_out."

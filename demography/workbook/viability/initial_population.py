@@ -6,7 +6,7 @@ import numpy as np
 
 from demography.checks import Array
 from demography.estimation.starting_point import starting_point
-from demography.findings import Refusal
+from demography.findings import Refusal, Undefined
 from demography.io.by_name import is_named, marked_by_name, numbers_by_name, plain_number
 from demography.io.guess.vocabulary import stage_key
 from demography.models.matrix import MatrixModel
@@ -73,7 +73,10 @@ def _counts(settings: Settings, model: MatrixModel) -> tuple[Array, Array, str]:
     if items:
         total, origin = plain_number("initial", items[0]), "The total given, in the stable structure of the mean year"
     else:
-        usual = starting_point(model)
+        try:
+            usual = starting_point(model)
+        except Undefined as cause:  # this report has nothing to say without a start
+            raise Refusal(cause.name, str(cause), parameters=cause.parameters) from None
         total, origin = round(usual.total * shares[counted].sum()), f"Assumed to be {usual.description}"
     counts = total * shares / shares[counted].sum()
     return counts, counted, f"{origin}: {by_stage(counts.round(1), stages)}."

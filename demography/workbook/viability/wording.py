@@ -1,7 +1,8 @@
-"""Numbers by stage, and chosen rates, as they read in the list of assumptions."""
+"""Numbers by stage, chosen rates and parameters, as they read in the assumptions and the checks."""
 
 from collections.abc import Sequence
 from itertools import compress
+from typing import Any
 
 from demography.checks import Array
 
@@ -9,8 +10,13 @@ from demography.checks import Array
 def by_stage(numbers: Array, stages: Sequence[str]) -> str:
     """The numbers that are above 0, each with its stage."""
     if len(stages) > 1 and numbers.min() == numbers.max():
-        return f"{numbers[0]:,.6g} in every stage"
+        return f"{numbers[0]:,.6g} in each of {len(stages)} stages"
     return "; ".join(f"{stage} = {number:,.6g}" for stage, number in zip(stages, numbers, strict=True) if number)
+
+
+def as_typed(name: str, value: Any) -> str:
+    """A parameter and its value, as a line of a study file."""
+    return f"{name}: [{', '.join(value)}]" if isinstance(value, list) else f"{name}: {value}"
 
 
 def stages_in_words(marked: Array, stages: Sequence[str]) -> str:
