@@ -11,6 +11,7 @@ from demography.analysis.stochastic_sensitivity import stochastic_sensitivity
 from demography.analysis.transients import transients
 from demography.environments.catastrophes import Catastrophes
 from demography.environments.kernel_selection import KernelSelection
+from demography.environments.linked_sites import LinkedSites
 from demography.environments.parameter_distributions import NormalParameters, ParameterTable
 from demography.environments.parameter_selection import ParameterSelection
 from demography.environments.rate_noise import RateNoise
@@ -65,6 +66,7 @@ __all__ = [
     "GeneralIPM",
     "KernelSelection",
     "LifeCycle",
+    "LinkedSites",
     "MatrixModel",
     "Mesh",
     "NormalParameters",

@@ -101,10 +101,12 @@ MEMBERS = {
     "SeasonalModel": "starting_at table",
     "UnstructuredModel": "replace next_size project plot",
     "KernelSelection": "periodic states years table",
+    "LinkedSites": "table plot",
     "ParameterSelection": "sample years",
     "RateNoise": "from_ranges from_covariance from_models",
     "DensityDependence": "factor",
-    "Projection": "trajectories quantiles risk extinction_probability table plot",
+    "Projection": "trajectories quantiles risk extinction_probability expected_minimum expected_minimum_error "
+    "occupancy table plot",
     "RiskSensitivity": "table plot",
     "Cohort": "table plot",
     "Refinement": "table plot",

@@ -1,6 +1,6 @@
 """Plots and sliders. Importing this package also registers the drawing behind each result's `plot` method."""
 
-from demography.display import climate_plots  # noqa: F401
+from demography.display import climate_plots, site_plots  # noqa: F401
 from demography.display.estimate_plots import plot_fit
 from demography.display.ipm_plots import plot_cohort, plot_eviction, plot_kernel
 from demography.display.model_plots import (

@@ -4,7 +4,6 @@ With the chance p, independently each year, the chosen rates of K(t) are multipl
 If every rate loses the same share, log λs changes by exactly p log(1 - s).
 """
 
-import copy
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -18,6 +17,7 @@ from demography.environments.base import Environment, FiniteEnvironment
 from demography.environments.kernel_selection import as_environment
 from demography.environments.year import Stacks, Year
 from demography.models.matrix import MatrixModel
+from demography.simulation.environments.shared_luck import side_stream
 from demography.simulation.models.rate_choices import chosen_names, chosen_rates
 
 # A longer list of models is treated as a continuous environment, to save storing a struck copy of each.
@@ -124,7 +124,7 @@ class Catastrophes(Environment):
     def _strike(self, years: Iterator[Year], chains: int, rng: np.random.Generator) -> Iterator[Year]:
         """The source's `years`, in each of which a catastrophe strikes some of the chains."""
         # A stream of its own leaves the other years as they would be without catastrophes, for fair comparisons.
-        strikes = np.random.default_rng([len(self._inner), *copy.deepcopy(rng).integers(2**63, size=2).tolist()])
+        strikes = side_stream(rng, len(self._inner))
         for year in years:
             hit = strikes.random(chains) < self.probability
             if year.selected is not None and self.finite is not None:

@@ -46,18 +46,23 @@ def _environmental_sources(scenario: Scenario) -> dict[str, dict[str, float]]:
 
 def _without_sources(scenario: Scenario, sources: tuple[str, ...]) -> Scenario:
     """The scenario with some sources of chance switched off. Without varying years, every year is their mean."""
-    calm = {name: 0 for source in sources for name in _environmental_sources(scenario).get(source, ())}
-    return replace(
-        scenario,
-        environment=scenario.environment.with_values(calm),
-        noise=None if FATES in sources else scenario.noise,
-        estimates=None if SAMPLING in sources else scenario.estimates,
-    )
+
+    def without(site: Scenario) -> Scenario:
+        calm = {name: 0 for source in sources for name in _environmental_sources(site).get(source, ())}
+        return replace(
+            site,
+            environment=site.environment.with_values(calm),
+            noise=None if FATES in sources else site.noise,
+            estimates=None if SAMPLING in sources else site.estimates,
+        )
+
+    return scenario.at_each_site(without)
 
 
 def started_with(scenario: Scenario, total: float) -> Scenario:
     """The scenario with its initial counts scaled, so that the stages that are counted sum to `total`."""
-    return replace(scenario, initial=scenario.initial * (total / scenario.initial[scenario.counted].sum()))
+    factor = total / scenario.initial[scenario.counted].sum()
+    return scenario.at_each_site(lambda site: replace(site, initial=site.initial * factor))
 
 
 class Forecast:

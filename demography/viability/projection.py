@@ -15,8 +15,8 @@ from demography.models.matrix import MatrixModel
 from demography.simulation.viability.engine import run_plan
 from demography.simulation.viability.plan import make_plan
 from demography.viability.demographic_stochasticity import DemographicNoise
+from demography.viability.linked_scenario import scenario_of
 from demography.viability.risk import Projection, checked_threshold
-from demography.viability.scenario import Scenario
 
 
 def project(
@@ -61,13 +61,16 @@ def project(
     executor            a concurrent.futures executor or a Dask Client, in place of this machine's cores.
                         It does not change the result.
 
+    For LinkedSites, each of `initial`, `density_dependence`, `sampling_error`, `harvest` and `release` holds at every
+    site, unless it is a mapping from sites. Ceilings then follow the movement, and `.occupancy` has each site's fate.
+
     >>> import demography as dm
     >>> model = dm.MatrixModel(survival=[[0.9]], fecundity=[[0]])
     >>> runs = dm.project(model, initial=1, years=5, rng=1)
     >>> round(runs.risk().probability, 1)  # 1 - 0.9 ** 5
     0.4
     """
-    scenario = Scenario.build(
+    scenario = scenario_of(
         source,
         initial,
         years,

@@ -18,6 +18,7 @@ from demography.checks import Array, Immutable, locked
 from demography.findings import Refusal
 from demography.markup import format_value
 from demography.results import DataFrame, Result, draw, frame
+from demography.viability.occupancy import Occupancy
 
 
 def chance_interval(successes: Any, trials: int, level: float = 0.95) -> tuple[Array, Array]:
@@ -144,6 +145,7 @@ class KeptReplicates(NamedTuple):
     passages: Mapping[tuple[float, bool], Array]  # by threshold and side, where they were timed along the way
     counts: Array | None
     notes: Mapping[str, object]
+    occupancy: Occupancy | None = None
 
 
 def _record(totals: Any) -> KeptReplicates:
@@ -196,6 +198,23 @@ class Projection(Immutable, Result):
         if self._record.counts is None:
             raise ValueError('This run did not keep the stages apart. Project with keep="stages".')
         return locked(self._record.counts)
+
+    @property
+    def occupancy(self) -> Occupancy:
+        """The fate of each of several linked sites, with `risk_by_site`, a `table()` and a `plot()`."""
+        if self._record.occupancy is None:
+            raise ValueError("This run is of one population. Project a LinkedSites to have the fate of each site.")
+        return self._record.occupancy
+
+    @property
+    def expected_minimum(self) -> float:
+        """The mean over the replicates of the lowest total at any census (McCarthy & Thompson 2001)."""
+        return float(self.lowest.mean())
+
+    @property
+    def expected_minimum_error(self) -> float:
+        """The Monte Carlo standard error of `expected_minimum`."""
+        return float(self.lowest.std() / math.sqrt(self.replicates))
 
     def trajectories(self, count: int = 15) -> Array:
         """The first `count` trajectories, or as many as were kept."""

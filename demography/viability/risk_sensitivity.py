@@ -21,8 +21,8 @@ from demography.models.matrix import MatrixModel
 from demography.results import DataFrame, Result, draw, frame
 from demography.simulation.viability.engine import run_plans
 from demography.simulation.viability.plan import Plan, make_plan
+from demography.viability.linked_scenario import scenario_of
 from demography.viability.risk import Projection, chance_interval, checked_threshold, event_name
-from demography.viability.scenario import Scenario
 
 
 class RiskSensitivity(Immutable, Result):
@@ -176,7 +176,7 @@ def risk_sensitivity(
     >>> result.table()["elasticity"].idxmin()
     'survival of adult'
     """
-    scenario = Scenario.build(
+    scenario = scenario_of(
         source,
         initial,
         years,

@@ -15,6 +15,7 @@ from demography import checks, findings, matching
 from demography.checks import ROUNDING, Array
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import as_environment
+from demography.environments.linked_sites import LinkedSites
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, entries
@@ -102,9 +103,22 @@ class Scenario:
         """The scenario of each site. A single population is one site, with no name."""
         return {"": self}
 
+    @property
+    def links(self) -> LinkedSites | None:
+        """What joins the sites, if there are several."""
+        return None
+
+    def sample_of(self, site: str) -> str:
+        """A name for the random numbers of a site's sampling error. Sites that share an estimate share the name."""
+        return ""
+
     def at_each_site(self, change: Callable[["Scenario"], "Scenario"]) -> "Scenario":
         """The scenario after a `change` to each of its `sites`."""
         return change(self)
+
+    def with_rates_pooled(self) -> "Scenario":
+        """The same scenario, whose `values` have all survival and all fecundity in place of each vital rate."""
+        return replace(self, groups=_pooled_groups(self.environment.typical_model))
 
     def values(self) -> dict[str, float]:
         """Every number that can be changed: the vital rates, density dependence, the environment and management."""
@@ -211,13 +225,17 @@ def _default_groups(model: MatrixModel) -> dict[str, RateGroup]:
     """A group for each entry above 0; or, if there are many, one for all survival and one for all fecundity."""
     parts = np.stack(model.parts)
     if np.count_nonzero(parts) > MOST_ENTRIES_APART:
-        return _named_groups({f"all {part}": part for part in PARTS} if model.is_split else {"all rates": "all"}, model)
+        return _pooled_groups(model)
     groups = {}
     for name, *where in zip(model.states.entry_names(parts > 0), *entries(parts > 0), strict=True):
         marked = np.zeros(parts.shape, dtype=bool)
         marked[tuple(where)] = True
         groups[name] = RateGroup(float(parts[tuple(where)]), marked)
     return groups
+
+
+def _pooled_groups(model: MatrixModel) -> dict[str, RateGroup]:
+    return _named_groups({f"all {part}": part for part in PARTS} if model.is_split else {"all rates": "all"}, model)
 
 
 def _named_groups(rates: Any, model: MatrixModel) -> dict[str, RateGroup]:

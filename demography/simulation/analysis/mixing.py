@@ -157,7 +157,7 @@ def _sampled_links(environment: Environment, years: int, rng: np.random.Generato
 def forgetting_time(population: Lineage, rng: np.random.Generator) -> int:
     """The years until populations that start differently, but meet the same years, have the same structure."""
     chains = 32 if population.environment.finite else 8
-    years = map(Year.built, population.environment.years(chains, rng))
+    years = (year.built() for year in population.environment.years(chains, rng))
     usual = population.starts(chains)
     other = rng.lognormal(size=usual.shape) * (population.start > 0)
     for elapsed, year in enumerate(islice(years, LONGEST_BURN_IN), 1):

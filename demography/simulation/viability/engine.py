@@ -15,12 +15,14 @@ import numpy as np
 
 from demography.checks import ROUNDING, Array
 from demography.cores import free_cores, in_executor, in_processes, in_threads
+from demography.environments.movement import Movement
 from demography.environments.year import RESCALED, Year
 from demography.findings import Undefined
 from demography.processes import is_portable
 from demography.progress import progress
-from demography.simulation.viability.draws import MOST_EXACT
-from demography.simulation.viability.fates import expected_counts
+from demography.simulation.environments.shared_luck import key_of
+from demography.simulation.viability.draws import MOST_EXACT, CountSampler
+from demography.simulation.viability.fates import expected_counts, share_out
 from demography.simulation.viability.plan import (
     CEILINGS,
     DEMOGRAPHY,
@@ -31,12 +33,15 @@ from demography.simulation.viability.plan import (
     thins_counts,
 )
 from demography.viability.density_dependence import Ceiling, DensityDependence
+from demography.viability.occupancy import Occupancy, SiteTally
 from demography.viability.risk import KeptReplicates, Projection, first_passage
+from demography.viability.sampling_error import Years
 from demography.viability.scenario import LARGEST_COUNT, Scenario
 
 # A count of repairs is named by what was drawn, and then by the kind of repair.
 IN_YEARS, IN_MODELS = "years in which ", "sampled models in which "
 MOST_WORK = 5_000_000_000  # replicates × years × classes in one call, without an executor
+MOVEMENT = CEILINGS + 1  # the purpose of the random numbers that say where those who leave a site go
 
 
 def _check_work(plan: Plan, runs: int, executor: Any) -> None:
@@ -91,6 +96,7 @@ class BlockOutcome(NamedTuple):
     passages: list[Array]
     repairs: dict[str, int]
     approximated: int  # the replicates that grew too large for exact draws
+    by_site: Array | None
 
 
 def _gathered(plan: Plan, blocks: Iterable[BlockOutcome], bar: Any) -> Projection:
@@ -99,6 +105,7 @@ def _gathered(plan: Plan, blocks: Iterable[BlockOutcome], bar: Any) -> Projectio
     counts = np.empty((*kept.shape, len(plan.scenario.stages))) if plan.keep_stages else None
     passages = np.empty((len(plan.thresholds), plan.replicates), dtype=np.int32)
     sums, repairs, approximated = np.zeros(years + 1), Counter[str](), 0
+    by_site = np.zeros((years + 2, 2, len(plan.scenario.sites)))
     for number, block in enumerate(blocks):
         start = number * block_size
         rows = slice(start, start + block_size)
@@ -110,9 +117,13 @@ def _gathered(plan: Plan, blocks: Iterable[BlockOutcome], bar: Any) -> Projectio
         sums += block.sums
         repairs.update(block.repairs)
         approximated += block.approximated
+        if block.by_site is not None:
+            by_site += block.by_site
         bar.update(block.ends.shape[1])
     timed = dict(zip(plan.thresholds, passages, strict=True))
     record = KeptReplicates(kept, ends, sums / plan.replicates, timed, counts, _notes(plan, repairs, approximated))
+    if plan.scenario.links:
+        record = record._replace(occupancy=Occupancy.from_means(plan.scenario.sites, by_site / plan.replicates))
     return Projection(record, repairs=repairs)
 
 
@@ -135,24 +146,30 @@ def run_block(task: tuple[Plan, int]) -> BlockOutcome:
     plan, block = task
     scenario, start = plan.scenario, block * plan.block_size
     size = plan.size_of(block)
-    totals, repairs, huge = np.empty((scenario.years + 1, size)), Counter[str](), np.zeros(size, dtype=bool)
+    totals, huge = np.empty((scenario.years + 1, size)), np.zeros(size, dtype=bool)
+    sites, tally = _site_runs(plan, block), SiteTally()
     history = np.empty((size, scenario.years + 1, len(scenario.stages))) if plan.keep_stages else None
-    for year, counts in enumerate(_censuses(plan, block, size, repairs)):
+    for year, counts in enumerate(_censuses(plan, block, sites)):
         largest = counts.max()
         refuse_overflow(largest, year)
         if scenario.noise and largest > MOST_EXACT:
             huge |= counts.max(axis=0) > MOST_EXACT
         totals[year] = (counts if scenario.counted.all() else counts[scenario.counted]).sum(axis=0)
+        if scenario.links:
+            tally.add((counts * scenario.counted[:, None]).reshape(len(sites), -1, size).sum(axis=1))
         if history is not None:
             history[:, year] = counts.T
+    kinds = dict.fromkeys(kind for site in sites for kind in site.repairs)
     return BlockOutcome(
         totals=totals.T[: max(plan.kept - start, 0)].copy(),
         counts=history,
         ends=np.stack([totals[-1], totals.min(axis=0), totals.max(axis=0)]),
         sums=totals.sum(axis=1),
         passages=[first_passage(totals.T, *threshold) for threshold in plan.thresholds],
-        repairs=dict(repairs),
+        # Each kind of repair is counted at the site that needs it most, so that sound sites cannot hide it.
+        repairs={kind: max(site.repairs[kind] for site in sites) for kind in kinds},
         approximated=int(huge.sum()),
+        by_site=tally.sums() if scenario.links else None,
     )
 
 
@@ -170,54 +187,108 @@ def repair_shares(repairs: Mapping[str, int], replicates: int, years: int) -> di
     return {kind: n / replicates / (years if kind.startswith(IN_YEARS) else 1) for kind, n in repairs.items() if n}
 
 
-def _censuses(plan: Plan, block: int, size: int, repairs: Counter[str]) -> Iterator[Array]:
-    """Yield the counts (classes, replicates) at each census from year 0, and count the `repairs` along the way."""
-    scenario, draws = plan.scenario, plan.draws(block, DEMOGRAPHY)
-    ceilings = [(rule.limit, *rule.marks(scenario.stages)) for rule in scenario.rules if isinstance(rule, Ceiling)]
-    rules, thins = falling_rates(scenario), thins_counts(scenario)
-    counts = np.repeat(scenario.initial[:, None], size, axis=1)
-    counts = draws.rounded(counts) if scenario.noise else counts
-    yield counts
-    for step, year in zip(range(1, scenario.years + 1), _years(plan, block, size, repairs), strict=False):
-        rounding = draws
-        if plan.shared_block:
-            draws, rounding = plan.draws(block, DEMOGRAPHY, step), plan.draws(block, CEILINGS, step)
-        # Density dependence: first the ceilings, and then the rates. `acting` are those who may survive, and breed.
-        for ceiling in ceilings:
+def _censuses(plan: Plan, block: int, sites: list["_SiteRun"]) -> Iterator[Array]:
+    """Yield the counts (classes, replicates) at each census from year 0. Linked sites lie one below another."""
+    links, counts = plan.scenario.links, [site.start() for site in sites]
+    yield np.concatenate(counts)
+    for step in range(1, plan.scenario.years + 1):
+        if links is None:
+            (site,) = sites
+            counts = [site.managed(site.grown(site.capped(counts[0], step), step), step)]
+            yield counts[0]
+            continue
+        moved = np.stack([site.grown(own, step) for site, own in zip(sites, counts, strict=True)])
+        if plan.scenario.noise:
+            moved = _dispersed(moved, links.movement, sites, plan.draws(block, MOVEMENT, step))
+        else:
+            moved = links.movement.expected(moved)
+        counts = [site.managed(site.capped(own, step), step) for site, own in zip(sites, moved, strict=True)]
+        yield np.concatenate(counts)
+
+
+def _dispersed(counts: Array, movement: Movement, sites: list["_SiteRun"], draws: CountSampler) -> Array:
+    """The counts (sites, classes, replicates) after each individual has stayed, moved or died on the way."""
+    movers = counts[:, movement.dispersing]
+    leavers = np.zeros((len(sites), movers[0].size))
+    for index in np.flatnonzero(movement.leaving):
+        leavers[index] = sites[index].draws.binomial(movers[index].ravel(), movement.leaving[index])
+    arrivals = share_out(leavers, Year([movement.destinations[None]]), draws)
+    counts[:, movement.dispersing] += (arrivals - leavers).reshape(movers.shape)
+    return counts
+
+
+class _SiteRun:
+    """A block of replicates at one site: its random numbers, its years, and the `repairs` that those needed."""
+
+    def __init__(self, plan: Plan, block: int, name: str, stream: np.random.Generator) -> None:
+        self.plan, self.block, self.size, self.repairs = plan, block, plan.size_of(block), Counter[str]()
+        self.scenario = scenario = plan.scenario.sites[name]
+        self.key, self.rules, self.thins = _key(name), falling_rates(scenario), thins_counts(scenario)
+        self.ceilings = [(own.limit, *own.marks(scenario.stages)) for own in scenario.rules if isinstance(own, Ceiling)]
+        self.draws = self._draws(DEMOGRAPHY)
+        years: Years = scenario.environment.years
+        if scenario.estimates:  # the years then vary about each replicate's own estimate of the model
+            sample = plan.sampling(block, *_key(plan.scenario.sample_of(name)))
+            years, needed = scenario.estimates.years(scenario.environment, *sample)
+            self.repairs.update({IN_MODELS + kind: count for kind, count in needed.items()})
+        self.years = years(1 if scenario.fixed_sequence else self.size, stream)
+
+    def _draws(self, purpose: int, *step: int) -> CountSampler:
+        return self.plan.draws(self.block, purpose, *self.key, *step)
+
+    def start(self) -> Array:
+        counts = np.repeat(self.scenario.initial[:, None], self.size, axis=1)
+        return self.draws.rounded(counts) if self.scenario.noise else counts
+
+    def capped(self, counts: Array, step: int) -> Array:
+        """The counts under the ceilings."""
+        rounding = self._draws(CEILINGS, step) if self.ceilings and self.plan.shared_block else self.draws
+        for ceiling in self.ceilings:
             counts = _capped(counts, *ceiling)
-            counts = rounding.rounded(counts) if scenario.noise else counts
+            counts = rounding.rounded(counts) if self.scenario.noise else counts
+        return counts
+
+    def grown(self, counts: Array, step: int) -> Array:
+        """The counts after the next year's survival and births, at the rates that their density allows."""
+        scenario, year = self.scenario, next(self.years)
+        if self.plan.shared_block:
+            self.draws = self._draws(DEMOGRAPHY, step)
         for rule in scenario.rules:
             if isinstance(rule, DensityDependence) and rule.named and year.scaled:
                 year = year.scaled(dict.fromkeys(rule.named, rule.factor(counts[rule.drivers].sum(axis=0))))
-        parts = _rates(scenario, year, size, repairs)
-        acting = [counts] * len(parts)
-        if thins:
-            factors = _column_factors(rules, counts)
+        parts = _rates(scenario, year, self.size, self.repairs)
+        acting = [counts] * len(parts)  # those who may survive, and those who may breed
+        if self.thins:
+            factors = _column_factors(self.rules, counts)
             acting = [counts * factor for factor in factors[: len(parts)]]
             if scenario.noise:
-                acting[0] = draws.binomial(counts.ravel(), factors[0].ravel()).reshape(counts.shape)
+                acting[0] = self.draws.binomial(counts.ravel(), factors[0].ravel()).reshape(counts.shape)
         else:
-            for rule in rules:
+            for rule in self.rules:
                 parts = _scaled_by_density(parts, rule, counts)
         if scenario.noise:
-            counts = scenario.noise.step(acting[0], acting[1], parts[0], parts[1], draws)
-        else:
-            counts = np.sum([expected_counts(*pair) for pair in zip(parts, acting, strict=True)], axis=0)
-        if scenario.management.acts:
-            chance = plan.draws(block, MANAGEMENT, step) if scenario.noise else None
-            counts = scenario.management.applied(counts, step, chance)
-        yield counts
+            return scenario.noise.step(acting[0], acting[1], parts[0], parts[1], self.draws)
+        return np.sum([expected_counts(*pair) for pair in zip(parts, acting, strict=True)], axis=0)
+
+    def managed(self, counts: Array, step: int) -> Array:
+        """The counts after the harvest and the release."""
+        management = self.scenario.management
+        if not management.acts:
+            return counts
+        return management.applied(counts, step, self._draws(MANAGEMENT, step) if self.scenario.noise else None)
 
 
-def _years(plan: Plan, block: int, size: int, repairs: Counter[str]) -> Iterator[Year]:
-    """The environment's years. With sampling error, they vary about each replicate's own estimate of the model."""
-    environment, estimates = plan.scenario.environment, plan.scenario.estimates
-    chains, stream = (1, 0) if plan.scenario.fixed_sequence else (size, block)
-    if estimates is None:
-        return environment.years(chains, plan.stream(stream, ENVIRONMENT))
-    years, needed = estimates.years(environment, *plan.sampling(block))
-    repairs.update({IN_MODELS + kind: count for kind, count in needed.items()})
-    return years(chains, plan.stream(stream, ENVIRONMENT))
+def _key(name: str) -> tuple[int, ...]:
+    """What sets a site's random numbers apart. A single population has no name, and needs nothing."""
+    return (key_of(name),) if name else ()
+
+
+def _site_runs(plan: Plan, block: int) -> list[_SiteRun]:
+    scenario = plan.scenario
+    chains, stream = (1, 0) if scenario.fixed_sequence else (plan.size_of(block), block)
+    rng = plan.stream(stream, ENVIRONMENT)
+    streams = scenario.links.streams(chains, rng) if scenario.links else {"": rng}
+    return [_SiteRun(plan, block, name, own) for name, own in streams.items()]
 
 
 def _rates(scenario: Scenario, year: Year, size: int, repairs: Counter[str]) -> list[Year]:
