@@ -11,7 +11,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import islice, repeat
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from demography.models.states import States
 from demography.results import DataFrame, Result, frame
 from demography.simulation.environments.bulk_building import ImpossibleYear, ParameterModels
 from demography.simulation.environments.eviction_trial import TRIAL_YEARS, eviction_problem
+from demography.simulation.environments.sparse import joined
 
 VARIANCE = "environmental variance"
 
@@ -283,10 +284,11 @@ class FiniteEnvironment(Environment, Result):
         return FiniteEnvironment(models, self.names, self.transition, self.probabilities, self.first)
 
     def years_around(self, estimates: Sequence[Stacks], chains: int, rng: np.random.Generator) -> Iterator[Year]:
-        stacks = [np.stack(part) for part in zip(*estimates, strict=True)]
-        replicates = np.arange(stacks[0].shape[1])
-        for selected in self.states(chains, rng):
-            yield Year([stack[selected, replicates] for stack in stacks])
+        if len(estimates) == 1:
+            return repeat(Year(estimates[0]))
+        stacks, count = [joined(part) for part in zip(*estimates, strict=True)], len(estimates[0][0])
+        places = (selected * count + np.arange(count) for selected in self.states(chains, rng))
+        return (Year([stack[own] for stack in stacks]) for own in places)
 
     def values(self) -> dict[str, float]:
         return {VARIANCE: 1} if len(self.models) > 1 else {}

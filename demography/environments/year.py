@@ -12,8 +12,10 @@ import numpy as np
 
 from demography.checks import NOISE, ROUNDING, Array
 from demography.simulation.environments.products import multiply, multiply_selected
+from demography.simulation.environments.sparse import Entries, SparseStack
 
-# (survival, fecundity) or (matrix,), each a stack of matrices with shape (any, classes, classes).
+# (survival, fecundity) or (matrix,), each a stack of matrices with shape (any, classes, classes). Under sampling
+# error, a `SparseStack` may stand for such an array.
 Stacks: TypeAlias = Sequence[Array]
 
 FLOORED, RESCALED = "a negative rate was set to 0", "survival above 1 was scaled to 1"
@@ -107,7 +109,8 @@ class Year:
         if self.selected is not None:
             return multiply_selected(counts, self.matrices.transpose(0, 2, 1), self.selected)
         if isinstance(self._stacks, Sequence):
-            return multiply(self.matrices, counts)
+            matrices = self.matrices
+            return matrices.project(counts) if isinstance(matrices, SparseStack) else multiply(matrices, counts)
         assert self.parameters is not None
         return self._stacks.project(self.parameters, counts)
 
@@ -118,7 +121,7 @@ class Year:
         return multiply(self.matrices.transpose(0, 2, 1), values)
 
 
-def repaired(parts: Stacks, controls: Array | None = None) -> Year:
+def repaired(parts: Stacks, controls: Array | None = None, entries: Entries | None = None) -> Year:
     """A year from drawn rates, which are changed in place: negative ones to 0, and survival above 1 down to 1."""
     floored = np.zeros(len(parts[0]), dtype=bool)
     for part in parts:
@@ -127,7 +130,7 @@ def repaired(parts: Stacks, controls: Array | None = None) -> Year:
             np.maximum(part, 0, out=part)
     repairs = {FLOORED: floored}
     if len(parts) == 2:
-        totals = parts[0].sum(axis=1, keepdims=True)
+        totals = entries.totals(parts[0]) if entries else parts[0].sum(axis=1, keepdims=True)
         repairs[RESCALED] = totals.max(axis=(1, 2)) > 1 + ROUNDING
         if repairs[RESCALED].any():
             np.divide(parts[0], np.maximum(totals, 1), out=parts[0])

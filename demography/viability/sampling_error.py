@@ -19,8 +19,10 @@ from demography.environments.base import Environment
 from demography.environments.parameter_distributions import JointParameters, Parameters, ParameterTable
 from demography.environments.year import Stacks, Year, repaired
 from demography.estimation.fitted import Fitted, FittedRates
+from demography.estimation.stages.census import Census
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
+from demography.simulation.environments.sparse import Entries, is_sparse
 from demography.simulation.models.rate_choices import range_widths
 
 # As `Environment.years`, for replicates that have drawn their estimates.
@@ -57,10 +59,11 @@ class FittedRanges:
     model: MatrixModel
     widths: Array
 
-    def resample(self, count: int, rng: Seed = None) -> tuple[Array, ...]:
-        uniforms = checks.generator(rng).random((len(self.widths), count, *self.widths.shape[1:]))
-        errors = _as_parts_of(self.model, self.widths[:, None] * (uniforms - 0.5))
-        return tuple(np.stack(self.model.parts)[:, None] + errors)
+    def resample(self, count: int, rng: Seed = None, entries: Entries | None = None) -> tuple[Array, ...]:
+        entries = entries or Entries(len(self.model.stages))
+        uniforms = checks.generator(rng).random((len(self.widths), count, *entries.shape))
+        errors = _as_parts_of(self.model, entries.of(self.widths)[:, None] * (uniforms - 0.5))
+        return tuple(entries.of(np.stack(self.model.parts))[:, None] + errors)
 
 
 @dataclass(frozen=True)
@@ -75,24 +78,43 @@ class Transferred:
     fit: Fitted
     by_fate: bool = False
 
-    def resample(self, count: int, rng: Seed = None) -> tuple[Array, ...]:
-        return self.laid_on(np.stack(self.fit.resample(count, rng)))
+    def resample(self, count: int, rng: Seed = None, entries: Entries | None = None) -> tuple[Array, ...]:
+        entries = entries or Entries(len(self.model.stages))
+        return self.laid_on(_resampled(self.fit, count, rng, entries), entries)
 
-    def laid_on(self, resampled: Array, year: Stacks | None = None) -> tuple[Array, ...]:
+    def laid_on(self, resampled: Array, entries: Entries, year: Stacks | None = None) -> tuple[Array, ...]:
         """The parts of `model`, or else of a `year`, in each replicate, given those of the fit's resamples."""
         resampled = _as_parts_of(self.model, resampled)
-        estimate = _as_parts_of(self.model, np.stack(self.fit.model.parts)[:, None])
-        parts = np.stack(self.model.parts)[:, None] if year is None else np.stack(year)
+        estimate = _as_parts_of(self.model, entries.of(np.stack(self.fit.model.parts))[:, None])
+        parts = entries.of(np.stack(self.model.parts)[:, None] if year is None else np.stack(year))
         found = _in_proportion(parts, resampled, estimate)
         if self.model.states.has_mesh:
             # Far in a kernel's tails the ratios mean little, so each size's total gets the error of its own total.
             totals = _in_proportion(*(each.sum(axis=2, keepdims=True) for each in (parts, resampled, estimate)))
             found *= totals / np.maximum(found.sum(axis=2, keepdims=True), 1e-300)
         elif self.by_fate and self.model.is_split:
-            deaths = (1 - each[0].sum(axis=1, keepdims=True) for each in (parts, resampled, estimate))
-            fates = found[0].sum(axis=1, keepdims=True) + _in_proportion(*map(_without_dust, deaths))
+            deaths = (1 - entries.totals(each[0]) for each in (parts, resampled, estimate))
+            fates = entries.totals(found[0]) + _in_proportion(*map(_without_dust, deaths))
             found[0] = np.where(fates > 0, found[0] / np.where(fates > 0, fates, 1), parts[0])
         return tuple(found)
+
+
+def _possible(fit: Fitted) -> Array:
+    """Marks on the entries that can be above 0 in a fit's resamples. Of an unknown kind of fit, that is all of them."""
+    marked = fit.model.matrix > 0
+    if isinstance(fit, Transferred):
+        return marked | _possible(fit.fit)
+    keeps_zeros = isinstance(fit, FittedRanges) or (isinstance(fit, Census) and fit.keeps_zeros)
+    return marked if keeps_zeros else np.ones_like(marked)
+
+
+def _resampled(fit: Fitted, count: int, rng: Seed, entries: Entries) -> Array:
+    """The `entries` of a fit's parts in `count` resamples."""
+    if isinstance(fit, Transferred | FittedRanges):
+        return np.stack(fit.resample(count, rng, entries))
+    if isinstance(fit, Census) and not entries.is_whole:
+        return np.concatenate(list(fit.draw_entries(count, checks.generator(rng), entries)), axis=1)
+    return np.stack(fit.resample(count, rng))
 
 
 def _without_dust(deaths: Array) -> Array:
@@ -123,26 +145,35 @@ class ModelSampler:
         self.first = [keys.index(key) for key in keys]
         self.sources = [_fitted(source, model) for source, model in pairs]
 
-    def draw(self, environment: Environment, count: int, rng: np.random.Generator) -> list[Year]:
-        """For each estimated model, as the environment now has it, its parts in each of `count` replicates."""
+    def entries(self, environment: Environment) -> Entries:
+        """The entries that each replicate holds. Noise in the rates fills whole matrices, and so does a mesh."""
+        typical = environment.typical_model
+        possible = np.any([_possible(source) for source in self.sources], axis=0)
+        possible |= np.any([model.matrix for model in environment.estimated_models.values()], axis=0)
+        holds_few = environment.finite is not None and not typical.states.has_mesh and is_sparse(possible)
+        return Entries(len(possible), possible if holds_few else None)
+
+    def draw(self, environment: Environment, count: int, rng: np.random.Generator, entries: Entries) -> list[Year]:
+        """For each estimated model, as the environment now has it, its parts' `entries` in `count` replicates."""
         drawn: list[Year] = []
-        shared = np.stack(self.shared.resample(count, rng)) if self.shared else None
+        shared = _resampled(self.shared, count, rng, entries) if self.shared else None
         for source, first, model in zip(self.sources, self.first, environment.estimated_models.values(), strict=True):
             if first < len(drawn):
                 drawn.append(drawn[first])
                 continue
             if shared is not None and self.shared:
-                parts = Transferred(model, self.shared, by_fate=len(self.sources) > 1).laid_on(shared)
+                parts = Transferred(model, self.shared, by_fate=len(self.sources) > 1).laid_on(shared, entries)
             else:
-                parts = replace(source, model=model).resample(count, rng)
-            drawn.append(repaired(tuple(_as_parts_of(environment.typical_model, np.stack(parts)))))
+                parts = replace(source, model=model).resample(count, rng, entries)
+            drawn.append(repaired(tuple(_as_parts_of(environment.typical_model, np.stack(parts))), entries=entries))
         return drawn
 
     def years(self, environment: Environment, count: int, rng: np.random.Generator, picks: Picks) -> SampledYears:
         """The years of replicates that have the `picks` among `count` estimates."""
-        drawn = self.draw(environment, count, rng)
+        entries = self.entries(environment)
+        drawn = self.draw(environment, count, rng, entries)
         needed = {kind: np.any([each.repairs[kind] for each in drawn], axis=0)[picks] for kind in drawn[0].repairs}
-        parts = [[part[picks] for part in each.parts] for each in drawn]
+        parts = [[entries.stack(part[picks]) for part in each.parts] for each in drawn]
         return partial(environment.years_around, parts), {kind: int(own.sum()) for kind, own in needed.items()}
 
 
@@ -155,9 +186,10 @@ class YearSampler:
 
     def years(self, environment: Environment, count: int, rng: np.random.Generator, picks: Picks) -> SampledYears:
         resampled = np.stack(self.errors.fit.resample(count, rng))[:, picks]
+        laid_on = partial(self.errors.laid_on, resampled, Entries(resampled.shape[-1]))
 
         def years(chains: int, stream: np.random.Generator) -> Iterator[Year]:
-            return (repaired(self.errors.laid_on(resampled, year.parts)) for year in environment.years(chains, stream))
+            return (repaired(laid_on(year.parts)) for year in environment.years(chains, stream))
 
         return years, {}
 

@@ -25,6 +25,7 @@ from demography.findings import Undefined
 from demography.models.life_cycle import TIMINGS
 from demography.models.matrix import MatrixModel
 from demography.results import DataFrame, Result, frame
+from demography.simulation.environments.sparse import Entries
 from demography.simulation.models import matrix_input
 
 # With fewer individuals than this in a stage, a percentile interval is noticeably too narrow.
@@ -198,7 +199,7 @@ class Census(Immutable, Resampled, Result):
         self.stages, self.individuals, self.form = stages, locked(sizes), form
         self.sampling = checks.choice("sampling", sampling, ("random", "quotas"))
         self._histories, self._rule = histories, rule
-        survival, fecundity = self._rates(histories.count[None], sizes[None], None)
+        survival, fecundity = self._rates(histories.count[None], sizes[None], None, Entries(len(stages)))
         self._model = MatrixModel(survival=survival[0], fecundity=fecundity[0], stages=stages)
 
     @property
@@ -210,17 +211,31 @@ class Census(Immutable, Resampled, Result):
         sizes = _sample_sizes(individuals, self.stages).astype(np.int64)
         return Redrawn(self, locked(sizes), self._sampler)
 
-    def _rates(self, counts: Array, sizes: Array, rng: np.random.Generator | None) -> tuple[Array, Array]:
+    def _rates(self, counts: Array, sizes: Array, rng: np.random.Generator | None, entries: Entries) -> Array:
         """Survival and fecundity for each row of `counts`, which says how many individuals had each history."""
         histories, size = self._histories, len(self.stages)
-        fates = totals_by(counts, histories.fate * size + histories.stage, (size + 1) * size)
-        births = self._rule.births(histories, counts, size, rng)
-        return fates.reshape(-1, size + 1, size)[:, :size] / sizes[:, None], births / sizes[:, None]
+        places = np.full((size + 1, size), entries.count)  # a last place takes the deaths, and all that is not held
+        places[entries.rows, entries.columns] = np.arange(entries.count)
+        tallies = np.zeros((2, len(counts), entries.count + 1))
+        tallies[0] = totals_by(counts, places[histories.fate, histories.stage], entries.count + 1)
+        entered, births = self._rule.births(histories, counts, size, rng)
+        tallies[1][:, places[entered]] = births
+        return (tallies[:, :, :-1] / sizes[:, entries.columns]).reshape(2, -1, *entries.shape)
+
+    @property
+    def keeps_zeros(self) -> bool:
+        """Whether each entry that is 0 in the model is 0 in every resample, so that `draw_entries` may be used."""
+        return self._sampler is None
 
     def draw(self, count: int, rng: np.random.Generator) -> Iterator[Batch]:
+        for parts in self.draw_entries(count, rng, Entries(len(self.stages))):
+            yield from in_batches(*parts)
+
+    def draw_entries(self, count: int, rng: np.random.Generator, entries: Entries) -> Iterator[Array]:
+        """Yield the `entries` of survival and fecundity in `count` resamples, some at a time."""
         size, histories = len(self.stages), self._histories
         sizes = self._resampled_sizes(count, rng)
-        block = max(1, _BLOCK // max(len(histories.count), size**2))
+        block = max(1, _BLOCK // max(len(histories.count), entries.count))
         for start in range(0, count, block):
             rows = slice(start, start + block)
             counts = np.empty((len(sizes[rows]), len(histories.count)))
@@ -228,7 +243,7 @@ class Census(Immutable, Resampled, Result):
                 members = histories.stage == stage
                 chances = histories.count[members] / histories.count[members].sum()
                 counts[:, members] = rng.multinomial(sizes[rows, stage], chances)
-            yield from in_batches(*self._rates(counts, sizes[rows], rng))
+            yield self._rates(counts, sizes[rows], rng, entries)
 
     def _resampled_sizes(self, count: int, rng: np.random.Generator) -> Array:
         """The individuals in each stage, for each of `count` resamples. One that misses a stage is drawn again."""

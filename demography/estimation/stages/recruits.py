@@ -7,7 +7,7 @@ The forms of effort are those that Arrontes (2021) names.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from demography import checks, matching
 from demography.checks import Array
 from demography.findings import Refusal, Undefined
 from demography.models.life_cycle import TIMINGS
+
+# The stages that recruits enter, and their numbers, with shape (samples, those stages, stages of the parents).
+Births: TypeAlias = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
@@ -46,12 +49,13 @@ class KnownParents:
 
     averaged: bool = False
 
-    def births(self, histories: Histories, counts: Array, size: int, rng: np.random.Generator | None) -> Array:
-        """The recruits to each stage from each stage, for each row of `counts`. Without `rng`, nothing is drawn."""
-        births = np.zeros((len(counts), size, size))
-        for to in np.flatnonzero(histories.output.any(axis=0)):
-            births[:, to] = totals_by(counts * histories.output[:, to], histories.stage, size)
-        return rng.poisson(births) if rng is not None and self.averaged else births
+    def births(self, histories: Histories, counts: Array, size: int, rng: np.random.Generator | None) -> Births:
+        """The recruits for each row of `counts`. Without `rng`, nothing is drawn."""
+        entered = np.flatnonzero(histories.output.any(axis=0))
+        births = np.zeros((len(counts), len(entered), size))
+        for row, to in enumerate(entered):
+            births[:, row] = totals_by(counts * histories.output[:, to], histories.stage, size)
+        return entered, rng.poisson(births) if rng is not None and self.averaged else births
 
 
 @dataclass(frozen=True)
@@ -78,15 +82,15 @@ class Anonymous:
             effort = effort * share[:, classes]
         return totals_by(effort, histories.stage, size)
 
-    def births(self, histories: Histories, counts: Array, size: int, rng: np.random.Generator | None) -> Array:
-        effort = self.effort(histories, counts, size, rng)
+    def births(self, histories: Histories, counts: Array, size: int, rng: np.random.Generator | None) -> Births:
+        effort, entered = self.effort(histories, counts, size, rng), np.flatnonzero(self.recruits)
         total = effort.sum(axis=1, keepdims=True)
         observed = self.effort(histories, histories.count[None], size, None).sum()
-        recruits = self.recruits * total / (observed or 1)
+        recruits = self.recruits[entered] * total / (observed or 1)
         if rng is not None:
             # Shares are equal by assumption, so resampling them alone would treat the total as free of error.
             recruits = rng.poisson(recruits)
-        return recruits[:, :, None] * (effort / np.where(total > 0, total, 1))[:, None, :]
+        return entered, recruits[:, :, None] * (effort / np.where(total > 0, total, 1))[:, None, :]
 
 
 def breeding_class(stage: Array, fate: Array, timing: str | None) -> Array:

@@ -14,6 +14,8 @@ from demography.checks import Array
 MOST_EXACT = 2.0**53
 # NumPy's Poisson test subtracts logarithms of this size, and beyond it they lose the digits that matter.
 MOST_POISSON = 1e11
+# Below this mean, a binomial's quantile is found sooner by a sum than by a series. Both give the same count.
+MOST_SUMMED = 6
 
 
 class CountSampler:
@@ -81,11 +83,33 @@ class CountSampler:
 
 def binomial_quantile(uniforms: Array, trials: Array, chance: Any) -> Array:
     """The smallest binomial count whose cumulative chance reaches each uniform number."""
-    from scipy.special import betainc, gammaincc
-
+    result, tried = np.zeros(trials.shape), np.flatnonzero(trials > 0)
+    uniforms, chance, trials = (np.broadcast_to(each, result.shape).take(tried) for each in (uniforms, chance, trials))
     # Count the rarer outcome: the search moves in steps of 1, which a count past 2⁵³ cannot take.
-    common = np.broadcast_to(np.greater(chance, 0.5), trials.shape)
-    chance = np.where(common, 1 - chance, chance)
+    common = chance > 0.5
+    uniforms, chance = np.abs(common - uniforms), np.abs(common - chance)
+    # Far in the tail, a running sum of chances has too few digits.
+    is_small, rare = (trials * chance < MOST_SUMMED) & (uniforms < 1 - 1e-9), np.empty(len(tried))
+    for quantile, at in ((_summed_quantile, np.flatnonzero(is_small)), (_series_quantile, np.flatnonzero(~is_small))):
+        if len(at):
+            rare[at] = quantile(uniforms[at], trials[at], chance[at])
+    result.ravel()[tried] = np.abs(common * trials - rare)
+    return result
+
+
+def _summed_quantile(uniforms: Array, trials: Array, chance: Array) -> Array:
+    """Add up the chances of 0, 1, 2 and so on, until they reach the uniform number."""
+    counts, at, odds = np.zeros(len(trials)), np.arange(len(trials)), chance / (1 - chance)
+    term, count = np.exp(trials * np.log1p(-chance)), 0
+    while len(short := np.flatnonzero(uniforms > term)):
+        uniforms, at, trials, odds = (uniforms - term)[short], at[short], trials[short], odds[short]
+        term = term[short] * odds * (trials - count) / (count + 1)
+        counts[at] = count = count + 1
+    return counts
+
+
+def _series_quantile(uniforms: Array, trials: Array, chance: Array) -> Array:
+    from scipy.special import betainc, gammaincc
 
     def cumulative(counts: Array, at: Array) -> Array:
         left = trials[at] - counts
@@ -94,8 +118,7 @@ def binomial_quantile(uniforms: Array, trials: Array, chance: Any) -> Array:
             result[huge] = gammaincc(counts[huge] + 1, (trials[at] * chance[at])[huge])
         return result
 
-    rare = _quantile(np.where(common, 1 - uniforms, uniforms), trials * chance, chance, trials, cumulative)
-    return np.where(common, trials - rare, rare)
+    return _quantile(uniforms, trials * chance, chance, trials, cumulative)
 
 
 def poisson_quantile(uniforms: Array, mean: Array) -> Array:

@@ -4,7 +4,7 @@ The n individuals of a class go to class i with the chance p_i, and die with the
 their counts are multinomial (Arrontes 2021, Appendix 1). There are two plain ways to draw them:
 
 - A chain of binomials, in which each destination takes its share of those whom the earlier ones left. NumPy's
-  multinomial is such a chain. It costs a binomial for each destination.
+  multinomial is such a chain. It costs a binomial for each destination, so it suits a sparse matrix of any size.
 - A search. Each individual draws a uniform number, and goes to the first class whose running sum p_1 + ... + p_i is
   above it. That costs about as much for each individual.
 
@@ -29,6 +29,7 @@ from demography.checks import Array
 from demography.environments.year import Year
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
+from demography.simulation.environments.sparse import Entries, SparseStack, is_sparse, possible_entries
 from demography.simulation.models.rate_choices import chosen_rates
 from demography.simulation.viability.draws import CountSampler
 from demography.viability.demographic_stochasticity import DemographicNoise
@@ -93,7 +94,7 @@ class FatesAndBirths:
             exposed = counts - aside
         result = share_out(exposed, survival, draws)
         means = expected_counts(_only(fecundity, self.poisson), parents)
-        recruited = np.flatnonzero(fecundity.matrices.any(axis=(0, 2)))
+        recruited = np.flatnonzero(possible_entries(fecundity.matrices).any(axis=1))
         result[recruited] += draws.poisson(means[recruited])
         if self.litters:
             matrices = fecundity.matrices * (self.births & ~self.poisson)
@@ -155,7 +156,9 @@ def _uniform_offspring(parents: Array, mean: Array, width: Any, draws: CountSamp
 
 def share_out(counts: Array, chances: Year, draws: CountSampler) -> Array:
     """Send each class's individuals to classes by the chances in its column. Those left over die."""
-    possible = np.asarray(chances.matrices.any(axis=0))
+    possible = possible_entries(chances.matrices)
+    if isinstance(chances.matrices, SparseStack) or is_sparse(possible):
+        return _share_along_links(counts, chances, possible, draws)
     if np.count_nonzero(possible) > MOST_LOOPED_ENTRIES:
         return _share_among_many(counts, chances, draws)
     result = np.zeros(counts.shape)
@@ -167,6 +170,26 @@ def share_out(counts: Array, chances: Year, draws: CountSampler) -> Array:
             result[to] += moved
             waiting, left = waiting - moved, left - chance
     return result
+
+
+def _share_along_links(counts: Array, chances: Year, possible: Array, draws: CountSampler) -> Array:
+    """`share_out` by all the classes' chains at once: one draw for the first destination of each, then the second."""
+    stack = chances.matrices
+    if not isinstance(stack, SparseStack):
+        entries = Entries(len(counts), possible)
+        stack = entries.stack(entries.of(stack))
+    entries = stack.entries
+    turns = (possible.cumsum(axis=0) * possible)[entries.rows, entries.columns]
+    waiting, left = counts.copy(), np.ones((len(counts), len(stack)))
+    moved = np.zeros((entries.count, counts.shape[1]))
+    for turn in range(1, turns.max() + 1):
+        (links,) = (turns == turn).nonzero()
+        origins, chance = entries.columns[links], stack.values[links]
+        share = chance / np.maximum(np.maximum(left[origins], chance), 1e-300)
+        moved[links] = taken = draws.binomial(waiting[origins], chances.pick(share.T).T)
+        waiting[origins] -= taken
+        left[origins] -= chance
+    return entries.summed(moved, entries.rows)
 
 
 def _divided(values: Array, totals: Array) -> Array:

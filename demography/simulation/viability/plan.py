@@ -12,7 +12,7 @@ from demography.findings import Refusal
 from demography.simulation.viability.draws import CountSampler
 from demography.simulation.viability.fates import MOST_LOOPED_ENTRIES
 from demography.viability.density_dependence import DensityDependence
-from demography.viability.sampling_error import Picks
+from demography.viability.sampling_error import ModelSampler, Picks
 from demography.viability.scenario import Scenario
 
 SAMPLING, ENVIRONMENT, DEMOGRAPHY, MANAGEMENT, CEILINGS = range(5)
@@ -135,10 +135,12 @@ def make_plan(
 def _numbers_held(scenario: Scenario) -> int:
     """About how many numbers one replicate needs in a year."""
     classes, environment = len(scenario.stages), scenario.environment
-    if scenario.estimates:
-        return classes**2 * (len(environment.estimated_models) or 1)
     is_shared = environment.finite is not None and not environment.named_rates
-    return 8 * classes if is_shared and (thins_counts(scenario) or not falling_rates(scenario)) else classes**2
+    held = 8 * classes if is_shared and (thins_counts(scenario) or not falling_rates(scenario)) else classes**2
+    if not scenario.estimates:
+        return held
+    each = scenario.estimates.entries(environment).count if isinstance(scenario.estimates, ModelSampler) else classes**2
+    return max(held, each * (len(environment.estimated_models) or 1))
 
 
 def falling_rates(scenario: Scenario) -> list[DensityDependence]:
