@@ -64,12 +64,16 @@ def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task], count: int
             pool.shutdown(wait=False)  # so that Ctrl-C need not wait for the tasks that have begun
 
 
-def in_processes(work: Callable[[Task], Result], tasks: Iterable[Task], count: int) -> Generator[Result, None, None]:
-    """Do `count` tasks in this process, and hand the rest to workers once it is clear that the work is long."""
+def in_processes(
+    work: Callable[[Task], Result], tasks: Iterable[Task], count: int, *, are_long: bool = False
+) -> Generator[Result, None, None]:
+    """Do `count` tasks in this process, and hand the rest to workers once it is clear that they `are_long`."""
     cores, tasks, seconds = min(free_cores(), MOST_PROCESSES), iter(tasks), 0.0
     if not Path(sys.executable).name.lower().startswith("python"):
         cores = 1  # Python is embedded in another program, such as QGIS, which loky would start in its place
     with _one_blas_thread(count):
+        if are_long and min(cores, count) > 1 and is_portable(work):
+            yield from _in_workers(work, tasks, min(cores, count))
         for done, task in enumerate(tasks, 1):
             start = time.perf_counter()
             result = work(task)

@@ -68,7 +68,7 @@ def plot_occupancy(occupancy: Occupancy, *, ax: Axes | None = None) -> Axes:
     else:
         ax.plot(occupancy.by_year, color=BLUE, alpha=0.3, linewidth=0.7)[0].set_label("each site")
     ax.plot(occupancy.by_year.mean(axis=1), "--", color="black", label="mean of the sites")
-    ax.set(xlabel="Year", ylabel="Chance of being occupied", ylim=(0, 1.02))
+    ax.set(xlabel="Year", ylabel="Chance of being occupied", ylim=(-0.02, 1.02))
     ax.margins(x=0)
     mark_whole_years(ax)
     ax.yaxis.set_major_formatter(PercentFormatter(1))

@@ -35,7 +35,7 @@ def show_what_was_read(report: Report, whole: Study | SizeRecords | Counts) -> N
         report.table("transitions", whole.transitions, "Every transition.", digits=2)
         if rows := [{"where": where, "why": why} for where, why in whole.accounts.dropped]:
             report.table("dropped", rows, "The contradictions that were dropped.")
-    if whole.groups:
+    if whole.groups and not report.parameters.get("dispersal"):
         sentence = "The data hold {} groups, which the last section compares. The other sections are about **{}**."
         report.say(sentence, len(whole.groups), whole.group(report.parameters.get("group", "")).name)
 

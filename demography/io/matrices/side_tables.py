@@ -1,4 +1,4 @@
-"""Tables that go with a study's matrices: the rates' ranges and covariances, and how years follow each other."""
+"""Tables that go with a study's matrices: ranges, covariances, how years follow each other, and dispersal."""
 
 from collections.abc import Callable, Sequence
 
@@ -126,9 +126,24 @@ def read_year_transitions(sheet: Sheet, names: Sequence[str]) -> Array:
         raise sheet.place.refusal("years missing", text, "leave_out")
     chain = np.zeros(values.shape)
     chain[np.ix_(rows, columns)] = np.nan_to_num(values)
+    return _with_rows_from(sheet, chain)
+
+
+def read_dispersal(sheet: Sheet, groups: Sequence[str], known: Sequence[str] = ()) -> tuple[list[str], Array]:
+    """The sites, and the chances of moving from each (rows) to each, with NaN for a blank.
+
+    The sites are among the data's `groups`. If there are none, any name will do, and the `known` keep their spelling.
+    """
+    across, down, values = _labelled_square(sheet, f"a site, as {groups[0]}" if groups else "a site")
+    names = list(groups) or list({words.stage_key(name): name for name in (*down, *known)}.values())
+    rows, columns = _positions(sheet, down, across, lambda name: place_of("dispersal", name, names))
+    return [names[row] for row in rows], _with_rows_from(sheet, values[:, [columns.index(row) for row in rows]])
+
+
+def _with_rows_from(sheet: Sheet, chances: Array) -> Array:
     corner = next(row[0] for row in sheet.rows if any(row[1:]))
     # Matrices are written "to \ from", and a user may well keep to that.
-    return chain.T if corner.casefold().replace(" ", "") in ("to\\from", "to/from") else chain
+    return chances.T if corner.casefold().replace(" ", "") in ("to\\from", "to/from") else chances
 
 
 def _positions(sheet: Sheet, down: list[str], across: list[str], place: Callable[[str], int]) -> list[list[int]]:
@@ -142,7 +157,11 @@ def _positions(sheet: Sheet, down: list[str], across: list[str], place: Callable
 
 def _labelled_square(sheet: Sheet, label: str) -> tuple[list[str], list[str], Array]:
     """The labels across and down, and the numbers, with NaN for a blank. Titles in the first column are skipped."""
-    header, *body = [index for index, row in enumerate(sheet.rows) if any(row[1:])] or [0]
+    header = next((index for index, row in enumerate(sheet.rows) if any(row[1:])), 0)
+    # A row of blanks, as for a site that nobody leaves, is told from a remark by its label.
+    labels = {words.stage_key(cell) for cell in sheet.rows[header][1:] if cell}
+    below = range(header + 1, len(sheet.rows))
+    body = [row for row in below if any(sheet.rows[row][1:]) or words.stage_key(sheet.cell(row, 0)) in labels]
     first = min((next(at for at, cell in enumerate(sheet.rows[row]) if cell) for row in body), default=0)
     across = [cell for cell in sheet.rows[header] if cell][-len(body) :]
     down = [sheet.cell(row, first) for row in body]

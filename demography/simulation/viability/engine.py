@@ -41,6 +41,7 @@ from demography.viability.scenario import LARGEST_COUNT, Scenario
 # A count of repairs is named by what was drawn, and then by the kind of repair.
 IN_YEARS, IN_MODELS = "years in which ", "sampled models in which "
 MOST_WORK = 5_000_000_000  # replicates × years × classes in one call, without an executor
+LONG_SITE_YEARS = 2_000  # a block with more sites × years than this takes seconds, which repays starting processes
 MOVEMENT = CEILINGS + 1  # the purpose of the random numbers that say where those who leave a site go
 
 
@@ -75,7 +76,9 @@ def run_plans(plans: Sequence[Plan], executor: Any) -> Generator[Projection, Non
     elif min(free_cores(), len(tasks)) > 1 and plans[0].suits_threads and is_portable(plans[0]):
         blocks = in_threads(run_block, tasks, len(tasks))
     else:
-        blocks = in_processes(run_block, tasks, len(tasks))
+        scenario = plans[0].scenario
+        are_long = bool(scenario.links) and len(scenario.sites) * scenario.years > LONG_SITE_YEARS
+        blocks = in_processes(run_block, tasks, len(tasks), are_long=are_long)
     with closing(blocks), progress(sum(plan.replicates for plan in plans), "Projecting") as bar:
         for plan in plans:
             yield _gathered(plan, islice(blocks, plan.blocks), bar)

@@ -3,6 +3,7 @@
 from demography.viability.forecast import PRESENT
 from demography.workbook.viability.assessment import Assessment
 from demography.workbook.viability.growth_rates import elasticities, growth_ranges, lifetime_offspring
+from demography.workbook.viability.linked_assessment import assess
 from demography.workbook.viability.management_options import option_checks, read_options
 from demography.workbook.viability.settings import Settings
 
@@ -10,6 +11,7 @@ __all__ = [
     "PRESENT",
     "Assessment",
     "Settings",
+    "assess",
     "elasticities",
     "growth_ranges",
     "lifetime_offspring",
