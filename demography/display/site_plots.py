@@ -14,7 +14,7 @@ from demography.environments.linked_sites import LinkedSites
 from demography.results import drawing_of
 from demography.viability.occupancy import Occupancy
 
-MOST_SITES_NAMED, MOST_ARROWS, MOST_ARROWS_LABELLED = 30, 300, 12
+MOST_SITES_NAMED, MOST_ARROWS, MOST_ARROWS_LABELLED = 30, 900, 12
 _MARKS = {"source": (BLUE, "o"), "sink": (VERMILION, "s"), "neither": (GREY, "D")}
 
 
@@ -25,11 +25,12 @@ def plot_sites(links: LinkedSites, *, ax: Axes | None = None) -> Axes:
     angles = np.pi - 2 * np.pi * np.arange(len(table)) / len(table)
     places, width = np.column_stack([np.cos(angles), np.sin(angles)]), float(np.clip(150 / len(table), 3, 22))
     flows = np.argwhere(chances)[np.argsort(-chances[chances > 0], kind="stable")]
+    alpha = float(np.clip(40 / max(len(flows), 1), 0.2 if len(flows) > 4 * len(table) else 0.8, 0.8))
     for origin, to in flows[:MOST_ARROWS]:
         start, end, chance = places[origin], places[to], chances[origin, to]
         gaps: dict[str, Any] = {"shrinkA": 0.7 * width, "shrinkB": 0.7 * width, "mutation_scale": 4 + width / 2}
-        line = {"arrowstyle": "-|>", "linewidth": 0.4 + width / 8 * chance / chances.max(), "color": GREY, "alpha": 0.8}
-        ax.add_patch(FancyArrowPatch(start, end, connectionstyle="arc3,rad=0.15", **gaps | line))
+        line = {"arrowstyle": "-|>", "linewidth": 0.4 + width / 8 * chance / chances.max(), "color": GREY}
+        ax.add_patch(FancyArrowPatch(start, end, connectionstyle="arc3,rad=0.15", alpha=alpha, **gaps | line))
         if len(flows) <= MOST_ARROWS_LABELLED:
             # Short of the middle of the arc, where the arrows between opposite sites would cross.
             x, y = 0.6 * start + 0.4 * end + 0.072 * (end - start)[::-1] * [1, -1]

@@ -27,7 +27,7 @@ from demography.results import DataFrame, Result, draw, frame
 from demography.simulation.environments.shared_luck import SharedLuck
 
 # The whole matrices of all the kinds of year are stored only if they have at most this many entries.
-MOST_ENTRIES_STORED = 10_000_000
+MOST_ENTRIES_STORED = 1_000_000
 
 Part = TypeVar("Part", bound=Any)
 

@@ -17,6 +17,7 @@ import numpy as np
 
 from demography.checks import Array
 from demography.environments.base import Environment
+from demography.environments.linked_sites import LinkedSites
 from demography.environments.year import Year
 from demography.findings import Undefined
 from demography.models.matrix import MatrixModel
@@ -24,6 +25,8 @@ from demography.models.spectrum import Spectrum, communicating_classes, cycle_le
 from demography.simulation.analysis.fatal_years import is_fatal
 
 LONGEST_BURN_IN = 40_000
+# Linked sites take their turns within a year, so the more there are, the fewer years can be afforded.
+MOST_SITE_YEARS = 200_000
 # Two structures count as one when no ratio of classes differs by more than this.
 FORGOTTEN = 1e-5
 
@@ -160,12 +163,14 @@ def forgetting_time(population: Lineage, rng: np.random.Generator) -> int:
     years = (year.built() for year in population.environment.years(chains, rng))
     usual = population.starts(chains)
     other = rng.lognormal(size=usual.shape) * (population.start > 0)
-    for elapsed, year in enumerate(islice(years, LONGEST_BURN_IN), 1):
+    links = LinkedSites.beneath(population.environment)
+    longest = min(LONGEST_BURN_IN, MOST_SITE_YEARS // len(links.sites)) if links else LONGEST_BURN_IN
+    for elapsed, year in enumerate(islice(years, longest), 1):
         usual, other = population.advance(year, usual)[0], population.advance(year, other)[0]
         if (elapsed < 20 or elapsed % (elapsed // 10) == 0) and _distance(usual, other) < FORGOTTEN:
             return math.ceil(1.2 * elapsed)
     raise Undefined(
-        f"The population still remembers its starting structure after {LONGEST_BURN_IN:,} years, so a simulation "
+        f"The population still remembers its starting structure after {longest:,} years, so a simulation "
         "cannot be trusted. Its life cycle has a fixed length, or parts that hardly mix. Analyse each part alone, "
         "or let a few individuals move between them."
     )
