@@ -15,14 +15,13 @@ import numpy as np
 
 from demography.checks import ROUNDING, Array
 from demography.cores import free_cores, in_executor, in_processes, in_threads
-from demography.environments.movement import Movement
 from demography.environments.year import RESCALED, Year
 from demography.findings import Undefined
 from demography.processes import is_portable
 from demography.progress import progress
 from demography.simulation.environments.shared_luck import key_of
 from demography.simulation.viability.draws import MOST_EXACT, CountSampler
-from demography.simulation.viability.fates import expected_counts, share_out
+from demography.simulation.viability.fates import expected_counts
 from demography.simulation.viability.plan import (
     CEILINGS,
     DEMOGRAPHY,
@@ -32,6 +31,7 @@ from demography.simulation.viability.plan import (
     falling_rates,
     thins_counts,
 )
+from demography.simulation.viability.site_draws import SiteYear, dispersed, fates_and_births
 from demography.viability.density_dependence import Ceiling, DensityDependence
 from demography.viability.occupancy import Occupancy, SiteTally
 from demography.viability.risk import KeptReplicates, Projection, first_passage
@@ -194,30 +194,22 @@ def _censuses(plan: Plan, block: int, sites: list["_SiteRun"]) -> Iterator[Array
     """Yield the counts (classes, replicates) at each census from year 0. Linked sites lie one below another."""
     links, counts = plan.scenario.links, [site.start() for site in sites]
     yield np.concatenate(counts)
+    noises = [site.scenario.noise for site in sites if site.scenario.noise]
     for step in range(1, plan.scenario.years + 1):
+        # One population meets its ceilings before the year, and linked sites after the movement.
         if links is None:
-            (site,) = sites
-            counts = [site.managed(site.grown(site.capped(counts[0], step), step), step)]
-            yield counts[0]
-            continue
-        moved = np.stack([site.grown(own, step) for site, own in zip(sites, counts, strict=True)])
-        if plan.scenario.noise:
-            moved = _dispersed(moved, links.movement, sites, plan.draws(block, MOVEMENT, step))
+            counts = [sites[0].capped(counts[0], step)]
+        years = [site.next_year(own, step) for site, own in zip(sites, counts, strict=True)]
+        if noises:
+            after = fates_and_births(years, noises)
         else:
-            moved = links.movement.expected(moved)
-        counts = [site.managed(site.capped(own, step), step) for site, own in zip(sites, moved, strict=True)]
+            after = np.array([np.sum(list(map(expected_counts, year.parts, year.acting)), axis=0) for year in years])
+        if links:
+            draws = plan.draws(block, MOVEMENT, step)
+            moved = dispersed(after, links.movement, years, draws) if noises else links.movement.expected(after)
+            after = np.array([site.capped(own, step) for site, own in zip(sites, moved, strict=True)])
+        counts = [site.managed(own, step) for site, own in zip(sites, after, strict=True)]
         yield np.concatenate(counts)
-
-
-def _dispersed(counts: Array, movement: Movement, sites: list["_SiteRun"], draws: CountSampler) -> Array:
-    """The counts (sites, classes, replicates) after each individual has stayed, moved or died on the way."""
-    movers = counts[:, movement.dispersing]
-    leavers = np.zeros((len(sites), movers[0].size))
-    for index in np.flatnonzero(movement.leaving):
-        leavers[index] = sites[index].draws.binomial(movers[index].ravel(), movement.leaving[index])
-    arrivals = share_out(leavers, Year([movement.destinations[None]]), draws)
-    counts[:, movement.dispersing] += (arrivals - leavers).reshape(movers.shape)
-    return counts
 
 
 class _SiteRun:
@@ -251,8 +243,8 @@ class _SiteRun:
             counts = rounding.rounded(counts) if self.scenario.noise else counts
         return counts
 
-    def grown(self, counts: Array, step: int) -> Array:
-        """The counts after the next year's survival and births, at the rates that their density allows."""
+    def next_year(self, counts: Array, step: int) -> SiteYear:
+        """The next year's rates, as far as the density of the `counts` allows them."""
         scenario, year = self.scenario, next(self.years)
         if self.plan.shared_block:
             self.draws = self._draws(DEMOGRAPHY, step)
@@ -260,7 +252,7 @@ class _SiteRun:
             if isinstance(rule, DensityDependence) and rule.named and year.scaled:
                 year = year.scaled(dict.fromkeys(rule.named, rule.factor(counts[rule.drivers].sum(axis=0))))
         parts = _rates(scenario, year, self.size, self.repairs)
-        acting = [counts] * len(parts)  # those who may survive, and those who may breed
+        acting = [counts] * len(parts)
         if self.thins:
             factors = _column_factors(self.rules, counts)
             acting = [counts * factor for factor in factors[: len(parts)]]
@@ -269,9 +261,7 @@ class _SiteRun:
         else:
             for rule in self.rules:
                 parts = _scaled_by_density(parts, rule, counts)
-        if scenario.noise:
-            return scenario.noise.step(acting[0], acting[1], parts[0], parts[1], self.draws)
-        return np.sum([expected_counts(*pair) for pair in zip(parts, acting, strict=True)], axis=0)
+        return SiteYear(acting, parts, self.draws)
 
     def managed(self, counts: Array, step: int) -> Array:
         """The counts after the harvest and the release."""
