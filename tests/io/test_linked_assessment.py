@@ -88,6 +88,29 @@ def test_a_site_that_nobody_can_reach_does_not_give_the_whole_its_growth(linked)
     assert dm.life_history(plan.uncrowded_years).net_reproductive_rate == pytest.approx(alone)
 
 
+def records(**moves):
+    """Twenty individuals for each move at each site. A move is two letters, in which x is death."""
+    rows = [
+        f"{site},{stage},{'dead' if fate == 'x' else fate},{int(stage == 'b')}"
+        for site, own in moves.items()
+        for stage, fate in own.split() * 20
+    ]
+    return "\n".join(["site,stage,fate,offspring", *rows])
+
+
+def test_groups_of_records_get_one_order_of_stages(linked):
+    data = records(Fen="ab ax bc bx cc cx cx", Moor="ac ax ax cb cx bb bx bx bx")
+    plan = linked(data=data, recruit_stage="a", group_column=["site"])
+    read, moor = plan.whole.groups["Moor"].model, plan.sites["Moor"]
+    assert (read.stages, moor.stages) == (("a", "c", "b"), ("a", "b", "c"))
+    assert moor.model.survival == pytest.approx(np.array([[0, 0, 0], [0, 1 / 4, 1 / 2], [1 / 3, 0, 0]]))
+    errors = moor.sampling.resample(4_000, 1)[0].sum(axis=1).std(axis=0)
+    assert errors == pytest.approx(np.sqrt([2 / 9 / 60, 3 / 16 / 80, 1 / 4 / 40]), rel=0.05)
+    with pytest.raises(Refusal) as caught:
+        linked(data=records(Fen="ab ax bc bx cc cx", Moor="ab ax bb bx"), recruit_stage="a", group_column=["site"])
+    assert caught.value.name == "stages differ"
+
+
 OTHER_YEARS = matrices(YEARS | {"Moor": {2002: 0.9, 2003: 0.2}})
 STORMS = {"catastrophe_chance": 0.1, "catastrophe_severity": ["0.5"]}
 

@@ -176,6 +176,8 @@ class LinkedAssessment(Assessment):
     @property
     def caveats(self) -> list[str]:
         found = [caveat for site in self.sites.values() for caveat in site.caveats]
+        if not self.whole.groups:
+            found.append("All the sites have the same matrices. If the data tell them apart, set `group_column`.")
         if len(self._reached.sites) < len(self.sites):
             found.append("Sites that are empty, and that nobody can reach, are left out of λ, λs and R0.")
         return list(dict.fromkeys(found))

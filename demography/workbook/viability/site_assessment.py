@@ -15,6 +15,7 @@ from demography.workbook.viability.assessment import Assessment
 from demography.workbook.viability.input_files import how_to_read
 from demography.workbook.viability.parameter_table import read_parameter_table
 from demography.workbook.viability.settings import PARAMETERS, Settings
+from demography.workbook.viability.site_stages import with_stages
 from demography.workbook.viability.wording import stages_in_words
 
 LINKS = ("dispersal", "dispersing_stages", "sites", "site_correlation")
@@ -31,6 +32,7 @@ class SiteAssessment(Assessment):
 
     def __init__(self, name: str, settings: Settings, present: Assessment | None, whole: Study) -> None:
         self.name = name
+        self._stages = present.stages if present else whole.group().model.stages
         try:
             super().__init__(settings, present, whole=whole)
         except Refusal as error:
@@ -46,7 +48,7 @@ class SiteAssessment(Assessment):
                 self.assumptions["Ceiling"] = f"After the movement, {excess} is removed from {removed}."
 
     def _study(self) -> Study:
-        study = self.whole.groups.get(self.name, self.whole)
+        study = with_stages(self.whole.groups.get(self.name, self.whole), self._stages)
         return replace(study, options=replace(study.options, sample_sizes=tuple(self.settings.sample_sizes)))
 
     def _threshold(self, natural: MatrixModel) -> float:
