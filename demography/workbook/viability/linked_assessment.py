@@ -217,3 +217,10 @@ class LinkedAssessment(Assessment):
         shared = [check for check in self.whole.checks if any(check in own for own in by_site.values())]
         own = {name: [check for check in checks if check not in shared] for name, checks in by_site.items()}
         return (*shared, *merged(own), *self.notes.checks, *self.links.doubts("site_correlation"))
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        message = " ".join(self.idle.values()) or "Each has an effect."
+        found = [*self.data_checks, Check("every parameter acts", not self.idle, message, parameters=self.idle)]
+        others = merged({name: site.checks for name, site in self.sites.items()})
+        return (*found, *(check for check in others if check.name not in [each.name for each in found]))
