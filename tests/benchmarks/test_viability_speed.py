@@ -1,7 +1,9 @@
+import json
 import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import demography as dm
@@ -50,3 +52,72 @@ def test_a_million_replicates(figure):
     risk, megabytes = map(float, output.split())
     assert risk == pytest.approx(EXACT_RISK, abs=0.00063)
     figure("project, a million replicates of 100 years as summaries, peak memory", megabytes, " MB", at_most=1_000)
+
+
+def many_stages(kind, stages, scale=1.0):
+    """An invented life cycle whose λ is 1 at a `scale` of 1. All but the first three stages breed."""
+    moves = np.subtract.outer(np.arange(stages), np.arange(stages))
+    survival = {
+        "Leslie": 0.93 * (moves == 1),
+        "banded": 0.08 * (moves == -1) + 0.4 * (moves == 0) + 0.45 * (moves == 1),
+        "dense": 0.93 * (spread := 0.8 ** np.abs(moves - 1)) / spread.sum(axis=0),
+    }[kind]
+    fecundity = np.zeros((stages, stages))
+    fecundity[0, 3:] = 1 / np.linalg.inv(np.eye(stages) - survival)[3:, 0].sum()
+    names = [f"stage {number + 1}" for number in range(stages)]
+    return dm.MatrixModel(survival=scale * survival, fecundity=scale * fecundity, stages=names)
+
+
+YEARLY_SCALES = (0.96, 0.99, 1.01, 1.04)
+
+
+@pytest.mark.filterwarnings("ignore::demography.DemographyWarning")
+@pytest.mark.parametrize("paired", [False, True])
+@pytest.mark.parametrize("is_plain", [True, False])
+@pytest.mark.parametrize(
+    ("kind", "error"),
+    [("Leslie", "a census"), ("Leslie", "ranges"), ("banded", "a census"), ("banded", "ranges"), ("dense", "a census")],
+)
+def test_sampling_error_in_150_stages(kind, error, is_plain, paired, seconds, figure):
+    source = model = many_stages(kind, 150)
+    options, runs = {"replicates": 300 if kind == "dense" else 5_000, "paired": paired, "rng": 1}, []
+    if not is_plain:
+        years = dm.KernelSelection([many_stages(kind, 150, scale) for scale in YEARLY_SCALES])
+        source = dm.Catastrophes(years, probability=0.05, severity=0.3)
+        options["density_dependence"] = dm.DensityDependence(source, "ricker", coefficient=1e-5, rates="fecundity")
+    # So little doubt costs as much to draw as any, and leaves the mean size as it was.
+    doubt = dm.SamplingRanges(model.matrix / 500) if error == "ranges" else dm.Census.from_model(model, [10**6] * 150)
+
+    def run(sampling_error):
+        runs.append(np.log(dm.project(source, 1_000, 50, sampling_error=sampling_error, **options).final_sizes + 1))
+
+    without, with_error = seconds(lambda: run(None), repeats=2), seconds(lambda: run(doubt), repeats=2)
+    assert runs[-1].mean() == pytest.approx(runs[0].mean(), abs=4 * runs[0].std() * np.sqrt(2 / len(runs[0])))
+    setting = "one matrix" if is_plain else "4 years, catastrophes and density dependence"
+    work = f"150 stages, {kind}, {setting}{', paired' * paired}: time with {error} ({with_error:.1f} s) over without"
+    figure(work, with_error / without, at_most=3)
+
+
+@pytest.mark.parametrize(
+    ("kind", "scales", "settings"),
+    [
+        ("Leslie", [1], {}),
+        ("banded", YEARLY_SCALES, {}),
+        ("banded", YEARLY_SCALES, {"initial": 20_000, "catastrophe_chance": 0.1, "catastrophe_severity": 0.3}),
+    ],
+)
+def test_a_report_on_50_stages(kind, scales, settings, tmp_path, seconds, figure):
+    (tmp_path / "matrices").mkdir()
+    for year, scale in enumerate(scales, 2001):
+        model = many_stages(kind, 50, scale)
+        pd.DataFrame(model.matrix, model.stages, model.stages).to_csv(tmp_path / "matrices" / f"{year}.csv")
+    births = ", ".join(f"{stage} to stage 1" for stage in model.stages[3:])
+    parameters = {"data": "matrices", "births": births, "sample_sizes": ", ".join(["100"] * 50), **settings}
+    command = [sys.executable, "-m", "demography", "run", "your_viability"]
+    command += [str(word) for pair in parameters.items() for word in ("-p", *pair)]
+    taken = seconds(lambda: subprocess.run(command, cwd=tmp_path, check=True, capture_output=True), repeats=1)
+    results = json.loads((tmp_path / "reports" / "10_your_viability" / "results.json").read_bytes())["results"]
+    assert len(results["stages"]) == 50
+    assert "sampling error" in results["risk_added"]
+    start = "20,000 individuals, with catastrophes" if settings else "the default start"
+    figure(f"A viability report on 50 stages, {kind}, {len(scales)} matrices, {start}", taken, " s", at_most=60)

@@ -136,7 +136,8 @@ def test_other_kinds_of_demographic_noise_are_drawn_as_from_whole_matrices(noise
     assert np.array_equal(ours.final_sizes, dm.project(YEARS, 300, 4, 30, **options).final_sizes)
 
 
-def test_no_replicate_holds_a_whole_matrix():
+def test_no_replicate_holds_a_whole_matrix(monkeypatch):
+    monkeypatch.setenv("DEMOGRAPHY_CORES", "1")
     model = banded(150)
     years = dm.Catastrophes(dm.KernelSelection([model, model]), probability=0.2, severity=0.5)
     options = {"sampling_error": dm.Census.from_model(model, [50] * 150), "rates": {"births": "fecundity"}, "rng": 1}

@@ -15,7 +15,7 @@ MOST_EXACT = 2.0**53
 # NumPy's Poisson test subtracts logarithms of this size, and beyond it they lose the digits that matter.
 MOST_POISSON = 1e11
 # Below this mean, a binomial's quantile is found sooner by a sum than by a series. Both give the same count.
-MOST_SUMMED = 6
+MOST_SUMMED = 4
 
 
 class CountSampler:

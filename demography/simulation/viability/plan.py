@@ -9,6 +9,7 @@ import numpy as np
 from demography import checks
 from demography.checks import Seed
 from demography.findings import Refusal
+from demography.simulation.environments.sparse import is_sparse
 from demography.simulation.viability.draws import CountSampler
 from demography.simulation.viability.fates import MOST_LOOPED_ENTRIES
 from demography.viability.density_dependence import DensityDependence
@@ -44,7 +45,9 @@ class Plan:
     def block_size(self) -> int:
         """The number of replicates that are simulated together, which is fewer if each has a matrix of its own."""
         # Sites take their turns within a year, so a block is as large as it would be for the one that holds most.
-        held = max(map(_numbers_held, self.scenario.sites.values()))
+        # But all keep their estimates throughout, so many sites together may hold only 16 times a block's numbers.
+        each = [_numbers_held(site) for site in self.scenario.sites.values()]
+        held = max(*each, sum(each) // 16)
         most = int(np.clip(BLOCK_NUMBERS // held, 1, self.shared_block or BLOCK_REPLICATES))
         if len(self.scenario.sites) == 1 or self.shared_block:
             return most
@@ -61,9 +64,11 @@ class Plan:
 
     @property
     def suits_threads(self) -> bool:
-        """Whether a year is a few long calls to NumPy: random draws for a few stages, or products for many classes."""
+        """Whether a year is a few long calls to NumPy: draws for a few stages or a sparse matrix, or products."""
         scenario, *other_sites = self.scenario.sites.values()
         environment = scenario.environment
+        if not other_sites and environment.finite is not None and is_sparse(environment.typical_model.matrix > 0):
+            return True
         if self.paired or other_sites or (environment.finite is None and environment.ordinary_years.parameter_models):
             return False
         if environment.typical_model.states.has_mesh or len(scenario.stages) ** 2 > MOST_LOOPED_ENTRIES:
