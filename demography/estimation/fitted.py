@@ -32,3 +32,9 @@ class FittedRates:
     def resample(self, count: int, rng: Seed = None) -> tuple[Array, ...]:
         parts = self.model.stacks(self.model.moved(self.model.errors(count, checks.generator(rng))))
         return tuple(np.broadcast_to(part, (count, *part.shape[1:])).copy() for part in parts)
+
+
+def fitted_rates(model: MatrixModel) -> FittedRates | None:
+    """The `FittedRates` of a model, if it has named rates and any of them is in doubt."""
+    is_doubted = isinstance(model, RateModel) and any(rate.doubt for rate in model.estimates.values())
+    return FittedRates(model) if isinstance(model, RateModel) and is_doubted else None

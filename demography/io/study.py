@@ -9,11 +9,16 @@ import numpy as np
 
 from demography import checks
 from demography.checks import Array, refusal_of
+from demography.environments.base import Environment
+from demography.environments.varying_rates import with_rates_varying
+from demography.estimation.fitted import FittedRates, fitted_rates
+from demography.models.rate_estimate import RateEstimate
+from demography.models.rate_model import RateModel
 from demography.environments.kernel_selection import KernelSelection, mean_model
 from demography.estimation.comparison import chosen
 from demography.estimation.stages.census import Census
 from demography.estimation.stages.tally import Individuals
-from demography.estimation.stages.yearly_samples import effective_sizes
+from demography.estimation.stages.yearly_samples import effective_sizes, weighted_mean
 from demography.estimation.starting_point import Start, starting_point
 from demography.estimation.transitions import Accounts, Transitions
 from demography.findings import Check, Notes, Undefined, failures
@@ -66,6 +71,8 @@ class Study(Result):
         """The one matrix that stands for the study: all individuals pooled, or else the mean of the years."""
         if self.individuals:
             return self.individuals.census.model
+        if self._named_models:
+            return weighted_mean(self._named_models, self.years().probabilities)
         return self.years().mean_model if self.options.probabilities else mean_model(self._one_population())
 
     def years(self, persistence: float = 0) -> KernelSelection:
@@ -74,6 +81,25 @@ class Study(Result):
         return KernelSelection(
             self.models, chances if self.options.probabilities else None, autocorrelation=persistence
         )
+
+    def environment(self, persistence: float = 0) -> Environment:
+        """The same as `years`, with the yearly variation of any named rates."""
+        return with_rates_varying(self.years(persistence), persistence)
+
+    @property
+    def _named_models(self) -> list[MatrixModel]:
+        return [model for model in self._one_population().values() if model.named_rates]
+
+    @property
+    def estimates(self) -> dict[str, RateEstimate]:
+        """The named rates that the matrices are built from. There are none if their entries are plain numbers."""
+        named = (model for model in self.models.values() if isinstance(model, RateModel))
+        return {name: rate for model in named for name, rate in model.estimates.items()}
+
+    @property
+    def fitted_rates(self) -> FittedRates | None:
+        """The doubt in the named rates, as the `sampling_error` of a projection; or None if they have none."""
+        return fitted_rates(self.model)
 
     @property
     def model_name(self) -> str:
@@ -136,10 +162,12 @@ class Study(Result):
         """Raise `Undefined`, with the reason, if the data lack any of these:
 
         "reproduction", "records" of individuals, "sample sizes" (or records), two or more "years", "births" apart
-        from survival, "chance" (years or births, so that something can vary), and "few states" (for an analysis of
-        all years and stages at once).
+        from survival, "variation" (years, or rates with an sd), "chance" (variation or births, so that something can
+        vary), and "few states" (for an analysis of all years and stages at once).
         """
         model, years = self.model, len(self.models)
+        varies = years > 1 or any(rate.sd for rate in self.estimates.values())
+        one_matrix = "There is only one matrix, so nothing is known of how years differ."
         tests = {
             "reproduction": (not model.is_split or model.fecundity.any(), "The data show no reproduction."),
             "records": (self.individuals, "That needs records of individuals, and these data are matrices."),
@@ -147,9 +175,10 @@ class Study(Result):
                 self.individuals or self.options.sample_sizes,
                 "That needs records of individuals, or the numbers behind the matrices in sample_sizes.",
             ),
-            "years": (years > 1, "There is only one matrix, so nothing is known of how years differ."),
+            "years": (years > 1, one_matrix),
+            "variation": (varies, one_matrix),
             "births": (model.is_split, "It is not known which entries are births."),
-            "chance": (years > 1 or model.is_split, "Nothing can vary, with one matrix whose births are not known."),
+            "chance": (varies or model.is_split, "Nothing can vary, with one matrix whose births are not known."),
             "few states": (
                 years * len(model.stages) <= MOST_STATES,
                 f"Years times stages is above {MOST_STATES:,}, which would be slow.",

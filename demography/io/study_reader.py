@@ -1,6 +1,6 @@
 """Matrix models from a user's file or folder. Each sheet goes to the reader for its layout."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from numbers import Integral
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import Any
 
 from demography import checks, findings
 from demography.estimation.comparison import merged
-from demography.estimation.stages.matrix_checks import matrix_checks, with_unobserved_filled
+from demography.estimation.stages.matrix_checks import impossible_draws, matrix_checks, with_unobserved_filled
 from demography.findings import Check, Notes, Refusal
 from demography.io.census.stage_records import census_table, read_individuals
 from demography.io.databases.population import read_population
@@ -33,12 +33,15 @@ from demography.io.matrices.block import Block
 from demography.io.matrices.grids import read_grids, read_r_list
 from demography.io.matrices.in_rows import read_long_table, read_matrix_rows
 from demography.io.matrices.life_tables import read_rates
+from demography.io.named_rates.estimates import read_estimates
+from demography.io.named_rates.formula_cells import formulas_explained, work_out_formulas
 from demography.io.options import Options
 from demography.io.study import Study
 from demography.io.table.computed import compute_on_sheet
 from demography.io.table.from_sheet import headings_shown, read_table
 from demography.io.table.table import Table
 from demography.models.matrix import MatrixModel
+from demography.models.rate_estimate import RateEstimate
 from demography.names import as_names, key, listed
 
 _FOR_RECORDS = (
@@ -119,6 +122,9 @@ def read_matrices(
     sample_sizes            by stage, the individuals behind each matrix, for `read_study(...).census()`
     sampling                "quotas" if a set number of each stage was followed, and not a "random" sample
 
+    estimates               a table of the rates that cells name, as in `sj * f1`: name, value, and any se, sd and kind
+    draws                   in place of se, a table with a column for each rate and a row for each joint draw
+
     `id_column`, `group_column`, `keep_if`, `interval` and the rest of a study's design are as in `read_size_records`.
     The matrices of groups are named by group and year; `read_study` keeps them apart. A mapping from names to
     DataFrames is read as the sheets of a workbook are.
@@ -148,6 +154,8 @@ def read_study(
     cells: str = "",
     decimal: str = "auto",
     encoding: str = "",
+    estimates: Source = "",
+    draws: Source = "",
     other_sheets: Sequence[str] = (),
     **settings: Any,
 ) -> Study:
@@ -155,12 +163,13 @@ def read_study(
 
     `other_sheets` hold something else, such as ranges, and are passed over.
     """
-    known = ["sheets", "cells", "decimal", "encoding", *(option.name for option in fields(Options))]
+    known = ["sheets", "cells", "decimal", "encoding", "estimates", "draws", *(option.name for option in fields(Options))]
     for name in settings:
         checks.choice("An option of read_study", name, known)
     if isinstance(settings.get("population"), Integral):
         settings["population"] = str(settings["population"])
     options, notes = Options.checked(**settings), Notes()
+    rates = read_estimates(estimates, draws, notes, decimal=decimal, encoding=encoding)
     if options.population:
         models, flags, source = read_population(path, options, notes)
         _mention_idle((*_FOR_RECORDS, *_FOR_TABLES, "layout", "orientation", "group_column"), options, notes)
@@ -169,12 +178,34 @@ def read_study(
     else:
         pages = read_sheets(path, notes, sheets=as_names(sheets), cells=cells, decimal=decimal, encoding=encoding)
         pages = [sheet for sheet in pages if key(sheet.name) not in map(key, as_names(other_sheets))]
-        study = _of_pages(path, pages, options, notes, are_declared=bool(as_names(sheets)))
+        with formulas_explained(pages, rates):
+            study = _of_pages(path, pages, rates, options, notes, are_declared=bool(as_names(sheets)))
+    _refuse_other_doubt(study, rates)
     return replace(study, checks=(*notes.checks, *study.checks))
 
 
-def _of_pages(path: Source, pages: list[Sheet], options: Options, notes: Notes, *, are_declared: bool) -> Study:
-    """The study on the sheets of `path`, which `are_declared` if the user chose them."""
+def _refuse_other_doubt(study: Study, rates: Mapping[str, RateEstimate]) -> None:
+    """Refuse named rates beside data that have no use for them, or beside another source of their doubt."""
+    if rates and not any(model.named_rates for model in study.models.values()):
+        text = "estimates and draws are for a matrix or a table whose cells are formulas, which these data are not."
+        raise Refusal("no formulas", f"{text} Leave them empty.", parameters=["estimates", "draws"])
+    if study.options.sample_sizes and any(rate.doubt for rate in rates.values()):
+        text = "sample_sizes and the rates' standard errors or draws each give the sampling error. Keep one."
+        raise Refusal("parameters contradict each other", text, parameters=["sample_sizes", "estimates", "draws"])
+
+
+def _of_pages(
+    path: Source,
+    pages: list[Sheet],
+    rates: Mapping[str, RateEstimate],
+    options: Options,
+    notes: Notes,
+    *,
+    are_declared: bool,
+) -> Study:
+    """The study on the sheets of `path`, which `are_declared` if the user chose them. Cells may name the `rates`."""
+    for sheet in pages:
+        work_out_formulas(sheet, rates)
     blocks, tables, layouts = _read_pages(pages, options, are_declared=are_declared)
     if blocks and tables:
         text = f"{tables[0][1].sheet.title} holds individuals, but {blocks[0].sheet.title} holds matrices."
@@ -202,7 +233,7 @@ def _of_pages(path: Source, pages: list[Sheet], options: Options, notes: Notes, 
         _mention_idle(("sampling",) if has_rates else ("sampling", "timing"), options, notes)
     if not any(block.from_table or block.origin == "columns" for block in blocks):
         _mention_idle(_FOR_TABLES, options, notes)
-    study = _of_matrices(*assemble(blocks, options, notes), options, notes)
+    study = _of_matrices(*assemble(blocks, rates, options, notes), options, notes)
     return replace(study, has_durations=any(block.has_durations for block in blocks))
 
 
@@ -270,6 +301,7 @@ def _of_matrices(models: dict[str, MatrixModel], groups: Groups, options: Option
         if options.empty_stages == "unobserved" and not options.seasons:
             models = with_unobserved_filled(models, notes)
         own_checks = () if options.seasons else matrix_checks(models, options.interval, options.empty_stages)
+        own_checks += impossible_draws(models)
         if options.sample_sizes and options.timing == "unknown":
             own_checks += (Check("timing of the census", False, _TIMING_OF_SAMPLES, parameters=["timing"]),)
         return Study(models, notes, None, checks=own_checks, options=options)

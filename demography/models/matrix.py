@@ -137,7 +137,7 @@ class MatrixModel(Immutable, Result):
 
     def mapped(self, step: Callable[[Array], Array]) -> "MatrixModel":
         """The model that `step` makes of this one. It takes and gives arrays of shape (parts, count, to, from)."""
-        return MatrixModel.from_parts(step(np.stack(self.parts)[:, None])[:, 0], self.states)
+        return MatrixModel.from_parts(checks.without_noise(step(np.stack(self.parts)[:, None])[:, 0]), self.states)
 
     # The long run
 

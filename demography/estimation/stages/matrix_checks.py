@@ -24,6 +24,9 @@ def with_unobserved_filled(models: dict[str, MatrixModel], notes: Notes) -> dict
     gaps = empty_in_some_years(models)
     if not gaps.any():
         return dict(models)
+    if any(model.named_rates for model in models.values()):
+        text = f"A model of named rates cannot borrow those of other years. Write rates for {_places(models, gaps)}."
+        raise Refusal("empty stages", text, parameters=["empty_stages"])
     notes.note(
         "empty stages filled",
         f"As empty_stages is 'unobserved', {_places(models, gaps)} took the stage's mean rates in the other years. "

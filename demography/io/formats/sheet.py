@@ -61,6 +61,8 @@ class Sheet:
     computed: set[str] = field(default_factory=set)
     sources: set[str] = field(default_factory=set)
     ignored: set[str] = field(default_factory=set)
+    # By row and column, the formula in named rates that a cell had before its value was written in.
+    formulas: dict[tuple[int, int], str] = field(default_factory=dict)
 
     def add_row(self, line: int, cells: list[str]) -> None:
         """Add a row of a workbook, unless it is empty."""

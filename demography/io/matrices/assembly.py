@@ -4,6 +4,7 @@ On the way, it checks that the numbers can be a population's rates, and not perc
 """
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -18,8 +19,10 @@ from demography.io.guess import vocabulary as words
 from demography.io.guess.matrix_names import Groups, NamedBlock, groups_of_matrices
 from demography.io.guess.vocabulary import stage_key
 from demography.io.matrices.block import Block, check_count
+from demography.io.named_rates.rate_models import formulas_of_entries, rate_models
 from demography.io.options import Options
 from demography.models.matrix import MatrixModel
+from demography.models.rate_estimate import RateEstimate
 from demography.names import key, listed
 from demography.simulation.models.matrix_input import is_survival
 
@@ -27,7 +30,9 @@ from demography.simulation.models.matrix_input import is_survival
 _MOST_STASIS = 2
 
 
-def assemble(blocks: list[Block], options: Options, notes: Notes) -> tuple[dict[str, MatrixModel], Groups]:
+def assemble(
+    blocks: list[Block], estimates: Mapping[str, RateEstimate], options: Options, notes: Notes
+) -> tuple[dict[str, MatrixModel], Groups]:
     """A checked model of each matrix or pair, by name; and those names by group and year, if there are groups."""
     items = matrix_names.named(blocks)
     kept = set(options.kept([item.name for item in items], notes))
@@ -42,7 +47,14 @@ def assemble(blocks: list[Block], options: Options, notes: Notes) -> tuple[dict[
     models: dict[str, MatrixModel] = {}
     for alike in _with_common_stages(items) if groups else [items]:
         models |= _models(alike, options, notes)
-    return {item.name: models[item.name] for item in items}, groups
+    models = {item.name: models[item.name] for item in items}
+    if estimates or any(item.block.formulas for item in items):
+        formulas = {
+            name: next(iter(own.values())).formulas or formulas_of_entries(models[name], own)
+            for name, own in _by_part(items).items()
+        }
+        models = rate_models(models, formulas, estimates, notes)
+    return models, groups
 
 
 def _with_common_stages(items: list[NamedBlock]) -> list[list[NamedBlock]]:
@@ -67,10 +79,14 @@ def _models(items: list[NamedBlock], options: Options, notes: Notes) -> dict[str
         if not options.seasons:
             _check_years({item.name: item.block for item in items}, options)
         return {item.name: MatrixModel(item.block.values, stages=item.block.stages) for item in items}
+    return {name: _paired(name, own, options) for name, own in _by_part(items).items()}
+
+
+def _by_part(items: list[NamedBlock]) -> dict[str, dict[str, Block]]:
     parts: dict[str, dict[str, Block]] = {}
     for item in items:
         parts.setdefault(item.name, {})[item.part or "whole"] = item.block
-    return {name: _paired(name, own, options) for name, own in parts.items()}
+    return parts
 
 
 def _align(items: list[NamedBlock], options: Options, notes: Notes) -> None:

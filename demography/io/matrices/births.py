@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -97,11 +98,17 @@ def split_births(models: Any, births: Sequence[str] | str = ()) -> Split:
     totals = survival.sum(axis=1, keepdims=True)
     if totals.max() > 1 + ROUNDING:
         text += f" Rounding takes survival to {totals.max():.6g}; for lifespans and risk it was scaled to 1."
+    if first.named_rates:
+        return Split({name: model.mapped(partial(_divided, mask)) for name, model in models.items()}, text)
     survival = survival / np.where(totals > 1 + ROUNDING, totals, 1)
     parts = zip(models, survival, np.where(mask, matrices, 0), strict=True)
     return Split(
         {name: MatrixModel(survival=lived, fecundity=born, stages=stages) for name, lived, born in parts}, text
     )
+
+
+def _divided(births: Array, whole: Array) -> Array:
+    return np.concatenate([whole * ~births, whole * births])
 
 
 def other_readings(models: Any) -> dict[str, Split]:

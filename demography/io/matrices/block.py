@@ -9,6 +9,7 @@ from demography.checks import NOISE, Array
 from demography.findings import Place, Refusal
 from demography.io.formats.cells import DASHES, MISSING
 from demography.io.formats.sheet import Sheet
+from demography.io.named_rates.rate_models import Formulas
 from demography.io.table.roles import MISSING_CODES
 from demography.models.life_cycle import LifeCycle
 
@@ -36,6 +37,7 @@ class Block:
     group: str = ""
     from_table: bool = False  # whether columns such as the year's named it
     life_cycle: LifeCycle | None = None  # the vital rates behind it, if a table gave them
+    formulas: Formulas | None = None  # the same as functions of named rates, if it had those or columns of errors
     has_durations: bool = False  # whether its growth was worked out from survival and the stages' durations
 
     def where(self, row: int = 0, column: int = 0) -> Place:

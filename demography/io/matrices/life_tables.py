@@ -28,6 +28,7 @@ from demography.io.matrices.schedules import (
     from_stages,
     years_in_unit,
 )
+from demography.io.named_rates.vital_formulas import find_spreads, vital_formulas
 from demography.io.options import Options
 from demography.io.table.from_sheet import read_table
 from demography.io.table.roles import RATE_ROLES, YEAR, Role
@@ -76,6 +77,8 @@ def read_rates(sheet: Sheet, layout: str, options: Options) -> list[Block]:
         raise refusal.reworded(f"{refusal.text}\n{_TIMING}", "timing") from None
     if options.timing == "unknown":
         raise sheet.place.refusal("no timing", f"the sheet holds rates by {label}. {_TIMING}", "timing")
+    if label == "stage":  # with sample_sizes, the errors are those of a bootstrap
+        find_spreads(table, ("sd",) if options.sample_sizes else ("se", "sd"))
     account_for_rates(table, years, options)
     first = 0
     if options.timing == "prebreeding":
@@ -89,15 +92,17 @@ def read_rates(sheet: Sheet, layout: str, options: Options) -> list[Block]:
         if any(schedule.survival[0] < 1 for schedule in schedules):
             sheet.note("newborns not counted", text, "timing", warn=label == "stage")
     blocks, counted = [], tuple(stages[first:])
-    for rates, schedule in zip(years, schedules, strict=True):
+    named = vital_formulas(years, schedules, stages, first, options.timing) if label == "stage" else [None] * len(years)
+    for rates, schedule, formulas in zip(years, schedules, named, strict=True):
+        has_durations = "duration" in table and bool((schedule.growth % 1).any())
         place = np.array([table.rows[rates.rows[0]], table.position(table[label])])
         places = np.broadcast_to(place, (len(counted), len(counted), 2))
         model = _model(schedule, stages, first, options.timing)
         # Otherwise the first row's survival is two of the model's rates, which could then be changed apart.
         cycle = model if first or options.timing == "postbreeding" else None
         for part, values in zip(("survival", "fecundity"), model.parts, strict=True):
-            block = Block(sheet, (rates.year,), counted, values, places, "columns", has_durations="duration" in table)
-            blocks.append(replace(block, part=part, group=rates.group, from_table=True, life_cycle=cycle))
+            block = Block(sheet, (rates.year,), counted, values, places, "columns", has_durations=has_durations)
+            blocks.append(replace(block, part=part, group=rates.group, from_table=True, life_cycle=cycle, formulas=formulas))
     return blocks
 
 

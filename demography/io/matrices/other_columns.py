@@ -123,12 +123,17 @@ def _errors(table: Table, column: Column, headings: Sequence[str]) -> Check | No
                 fits.append(((rates > 0).sum() - is_rate.sum(), heading))
     if not fits:
         return None
+    role = next((role for role, heading in table.roles.items() if heading == min(fits)[1]), "")
+    parameter, remedy = "estimates", "Write names in place of the rates, and set estimates; or set sample_sizes."
+    if "survival" in table:
+        line = f"{role}_se = {in_formula(column.heading)}"
+        parameter, remedy = "compute", f"If it is, add {line!r} to compute; or {role}_sd for variation between years."
     text = (
         f"{column.heading!r} could be the errors of {min(fits)[1]!r}, but the rates were taken as exact, so that any "
-        "interval is too narrow and any risk too sure. To allow for sampling error, set sample_sizes. If it "
-        "is a share instead, such as a sex ratio, work it in with compute."
+        f"interval is too narrow and any risk too sure. {remedy} If it is a share instead, such as a sex ratio, work "
+        "it in with compute."
     )
-    return Check("errors not used", False, text, parameters=["sample_sizes", "compute"])
+    return Check("errors not used", False, text, parameters=[parameter, "sample_sizes"])
 
 
 def account_for_entries(

@@ -357,5 +357,6 @@ def _growth(years: list[YearOfRates], interval: float, table_count: int) -> Arra
         "(with several years in this table, those of their mean). R0, lifespans, sensitivities, single years and risk "
         "are only approximate: for those, give a life table."
     )
-    sheet.note("growth from durations", text, warn=True)
+    if (steps > 1).any():  # a stage of one step is an age, which is exact
+        sheet.note("growth from durations", text, warn=True)
     return growth_from_durations(steps, survival.mean(axis=0), growth_rate)

@@ -6,7 +6,8 @@ from demography.workbook.parameters import Parameter
 YEARS = Parameter("years", "int", 50, "1 to 1000", "Years to project",
     "The risk is the chance that the population is lost at any time within this many years.")
 THRESHOLD = Parameter("threshold", "float", 0.0, "0 or more", "Quasi-extinction threshold",
-    "The population counts as lost once its total falls below this. With 0, it is a tenth of the starting total.")
+    "The population counts as lost once its total falls below this. For true extinction, give 1. With 0, it is a "
+    "tenth of the starting total.")
 HIGH_THRESHOLD = Parameter("high_threshold", "float", 0.0, "0 or more", "Recovery target",
     "The report gives the chance that the total reaches this number. With 0, there is no target.")
 PERSISTENCE = Parameter("persistence", "float", 0.0, "0 to 0.95", "Chance that a year repeats the last",

@@ -47,6 +47,13 @@ STAGE_COLUMNS = [
         "If your table has a row for each entry of a matrix, give the heading of the entries, if it is not `value`."),
 ]
 MATRICES_USED = [
+    Parameter("estimates", "str", "", "path", "Table of named rates",
+        "If the cells of your data are formulas, such as `sj * f1`, give a file with the columns `name` and `value`. "
+        "It may also have `se` (the standard error), `sd` (the standard deviation between years) and `kind` (`chance` "
+        "or `amount`)."),
+    Parameter("draws", "str", "", "path", "Table of draws of the named rates",
+        "In place of standard errors, give a file with a column for each rate and a row for each joint draw, as from a "
+        "posterior."),
     LEAVE_OUT,
     Parameter("probabilities", "list[str]", [], "by name", "Chance of each kind of year",
         "Give one for each matrix, as in `dry = 0.3, wet = 0.7`. If you leave it empty, all are equally likely."),
