@@ -45,6 +45,7 @@ from demography.viability.demographic_stochasticity import DemographicNoise
 from demography.viability.density_dependence import Ceiling, DensityDependence
 from demography.viability.diffusion import fit_counts
 from demography.viability.projection import project
+from demography.viability.rate_uncertainty import rate_uncertainty
 from demography.viability.risk import Projection
 from demography.viability.risk_sensitivity import RiskSensitivity, risk_sensitivity
 from demography.viability.sampling_error import SamplingRanges
@@ -99,6 +100,7 @@ __all__ = [
     "project_cohort",
     "project_unstructured",
     "random_ltre",
+    "rate_uncertainty",
     "read_climate",
     "read_compadre",
     "read_counts",

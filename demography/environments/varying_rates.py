@@ -125,7 +125,7 @@ class VaryingRates(Environment):
 
     def values(self) -> dict[str, float]:
         varies = len(self._models) > 1 or any(own.sd for own in self.typical_model.estimates.values())
-        return {VARIANCE: 1} if varies else {}
+        return {VARIANCE: 1} if varies and self.scale else {}
 
     def with_noise_scaled(self, scale: float) -> "VaryingRates":
         checks.number("The scale of the noise, for named rates,", scale, 0, 1)  # more could be too much for a chance

@@ -133,6 +133,13 @@ def in_batches(survival: Array, fecundity: Array, size: int = BATCH_SIZE) -> Ite
         yield Batch(survival[start : start + size], fecundity[start : start + size])
 
 
+def growth_verdict(low: float, high: float) -> str:
+    """What an interval of λ says, as the end of a sentence that starts "The data"."""
+    if low > 1:
+        return "point to growth"
+    return "point to decline" if high < 1 else "cannot tell growth from decline"
+
+
 class Bootstrap(Immutable, Result):
     """The resampled values of each of `QUANTITIES`, beside the `model` estimated from the data themselves.
 
@@ -219,10 +226,7 @@ class Bootstrap(Immutable, Result):
     @property
     def verdict(self) -> str:
         """What the 95% interval of λ says, as the end of a sentence that starts "The data"."""
-        low, high = self.interval()
-        if low > 1:
-            return "point to growth"
-        return "point to decline" if high < 1 else "cannot tell growth from decline"
+        return growth_verdict(*self.interval())
 
     @property
     def checks(self) -> tuple[Check, ...]:
@@ -343,7 +347,7 @@ def _growth_rates(batch: Batch, stages: tuple[str, ...]) -> dict[str, Array]:
     return {"growth_rate": np.array([Spectrum(matrix, stages).root for matrix in batch.survival + batch.fecundity])}
 
 
-def _dominant(matrices: Array) -> tuple[Array, Array, Array]:
+def dominant(matrices: Array) -> tuple[Array, Array, Array]:
     """Each matrix's Perron root, its right eigenvector summing to 1, and whether the root stands clear of the rest."""
     values, vectors = np.linalg.eig(matrices)
     rows, best = np.arange(len(matrices)), values.real.argmax(axis=1)
@@ -355,8 +359,8 @@ def _dominant(matrices: Array) -> tuple[Array, Array, Array]:
 def _quantities(batch: Batch, stages: tuple[str, ...]) -> dict[str, Array]:
     """Each of `QUANTITIES` for every resample in a batch."""
     matrices = batch.survival + batch.fecundity
-    roots, right, clear = _dominant(matrices)
-    left = _dominant(matrices.transpose(0, 2, 1))[1]
+    roots, right, clear = dominant(matrices)
+    left = dominant(matrices.transpose(0, 2, 1))[1]
     # Beside a repeated root, a general solver returns arbitrary vectors. Spectrum says when there are none.
     right[~clear] = left[~clear] = np.nan
     for index in np.flatnonzero(~clear):

@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,17 +17,16 @@ from demography.checks import ROUNDING, Array, refusal_of
 from demography.findings import Refusal
 from demography.io.formats.cells import number_or_nan
 from demography.io.guess.vocabulary import stage_key
+from demography.io.named_rates.rate_models import vital_rates, with_vital_rates
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
-from demography.io.named_rates.rate_models import vital_rates, with_vital_rates
 from demography.models.rate_estimate import CHANCE
 from demography.models.rate_model import RateModel
 from demography.names import as_names, key, listed
 
-AnyModel = TypeVar("AnyModel", bound=MatrixModel)
-
 _PARTS = {"survival": 0, "births": 1, "fecundity": 1, "fertility": 1, "reproduction": 1}
 _NAME = re.compile(rf"({'|'.join(_PARTS)})\b(?: of| from)? ?(.*)")
+_VITAL = re.compile("(survival of|fertility of|growth from|newborn) ")
 
 
 def place_of(parameter: str, name: str, names: Sequence[str]) -> int:
@@ -167,7 +166,7 @@ def rate_named(text: str, rates: Collection[str]) -> str:
     text = text.strip().strip("`")
     alike = [name for name in rates if name == text] or [name for name in rates if key(name) == key(text)]
     # The numbers in a table of vital rates have such names, and go as they do in any other table.
-    return alike[0] if len(alike) == 1 and not re.match("(survival of|fertility of|growth from|newborn) ", alike[0]) else ""
+    return alike[0] if len(alike) == 1 and not _VITAL.match(alike[0]) else ""
 
 
 def with_changes(
@@ -181,7 +180,8 @@ def with_changes(
     """
     result = dict(models)
     scopes = {key(name): own for name, own in ({name: [name] for name in models} | dict(sets)).items()}
-    for text in changes:
+    # A named rate comes last, since a model in which one acts apart no longer shows its table's vital rates.
+    for text in sorted(changes, key=lambda text: bool(rate_named(_subject(text), typical.named_rates))):
         parts = re.fullmatch(r"(.*\S)\s*(?:[*×]| x )\s*(\S+)", text.strip())
         if not parts:
             raise refusal_of(
@@ -193,7 +193,7 @@ def with_changes(
         rate, scope = re.split(r"(?i)\s+in\s+(?!.*\sin\s)|$", parts[1], maxsplit=1)
         rate, named = (rate, scopes[key(scope)]) if scope and key(scope) in scopes else (parts[1], list(models))
         change = Change(text, key(rate), plain_number("changes", parts[2]))
-        own_rate = rate_named(re.sub(r"(?i)^deaths\s+of\s", "", rate), typical.named_rates)
+        own_rate = rate_named(_subject(text), typical.named_rates)
         before = dict(result)
         for name in named:
             model = result[name]
@@ -209,7 +209,26 @@ def with_changes(
     return result
 
 
-def _with_named_rate(model: RateModel, change: Change, rate: str, name: str, *, alone: bool) -> RateModel:
+def _subject(change: str) -> str:
+    """The rate that a change is of, without any "deaths of" before it, or year and factor after it."""
+    return re.sub(r"(?i)^\s*deaths\s+of\s|(\s+in\s.*)?([*×]| x ).*$", "", change)
+
+
+def without_rates(items: Sequence[str], absent: Collection[str]) -> list[str]:
+    """The items of a list of changes, of rates, or of numbers by rate, less those that are of the `absent` rates."""
+    return [item for item in items if not rate_named(re.split(" by |=", _subject(item))[0], absent)]
+
+
+def rates_named(parameter: str, items: Sequence[str], model: MatrixModel) -> tuple[str, ...]:
+    """The named rates that a list has, or none if it has entries of the matrix instead."""
+    names = tuple(rate_named(item, model.named_rates) for item in items)
+    if any(names) and not all(names):
+        fault = f"has named rates, but {items[names.index('')]!r} is not one of {listed(model.named_rates, 30)}."
+        raise refusal_of(parameter, "unknown rate name", f"{fault} Name only those, or only entries.")
+    return names if all(names) else ()
+
+
+def _with_named_rate(model: RateModel, change: Change, rate: str, name: str, *, alone: bool) -> MatrixModel:
     """The model of the year `name` after a change to a named `rate`, which is `alone` if other years do not have it."""
     if rate not in model.rates:
         return model
@@ -231,7 +250,9 @@ def _with_vital_rates(model: MatrixModel, change: Change, name: str) -> MatrixMo
     if wanted == "survival" and "newborn survival" in rates:
         chosen.append("newborn survival")
     if not chosen:
-        fault = f"has {change.text!r}, which names no vital rate. {checks.suggest(wanted, {**model.named_rates, **rates})}"
+        fault = (
+            f"has {change.text!r}, which names no vital rate. {checks.suggest(wanted, {**model.named_rates, **rates})}"
+        )
         raise refusal_of("changes", "unknown rate name", fault)
     new = {rate: change.factor * rates[rate] for rate in chosen}
     if is_deaths:  # a life that ends at its last age is not made longer
@@ -262,7 +283,7 @@ def _with_deaths(marked: Array, factor: float, typical_survival: Array, parts: A
     return np.stack([np.where(marked, moves, parts[0]), parts[1]])
 
 
-def _checked(model: AnyModel, change: Change, name: str) -> AnyModel:
+def _checked(model: MatrixModel, change: Change, name: str) -> MatrixModel:
     """The model of the year `name` after a `change`, which is refused if it leaves an impossible rate."""
     parts = model.stacks({})[:, 0] if isinstance(model, RateModel) else np.stack(model.parts)
     for stage, total, lowest in zip(model.stages, parts[0].sum(axis=0), parts.min(axis=(0, 1)), strict=True):

@@ -10,12 +10,10 @@ import numpy as np
 from demography import checks
 from demography.checks import Array, refusal_of
 from demography.environments.base import Environment
-from demography.environments.varying_rates import with_rates_varying
-from demography.estimation.fitted import FittedRates, fitted_rates
-from demography.models.rate_estimate import RateEstimate
-from demography.models.rate_model import RateModel
 from demography.environments.kernel_selection import KernelSelection, mean_model
+from demography.environments.varying_rates import with_rates_varying
 from demography.estimation.comparison import chosen
+from demography.estimation.fitted import FittedRates, fitted_rates
 from demography.estimation.stages.census import Census
 from demography.estimation.stages.tally import Individuals
 from demography.estimation.stages.yearly_samples import effective_sizes, weighted_mean
@@ -26,6 +24,8 @@ from demography.io.by_name import chances_by_name, numbers_by_name
 from demography.io.matrices.births import other_readings, split_births
 from demography.io.options import Options
 from demography.models.matrix import MatrixModel
+from demography.models.rate_estimate import RateEstimate
+from demography.models.rate_model import RateModel
 from demography.names import counted
 from demography.results import DataFrame, Result, draw, frame
 

@@ -233,16 +233,19 @@ class Projection(Immutable, Result):
         """The chance, by year, of falling below `threshold`; with `above`, of reaching it. Year 0 counts.
         The result has a `table()` and a `plot()`."""
         key = (checked_threshold(threshold), checks.flag("above", above))
-        timed = self._record.passages
+        passages, level = self.passages(*key), checks.number("level", level, 0, 1, strict=True)
+        return Risk(*key, level, self.replicates, self.years, times=locked(passages[passages >= 0]))
+
+    def passages(self, threshold: float, above: bool) -> Array:
+        """The first census at which each replicate passed the threshold, or -1 if it never did."""
+        key, timed = (threshold, above), self._record.passages
         if key not in timed and len(self._kept) < self.replicates:
             raise ValueError(
                 f"This run kept only summaries, and did not time the threshold {key[0]:,.12g}. Project with "
                 f"{'high' if above else 'low'}_thresholds=[{key[0]:.12g}]. Without that, .lowest and .highest still "
                 "give the chance by the last year."
             )
-        passages = timed[key] if key in timed else first_passage(self._kept, *key)
-        level = checks.number("level", level, 0, 1, strict=True)
-        return Risk(*key, level, self.replicates, self.years, times=locked(passages[passages >= 0]))
+        return timed[key] if key in timed else first_passage(self._kept, *key)
 
     def passed(self, threshold: float, above: bool = False) -> Array:
         """An array with 1 for each replicate that passed the threshold at some census, and 0 for the others."""

@@ -9,6 +9,7 @@ from demography.estimation.counts.series import Counts
 from demography.estimation.sizes.size_records import SizeRecords
 from demography.io.matrices.births import guessed_births
 from demography.io.study import Study
+from demography.workbook.named_rates import show_estimates
 from demography.workbook.report import Report
 from demography.workbook.time_step import TIMED_RESULTS, TimeStep
 
@@ -28,6 +29,8 @@ def show_what_was_read(report: Report, whole: Study | SizeRecords | Counts) -> N
         return
     if isinstance(whole, Study) and report.parameters.get("births") == []:
         report.check(*guessed_births(whole.group(report.parameters.get("group", "")).models))
+    if isinstance(whole, Study):
+        show_estimates(report, whole.estimates)
     if whole.transitions and whole.accounts:
         report.table("accounts", whole.accounts, whole.accounts.description)
         caption = "Some individuals as they were understood, from each year to the next."

@@ -2,21 +2,50 @@
 
 import numpy as np
 
-from demography.checks import Array
+from demography.checks import ROUNDING, Array
 from demography.environments.kernel_selection import mean_model
-from demography.findings import Check, Notes
+from demography.findings import Check, Notes, Refusal
 from demography.models.matrix import MatrixModel
+from demography.models.rate_model import RateModel
 from demography.names import listed
 
 # λ per year. Of 148 published plant matrices (the sample of COMPADRE in Rcompadre), 6 lie outside the first range and
 # 2 outside the second. Those two are for one season, not a year.
 USUAL_GROWTH = (0.2, 4)
 USUAL_GROWTH_IN_ONE_YEAR = (0.1, 10)
+MOST_IMPOSSIBLE = 0.01
 
 
 def matrix_checks(models: dict[str, MatrixModel], interval: float, empty_stages: str) -> tuple[Check, ...]:
     """Check the yearly models, whose step is `interval` years. Any "unobserved" stages must be filled already."""
     return _empty_stages(models, interval, empty_stages), plausible_growth(models, interval)
+
+
+def impossible_draws(models: dict[str, MatrixModel]) -> tuple[Check, ...]:
+    """Check that the errors and the variation of any named rates seldom take survival past 1, or an entry below 0."""
+    # The trial has its own random numbers, so that it leaves every seeded result as it was.
+    rng, shares = np.random.default_rng(0), {}
+    for name, model in models.items():
+        if not isinstance(model, RateModel):
+            return ()
+        count = int(np.clip(2_000_000 // (len(models) * model.matrix.size), 100, 4_000))
+        departures = model.errors(count, rng)
+        for rate in (rate for rate in model.estimates.values() if rate.sd):
+            departures[rate.name] = departures.get(rate.name, 0) + rate.departures(rng.standard_normal(count), rate.sd)
+        parts, where = model.stacks(model.moved(departures)), f" in {name}" if len(models) > 1 else ""
+        faults = {"an entry below 0": parts.min(axis=(0, 2)) < -ROUNDING}
+        if model.is_split and departures:
+            faults["a survival above 1"] = parts[0].sum(axis=1) > 1 + ROUNDING
+        for fault, found in faults.items():
+            shares[f"{model.stages[found.mean(axis=0).argmax()]!r}{where} has {fault}"] = found.mean(axis=0).max()
+    worst = max(shares, key=shares.__getitem__)
+    message = f"In {shares[worst]:.1%} of the draws, {worst}." if shares[worst] else "No draw gave an impossible rate."
+    if shares[worst] > MOST_IMPOSSIBLE:
+        message += (
+            " Each is cut back, which shifts the mean. Rates that share out the same individuals go together: "
+            "write them as s * g and s * (1 - g), with s and g as chances; or give joint draws that are all possible."
+        )
+    return (Check("draws of the rates", shares[worst] <= MOST_IMPOSSIBLE, message, parameters=["estimates", "draws"]),)
 
 
 def with_unobserved_filled(models: dict[str, MatrixModel], notes: Notes) -> dict[str, MatrixModel]:

@@ -102,7 +102,9 @@ def read_rates(sheet: Sheet, layout: str, options: Options) -> list[Block]:
         cycle = model if first or options.timing == "postbreeding" else None
         for part, values in zip(("survival", "fecundity"), model.parts, strict=True):
             block = Block(sheet, (rates.year,), counted, values, places, "columns", has_durations=has_durations)
-            blocks.append(replace(block, part=part, group=rates.group, from_table=True, life_cycle=cycle, formulas=formulas))
+            blocks.append(
+                replace(block, part=part, group=rates.group, from_table=True, life_cycle=cycle, formulas=formulas)
+            )
     return blocks
 
 

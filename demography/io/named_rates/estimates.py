@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from demography.checks import Array
 from demography.findings import Notes, Place, Refusal
 from demography.io.formats.files import Source, read_sheets, source_name
 from demography.io.table.from_sheet import headings_shown, only_table, read_table
@@ -22,7 +23,7 @@ _COLUMNS = (
 
 def read_estimates(estimates: Source, draws: Source, notes: Notes, **text_format: str) -> dict[str, RateEstimate]:
     """Each rate in either table, by name. A table that is not given is ""."""
-    found, are_declared = {}, set[str]()
+    found, are_declared = dict[str, RateEstimate](), set[str]()
     for parameter, source in {"estimates": estimates, "draws": draws}.items():
         if isinstance(source, str) and not source:
             continue
@@ -85,7 +86,7 @@ def _account_for_columns(table: Table, *, has_doubt: bool) -> None:
         sheet.note("sd without se", text, "estimates", warn=True)
 
 
-def spreads_in(table: Table, role: str) -> np.ndarray:
+def spreads_in(table: Table, role: str) -> Array:
     """A column of standard errors or deviations, with 0 for a blank, and for all if the table has no such column."""
     if role not in table:
         return np.zeros(len(table))
@@ -98,7 +99,9 @@ def check_estimate(rate: RateEstimate, places: dict[str, Place], notes: Notes, *
     """Refuse a rate whose value, se or sd no such rate can have. `places` has the cell of each of those."""
     other_kind = "" if is_kind_known else " If it is an amount, such as a clutch, say so in a column kind."
     if rate.kind != NUMBER and not 0 <= rate.value <= (1 if rate.kind == CHANCE else np.inf):
-        text = f"{rate.name!r} is {rate.value:g}, which no {rate.kind} can be. Correct it, and divide percentages by 100."
+        text = (
+            f"{rate.name!r} is {rate.value:g}, which no {rate.kind} can be. Correct it, and divide percentages by 100."
+        )
         raise places["value"].refusal("rate out of range", text)
     for role, spread in {"se": rate.se, "sd": rate.sd}.items():
         stated = f"{rate.name!r} is {rate.value:g}, with an {role} of {spread:g}"
@@ -126,12 +129,16 @@ def _with_draws(table: Table, known: dict[str, RateEstimate], are_declared: set[
         if not np.isfinite(Column.of(table, heading).numbers).any():
             continue
         draws = table.values(heading, table.used)
-        table.refuse("unknown rate", np.isnan(draws), heading, "each draw needs every rate. Fill it in, or drop the row")
+        table.refuse(
+            "unknown rate", np.isnan(draws), heading, "each draw needs every rate. Fill it in, or drop the row"
+        )
         kind = NUMBER if draws.min() < 0 else CHANCE if draws.max() <= 1 else AMOUNT
         rate = known.get(name, RateEstimate(name, float(draws.mean()), kind))
         if name in are_declared or rate.sd:
             wrong = (draws < 0) | ((draws > 1) & (rate.kind == CHANCE))
-            text = f"no {rate.kind} can be that. Give the draws on the rate's own scale, or change its kind in estimates"
+            text = (
+                f"no {rate.kind} can be that. Give the draws on the rate's own scale, or change its kind in estimates"
+            )
             table.refuse("rate out of range", wrong & (rate.kind != NUMBER), heading, text)
         elif rate.kind != kind and kind != CHANCE:
             rate = replace(rate, kind=kind)
@@ -148,6 +155,6 @@ def _with_draws(table: Table, known: dict[str, RateEstimate], are_declared: set[
         text = "give a column of numbers for each rate, headed by its name, and a row for each draw. For a table with "
         raise sheet.place.refusal("not draws", text + "a row for each rate, set estimates.")
     if len(table) < FEWEST_DRAWS:
-        text = f"there are only {counted(len(table), 'draw')}, so the intervals are too narrow. Give {FEWEST_DRAWS} or more."
+        text = f"{counted(len(table), 'draw')} make the intervals too narrow. Give {FEWEST_DRAWS} or more."
         sheet.fail("few draws", text, "draws")
     return found

@@ -45,10 +45,11 @@ def value_of(formula: str, rates: Mapping[str, Array]) -> Array:
 def work_out_formulas(sheet: Sheet, estimates: Mapping[str, RateEstimate]) -> None:
     """Write the value of each cell that is a formula in the `estimates`. Titles and rows of headings are left alone."""
     values = {name: np.array(rate.value) for name, rate in estimates.items()}
+    top = next((row for row, cells in enumerate(sheet.rows) if sum(map(bool, cells)) > 1), 0)
     for row, cells in enumerate(sheet.rows if estimates else ()):
         texts = {column: _as_formula(cell, estimates) for column, cell in enumerate(cells) if is_text(cell)}
         formulas = {column: text for column, text in texts.items() if not values.keys().isdisjoint(rates_in(text))}
-        is_header = len(texts) == sum(map(bool, cells)) and len(texts) - len(formulas) > len(formulas)
+        is_header = row == top and len(texts) == sum(map(bool, cells)) and len(texts) - len(formulas) > len(formulas)
         for column, formula in formulas.items():
             if formula.strip("`") in values and (is_header or (sum(map(bool, cells)) == 1 and not column)):
                 continue
@@ -82,7 +83,8 @@ def formulas_explained(sheets: Sequence[Sheet], estimates: Mapping[str, RateEsti
             )
         else:
             cells = (cell for sheet in sheets for row in sheet.rows[:200] for cell in row)
-            if not (formula := next((cell for cell in cells if re.search(r"[*×]", cell) and rates_in(cell.translate(_SIGNS))), "")):
+            products = (cell for cell in cells if re.search(r"[*×]", cell) and rates_in(cell.translate(_SIGNS)))
+            if not (formula := next(products, "")):
                 raise
             advice = f"If {formula!r} is a formula, set estimates to a table with the name and the value of each rate."
         raise refusal.reworded(f"{refusal.text}\n{advice}", "estimates") from None

@@ -25,7 +25,7 @@ class Formulas:
     `own` has the rates that a table gave by its numbers and its columns of errors, and not by name.
     """
 
-    texts: Mapping[Hashable, str]
+    texts: Mapping[Any, str]
     arrange: Callable[[Mapping[Any, Array], int], Array]
     own: Mapping[str, RateEstimate] = field(default_factory=dict)
     departures: Mapping[Hashable, Array] = field(default_factory=dict)
@@ -131,7 +131,9 @@ def _account_for_rates(given: Mapping[str, RateEstimate], used: Mapping[str, int
     """Name the rates that no formula has. A posterior has many such columns, so there it is only a warning."""
     unused = [rate for name, rate in given.items() if name not in used]
     if names := [rate.name for rate in unused if rate.draws is None]:
-        text = f"No formula in the data has the rate {listed(names)}. Write it in its cells, or take it out of estimates."
+        text = (
+            f"No formula in the data has the rate {listed(names)}. Write it in its cells, or take it out of estimates."
+        )
         notes.fail("rates not used", text, "estimates")
     if names := [rate.name for rate in unused if rate.draws is not None]:
         notes.note("draws not used", f"No formula in the data has the draws of {listed(names)}.", "draws", warn=True)

@@ -5,6 +5,7 @@ A number in such a table is a rate of its own, named as in a `LifeCycle`. The ma
 
 from collections.abc import Mapping
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def vital_formulas(
         return [None] * len(years)
     names = {
         "survival": ["newborn survival"][:first] + [f"survival of {stage}" for stage in stages[first:]],
-        "growth": [f"growth from {origin} to {to}" for origin, to in zip(stages, stages[1:], strict=False)],
+        "growth": [f"growth from {origin} to {to}" for origin, to in pairwise(stages)],
         "fertility": [f"fertility of {stage}" for stage in stages],
     }
     found: list[Formulas | None] = []
@@ -56,7 +57,9 @@ def vital_formulas(
                 se, sd = (float(spreads[f"{role}_{kind}"][row]) for kind in ("se", "sd"))
                 if formula := _formula(table, row, role):
                     text = "this cell is a formula, whose errors are those of its rates. Give them in estimates alone"
-                    table.refuse("errors given twice", (np.arange(len(table)) == row) & bool(se or sd), table[role], text)
+                    table.refuse(
+                        "errors given twice", (np.arange(len(table)) == row) & bool(se or sd), table[role], text
+                    )
                     texts[place] = formula
                 elif se or sd or (value and (role, value) != ("growth", 1)):
                     rate = RateEstimate(f"{place}{whose}".replace("`", "'"), float(value), kind_of(place), se, sd)
@@ -64,7 +67,7 @@ def vital_formulas(
                     check_estimate(rate, cells, table.sheet.notes)
                     texts[place], own[rate.name] = f"`{rate.name}`", rate
         _doubt_twins(table, list(own.values()))
-        found.append(Formulas(dict(texts), partial(_as_schedule, names, schedule.growth, first, timing), own))
+        found.append(Formulas(texts, partial(_as_schedule, names, schedule.growth, first, timing), own))
     return found
 
 
@@ -90,7 +93,12 @@ def _doubt_twins(table: Table, rates: list[RateEstimate]) -> None:
 
 
 def _as_schedule(
-    names: Mapping[str, list[str]], usual_growth: Array, first: int, timing: str, values: Mapping[str, Array], count: int
+    names: Mapping[str, list[str]],
+    usual_growth: Array,
+    first: int,
+    timing: str,
+    values: Mapping[str, Array],
+    count: int,
 ) -> Array:
     """Survival and fecundity from the vital rates by name. A growth that is not among them is as usual."""
     size, stage = len(usual_growth), np.arange(len(usual_growth))

@@ -1,6 +1,7 @@
 """One population under one set of parameters: its `Scenario`, and all that it assumes."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -11,15 +12,16 @@ import numpy as np
 from demography.checks import Seed
 from demography.environments.base import Environment
 from demography.environments.catastrophes import Catastrophes
-from demography.estimation.fitted import Fitted
+from demography.estimation.fitted import Fitted, fitted_rates
 from demography.estimation.stages.yearly_samples import TrueYears, without_sampling_variance
 from demography.findings import Check, Notes, Refusal, Undefined
-from demography.io.by_name import is_of_survival, numbers_by_name, with_changes
+from demography.io.by_name import is_of_survival, numbers_by_name, with_changes, without_rates
 from demography.io.guess.matrix_names import NOT_YEARS
+from demography.io.named_rates.rate_models import vital_rates
 from demography.io.study import Study
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
-from demography.names import counted
+from demography.names import counted, listed
 from demography.viability.forecast import Forecast
 from demography.viability.sampling_error import SamplingRanges, Transferred
 from demography.viability.scenario import MOST_ENTRIES_APART, Scenario
@@ -38,6 +40,7 @@ class Assessment:
     """One population under notebook 10's parameters. Building it checks them against the data, and simulates nothing.
 
     whole, study  all the data, and the one group with its births marked
+    acting        the settings, less what they say of other groups' named rates
     models        each year's model, after any changes
     scenario      what to simulate; it is quasi-extinct below `threshold`
     assumptions   a sentence or two for each topic
@@ -50,6 +53,7 @@ class Assessment:
         self.whole = whole or read_data(settings)
         self.study = study = self._study().with_births(settings.births)
         self.stages = stages = study.model.stages
+        self.acting = acting = settings.without_rates(self.whole.estimates.keys() - study.estimates.keys())
         self.calendar = Calendar(seasons_by_year(list(study.models), settings.seasons) if settings.seasons else {})
         refuse_contradictions(settings, len(self.calendar.seasons or study.models), bool(study.individuals))
 
@@ -59,7 +63,7 @@ class Assessment:
         if self.true_years:
             read, changed = self.true_years.models, self.true_years.drawn_in(changed)
         sizes = study.sample_sizes if study.individuals and not settings.seasons else None
-        self.variation = YearlyVariation(settings, self.calendar.years(read, {}), sizes, self.notes)
+        self.variation = YearlyVariation(acting, self.calendar.years(read, {}), sizes, self.notes)
         self.harvest = numbers_by_name("harvest", settings.harvest, stages, 1)
         self.release = numbers_by_name("release", settings.release, stages)
         self.models = self.calendar.years(changed, self.calendar.harvest_after(settings.harvest_season, self.harvest))
@@ -69,12 +73,15 @@ class Assessment:
         self.threshold: float = present.threshold if present else self._threshold(natural)
         noise, about_noise = demographic_stochasticity(settings, natural)
         ceilings, about_ceiling = ceiling(settings, stages, self.start.counted)
-        density_rules, about_density = density_dependence(settings, self.start.unmanaged, self.start.counted)
+        density_rules, about_density = density_dependence(
+            acting, self.start.unmanaged, self.start.counted, self.variation
+        )
         self.sampling, about_sampling = self._sampling_error()
         self.scenario = self._scenario(noise, [*ceilings, *density_rules])
 
         lists = {"catastrophe_severity": self.variation.severity, "harvest": self.harvest, "release": self.release}
-        self.idle = idle_parameters(settings, len(self.models), [name for name, own in lists.items() if not own.any()])
+        zeros = [name for name, own in lists.items() if not own.any() and acting.values[name] == settings.values[name]]
+        self.idle = idle_parameters(settings, len(self.models), zeros, rates_vary=self.variation.rates_vary)
         lost = f"below {self.threshold:,.10g} at any census up to year {self.horizon:g}"
         self.assumptions = {
             **self._data_assumptions(),
@@ -163,9 +170,11 @@ class Assessment:
         """What a reader of the risk alone must also know, in Markdown that holds none of the user's text."""
         settings, counts = self.settings, self.start.counts * self.start.counted
         is_young = self.model.is_split and not self.model.fecundity[:, counts.argmax()].any()
+        by_default = "That threshold is a tenth of the start: for true extinction, set `threshold` to 1."
         unset = [f"`{name}`" for name in ("initial", "threshold") if not settings.values[name]]
         caveats = {
             f"The risk rests on an assumed {' and '.join(unset)}.": unset,
+            by_default: not settings.threshold and self.threshold > 1,
             "Over four fifths of those counted are in one stage that does not breed: see `not_counted`.": (
                 is_young and counts.max() > 0.8 * self.total and not settings.not_counted
             ),
@@ -214,21 +223,32 @@ class Assessment:
         """The checks of the data and of the parameters, which need no simulation."""
         message = " ".join(self.idle.values()) or "Each has an effect."
         found = [*self.data_checks, Check("every parameter acts", not self.idle, message, parameters=self.idle)]
+        passed_over = {
+            "ranges or covariances": self.variation.spreads and self.variation.kind in ("ranges", "covariances"),
+            "sampling_ranges": self.settings.given("sampling_ranges") and fitted_rates(self.model),
+            "remove_sampling_variance": self.true_years and any(rate.sd for rate in self.study.estimates.values()),
+        }
+        for name in (name for name, applies in passed_over.items() if applies):
+            message = (
+                f"With {name}, the rates' own sd or se is not used. Keep one, or put such columns in ignore_columns."
+            )
+            found.append(Check("errors not used", False, message, parameters=["estimates", "ignore_columns"]))
         if self.settings.demographic_noise and not self.model.is_split:
             message = f"Demographic stochasticity is left out, so the risk is too low. {self.study.births_assumption}"
             found.append(Check("chance fates", False, message, parameters=["births"]))
         return tuple(found)
 
     def _changed_rates(self) -> dict[str, MatrixModel]:
-        changes = self.settings.changes
-        if self.whole.has_durations and any(map(is_of_survival, changes)):
+        changes = self.acting.changes
+        changed = with_changes(self._read, changes, self.study.model, self.calendar.by_season)
+        if self.whole.has_durations and (any(map(is_of_survival, changes)) or _survival_differs(self._read, changed)):
             raise Refusal(
                 "survival changed under durations",
                 "changes has survival or deaths, but the table gives durations, and the share that grows out of a "
                 "stage depends on its survival. Change the rate in a copy of the table, and set data to that.",
                 parameters=["changes", "data"],
             )
-        return with_changes(self._read, changes, self.study.model, self.calendar.by_season)
+        return changed
 
     def _true_years(self) -> TrueYears | None:
         if not self.settings.remove_sampling_variance or not self.settings.uses_each_matrix(len(self.study.models)):
@@ -251,8 +271,13 @@ class Assessment:
             fit = SamplingRanges(variation.ranges("sampling_ranges", self.models)).around(model)
             source = table_name(settings, "sampling_ranges")
             return fit, f"Each replicate has its own mean rates, each uniform over its width in {source}."
+        if rates := fitted_rates(model):
+            doubted = {name: rate for name, rate in rates.model.estimates.items() if rate.doubt}
+            how = "its own draw" if all(rate.draws is None for rate in doubted.values()) else "one row of the draws"
+            return rates, f"Each replicate keeps {how} of {listed(doubted, 12)} for life, in every entry and year."
         if not study.individuals and not settings.sample_sizes:
-            return None, "Left out, so the rates are taken as exact. Set sample_sizes or sampling_ranges to include it."
+            remedy = "Give se or draws" if study.estimates else "Set sample_sizes or sampling_ranges"
+            return None, f"Left out, so the rates are taken as exact. {remedy} to include it."
         self._require_births("sample_sizes")
         weights = variation.weights
         if self.true_years:  # each year is now partly the pooled matrix
@@ -285,11 +310,12 @@ class Assessment:
 
     def _management_assumptions(self) -> dict[str, str]:
         harvest, release = self.harvest, self.release
-        settings, said = self.settings, dict.fromkeys(("Changed rates", "Harvest", "Releases"), "None.")
+        settings, said = self.acting, dict.fromkeys(("Changed rates", "Harvest", "Releases"), "None.")
         if settings.changes:
             said["Changed rates"] = f"From the start: {'; '.join(settings.changes)}."
-            has_vital_rates = isinstance(next(iter(self._read.values())), LifeCycle)
-            if any(map(is_of_survival, settings.changes)) and not has_vital_rates:
+            first = next(iter(self._read.values()))
+            of_entries = without_rates(settings.changes, self.study.estimates)
+            if any(map(is_of_survival, of_entries)) and not (isinstance(first, LifeCycle) or vital_rates(first)):
                 said["Changed rates"] += " The entries for births do not follow a change in survival."
         if harvest.any():
             when = f"After {settings.harvest_season}" if settings.harvest_season else "At the end of each step"
@@ -304,3 +330,7 @@ class Assessment:
             if release[self.start.counted].sum() >= self.threshold:
                 said["Releases"] += " While they last, they alone keep the count above the threshold."
         return said
+
+
+def _survival_differs(before: Mapping[str, MatrixModel], after: Mapping[str, MatrixModel]) -> bool:
+    return not all(np.allclose(before[name].survival.sum(axis=0), after[name].survival.sum(axis=0)) for name in before)

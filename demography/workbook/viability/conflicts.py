@@ -57,8 +57,11 @@ def _contradictions(settings: Settings, matrices: int, has_records: bool) -> Ite
         yield ["seasons"], "harvest_season is set, but there are no seasons. Set seasons, or leave it empty."
 
 
-def idle_parameters(settings: Settings, matrices: int, all_zero: list[str]) -> dict[str, str]:
-    """The parameters that were set to no effect, each with the reason. `all_zero` names the lists of only zeros."""
+def idle_parameters(settings: Settings, matrices: int, all_zero: list[str], *, rates_vary: bool) -> dict[str, str]:
+    """The parameters that were set to no effect, each with the reason. `all_zero` names the lists of only zeros.
+
+    Named `rates_vary` if they are drawn each year.
+    """
     idle: dict[str, tuple[str, ...]] = {}  # by reason
     for name, dependents in _DEPENDENTS.items():
         if name in all_zero or settings.values[name] in (0, "none"):
@@ -68,7 +71,9 @@ def idle_parameters(settings: Settings, matrices: int, all_zero: list[str]) -> d
     variation = settings.kind_of_variation(matrices)
     if matrices == 1:
         idle["there is one matrix"] = ("probabilities", "year_transitions", "sequence")
-    if variation == "none":
+    if rates_vary:
+        idle["the named rates are beta or gamma"] = ("distribution",)
+    elif variation == "none":
         order = () if settings.catastrophe_chance else ("fixed_sequence",)
         idle["the years do not vary"] = ("persistence", "autocorrelation", "distribution", *order)
     if not settings.uses_each_matrix(matrices):

@@ -10,16 +10,11 @@ from demography.names import key
 from demography.workbook.viability.assessment import Assessment
 from demography.workbook.viability.input_files import how_to_read
 from demography.workbook.viability.parameter_table import read_parameter_table
-from demography.workbook.viability.settings import PARAMETERS
+from demography.workbook.viability.settings import PARAMETERS, starts_afresh
 from demography.workbook.viability.wording import as_typed
 
 # These lists mean something only as a whole, so nobody would expect to add to them.
 _WHOLES = ("sequence", "seasons", "sheets", "probabilities")
-
-
-def starts_afresh(value: Any) -> bool:
-    """Whether a list is like `[none, births * 2]`, which says that none of the study's items is wanted."""
-    return isinstance(value, list) and len(value) > 1 and key(value[0]) == "none"
 
 
 def _dropped_items(changes: dict[str, Any], own: Assessment, present: Assessment) -> Iterator[str]:

@@ -3,35 +3,51 @@
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from demography.analysis.life_history import life_history
 from demography.analysis.stochastic_growth import StochasticGrowth
 from demography.checks import Seed
+from demography.environments.base import VARIANCE
 from demography.estimation.few_years import interval_from_years
+from demography.estimation.fitted import FittedRates
 from demography.estimation.stages.ranges import growth_rate_range
 from demography.findings import Undefined
 from demography.io.study import MOST_STATES
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
+from demography.models.rate_model import RateModel
 from demography.models.seasonal import SeasonalModel
 from demography.results import frame
+from demography.viability.across_doubt import risk_shares
+from demography.viability.forecast import Forecast
+from demography.viability.rate_uncertainty import RateUncertainty, rate_uncertainty
 from demography.workbook.viability.assessment import Assessment
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_ENTRIES_RESAMPLED = 20_000_000
+
+def uncertainty(plan: Assessment, rng: Seed = None) -> RateUncertainty:
+    """What the sampling error does to λ, R0 and the generation time of the mean year, and to λs."""
+    if not plan.sampling:
+        raise Undefined("The rates are taken as exact.")
+    return rate_uncertainty(plan.uncrowded_years, plan.sampling, resamples=plan.settings.resamples, rng=rng)
 
 
-def growth_ranges(plan: Assessment, growth: StochasticGrowth, rng: Seed = None) -> "pd.DataFrame":
-    """The lowest and the highest yearly λ, in each sense that the inputs allow."""
+def shares_of_risk(plan: Assessment, forecast: Forecast) -> "pd.DataFrame":
+    """Each named rate's share of the variance in the risk, the largest first."""
+    if not isinstance(plan.sampling, FittedRates):
+        raise Undefined("That needs named rates with standard errors or draws: see estimates.")
+    return risk_shares(forecast, plan.sampling)
+
+
+def growth_ranges(
+    plan: Assessment, growth: StochasticGrowth, rng: Seed = None, doubt: RateUncertainty | None = None
+) -> "pd.DataFrame":
+    """The lowest and the highest yearly λ, in each sense that the inputs allow. `doubt` may be at hand already."""
     settings, rows = plan.settings, {}
     if plan.sampling:
-        count = min(settings.resamples, MOST_ENTRIES_RESAMPLED // plan.model.matrix.size)
-        matrices = np.maximum(plan.sampling.resample(count, rng), 0).sum(axis=0)
-        rates = np.abs(np.linalg.eigvals(matrices)).max(axis=1)
-        rows[f"sampling error: the middle 95% of {count:,} draws"] = tuple(np.quantile(rates, [0.025, 0.975]))
+        doubt = doubt or uncertainty(plan, rng)
+        rows[f"sampling error: the middle 95% of {len(doubt.samples['growth_rate']):,} draws"] = doubt.interval()
     if plan.sampling and settings.given("sampling_ranges"):
         ranges = plan.variation.ranges("sampling_ranges", plan.models)
         rows["every combination within sampling_ranges"] = growth_rate_range(plan.model, ranges)
@@ -53,7 +69,10 @@ def growth_ranges(plan: Assessment, growth: StochasticGrowth, rng: Seed = None) 
 
 def lifetime_offspring(plan: Assessment) -> float:
     """R0 of an average recruit, through the years as they come, with their catastrophes and harvests."""
-    years = plan.uncrowded_years.finite
+    environment = plan.uncrowded_years
+    years = environment.finite
+    if not years and environment.named_rates and environment.is_independent:  # such years give the R0 of their mean
+        years = environment.with_values({VARIANCE: 0}).finite
     if years is None or len(years.models) * len(plan.stages) > MOST_STATES:
         raise Undefined("That needs a short list of kinds of year. Notebook 08 gives R0 for the matrices themselves.")
     plan.study.require("births")
@@ -64,7 +83,7 @@ def elasticities(model: MatrixModel) -> "pd.DataFrame":
     """The elasticities of λ to what the model was built from: vital rates, its seasons' entries, or its own."""
     import pandas as pd
 
-    if isinstance(model, LifeCycle):
+    if isinstance(model, LifeCycle | RateModel):
         return model.table("rates").sort_values("elasticity", ascending=False, kind="stable")
     if not isinstance(model, SeasonalModel):
         return model.table("entries")

@@ -50,7 +50,9 @@ def initial_population(settings: Settings, model: MatrixModel, present: InitialP
             text = f"These data have the stages in another order. Name those in {name}, as {stages[0]} = 1."
             raise Refusal("stages in another order", text, parameters=[name])
     order = [known.index(key) for key in keys]
-    unmanaged = MatrixModel.from_parts([part[np.ix_(order, order)] for part in before.parts], model.states)
+    unmanaged = before  # which keeps any named rates
+    if stages != before.stages:
+        unmanaged = MatrixModel.from_parts([part[np.ix_(order, order)] for part in before.parts], model.states)
     if settings.initial != present.initial:
         return InitialPopulation(*_counts(settings, unmanaged), unmanaged, settings.initial)
     return present._replace(counts=present.counts[order], counted=present.counted[order], unmanaged=unmanaged)

@@ -12,7 +12,7 @@ from demography.names import key, listed
 from demography.viability.forecast import FATES, PRESENT, SAMPLING, YEARS, sources_of_chance
 from demography.workbook.runner.parameter_file import ParameterFile, read_yaml_text
 from demography.workbook.viability.assessment import Assessment
-from demography.workbook.viability.dropped import dropped_from_study, starts_afresh
+from demography.workbook.viability.dropped import dropped_from_study
 from demography.workbook.viability.parameter_table import read_parameter_table
 from demography.workbook.viability.releases import hidden_risk, multiplied_release
 from demography.workbook.viability.settings import PARAMETERS
@@ -94,9 +94,8 @@ def read_options(path: str | Path, present: Assessment) -> dict[str, ManagementO
         if shared := [each for each in _SHARED if each in changes and changes[each] != present.settings.values[each]]:
             text = f"{name!r} changes {shared[0]}, which all options must share. Set it in the study, and not here."
             raise refusal("an option changes the question", text)
-        values = {each: value[1:] if starts_afresh(value) else value for each, value in changes.items()}
         try:
-            options[name] = ManagementOption(changes, present.changed(**values), present)
+            options[name] = ManagementOption(changes, present.changed(**changes), present)
         except ValueError as error:
             raise refusal("an option does not fit the data", f"option {name!r}: {error}") from error
     return options

@@ -4,6 +4,7 @@ Each function returns its rules, and what they assume in words.
 """
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from demography.checks import Array
 from demography.findings import Refusal
 from demography.io.by_name import marked_by_name, marked_rates, named_items, plain_number
 from demography.models.matrix import MatrixModel
-from demography.models.spectrum import Spectrum
 from demography.viability.demographic_stochasticity import DemographicNoise
-from demography.viability.density_dependence import Ceiling, DensityDependence
+from demography.viability.density_dependence import Ceiling, DensityDependence, crowded_growth_rate
 from demography.workbook.viability.settings import Settings
 from demography.workbook.viability.wording import rates_in_words, stages_in_words
+from demography.workbook.viability.yearly_variation import YearlyVariation
 
 _FACTORS = {"ricker": "exp(−c N)", "beverton_holt": "1 / (1 + c N)", "ceiling": "min(1, c / N)"}
 
@@ -92,7 +93,9 @@ def ceiling(settings: Settings, stages: tuple[str, ...], counted: Array) -> tupl
     return [Ceiling(settings.ceiling, stages=removed, driven_by=drivers)], said
 
 
-def density_dependence(settings: Settings, model: MatrixModel, counted: Array) -> tuple[list[DensityDependence], str]:
+def density_dependence(
+    settings: Settings, model: MatrixModel, counted: Array, variation: YearlyVariation
+) -> tuple[list[DensityDependence], str]:
     """A rule for each set of rates. `model` is the unmanaged mean year, so all options share a carrying capacity."""
     if settings.density_form == "none":
         return [], "None: the rates are the same at any density."
@@ -102,11 +105,19 @@ def density_dependence(settings: Settings, model: MatrixModel, counted: Array) -
     for item in settings.density_rates or ["all"]:
         rate, _, by = item.partition(" by ")
         groups.setdefault(by, []).append(rate)
-    affected = {by: marked_rates("density_rates", rates, model) for by, rates in groups.items()}
-    if (np.sum(list(affected.values()), axis=0)[np.stack(model.parts) > 0] > 1).any():
+    affected: dict[str, Any]
+    if together := variation.rates_by_name("density_rates", [rate for rates in groups.values() for rate in rates]):
+        model = model if set(together) <= model.named_rates.keys() else variation.mean(variation.natural)
+        affected = {by: variation.rates_by_name("density_rates", rates) for by, rates in groups.items()}
+        is_repeated = len(set(together)) < len(together)
+    else:
+        affected = {by: marked_rates("density_rates", rates, model) for by, rates in groups.items()}
+        is_repeated = (np.sum(list(affected.values()), axis=0)[np.stack(model.parts) > 0] > 1).any()
+    if is_repeated:
         text = "density_rates makes one rate depend on two sets of stages. Name each rate once."
         raise Refusal("a rate named twice", text, parameters=["density_rates"])
-    coefficient = settings.density_coefficient or _coefficient(settings, model, np.any(list(affected.values()), axis=0))
+    all_affected = together or np.any(list(affected.values()), axis=0)
+    coefficient = settings.density_coefficient or _coefficient(settings, model, all_affected)
     rules, said = [], []
     for by, marked in affected.items():
         drivers = _stages("density_rates", [name.strip() for name in by.split("|") if name], stages, usual)
@@ -119,7 +130,7 @@ def density_dependence(settings: Settings, model: MatrixModel, counted: Array) -
     return rules, f"{text} The data are taken to be from a population at low density."
 
 
-def _coefficient(settings: Settings, model: MatrixModel, affected: Array) -> float:
+def _coefficient(settings: Settings, model: MatrixModel, affected: Array | tuple[str, ...]) -> float:
     """The c at which λ is 1 when N is the carrying capacity."""
     if model.growth_rate <= 1 + 1e-12:
         if settings.density_form == "ceiling":
@@ -131,7 +142,7 @@ def _coefficient(settings: Settings, model: MatrixModel, affected: Array) -> flo
             "in place of capacity.",
             parameters=["density_form", "density_coefficient"],
         )
-    unaffected = Spectrum((np.stack(model.parts) * ~affected).sum(axis=0), model.stages).root
+    unaffected = crowded_growth_rate(model, affected, 0)
     if unaffected >= 1 - 1e-12:
         raise Refusal(
             "growth cannot be stopped",

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from demography.findings import Check, Notes, Refusal
 from demography.io.by_name import place_of
 from demography.io.study import Study
 from demography.models.matrix import MatrixModel
+from demography.models.rate_model import RateModel
 from demography.models.seasonal import SeasonalModel, annual_parts
 from demography.names import listed
 from demography.workbook.viability.settings import Settings
@@ -88,7 +90,7 @@ class Calendar:
     def years(self, models: Mapping[str, MatrixModel], harvest: Mapping[str, Array]) -> dict[str, MatrixModel]:
         """A model for each year, with any `harvest` after the season that it names."""
         return {
-            year: SeasonalModel({season: models[name] for season, name in own.items()}, harvest=harvest)
+            year: _year_of({season: models[name] for season, name in own.items()}, harvest)
             for year, own in self.seasons.items()
         } or dict(models)
 
@@ -107,6 +109,17 @@ class Calendar:
             sampling = study.options.sampling if study.sample_sizes[rows].any(axis=0).all() else "quotas"
             censuses.append(Census.from_model(model, sizes, sampling=sampling, timing=study.options.timing_of_samples))
         return SeasonalCensuses(censuses)
+
+
+def _year_of(seasons: Mapping[str, MatrixModel], harvest: Mapping[str, Array]) -> MatrixModel:
+    """The model of a year with these seasons. If they are of named rates, so is the year."""
+    year = SeasonalModel(seasons, harvest=harvest)
+    named = [model for model in seasons.values() if isinstance(model, RateModel)]
+    if not named:
+        return year
+    year.split("A year of seasons with named rates")
+    harvests = [harvest.get(season, np.zeros(len(year.stages))) for season in seasons]
+    return RateModel.combined(named, partial(annual_parts, harvests=harvests))
 
 
 @dataclass(frozen=True)

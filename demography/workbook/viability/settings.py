@@ -1,13 +1,20 @@
 """The parameters of notebook 10, as one value."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
+from demography.io.by_name import without_rates
+from demography.names import key
 from demography.workbook import declarations
 from demography.workbook.parameters import coerce_parameters
 
 TABLES = ("ranges", "covariances", "year_transitions", "sampling_ranges")
 PARAMETERS = declarations.declared("10_your_viability")
+
+
+def starts_afresh(value: Any) -> bool:
+    """Whether a list is like `[none, births * 2]`, which says that none of the study's items is wanted."""
+    return isinstance(value, list) and len(value) > 1 and key(value[0]) == "none"
 
 
 class Settings:
@@ -27,7 +34,18 @@ class Settings:
         return self.values[name]
 
     def changed(self, **changes: Any) -> "Settings":
+        changes = {name: value[1:] if starts_afresh(value) else value for name, value in changes.items()}
         return Settings(**self.values | changes)
+
+    def without_rates(self, absent: Collection[str]) -> "Settings":
+        """The settings for a population that lacks some named rates. What acts on those alone is switched off."""
+        lists = ("changes", "density_rates", "catastrophe_rates", "catastrophe_severity") if absent else ()
+        left: dict[str, Any] = {name: without_rates(self.values[name], absent) for name in lists}
+        if left and self.density_rates and not left["density_rates"]:
+            left["density_form"] = "none"
+        if left and self.catastrophe_rates and not left["catastrophe_rates"]:
+            left["catastrophe_severity"] = []
+        return self.changed(**left) if left else self
 
     def given(self, *names: str) -> list[str]:
         """The parameters among `names` that are not at their defaults. A table is given by its file or by its sheet."""

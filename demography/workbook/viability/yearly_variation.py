@@ -1,6 +1,6 @@
 """Environmental stochasticity and catastrophes: the parameters that say how years differ, as an environment."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,11 +13,13 @@ from demography.environments.catastrophes import Catastrophes
 from demography.environments.kernel_selection import KernelSelection
 from demography.environments.markov import alternating_chain, lowest_persistence
 from demography.environments.rate_noise import RateNoise
+from demography.environments.varying_rates import with_rates_varying
 from demography.estimation.stages.yearly_samples import weighted_mean
 from demography.findings import Notes, Refusal
-from demography.io.by_name import chances_by_name, marked_rates, numbers_by_name, place_of
+from demography.io.by_name import chances_by_name, marked_rates, numbers_by_name, place_of, rate_named, rates_named
 from demography.io.matrices.side_tables import read_covariances, read_ranges, read_year_transitions
 from demography.models.matrix import MatrixModel
+from demography.models.rate_model import RateModel
 from demography.models.states import PARTS, entries
 from demography.names import listed
 from demography.simulation.analysis.mixing import positive_vectors
@@ -101,14 +103,9 @@ class YearlyVariation:
     def ordinary(self, models: Mapping[str, MatrixModel]) -> Environment:
         """The years without catastrophes, made of `models`: the natural ones, or the same after management."""
         settings, mean = self.settings, self.mean(models)
-        if self.kind == "none":
-            return KernelSelection([mean])
-        if self.alternates:
-            structure, value = positive_vectors(self.mean(self.natural))
-            growth = np.array([value @ model.matrix @ structure for model in self.natural.values()])
-            return KernelSelection(models, transition=alternating_chain(self.frequencies, growth, self.autocorrelation))
-        if self.kind == "matrices":
-            return KernelSelection(models, **self.order, autocorrelation=self.autocorrelation)
+        if self.kind in ("none", "matrices"):
+            years = with_rates_varying(self._kinds_of_year(models), self.autocorrelation)
+            return years.with_noise_scaled(0) if self.spreads and not self.rates_vary else years
         shape: dict[str, Any] = {"distribution": self._distribution, "autocorrelation": self.autocorrelation}
         if self.kind == "ranges":
             widths = self.ranges("ranges", models)
@@ -123,15 +120,60 @@ class YearlyVariation:
         left = np.ix_(ratios > 0, ratios > 0)
         return RateNoise.from_covariance(mean, (covariances * np.outer(ratios, ratios))[left], **shape)
 
+    def _kinds_of_year(self, models: Mapping[str, MatrixModel]) -> KernelSelection:
+        if self.kind == "none":
+            return KernelSelection([self.mean(models)])
+        if self.alternates:
+            structure, value = positive_vectors(self.mean(self.natural))
+            growth = np.array([value @ model.matrix @ structure for model in self.natural.values()])
+            return KernelSelection(models, transition=alternating_chain(self.frequencies, growth, self.autocorrelation))
+        return KernelSelection(models, **self.order, autocorrelation=self.autocorrelation)
+
+    @cached_property
+    def spreads(self) -> dict[str, float]:
+        """The yearly sd of each named rate that has one."""
+        mean = self.mean(self.natural)
+        return (
+            {name: rate.sd for name, rate in mean.estimates.items() if rate.sd} if isinstance(mean, RateModel) else {}
+        )
+
+    @property
+    def rates_vary(self) -> bool:
+        """Whether the `spreads` are drawn each year. They are unless another kind of variation is asked for."""
+        return bool(self.spreads) and self.kind in ("none", "matrices") and self.settings.variation != "none"
+
+    def rates_by_name(self, parameter: str, items: Sequence[str]) -> tuple[str, ...]:
+        """The named rates among a parameter's `items`, which need years that are built from them."""
+        names = rates_named(parameter, items, self.mean(self.natural))
+        clashes = self.settings.given("sample_sizes", "sampling_ranges") if parameter == "density_rates" else []
+        clashes += [self.kind] if self.kind in ("ranges", "covariances") else []
+        if names and clashes:
+            text = (
+                f"{parameter} has named rates, but {clashes[0]} acts on entries. Give se and sd in estimates instead."
+            )
+            raise Refusal("named rates beside entries", text, parameters=[parameter, clashes[0]])
+        return names
+
     @property
     def _distribution(self) -> str:
         usual = "uniform" if self.kind == "ranges" else "normal"
         return usual if self.settings.distribution == "auto" else self.settings.distribution
 
     @cached_property
+    def _struck_rates(self) -> tuple[str, ...]:
+        """The named rates that a catastrophe strikes. They may be named in the severity alone."""
+        severity, mean = self.settings.catastrophe_severity, self.mean(self.natural)
+        named = [item.partition("=")[0] for item in severity if rate_named(item.partition("=")[0], mean.named_rates)]
+        return self.rates_by_name("catastrophe_rates", self.settings.catastrophe_rates or named)
+
+    @property
+    def _struck_labels(self) -> tuple[str, ...]:
+        return self._struck_rates or next(iter(self.natural.values())).stages
+
+    @cached_property
     def severity(self) -> Array:
-        stages = next(iter(self.natural.values())).stages
-        return numbers_by_name("catastrophe_severity", self.settings.catastrophe_severity, stages, 1)
+        """The share that is lost by each stage, or by each named rate if it is those that are struck."""
+        return numbers_by_name("catastrophe_severity", self.settings.catastrophe_severity, self._struck_labels, 1)
 
     @property
     def has_catastrophes(self) -> bool:
@@ -141,6 +183,12 @@ class YearlyVariation:
         ordinary = self.ordinary(models)
         if not self.has_catastrophes:
             return ordinary
+        struck = self._struck_rates or self._struck_entries()
+        return Catastrophes(
+            ordinary, probability=self.settings.catastrophe_chance, severity=self.severity, rates=struck
+        )
+
+    def _struck_entries(self) -> Array:
         mean = self.mean(self.natural)
         struck = marked_rates("catastrophe_rates", self.settings.catastrophe_rates, mean)
         spared = (self.severity > 0) & ~(struck * np.stack(mean.parts)).any(axis=(0, 1))
@@ -151,21 +199,33 @@ class YearlyVariation:
                 "catastrophe_rates. Births go by the stage of the parents. Name that, or give one severity for all.",
                 parameters=["catastrophe_severity", "catastrophe_rates"],
             )
-        return Catastrophes(
-            ordinary, probability=self.settings.catastrophe_chance, severity=self.severity, rates=struck
-        )
+        return struck
 
     def assumptions(self) -> dict[str, str]:
         settings, stages = self.settings, next(iter(self.natural.values())).stages
         said = {"Years": self._variation_in_words()}
-        if self.kind != "none" and "probabilities" in self.order:
+        if self.rates_vary:
+            spreads = listed((f"{name} {sd:g}" for name, sd in self.spreads.items()), 12, quoted=False)
+            own = f"Each year these rates are drawn anew, independently of each other, with this sd: {spreads}."
+            said["Years"] = own if self.kind == "none" else f"{said['Years'].partition(' No year')[0]} {own}"
+        elif self.spreads:
+            said["Years"] += " The rates' own sd is not used."
+        if (self.kind != "none" or self.rates_vary) and "probabilities" in self.order:
             subject = "A year's growth" if self.alternates else "Each rate"
             linked = f"{subject} has the correlation {self.autocorrelation:g} with the year before."
             said["Runs of years"] = linked if self.autocorrelation else "None: each year is independent of the last."
         if settings.fixed_sequence:
             said["One run of years"] = "All replicates meet the same years, so the risk holds for that run alone."
         said["Catastrophes"] = "None, beyond any bad years in the data."
-        if self.has_catastrophes:
+        if self.has_catastrophes and self._struck_rates:
+            shares = "; ".join(
+                f"{name} = {share:g}" for name, share in zip(self._struck_rates, self.severity, strict=True)
+            )
+            said["Catastrophes"] = (
+                f"With the chance {settings.catastrophe_chance:g} in each step, these rates lose this share, in every "
+                f"entry that holds them: {shares}."
+            )
+        elif self.has_catastrophes:
             said["Catastrophes"] = (
                 f"With the chance {settings.catastrophe_chance:g} in each step, "
                 f"{rates_in_words(settings.catastrophe_rates)} lose this share, by the stage that they act on: "
