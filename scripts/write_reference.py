@@ -83,7 +83,9 @@ MEMBERS = {
     "sampling_error model start response sensitivities growth cohorts table plot",
     "Climate": "drivers require_years table",
     "SizeRecords": "has_only_growth group table",
-    "Study": "model group years census with_births other_readings start require table plot",
+    "RateUncertainty": "interval shares verdict table",
+    "RedList": "category within_error across_doubt generation_length extinction table",
+    "Study": "model group years environment fitted_rates draw_checks census with_births other_readings start require table plot",
     "Collection": "table matrices populations population_of find periods environment comparable plot",
     "LTRE": "contributions by_rate total observed table plot",
     "Transients": "reactivity_bounds inertia_bounds greatest_amplification greatest_attenuation reactivity inertia "

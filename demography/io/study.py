@@ -15,6 +15,7 @@ from demography.environments.varying_rates import with_rates_varying
 from demography.estimation.comparison import chosen
 from demography.estimation.fitted import FittedRates, fitted_rates
 from demography.estimation.stages.census import Census
+from demography.estimation.stages.matrix_checks import impossible_draws
 from demography.estimation.stages.tally import Individuals
 from demography.estimation.stages.yearly_samples import effective_sizes, weighted_mean
 from demography.estimation.starting_point import Start, starting_point
@@ -100,6 +101,11 @@ class Study(Result):
     def fitted_rates(self) -> FittedRates | None:
         """The doubt in the named rates, as the `sampling_error` of a projection; or None if they have none."""
         return fitted_rates(self.model)
+
+    @property
+    def draw_checks(self) -> tuple[Check, ...]:
+        """The check that the draws of any named rates are possible. That of survival needs `with_births` first."""
+        return impossible_draws(self._one_population())
 
     @property
     def model_name(self) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 from demography import checks, findings
 from demography.estimation.comparison import merged
-from demography.estimation.stages.matrix_checks import impossible_draws, matrix_checks, with_unobserved_filled
+from demography.estimation.stages.matrix_checks import matrix_checks, with_unobserved_filled
 from demography.findings import Check, Notes, Refusal
 from demography.io.census.stage_records import census_table, read_individuals
 from demography.io.databases.population import read_population
@@ -29,7 +29,6 @@ from demography.io.guess.layout import (
 from demography.io.guess.matrix_names import NOT_YEARS, Groups, sheet_name
 from demography.io.guess.table_rows import header_row
 from demography.io.matrices.assembly import assemble
-from demography.io.matrices.births import split_births
 from demography.io.matrices.block import Block
 from demography.io.matrices.grids import read_grids, read_r_list
 from demography.io.matrices.in_rows import read_long_table, read_matrix_rows
@@ -310,7 +309,6 @@ def _of_matrices(models: dict[str, MatrixModel], groups: Groups, options: Option
         if options.empty_stages == "unobserved" and not options.seasons:
             models = with_unobserved_filled(models, notes)
         own_checks = () if options.seasons else matrix_checks(models, options.interval, options.empty_stages)
-        own_checks += impossible_draws(_with_births_guessed(models))
         if options.sample_sizes and options.timing == "unknown":
             own_checks += (Check("timing of the census", False, _TIMING_OF_SAMPLES, parameters=["timing"]),)
         return Study(models, notes, None, checks=own_checks, options=options)
@@ -322,10 +320,6 @@ def _of_matrices(models: dict[str, MatrixModel], groups: Groups, options: Option
         notes.keep(own.notes.in_group(group))
     all_checks = merged({group: own.checks for group, own in studies.items()})
     return Study(models, notes, None, checks=all_checks, groups=studies, options=options)
-
-
-def _with_births_guessed(models: dict[str, MatrixModel]) -> dict[str, MatrixModel]:
-    return split_births(models).models if next(iter(models.values())).named_rates else models
 
 
 def read_sheet(sheet: Sheet, options: Options) -> tuple[str, list[Block] | Table]:

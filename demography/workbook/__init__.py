@@ -1,7 +1,8 @@
 """What a notebook needs to be run as a report."""
 
+from demography.workbook.named_rates import show_uncertainty
 from demography.workbook.report import Report, if_defined
 from demography.workbook.sections import compare_groups, show_what_was_read
 from demography.workbook.time_step import TimeStep
 
-__all__ = ["Report", "TimeStep", "compare_groups", "if_defined", "show_what_was_read"]
+__all__ = ["Report", "TimeStep", "compare_groups", "if_defined", "show_uncertainty", "show_what_was_read"]

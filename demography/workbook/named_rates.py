@@ -1,10 +1,21 @@
-"""The sections of a report on a model of named rates: what was read of them, and which is most worth measuring."""
+"""The sections of a report on a model of named rates: what was read of them, and what their doubt does."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
 
+from demography.findings import Undefined
 from demography.models.rate_estimate import RateEstimate
 from demography.results import DataFrame
+from demography.viability.rate_uncertainty import LABELS, RateUncertainty
 from demography.workbook.report import Report
+from demography.workbook.time_step import TimeStep
+
+_PHRASES = {
+    "stochastic_growth_rate": "{:.3f} to {:.3f} for λs",
+    "net_reproductive_rate": "{:.2f} to {:.2f} for R0",
+    "generation_time": "{:.1f} to {:.1f} years for the generation time",
+}
 
 
 def show_estimates(report: Report, estimates: Mapping[str, RateEstimate]) -> None:
@@ -28,12 +39,38 @@ def show_estimates(report: Report, estimates: Mapping[str, RateEstimate]) -> Non
         report.table("estimates", rows, caption)
 
 
-def show_shares(report: Report, shares: Mapping[str, DataFrame]) -> None:
-    """Say which estimate is most worth measuring better. `shares` has the rates' shares of "λ", "the risk", or both."""
+def show_uncertainty(report: Report, doubt: RateUncertainty, step: TimeStep, in_risk: Any = None) -> None:
+    """Show the intervals of λ, R0, the generation time and λs, and which named rate is most worth measuring better.
+
+    `in_risk` has the rates' shares of the variance in a risk, if those are known.
+    """
+    table = doubt.table(step.interval)
+    limits = {name: table.loc[LABELS[name], ["95% lower", "95% upper"]].tolist() for name in doubt.samples}
+    for name, (lower, upper) in limits.items():
+        report.record(**{f"{name}_lower": lower, f"{name}_upper": upper})
+    report.record(mean_growth_rate=table.loc["λ", "mean"])
+    others = [phrase.format(*limits[name]) for name, phrase in _PHRASES.items() if name in limits]
+    report.answer(
+        "Across the doubt in the rates, the 95% interval of λ is **{:.3f} to {:.3f}**: the data {}. {}",
+        *limits["growth_rate"],
+        doubt.verdict,
+        f"It is {', '.join(others)}." if others else "",
+    )
+    caption = (
+        f"Intervals from {len(doubt.samples['growth_rate']):,} draws of the rates. λ, R0 and the generation time (the "
+        "mean age of parents, in years) are those of the mean ordinary year."
+    )
+    report.table("uncertainty", table, caption, digits=3)
+    shares = {} if in_risk is None else {"the risk": in_risk}
+    with suppress(Undefined):  # where the doubt is not that of named rates
+        shares = {"λ": doubt.shares(), **shares}
+    if shares:
+        _show_shares(report, shares)
+
+
+def _show_shares(report: Report, shares: Mapping[str, DataFrame]) -> None:
     import pandas as pd
 
-    if not shares:
-        return
     for what, table in shares.items():
         (best, error), others = table.iloc[0], table.iloc[1:]
         rivals = others.index[best - others["share"] < 2 * (error**2 + others["simulation error"] ** 2) ** 0.5]

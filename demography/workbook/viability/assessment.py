@@ -12,7 +12,8 @@ import numpy as np
 from demography.checks import Seed
 from demography.environments.base import Environment
 from demography.environments.catastrophes import Catastrophes
-from demography.estimation.fitted import Fitted, fitted_rates
+from demography.estimation.fitted import Fitted, FittedRates, fitted_rates
+from demography.estimation.stages.matrix_checks import impossible_draws
 from demography.estimation.stages.yearly_samples import TrueYears, without_sampling_variance
 from demography.findings import Check, Notes, Refusal, Undefined
 from demography.io.by_name import is_of_survival, numbers_by_name, with_changes, without_rates
@@ -22,7 +23,11 @@ from demography.io.study import Study
 from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
 from demography.names import counted, listed
+from demography.results import DataFrame
+from demography.viability.across_doubt import risk_shares
 from demography.viability.forecast import Forecast
+from demography.viability.rate_uncertainty import RateUncertainty, rate_uncertainty
+from demography.viability.red_list import RedList, red_list
 from demography.viability.sampling_error import SamplingRanges, Transferred
 from demography.viability.scenario import MOST_ENTRIES_APART, Scenario
 from demography.workbook.time_step import TimeStep
@@ -150,6 +155,22 @@ class Assessment:
             self.scenario, self.threshold, settings.replicates, high_threshold=settings.high_threshold, rng=rng
         )
 
+    def uncertainty(self, rng: Seed = None) -> RateUncertainty:
+        """What the sampling error does to λ, R0 and the generation time of the mean year, and to λs."""
+        if not self.sampling:
+            raise Undefined("The rates are taken as exact.")
+        return rate_uncertainty(self.uncrowded_years, self.sampling, resamples=self.settings.resamples, rng=rng)
+
+    def shares_of_risk(self, forecast: Forecast) -> DataFrame:
+        """Each named rate's share of the variance in the risk, the largest first."""
+        if not isinstance(self.sampling, FittedRates):
+            raise Undefined("That needs named rates with standard errors or draws: see estimates.")
+        return risk_shares(forecast, self.sampling)
+
+    def red_list(self, forecast: Forecast) -> RedList:
+        """The chance of true extinction at the horizons of the Red List's criterion E."""
+        return red_list(forecast, self.model, self.settings.interval)
+
     @property
     def total(self) -> float:
         """The individuals that are counted at the start."""
@@ -208,10 +229,15 @@ class Assessment:
         environment, harvest = self.scenario.environment, self.scenario.management.harvest
         return Catastrophes(environment, probability=1, severity=harvest) if harvest.any() else environment
 
+    @cached_property
+    def _draw_checks(self) -> tuple[Check, ...]:
+        return impossible_draws(self.models)
+
     @property
     def data_checks(self) -> tuple[Check, ...]:
         settings = self.settings
         found = (*self.whole.checks, *self.notes.checks, *self.calendar.checks(self._read, settings))
+        found += self._draw_checks
         # To say how the matrices follow each other is to say that they are years.
         are_years = settings.probabilities or settings.sequence or settings.given("year_transitions")
         settled = dict.fromkeys([NOT_YEARS, "places taken for years", "equal matrices", "mean as a year"], are_years)

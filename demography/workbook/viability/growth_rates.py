@@ -8,7 +8,6 @@ from demography.analysis.stochastic_growth import StochasticGrowth
 from demography.checks import Seed
 from demography.environments.base import VARIANCE
 from demography.estimation.few_years import interval_from_years
-from demography.estimation.fitted import FittedRates
 from demography.estimation.stages.ranges import growth_rate_range
 from demography.findings import Undefined
 from demography.io.study import MOST_STATES
@@ -17,27 +16,11 @@ from demography.models.matrix import MatrixModel
 from demography.models.rate_model import RateModel
 from demography.models.seasonal import SeasonalModel
 from demography.results import frame
-from demography.viability.across_doubt import risk_shares
-from demography.viability.forecast import Forecast
-from demography.viability.rate_uncertainty import RateUncertainty, rate_uncertainty
+from demography.viability.rate_uncertainty import RateUncertainty
 from demography.workbook.viability.assessment import Assessment
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def uncertainty(plan: Assessment, rng: Seed = None) -> RateUncertainty:
-    """What the sampling error does to λ, R0 and the generation time of the mean year, and to λs."""
-    if not plan.sampling:
-        raise Undefined("The rates are taken as exact.")
-    return rate_uncertainty(plan.uncrowded_years, plan.sampling, resamples=plan.settings.resamples, rng=rng)
-
-
-def shares_of_risk(plan: Assessment, forecast: Forecast) -> "pd.DataFrame":
-    """Each named rate's share of the variance in the risk, the largest first."""
-    if not isinstance(plan.sampling, FittedRates):
-        raise Undefined("That needs named rates with standard errors or draws: see estimates.")
-    return risk_shares(forecast, plan.sampling)
 
 
 def growth_ranges(
@@ -46,7 +29,7 @@ def growth_ranges(
     """The lowest and the highest yearly λ, in each sense that the inputs allow. `doubt` may be at hand already."""
     settings, rows = plan.settings, {}
     if plan.sampling:
-        doubt = doubt or uncertainty(plan, rng)
+        doubt = doubt or plan.uncertainty(rng)
         rows[f"sampling error: the middle 95% of {len(doubt.samples['growth_rate']):,} draws"] = doubt.interval()
     if plan.sampling and settings.given("sampling_ranges"):
         ranges = plan.variation.ranges("sampling_ranges", plan.models)
