@@ -29,6 +29,7 @@ RESULTS = {
     "project": lambda: dm.project(YEARS, 20, 30, 500, rng=1),
     "risk": lambda: dm.project(YEARS, 20, 30, 500, rng=1).risk(5),
     "risk_sensitivity": lambda: dm.risk_sensitivity(YEARS, 20, 30, 500, rng=1),
+    "rate_uncertainty": lambda: dm.rate_uncertainty(YEARS, dm.Census.from_model(GOOD, [90, 90]), resamples=100, rng=1),
     "refine": lambda: dm.refine(IPM),
     "project_cohort": lambda: dm.project_cohort(initial=dm.NormalSize(2, 0.4), growth=GROWTH, mesh=MESH, years=4),
     "read_counts": lambda: dm.read_counts(COUNTS, observation_cv=0.1),
@@ -45,6 +46,7 @@ RESULTS = {
     "maturity": lambda: dm.maturity(GOOD),
 }
 WITHOUT_A_PICTURE = {
+    "rate_uncertainty",
     "simulate_lives",
     "stochastic_growth",
     "to_perturbation",

@@ -49,7 +49,7 @@ def work_out_formulas(sheet: Sheet, estimates: Mapping[str, RateEstimate]) -> No
     for row, cells in enumerate(sheet.rows if estimates else ()):
         texts = {column: _as_formula(cell, estimates) for column, cell in enumerate(cells) if is_text(cell)}
         formulas = {column: text for column, text in texts.items() if not values.keys().isdisjoint(rates_in(text))}
-        is_header = row == top and len(texts) == sum(map(bool, cells)) and len(texts) - len(formulas) > len(formulas)
+        is_header = row == top and len(texts) == sum(map(bool, cells)) and len(texts) - len(formulas) > 1
         for column, formula in formulas.items():
             if formula.strip("`") in values and (is_header or (sum(map(bool, cells)) == 1 and not column)):
                 continue
