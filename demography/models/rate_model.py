@@ -83,11 +83,13 @@ class RateModel(MatrixModel):
         return RateModel(partial(_then, self.build, step), self.estimates, self.states, self.rates)
 
     @staticmethod
-    def combined(models: Sequence["RateModel"], combine: Callable[[Array], Any]) -> "RateModel":
+    def combined(
+        models: Sequence["RateModel"], combine: Callable[[Array], Any], states: States | None = None
+    ) -> "RateModel":
         """The model that `combine` makes of several. It gets an array of shape (models, parts, count, to, from)."""
         estimates = {name: own for model in models for name, own in model.estimates.items()}
         rates = {name: value for model in models for name, value in model.rates.items()}
-        return RateModel(partial(_combined, tuple(models), combine), estimates, models[0].states, rates)
+        return RateModel(partial(_combined, tuple(models), combine), estimates, states or models[0].states, rates)
 
     @property
     def rate_sensitivity(self) -> dict[str, float]:

@@ -24,7 +24,7 @@ def test_a_layout_may_declare_parts_and_groups():
         for year in ("2001", "2002")
         for part, values in (("survival", U), ("fecundity", F))
     ]
-    models, groups = assemble(blocks, Options(), Notes())
+    models, groups = assemble(blocks, {}, Options(), Notes())
     assert groups == {site: {year: f"{site} {year}" for year in ("2001", "2002")} for site in "AF"}
     assert_array_equal([(model.survival, model.fecundity) for model in models.values()], [(U, F)] * 4)
 

@@ -140,7 +140,8 @@ def test_the_red_list(plan, forecast):
     [
         (0.3, 1, [10, 20, 100], "Critically Endangered"),
         (0.9, 1, [23, 39, 100], "Vulnerable"),
-        (0.9, 4, [92, 100, 100], "none"),
+        (0.9, 4, [92, 100, 100], "Vulnerable"),
+        (0.98, 1, [26, 43, 100], "none"),
     ],
 )
 def test_the_horizons_go_by_generations_and_count_every_stage(tmp_path, survival, interval, years, category):

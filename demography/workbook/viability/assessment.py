@@ -12,6 +12,7 @@ import numpy as np
 from demography.checks import Seed
 from demography.environments.base import Environment
 from demography.environments.catastrophes import Catastrophes
+from demography.environments.linked_sites import LinkedSites
 from demography.estimation.fitted import Fitted, FittedRates, fitted_rates
 from demography.estimation.stages.matrix_checks import impossible_draws
 from demography.estimation.stages.yearly_samples import TrueYears, without_sampling_variance
@@ -26,6 +27,7 @@ from demography.names import counted, listed
 from demography.results import DataFrame
 from demography.viability.across_doubt import risk_shares
 from demography.viability.forecast import Forecast
+from demography.viability.linked_sampling import FittedSites, whole_fit
 from demography.viability.rate_uncertainty import RateUncertainty, rate_uncertainty
 from demography.viability.red_list import RedList, red_list
 from demography.viability.sampling_error import SamplingRanges, Transferred
@@ -157,15 +159,27 @@ class Assessment:
 
     def uncertainty(self, rng: Seed = None) -> RateUncertainty:
         """What the sampling error does to λ, R0 and the generation time of the mean year, and to λs."""
-        if not self.sampling:
+        return rate_uncertainty(self.uncrowded_years, self._fit(), resamples=self.settings.resamples, rng=rng)
+
+    def _fit(self) -> Fitted:
+        """The sampling error of `model`, which is that of all the sites together if there are several."""
+        links, fits = (
+            LinkedSites.beneath(self.uncrowded_years),
+            {name: own.sampling for name, own in self.sites.items()},
+        )
+        if not (fit := next(filter(None, fits.values()), None)):
             raise Undefined("The rates are taken as exact.")
-        return rate_uncertainty(self.uncrowded_years, self.sampling, resamples=self.settings.resamples, rng=rng)
+        if not links:
+            return fit
+        models = {name: self.sites[name].model for name in links.sites}
+        samples = {name: self.scenario.sample_of(name) for name in links.sites}
+        return whole_fit(FittedSites(links, models, {name: fits[name] for name in links.sites}, samples))
 
     def shares_of_risk(self, forecast: Forecast) -> DataFrame:
         """Each named rate's share of the variance in the risk, the largest first."""
-        if not isinstance(self.sampling, FittedRates):
+        if not isinstance(fit := self._fit(), FittedRates):
             raise Undefined("That needs named rates with standard errors or draws: see estimates.")
-        return risk_shares(forecast, self.sampling)
+        return risk_shares(forecast, fit)
 
     def red_list(self, forecast: Forecast) -> RedList:
         """The chance of true extinction at the horizons of the Red List's criterion E."""
@@ -195,7 +209,7 @@ class Assessment:
         unset = [f"`{name}`" for name in ("initial", "threshold") if not settings.values[name]]
         caveats = {
             f"The risk rests on an assumed {' and '.join(unset)}.": unset,
-            by_default: not settings.threshold and self.threshold > 1,
+            by_default: not settings.threshold and self.total > 10,
             "Over four fifths of those counted are in one stage that does not breed: see `not_counted`.": (
                 is_young and counts.max() > 0.8 * self.total and not settings.not_counted
             ),
@@ -230,14 +244,26 @@ class Assessment:
         return Catastrophes(environment, probability=1, severity=harvest) if harvest.any() else environment
 
     @cached_property
-    def _draw_checks(self) -> tuple[Check, ...]:
-        return impossible_draws(self.models)
+    def _rate_checks(self) -> tuple[Check, ...]:
+        """Checks that the draws of any named rates are possible, and that no other parameter takes their place."""
+        found = list(impossible_draws(self.models))
+        passed_over = {
+            "ranges or covariances": self.variation.spreads and self.variation.kind in ("ranges", "covariances"),
+            "sampling_ranges": self.settings.given("sampling_ranges") and fitted_rates(self.model),
+            "remove_sampling_variance": self.true_years and any(rate.sd for rate in self.study.estimates.values()),
+        }
+        for name in (name for name, applies in passed_over.items() if applies):
+            message = (
+                f"With {name}, the rates' own sd or se is not used. Keep one, or put such columns in ignore_columns."
+            )
+            found.append(Check("errors not used", False, message, parameters=["estimates", "ignore_columns"]))
+        return tuple(found)
 
     @property
     def data_checks(self) -> tuple[Check, ...]:
         settings = self.settings
         found = (*self.whole.checks, *self.notes.checks, *self.calendar.checks(self._read, settings))
-        found += self._draw_checks
+        found += self._rate_checks
         # To say how the matrices follow each other is to say that they are years.
         are_years = settings.probabilities or settings.sequence or settings.given("year_transitions")
         settled = dict.fromkeys([NOT_YEARS, "places taken for years", "equal matrices", "mean as a year"], are_years)
@@ -249,16 +275,6 @@ class Assessment:
         """The checks of the data and of the parameters, which need no simulation."""
         message = " ".join(self.idle.values()) or "Each has an effect."
         found = [*self.data_checks, Check("every parameter acts", not self.idle, message, parameters=self.idle)]
-        passed_over = {
-            "ranges or covariances": self.variation.spreads and self.variation.kind in ("ranges", "covariances"),
-            "sampling_ranges": self.settings.given("sampling_ranges") and fitted_rates(self.model),
-            "remove_sampling_variance": self.true_years and any(rate.sd for rate in self.study.estimates.values()),
-        }
-        for name in (name for name, applies in passed_over.items() if applies):
-            message = (
-                f"With {name}, the rates' own sd or se is not used. Keep one, or put such columns in ignore_columns."
-            )
-            found.append(Check("errors not used", False, message, parameters=["estimates", "ignore_columns"]))
         if self.settings.demographic_noise and not self.model.is_split:
             message = f"Demographic stochasticity is left out, so the risk is too low. {self.study.births_assumption}"
             found.append(Check("chance fates", False, message, parameters=["births"]))

@@ -28,6 +28,8 @@ def growth_ranges(
 ) -> "pd.DataFrame":
     """The lowest and the highest yearly λ, in each sense that the inputs allow. `doubt` may be at hand already."""
     settings, rows = plan.settings, {}
+    if list(plan.sites.values()) != [plan]:
+        raise Undefined("The sites are linked, and each has its own ranges.")
     if plan.sampling:
         doubt = doubt or plan.uncertainty(rng)
         rows[f"sampling error: the middle 95% of {len(doubt.samples['growth_rate']):,} draws"] = doubt.interval()
@@ -54,7 +56,7 @@ def lifetime_offspring(plan: Assessment) -> float:
     """R0 of an average recruit, through the years as they come, with their catastrophes and harvests."""
     environment = plan.uncrowded_years
     years = environment.finite
-    if not years and environment.named_rates and environment.is_independent:  # such years give the R0 of their mean
+    if not years and plan.whole.estimates and environment.is_independent:  # such years give the R0 of their mean
         years = environment.with_values({VARIANCE: 0}).finite
     if years is None or len(years.models) * len(plan.stages) > MOST_STATES:
         raise Undefined("That needs a short list of kinds of year. Notebook 08 gives R0 for the matrices themselves.")
