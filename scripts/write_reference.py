@@ -85,8 +85,8 @@ MEMBERS = {
     "SizeRecords": "has_only_growth group table",
     "RateUncertainty": "interval shares verdict table",
     "RedList": "category within_error across_doubt generation_length extinction table",
-    "Study": "model group years environment estimates fitted_rates draw_checks census with_births other_readings start require "
-    "table plot",
+    "Study": "model group years environment estimates fitted_rates draw_checks census with_births "
+    "other_readings start require table plot",
     "Collection": "table matrices populations population_of find periods environment comparable plot",
     "LTRE": "contributions by_rate total observed table plot",
     "Transients": "reactivity_bounds inertia_bounds greatest_amplification greatest_attenuation reactivity inertia "
