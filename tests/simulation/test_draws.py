@@ -18,6 +18,8 @@ def test_paired_draws_are_the_exact_quantiles():
     counts = binomial_quantile(uniforms, trials, chances)
     assert (stats.binom.cdf(counts, trials, chances) >= uniforms).all()
     assert (stats.binom.cdf(counts - 1, trials, chances) < uniforms).all()
+    few = slice(None, None, 15)  # so few all take the series
+    assert np.array_equal(binomial_quantile(uniforms[few], trials[few], chances[few]), counts[few])
     means = 10 ** rng.uniform(-4, 5, size)
     assert np.array_equal(poisson_quantile(uniforms, means), stats.poisson.ppf(uniforms, means))
 

@@ -14,8 +14,8 @@ from demography.checks import Array
 MOST_EXACT = 2.0**53
 # NumPy's Poisson test subtracts logarithms of this size, and beyond it they lose the digits that matter.
 MOST_POISSON = 1e11
-# Below this mean, a binomial's quantile is found sooner by a sum than by a series. Both give the same count.
-MOST_SUMMED = 4
+# Among so many binomials, the quantiles of those with so small a mean come sooner from a sum than from a series.
+FEWEST_SUMMED, LARGEST_SUMMED = 5_000, 4
 
 
 class CountSampler:
@@ -83,18 +83,17 @@ class CountSampler:
 
 def binomial_quantile(uniforms: Array, trials: Array, chance: Any) -> Array:
     """The smallest binomial count whose cumulative chance reaches each uniform number."""
-    result, tried = np.zeros(trials.shape), np.flatnonzero(trials > 0)
-    uniforms, chance, trials = (np.broadcast_to(each, result.shape).take(tried) for each in (uniforms, chance, trials))
     # Count the rarer outcome: the search moves in steps of 1, which a count past 2⁵³ cannot take.
-    common = chance > 0.5
+    common = np.broadcast_to(np.greater(chance, 0.5), trials.shape)
     uniforms, chance = np.abs(common - uniforms), np.abs(common - chance)
-    # Far in the tail, a running sum of chances has too few digits.
-    is_small, rare = (trials * chance < MOST_SUMMED) & (uniforms < 1 - 1e-9), np.empty(len(tried))
-    for quantile, at in ((_summed_quantile, np.flatnonzero(is_small)), (_series_quantile, np.flatnonzero(~is_small))):
-        if len(at):
-            rare[at] = quantile(uniforms[at], trials[at], chance[at])
-    result.ravel()[tried] = np.abs(common * trials - rare)
-    return result
+    if trials.size < FEWEST_SUMMED and trials.ndim == 1:
+        return np.abs(common * trials - _series_quantile(uniforms, trials, chance))
+    mean, rare = trials * chance, np.zeros(trials.shape)
+    is_small = (mean < LARGEST_SUMMED) & (uniforms < 1 - 1e-9)  # far in the tail, a sum has too few digits
+    for quantile, chosen in ((_summed_quantile, is_small & (mean > 0)), (_series_quantile, ~is_small)):
+        at = np.flatnonzero(chosen)
+        rare.ravel()[at] = quantile(uniforms.take(at), trials.take(at), chance.take(at))
+    return np.abs(common * trials - rare)
 
 
 def _summed_quantile(uniforms: Array, trials: Array, chance: Array) -> Array:
