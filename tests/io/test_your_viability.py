@@ -19,7 +19,8 @@ from demography.workbook.runner.notebooks import find_notebook
 from demography.workbook.runner.study_file import StudyFiles
 from demography.workbook.viability.settings import PARAMETERS
 
-PAGE = (Path(__file__).resolve().parents[2] / "docs" / "your-viability.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+PAGE, OPTIONS_PAGE = ((DOCS / name).read_text(encoding="utf-8") for name in ("your-viability.md", "options.md"))
 TEMPLATES = bundled("data", "your_viability")
 # λ is 1.1 in a mean year, with equal numbers of both stages.
 YEARS = """year,from,to,survival,fecundity
@@ -605,7 +606,7 @@ def test_the_docs_map_options_to_parameters_that_exist():
 
 
 def test_the_docs_examples_are_accepted(save):
-    study, options = re.findall(r"```yaml\n(.+?)```", PAGE, re.DOTALL)
+    study, options = (re.findall(r"```yaml\n(.+?)```", page, re.DOTALL)[0] for page in (PAGE, OPTIONS_PAGE))
     rates = [["", "seed", "seedling", "adult"], ["seed", 0.3, 0, 20], ["seedling", 0.1, 0, 0], ["adult", 0, 0.3, 0.7]]
     for name in ("my_years.xlsx", "burned_plots.xlsx"):
         save({"rates": rates}, name)
