@@ -74,6 +74,13 @@ KEPT = {
     "option_checks read_options",
 }
 
+# These classes are met only as results or attributes of the others, so their modules are not promised.
+INNER_RESULTS = (
+    *("viability.occupancy.Occupancy", "viability.red_list.RedList", "viability.scenario.Scenario"),
+    "workbook.viability.linked_assessment.LinkedAssessment",
+    "workbook.viability.management_options.ManagementOption",
+)
+
 # Listing a member promises it for good, so each is added by hand. The rest are the package's own business.
 MEMBERS = {
     "Census": "from_counts from_model resample table plot",
@@ -84,7 +91,12 @@ MEMBERS = {
     "Climate": "drivers require_years table",
     "SizeRecords": "has_only_growth group table",
     "RateUncertainty": "interval shares verdict table",
-    "RedList": "category within_error across_doubt generation_length extinction table",
+    "Assessment": "sites uncertainty shares_of_risk red_list",
+    "LinkedAssessment": "files",
+    "ManagementOption": "effects",
+    "Occupancy": "risk_by_site table plot",
+    "RedList": "category within_error across_doubt generation_length table",
+    "Scenario": "links at_each_site",
     "Study": "model group years environment estimates fitted_rates draw_checks census with_births "
     "other_readings start require table plot",
     "Collection": "table matrices populations population_of find periods environment comparable plot",
@@ -231,6 +243,11 @@ def api_page() -> list[str]:
         module = importlib.import_module(f"demography.examples.{example}")
         for name in names.split():
             lines += entry(f"{example}.{name}", getattr(module, name))
+
+    lines += ["", "## Other results", "", "The names above give these, whose classes may move.", ""]
+    for path, _, name in (each.rpartition(".") for each in INNER_RESULTS):
+        kind = getattr(importlib.import_module(f"demography.{path}"), name)
+        lines += [f"- {name}: {summary(kind)}", *members(kind)]
 
     lines += ["", "## Kept for released notebooks", ""]
     lines += ["The notebooks of 0.2.0 import these names from inner modules, so they stay. They are not for new code."]

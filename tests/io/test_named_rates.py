@@ -1,6 +1,7 @@
 """Models whose cells are formulas: how they are read, changed and drawn, each against a value found another way."""
 
 import pickle
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 import demography as dm
 from demography.findings import Refusal
+from demography.simulation.viability.engine import run_plan
 from demography.workbook import viability
 
 MATRIX = ",young,adult\nyoung,sj * f1,sj * fa\nadult,sa,sa\n"
@@ -354,3 +356,44 @@ def test_a_rate_of_another_group_leaves_this_one_alone(plan):
 def test_variation_that_is_passed_over_fails_a_check(plan, save):
     ranges = save(",young,adult\nyoung,0,0.6\nadult,0,0\n", "ranges.csv")
     assert failed(plan(ranges=ranges).checks) == ["errors not used"]
+
+
+# At linked sites
+
+SITES = "site,from,to,survival,fecundity\n" + "".join(
+    f"{site},young,adult,sj,0\n{site},adult,adult,sa,0\n{site},adult,young,0,{births}\n"
+    for site, births in {"fen": "wet", "hill": "dry"}.items()
+)
+SITE_RATES = "name,value,se,sd\nsa,0.7,0.05,0\nsj,0.4,0,0\nwet,1.2,0.1,0.2\ndry,1,0.1,0.2\n"
+
+
+@pytest.fixture
+def linked(files, save):
+    def build(dispersal=",fen,hill\nfen,,\nhill,,\n", **settings):
+        data, settings = files(SITES, SITE_RATES, dispersal=save(dispersal, "moves.csv"), **settings)
+        return viability.assess(viability.Settings(data=data, initial="adult = 100", **settings))
+
+    return build
+
+
+@pytest.mark.parametrize(
+    ("settings", "births", "adults"),
+    [({"variation": "none"}, 0, 1), ({"site_correlation": 0.6}, 0.6 * 0.2**2 / (0.2**2 + 0.1**2), 1)],
+)
+def test_sites_share_the_error_of_a_shared_rate_and_their_years_as_asked(linked, settings, births, adults):
+    forecast = linked(years=1, demographic_noise=False, **settings).forecast(rng=1)
+    counts = run_plan(replace(forecast.plan, keep_stages=True)).counts[:, 1]
+    assert np.corrcoef(counts.T)[[0, 1], [2, 3]] == pytest.approx([births, adults], abs=0.05)
+
+
+def test_the_interval_of_linked_sites_is_that_of_their_block_matrix(linked):
+    found = linked(",fen,hill\nfen,,0.3\nhill,0.1,\n", variation="none", resamples=4000)
+    rng, rates = np.random.default_rng(2), []
+    for sa, wet, dry in zip(
+        rng.beta(58.1, 24.9, 4000), *rng.gamma([144, 100], [1 / 120, 0.01], (4000, 2)).T, strict=True
+    ):
+        blocks = np.array([[0, wet, 0, 0], [0.4, sa, 0, 0], [0, 0, 0, dry], [0, 0, 0.4, sa]])
+        rates.append(np.linalg.eigvals(np.kron([[0.7, 0.1], [0.3, 0.9]], np.eye(2)) @ blocks).real.max())
+    doubt = found.uncertainty(rng=1)
+    assert doubt.interval() == pytest.approx(np.quantile(rates, [0.025, 0.975]), abs=0.008)
+    assert doubt.shares().index[0] == "sa"

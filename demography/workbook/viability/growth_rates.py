@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def growth_ranges(
-    plan: Assessment, growth: StochasticGrowth, rng: Seed = None, doubt: RateUncertainty | None = None
+    plan: Assessment, growth: StochasticGrowth | None, rng: Seed = None, doubt: RateUncertainty | None = None
 ) -> "pd.DataFrame":
     """The lowest and the highest yearly λ, in each sense that the inputs allow. `doubt` may be at hand already."""
     settings, rows = plan.settings, {}
@@ -42,7 +42,7 @@ def growth_ranges(
     if len(plan.models) > 1:
         yearly = [model.growth_rate for model in plan.models.values()]
         rows["the worst and best of the yearly matrices"] = min(yearly), max(yearly)
-    if plan.variation.are_a_sample and not growth.hits_zero:
+    if plan.variation.are_a_sample and growth and not growth.hits_zero:
         with suppress(Undefined):
             limits = interval_from_years(plan.models, growth)
             rows[f"λs, from only {len(plan.models)} years: a rough 95% interval"] = limits
@@ -58,7 +58,7 @@ def lifetime_offspring(plan: Assessment) -> float:
     years = environment.finite
     if not years and plan.whole.estimates and environment.is_independent:  # such years give the R0 of their mean
         years = environment.with_values({VARIANCE: 0}).finite
-    if years is None or len(years.models) * len(plan.stages) > MOST_STATES:
+    if years is None or len(years.models) * len(plan.model.stages) > MOST_STATES:
         raise Undefined("That needs a short list of kinds of year. Notebook 08 gives R0 for the matrices themselves.")
     plan.study.require("births")
     return life_history(years).net_reproductive_rate
