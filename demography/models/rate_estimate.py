@@ -41,6 +41,10 @@ class RateEstimate:
         """The standard error, or the standard deviation of the draws."""
         return self.se if self.draws is None else float(self.draws.std())
 
+    def __str__(self) -> str:
+        spreads = [f"{name} {spread:.3g}" for name, spread in {"se": self.doubt, "sd": self.sd}.items() if spread]
+        return f"{self.name} = {self.value:.4g}" + (f" ({', '.join(spreads)})" if spreads else "")
+
     def errors(self, count: int, seed: int) -> Array:
         """The departures of `count` replicates. With one `seed`, all rates take the same rows of their draws."""
         if not self.doubt:

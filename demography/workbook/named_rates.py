@@ -54,7 +54,7 @@ def show_uncertainty(report: Report, doubt: RateUncertainty, step: TimeStep, in_
         "Across the doubt in the rates, the 95% interval of λ is **{:.3f} to {:.3f}**: the data {}. {}",
         *limits["growth_rate"],
         doubt.verdict,
-        f"It is {', '.join(others)}." if others else "",
+        f"It is {', and '.join(others)}." if others else "",
     )
     caption = (
         f"Intervals from {len(doubt.samples['growth_rate']):,} draws of the rates. λ, R0 and the generation time (the "
@@ -88,4 +88,4 @@ def _show_shares(report: Report, shares: Mapping[str, DataFrame]) -> None:
         "The share of the variance that would be gone if that rate were known exactly, with the simulation's standard "
         "error. Shares need not sum to 1, where rates act together or their draws are correlated."
     )
-    report.table("shares_of_variance", pd.concat(columns, axis=1), caption, digits=2)
+    report.table("shares_of_variance", pd.concat(columns, axis=1), caption, digits=3)

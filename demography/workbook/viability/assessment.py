@@ -344,6 +344,8 @@ class Assessment:
             once = "Demographic stochasticity and density dependence act once a year."
             said["Seasons"] = f"{', '.join(settings.seasons)}, counted before the first. {once}"
         said["Births"] = study.births_assumption or "The data give them apart from survival."
+        if study.estimates:
+            said["Named rates"] = f"{listed(map(str, study.estimates.values()), 30, quoted=False)}."
         if self.true_years:
             said["Sampling variance"] = "Removed, by drawing each year towards the pooled rates."
         elif settings.uses_each_matrix(len(self.models)):
