@@ -95,7 +95,7 @@ MEMBERS = {
     "LinkedAssessment": "files",
     "ManagementOption": "effects",
     "Occupancy": "risk_by_site table plot",
-    "RedList": "category within_error across_doubt generation_length table",
+    "RedList": "category within_error across_doubt draws generation_length table",
     "Scenario": "links at_each_site",
     "Study": "model group years environment estimates fitted_rates draw_checks census with_births "
     "other_readings start require table plot",

@@ -26,7 +26,7 @@ from demography.names import as_names, key, listed
 
 _PARTS = {"survival": 0, "births": 1, "fecundity": 1, "fertility": 1, "reproduction": 1}
 _NAME = re.compile(rf"({'|'.join(_PARTS)})\b(?: of| from)? ?(.*)")
-_VITAL = re.compile("(survival of|fertility of|growth from|newborn) ")
+_VITAL = re.compile("(survival|fertility) of ")
 
 
 def place_of(parameter: str, name: str, names: Sequence[str]) -> int:
@@ -135,12 +135,13 @@ def _marked(parameter: str, name: str, model: MatrixModel) -> Array:
     elif match and (not match[2] or stage_key(match[2]) in positions):
         marked[_PARTS[match[1]], :, positions[stage_key(match[2])] if match[2] else slice(None)] = True
     elif text != "all":
+        named = [name for name in model.named_rates if not _VITAL.match(name)]
         raise refusal_of(
             parameter,
             "unknown rate name",
             f"has {name!r}, which names no rate. Write survival, births, survival of STAGE, births of "
             f"STAGE (the parents), or STAGE to STAGE. The stages are {listed(list(model.stages), 30)}."
-            + (f" The named rates are {listed(model.named_rates, 30)}." if model.named_rates else ""),
+            + (f" The named rates are {listed(named, 30)}." if named else ""),
         )
     if not parts[marked].any():
         fault = f"has {name!r}, which is 0 in the data, so it would do nothing. Leave it out."
@@ -165,7 +166,7 @@ def rate_named(text: str, rates: Collection[str]) -> str:
     """The one of some named `rates` that `text` is, or "". Capitals count only where they tell two rates apart."""
     text = text.strip().strip("`")
     alike = [name for name in rates if name == text] or [name for name in rates if key(name) == key(text)]
-    # The numbers in a table of vital rates have such names, and go as they do in any other table.
+    # The numbers in a table of vital rates have such names, which already stand for entries.
     return alike[0] if len(alike) == 1 and not _VITAL.match(alike[0]) else ""
 
 

@@ -15,7 +15,7 @@ from demography.environments.varying_rates import with_rates_varying
 from demography.estimation.comparison import chosen
 from demography.estimation.fitted import FittedRates, fitted_rates
 from demography.estimation.stages.census import Census
-from demography.estimation.stages.matrix_checks import impossible_draws
+from demography.estimation.stages.matrix_checks import rate_checks
 from demography.estimation.stages.tally import Individuals
 from demography.estimation.stages.yearly_samples import effective_sizes, weighted_mean
 from demography.estimation.starting_point import Start, starting_point
@@ -105,7 +105,7 @@ class Study(Result):
     @property
     def draw_checks(self) -> tuple[Check, ...]:
         """The check that the draws of any named rates are possible. That of survival needs `with_births` first."""
-        return impossible_draws(self._one_population())
+        return rate_checks(self._one_population())
 
     @property
     def model_name(self) -> str:

@@ -177,7 +177,7 @@ def read_study(
     if isinstance(settings.get("population"), Integral):
         settings["population"] = str(settings["population"])
     options, notes = Options.checked(**settings), Notes()
-    rates = read_estimates(estimates, draws, notes, decimal=decimal, encoding=encoding)
+    rates = read_estimates(estimates, draws, options.ignore_columns, notes, decimal=decimal, encoding=encoding)
     if options.population:
         models, flags, source = read_population(path, options, notes)
         _mention_idle((*_FOR_RECORDS, *_FOR_TABLES, "layout", "orientation", "group_column"), options, notes)

@@ -15,7 +15,7 @@ import numpy as np
 
 from demography.checks import Array
 
-# Only draws can give a rate of the last kind, which may be negative, as a slope or a logit is.
+# A rate of the last kind may be negative, as a slope or a logit is. Its spreads are normal.
 CHANCE, AMOUNT, NUMBER = "chance", "amount", "number"
 _SCORES = np.linspace(-6, 6, 601)
 _FARTHEST = 200
@@ -35,11 +35,12 @@ class RateEstimate:
     sd: float = 0
     draws: Array | None = None
     role: int = 0
+    is_kind_known: bool = True  # or else it was taken from the value
 
     @property
     def doubt(self) -> float:
         """The standard error, or the standard deviation of the draws."""
-        return self.se if self.draws is None else float(self.draws.std())
+        return self.se if self.draws is None else float((self.draws - self.draws[0]).std())
 
     def __str__(self) -> str:
         spreads = [f"{name} {spread:.3g}" for name, spread in {"se": self.doubt, "sd": self.sd}.items() if spread]

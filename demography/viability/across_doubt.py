@@ -18,13 +18,16 @@ from demography.viability.forecast import Forecast
 from demography.viability.rate_uncertainty import variance_shares
 from demography.viability.scenario import Scenario
 
-EXTRA_REPLICATES, FEWEST_DRAWS = 4, 40  # as a multiple of the forecast's, and the draws among which they are shared
+# A model of few states gets so many times the forecast's replicates. A larger one is slow, and gets only as many.
+EXTRA_REPLICATES, FEW_STATES = 4, 12
+FEWEST_DRAWS = 40
 REPEATS_FOR_SHARES = 20
 
 
 def plan_by_draw(forecast: Forecast, scenario: Scenario, threshold: float, repeats: int) -> Plan:
     """The plan in which `repeats` replicates in a row have the same draw. Nothing is compared, so none are paired."""
-    draws = max(math.ceil(EXTRA_REPLICATES * forecast.plan.replicates / repeats), FEWEST_DRAWS)
+    factor = EXTRA_REPLICATES if len(scenario.stages) <= FEW_STATES else 1
+    draws = max(math.ceil(factor * forecast.plan.replicates / repeats), FEWEST_DRAWS)
     plan = replace(forecast.plan, scenario=scenario, replicates=draws * repeats, repeats=repeats)
     return replace(plan, thresholds=((threshold, False),), paired=False, shared_block=None, kept=0)
 

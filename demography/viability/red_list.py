@@ -5,7 +5,8 @@
     Vulnerable              10% or more within 100 years
 
 Of each pair the longer time counts, up to 100 years, and a generation is the mean age of parents. Extinction is that
-of the last individual, in any stage and at any site. This is one criterion of five, and so is not an assessment.
+of the last individual, in any stage and at any site. Releases are left out, since one a year would make the chance 0
+whatever became of it. This is one criterion of five, and so is not an assessment.
 """
 
 from dataclasses import dataclass, replace
@@ -20,6 +21,7 @@ from demography.simulation.viability.engine import run_plan
 from demography.viability.across_doubt import plan_by_draw, years_of_loss
 from demography.viability.forecast import FATES, SAMPLING, Forecast, sources_of_chance
 from demography.viability.risk import Risk
+from demography.viability.scenario import Scenario
 
 # The least chance of extinction for each category, and the years and the generations within which it must come.
 CRITERION = {"Critically Endangered": (0.5, 10, 3), "Endangered": (0.2, 20, 5), "Vulnerable": (0.1, 100, 0)}
@@ -61,6 +63,11 @@ class RedList(Result):
         found = list(map(_category, self.by_draw))
         return {category: found.count(category) / len(found) for category in (*CRITERION, NO_CATEGORY)}
 
+    @property
+    def draws(self) -> int:
+        """The number of draws of the rates behind `across_doubt`."""
+        return 0 if self.by_draw is None else len(self.by_draw)
+
     def table(self) -> DataFrame:
         """A row for each category: its threshold, the chance of extinction, and how that ranges across the doubt."""
         chances = self.extinction.by_year[self.horizons]
@@ -93,8 +100,13 @@ def red_list(forecast: Forecast, model: MatrixModel, interval: float = 1) -> Red
     horizons = np.maximum(np.rint(np.array(spans) / interval), 1).astype(int)
     if horizons[-1] > MOST_STEPS:
         raise Undefined(f"{LONGEST} years are {horizons[-1]:,} steps, past the limit of {MOST_STEPS:,}.")
-    steps = max(int(horizons[-1]), forecast.scenario.years)
-    scenario = forecast.scenario.at_each_site(lambda site: replace(site, years=steps, counted=site.counted | True))
+    steps = int(horizons[-1])
+
+    def left_alone(site: Scenario) -> Scenario:
+        management = replace(site.management, release=0 * site.management.release)
+        return replace(site, years=steps, counted=site.counted | True, management=management)
+
+    scenario = forecast.scenario.at_each_site(left_alone)
     runs = run_plan(replace(forecast.plan, scenario=scenario, thresholds=((1, False),), kept=0))
     by_draw = None
     if SAMPLING in sources:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from demography.estimation.comparison import compare
+from demography.estimation.comparison import compare, merged
 from demography.estimation.counts.series import Counts
 from demography.estimation.sizes.size_records import SizeRecords
 from demography.io.matrices.births import guessed_births
@@ -28,7 +28,10 @@ def show_what_was_read(report: Report, whole: Study | SizeRecords | Counts) -> N
     if isinstance(whole, Counts):
         return
     if isinstance(whole, Study) and report.parameters.get("births") == []:
-        report.check(*guessed_births(whole.group(report.parameters.get("group", "")).models))
+        if whole.groups and report.parameters.get("dispersal"):
+            report.check(*merged({name: guessed_births(own.models) for name, own in whole.groups.items()}))
+        else:
+            report.check(*guessed_births(whole.group(report.parameters.get("group", "")).models))
     if isinstance(whole, Study):
         show_estimates(report, whole.estimates)
     if whole.transitions and whole.accounts:

@@ -397,3 +397,75 @@ def test_the_interval_of_linked_sites_is_that_of_their_block_matrix(linked):
     doubt = found.uncertainty(rng=1)
     assert doubt.interval() == pytest.approx(np.quantile(rates, [0.025, 0.975]), abs=0.008)
     assert doubt.shares().index[0] == "sa"
+
+
+# Ways in which a spread could be lost, or an option could mislead
+
+
+@pytest.mark.parametrize(("heading", "names"), [("S.D.", []), ("process SD", ["errors not used"])])
+def test_a_column_of_variation_is_used_or_fails_a_check(read, heading, names):
+    rates = STAGED_RATES.replace(",sd", f",{heading}")
+    study = read(STAGED, rates)
+    assert (failed(study.checks), study.estimates["f"].sd) == (names, 0 if names else 0.3)
+    assert not failed(read(STAGED, rates, ignore_columns=[heading]).checks)
+
+
+def test_a_posterior_as_samplers_write_it(read):
+    draws = posterior().rename(columns={"f1": "f[1]", "fa": "f[2]"}).assign(divergent__=0).to_csv(index=False)
+    study = read(MATRIX.replace("f1", "f[1]").replace("fa", "f[2]"), "", draws=draws)
+    assert (list(study.estimates), failed(study.checks)) == (["sj", "f[1]", "f[2]", "sa"], [])
+
+
+@pytest.mark.parametrize(
+    ("rates", "column", "name"),
+    [("sj,0.36", "sj", "value and draws differ"), ("sj,0.3", "Sj", "errors not used")],
+)
+def test_draws_that_the_estimates_do_not_match_fail_a_check(read, rates, column, name):
+    draws = posterior().rename(columns={"sj": column}).to_csv(index=False)
+    assert failed(read(MATRIX, f"name,value\n{rates}\n", draws=draws).checks) == [name]
+
+
+def test_a_logit_varies_normally(read):
+    matrices = years_of(read("0,1.1\n0.5,1 / (1 + exp(-b))\n", "name,value,sd,kind\nb,0,0.4,number\n").environment())[0]
+    assert np.log(matrices[:, 1, 1] / (1 - matrices[:, 1, 1])).std() == pytest.approx(0.4, rel=0.02)
+
+
+@pytest.mark.parametrize(("se", "changes"), [(0.2, ""), (0.05, "f * 1.2")])
+def test_a_fecundity_that_is_taken_for_a_chance_fails_a_check_where_that_matters(plan, se, changes):
+    rates = f"name,value,se,kind\ns,0.9,0.04,\ng,0.5,,\nsa,0.8,,\nf,0.8,{se},"
+    assert failed(plan(STAGED, rates, changes=changes).checks) == ["kind of a rate"]
+    assert not failed(plan(STAGED, rates + "amount", changes=changes).checks)
+
+
+def test_a_change_that_acts_only_in_another_group_is_idle(plan):
+    assert list(plan(SITES, SITE_RATES, group_column="site", changes="dry * 1.5").idle) == ["changes"]
+
+
+@pytest.mark.parametrize(
+    ("rates", "with_draws", "is_failed"),
+    [
+        (RATES.replace("0.3,0.03", "0.33,0.03"), False, False),
+        (RATES.replace("0.03", ""), False, True),
+        (RATES.replace("0.3,0.03", "0.31,0.03"), True, True),
+    ],
+)
+def test_an_option_with_other_estimates(plan, save, rates, with_draws, is_failed):
+    present = plan(MATRIX, RATES, births="first row", draws=posterior().to_csv(index=False) if with_draws else "")
+    save(rates, "other.csv")
+    options = viability.read_options(save("Other:\n  estimates: other.csv\n", "options.yml"), present)
+    assert "Named rates" in options["Other"].effects
+    assert bool(failed(viability.option_checks(options, present))) == is_failed
+
+
+@pytest.mark.parametrize("corner", ["to \\ from (per year)", "destination \\ origin", "to - from"])
+def test_a_corner_turns_a_table_of_dispersal(linked, corner):
+    assert linked(f"{corner},fen,hill\nfen,NA,0.3\nhill,0,NA\n").links.movement.leaving == pytest.approx([0, 0.3])
+
+
+def test_a_corner_or_a_cell_with_two_readings_is_refused(linked, save):
+    with pytest.raises(Refusal) as caught:
+        linked("From → To ↓,fen,hill\nfen,,0.3\nhill,0,\n")
+    assert caught.value.name == "unclear corner"
+    with pytest.raises(Refusal) as caught:
+        linked(sites=save('site,initial\nfen,"10,20"\nhill,5\n', "sites.csv"))
+    assert (caught.value.parameters, caught.value.place.row) == (("sites",), 2)

@@ -168,3 +168,10 @@ def test_the_red_list_needs_the_luck_of_individuals():
     plan = shrike(demographic_noise=False)
     with pytest.raises(Undefined):
         plan.red_list(plan.forecast())
+
+
+def test_releases_do_not_keep_a_population_off_the_red_list():
+    plan = shrike(changes="births * 0.4", release="yearling = 1", sampling_error=False, replicates=1000)
+    table = plan.red_list(plan.forecast(rng=1)).table()
+    expected = exact_risk(table["years"].iloc[0].astype(int), 0.4 * 0.3, 0.55, 1.3, 1.8)
+    assert table["chance of extinction"].iloc[0] == pytest.approx(expected, abs=4 * table["simulation error"].iloc[0])

@@ -6,6 +6,7 @@ from demography.checks import ROUNDING, Array
 from demography.environments.kernel_selection import mean_model
 from demography.findings import Check, Notes, Refusal
 from demography.models.matrix import MatrixModel
+from demography.models.rate_estimate import CHANCE
 from demography.models.rate_model import RateModel
 from demography.names import listed
 
@@ -21,7 +22,12 @@ def matrix_checks(models: dict[str, MatrixModel], interval: float, empty_stages:
     return _empty_stages(models, interval, empty_stages), plausible_growth(models, interval)
 
 
-def impossible_draws(models: dict[str, MatrixModel]) -> tuple[Check, ...]:
+def rate_checks(models: dict[str, MatrixModel]) -> tuple[Check, ...]:
+    """The checks of models of named rates, whose births must be marked already. There are none for other models."""
+    return (*_impossible_draws(models), *_guessed_kinds(models))
+
+
+def _impossible_draws(models: dict[str, MatrixModel]) -> tuple[Check, ...]:
     """Check that the errors and the variation of any named rates seldom take survival past 1, or an entry below 0."""
     # The trial has its own random numbers, so that it leaves every seeded result as it was.
     rng, shares = np.random.default_rng(0), {}
@@ -46,6 +52,23 @@ def impossible_draws(models: dict[str, MatrixModel]) -> tuple[Check, ...]:
             "write them as s * g and s * (1 - g), with s and g as chances; or give joint draws that are all possible."
         )
     return (Check("draws of the rates", shares[worst] <= MOST_IMPOSSIBLE, message, parameters=["estimates", "draws"]),)
+
+
+def _guessed_kinds(models: dict[str, MatrixModel]) -> tuple[Check, ...]:
+    """A failed check if a rate that was taken for a chance may be an amount, and is so near 1 that it matters."""
+    doubted = []
+    for model in (model for model in models.values() if isinstance(model, RateModel) and model.is_split):
+        for name, rate in model.estimates.items():
+            room, spread = 1 - model.rates[name], np.hypot(rate.doubt, rate.sd)
+            is_near = room < 3 * np.hypot(rate.se, rate.sd) or room < 0.7 * (1 - rate.value)
+            if rate.kind == CHANCE and not rate.is_kind_known and spread and is_near:
+                survival = model.stacks({name: rate.value * np.array([1, 0.99])})[0]
+                doubted += [name] if np.array_equal(*survival) else []
+    text = (
+        f"{listed(dict.fromkeys(doubted))} stands only in births, but was taken for a chance, which cannot pass 1. Say "
+        "in a column kind of estimates whether it is a chance or an amount."
+    )
+    return (Check("kind of a rate", False, text, parameters=["estimates"]),) if doubted else ()
 
 
 def with_unobserved_filled(models: dict[str, MatrixModel], notes: Notes) -> dict[str, MatrixModel]:

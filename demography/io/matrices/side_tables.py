@@ -1,5 +1,6 @@
 """Tables that go with a study's matrices: ranges, covariances, how years follow each other, and dispersal."""
 
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ from demography import checks
 from demography.checks import Array, refusal_of
 from demography.findings import Notes, Refusal
 from demography.io.by_name import marked_rates, place_of
-from demography.io.formats.cells import DASHES, is_number
+from demography.io.formats.cells import DASHES, is_blank, is_number
 from demography.io.formats.files import Source, read_sheets
 from demography.io.formats.sheet import Sheet
 from demography.io.guess import vocabulary as words
@@ -17,9 +18,12 @@ from demography.io.guess.matrix_names import sheet_name
 from demography.io.matrices.block import Block
 from demography.io.options import Options
 from demography.io.study_reader import read_sheet
+from demography.io.table.roles import FROM, TO, heading_key
 from demography.models.matrix import MatrixModel
 from demography.models.states import PARTS, entries
-from demography.names import listed
+from demography.names import key, listed
+
+_ARROW = r"from ?→ ?to|from ?↓\W*to\W*"  # corners with arrows that can only mean that the rows are "from"
 
 
 def side_sheet(parameter: str, path: Source, name: str, notes: Notes, decimal: str, encoding: str) -> Sheet:
@@ -32,7 +36,8 @@ def side_sheet(parameter: str, path: Source, name: str, notes: Notes, decimal: s
         raise refusal_of(parameter, "empty file", text)
     if len(tables) > 1:
         titles = listed(map(sheet_name, tables))
-        text = f"has several tables: {titles}. Keep each in a file of its own, or name the sheet."
+        text = f"has several tables: {titles}. Keep each in a file of its own"
+        text += "." if parameter in ("dispersal", "sites", "scenarios") else ", or name the sheet."
         raise refusal_of(parameter, "several tables", text)
     for sheet in filled:
         if sheet is not tables[0]:
@@ -134,7 +139,7 @@ def read_dispersal(sheet: Sheet, groups: Sequence[str], known: Sequence[str] = (
 
     The sites are among the data's `groups`. If there are none, any name will do, and the `known` keep their spelling.
     """
-    across, down, values = _labelled_square(sheet, f"a site, as {groups[0]}" if groups else "a site")
+    across, down, values = _labelled_square(sheet, f"a site, as {groups[0]}" if groups else "a site", stay=True)
     names = list(groups) or list({words.stage_key(name): name for name in (*down, *known)}.values())
     rows, columns = _positions(sheet, down, across, lambda name: place_of("dispersal", name, names))
     return [names[row] for row in rows], _with_rows_from(sheet, values[:, [columns.index(row) for row in rows]])
@@ -143,7 +148,15 @@ def read_dispersal(sheet: Sheet, groups: Sequence[str], known: Sequence[str] = (
 def _with_rows_from(sheet: Sheet, chances: Array) -> Array:
     corner = next(row[0] for row in sheet.rows if any(row[1:]))
     # Matrices are written "to \ from", and a user may well keep to that.
-    return chances.T if corner.casefold().replace(" ", "") in ("to\\from", "to/from") else chances
+    ends = [TO.fits(word) for word in heading_key(corner).split() if TO.fits(word) or FROM.fits(word)]
+    if (
+        ends
+        and re.search(r"(?i)[↓→]|\b(rows?|col(umn)?s?|down|across)\b", corner)
+        and not re.fullmatch(_ARROW, key(corner))
+    ):
+        text = f"the corner, {corner!r}, could be read either way. Write `from \\ to` if each row is a start, or else "
+        raise sheet.place.refusal("unclear corner", text + "`to \\ from`.")
+    return chances.T if ends[:2] == [True, False] else chances
 
 
 def _positions(sheet: Sheet, down: list[str], across: list[str], place: Callable[[str], int]) -> list[list[int]]:
@@ -155,8 +168,11 @@ def _positions(sheet: Sheet, down: list[str], across: list[str], place: Callable
     return [rows, columns]
 
 
-def _labelled_square(sheet: Sheet, label: str) -> tuple[list[str], list[str], Array]:
-    """The labels across and down, and the numbers, with NaN for a blank. Titles in the first column are skipped."""
+def _labelled_square(sheet: Sheet, label: str, *, stay: bool = False) -> tuple[list[str], list[str], Array]:
+    """The labels across and down, and the numbers, with NaN for a blank. Titles in the first column are skipped.
+
+    Where the diagonal is those who `stay`, R's NA there is a blank too.
+    """
     header = next((index for index, row in enumerate(sheet.rows) if any(row[1:])), 0)
     # A row of blanks, as for a site that nobody leaves, is told from a remark by its label.
     labels = {words.stage_key(cell) for cell in sheet.rows[header][1:] if cell}
@@ -176,8 +192,9 @@ def _labelled_square(sheet: Sheet, label: str) -> tuple[list[str], list[str], Ar
     values = np.full((len(body), len(body)), np.nan)
     for row, column in np.ndindex(values.shape):
         cell = sheet.cell(body[row], first + 1 + column)
+        is_stay = stay and is_blank(cell) and across[column] == down[row]
         try:
-            values[row, column] = sheet.number(cell) if cell and cell not in DASHES else np.nan
+            values[row, column] = sheet.number(cell) if cell and cell not in DASHES and not is_stay else np.nan
         except Refusal as error:
             raise error.at(sheet.where(body[row], first + 1 + column)) from None
     return across, down, values

@@ -1,5 +1,6 @@
 """The rates that formulas name: their values, errors and variation in `estimates`, and their joint `draws`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from demography.checks import Array
 from demography.findings import Notes, Place, Refusal
 from demography.io.formats.files import Source, read_sheets, source_name
 from demography.io.table.from_sheet import headings_shown, only_table, read_table
-from demography.io.table.roles import STANDARD_ERROR, Role
+from demography.io.table.roles import STANDARD_ERROR, Role, Usual, heading_key
 from demography.io.table.table import Table
 from demography.io.table.unused import Column
 from demography.models.rate_estimate import AMOUNT, CHANCE, NUMBER, RateEstimate, beta_shapes
@@ -21,9 +22,11 @@ _COLUMNS = (
 )
 
 
-def read_estimates(estimates: Source, draws: Source, notes: Notes, **text_format: str) -> dict[str, RateEstimate]:
-    """Each rate in either table, by name. A table that is not given is ""."""
-    found, are_declared = dict[str, RateEstimate](), set[str]()
+def read_estimates(
+    estimates: Source, draws: Source, ignored: Sequence[str], notes: Notes, **text_format: str
+) -> dict[str, RateEstimate]:
+    """Each rate in either table, by name. A table that is not given is "". The `ignored` columns raise no doubt."""
+    found: dict[str, RateEstimate] = {}
     for parameter, source in {"estimates": estimates, "draws": draws}.items():
         if isinstance(source, str) and not source:
             continue
@@ -33,19 +36,20 @@ def read_estimates(estimates: Source, draws: Source, notes: Notes, **text_format
             with headings_shown(sheet):
                 table = read_table(sheet, {})
                 table.parameter_hint = ""
+                sheet.ignored.update(map(heading_key, ignored))
                 if parameter == "draws":
-                    found |= _with_draws(table, found, are_declared)
+                    found |= _with_draws(table, found)
                 else:
-                    found, are_declared = _of_rows(table, has_draws=not isinstance(draws, str) or bool(draws))
+                    found = _of_rows(table, has_draws=not isinstance(draws, str) or bool(draws))
         except Refusal as refusal:
             raise Refusal(refusal.name, refusal.text, refusal.place, [parameter]) from None
     return found
 
 
-def _of_rows(table: Table, *, has_draws: bool) -> tuple[dict[str, RateEstimate], set[str]]:
-    """The estimates in a table with a row for each, and the names of those whose kind it gives."""
+def _of_rows(table: Table, *, has_draws: bool) -> dict[str, RateEstimate]:
+    """The estimates in a table with a row for each."""
     for role in ("name", "value", "se", "sd", "kind"):
-        table.find(Role(role, STANDARD_ERROR.usual if role == "se" else ()).with_its_name())
+        table.find(Role(role, {"se": STANDARD_ERROR.usual, "sd": (Usual("s d"),)}.get(role, ())).with_its_name())
     if lacking := [role for role in ("name", "value") if role not in table]:
         raise table.sheet.place.refusal("missing column", f"the table has no column {listed(lacking)}. {_COLUMNS}")
     names = [name.strip("`") for name in table.written(table["name"])]
@@ -56,24 +60,35 @@ def _of_rows(table: Table, *, has_draws: bool) -> tuple[dict[str, RateEstimate],
     table.refuse("unknown rate", np.isnan(values), table["value"], "the rate needs a value. Write an estimate")
     kinds = list(map(key, table.text(table["kind"]))) if "kind" in table else [""] * len(table)
     if "kind" in table:
-        text = "write chance for a rate from 0 to 1, such as survival, or amount for one such as a clutch"
-        table.refuse("unknown kind", ~np.isin(kinds, [CHANCE, AMOUNT, ""]), table["kind"], text)
+        text = (
+            "write chance for a rate from 0 to 1, such as survival; amount, as for a clutch; or number, as for a logit"
+        )
+        table.refuse("unknown kind", ~np.isin(kinds, [CHANCE, AMOUNT, NUMBER, ""]), table["kind"], text)
     spreads = {role: spreads_in(table, role) for role in ("se", "sd")}
     found = {}
     for row, name in enumerate(names):
         kind = kinds[row] or (NUMBER if values[row] < 0 else CHANCE if values[row] < 1 else AMOUNT)
-        found[name] = RateEstimate(name, float(values[row]), kind, float(spreads["se"][row]), float(spreads["sd"][row]))
+        se, sd = float(spreads["se"][row]), float(spreads["sd"][row])
+        found[name] = RateEstimate(name, float(values[row]), kind, se, sd, is_kind_known=bool(kinds[row]))
         places = {role: table.where(row, table[role]) for role in ("value", "se", "sd") if role in table}
-        check_estimate(found[name], places, table.sheet.notes, is_kind_known=bool(kinds[row]))
-    _account_for_columns(table, has_doubt=has_draws or "se" in table)
-    return found, {name for name, kind in zip(names, kinds, strict=True) if kind}
+        check_estimate(found[name], places, table.sheet.notes)
+    _account_for_columns(table, values, has_doubt=has_draws or "se" in table)
+    return found
 
 
-def _account_for_columns(table: Table, *, has_doubt: bool) -> None:
+def _account_for_columns(table: Table, values: Array, *, has_doubt: bool) -> None:
     """Say which columns were not used. Numbers in them may well be the rates' doubt, in another form."""
     sheet, unused = table.sheet, table.unused()
-    numeric = [heading for heading in unused if np.isfinite(Column.of(table, heading).numbers).any()]
-    if numeric and not has_doubt:
+    columns = {heading: Column.of(table, heading).numbers for heading in unused if not table.is_ignored(heading)}
+    numeric = [heading for heading, numbers in columns.items() if np.isfinite(numbers).any()]
+    small = [heading for heading in numeric if np.nanmedian(np.abs(columns[heading]) - np.abs(values) / 2) < 0]
+    if small and has_doubt and not ("sd" in table and "se" in table):
+        text = (
+            f"{listed(small)} could be the rates' spread, but was not used. Head it se for a standard error, or sd for "
+            "the variation between years; or add it to ignore_columns."
+        )
+        sheet.fail("errors not used", text, "estimates", "ignore_columns")
+    elif numeric and not has_doubt:
         text = (
             f"{listed(numeric)} was not used, and there is no column se, so the rates were taken as exact. For a 95% "
             "interval, se is about a quarter of its width. If the rates are exact, add a column se of zeros."
@@ -95,9 +110,9 @@ def spreads_in(table: Table, role: str) -> Array:
     return spreads
 
 
-def check_estimate(rate: RateEstimate, places: dict[str, Place], notes: Notes, *, is_kind_known: bool = True) -> None:
+def check_estimate(rate: RateEstimate, places: dict[str, Place], notes: Notes) -> None:
     """Refuse a rate whose value, se or sd no such rate can have. `places` has the cell of each of those."""
-    other_kind = "" if is_kind_known else " If it is an amount, such as a clutch, say so in a column kind."
+    other_kind = "" if rate.is_kind_known else " If it is an amount, such as a clutch, say so in a column kind."
     if rate.kind != NUMBER and not 0 <= rate.value <= (1 if rate.kind == CHANCE else np.inf):
         text = (
             f"{rate.name!r} is {rate.value:g}, which no {rate.kind} can be. Correct it, and divide percentages by 100."
@@ -105,8 +120,8 @@ def check_estimate(rate: RateEstimate, places: dict[str, Place], notes: Notes, *
         raise places["value"].refusal("rate out of range", text)
     for role, spread in {"se": rate.se, "sd": rate.sd}.items():
         stated = f"{rate.name!r} is {rate.value:g}, with an {role} of {spread:g}"
-        if spread and rate.value <= 0:
-            text = f"{stated}, but a chance or an amount that varies must be above 0. For logits or slopes, give draws."
+        if spread and rate.value <= 0 and rate.kind != NUMBER:
+            text = f"{stated}, but a chance or an amount that varies must be above 0. A logit has the kind number."
             raise places[role].refusal("error too large", text)
         if not spread or rate.kind != CHANCE:
             continue
@@ -121,7 +136,7 @@ def check_estimate(rate: RateEstimate, places: dict[str, Place], notes: Notes, *
             notes.fail("error too large", text, "estimates", place=places[role])
 
 
-def _with_draws(table: Table, known: dict[str, RateEstimate], are_declared: set[str]) -> dict[str, RateEstimate]:
+def _with_draws(table: Table, known: dict[str, RateEstimate]) -> dict[str, RateEstimate]:
     """A rate for each column of numbers. One that is `known` from the estimates keeps its value, sd and any kind."""
     sheet, found = table.sheet, {}
     for heading in table.headings:
@@ -133,8 +148,8 @@ def _with_draws(table: Table, known: dict[str, RateEstimate], are_declared: set[
             "unknown rate", np.isnan(draws), heading, "each draw needs every rate. Fill it in, or drop the row"
         )
         kind = NUMBER if draws.min() < 0 else CHANCE if draws.max() <= 1 else AMOUNT
-        rate = known.get(name, RateEstimate(name, float(draws.mean()), kind))
-        if name in are_declared or rate.sd:
+        rate = known.get(name, RateEstimate(name, float(draws.mean()), kind, is_kind_known=False))
+        if rate.is_kind_known:
             wrong = (draws < 0) | ((draws > 1) & (rate.kind == CHANCE))
             text = (
                 f"no {rate.kind} can be that. Give the draws on the rate's own scale, or change its kind in estimates"
@@ -148,9 +163,15 @@ def _with_draws(table: Table, known: dict[str, RateEstimate], are_declared: set[
                 f"{rate.value:g}. Give both on one scale."
             )
             raise sheet.place.of_column(heading).refusal("draws on another scale", text)
+        if min(abs(rate.value - draws.mean()), abs(rate.value - np.median(draws))) > draws.std() / 2 + 1e-9:
+            text = (
+                f"the draws of {name!r} average {draws.mean():.4g}, but its value in estimates is {rate.value:g}. λ "
+                "goes by the value, and the risk by the draws. Make them agree; to alter a rate, use changes."
+            )
+            sheet.fail("value and draws differ", text, "estimates", "draws")
         if rate.se:
             sheet.note("draws in place of se", "where a rate has draws, its se was not used.", "draws", warn=True)
-        found[name] = replace(rate, se=0, draws=draws if np.ptp(draws) else None)
+        found[name] = replace(rate, se=0, draws=draws)
     if not found or table.has("name"):
         text = "give a column of numbers for each rate, headed by its name, and a row for each draw. For a table with "
         raise sheet.place.refusal("not draws", text + "a row for each rate, set estimates.")

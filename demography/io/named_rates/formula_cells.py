@@ -54,6 +54,8 @@ def work_out_formulas(sheet: Sheet, estimates: Mapping[str, RateEstimate]) -> No
             if formula.strip("`") in values and (is_header or (sum(map(bool, cells)) == 1 and not column)):
                 continue
             try:
+                if comma := re.search(r"(?<![\w.\[])\d+,\d+", formula):
+                    raise Refusal("bad formula", f"The comma in {comma[0]} could be decimal. {_FORM}")
                 if unknown := [name for name in rates_in(formula) if name not in values]:
                     text = f"{formula!r} has {unknown[0]!r}, which is not among the estimates."
                     raise Refusal("unknown rate name", f"{text} {checks.suggest(unknown[0], values)}")
@@ -64,8 +66,10 @@ def work_out_formulas(sheet: Sheet, estimates: Mapping[str, RateEstimate]) -> No
 
 
 def _as_formula(cell: str, estimates: Mapping[str, RateEstimate]) -> str:
-    """A cell as the parser takes it. A name that stands alone needs no backticks."""
-    return f"`{cell}`" if cell in estimates else cell.removeprefix("=").strip().translate(_SIGNS)
+    """A cell as the parser takes it. A name needs no backticks if it stands alone, or is one such as phi[1]."""
+    if cell in estimates:
+        return f"`{cell}`"
+    return re.sub(r"(?<![\w.`])[\w.]+\[[\d, ]+\]", r"`\g<0>`", cell.removeprefix("=").strip().translate(_SIGNS))
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from demography.io.named_rates.formula_cells import rates_in, value_of
 from demography.models.matrix import MatrixModel
 from demography.models.rate_estimate import AMOUNT, CHANCE, RateEstimate, linked, moved
 from demography.models.rate_model import RateModel
-from demography.names import listed
+from demography.names import key, listed
 
 
 @dataclass(frozen=True)
@@ -135,5 +135,9 @@ def _account_for_rates(given: Mapping[str, RateEstimate], used: Mapping[str, int
             f"No formula in the data has the rate {listed(names)}. Write it in its cells, or take it out of estimates."
         )
         notes.fail("rates not used", text, "estimates")
+    undrawn = {key(name): name for name in used if name in given and given[name].draws is None}
+    for rate in (rate for rate in unused if rate.draws is not None and key(rate.name) in undrawn):
+        text = f"The draws of {rate.name!r} were not used for {undrawn[key(rate.name)]!r}. Give both the same capitals."
+        notes.fail("errors not used", text, "draws")
     if names := [rate.name for rate in unused if rate.draws is not None]:
         notes.note("draws not used", f"No formula in the data has the draws of {listed(names)}.", "draws", warn=True)

@@ -14,7 +14,7 @@ from demography.environments.base import Environment
 from demography.environments.catastrophes import Catastrophes
 from demography.environments.linked_sites import LinkedSites
 from demography.estimation.fitted import Fitted, FittedRates, fitted_rates
-from demography.estimation.stages.matrix_checks import impossible_draws
+from demography.estimation.stages.matrix_checks import rate_checks
 from demography.estimation.stages.yearly_samples import TrueYears, without_sampling_variance
 from demography.findings import Check, Notes, Refusal, Undefined
 from demography.io.by_name import is_of_survival, numbers_by_name, with_changes, without_rates
@@ -38,7 +38,7 @@ from demography.workbook.viability.initial_population import InitialPopulation, 
 from demography.workbook.viability.input_files import how_to_read, read_data, table_name
 from demography.workbook.viability.projection_rules import ceiling, demographic_stochasticity, density_dependence
 from demography.workbook.viability.seasons import Calendar, seasons_by_year
-from demography.workbook.viability.settings import Settings
+from demography.workbook.viability.settings import BY_RATE, Settings
 from demography.workbook.viability.wording import by_stage, stages_in_words
 from demography.workbook.viability.yearly_variation import YearlyVariation
 
@@ -89,6 +89,8 @@ class Assessment:
         lists = {"catastrophe_severity": self.variation.severity, "harvest": self.harvest, "release": self.release}
         zeros = [name for name, own in lists.items() if not own.any() and acting.values[name] == settings.values[name]]
         self.idle = idle_parameters(settings, len(self.models), zeros, rates_vary=self.variation.rates_vary)
+        for name in [name for name in settings.given(*BY_RATE) if not acting.values[name]]:
+            self.idle.setdefault(name, f"{name} can have no effect, as it names only the rates of other groups.")
         lost = f"below {self.threshold:,.10g} at any census up to year {self.horizon:g}"
         self.assumptions = {
             **self._data_assumptions(),
@@ -100,6 +102,7 @@ class Assessment:
             "Crowding": about_density,
             "Ceiling": about_ceiling,
             **self._management_assumptions(),
+            **self._births_after_losses(),
             "Sexes and places": "One sex, in one closed population. Nobody comes or goes, releases aside.",
             "Not modelled": "Trends in the rates, inbreeding, and trouble in finding mates.",
             "Simulation": f"{settings.replicates:,} replicates, from the seed {settings.seed}.",
@@ -246,7 +249,7 @@ class Assessment:
     @cached_property
     def _rate_checks(self) -> tuple[Check, ...]:
         """Checks that the draws of any named rates are possible, and that no other parameter takes their place."""
-        found = list(impossible_draws(self.models))
+        found = list(rate_checks(self.models))
         passed_over = {
             "ranges or covariances": self.variation.spreads and self.variation.kind in ("ranges", "covariances"),
             "sampling_ranges": self.settings.given("sampling_ranges") and fitted_rates(self.model),
@@ -351,6 +354,16 @@ class Assessment:
         elif settings.uses_each_matrix(len(self.models)):
             said["Sampling variance"] = "Left in the variation between years, which it exaggerates."
         return said
+
+    def _births_after_losses(self) -> dict[str, str]:
+        """After a post-breeding census, births hold the parents' survival, which a user may expect them to follow."""
+        settings = self.acting
+        named = without_rates([*settings.catastrophe_rates, *settings.density_rates], self.study.estimates)
+        if settings.timing != "postbreeding" or not any(map(is_of_survival, named)):
+            return {}
+        return {
+            "Births after losses": "Parents that a catastrophe or crowding kills still breed, unless births are named."
+        }
 
     def _management_assumptions(self) -> dict[str, str]:
         harvest, release = self.harvest, self.release

@@ -133,7 +133,8 @@ def _faults(option: ManagementOption, present: Assessment) -> Iterator[str]:
     idle = [sentence for name, sentence in own.idle.items() if name in changes or f"{name}_sheet" in changes]
     yield from idle
     yield from (check.message for check in own.data_checks if not check.passed and check not in present.data_checks)
-    is_same = len(option.effects) == 1 and own.whole is present.whole and not option.files
+    others = [file for file in option.files if not any(_is_same_file(file, present, name) for name in changes)]
+    is_same = len(option.effects) == 1 and own.whole is present.whole and not others
     if changes and is_same and not idle:
         yield "It changes nothing."
     before, after = (sources_of_chance(each.scenario) for each in (present, own))
@@ -143,6 +144,10 @@ def _faults(option: ManagementOption, present: Assessment) -> Iterator[str]:
                 f"Unlike the study, it has {'no ' if source in before else ''}{term}, which changes the risk "
                 f"whatever the management. Give both the same kind of data, or turn {switch} off in the study."
             )
+
+
+def _is_same_file(file: str, present: Assessment, name: str) -> bool:
+    return PARAMETERS[name].is_path and Path(file).resolve() == Path(present.settings.values[name]).resolve()
 
 
 class _OptionsFile(ParameterFile):

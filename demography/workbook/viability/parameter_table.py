@@ -1,5 +1,6 @@
 """A table with a named row for each management option or site, and a column for each parameter that it sets."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from difflib import get_close_matches
@@ -51,6 +52,9 @@ def read_parameter_table(
                 own = PARAMETERS[checks.choice("Its heading", headings[column], PARAMETERS)]
                 if headings.count(own.name) > 1:
                     raise ValueError("two columns have this heading. Join them, with semicolons between the items.")
+                is_decimal = sheet.delimiter == ";" and own.name != "initial"
+                if own.is_by_name and re.fullmatch(r"[1-9]\d*,\d\d?", cell) and not is_decimal:
+                    raise ValueError(f"{cell!r} could be one number or two. Write a point, or a semicolon between two.")
                 text = f"{sheet.number(cell):.15g}" if is_number(cell) else cell.replace(";", ",")
                 text = locate(own.name, cell, path.parent) if own.is_path else text
                 values[own.name] = own.coerce([] if own.is_list and key(cell) == "none" else text)

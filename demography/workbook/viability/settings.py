@@ -9,6 +9,7 @@ from demography.workbook import declarations
 from demography.workbook.parameters import coerce_parameters
 
 TABLES = ("ranges", "covariances", "year_transitions", "sampling_ranges")
+BY_RATE = ("changes", "density_rates", "catastrophe_rates", "catastrophe_severity")  # which may name a rate
 PARAMETERS = declarations.declared("10_your_viability")
 
 
@@ -39,7 +40,7 @@ class Settings:
 
     def without_rates(self, absent: Collection[str]) -> "Settings":
         """The settings for a population that lacks some named rates. What acts on those alone is switched off."""
-        lists = ("changes", "density_rates", "catastrophe_rates", "catastrophe_severity") if absent else ()
+        lists = BY_RATE if absent else ()
         left: dict[str, Any] = {name: without_rates(self.values[name], absent) for name in lists}
         if left and self.density_rates and not left["density_rates"]:
             left["density_form"] = "none"
