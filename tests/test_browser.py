@@ -110,6 +110,7 @@ def test_from_a_spreadsheet_to_a_report_with_a_mistake_on_the_way(lab, page, tmp
     with page.expect_popup() as opened:
         page.get_by_role("link", name="Read the report").click()
     assert "within 25 years" in opened.value.locator(".answer").inner_text()
+    opened.value.wait_for_load_state()
     assert opened.value.get_by_role("heading", name="What to cite").count() == 1
 
     page.press("#study", "Enter")
