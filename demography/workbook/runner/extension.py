@@ -18,6 +18,8 @@ REFUSAL = "refusal.json"
 
 def load_ipython_extension(shell: Any) -> None:
     """IPython calls this before the first cell."""
+    from ipykernel.iostream import OutStream
+
     scratch = Path(os.environ[OUTPUT_VARIABLE]).parent
     end_with(int(os.environ[RUNNER_VARIABLE]), scratch)
 
@@ -37,6 +39,8 @@ def load_ipython_extension(shell: Any) -> None:
         # ipykernel would wait for loky's resource tracker, which ignores it, and be killed with its files unwritten.
         kill_family(os.getpid())
         psutil.wait_procs(psutil.Process().children(), timeout=5)
+        # Its last flush can come after the thread that would do it has ended, and would then wait ten seconds in vain.
+        OutStream.flush_timeout = 0
         return usual_shutdown(restart)
 
     shell.events.register("pre_execute", keep_every_output)
