@@ -108,7 +108,8 @@ class VaryingRates(Environment):
         selected, first = np.broadcast_to(selected, count), self._models[0]
         # Trajectories lie along the last axis, so that the work on each entry is one contiguous run.
         parts = np.empty((len(first.parts), *first.matrix.shape, count)).transpose(0, 3, 1, 2)
-        for index, model in enumerate(self._drawn_in):
+        for index in np.unique(selected):
+            model = self._drawn_in[index]
             chosen = slice(None) if len(self._models) == 1 else np.flatnonzero(selected == index)
             own = {name: np.broadcast_to(rates[name], count)[chosen] for name in model.rates if name in rates}
             parts[:, chosen] = model.stacks(own)

@@ -266,6 +266,12 @@ def test_each_kind_of_year_has_its_own_formulas(plan):
     assert pickle.loads(pickle.dumps(found.model)).matrix == pytest.approx(np.array([[0, 3.5], [0.525, 0]]))
 
 
+def test_a_single_trajectory_meets_one_kind_of_year_at_a_time(read):
+    data = "year,from,to,value\n2001,a,a,s\n2001,b,b,0.1\n2002,a,a,2 * s\n2002,b,b,0.1\n"
+    drawn = years_of(read(data, "name,value,sd\ns,0.4,0.05\n").environment(), 1, 400)[:, 0, 0, 0]
+    assert drawn.mean() == pytest.approx(0.6, abs=4 * drawn.std() / 20)
+
+
 def test_seasons_of_named_rates_keep_their_doubt(plan):
     data = "year,from,to,survival,fecundity\nsummer,a,a,s,0\nsummer,b,b,s,0\nsummer,b,a,0,2\n"
     data += "winter,a,b,0.5,0\nwinter,b,b,s,0\n"
