@@ -12,7 +12,7 @@ from demography.workbook.report import Report
 from demography.workbook.time_step import TimeStep
 
 _PHRASES = {
-    "stochastic_growth_rate": "{:.3f} to {:.3f} for λs",
+    "stochastic_growth_rate": "{:.3f} to {:.3f} for λs (taking the years as given)",
     "net_reproductive_rate": "{:.2f} to {:.2f} for R0",
     "generation_time": "{:.1f} to {:.1f} years for the generation time",
 }
@@ -50,6 +50,7 @@ def show_uncertainty(report: Report, doubt: RateUncertainty, step: TimeStep, in_
         report.record(**{f"{name}_lower": lower, f"{name}_upper": upper})
     report.record(mean_growth_rate=table.loc["λ", "mean"])
     others = [phrase.format(*limits[name]) for name, phrase in _PHRASES.items() if name in limits]
+    others[:-1] = [", ".join(others[:-1])] if others[:-1] else []
     report.answer(
         "Across the doubt in the rates, the 95% interval of λ is **{:.3f} to {:.3f}**: the data {}. {}",
         *limits["growth_rate"],
