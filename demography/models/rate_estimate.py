@@ -1,7 +1,7 @@
 """A vital rate as it is published: a value with a standard error or posterior draws, and with its yearly variation.
 
 A chance with the mean m and the variance v is Beta(m k, (1 - m) k), where k = m (1 - m) / v - 1. An amount is
-Gamma(m² / v, v / m) (Morris & Doak 2002, Quantitative Conservation Biology, chapter 8).
+Gamma(m² / v, v / m), by its shape and its scale.
 
 A draw is kept as its departure from the value, on the logit scale for a chance and the log scale for an amount. So a
 replicate's error, a year's luck and a manager's change can be laid on one another, and a chance stays a chance.

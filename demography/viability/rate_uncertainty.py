@@ -1,8 +1,8 @@
 """How the doubt in the rates carries over to λ, R0, the generation time and λs, and which rate it is owed to.
 
 Each draw of the rates gives a model, and the limits of an interval are quantiles over those. The share of a result Y
-that is owed to the rate θ is Var(E[Y | θ]) / Var(Y): what would be gone if θ were known exactly (Sobol' 1993;
-Strong, Oakley & Brennan 2014, Medical Decision Making 34: 311). It is found by regressing Y on a smooth curve in θ.
+that is owed to the rate θ is Var(E[Y | θ]) / Var(Y): what would be gone if θ were known exactly. It is found by
+regressing Y on a smooth curve in θ, as the R package voi finds the value of information.
 The shares sum to less than 1 where rates act together, and may sum to more where their draws are correlated.
 """
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,12 @@ from demography.estimation.fitted import Fitted, FittedRates, fitted_rates
 from demography.estimation.stages.matrix_checks import rate_checks
 from demography.estimation.stages.yearly_samples import TrueYears, without_sampling_variance
 from demography.findings import Check, Notes, Refusal, Undefined
-from demography.io.by_name import is_of_survival, numbers_by_name, with_changes, without_rates
+from demography.io.by_name import numbers_by_name
+from demography.io.changes import is_of_survival, with_changes
 from demography.io.guess.matrix_names import NOT_YEARS
-from demography.io.named_rates.rate_models import vital_rates
 from demography.io.study import Study
-from demography.models.life_cycle import LifeCycle
 from demography.models.matrix import MatrixModel
-from demography.names import counted, listed
+from demography.names import listed
 from demography.results import DataFrame
 from demography.viability.across_doubt import risk_shares
 from demography.viability.forecast import Forecast
@@ -33,13 +31,14 @@ from demography.viability.red_list import RedList, red_list
 from demography.viability.sampling_error import SamplingRanges, Transferred
 from demography.viability.scenario import MOST_ENTRIES_APART, Scenario
 from demography.workbook.time_step import TimeStep
+from demography.workbook.viability.assumptions import of_data, of_losses, of_management
 from demography.workbook.viability.conflicts import idle_parameters, refuse_contradictions
 from demography.workbook.viability.initial_population import InitialPopulation, extinction_threshold, initial_population
 from demography.workbook.viability.input_files import how_to_read, read_data, table_name
 from demography.workbook.viability.projection_rules import ceiling, demographic_stochasticity, density_dependence
 from demography.workbook.viability.seasons import Calendar, seasons_by_year
 from demography.workbook.viability.settings import BY_RATE, Settings
-from demography.workbook.viability.wording import by_stage, stages_in_words
+from demography.workbook.viability.wording import stages_in_words
 from demography.workbook.viability.yearly_variation import YearlyVariation
 
 
@@ -91,9 +90,10 @@ class Assessment:
         self.idle = idle_parameters(settings, len(self.models), zeros, rates_vary=self.variation.rates_vary)
         for name in [name for name in settings.given(*BY_RATE) if not acting.values[name]]:
             self.idle.setdefault(name, f"{name} can have no effect, as it names only the rates of other groups.")
+        holds_count = self.release[self.start.counted].sum() >= self.threshold
         lost = f"below {self.threshold:,.10g} at any census up to year {self.horizon:g}"
         self.assumptions = {
-            **self._data_assumptions(),
+            **of_data(settings, study, len(self.models), is_variance_removed=bool(self.true_years)),
             "Start": self.start.description,
             "Lost": f"When the total of {stages_in_words(self.start.counted, stages)} is {lost}.",
             **self.variation.assumptions(),
@@ -101,8 +101,8 @@ class Assessment:
             "Sampling error": about_sampling,
             "Crowding": about_density,
             "Ceiling": about_ceiling,
-            **self._management_assumptions(),
-            **self._births_after_losses(),
+            **of_management(acting, study, self.harvest, self.release, holds_count=holds_count),
+            **of_losses(acting, study),
             "Sexes and places": "One sex, in one closed population. Nobody comes or goes, releases aside.",
             "Not modelled": "Trends in the rates, inbreeding, and trouble in finding mates.",
             "Simulation": f"{settings.replicates:,} replicates, from the seed {settings.seed}.",
@@ -332,61 +332,6 @@ class Assessment:
         if len(self.models) > 1:
             said += " Its error is the same in every year. The years themselves are not resampled."
         return Transferred(model, census, by_fate=True), said
-
-    def _data_assumptions(self) -> dict[str, str]:
-        settings, study = self.settings, self.study
-        source = repr(Path(settings.data).name) if settings.data else "Simulated plants"
-        form = f", from records ({study.individuals.census.form})" if study.individuals else ""
-        group = f", for the group {study.name}" if study.name else ""
-        matrices = "1 matrix" if len(study.models) == 1 else f"{len(study.models):,} matrices"
-        said = {"Data": f"{source}: {matrices} of {counted(len(self.stages), 'stage')}{form}{group}."}
-        said["Step"] = "One year."
-        if settings.interval != 1:
-            said["Step"] = f"{settings.interval:g} years. Catastrophes, harvests and releases are for each step."
-        if settings.seasons:
-            once = "Demographic stochasticity and density dependence act once a year."
-            said["Seasons"] = f"{', '.join(settings.seasons)}, counted before the first. {once}"
-        said["Births"] = study.births_assumption or "The data give them apart from survival."
-        if study.estimates:
-            said["Named rates"] = f"{listed(map(str, study.estimates.values()), 30, quoted=False)}."
-        if self.true_years:
-            said["Sampling variance"] = "Removed, by drawing each year towards the pooled rates."
-        elif settings.uses_each_matrix(len(self.models)):
-            said["Sampling variance"] = "Left in the variation between years, which it exaggerates."
-        return said
-
-    def _births_after_losses(self) -> dict[str, str]:
-        """After a post-breeding census, births hold the parents' survival, which a user may expect them to follow."""
-        settings = self.acting
-        named = without_rates([*settings.catastrophe_rates, *settings.density_rates], self.study.estimates)
-        if settings.timing != "postbreeding" or not any(map(is_of_survival, named)):
-            return {}
-        return {
-            "Births after losses": "Parents that a catastrophe or crowding kills still breed, unless births are named."
-        }
-
-    def _management_assumptions(self) -> dict[str, str]:
-        harvest, release = self.harvest, self.release
-        settings, said = self.acting, dict.fromkeys(("Changed rates", "Harvest", "Releases"), "None.")
-        if settings.changes:
-            said["Changed rates"] = f"From the start: {'; '.join(settings.changes)}."
-            first = next(iter(self._read.values()))
-            of_entries = without_rates(settings.changes, self.study.estimates)
-            if any(map(is_of_survival, of_entries)) and not (isinstance(first, LifeCycle) or vital_rates(first)):
-                said["Changed rates"] += " The entries for births do not follow a change in survival."
-        if harvest.any():
-            when = f"After {settings.harvest_season}" if settings.harvest_season else "At the end of each step"
-            said["Harvest"] = f"{when}, this share is removed: {by_stage(harvest, self.stages)}."
-        if release.any():
-            years = settings.release_years
-            when = f"In each step of the first {years} years" if years else "In every step"
-            said["Releases"] = (
-                f"{when}, after any harvest and before the census: {by_stage(release, self.stages)}. "
-                "They fare as wild ones do."
-            )
-            if release[self.start.counted].sum() >= self.threshold:
-                said["Releases"] += " While they last, they alone keep the count above the threshold."
-        return said
 
 
 def _survival_differs(before: Mapping[str, MatrixModel], after: Mapping[str, MatrixModel]) -> bool:

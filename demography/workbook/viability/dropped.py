@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from demography.io.by_name import is_named, plain_number, without_rates
+from demography.io.by_name import is_named, plain_number
+from demography.io.changes import without_rates
 from demography.io.guess.vocabulary import stage_key
 from demography.names import key, listed
 from demography.workbook.viability.assessment import Assessment

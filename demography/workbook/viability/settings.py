@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from demography.io.by_name import without_rates
+from demography.io.changes import without_rates
 from demography.names import key
 from demography.workbook import declarations
 from demography.workbook.parameters import coerce_parameters
