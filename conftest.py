@@ -16,6 +16,9 @@ settings.load_profile("seeded")
 
 # With thousands of tests and their libraries in memory, Python's default spends a tenth of a run looking for garbage.
 gc.set_threshold(50_000)
+# Parallel tests fill the cores already, so workers of their own would only add their start. Tests of those set this.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("DEMOGRAPHY_CORES", "1")
 
 
 def pytest_collectstart(collector):

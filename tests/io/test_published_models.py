@@ -1,17 +1,16 @@
 """Notebook 12 on the real databases, downloads from our own server, and notebooks that start from a population."""
 
 import hashlib
-import json
 import shutil
 
 import pytest
-from click.testing import CliRunner
 
 import demography as dm
 from demography.io.bundled import bundled
 from demography.io.databases import sources
 from demography.workbook.ledger import count_statuses
-from demography.workbook.runner.command_line import main
+
+from ..release import in_process
 
 INVENTED = bundled("data", "published_models")
 
@@ -23,13 +22,7 @@ def mirror(served, monkeypatch):
 
 @pytest.fixture
 def run(tmp_path):
-    def results(notebook, **parameters):
-        options = [word for name, value in parameters.items() for word in ("-p", name, str(value))]
-        outcome = CliRunner().invoke(main, ["run", notebook, *options, "--out", str(tmp_path / "reports")])
-        assert outcome.exit_code == 0, outcome.output
-        return json.loads(next((tmp_path / "reports").glob(f"*{notebook}/results.json")).read_text(encoding="utf-8"))
-
-    return results
+    return lambda notebook, **parameters: in_process.report(notebook, tmp_path, **parameters)
 
 
 def test_compadre_is_fetched_once_and_a_login_page_is_discarded(served, tmp_path):

@@ -12,6 +12,7 @@ import pytest
 from demography.io.bundled import bundled
 
 from ..estimation import weathered
+from ..release import in_process
 
 pytestmark = pytest.mark.slow
 QUICK = ("nodes: 30", "steps: 1000", "replicates: 100", "years: 10")
@@ -19,13 +20,16 @@ QUICK = ("nodes: 30", "steps: 1000", "replicates: 100", "years: 10")
 
 @pytest.fixture
 def run(tmp_path):
-    def command(notebook, data, *lines):
+    def command(notebook, data, *lines, kernel=False):
         (tmp_path / "study.yml").write_text("\n".join([f"data: {data}", "resamples: 100", *lines]), encoding="utf-8")
-        words = [sys.executable, "-m", "demography", "run", notebook, "-f", "study.yml"]
-        done = subprocess.run(words, cwd=tmp_path, capture_output=True)
-        (folder,) = (tmp_path / "reports").glob(f"*{notebook}*")
-        if done.returncode:
-            return {"error": (folder / "error.txt").read_text(encoding="utf-8")}
+        if kernel:  # only the runner writes the page, or the text of an error
+            words = [sys.executable, "-m", "demography", "run", notebook, "-f", "study.yml"]
+            done = subprocess.run(words, cwd=tmp_path, capture_output=True)
+            (folder,) = (tmp_path / "reports").glob(f"*{notebook}*")
+            if done.returncode:
+                return {"error": (folder / "error.txt").read_text(encoding="utf-8")}
+        else:
+            in_process.report(notebook, folder := tmp_path, tmp_path / "study.yml")
         saved = json.loads((folder / "results.json").read_text(encoding="utf-8"))
         failed = {check["name"] for check in saved["checks"] if not check["passed"]}
         return saved["results"] | {"answer": " ".join(saved["answer"]), "failed": failed, "folder": folder}
@@ -45,7 +49,7 @@ def test_groups_are_reported_side_by_side_and_their_names_stay_text(run, save):
         for year, (births, growth, stasis) in enumerate(years, 2011):
             moves = {"adult,young": births, "young,adult": growth, "adult,adult": stasis}
             lines += [f"{site},{year},{move},{value}" for move, value in moves.items()]
-    report = run("your_matrices", save("\n".join(lines)), "group_column: site", "group: <b>Scree")
+    report = run("your_matrices", save("\n".join(lines)), "group_column: site", "group: <b>Scree", kernel=True)
     for site, years in rates.items():
         births, growth, stasis = np.mean(years, axis=0)
         root = (stasis + np.sqrt(stasis**2 + 4 * births * growth)) / 2
@@ -83,7 +87,7 @@ def test_results_are_in_years_and_both_readings_of_the_births_are_given(run, sav
 
 
 def test_a_refusal_ends_with_the_headings_and_the_lines_to_fill_in(run, save):
-    error = run("your_ipm", save("tall,later,buds\n1,2,0\n3,4,1\n"))["error"]
+    error = run("your_ipm", save("tall,later,buds\n1,2,0\n3,4,1\n"), kernel=True)["error"]
     assert "The table's headings are 'tall', 'later', 'buds'." in error
     lines = [line.strip() for line in error.partition("in a study file:\n")[2].splitlines()]
     to_fill = [line for line in lines if not line.startswith("#")]
@@ -151,7 +155,7 @@ def test_sites_with_only_growth_get_a_cohort_and_names_stay_text(run, tmp_path):
         "group_column: site",
         "oldest_age: 3",
     ]
-    report = run("your_climate", "fish.csv", *lines, *QUICK)
+    report = run("your_climate", "fish.csv", *lines, *QUICK, kernel=True)
     assert [len(own["mean_size"]) for own in report["scenarios"].values()] == [4, 4]
     assert {name: list(own.get("slopes", ())) for name, own in report["groups"].items()} == {
         "Fen": ["growth"],

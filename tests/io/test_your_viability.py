@@ -19,6 +19,8 @@ from demography.workbook.runner.notebooks import find_notebook
 from demography.workbook.runner.study_file import StudyFiles
 from demography.workbook.viability.settings import PARAMETERS
 
+from ..release import in_process
+
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 PAGE, OPTIONS_PAGE = ((DOCS / name).read_text(encoding="utf-8") for name in ("your-viability.md", "options.md"))
 TEMPLATES = bundled("data", "your_viability")
@@ -627,23 +629,26 @@ def run(folder, notebook, *arguments):
 
 
 @pytest.mark.slow
-def test_a_study_file_gives_the_barnacles_risk_from_three_sources(tmp_path):
-    saved, page = run(tmp_path, "your_viability", "-f", TEMPLATES / "barnacle.yml", "-p", "sensitivity_replicates", 0)
-    assert "The population as it is.</p>" in page  # the assumptions are not folded away, so they print
-    found = saved["results"]
+def test_a_study_file_gives_the_barnacles_risk_from_three_sources():
+    notebook = find_notebook("your_viability")
+    plan = viability.Assessment(
+        viability.Settings(**StudyFiles([TEMPLATES / "barnacle.yml"], [notebook]).values(notebook))
+    )
+    forecast = plan.forecast(rng=1)
     risk = dm.project(
         chthamalus.environment(), [8, 4, 3, 5], 50, 40_000, sampling_error=chthamalus.census(), rng=1
     ).risk()
-    error = np.hypot(risk.standard_error, found["extinction_probability_error"])
-    assert found["extinction_probability"] == pytest.approx(risk.probability, abs=3 * error)
-    assert found["risk_alone"]["chance fates"] == pytest.approx(0.012642, abs=0.0034)  # exact, within three errors
-    assert all(check["passed"] for check in saved["checks"])
+    error = np.hypot(risk.standard_error, forecast.risk.standard_error)
+    assert forecast.risk.probability == pytest.approx(risk.probability, abs=3 * error)
+    alone = forecast.sources().alone["chance fates"].mean()
+    assert alone == pytest.approx(0.012642, abs=0.0034)  # exact, within three errors
+    assert all(check.passed for check in (*plan.checks, *forecast.checks))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("notebook", ["your_viability", "your_matrices"])
 def test_a_study_file_gives_the_saigas_growth(tmp_path, notebook):
-    found = run(tmp_path, notebook, "-f", TEMPLATES / "saiga.yml", "-p", "replicates", 500)[0]["results"]
+    found = in_process.report(notebook, tmp_path, TEMPLATES / "saiga.yml", replicates=500)["results"]
     assert found["net_reproductive_rate"] == pytest.approx(3.455794, abs=1e-6)
     assert np.log(found["stochastic_growth_rate"]) == pytest.approx(0.276978, abs=1e-5)
     assert np.log(found["growth_rate"]) == pytest.approx(0.288966, abs=1e-6)
@@ -656,7 +661,7 @@ def test_a_study_file_gives_the_saigas_growth(tmp_path, notebook):
 def test_notebook_08_gives_the_barnacles_table_from_its_sample_sizes(tmp_path):
     settings = {"data": TEMPLATES / "barnacle_matrix.csv", "births": "first row", "sample_sizes": "203,127,105,66"}
     settings |= {"timing": "postbreeding", "initial": "8,4,3,5", "threshold": 1}
-    found = run(tmp_path, "your_matrices", *(item for pair in settings.items() for item in ("-p", *pair)))[0]["results"]
+    found = in_process.report("your_matrices", tmp_path, **settings)["results"]
     assert (found["growth_rate_lower"], found["growth_rate_upper"]) == pytest.approx((0.97, 1.08), abs=0.01)
     assert found["damping_ratio"] == pytest.approx(1.9139, abs=1e-4)
     assert found["generation_times"]["replacement"] == pytest.approx(10.339, abs=1e-3)
@@ -673,6 +678,7 @@ def test_names_stay_text_in_a_report_with_groups_and_options(tmp_path, save):
     saved, page = run(tmp_path, "your_viability", *(item for pair in settings.items() for item in ("-p", *pair)))
     assert saved["results"]["best_option"] == "<b>**$y$**"
     assert saved["results"]["groups"]["<u>"]["extinction_probability"] == saved["results"]["extinction_probability"]
+    assert "The population as it is.</p>" in page  # the assumptions are not folded away, so they print
     assert not re.search("<[biu]>|<mi>[xy]</mi>|<strong>.y", page)
 
 

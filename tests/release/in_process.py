@@ -1,12 +1,18 @@
 """Notebooks' cells run in this process, as JupyterLab runs them. It is several times quicker than a kernel."""
 
 import io
+import os
 import warnings
 from contextlib import chdir, contextmanager, nullcontext, redirect_stderr, redirect_stdout
+from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
+from demography.io.bundled import bundled
 from demography.workbook import Report
+from demography.workbook.report import OUTPUT_VARIABLE
+from demography.workbook.runner.notebooks import find_notebook
+from demography.workbook.runner.study_file import StudyFiles
 
 from . import interface, pinning
 
@@ -60,3 +66,13 @@ def findings(notebook, parameters, folder, parts, *, sliders=False):
     rows = [row for ledger in ledgers for row in ledger.records()]
     saved = {"results": shell.user_ns["report"].results, "ledger": pinning.by_quantity(rows)}
     return pinning.as_saved({part: saved[part] for part in parts})
+
+
+def report(name, folder, study=None, *, sliders=False, **parameters):
+    """The results.json of a bundled notebook, from any `study` file. Its tables are saved in `folder` too."""
+    notebook = find_notebook(name)
+    values = StudyFiles([study], [notebook]).values(notebook) if study else {}
+    values |= {key: str(value) if isinstance(value, Path) else value for key, value in parameters.items()}
+    with mock.patch.dict(os.environ, {OUTPUT_VARIABLE: str(Path(folder).resolve())}):
+        findings(bundled("notebooks", f"{notebook.name}.ipynb"), values, folder, [], sliders=sliders)
+    return pinning.read(Path(folder) / "results.json")

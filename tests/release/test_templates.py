@@ -3,8 +3,6 @@
 import pytest
 
 from demography.io.bundled import bundled
-from demography.workbook.runner.notebooks import find_notebook
-from demography.workbook.runner.study_file import StudyFiles
 
 from . import in_process
 
@@ -12,10 +10,7 @@ TEMPLATES = bundled("data", "your_viability")
 
 
 def results(name, template, folder, **changes):
-    notebook = find_notebook(name)
-    values = StudyFiles([TEMPLATES / template], [notebook]).values(notebook) | changes
-    path = bundled("notebooks", f"{name}.ipynb")
-    return in_process.findings(path, values, folder, ["results"], sliders=True)["results"]
+    return in_process.report(name, folder, TEMPLATES / template, sliders=True, **changes)["results"]
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,8 @@ from demography.io.bundled import bundled
 from demography.workbook.command_line import main
 from demography.workbook.ledger import ORIGINS, count_statuses
 
+from ..release import in_process
+
 
 def run(notebook, *options):
     outcome = CliRunner().invoke(main, ["run", str(notebook), *map(str, options)])
@@ -29,7 +31,7 @@ def test_every_row_says_where_its_value_came_from(path):
 
 @pytest.mark.slow
 def test_without_the_field_data_only_the_seabreams_projection_counts():
-    saved = run("seabream", "-p", "replicates", 20, "-p", "warming", -2)
+    saved = in_process.report("seabream", ".", replicates=20, warming=-2)
     assert count_statuses(saved["ledger"]) == {"cross_checked": 9, "not_reproducible": 1, "not_applicable": 29}
     limits = [saved["results"][f"length_change_{end}_by_year_mm"] for end in ("low", "high")]
     assert limits == pytest.approx([2 * 9, 2 * 58], abs=2 * 2)
@@ -45,10 +47,10 @@ def test_a_copy_of_the_first_seabream_notebook_claims_no_more():
 
 @pytest.mark.slow
 def test_the_saigas_table_2_is_the_model_without_the_next_years_draw():
-    saved = run("saiga", "-p", "lives", 20_000)
+    saved = in_process.report("saiga", ".", lives=20_000)
     assert count_statuses(saved["ledger"]) == {"reproduced": 63, "corrected": 13, "not_applicable": 4}
     assert saved["results"]["table_2_gap_without_e"] < 0.0001
-    table = next(Path("reports").glob("*/tables/table_2_against_appendix.csv")).read_text(encoding="utf-8-sig")
+    table = Path("tables/table_2_against_appendix.csv").read_text(encoding="utf-8-sig")
     rows = {name: values for name, *values in csv.reader(table.splitlines())}
     found = [float(value) for name in ("births", "deaths") for value in rows[f"{name}, computed without E"]]
     assert found == pytest.approx([0.72405, 0.08045, 0.17595, 0.01955, 0.59301, 0.07330, 0.29875, 0.03494], abs=5e-6)
@@ -56,7 +58,7 @@ def test_the_saigas_table_2_is_the_model_without_the_next_years_draw():
 
 @pytest.mark.slow
 def test_the_thistles_stored_years_have_a_ledger_of_their_own(reference_data):
-    saved = run("04", "-p", "steps", 10_000, "-p", "stored_years", reference_data / "carlina_book_lambdas.csv")
+    saved = in_process.report("04", ".", steps=10_000, stored_years=reference_data / "carlina_book_lambdas.csv")
     assert count_statuses(saved["ledger"]) == {"reproduced": 200, "cross_checked": 10, "corrected": 3}
     # The same run shows that the answer opens with the approximation, beside the simulation.
     for sentence, name in zip(saved["answer"][:2], ("saiga", "carlina_wide"), strict=True):
@@ -67,7 +69,7 @@ def test_the_thistles_stored_years_have_a_ledger_of_their_own(reference_data):
 
 @pytest.mark.slow
 def test_the_monkshoods_eigenvectors_settle_by_fits_and_starts():
-    saved = run("monkshood")
+    saved = in_process.report("monkshood", ".")
     assert count_statuses(saved["ledger"]) == {"cross_checked": 8, "not_reproducible": 1}
     for name in ("stable_distribution_gap", "reproductive_value_gap"):
         gaps = [saved["results"][name][f"{count} midpoints"] for count in (20, 100, 50, 200, 500)]
