@@ -36,5 +36,6 @@ class FittedRates:
 
 def fitted_rates(model: MatrixModel) -> FittedRates | None:
     """The `FittedRates` of a model, if it has named rates and any of them is in doubt."""
-    is_doubted = isinstance(model, RateModel) and any(rate.doubt for rate in model.estimates.values())
-    return FittedRates(model) if isinstance(model, RateModel) and is_doubted else None
+    if isinstance(model, RateModel) and any(rate.doubt for rate in model.estimates.values()):
+        return FittedRates(model)
+    return None

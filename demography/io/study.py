@@ -72,8 +72,8 @@ class Study(Result):
         """The one matrix that stands for the study: all individuals pooled, or else the mean of the years."""
         if self.individuals:
             return self.individuals.census.model
-        if self._named_models:
-            return weighted_mean(self._named_models, self.years().probabilities)
+        if self.estimates:
+            return weighted_mean(list(self._one_population().values()), self.years().probabilities)
         return self.years().mean_model if self.options.probabilities else mean_model(self._one_population())
 
     def years(self, persistence: float = 0) -> KernelSelection:
@@ -87,11 +87,7 @@ class Study(Result):
         """The same as `years`, with the yearly variation of any named rates."""
         return with_rates_varying(self.years(persistence), persistence)
 
-    @property
-    def _named_models(self) -> list[MatrixModel]:
-        return [model for model in self._one_population().values() if model.named_rates]
-
-    @property
+    @cached_property
     def estimates(self) -> dict[str, RateEstimate]:
         """The named rates that the matrices are built from. There are none if their entries are plain numbers."""
         named = (model for model in self.models.values() if isinstance(model, RateModel))

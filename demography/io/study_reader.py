@@ -194,7 +194,7 @@ def read_study(
 
 def _refuse_other_doubt(study: Study, rates: Mapping[str, RateEstimate]) -> None:
     """Refuse named rates beside data that have no use for them, or beside another source of their doubt."""
-    if rates and not any(model.named_rates for model in study.models.values()):
+    if rates and not study.estimates:
         text = "estimates and draws are for a matrix or a table whose cells are formulas, which these data are not."
         raise Refusal("no formulas", f"{text} Leave them empty.", parameters=["estimates", "draws"])
     if study.options.sample_sizes and any(rate.doubt for rate in rates.values()):

@@ -4,7 +4,8 @@ So whatever can be said of one population can differ among the sites. A year is 
 ceiling, the harvest and the release, and then the census.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -91,14 +92,21 @@ def scenario_of(source: Any, initial: Any, years: int, **options: Any) -> Scenar
         own["initial"] = given["initial"].get(site, 0)
         if anybody_released and not np.any(_numbers(own["release"])):
             own["release_years"] = None
-        try:
+        with at_site(site):
             sites[site] = Scenario.build(environment, years=years, **own)
-        except Refusal as error:
-            raise error.reworded(f"At {site!r}: {error.text}") from None
-        except ValueError as error:
-            raise type(error)(f"At {site!r}: {error}") from None
     scenario = LinkedScenario(sites, links, sample_names({site: given["sampling_error"].get(site) for site in sites}))
     return scenario if options.get("rates") else scenario.with_few_values()
+
+
+@contextmanager
+def at_site(name: str) -> Iterator[None]:
+    """Name the site in any error about its input."""
+    try:
+        yield
+    except Refusal as error:
+        raise error.reworded(f"At {name!r}: {error.text}") from None
+    except ValueError as error:
+        raise type(error)(f"At {name!r}: {error}") from None
 
 
 def sample_names(sources: Mapping[str, object]) -> dict[str, str]:

@@ -65,17 +65,14 @@ class RateUncertainty(Result):
         """What the 95% interval of λ says, as the end of a sentence that starts "The data"."""
         return growth_verdict(*self.interval())
 
-    def table(self, interval: float = 1) -> DataFrame:
-        """Each estimate, with its mean and its 95% limits. They are put in years, if a step is `interval` of them."""
+    def table(self) -> DataFrame:
+        """Each estimate, with its mean and its 95% limits."""
         rows = {}
         for name, samples in self.samples.items():
-            values = np.append(self.estimates[name], samples)
-            values = values ** (1 / interval) if name.endswith("growth_rate") else values
-            values = values * interval if name == "generation_time" else values
             # The error of a limit is that of its rank, which is binomial.
             ranks = np.array([[0.025], [0.975]]) + np.array([-1, 0, 1]) * np.sqrt(0.025 * 0.975 / len(samples))
-            limits = np.quantile(values[1:], np.clip(ranks, 0, 1))
-            rows[LABELS[name]] = [values[0], values[1:].mean(), *limits[:, 1], np.ptp(limits, axis=1).max() / 2]
+            limits = np.quantile(samples, np.clip(ranks, 0, 1))
+            rows[LABELS[name]] = [self.estimates[name], samples.mean(), *limits[:, 1], np.ptp(limits, axis=1).max() / 2]
         columns = ["estimate", "mean", "95% lower", "95% upper", "simulation error of a limit"]
         return frame(list(rows.values()), list(rows), "quantity", columns=columns)
 
@@ -111,13 +108,14 @@ def rate_uncertainty(
     count = min(resamples, max(MOST_ENTRIES_DRAWN // model.matrix.size, FEWEST_DRAWS))
     errors = fit.model.errors(count, copy.deepcopy(random)) if isinstance(fit, FittedRates) else {}
     parts = repaired(tuple(map(np.array, fit.resample(count, random)))).parts
-    samples = {"growth_rate": np.abs(np.linalg.eigvals(sum(parts))).max(axis=1)}
+    rates, structures, _ = dominant(np.sum(parts, axis=0))
+    samples = {"growth_rate": rates}
     estimates = {"growth_rate": model.growth_rate}
     if model.is_split and len(parts) == 2:
         with suppress(Undefined, np.linalg.LinAlgError):  # where some never die, or never breed
             lives = {"net_reproductive_rate": model.net_reproductive_rate}
             lives["generation_time"] = model.generation_time("parent_age")
-            samples |= dict(zip(lives, _generations(*parts), strict=True))
+            samples |= dict(zip(lives, _generations(parts[0], parts[1], rates, structures), strict=True))
             estimates |= lives
     if any(environment.values().values()) and not (growth := stochastic_growth(environment, rng=random)).hits_zero:
         count = min(count, MOST_DRAWS_OF_YEARS, max(MOST_PRODUCTS // YEARS // model.matrix.size, FEWEST_DRAWS))
@@ -126,11 +124,10 @@ def rate_uncertainty(
     return RateUncertainty(estimates, samples, errors)
 
 
-def _generations(survival: Array, fecundity: Array) -> tuple[Array, Array]:
-    """R0 and the mean age of parents for stacks of models, by the formulas of `MatrixModel`."""
+def _generations(survival: Array, fecundity: Array, rates: Array, structure: Array) -> tuple[Array, Array]:
+    """R0 and the mean age of parents for stacks of models with these λ and w, by the formulas of `MatrixModel`."""
     identity, newborn = np.eye(survival.shape[-1]), fecundity.any(axis=(0, 2))
     generation = fecundity[:, newborn] @ np.linalg.solve(identity - survival * (1 - 1e-12), identity[None, :, newborn])
-    rates, structure, _ = dominant(survival + fecundity)
     births, discounted = fecundity.sum(axis=1), survival / np.maximum(rates, 1e-300)[:, None, None] * (1 - 1e-12)
     aged = np.linalg.solve(identity - discounted, discounted @ structure[:, :, None])[:, :, 0]
     ages = 1 + (births * aged).sum(axis=1) / np.maximum((births * structure).sum(axis=1), 1e-300)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from demography.findings import Undefined
@@ -44,7 +45,9 @@ def show_uncertainty(report: Report, doubt: RateUncertainty, step: TimeStep, in_
 
     `in_risk` has the rates' shares of the variance in a risk, if those are known.
     """
-    table = doubt.table(step.interval)
+    table = replace(
+        doubt, estimates=step.all_in_years(doubt.estimates), samples=step.all_in_years(doubt.samples)
+    ).table()
     limits = {name: table.loc[LABELS[name], ["95% lower", "95% upper"]].tolist() for name in doubt.samples}
     for name, (lower, upper) in limits.items():
         report.record(**{f"{name}_lower": lower, f"{name}_upper": upper})

@@ -11,7 +11,7 @@ from demography.io.matrices.births import guessed_births
 from demography.io.study import Study
 from demography.workbook.named_rates import show_estimates
 from demography.workbook.report import Report
-from demography.workbook.time_step import TIMED_RESULTS, TimeStep
+from demography.workbook.time_step import TimeStep
 
 Question = Callable[[Any], dict[str, Any]]
 
@@ -82,5 +82,4 @@ def compare_groups(
 
 
 def _in_years(question: Question, step: TimeStep, group: Any) -> dict[str, Any]:
-    results = question(group)
-    return results | step.in_years(**{name: value for name, value in results.items() if name in TIMED_RESULTS})
+    return step.all_in_years(question(group))

@@ -20,7 +20,14 @@ _LOG_RATES = (
     *("log_growth_rate", "log_stochastic_growth_rate", "log_stochastic_growth_rate_error"),
     "approximate_log_stochastic_growth_rate",
 )
-_TIMES = ("time", "longevity_mean", "cohort_generation_time", "generation_times", "fundamental_matrix")
+_TIMES = (
+    "time",
+    "longevity_mean",
+    "cohort_generation_time",
+    "generation_time",
+    "generation_times",
+    "fundamental_matrix",
+)
 _ERRORS_OF_RATES = ("kernel_selection_error", "parameter_selection_error")
 TIMED_RESULTS = (*_GROWTH_RATES, *_LOG_RATES, *_TIMES, *_ERRORS_OF_RATES)
 
@@ -35,6 +42,10 @@ class TimeStep:
         """Results for one step, converted to years. A name says what its numbers are: `growth_rate`,
         `log_growth_rate`, `time`, or the name of such a result in results.json."""
         return {name: self._converted(name, value, results) for name, value in results.items()}
+
+    def all_in_years(self, results: Mapping[str, Any]) -> dict[str, Any]:
+        """All the `results`, with those that depend on the step converted to years."""
+        return {**results, **self.in_years(**{name: own for name, own in results.items() if name in TIMED_RESULTS})}
 
     def _converted(self, name: str, value: Any, results: Mapping[str, Any]) -> Any:
         per_year = 1 / self.interval

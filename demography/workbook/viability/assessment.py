@@ -32,7 +32,7 @@ from demography.viability.sampling_error import SamplingRanges, Transferred
 from demography.viability.scenario import MOST_ENTRIES_APART, Scenario
 from demography.workbook.time_step import TimeStep
 from demography.workbook.viability.assumptions import of_data, of_losses, of_management
-from demography.workbook.viability.conflicts import idle_parameters, refuse_contradictions
+from demography.workbook.viability.conflicts import idle_check, idle_parameters, refuse_contradictions
 from demography.workbook.viability.initial_population import InitialPopulation, extinction_threshold, initial_population
 from demography.workbook.viability.input_files import how_to_read, read_data, table_name
 from demography.workbook.viability.projection_rules import ceiling, demographic_stochasticity, density_dependence
@@ -143,8 +143,11 @@ class Assessment:
     def changed(self, **changes: Any) -> "Assessment":
         """The assessment of a management option, which changes these parameters."""
         settings = self.settings.changed(**changes)
-        is_read = how_to_read(settings) == how_to_read(self.settings)
-        return Assessment(settings, self, whole=self.whole if is_read else None)
+        return Assessment(settings, self, whole=self._read_already(settings))
+
+    def _read_already(self, settings: Settings) -> Study | None:
+        """The data, if these other `settings` would read them alike."""
+        return self.whole if how_to_read(settings) == how_to_read(self.settings) else None
 
     def for_group(self, name: str) -> "Assessment":
         """The assessment of another group, with its own start. It is `Undefined` if the parameters do not fit it."""
@@ -166,10 +169,8 @@ class Assessment:
 
     def _fit(self) -> Fitted:
         """The sampling error of `model`, which is that of all the sites together if there are several."""
-        links, fits = (
-            LinkedSites.beneath(self.uncrowded_years),
-            {name: own.sampling for name, own in self.sites.items()},
-        )
+        links = LinkedSites.beneath(self.uncrowded_years)
+        fits = {name: own.sampling for name, own in self.sites.items()}
         if not (fit := next(filter(None, fits.values()), None)):
             raise Undefined("The rates are taken as exact.")
         if not links:
@@ -276,8 +277,7 @@ class Assessment:
     @property
     def checks(self) -> tuple[Check, ...]:
         """The checks of the data and of the parameters, which need no simulation."""
-        message = " ".join(self.idle.values()) or "Each has an effect."
-        found = [*self.data_checks, Check("every parameter acts", not self.idle, message, parameters=self.idle)]
+        found = [*self.data_checks, idle_check(self.idle)]
         if self.settings.demographic_noise and not self.model.is_split:
             message = f"Demographic stochasticity is left out, so the risk is too low. {self.study.births_assumption}"
             found.append(Check("chance fates", False, message, parameters=["births"]))

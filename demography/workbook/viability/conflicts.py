@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from demography.findings import Refusal
+from demography.findings import Check, Refusal
 from demography.workbook.viability.settings import Settings
 
 _ALTERNATIVES = {
@@ -55,6 +55,11 @@ def _contradictions(settings: Settings, matrices: int, has_records: bool) -> Ite
         yield ["capacity", "density_coefficient"], "density_form needs a strength. Set capacity or density_coefficient."
     if settings.harvest_season and not settings.seasons:
         yield ["seasons"], "harvest_season is set, but there are no seasons. Set seasons, or leave it empty."
+
+
+def idle_check(idle: dict[str, str]) -> Check:
+    """The check that fails if there are any `idle_parameters`."""
+    return Check("every parameter acts", not idle, " ".join(idle.values()) or "Each has an effect.", parameters=idle)
 
 
 def idle_parameters(settings: Settings, matrices: int, all_zero: list[str], *, rates_vary: bool) -> dict[str, str]:

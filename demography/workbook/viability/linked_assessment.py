@@ -23,8 +23,9 @@ from demography.viability.forecast import CATASTROPHES, YEARS, sources_of_chance
 from demography.viability.linked_scenario import LinkedScenario
 from demography.workbook.time_step import TimeStep
 from demography.workbook.viability.assessment import Assessment
+from demography.workbook.viability.conflicts import idle_check
 from demography.workbook.viability.initial_population import extinction_threshold
-from demography.workbook.viability.input_files import how_to_read, read_data
+from demography.workbook.viability.input_files import read_data
 from demography.workbook.viability.settings import PARAMETERS, Settings
 from demography.workbook.viability.site_assessment import LINKS, SiteAssessment, values_by_site
 from demography.workbook.viability.site_wording import assumptions_of_sites, emigration
@@ -161,8 +162,7 @@ class LinkedAssessment(Assessment):
 
     def changed(self, **changes: Any) -> "LinkedAssessment":
         settings = self.settings.changed(**changes)
-        is_read = how_to_read(settings) == how_to_read(self.settings)
-        return LinkedAssessment(settings, self, whole=self.whole if is_read else None)
+        return LinkedAssessment(settings, self, whole=self._read_already(settings))
 
     @property
     def files(self) -> list[str]:
@@ -220,7 +220,6 @@ class LinkedAssessment(Assessment):
 
     @property
     def checks(self) -> tuple[Check, ...]:
-        message = " ".join(self.idle.values()) or "Each has an effect."
-        found = [*self.data_checks, Check("every parameter acts", not self.idle, message, parameters=self.idle)]
+        found = [*self.data_checks, idle_check(self.idle)]
         others = merged({name: site.checks for name, site in self.sites.items()})
         return (*found, *(check for check in others if check.name not in [each.name for each in found]))

@@ -5,12 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from demography.findings import Notes, Place, Refusal
+from demography.findings import Notes, Place
 from demography.io.by_name import place_of
 from demography.io.study import Study
 from demography.models.matrix import MatrixModel
 from demography.names import listed
 from demography.viability.density_dependence import Ceiling
+from demography.viability.linked_scenario import at_site
 from demography.workbook.viability.assessment import Assessment
 from demography.workbook.viability.input_files import how_to_read
 from demography.workbook.viability.parameter_table import read_parameter_table
@@ -33,12 +34,8 @@ class SiteAssessment(Assessment):
     def __init__(self, name: str, settings: Settings, present: Assessment | None, whole: Study) -> None:
         self.name = name
         self._stages = present.stages if present else whole.group().model.stages
-        try:
+        with at_site(name):
             super().__init__(settings, present, whole=whole)
-        except Refusal as error:
-            raise error.reworded(f"At {name!r}: {error.text}") from None
-        except ValueError as error:
-            raise type(error)(f"At {name!r}: {error}") from None
         del self.assumptions["Lost"], self.assumptions["Sexes and places"]
         self.assumptions["Data"] = self.assumptions["Data"].replace(f", for the group {name}", "")
         for rule in self.scenario.rules:

@@ -207,7 +207,7 @@ class YearlyVariation:
         if self.rates_vary:
             spreads = listed((f"{name} {sd:g}" for name, sd in self.spreads.items()), 12, quoted=False)
             own = f"Each year these rates are drawn anew, independently of each other, with this sd: {spreads}."
-            said["Years"] = own if self.kind == "none" else f"{said['Years'].partition(' No year')[0]} {own}"
+            said["Years"] = own if self.kind == "none" else f"{said['Years']} {own}"
         elif self.spreads:
             said["Years"] += " The rates' own sd is not used."
         if (self.kind != "none" or self.rates_vary) and "probabilities" in self.order:
@@ -257,4 +257,5 @@ class YearlyVariation:
         if "transition" in self.order:
             source = table_name(settings, "year_transitions")
             return f"Each matrix follows the last by the chances in {source}, {chances} in the long run."
-        return f"Each year is one of the {len(names)} matrices, {chances}. No year is worse than the worst of them."
+        bound = "" if self.rates_vary else " No year is worse than the worst of them."
+        return f"Each year is one of the {len(names)} matrices, {chances}.{bound}"
