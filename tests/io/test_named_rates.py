@@ -475,3 +475,7 @@ def test_a_corner_or_a_cell_with_two_readings_is_refused(linked, save):
     with pytest.raises(Refusal) as caught:
         linked(sites=save('site,initial\nfen,"10,20"\nhill,5\n', "sites.csv"))
     assert (caught.value.parameters, caught.value.place.row) == (("sites",), 2)
+
+
+def test_sample_sizes_of_a_site_whose_rates_have_errors_are_idle(linked, save):
+    assert list(linked(sites=save("site,sample_sizes\nfen,30\n", "sites.csv")).idle) == ["sites"]

@@ -90,6 +90,8 @@ class Assessment:
         self.idle = idle_parameters(settings, len(self.models), zeros, rates_vary=self.variation.rates_vary)
         for name in [name for name in settings.given(*BY_RATE) if not acting.values[name]]:
             self.idle.setdefault(name, f"{name} can have no effect, as it names only the rates of other groups.")
+        if settings.sample_sizes and isinstance(self.sampling, FittedRates):  # only a row of `sites` can set both
+            self.idle["sample_sizes"] = "sample_sizes can have no effect, as the rates have their own errors."
         holds_count = self.release[self.start.counted].sum() >= self.threshold
         lost = f"below {self.threshold:,.10g} at any census up to year {self.horizon:g}"
         self.assumptions = {
