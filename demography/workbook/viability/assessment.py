@@ -145,9 +145,9 @@ class Assessment:
     def changed(self, **changes: Any) -> "Assessment":
         """The assessment of a management option, which changes these parameters."""
         settings = self.settings.changed(**changes)
-        return Assessment(settings, self, whole=self._read_already(settings))
+        return Assessment(settings, self, whole=self.data_read_for(settings))
 
-    def _read_already(self, settings: Settings) -> Study | None:
+    def data_read_for(self, settings: Settings) -> Study | None:
         """The data, if these other `settings` would read them alike."""
         return self.whole if how_to_read(settings) == how_to_read(self.settings) else None
 

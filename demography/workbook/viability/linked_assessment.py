@@ -162,7 +162,7 @@ class LinkedAssessment(Assessment):
 
     def changed(self, **changes: Any) -> "LinkedAssessment":
         settings = self.settings.changed(**changes)
-        return LinkedAssessment(settings, self, whole=self._read_already(settings))
+        return LinkedAssessment(settings, self, whole=self.data_read_for(settings))
 
     @property
     def files(self) -> list[str]:
