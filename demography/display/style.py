@@ -54,6 +54,17 @@ def png(figure: Figure, dpi: int) -> bytes:
     return buffer.getvalue()
 
 
+def vector(figure: Figure, form: str) -> bytes:
+    """A figure that has been drawn, as "svg" or "pdf". Its text stays text, and its bytes are the same on every run."""
+    buffer = io.BytesIO()
+    figure.set_layout_engine("none")  # each further layout would move the axes a little
+    # Type 42 embeds TrueType fonts. Without a salt, an SVG's ids are random.
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "demography", "pdf.fonttype": 42}):
+        # Only heat maps have pixels, for which journals ask 300 to the inch.
+        figure.savefig(buffer, format=form, dpi=300, metadata={"Date" if form == "svg" else "CreationDate": None})
+    return buffer.getvalue()
+
+
 def widen_to_log(ax: Axes, which: Literal["x", "y"]) -> None:
     """A log scale with plain numbers, if what is drawn spans a factor of ten. Over less it would have too few ticks."""
     axis = ax.xaxis if which == "x" else ax.yaxis

@@ -30,6 +30,8 @@ RESULTS_FORMAT = 1
 OUTPUT_VARIABLE = "DEMOGRAPHY_OUTPUT"
 # And the notebook that it runs, whose tags a kernel cannot see.
 NOTEBOOK_VARIABLE = "DEMOGRAPHY_NOTEBOOK"
+# And the forms in which figures are saved besides PNG, as in "svg pdf".
+FIGURES_VARIABLE = "DEMOGRAPHY_FIGURES"
 # Tells the runner which files and folders were read, so that a sweep can see when they change.
 SOURCES = "sources.json"
 # And the findings of the checks that failed, so that the form can mark their parameters.
@@ -204,17 +206,19 @@ class Report:
 
     @contextmanager
     def figure(self, name: str, caption: str, *, rows: int = 1, columns: int = 1, **options: Any) -> Iterator[Any]:
-        """Yield axes to draw on; then show the figure and save it as figures/NAME.png.
+        """Yield axes to draw on; then show the figure and save it as figures/NAME.png, and as `--figures` asks.
 
         `size` is in inches; other options go to `Figure.subplots`.
         """
-        from demography.display.style import png, styled_figure
+        from demography.display.style import png, styled_figure, vector
 
         with styled_figure(rows, columns, **options) as (figure, ax):
             yield ax
             image = png(figure, dpi=120)
-        if path := self._path("figures", name, ".png"):
-            path.write_bytes(image)
+            if path := self._path("figures", name, ".png"):
+                path.write_bytes(image)
+                for form in os.environ.get(FIGURES_VARIABLE, "").split():
+                    path.with_suffix(f".{form}").write_bytes(vector(figure, form))
         metadata = {"image/png": {"width": round(figure.get_figwidth() * 96), "alt": caption}}
         _show({"image/png": base64.b64encode(image).decode(), "text/plain": f"Figure {name}"}, metadata)
         _show({"text/html": f'<p class="caption {NOT_MATH}">{html.escape(caption)}</p>', "text/plain": caption})

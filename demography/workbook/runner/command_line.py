@@ -133,6 +133,12 @@ def list_notebooks(notebook: str | None, unfolded: bool) -> None:
 @click.argument("notebooks", nargs=-1, metavar="[NOTEBOOK]...")
 @click.option("-p", "--parameter", "pairs", nargs=2, multiple=True, metavar="NAME VALUE", help="Set a parameter.")
 @_studies
+@click.option(
+    "--figures",
+    type=click.Choice(["svg", "pdf"], case_sensitive=False),
+    multiple=True,
+    help="Save each figure in this form too, with its text kept as text. Give it twice for both.",
+)
 @_out
 @_jobs
 @_timeout
@@ -140,6 +146,7 @@ def run(
     notebooks: tuple[str, ...],
     pairs: tuple[tuple[str, str], ...],
     studies: tuple[Path, ...],
+    figures: tuple[str, ...],
     out: Path,
     jobs: int | None,
     timeout: float,
@@ -159,7 +166,7 @@ def run(
     from demography.workbook.runner.runs import locally, plan_runs, run_notebooks
 
     out = out.expanduser()
-    runs = plan_runs(found, given, out, studies)
+    runs = plan_runs(found, given, out, studies, figures)
     _finish(partial(run_notebooks, runs, out, partial(locally, jobs or _default_jobs(), timeout)))
 
 

@@ -6,7 +6,7 @@ import os
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,7 +22,7 @@ from nbconvert.filters.ansi import strip_ansi
 from demography.findings import Finding
 from demography.processes import CORES_VARIABLE, THREAD_VARIABLES, kill_family
 from demography.workbook.provenance import versions
-from demography.workbook.report import NOTEBOOK_VARIABLE, OUTPUT_VARIABLE
+from demography.workbook.report import FIGURES_VARIABLE, NOTEBOOK_VARIABLE, OUTPUT_VARIABLE
 from demography.workbook.runner import extension
 
 INTERRUPTED = Finding("refusal", "interrupted", "The run was interrupted.")
@@ -54,6 +54,7 @@ def execute(
     cell_done: Callable[[], object] = lambda: None,
     folder: Path | None = None,
     cores: int = 1,
+    figures: Sequence[str] = (),
 ) -> Execution:
     """Run the notebook `text` in `folder`, until it ends, `timeout` seconds pass or `stopped()` is true."""
     start, execution = time.monotonic(), Execution(json.loads(text))
@@ -91,7 +92,7 @@ def execute(
                 progress_bar=False,
                 start_timeout=_NO_LIMIT,
                 iopub_timeout=_NO_LIMIT,
-                kernel_manager_class=_manager_class(scratch, folder, cores, must_end),
+                kernel_manager_class=_manager_class(scratch, folder, _variables(scratch, cores, figures), must_end),
                 extra_arguments=["--quiet", f"--ext={extension.__name__}"],
                 store_widget_state=False,
                 record_timing=False,
@@ -112,7 +113,7 @@ def execute(
     return execution
 
 
-def _manager_class(scratch: Path, folder: Path | None, cores: int, must_end: Callable[[], object]) -> type:
+def _manager_class(scratch: Path, folder: Path | None, env: dict[str, str], must_end: Callable[[], object]) -> type:
     """Jupyter's kernel manager, with the settings that papermill cannot pass to it."""
 
     def supervise(process: Any) -> None:
@@ -130,7 +131,7 @@ def _manager_class(scratch: Path, folder: Path | None, cores: int, must_end: Cal
             if os.name == "posix" and len(os.fsencode(scratch)) <= _LONGEST_SOCKET_FOLDER:
                 self.transport, self.ip = "ipc", str(scratch / "socket")  # so that no port is open
             # An independent kernel does not watch its parent. The extension does, and ends the kernel's children too.
-            options |= {"independent": True, "cwd": folder, "env": _variables(scratch, cores)}
+            options |= {"independent": True, "cwd": folder, "env": env}
             with (scratch / _LOG).open("wb") as log:
                 await super().start_kernel(stdout=log, stderr=log, **options)
             threading.Thread(target=supervise, args=(self.provisioner.process,), daemon=True).start()  # type: ignore[union-attr]
@@ -138,7 +139,7 @@ def _manager_class(scratch: Path, folder: Path | None, cores: int, must_end: Cal
     return Manager
 
 
-def _variables(scratch: Path, cores: int) -> dict[str, str]:
+def _variables(scratch: Path, cores: int, figures: Sequence[str]) -> dict[str, str]:
     """The kernel's environment variables."""
     inherited = {name: value for name, value in os.environ.items() if name not in _NOT_INHERITED}
     # One BLAS thread each: parallel runs would otherwise fight over the cores, and sums would depend on their number.
@@ -146,6 +147,7 @@ def _variables(scratch: Path, cores: int) -> dict[str, str]:
     ours = {
         CORES_VARIABLE: str(cores),
         extension.RUNNER_VARIABLE: str(os.getpid()),
+        FIGURES_VARIABLE: " ".join(figures),
         NOTEBOOK_VARIABLE: str(scratch / _SOURCE),
         OUTPUT_VARIABLE: str(scratch / _OUTPUT),
         "IPYTHONDIR": str(scratch / "ipython"),  # an empty profile: the user's start-up scripts must change no result

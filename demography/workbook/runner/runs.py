@@ -42,6 +42,7 @@ class Run:
     inputs: dict[str, str]  # the digests of its input files when it was planned
     key: str = ""  # a sweep's digest of all that the results depend on
     studies: Sequence[Path] = ()  # the files given with -f
+    figures: Sequence[str] = ()  # the forms in which figures are saved besides PNG: "svg" or "pdf"
 
     @property
     def failed_folder(self) -> Path:
@@ -83,7 +84,11 @@ def current_digests(kind: str, name: str) -> dict[str, str] | None:
 
 
 def plan_runs(
-    notebooks: Sequence[Notebook], given: Mapping[str, Any], out: Path, studies: Sequence[Path] = ()
+    notebooks: Sequence[Notebook],
+    given: Mapping[str, Any],
+    out: Path,
+    studies: Sequence[Path] = (),
+    figures: Sequence[str] = (),
 ) -> list[Run]:
     """One checked run for each notebook. A given value goes to those that declare its name."""
     known = dict.fromkeys(name for notebook in notebooks for name in notebook.parameters)
@@ -103,7 +108,8 @@ def plan_runs(
         except Refusal as error:
             raise Refusal(error.name, f"{notebook.name}: {error}", parameters=error.parameters) from None
         inputs = input_digests(input_paths(notebook, values))
-        runs[notebook.name.lower()] = Run(notebook, values, out / notebook.name, notebook.name, inputs, studies=studies)
+        run = Run(notebook, values, out / notebook.name, notebook.name, inputs, studies=studies, figures=figures)
+        runs[notebook.name.lower()] = run
     return list(runs.values())
 
 
@@ -119,6 +125,7 @@ def locally(jobs: int, timeout: float, runs: Sequence[Run], stop: threading.Even
             stopped=lambda: stop.is_set() or abandoned.is_set(),
             cell_done=lambda: advance(STEPS // cells),
             cores=max(machine_cores() // min(jobs, len(runs)), 1),
+            figures=run.figures,
         )
 
     abandoned, waiting = threading.Event(), list(reversed(runs))
@@ -217,7 +224,8 @@ def _how_to_retry(run: Run, out: Path) -> list[str]:
     if run.studies:
         return [f"To change a value, edit {run.studies[-1]} and repeat the command. Every value is in {saved}"]
     notebook = run.notebook.path.stem if run.notebook.path in bundled_notebooks() else run.notebook.path
-    return [f"To change a value, edit {saved} and pass it back:", "    " + command_text([notebook, "-f", saved], out)]
+    words = [notebook, "-f", saved, *(word for form in run.figures for word in ("--figures", form))]
+    return [f"To change a value, edit {saved} and pass it back:", "    " + command_text(words, out)]
 
 
 def _store_report(
