@@ -2,6 +2,7 @@
 
 import gc
 import os
+import tempfile
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
@@ -21,6 +22,13 @@ if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ.setdefault("DEMOGRAPHY_CORES", "1")
 
 
+def pytest_configure(config):
+    # No test uses the user's own cache, nor does any kernel that one starts.
+    cache = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+    os.environ["DEMOGRAPHY_CACHE"] = cache.name
+    config.add_cleanup(cache.cleanup)
+
+
 def pytest_collectstart(collector):
     # Progress bars depend on the machine's speed. Warnings are shown as notes, so they are still compared.
     if hasattr(collector, "skip_compare"):
@@ -33,7 +41,7 @@ def served(monkeypatch, tmp_path):
     folder = tmp_path / "served"
     folder.mkdir()
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache")
+    monkeypatch.setenv("DEMOGRAPHY_CACHE", str(tmp_path / "cache"))
     with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder)) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield SimpleNamespace(folder=folder, address=f"http://127.0.0.1:{server.server_port}/")

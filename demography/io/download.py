@@ -8,10 +8,10 @@ from demography import findings
 
 
 def cache_folder(name: str) -> Path:
-    """The folder in the user's cache for the data of this name."""
+    """The folder in the user's cache for the data of this name. DEMOGRAPHY_CACHE moves that cache."""
     import pooch
 
-    return Path(pooch.os_cache("demography")) / name
+    return Path(os.environ.get("DEMOGRAPHY_CACHE") or pooch.os_cache("demography")) / name
 
 
 def fetch(source: str, mirror: str, checksums: Mapping[str, str | None], folder: Path, advice: str) -> None:

@@ -29,3 +29,7 @@ def test_ten_thousand_matrices(tmp_path, seconds, figure):
     figure("COMPADRE, the table alone", table, " s")
     figure("COMPADRE, the table over a loop of eigenvalues", table / eigenvalues)
     assert found[0].table["growth_rate"].tolist() == pytest.approx(found[1])
+    again = seconds(lambda: found.append(dm.read_compadre(path).table), repeats=1)
+    figure("COMPADRE, reading them and their table again, from the cache", again, " s")
+    figure("COMPADRE, the first reading over one from the cache", (reading + table) / again, at_least=10)
+    assert found[2].equals(found[0].table)

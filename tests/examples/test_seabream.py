@@ -27,7 +27,7 @@ def offline(monkeypatch, tmp_path):
         monkeypatch.setattr(seabream_data, "SOURCE", address)
         monkeypatch.setenv(seabream_data.MIRROR_VARIABLE, address)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache")
+        monkeypatch.setenv("DEMOGRAPHY_CACHE", str(tmp_path / "cache"))
         yield
 
 

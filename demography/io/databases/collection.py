@@ -14,6 +14,7 @@ from demography.checks import Array
 from demography.environments.base import Environment
 from demography.environments.kernel_selection import KernelSelection
 from demography.findings import Refusal, Undefined
+from demography.io.databases.cache import remembered
 from demography.io.databases.entry import Entry
 from demography.markup import Summarised
 from demography.models.matrix import MatrixModel
@@ -27,8 +28,11 @@ RESULTS = ("growth_rate", "net_reproductive_rate", "generation_time")
 class Collection(Summarised):
     """Published models in their file's order: `table` has a row for each, and `collection[row]` is its model."""
 
-    def __init__(self, name: str, entries: Iterable[Entry], citation: str, notes: Iterable[str] = ()) -> None:
+    def __init__(
+        self, name: str, entries: Iterable[Entry], citation: str, notes: Iterable[str] = (), digest: str = ""
+    ) -> None:
         self.name, self.entries, self.citation, self.notes = name, tuple(entries), citation, tuple(notes)
+        self._digest = digest  # of its file, under which the cache keeps the table
 
     def __len__(self) -> int:
         return len(self.entries)
@@ -56,13 +60,16 @@ class Collection(Summarised):
     @cached_property
     def table(self) -> DataFrame:
         """λ, R0 and log R0 / log λ, in each model's own steps; the `problems` that it has; and its metadata."""
+        return frame(remembered(f"{self._digest}-table", self._rows) if self._digest else self._rows(), name="row")
+
+    def _rows(self) -> list[dict[str, object]]:
         rows = []
         with progress(len(self), self.name) as bar:
             for entry in self.entries:
                 own = {name: entry.metadata[name] for name in ("species", "population")}
                 rows.append(own | _analysed(entry) | entry.metadata)
                 bar.update(1)
-        return frame(rows, name="row")
+        return rows
 
     def comparable(self) -> DataFrame:
         """Growth a year and generation time in years, for the rows with no problems and a step of known length."""

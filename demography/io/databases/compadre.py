@@ -3,6 +3,7 @@
 The columns are described in the databases' user guide, at jonesor.github.io/CompadreGuides.
 """
 
+import hashlib
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ import numpy as np
 
 from demography.checks import ROUNDING, Array
 from demography.findings import Notes, Place
+from demography.io.databases.cache import remembered
 from demography.io.databases.collection import Collection
 from demography.io.databases.entry import Entry, Rebuilt, checked_model
 from demography.io.formats.cells import cell_text, number_or_nan
@@ -32,18 +34,27 @@ MOST_ROUNDING = 0.005  # by which the parts may miss the whole, and still be use
 def read_compadre(path: str | Path) -> Collection:
     """Every matrix in a file of COMPADRE or COMADRE. Clones count as births; `collection.matrices(row)` has them apart.
 
+    What was read is kept in the user's cache, so the next reading of the same contents is quick.
+
     >>> import demography as dm
     >>> from demography.io.bundled import bundled
     >>> collection = dm.read_compadre(bundled("data", "published_models", "invented_matrices.rda"))
     >>> collection.table.loc[0, "species"], collection[0].stages
     ('Herba ficta', ('seedling', 'small', 'large', 'flowering'))
     """
-    path, notes = Path(path).expanduser(), Notes()
-    with opened_r(path.name, file_content(path), None, notes) as (objects, root):
+    path = Path(path).expanduser()
+    content = file_content(path)
+    digest = hashlib.sha256(content).hexdigest()
+    return remembered(digest, lambda: _parsed(path.name, content, digest))
+
+
+def _parsed(file: str, content: bytes, digest: str) -> Collection:
+    notes = Notes()
+    with opened_r(file, content, None, notes) as (objects, root):
         variables = objects.named(root) or {"": root}
         databases = [item for item in variables.values() if objects.is_database(item)]
         if len(databases) != 1:
-            raise Place(path.name).refusal(
+            raise Place(file).refusal(
                 "not a database",
                 f"this holds {len(databases)} databases in the form of COMPADRE or COMADRE, where one is "
                 "needed. Give the .RData as it was downloaded, or save one database alone.",
@@ -52,14 +63,14 @@ def read_compadre(path: str | Path) -> Collection:
         version = objects.fields(objects.fields(databases[0]).get("version"))
         about = {name: " ".join(objects.texts(item)) for name, item in version.items()}
     if not entries:
-        raise Place(path.name).refusal("no data", "this holds no matrices. If it is a subset, check its filter.")
+        raise Place(file).refusal("no data", "this holds no matrices. If it is a subset, check its filter.")
     _name_populations(entries)
     if about.get("Agreement"):
         notes.note("user agreement", f"Its use is subject to the agreement at {about['Agreement']}.")
     kingdoms = Counter(entry.metadata.get("Kingdom") for entry in entries)
     name = about.get("Database") or ("COMADRE" if kingdoms["Animalia"] > len(entries) / 2 else "COMPADRE")
     citation = CITATIONS.get(name.upper(), "")
-    return Collection(f"{name} {about.get('Version', '')}".strip(), entries, citation, notes)
+    return Collection(f"{name} {about.get('Version', '')}".strip(), entries, citation, notes, digest)
 
 
 @dataclass
