@@ -19,6 +19,9 @@ reports: .venv/installed
 lab: .venv/installed
 	$(BIN)/python -m demography lab notebooks
 
+# glibc would hand each large array's memory back to the system, and then spend time on asking for it again.
+test: export MALLOC_MMAP_THRESHOLD_ = 32000000
+test: export MALLOC_TRIM_THRESHOLD_ = 256000000
 test: .venv/installed-dev
 	$(BIN)/python -m pytest --nbval --nbval-current-env -n auto --dist loadscope
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
+PINS = ["--constraint", ROOT / "constraints.txt"]
 pytestmark = pytest.mark.install
 
 
@@ -33,23 +34,24 @@ def check_reports(command, notebooks, folder):
 def programs(tmp_path_factory):
     """A new environment, which gets only the dependencies that the package declares."""
     folder = tmp_path_factory.mktemp("environment")
-    run(sys.executable, "-m", "venv", folder, folder=folder)
-    return folder / ("Scripts" if os.name == "nt" else "bin")
+    run(sys.executable, "-m", "venv", "--without-pip", folder, folder=folder)
+    programs = folder / ("Scripts" if os.name == "nt" else "bin")
+    # uv brings the dependencies far sooner, where it can. pip then installs the package itself, and any that are left.
+    quick = [sys.executable, "-m", "uv", "pip", "install", "--python", programs / "python", *PINS]
+    subprocess.run([*quick, "--requirement", ROOT / "pyproject.toml"], cwd=folder, capture_output=True)
+    return programs
 
 
 @pytest.mark.parametrize(("route", "notebooks"), [("wheel", ["saiga", "your_matrices"]), ("git", ["monkshood"])])
 def test_an_installed_package_writes_reports(route, notebooks, programs, tmp_path):
     if route == "wheel":
-        run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, folder=tmp_path)
+        run(sys.executable, "-m", "build", "--installer", "uv", "--outdir", tmp_path, ROOT, folder=tmp_path)
         source = next(tmp_path.glob("*.whl"))
     else:
         source = f"git+{ROOT.as_uri()}"
-    pip, pins = [programs / "python", "-m", "pip"], ["--constraint", ROOT / "constraints.txt"]
-    # uv brings the dependencies far sooner, where it can. pip then installs the package itself, and any that are left.
-    quick = [sys.executable, "-m", "uv", "pip", "install", "--python", programs / "python", *pins, source]
-    subprocess.run(quick, cwd=tmp_path, capture_output=True)
+    pip = [sys.executable, "-m", "pip", "--python", programs.parent]
     run(*pip, "uninstall", "--yes", "demography-workbook", folder=tmp_path)
-    run(*pip, "install", *pins, source, folder=tmp_path)
+    run(*pip, "install", *PINS, source, folder=tmp_path)
     home = run(programs / "python", "-c", "import demography; print(demography.__file__)", folder=tmp_path)
     assert not Path(home.strip()).is_relative_to(ROOT)
     check_reports(programs / "demography", notebooks, tmp_path)
