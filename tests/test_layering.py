@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import re
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -27,8 +28,20 @@ GRAPHICAL = {"matplotlib", "IPython", "ipywidgets"}
 OTHERS_NAMES = {"_replace", "_asdict", "_fields", "_getframe", "_exit", "_repr_html_"}
 
 
+@pytest.fixture(scope="module")
+def trees():
+    yield {path: ast.parse(source) for path, source in SOURCES.items()}
+    all_nodes.cache_clear()
+
+
+@cache
+def all_nodes(tree):
+    """Every test searches the same trees, and walking them is most of its work."""
+    return list(ast.walk(tree))
+
+
 def nodes(tree, *kinds):
-    return [node for node in ast.walk(tree) if isinstance(node, kinds)]
+    return [node for node in all_nodes(tree) if isinstance(node, kinds)]
 
 
 def imports(tree):
@@ -108,18 +121,18 @@ HABITS = {
 
 
 @pytest.mark.parametrize("habit", HABITS, ids=lambda habit: habit.__name__)
-def test_no_module_has_the_habit(habit):
+def test_no_module_has_the_habit(habit, trees):
     assert habit(ast.parse(HABITS[habit])), "The search misses its own example."
-    found = [f"{path}:{node.lineno}" for path, source in SOURCES.items() for node in habit(ast.parse(source))]
+    found = [f"{path}:{node.lineno}" for path, tree in trees.items() for node in habit(tree)]
     assert found == []
 
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_data_flows_one_way(layer):
+def test_data_flows_one_way(layer, trees):
     allowed, found = MAY_IMPORT[layer] | FOUNDATIONS | {layer}, []
-    trees = {path: ast.parse(text) for path, text in SOURCES.items() if layer_of(path.replace("/", ".")) == layer}
-    assert trees
-    for path, tree in trees.items():
+    own = {path: tree for path, tree in trees.items() if layer_of(path.replace("/", ".")) == layer}
+    assert own
+    for path, tree in own.items():
         for _, name in imports(tree):
             top, inner = name.split(".")[0], layer_of(name)
             if top in GRAPHICAL or (top == "demography" and inner not in allowed):
@@ -132,27 +145,25 @@ def test_each_folder_of_simulation_serves_the_core_folder_of_its_name():
     assert served == {"__init__.py", "models", "environments", "analysis", "viability"}
 
 
-def test_estimation_opens_no_files():
-    for path, source in SOURCES.items():
+def test_estimation_opens_no_files(trees):
+    for path, tree in trees.items():
         if path.startswith("estimation/"):
-            tree = ast.parse(source)
             assert not calls(tree, "open"), path
             assert not [name for _, name in imports(tree) if name.split(".")[0] in ("pathlib", "os", "csv")], path
 
 
-def test_no_imports_form_a_cycle():
+def test_no_imports_form_a_cycle(trees):
     modules = {f"demography.{path.removesuffix('.py').replace('/', '.')}": path for path in SOURCES}
     needs = {}
     for module, path in modules.items():
-        tree = ast.parse(SOURCES[path])
-        names = [name for _, name in imports(tree)]
+        names = [name for _, name in imports(trees[path])]
         needs[module] = {each for name in names for each in (name, name.rpartition(".")[0]) if each in modules}
     assert len(list(graphlib.TopologicalSorter(needs).static_order())) == len(modules)
 
 
-def test_no_two_classes_share_a_name():
+def test_no_two_classes_share_a_name(trees):
     homes = {}
-    for path, source in SOURCES.items():
-        for node in nodes(ast.parse(source), ast.ClassDef):
+    for path, tree in trees.items():
+        for node in nodes(tree, ast.ClassDef):
             homes.setdefault(node.name, []).append(path)
     assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}

@@ -2,13 +2,13 @@
 
 import io
 import json
-import subprocess
-import sys
 
 import pandas as pd
 import pytest
 
 from demography.examples import simulated_plants
+
+from ..release import pinning
 
 pytestmark = pytest.mark.slow
 
@@ -16,10 +16,8 @@ pytestmark = pytest.mark.slow
 @pytest.fixture
 def run(tmp_path):
     def report(path, *options):
-        command = [sys.executable, "-m", "demography", "run", "your_ipm", "-p", "resamples", "100"]
-        command += ["-p", "replicates", "100"]
-        done = subprocess.run([*command, "-p", "data", str(path), *options], cwd=tmp_path, capture_output=True)
-        assert done.returncode == 0, done.stdout + done.stderr
+        quick = ["-p", "resamples", 100, "-p", "replicates", 100]
+        pinning.command(tmp_path, "run", "your_ipm", *quick, "-p", "data", path, *options)
         folder = tmp_path / "reports" / "09_your_ipm"
         results = json.loads((folder / "results.json").read_text(encoding="utf-8"))["results"]
         return results, (folder / "report.html").read_text(encoding="utf-8")

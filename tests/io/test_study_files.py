@@ -2,8 +2,6 @@
 
 import csv
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -12,7 +10,7 @@ import pytest
 from demography.io.bundled import bundled
 
 from ..estimation import weathered
-from ..release import in_process
+from ..release import in_process, pinning
 
 pytestmark = pytest.mark.slow
 QUICK = ("nodes: 30", "steps: 1000", "replicates: 100", "years: 10")
@@ -20,13 +18,12 @@ QUICK = ("nodes: 30", "steps: 1000", "replicates: 100", "years: 10")
 
 @pytest.fixture
 def run(tmp_path):
-    def command(notebook, data, *lines, kernel=False):
+    def command(notebook, data, *lines, kernel=False, is_refused=False):
         (tmp_path / "study.yml").write_text("\n".join([f"data: {data}", "resamples: 100", *lines]), encoding="utf-8")
-        if kernel:  # only the runner writes the page, or the text of an error
-            words = [sys.executable, "-m", "demography", "run", notebook, "-f", "study.yml"]
-            done = subprocess.run(words, cwd=tmp_path, capture_output=True)
+        if kernel or is_refused:  # only the runner writes the page, or the text of an error
+            pinning.command(tmp_path, "run", notebook, "-f", "study.yml", fails=is_refused)
             (folder,) = (tmp_path / "reports").glob(f"*{notebook}*")
-            if done.returncode:
+            if is_refused:
                 return {"error": (folder / "error.txt").read_text(encoding="utf-8")}
         else:
             in_process.report(notebook, folder := tmp_path, tmp_path / "study.yml")
@@ -87,7 +84,7 @@ def test_results_are_in_years_and_both_readings_of_the_births_are_given(run, sav
 
 
 def test_a_refusal_ends_with_the_headings_and_the_lines_to_fill_in(run, save):
-    error = run("your_ipm", save("tall,later,buds\n1,2,0\n3,4,1\n"), kernel=True)["error"]
+    error = run("your_ipm", save("tall,later,buds\n1,2,0\n3,4,1\n"), is_refused=True)["error"]
     assert "The table's headings are 'tall', 'later', 'buds'." in error
     lines = [line.strip() for line in error.partition("in a study file:\n")[2].splitlines()]
     to_fill = [line for line in lines if not line.startswith("#")]

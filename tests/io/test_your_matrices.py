@@ -2,10 +2,10 @@
 
 import csv
 import json
-import subprocess
-import sys
 
 import pytest
+
+from ..release import pinning
 
 pytestmark = pytest.mark.slow
 
@@ -13,9 +13,7 @@ pytestmark = pytest.mark.slow
 @pytest.fixture
 def run(tmp_path):
     def report(path):
-        command = [sys.executable, "-c", "from demography.workbook.command_line import main; main()", "run"]
-        done = subprocess.run([*command, "your_matrices", "-p", "data", str(path)], cwd=tmp_path, capture_output=True)
-        assert done.returncode == 0, done.stdout + done.stderr
+        pinning.command(tmp_path, "run", "your_matrices", "-p", "data", path)
         folder = tmp_path / "reports" / "08_your_matrices"
         results = json.loads((folder / "results.json").read_text(encoding="utf-8"))["results"]
         return results, (folder / "report.html").read_text(encoding="utf-8"), folder

@@ -2,8 +2,6 @@
 
 import json
 import re
-import subprocess
-import sys
 from itertools import islice
 from pathlib import Path
 
@@ -19,7 +17,7 @@ from demography.workbook.runner.notebooks import find_notebook
 from demography.workbook.runner.study_file import StudyFiles
 from demography.workbook.viability.settings import PARAMETERS
 
-from ..release import in_process
+from ..release import in_process, pinning
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 PAGE, OPTIONS_PAGE = ((DOCS / name).read_text(encoding="utf-8") for name in ("your-viability.md", "options.md"))
@@ -621,9 +619,7 @@ def test_the_docs_examples_are_accepted(save):
 
 
 def run(folder, notebook, *arguments):
-    command = [sys.executable, "-c", "from demography.workbook.command_line import main; main()", "run", notebook]
-    done = subprocess.run([*command, *map(str, arguments)], cwd=folder, capture_output=True)
-    assert done.returncode == 0, done.stdout + done.stderr
+    pinning.command(folder, "run", notebook, *arguments)
     (saved,) = folder.glob(f"reports/*{notebook}/results.json")
     return json.loads(saved.read_text(encoding="utf-8")), saved.with_name("report.html").read_text(encoding="utf-8")
 

@@ -6,12 +6,12 @@ import inspect
 import json
 import numbers
 import re
-import subprocess
-import sys
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+
+from . import pinning
 
 PUBLIC = ("demography", "demography.display", "demography.workbook")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
@@ -174,8 +174,7 @@ def broken_uses(recorded, value):
 
 def help_of(*command):
     """What `--help` shows of a command: its arguments, its flags with the values that each takes, and its commands."""
-    arguments = [sys.executable, "-m", "demography", *command, "--help"]
-    text = subprocess.run(arguments, capture_output=True, text=True, check=True).stdout
+    text = pinning.command(".", *command, "--help")
     usage = " ".join(text.partition("\n\n")[0].split())
     options, _, commands = text.partition("\nOptions:")[2].partition("\nCommands:")
     flags = {}

@@ -70,7 +70,7 @@ def quietly():
         yield
 
 
-def command(folder, *arguments):
+def command(folder, *arguments, fails=False):
     """What `python -m demography ...` prints in `folder`. It runs in this process, which saves the imports."""
     output = io.StringIO()
     with (
@@ -82,7 +82,7 @@ def command(folder, *arguments):
         try:
             runpy.run_module("demography", run_name="__main__")
         except SystemExit as stop:
-            assert not stop.code, output.getvalue()
+            assert bool(stop.code) == fails, output.getvalue()
     return output.getvalue()
 
 
@@ -104,11 +104,13 @@ def run_released(release, name, folder):
     return _run_notebook(own_copy(release, name, folder), program(release, "runs").NOTEBOOKS[name], folder)
 
 
+def changed_parameters(release, name):
+    return program(release, "runs").CHANGED[name] | AS_RELEASED.get((release.name, name.partition("/")[0]), {})
+
+
 def run_bundled(release, name, folder):
-    runs = program(release, "runs")
-    runs.write_inputs(folder)
-    notebook = name.partition("/")[0]
-    return _run_notebook(notebook, runs.CHANGED[name] | AS_RELEASED.get((release.name, notebook), {}), folder)
+    program(release, "runs").write_inputs(folder)
+    return _run_notebook(name.partition("/")[0], changed_parameters(release, name), folder)
 
 
 def _run_notebook(notebook, parameters, folder):

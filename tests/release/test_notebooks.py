@@ -10,8 +10,12 @@ import pytest
 from demography.io.bundled import bundled
 from demography.workbook.report import RESULTS_FORMAT
 from demography.workbook.runner.notebooks import read_notebook
+from demography.workbook.runner.study_file import StudyFiles
 
 from . import in_process, interface, monte_carlo, pinning
+
+# These show that the runner hands a kernel the same values, from -p and from a study file. A kernel is slow to start.
+THROUGH_THE_RUNNER = {("0.1.0", "08_your_matrices/records"), ("0.2.0", "10_your_viability/ranges")}
 
 
 def runs(file):
@@ -35,7 +39,9 @@ def without_a_kernel(notebook, given, file, folder):
     """What a run in this process finds, with the parameters that the runner makes of those `given`."""
     with chdir(folder):
         read = read_notebook(Path(notebook))
-        parameters = {name: each.default for name, each in read.parameters.items()} | read.values(given)
+        values = {name: value for name, value in given.items() if name != "-f"}
+        study = StudyFiles([Path(given["-f"])], [read]).values(read) if "-f" in given else {}
+        parameters = {name: each.default for name, each in read.parameters.items()} | read.values(study | values)
     found = in_process.findings(notebook, parameters, folder, pinning.COMPARED[file], sliders=True)
     return found | {"format": RESULTS_FORMAT, "parameters": parameters}
 
@@ -73,11 +79,11 @@ def test_released_notebook_gives_its_released_results(release, name, recorded, t
 @pytest.mark.slow
 @pytest.mark.parametrize(("release", "name", "recorded"), runs("changed"))
 def test_bundled_notebook_gives_the_released_results(release, name, recorded, tmp_path):
-    if "_your_" in name:  # the runner reads their study files and paths
+    if (release.name, name) in THROUGH_THE_RUNNER:
         found = pinning.run_bundled(release, name, tmp_path)
     else:
         pinning.program(release, "runs").write_inputs(tmp_path)
-        found = without_a_kernel(todays(name), pinning.program(release, "runs").CHANGED[name], "changed", tmp_path)
+        found = without_a_kernel(todays(name), pinning.changed_parameters(release, name), "changed", tmp_path)
     assert_as_released(release, "changed", name, recorded, found, todays(name), tmp_path)
 
 
