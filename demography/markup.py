@@ -29,6 +29,12 @@ def format_value(value: object, digits: int = 4) -> str:
     return f"{real:,.{digits}f}"
 
 
+def is_rounded(values: Iterable[object], digits: int = 0) -> bool:
+    """Whether `digits` decimals show in full each number among the values, apart from rounding noise."""
+    reals = (float(value) for value in values if isinstance(value, numbers.Real))
+    return all(abs(real - round(real, digits)) < 1e-12 for real in reals if math.isfinite(real))
+
+
 def html_table(header: Sequence[object], rows: Iterable[Sequence[object]], caption: str = "", digits: int = 4) -> str:
     """A table with every cell escaped. The first cell of each row is its heading."""
 

@@ -47,7 +47,9 @@ class SimulatedLives(Result):
 
     def summary(self) -> tuple[str, dict[str, object]]:
         errors = {name: error for name, error in self.standard_error.items() if np.ndim(error) == 0}
-        values: dict[str, object] = {name: f"{getattr(self, name):.4f} ± {error:.4f}" for name, error in errors.items()}
+        values: dict[str, object] = {
+            name.replace("_", " "): f"{getattr(self, name):.4f} ± {error:.4f}" for name, error in errors.items()
+        }
         return "Simulated lives (± one standard error)", values
 
 

@@ -128,13 +128,21 @@ def plot_options(options: RankedOptions, *, ax: Axes | None = None) -> Axes:
 def plot_risk_curves(risks: Risk | Mapping[str, Risk], *, ax: Axes | None = None) -> Axes:
     """Draw a risk by year, with its Monte Carlo band; or several named `risks` of passing the same threshold."""
     ax, risks = axes(ax), risks if isinstance(risks, Mapping) else {"": risks}
+    happens = any(risk.probability for risk in risks.values())
     for index, (name, risk) in enumerate(risks.items()):
         colour = PALETTE[index % len(PALETTE)]
         ax.set_ylabel(f"Chance of {risk.event}")
         years, dashes = np.arange(risk.years + 1), ("-", "--", ":")[index // len(PALETTE) % 3]
-        ax.fill_between(years, risk.lower, risk.upper, color=colour, alpha=0.2, linewidth=0)
-        ax.plot(years, risk.by_year, color=colour, linestyle=dashes, label=plot_text(name))
-    ax.set_ylim(0, min(max(1.05 * _highest(ax), 0.01), 1.01))
+        if happens:
+            ax.fill_between(years, risk.lower, risk.upper, color=colour, alpha=0.2, linewidth=0)
+        (line,) = ax.plot(years, risk.by_year, color=colour, linestyle=dashes, label=plot_text(name), zorder=3)
+        line.set_clip_on(bool(risk.probability))  # or else the axis would hide it
+    # Even a chance of 0 has a band, which would fill axes that were fitted to it.
+    least_band = max((risk.upper[0] for risk in risks.values()), default=0)
+    ax.set_ylim(0, min(max(1.05 * _highest(ax), 5 * least_band, 0.01), 1.01))
+    if not happens:
+        text = f"No replicate did, so the\nchance is under {100 * least_band:.2g}%"
+        ax.text(0.5, 0.4, text, ha="center", transform=ax.transAxes)
     ax.margins(x=0)
     mark_whole_years(ax)
     ax.yaxis.set_major_formatter(FuncFormatter(_percent))

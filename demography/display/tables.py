@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from demography.display.text import csv_text
-from demography.markup import MOST_ROWS_UNFOLDED, format_value, html_fold, html_table, text_table
+from demography.markup import MOST_ROWS_UNFOLDED, format_value, html_fold, html_table, is_rounded, text_table
 
 MOST_ROWS_SHOWN = 300
 
@@ -14,8 +14,8 @@ MOST_ROWS_SHOWN = 300
 class ShownTable:
     """A table for a report, from a result that has a `table` method or from whatever `pandas.DataFrame` takes.
 
-    `digits` is the number of decimals shown: one number, or a mapping from columns (4 for the others). An index
-    that merely counts the rows is left out.
+    `digits` is the number of decimals shown: one number, or a mapping from columns (4 for the others). A column
+    of whole numbers has none. An index that merely counts the rows is left out.
     """
 
     def __init__(self, data: Any, caption: str = "", digits: int | Mapping[str, int] = 4, *, fold: bool = True) -> None:
@@ -31,9 +31,20 @@ class ShownTable:
         self.rows: list[list[Any]] = [[None if pd.isna(value) is True else value for value in row] for row in rows]
         self.caption, self._fold = caption, fold
         self._digits = [digits.get(name, 4) if isinstance(digits, Mapping) else digits for name in self.header]
+        self._labels = len(self.header) - len(frame.columns)
+
+    def _column(self, index: int) -> list[str]:
+        values, digits = [row[index] for row in self.rows], self._digits[index]
+        shown = values[:MOST_ROWS_SHOWN]
+        if is_rounded(values):
+            # As integers, so that the year 2024 gets no comma.
+            shown = [round(value) if isinstance(value, float) and abs(value) < 1e9 else value for value in shown]
+        elif index < self._labels:  # such as half years
+            digits = next((fewer for fewer in range(digits) if is_rounded(values, fewer)), digits)
+        return [format_value(value, digits) for value in shown]
 
     def _shown(self) -> tuple[list[str], list[list[str]], str]:
-        rows = [list(map(format_value, row, self._digits)) for row in self.rows[:MOST_ROWS_SHOWN]]
+        rows = list(map(list, zip(*map(self._column, range(len(self.header))), strict=True)))
         caption = self.caption
         if len(rows) < len(self.rows):
             caption += f" The first {len(rows)} of {len(self.rows):,} rows; the CSV has all."
@@ -48,7 +59,7 @@ class ShownTable:
             return f'<div class="demography-open">{html_table(header, rows, caption)}</div>'
         if len(rows) <= MOST_ROWS_UNFOLDED:
             return html_table(header, rows, caption)
-        return html_fold(caption, len(rows), html_table(header, rows))
+        return html_fold(self.caption, len(self.rows), html_table(header, rows, caption.removeprefix(self.caption)))
 
     def to_csv(self, path: str | Path) -> None:
         """Write every row at full precision, with the byte-order mark that Excel needs to read UTF-8."""

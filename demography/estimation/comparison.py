@@ -21,6 +21,7 @@ _HEADINGS = {
     "net_reproductive_rate": "R0",
     "longevity_mean": "lifespan",
     "initial_total": "start",
+    "extinction_threshold": "threshold",
     "extinction_probability": "risk",
     "extinction_probability_error": "its simulation error",
 }

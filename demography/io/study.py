@@ -105,12 +105,13 @@ class Study(Result):
 
     @property
     def model_name(self) -> str:
-        """What a report calls `model`."""
+        """What a report calls `model`. That of a group has the group's name, as no other is pooled with it."""
+        of_group = f" of {self.name}" if self.name else ""
         if len(self.models) == 1:
-            return "the matrix"
+            return f"the matrix{of_group}"
         if self.individuals:
-            return "the pooled matrix"
-        return "the weighted mean matrix" if self.options.probabilities else "the mean matrix"
+            return f"the matrix{of_group} (all its years together)" if self.name else "the pooled matrix"
+        return f"the {'weighted ' if self.options.probabilities else ''}mean matrix{of_group}"
 
     def with_births(self, births: Sequence[str] | str = ()) -> "Study":
         """The same study with survival and fecundity apart, if they can be told. See `split_births`."""

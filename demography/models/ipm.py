@@ -290,7 +290,8 @@ class GeneralIPM(MatrixModel):
             if mesh is None:
                 rows.append(["discrete states", listed])
             else:
-                nodes = f"{len(mesh)} {mesh.rule} nodes from {mesh.lower:g} to {mesh.upper:g}"
+                rule = mesh.rule.replace("gauss_legendre", "Gauss-Legendre")
+                nodes = f"{len(mesh)} {rule} nodes from {mesh.lower:g} to {mesh.upper:g}"
                 rows.append([f"mesh of {listed}" if self.mesh is None else "mesh", nodes])
         rows += [
             ["eviction", self.eviction],

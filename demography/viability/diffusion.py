@@ -22,7 +22,6 @@ from demography.estimation.counts.series import Counts
 from demography.estimation.counts.trend import TAILS, Trend, exact_trend, trend_with_error
 from demography.findings import Check
 from demography.results import DataFrame, Result, draw, frame
-from demography.viability.risk import event_name
 
 WIDEST_USEFUL_BAND = 0.2
 
@@ -56,7 +55,7 @@ class DiffusionRisk(Result):
 
     @property
     def event(self) -> str:
-        return event_name(self.threshold, above=False)
+        return f"falling to {self.threshold:,.12g}"  # unlike a simulation, the formula counts a touch
 
     @property
     def probability(self) -> float:

@@ -17,6 +17,8 @@ from demography.findings import Check
 from demography.markup import MOST_ROWS_UNFOLDED, format_value, html_fold, html_table, text_table
 
 STATUSES = ("reproduced", "cross_checked", "corrected", "not_reproducible", "not_applicable", "mismatch")
+# results.json and the CSV have those names, and a reader sees these words.
+STATUS_WORDS = {status: status.replace("not_", "not ").replace("_", "-") for status in STATUSES}
 # Where a value came from, and the status that agreeing with it earns.
 ORIGINS = {
     "printed": "reproduced",
@@ -224,7 +226,7 @@ def _cells(pairs: list[tuple[Reference, Row]]) -> tuple[list[str], list[list[obj
     previous = ""
     for entry, row in pairs:
         digits = max(entry.decimals, 0) + 1
-        line = asdict(row)
+        line = asdict(row) | {"status": STATUS_WORDS[row.status]}
         for name in ("recomputed", "computed"):
             if line[name] is not None:
                 line[name] = format_value(line[name], digits)
@@ -247,7 +249,7 @@ def count_statuses(rows: Iterable[Mapping[str, object]]) -> dict[str, int]:
 
 
 def ledger_text(counts: Mapping[str, int]) -> str:
-    return ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts.get(status))
+    return ", ".join(f"{counts[status]} {STATUS_WORDS[status]}" for status in STATUSES if counts.get(status))
 
 
 def _within(values: Array, targets: Array, limits: Array) -> Array:

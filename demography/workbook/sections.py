@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from demography.estimation.comparison import compare, merged
@@ -50,14 +51,17 @@ def compare_groups(
     report: Report, whole: Study | SizeRecords, step: TimeStep, questions: Mapping[str, Question], caption: str
 ) -> None:
     """Put each question to each group, and show the answers side by side. A question takes a group, and returns its
-    results for one step by their names in results.json, with any "checks"; or it raises `Undefined`."""
+    results for one step by their names in results.json, with any "checks"; or it raises `Undefined`. A risk comes with
+    its "kind_of_risk", the words that open its sentence, such as "With sampling error"."""
     comparison = compare(whole.groups, {topic: partial(_in_years, ask, step) for topic, ask in questions.items()})
     if not whole.groups:
         report.say("The data were taken as one population. If they hold several, set `group_column`.")
         return
     count, shown = len(whole.groups), whole.group(report.parameters.get("group", "")).name
-    sentence = "The data hold {} groups: **{}**. The other answers are for {} alone; set `group` for another."
-    report.lead(sentence, count, comparison.in_words, shown)
+    report.lead("The data hold {} groups: **{}**.", count, comparison.in_words)
+    if "the risk" in questions and "years" in report.parameters:
+        _lead_with_risks(report, comparison.results, step.steps(report.parameters["years"]) * step.interval)
+    report.lead("The other answers are for **{}** alone; set `group` for another.", shown)
     report.record(groups=comparison.results, group=shown)
     report.table("groups", comparison, caption, digits=3)
     report.check(*comparison.checks)
@@ -79,6 +83,29 @@ def compare_groups(
         covariate = whole.columns["covariate"]
         with report.figure("groups_by_covariate", f"Each group's λ along {covariate}.") as ax:
             comparison.plot(covariate=covariate, ax=ax)
+
+
+def _lead_with_risks(report: Report, results: Mapping[str, dict[str, Any]], years: float) -> None:
+    """Give every group's risk, the highest first. Only risks of one kind stand side by side in a sentence."""
+    kinds: dict[str, list[tuple[object, ...]]] = {}
+    missing = []
+    for name, own in sorted(results.items(), key=lambda pair: -pair[1].get("extinction_probability", 0)):
+        rate = f"λ {own['growth_rate']:.3f}" if "growth_rate" in own else "no λ"
+        if {"extinction_probability", "initial_total", "extinction_threshold"} <= own.keys():
+            kind = own.pop("kind_of_risk", "For each group by itself")  # older notebooks do not say
+            start = own["initial_total"], own["extinction_threshold"]
+            kinds.setdefault(kind, []).append((own["extinction_probability"], name, rate, *start))
+        else:
+            missing.append(f"{name} ({rate})")
+    for kind, groups in kinds.items():
+        risks = ", ".join(["**{:.1%}** in {} ({}; from {:,.10g} individuals to below {:,.10g})"] * len(groups))
+        report.lead("{}, the risk within {:g} years is " + risks + ".", kind, years, *chain(*groups))
+    if len(kinds) > 1:
+        report.lead("These risks are of different kinds, so compare only those in one sentence.")
+    if kinds and not report.parameters.get("initial"):
+        report.lead("Those starts are assumed, not counted: set `initial` to your own.")
+    if missing:
+        report.lead("The risk could not be worked out for {}. The last section says why.", ", ".join(missing))
 
 
 def _in_years(question: Question, step: TimeStep, group: Any) -> dict[str, Any]:

@@ -99,7 +99,7 @@ def test_cross_checks_are_counted_apart_and_never_called_published(command, note
     saved["results.json"]["ledger"][-1] |= {"published": None, "recomputed": 1.5}
     no_kernel.saves = lambda values: saved
     output = command("run", notebook("a.ipynb")).output
-    assert "ledger: 1 reproduced, 2 cross_checked, 1 mismatch" in output
+    assert "ledger: 1 reproduced, 2 cross-checked, 1 mismatch" in output
     assert "Table 1, λ: recomputed 1.5; computed 2." in output
     assert [cell.text for cell in index().tfoot.select(".number")] == ["1", "2", "1"]
 

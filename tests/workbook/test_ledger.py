@@ -144,7 +144,7 @@ def test_a_recomputed_value_never_stands_as_published():
     assert (record["published"], record["recomputed"]) == (None, 1.25)
     assert ">1.250<" in ledger._repr_html_()
     assert "published" not in repr(ledger) + ledger._repr_html_()
-    assert ledger.as_check("ledger").message == "1 cross_checked."
+    assert ledger.as_check("ledger").message == "1 cross-checked."
 
 
 def test_a_correction_shows_all_three_values():

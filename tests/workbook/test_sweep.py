@@ -76,7 +76,7 @@ def test_each_run_shows_its_ledgers_statuses_apart(sweep, no_kernel):
     no_kernel.saves = lambda values: {"results.json": {"ledger": rows}}
     assert sweep("seed: 2").exit_code == 0
     page = BeautifulSoup(next(Path("reports").glob("*.sweep/index.html")).read_bytes(), "html.parser")
-    assert [badge.text for badge in page.select("tbody .status")] == ["done", "1 reproduced", "2 cross_checked"]
+    assert [badge.text for badge in page.select("tbody .status")] == ["done", "1 reproduced", "2 cross-checked"]
 
 
 def test_a_mismatch_is_finished_but_still_fails_the_sweep(sweep, no_kernel):

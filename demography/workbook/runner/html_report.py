@@ -3,7 +3,7 @@
 import base64
 import html
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +14,16 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 from demography.markup import MOST_ROWS_UNFOLDED, html_fold
-from demography.workbook.ledger import STATUSES, count_statuses
+from demography.workbook.ledger import STATUS_WORDS, count_statuses
 from demography.workbook.report import NOTE, RECAP
 from demography.workbook.runner import pages
 from demography.workbook.runner.notebooks import Notebook, tags
 from demography.workbook.runner.prose import answer_html, embed_images, go_offline, markdown, mathml
 
-_SLIDERS = '<p class="aside">This notebook has sliders too. To move them, open it with <code>demography lab</code>.</p>'
+_SLIDERS = (
+    '<p class="aside on-screen">This notebook has sliders too. To move them, follow “Explore with sliders” beside '
+    "this report, on the start page of <code>demography lab</code>.</p>"
+)
 _LIVE = '<p class="aside">An interactive output is left out here. To see it, open the notebook in JupyterLab.</p>'
 _NUMBER = re.compile(r"[-+−]?[\d,]*\.?\d+(e[-+]?\d+)?%?|-?inf|NaN")
 # What a cell that ends in a plot returns: axes or lines, alone or several.
@@ -39,7 +42,7 @@ def report_page(notebook: Notebook, values: Mapping[str, Any], executed: Any, re
         heading.extract()
     contents, ledger_anchor = _contents(body), _ledger_anchor(body)
     changed = notebook.changed(values)
-    return pages.render(
+    page = pages.render(
         "report.html",
         title=_plain_heading(heading) if heading else notebook.title,
         heading=heading.decode_contents() if heading else html.escape(notebook.title),
@@ -57,6 +60,14 @@ def report_page(notebook: Notebook, values: Mapping[str, Any], executed: Any, re
         ledger=count_statuses(results["ledger"]),
         code_style=_FORMATTER.get_style_defs(".highlight"),
     )
+    return _with_names_as_code(page.decode(), notebook.parameters).encode()
+
+
+def _with_names_as_code(page: str, parameters: Iterable[str]) -> str:
+    """Set in code type the parameters that notes and checks name in plain text. Others, such as `years`, are words."""
+    names = {name for name in parameters if "_" in name}
+    markup_or_word = r"(?s)<(title|style|pre|code|math)\b.*?</\1>|<[^>]*>|[\w/-]+(?:\.\w+)*"
+    return re.sub(markup_or_word, lambda found: f"<code>{found[0]}</code>" if found[0] in names else found[0], page)
 
 
 def _blocks(cells: list[Any], folder: Path) -> Iterator[str]:
@@ -71,6 +82,7 @@ def _blocks(cells: list[Any], folder: Path) -> Iterator[str]:
             told = True
         elif cell.cell_type == "markdown":
             shown = markdown(cell.source, folder, cell.get("attachments"))
+            shown = shown.replace("<pre><code>demography ", '<pre class="on-screen"><code>demography ')  # a command
         elif cell.cell_type == "code":
             if cell.source.strip():
                 code.append(cell.source)
@@ -188,9 +200,10 @@ def _tidy_tables(body: Any) -> None:
             for cell in column:
                 cell.attrs = {"class": kind} if kind else {}
         if table.find_parent(class_="demography-ledger"):
+            statuses = {words: status for status, words in STATUS_WORDS.items()}
             for row in rows:
                 for cell in row:
-                    if (status := cell.get_text()) in STATUSES:
+                    if status := statuses.get(cell.get_text()):
                         cell.string.wrap(body.new_tag("span", attrs={"class": f"status {status}"}))
                         cell.parent["class"] = status
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import jinja2
 
-from demography.workbook.ledger import STATUSES
+from demography.workbook.ledger import STATUS_WORDS, STATUSES
 
 GENERATOR = '<meta name="generator" content="demography">'
 
@@ -17,6 +17,8 @@ def value_text(value: Any) -> str:
         return f"[{', '.join(map(value_text, items))}]"
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, float):
+        return str(value).removesuffix(".0")
     return '""' if value == "" else str(value)
 
 
@@ -43,6 +45,7 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters.update(value=value_text, settings=settings_text, result=result_text, failed_checks=failed_checks)
+_TEMPLATES.filters["status"] = lambda status: STATUS_WORDS.get(status, status)  # a run's own status is a word already
 
 
 def render(template: str, **context: Any) -> bytes:

@@ -14,6 +14,8 @@ from typing import Any
 
 from demography.display.style import PALETTE, png, styled_figure
 from demography.display.text import csv_text, plot_text
+from demography.estimation.counts.density_fit import NAMES
+from demography.markup import is_rounded
 from demography.workbook.runner import pages, storage
 from demography.workbook.runner.notebooks import Notebook
 from demography.workbook.runner.pages import result_text, settings_text, value_text
@@ -74,14 +76,14 @@ def _is_number(value: Any) -> bool:
 
 
 def _column(values: list[Any]) -> list[str]:
-    """Values to one number of decimals: five figures of the largest, and at least two of each."""
+    """Values to one number of decimals: none if all are whole, or five figures of the largest and two of each."""
     largest = max((abs(value) for value in values if _is_number(value)), default=0) or 1
-    decimals = max(0, 4 - math.floor(math.log10(largest)))
+    decimals = 0 if is_rounded(values) else max(0, 4 - math.floor(math.log10(largest)))
 
     def text(value: Any) -> str:
         if not isinstance(value, float):
-            return "–" if value is None else value_text(value)
-        fixed = decimals <= 8 and abs(value) < 1e9 and (value == 0 or abs(value) >= 10.0 ** (1 - decimals))
+            return "–" if value is None else NAMES.get(value, value_text(value))  # a form's name in words
+        fixed = decimals <= 8 and abs(value) < 1e9 and (value == 0 or abs(value) >= min(1, 10.0 ** (1 - decimals)))
         return f"{value:,.{decimals}f}" if fixed else f"{value:.4g}"
 
     return list(map(text, values))
@@ -134,7 +136,9 @@ def _plot(entries: Sequence[SweepRow], varied: list[str], numeric: list[str]) ->
             letters_across, letters_each = int(10 * size[0]), 6 + max(map(len, labels))
             figure.legend(handles, labels, loc="outside upper left", ncols=max(1, letters_across // letters_each))
         image = png(figure, dpi=120)
-    caption = f"Results against {across}. Each point is a run." if across else "The results of the one run."
+    caption = (
+        f"Results against {result_text(across)}. Each point is a run." if across else "The results of the one run."
+    )
     if joined and "seed" in varied:
         caption += " Lines join the means over seeds."
     if len(shown) < len(numeric):
