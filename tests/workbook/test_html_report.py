@@ -103,7 +103,7 @@ def test_sliders_and_their_prose_give_way_to_one_sentence(page):
     sliders = [("markdown", "## Explore\nMove them."), ("sliders", "explore(draw)")]
     text = page(("markdown", "Kept."), "a = 1", *sliders, *sliders).body.text
     assert "Kept." in text
-    assert "xplore" not in text
+    assert "xplore" not in text.replace("“Explore with sliders”", "")
     assert text.count("demography lab") == 1
 
 
@@ -221,3 +221,22 @@ def test_an_outputs_image_is_embedded_and_what_is_no_image_is_named(page):
     report = page(prose, "show()", outputs=[shown({"text/html": '<img src="my plot.png">'})])
     assert [image["src"] for image in report.find_all("img")] == ["data:image/png;base64,AAAA"]
     assert report.text.count("Not part of this report") == 4
+
+
+def test_commands_code_and_advice_on_them_are_not_printed(page):
+    prose = "# Why?\n\n    demography run model -p seed 2\n\nA formula:\n\n    x = 1"
+    report = page(("markdown", prose), "a = 1", values={"seed": 1})
+    report.find("details")["open"] = ""
+    (hidden,) = re.findall(r"([^{}\n]+)\{ display: none", report.style.text.partition("@media print")[2])
+    for element in report.select(hidden):
+        element.extract()
+    assert not re.search(r"demography run|-p |-f\b|a = 1", report.body.text)
+    assert "x = 1" in report.body.text
+
+
+def test_a_parameter_that_a_check_names_is_in_code_type(page):
+    checks = [{"name": "years", "passed": False, "message": "In <my_years.csv>, for these years set my_years."}]
+    report = page(("parameters", "my_years: int = 1\nyears: int = 2"), checks=checks)
+    failed = report.find(class_="failed-check")
+    assert [code.text for code in failed.find_all("code")] == ["my_years"]
+    assert failed.text.endswith(checks[0]["message"])
