@@ -14,7 +14,8 @@ def value_text(value: Any) -> str:
     """A parameter's value in full, as it could be typed after -p."""
     if isinstance(value, list | tuple):
         items = (f'"{item}"' if isinstance(item, str) and "," in item and '"' not in item else item for item in value)
-        return f"[{', '.join(map(value_text, items))}]"
+        # In a list 1.0 stays, as a sweep's summary.csv has always had it.
+        return f"[{', '.join(str(item) if isinstance(item, float) else value_text(item) for item in items)}]"
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
