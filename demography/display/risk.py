@@ -141,7 +141,7 @@ def plot_risk_curves(risks: Risk | Mapping[str, Risk], *, ax: Axes | None = None
     least_band = max((risk.upper[0] for risk in risks.values()), default=0)
     ax.set_ylim(0, min(max(1.05 * _highest(ax), 5 * least_band, 0.01), 1.01))
     if not happens:
-        text = f"No replicate did, so the\nchance is under {100 * least_band:.2g}%"
+        text = f"No replicate did\n(simulation error: up to {100 * least_band:.2g}%)"
         ax.text(0.5, 0.4, text, ha="center", transform=ax.transAxes)
     ax.margins(x=0)
     mark_whole_years(ax)

@@ -99,7 +99,9 @@ def _lead_with_risks(report: Report, results: Mapping[str, dict[str, Any]], year
             missing.append(f"{name} ({rate})")
     for kind, groups in kinds.items():
         risks = ", ".join(["**{:.1%}** in {} ({}; from {:,.10g} individuals to below {:,.10g})"] * len(groups))
-        report.lead("{}, the risk within {:g} years is " + risks + ".", kind, years, *chain(*groups))
+        report.lead(
+            "{}, the risk of quasi-extinction within {:g} years is " + risks + ".", kind, years, *chain(*groups)
+        )
     if len(kinds) > 1:
         report.lead("These risks are of different kinds, so compare only those in one sentence.")
     if kinds and not report.parameters.get("initial"):
