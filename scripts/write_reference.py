@@ -130,7 +130,8 @@ MEMBERS = {
     "SmallNoise": "table plot",
     "StochasticGrowth": "table",
     "StochasticSensitivity": "to_perturbation to_new_noise to_vital_rate to_parameters surface table plot",
-    "Report": "check_parameters arguments input data say answer lead check both_ways note figure table record "
+    "Report": "check_parameters arguments input data say answer lead method model check both_ways note figure table "
+    "record "
     "ledger finish",
     "TimeStep": "in_years steps label_axes",
 }

@@ -10,12 +10,14 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 GREY = "#666666"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, "#000000")
+MOST_VECTOR_POINTS = 5000  # more would make a figure's file large, and slow to open
 
 STYLE: Any = {
     "axes.prop_cycle": cycler(color=PALETTE),
@@ -58,9 +60,12 @@ def vector(figure: Figure, form: str) -> bytes:
     """A figure that has been drawn, as "svg" or "pdf". Its text stays text, and its bytes are the same on every run."""
     buffer = io.BytesIO()
     figure.set_layout_engine("none")  # each further layout would move the axes a little
+    for line in figure.findobj(Line2D):
+        if len(line.get_path()) > MOST_VECTOR_POINTS:
+            line.set_rasterized(True)
     # Type 42 embeds TrueType fonts. Without a salt, an SVG's ids are random.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "demography", "pdf.fonttype": 42}):
-        # Only heat maps have pixels, for which journals ask 300 to the inch.
+        # Only heat maps and clouds of points have pixels, for which journals ask 300 to the inch.
         figure.savefig(buffer, format=form, dpi=300, metadata={"Date" if form == "svg" else "CreationDate": None})
     return buffer.getvalue()
 

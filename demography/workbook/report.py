@@ -19,9 +19,11 @@ import numpy as np
 from demography.findings import Check, DemographyWarning, Undefined, failures
 from demography.io.bundled import bundled
 from demography.markup import NOT_MATH
+from demography.models.matrix import MatrixModel
 from demography.workbook import declarations
 from demography.workbook.both_ways import priced, with_declared
 from demography.workbook.ledger import Ledger
+from demography.workbook.model_files import files_in_words, save_model
 from demography.workbook.parameters import Parameter, coerce_parameters, read_parameters
 from demography.workbook.provenance import digests, versions
 
@@ -46,6 +48,7 @@ class _Contribution:
 
     lead: list[str] = field(default_factory=list)
     answer: list[str] = field(default_factory=list)
+    methods: list[str] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
     ledgers: list[tuple[str, Ledger]] = field(default_factory=list)
 
@@ -66,6 +69,7 @@ class Report:
         self._injected: list[str] = []
         self._saved: dict[str, Path] = {}  # in lower case, as Windows and macOS compare names
         self._numbered: list[str] = []
+        self._about_model = ""
         self._warned: set[str] = set()
         self._current = _Contribution()
         self._contributions: dict[object, _Contribution] = {None: self._current}  # by cell
@@ -174,6 +178,24 @@ class Report:
         self.answer(template, *values, **named)
         self._current.lead.append(self._current.answer.pop())
 
+    def method(self, template: str, *values: object, **named: object) -> None:
+        """Add a sentence to methods.md, filled as by `say`. One that starts with "- " goes in a list below the rest.
+
+        Cite a source as in `(Caswell 2001)`. Its reference comes from `cite` in the notebook's metadata.
+        """
+        from demography.display.text import fill_markdown
+
+        self._current.methods.append(fill_markdown(template, *values, **named).strip())
+
+    def model(self, model: MatrixModel, about: str, interval: float = 1) -> None:
+        """Save the report's one model in model/, and say so. `about` says which it is, and `interval` is its step."""
+        if self._folder and self._about_model:
+            raise ValueError("A report saves one model, and this is its second. Save the others with report.table.")
+        self._about_model = files_in_words(model, about, interval)
+        self.say("{}", self._about_model)
+        if self._folder:
+            save_model(model, self._folder / "model")
+
     def check(self, *checks: Check) -> None:
         """Keep checks for the opening of the report and for results.json. One that failed also shows here."""
         for check in checks:
@@ -270,6 +292,8 @@ class Report:
             "answer": answer,
             "checks": [check._asdict() | {"passed": bool(check.passed)} for check in checks],
         }
+        if methods := [sentence for cell in self._contributions.values() for sentence in cell.methods]:
+            contents |= {"methods": methods, "model": self._about_model}
         self._save_json("results.json", contents)
         self._save_json(FAILED_CHECKS, {"findings": [check.finding.as_json() for check in checks if not check.passed]})
         self._save_json(SOURCES, self._sources)

@@ -12,6 +12,8 @@ from demography.workbook import Report
 from demography.workbook.report import FIGURES_VARIABLE, OUTPUT_VARIABLE
 from demography.workbook.runner import execution, runs
 
+from ..release import in_process
+
 LABEL = "λ of <seed> & $x$"
 
 
@@ -33,11 +35,10 @@ def test_text_stays_text_and_the_bytes_do_not_change():
 
 @pytest.mark.parametrize(("forms", "suffixes"), [("", {".png"}), ("svg", {".png", ".svg"})])
 def test_a_report_saves_the_forms_asked_for(monkeypatch, forms, suffixes):
-    from tests.release.in_process import new_shell
 
     monkeypatch.setenv(OUTPUT_VARIABLE, "saved")
     monkeypatch.setenv(FIGURES_VARIABLE, forms)
-    with new_shell(), Report().figure("growth", "Growth.", size=(2, 1)) as ax:
+    with in_process.new_shell(), Report().figure("growth", "Growth.", size=(2, 1)) as ax:
         ax.set_axis_off()
     assert {file.name for file in Path("saved/figures").iterdir()} == {f"growth{suffix}" for suffix in suffixes}
 

@@ -25,6 +25,7 @@ from demography.estimation.climate.response import DriverResponse
 from demography.estimation.climate.slopes import RateSlopes, can_fit, share_predicted
 from demography.estimation.climate.weather import OBSERVED, UNLIKELY, Climate
 from demography.estimation.sizes.fit import SizeFit
+from demography.estimation.sizes.fitted_tables import fitted_coefficients, rates_at_nodes
 from demography.estimation.sizes.observations import label
 from demography.estimation.sizes.shifted_kernels import ShiftedKernels
 from demography.estimation.starting_point import Start
@@ -302,10 +303,16 @@ class ClimateFit(Immutable, Result):
     # Showing itself
 
     def table(self, quantity: str = "slopes") -> DataFrame:
-        """The "slopes"; how well the drivers predict the "rates"; the study's "years"; or the "scenarios"."""
+        """The "slopes"; how well the drivers predict the "rates"; the study's "years"; the "scenarios"; or, for a
+        median year with the study's mean weather, the rates at the "nodes" or their "coefficients"."""
         names = [each.name for each in self.climate.drivers]
-        if checks.choice("quantity", quantity, ("slopes", "rates", "years", "scenarios")) == "years":
+        checks.choice("quantity", quantity, ("slopes", "rates", "years", "scenarios", "nodes", "coefficients"))
+        if quantity == "years":
             return frame(self.seen, self.study_years.astype(int), "year", columns=names)
+        if quantity == "nodes":
+            return rates_at_nodes(self._years.kernels.median, self.fit.mesh)
+        if quantity == "coefficients":
+            return fitted_coefficients(self._years.kernels.median)
         if quantity == "scenarios":
             shares = doubts.shares_beyond(self.climate, self.seen).values()
             columns = np.array([each.column for each in self.climate.drivers])

@@ -21,6 +21,7 @@ from demography.estimation.sizes import elasticities, fit_arguments
 from demography.estimation.sizes import other_readings as readings
 from demography.estimation.sizes.curves import Curve
 from demography.estimation.sizes.elasticities import RateElasticities
+from demography.estimation.sizes.fitted_tables import fitted_coefficients, rates_at_nodes
 from demography.estimation.sizes.goodness_of_fit import GoodnessOfFit
 from demography.estimation.sizes.line_method import LineMethod, Regression, line_parameters, straight_lines
 from demography.estimation.sizes.observations import FAMILIES, Cycle, Observations, label
@@ -68,6 +69,7 @@ class SizeFit(Immutable, Resampled, Result):
     size_limits: tuple[float, float]
     mesh: Mesh
     eviction: str
+    rule: str  # the argument `curves`
     _arguments: dict[str, Any]
     _method: LineMethod | RandomYears
 
@@ -87,7 +89,7 @@ class SizeFit(Immutable, Resampled, Result):
         warn: bool = True,
     ) -> None:
         self.records, self.eviction = as_size_records(records), checks.choice("eviction", eviction, EVICTIONS)
-        checks.choice("curves", curves, readings.CURVES)
+        self.rule = checks.choice("curves", curves, readings.CURVES)
         own = fit_arguments.own_rates(rates)
         if self.records.has_only_growth:  # a cohort, in which none are born
             own, establishment = own | {"reproduction": 1, "offspring": 1}, 0
@@ -187,7 +189,7 @@ class SizeFit(Immutable, Resampled, Result):
         """A few sentences on how the model recruits, breeds and goes dormant."""
         rates, cycle, counted = self.rates, self.rates.cycle, self.records.of("offspring").columns.get("offspring")
         per = f"unit of {counted}" if counted else "reproducing individual"
-        how = "as you set" if "establishment_root" in self._method.given else "by the table's own totals"
+        how = "by assumption" if "establishment_root" in self._method.given else "by the table's own totals"
         sentences = [f"There are {rates.establishment:.3g} recruits per {per}, {how}."]
         if bank := cycle.seed_bank:
             sentences.append(
@@ -299,7 +301,7 @@ class SizeFit(Immutable, Resampled, Result):
         error = f"sampling error in the {'individuals' if any(self.records.transitions.individual) else 'rows'}"
         if self.records.apart:
             error += " of each table"
-        exact = " and for the establishment that you set" if "establishment_root" in self._method.given else ""
+        exact = " and for the establishment that was assumed" if "establishment_root" in self._method.given else ""
         if self.among_years:
             return f"{error} and in the {self.among_years.parts} years, and so is for the long run{exact}"
         return f"{error} only, and so is for the {'years' if len(self.records.years) > 1 else 'year'} studied{exact}"
@@ -368,8 +370,13 @@ class SizeFit(Immutable, Resampled, Result):
     # Showing itself
 
     def table(self, quantity: str = "model") -> DataFrame:
-        """A row for each rate of the "model"; or for each of the straight "lines", with its coefficients."""
-        if checks.choice("quantity", quantity, ("model", "lines")) == "model" and self.rates.curves:
+        """A row for each rate of the "model"; its rates at the "nodes"; its "coefficients"; or straight "lines",
+        which are the model only if it has no other curves."""
+        if checks.choice("quantity", quantity, ("model", "nodes", "coefficients", "lines")) == "nodes":
+            return rates_at_nodes(self.rates, self.mesh)
+        if quantity == "coefficients":
+            return fitted_coefficients(self.rates)
+        if quantity == "model" and self.rates.curves:
             rows = []
             for name, form in self.forms.items():
                 curve = self._curves.get(name)

@@ -88,9 +88,9 @@ class VitalRates(Result):
         if rate not in self.shapes:
             mean = self.growth if rate == "growth" else self.parameters[f"{rate}_intercept"]
             return NormalSize(mean, self.parameters[f"{rate}_sd"])
-        return ShapedSize(partial(self.at, rate), partial(self._scatter, rate), self.shapes[rate], self.is_positive)
+        return ShapedSize(partial(self.at, rate), partial(self.scatter, rate), self.shapes[rate], self.is_positive)
 
-    def _scatter(self, rate: str, z: Array) -> Array:
+    def scatter(self, rate: str, z: Array) -> Array:
         """The sd of next size within one year, which is less than that over all years."""
         return self.sd(rate, z) * self.parameters.get(f"{rate}_narrowing", 1)
 

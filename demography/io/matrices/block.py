@@ -30,7 +30,7 @@ class Block:
     stages: tuple[str, ...] | None
     values: Array
     places: Array
-    # "columns" where a long table says which stage is "from"; "rows" where the labels suggest the opposite.
+    # "columns" where a long table or the corner says which is "from"; "rows" where the labels suggest the opposite.
     origin: str = ""
     # Given by a layout that knows them; otherwise they are found from the names.
     part: str = ""

@@ -33,6 +33,8 @@ from demography.io.matrices.panel import (
 from demography.io.table.roles import GROUP
 from demography.names import counted, key, listed
 
+COLUMNS_FROM = "columns_from"  # in the corner of a grid, it declares the orientation as the parameter does
+
 
 def read_grids(sheet: Sheet, group_column: Sequence[str] = ()) -> list[Block]:
     """The matrices on a sheet. A vector or a projection that stands apart from labelled ones is left out."""
@@ -246,8 +248,9 @@ class _GridReader(Panel):
                 for row in range(top, min(top + size + 3, len(self.rows)))
             )
             own = [" ".join(name for name in names if not words.CORNER.fullmatch(key(name)))]
-            self.titles = [*shared, *([] if words.CORNER.fullmatch(key(corner)) else [corner]), *own]
-            self._add(rows, list(stages), shown, "rows" if opposite or deaths else "")
+            is_declared = corner == COLUMNS_FROM
+            self.titles = [*shared, *([] if is_declared or words.CORNER.fullmatch(key(corner)) else [corner]), *own]
+            self._add(rows, list(stages), shown, "columns" if is_declared else "rows" if opposite or deaths else "")
 
     def _aligned(self, top: int, header: Header, stages: Row, rows: list[int], labels: list[str]) -> list[str] | None:
         """Put `rows` in the order of the columns, and return the names of the stages."""

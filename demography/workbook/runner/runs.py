@@ -26,6 +26,7 @@ from demography.workbook.runner import storage
 from demography.workbook.runner.execution import INTERRUPTED, Execution, execute
 from demography.workbook.runner.html_report import report_page
 from demography.workbook.runner.index import FAILED, prepare_index, write_index
+from demography.workbook.runner.methods_page import methods_page
 from demography.workbook.runner.notebooks import Notebook, bundled_notebooks
 from demography.workbook.runner.pages import failed_checks
 from demography.workbook.runner.study_file import SAVED, StudyFiles, command_text, describes, lines_to_fill, study_text
@@ -254,6 +255,8 @@ def _store_report(
         details |= {"key": ""}  # so no sweep counts it as finished
     files["results.json"] = (json.dumps(results, indent=1, allow_nan=False) + "\n").encode()
     files["report.html"] = report_page(run.notebook, run.values, execution.notebook, results)
+    if "methods" in results:
+        files["methods.md"] = methods_page(run.notebook, results)
     counts = count_statuses(results["ledger"])
     details |= {"kind": "report", "ledger": counts, "answer": results["answer"], "checks": results["checks"]}
     with storage.folder_lock(out):
