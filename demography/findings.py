@@ -201,12 +201,16 @@ class Notes(list[str]):
     """What a reader skipped or assumed, as a list of sentences. Each is the text of one of the `findings`.
 
     An assumption that could change the answer is among the failed `checks` instead, until the user declares it.
+    The notes also keep what was understood, so that the form can show it before a run.
     """
 
     def __init__(self) -> None:
         super().__init__()
         self.findings: dict[Finding, None] = {}  # a set that keeps its order
         self.checks: list[Check] = []
+        self.layouts: set[str] = set()  # as the parameter `layout` names them
+        self.roles: dict[tuple[str, str], str] = {}  # by file and heading. It is "" for a column that has no use
+        self.idle: set[str] = set()  # the parameters that cannot act on these layouts
 
     @property
     def warnings(self) -> list[str]:

@@ -214,7 +214,7 @@ def _of_pages(
     """The study on the sheets of `path`, which `are_declared` if the user chose them. Cells may name the `rates`."""
     for sheet in pages:
         work_out_formulas(sheet, rates)
-    blocks, tables, layouts = _read_pages(pages, options, are_declared=are_declared)
+    blocks, tables = _read_pages(pages, options, are_declared=are_declared)
     if blocks and tables:
         text = f"{tables[0][1].sheet.title} holds individuals, but {blocks[0].sheet.title} holds matrices."
         fault = f"{text} Keep one kind, or set sheets to those of one kind."
@@ -233,7 +233,7 @@ def _of_pages(
             "For a row for each individual and census, set id_column."
         )
         raise Refusal("no matrix", text, parameters=["stage_column", "fate_column", "id_column"])
-    has_rates = not layouts.isdisjoint(_RATE_LAYOUTS)
+    has_rates = not notes.layouts.isdisjoint(_RATE_LAYOUTS)
     _mention_idle(_FOR_RECORDS, options, notes)
     if has_rates:
         _mention_idle(_NOT_FOR_RATES, options, notes)
@@ -247,13 +247,13 @@ def _of_pages(
 
 def _read_pages(
     pages: list[Sheet], options: Options, *, are_declared: bool
-) -> tuple[list[Block], list[tuple[str, Table]], set[str]]:
-    """The matrices on the sheets, the tables of individuals by their sheets' names, and the layouts that were met.
+) -> tuple[list[Block], list[tuple[str, Table]]]:
+    """The matrices on the sheets, and the tables of individuals by their sheets' names.
 
     Every sheet is read alike, whatever its name. Only one that is then refused may be left out as a description, and
     only if the user has not chosen it and there is another.
     """
-    blocks, tables, layouts, passed_over = list[Block](), list[tuple[str, Table]](), set[str](), list[Refusal]()
+    blocks, tables, passed_over = list[Block](), list[tuple[str, Table]](), list[Refusal]()
     for sheet in pages:
         may_be_left_out = len(pages) > 1 and is_description(sheet) and not are_declared
         try:
@@ -271,7 +271,8 @@ def _read_pages(
                 remedy = "set sheets to those that do" if sheet.name else "move it out of the folder"
                 raise refusal.reworded(f"{refusal.text} If it holds no matrix, {remedy}.", "sheets") from None
             raise
-        layouts.add(layout)
+        if content:
+            sheet.notes.layouts.add(layout)
         if isinstance(content, Table):
             tables.append((sheet_name(sheet), content))
         elif content:
@@ -280,7 +281,7 @@ def _read_pages(
             _note_no_matrix(sheet)
     if len(passed_over) == len(pages) > 0:
         raise passed_over[0]
-    return blocks, tables, layouts
+    return blocks, tables
 
 
 def _note_no_matrix(sheet: Sheet) -> None:
@@ -298,6 +299,7 @@ def _note_no_matrix(sheet: Sheet) -> None:
 
 def _mention_idle(names: tuple[str, ...], options: Options, notes: Notes) -> None:
     """Warn of any of these options that is set, as the data's layout has no use for it."""
+    notes.idle.update(names)
     if idle := [name for name in names if getattr(options, name) != getattr(Options(), name)]:
         text = f"{listed(idle)} does not apply to data in this layout, and had no effect."
         notes.note("no effect", text, *idle, warn=True)

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from demography import checks
 from demography.checks import Array
-from demography.findings import Check
+from demography.findings import Check, Notes
 from demography.results import DataFrame, Result, draw, frame
 
 FEWEST_COUNTS = 5
@@ -31,6 +31,7 @@ class Counts(Result):
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     checks: Sequence[Check] = ()
+    reader_notes: Notes = field(default_factory=Notes)  # the whole of what `notes` and `warnings` have in words
 
     @property
     def changes(self) -> Array:

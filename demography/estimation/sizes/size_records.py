@@ -10,7 +10,7 @@ import numpy as np
 from demography.checks import Array
 from demography.estimation.comparison import chosen
 from demography.estimation.transitions import Accounts, Transitions
-from demography.findings import Check
+from demography.findings import Check, Notes
 from demography.results import DataFrame, Result, frame
 
 ROLES = ("size", "next_size", "survived", "reproduced", "offspring", "year", "covariate")
@@ -53,6 +53,7 @@ class SizeRecords(Result):
     year_numbers: dict[str, float] = field(default_factory=dict)  # of each year's name, or NaN
     interval: float = 1
     has_only_growth: bool = False  # and perhaps survival, but no births
+    reader_notes: Notes = field(default_factory=Notes)  # the whole of what `notes` has in words
 
     def __len__(self) -> int:
         return len(self.size)

@@ -90,7 +90,7 @@ def read_counts(
         sheet.note("missed years", f"these steps span years without a count: {listed(missed, 30, quoted=False)}.")
     cv = errors[rows] / counts[rows] if "error" in table else None
     plain = [note for note in notes if note not in notes.warnings]
-    series = Counts(years[rows], counts[rows], cv, zero_years, plain, notes.warnings, notes.checks)
+    series = Counts(years[rows], counts[rows], cv, zero_years, plain, notes.warnings, notes.checks, notes)
     return series.with_cv(observation_cv) if observation_cv else series
 
 

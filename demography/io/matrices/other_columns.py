@@ -26,6 +26,7 @@ UNLIKELY = 0.01  # lenient, as a study has few matrices
 def account_for_rates(table: Table, years: list[YearOfRates], options: Options) -> None:
     """Check the unused columns of a life table or of vital rates, which has these `years` of its groups."""
     if not (unused := table.unused(*options.group_headings(table))):
+        account_for_columns(table, unused)
         return
     rates = years[0].numbers
     schedules = [each.rows[each["age"].argsort()] if "age" in rates else each.rows for each in years]

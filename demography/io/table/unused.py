@@ -57,6 +57,9 @@ def account_for_columns(table: Table, unused: list[str], *questions: Question, a
     """
     sheet = table.sheet
     unused = [heading for heading in unused if heading_key(heading) not in sheet.sources]
+    uses = dict.fromkeys(table.headings, "used") | dict.fromkeys(unused, "")
+    uses |= {heading: role for role, heading in reversed(table.roles.items())}
+    sheet.notes.roles |= {(sheet.file, heading): use for heading, use in uses.items()}
     if unused:
         sheet.note("columns not used", f"did not use {listed(unused, 30)}.", "ignore_columns")
     if idle := [heading for heading in unused if heading_key(heading) in sheet.computed]:

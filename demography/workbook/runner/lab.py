@@ -2,15 +2,17 @@
 
 import contextlib
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from jupyter_client.kernelspec import NATIVE_KERNEL_NAME, KernelSpec, KernelSpecManager
 
-from demography.findings import Refusal
+from demography.findings import DemographyWarning, Refusal
 from demography.io.bundled import bundled
-from demography.workbook.runner.form.handlers import ADDRESS, add_pages
+from demography.workbook.runner.form.handlers import ADDRESS
 from demography.workbook.runner.form.job import Job
+from demography.workbook.runner.form.routes import add_pages
 from demography.workbook.runner.form.workspace import DATA_FOLDER, write_new
 from demography.workbook.runner.notebooks import bundled_notebooks
 
@@ -65,6 +67,7 @@ def open_lab(folder: Path, options: Sequence[str]) -> None:
     theirs = {option.lstrip("-").partition("=")[0] for option in options}
     arguments = [f"--{name}={value}" for name, value in ours.items() if name not in theirs]
     server = LabApp.initialize_server([*arguments, *options])
+    warnings.simplefilter("ignore", DemographyWarning)  # the form shows what its readers find
     jobs: dict[str, Job] = {}
     add_pages(server, jobs)
     os.chdir(server.root_dir)  # so that the form's paths are those of the command that it shows

@@ -6,7 +6,7 @@ import json
 import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -52,17 +52,20 @@ class Notebook:
         """The name of its folder of results. Names with dots are kept for the runner's own files."""
         return self.path.stem.replace(".", "_").strip() or "notebook"
 
+    def located(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The values to inject, unchecked. A path in the notebook is looked for beside it, as JupyterLab would."""
+        paths = {name: item.default for name, item in self.parameters.items() if item.is_path}
+        defaults = {name: path for name, path in paths.items() if path and isinstance(path, str | list)}
+        values = {name: value for name, value in (defaults | self.injected).items() if name not in given}
+        for name in paths.keys() & values.keys():
+            values[name] = each_path(self.parameters[name], locate(name, values[name], self.path.parent), direct)
+        return values | dict(given)
+
     def values(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """The values to inject, checked. A default path is looked for beside the notebook, as JupyterLab would."""
-        paths = {
-            name: item.default
-            for name, item in self.parameters.items()
-            if item.is_path and item.default and isinstance(item.default, str | list)
-        }
-        values = {name: value for name, value in (paths | self.injected).items() if name not in given}
-        values |= {name: locate(name, values[name], self.path.parent) for name in paths.keys() & values.keys()}
+        """The values to inject, checked."""
+        located = self.located(given)
         try:
-            return coerce_parameters(self.parameters, values | dict(given))
+            return coerce_parameters(self.parameters, located)
         except ValueError as error:
             raise Refusal("bad value", str(error)) from None
 
@@ -93,6 +96,19 @@ def locate(name: str, value: Any, folder: Path) -> Any:
         if here or there:
             return text if here else str(folder / text)
     return value
+
+
+def each_path(parameter: Parameter, value: Any, change: Callable[[str], str]) -> Any:
+    """The value of a parameter, with `change` made to each path in it."""
+    if isinstance(value, list):
+        return [each_path(parameter, item, change) for item in value]
+    return change(value) if parameter.is_path and isinstance(value, str) and value else value
+
+
+def direct(path: str) -> str:
+    """The path without a detour through the folder of a study or a report, which the run may remove."""
+    plain = Path(os.path.normpath(path))
+    return str(plain) if ".." in path and plain.exists() and plain.samefile(path) else path
 
 
 def bundled_notebooks() -> list[Path]:

@@ -3,8 +3,10 @@
 import functools
 import os
 import re
+import shlex
+import sys
 import textwrap
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +14,11 @@ import yaml
 
 from demography.findings import Finding, Refusal
 from demography.workbook.parameters import Parameter
-from demography.workbook.runner.notebooks import Notebook
+from demography.workbook.runner.notebooks import Notebook, direct, each_path
 from demography.workbook.runner.parameter_file import ParameterFile, quoted, read_yaml_text
 
 SAVED = "parameters.yml"
+_ACTS_IN_QUOTES = re.compile(r'["“”„$%!`\n]|\\\\|\\$')  # what some shell changes even between double quotes
 
 
 class StudyFiles:
@@ -58,20 +61,7 @@ def _value(file: ParameterFile, parameter: Parameter, node: Any) -> Any:
             "it. To compare several, put the list in a grid for `demography sweep`.",
         )
     value = file.value(parameter, node)
-    return each_path(parameter, value, _direct)
-
-
-def each_path(parameter: Parameter, value: Any, change: Callable[[str], str]) -> Any:
-    """The value of a parameter, with `change` made to each path in it."""
-    if isinstance(value, list):
-        return [each_path(parameter, item, change) for item in value]
-    return change(value) if parameter.is_path and isinstance(value, str) and value else value
-
-
-def _direct(path: str) -> str:
-    """The path without a detour through the study's folder, which the run may remove."""
-    direct = Path(os.path.normpath(path))
-    return str(direct) if ".." in path and direct.exists() and direct.samefile(path) else path
+    return each_path(parameter, value, direct)
 
 
 def _seen_from(folder: Path, path: str) -> str:
@@ -82,15 +72,22 @@ def _seen_from(folder: Path, path: str) -> str:
     return Path(os.path.relpath(target, folder)).as_posix()
 
 
+def values_seen_from(folder: Path, notebook: Notebook, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values, with each path as it must be written in a file that is saved in `folder`."""
+    seen = functools.partial(_seen_from, folder)
+    return {name: each_path(notebook.parameters[name], value, seen) for name, value in values.items()}
+
+
 def study_text(notebook: Notebook, values: Mapping[str, Any], folder: Path) -> str:
     """Every parameter of a run, as a study file to save in `folder`."""
     lines = [
         _comment(f"The parameters of a run of {notebook.path.stem}. Edit them, and pass this file back with -f."),
         "# Keep text in single quotes. A path that is not a full one starts from this file's folder.",
     ]
+    defaults = {name: parameter.default for name, parameter in notebook.parameters.items()}
+    seen = values_seen_from(folder, notebook, defaults | dict(values))
     for name, parameter in notebook.parameters.items():
-        value = each_path(parameter, values.get(name, parameter.default), functools.partial(_seen_from, folder))
-        line = f"{name}: {_yaml(value)}"
+        line = f"{name}: {_yaml(seen[name])}"
         if name not in values and not _gives_default(line, parameter):
             line = _comment(f"{line}  # the notebook supplies this default")
         lines += ["", *_described(parameter), line]
@@ -98,9 +95,19 @@ def study_text(notebook: Notebook, values: Mapping[str, Any], folder: Path) -> s
 
 
 def command_text(arguments: Sequence[object], out: Path) -> str:
-    """`demography run`, as it would be typed. Double quotes serve in the shells of Windows too."""
-    words = map(str, arguments if out == Path("reports") else [*arguments, "--out", out])
-    return "demography run " + " ".join(word if re.fullmatch(r"[\w./:-]+", word) else f'"{word}"' for word in words)
+    """`demography run`, as it can be pasted into a terminal. No shell will expand or run a part of any word."""
+    words = list(map(str, arguments if out == Path("reports") else [*arguments, "--out", out]))
+    # Of Windows' two shells, only PowerShell takes single quotes. The other refuses a whole line that starts with &.
+    start = "& " if sys.platform == "win32" and any(map(_ACTS_IN_QUOTES.search, words)) else ""
+    return f"{start}demography run {' '.join(map(_shell_word, words))}"
+
+
+def _shell_word(word: str) -> str:
+    if not _ACTS_IN_QUOTES.search(word):  # double quotes then serve in every shell
+        return word if re.fullmatch(r"[\w./:-]+", word) else f'"{word}"'
+    if sys.platform == "win32":
+        return "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", word) + "'"  # PowerShell takes each of these for a quote
+    return shlex.quote(word)
 
 
 def lines_to_fill(refusal: Finding, notebook: Notebook, values: Mapping[str, Any]) -> str:

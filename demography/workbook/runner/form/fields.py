@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +13,9 @@ from demography.workbook.runner.pages import value_text
 from demography.workbook.runner.study_file import StudyFiles, command_text
 
 _QUOTED = r"""(['"])(.*)\1"""
+_MENUS = {"group": "groups", "leave_out": "years", "not_counted": "stages", "drivers": "drivers"}
+_MENUS_BY_ENDING = {"column": "columns", "columns": "columns", "sheet": "sheets", "sheets": "sheets"}
+_MENUS_BY_ENDING |= {"stage": "stages", "stages": "stages"}
 
 
 class Filled(NamedTuple):
@@ -100,18 +103,38 @@ def read_study_file(notebook: Notebook, path: Path) -> Filled:
     return found
 
 
+def carried_texts(source: Notebook, values: Mapping[str, Any], notebook: Notebook) -> dict[str, str]:
+    """The fields of a notebook's form, from the `values` that were given to another `source`."""
+    shared = [name for name in values if name in source.parameters and name in notebook.parameters]
+    return {name: as_typed(source.parameters[name], values[name]) for name in shared}
+
+
 def menu_of(parameter: Parameter) -> str:
-    """What to offer beside a field: "files", or from the data its "columns" or "sheets"."""
+    """What to offer beside a field: "files", or from the data its "columns", "sheets", "stages" and the like."""
     if parameter.is_path:
         return "files"
     if parameter.item_kind != "str":
         return ""
-    return {"column": "columns", "sheet": "sheets", "sheets": "sheets"}.get(parameter.name.rpartition("_")[2], "")
+    return _MENUS.get(parameter.name) or _MENUS_BY_ENDING.get(parameter.name.rpartition("_")[2], "")
 
 
-def command(name: str, notebook: Notebook, values: Mapping[str, Any], out: str) -> str:
+def boxes_of(parameter: Parameter) -> str:
+    """What a field has a box for each of: "stages", "years", or nothing."""
+    if parameter.name in ("probabilities", "recruits"):
+        return "years"
+    return "stages" if parameter.is_by_name or (parameter.name == "initial" and parameter.is_list) else ""
+
+
+def goes_with_the_data(notebook: Notebook, parameter: Parameter) -> bool:
+    """Whether a field is cleared when another file is chosen. Of a user's own notebook, little can be told."""
+    if not notebook.version:
+        return menu_of(parameter) in ("columns", "sheets")
+    return parameter.name not in ("data", "years", "replicates", "resamples", "steps", "seed")
+
+
+def command(name: str, notebook: Notebook, values: Mapping[str, Any], out: str, figures: Sequence[str] = ()) -> str:
     """The command that does the form's run in a terminal, unless a value has no quoting that suits every shell."""
     words = [word for key, value in values.items() for word in ("-p", key, as_typed(notebook.parameters[key], value))]
-    if any(re.search(r'["$%!`\n]|\\\\|\\$|^$', word) for word in words):
+    if any(re.search(r'["\n]|^$', word) for word in words):  # Windows PowerShell drops these, however they are quoted
         return "A terminal would change some of these values. Save a study file, and you will get its command."
-    return command_text([name, *words], Path(out))
+    return command_text([name, *words, *(word for form in figures for word in ("--figures", form))], Path(out))

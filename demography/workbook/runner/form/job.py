@@ -1,12 +1,11 @@
 """One run from the form, in a thread, through the same steps as `demography run`."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from demography.findings import Finding
 from demography.workbook.runner import storage
 from demography.workbook.runner.execution import INTERRUPTED
 from demography.workbook.runner.notebooks import Notebook
@@ -18,11 +17,18 @@ TIMEOUT = 24 * 3600  # the form has a button to stop with
 class Job:
     """A run that the form started. It keeps the `texts` of the changed fields, for a page that is opened again."""
 
-    def __init__(self, notebook: Notebook, values: Mapping[str, Any], out: Path, texts: Mapping[str, str]) -> None:
-        [self.run] = plan_runs([notebook], values, out)
+    def __init__(
+        self,
+        notebook: Notebook,
+        values: Mapping[str, Any],
+        out: Path,
+        texts: Mapping[str, str],
+        figures: Sequence[str] = (),
+    ) -> None:
+        [self.run] = plan_runs([notebook], values, out, figures=figures)
         self.out, self.texts = out, dict(texts)
         self.share, self.error = 0.0, ""
-        self.fields_to_check: list[str] = []  # the parameters that would settle its refusal or its failed checks
+        self.fields_to_check: list[str] = []  # the parameters that would settle its refusal
         self.record: dict[str, Any] = {}  # of its report, once there is one
         self.stop = threading.Event()
         self.thread = threading.Thread(target=self._work, daemon=True)
@@ -38,16 +44,15 @@ class Job:
             problem, after = problems.get(self.run, INTERRUPTED), storage.read_record(self.run.folder)
             self.error = str(problem or "")
             self.record = after if not problem or after != before else {}  # a ledger's mismatch still has a report
-            findings = [problem, *map(Finding.from_json, self.record.get("findings", []))]
-            named = dict.fromkeys(name for finding in findings if finding for name in finding.parameters)
+            named = problem.parameters if problem else ()
             self.fields_to_check = [name for name in named if name in self.run.notebook.parameters]
         except Exception as error:  # otherwise the page would wait for ever
             self.error = str(error) or type(error).__name__
 
     @property
-    def is_replaced(self) -> bool:
-        """Whether its report has since given way to another run's."""
-        return bool(self.record) and storage.read_record(self.run.folder) != self.record
+    def is_kept(self) -> bool:
+        """Whether it made a report, which has not since given way to another run's."""
+        return bool(self.record) and storage.read_record(self.run.folder) == self.record
 
     def what_changed(self, notebook: Notebook, texts: Mapping[str, str]) -> str:
         """What has changed since the run began: the notebook, the form or a file. It is empty if nothing has."""

@@ -1,4 +1,4 @@
-"""The user's folder, which is the working folder: its notebooks, data and reports. Nothing in it is overwritten."""
+"""The user's folder, which is the working folder: its notebooks, data and reports. Nothing is replaced unasked."""
 
 import contextlib
 import functools
@@ -7,6 +7,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from demography.findings import Notes, Refusal
 from demography.io.formats.cells import is_text
 from demography.io.formats.files import MOST_BYTES, read_sheets
 from demography.io.guess.table_rows import header_row
+from demography.io.table.roles import YEAR_MARK
 from demography.workbook.runner import storage
 from demography.workbook.runner.notebooks import Notebook, bundled_notebooks, read_notebook
 from demography.workbook.runner.study_file import SAVED
@@ -21,7 +23,7 @@ from demography.workbook.runner.study_file import SAVED
 DATA_FOLDER = Path("data")
 MOST_LISTED = 1_000
 DEEPEST = 3
-ROWS_SHOWN, COLUMNS_SHOWN, SHEETS_SHOWN = 6, 60, 3
+ROWS_SHOWN, COLUMNS_SHOWN, SHEETS_SHOWN, EXAMPLES_SHOWN = 6, 60, 3, 4
 READING_OPTIONS = ("sheets", "cells", "decimal", "encoding")
 
 
@@ -29,12 +31,17 @@ def write_new(path: Path, contents: bytes) -> None:
     """Write the whole file or none of it, and never in place of another, unless that is empty."""
     if path.is_dir() or (path.exists() and path.stat().st_size):
         raise FileExistsError(path)
+    write_over(path, contents)
+
+
+def write_over(path: Path, contents: bytes) -> None:
+    """Write the whole file or none of it."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         storage.write_whole(path, contents)
     except OSError as error:
         text = f"{path.name} could not be written in {path.parent.resolve()} ({error.strerror})."
-        raise Refusal("not saved", f"{text} Make room, or use another folder.") from None
+        raise Refusal("not saved", f"{text} Close it in any other program, make room, or use another folder.") from None
 
 
 def safe_name(name: str) -> str:
@@ -45,14 +52,26 @@ def safe_name(name: str) -> str:
     return ("_" if is_reserved else "") + stem.encode()[:150].decode(errors="ignore") + suffix[:20]
 
 
-def _numbered(path: Path) -> Iterator[Path]:
+def numbered(path: Path) -> Iterator[Path]:
+    """The path, and then those with -2, -3 and so on before its suffix."""
     yield path
     yield from (path.with_name(f"{path.stem}-{number}{path.suffix}") for number in itertools.count(2))
 
 
+def free_folder(name: str, notebook: Notebook) -> str:
+    """The folder of results with this name, or else the next with a number, that has no report of the notebook."""
+    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+    return next(each for each in names if not os.path.exists(Path(each, notebook.name)))  # noqa: PTH110
+
+
+def free_path(path: Path, contents: bytes) -> Path:
+    """This path, or the next that is free. A file that has these `contents` already will do."""
+    return next(each for each in numbered(path) if not each.exists() or _holds(each, contents))
+
+
 def keep(path: Path, contents: bytes) -> Path:
-    """Save under this name, or the next that is free. A file that is there already is used as it is."""
-    free = next(each for each in _numbered(path) if not each.exists() or _holds(each, contents))
+    """Save under this name, or the next that is free."""
+    free = free_path(path, contents)
     if not free.exists():
         write_new(free, contents)
     return free
@@ -68,7 +87,7 @@ def keep_uploads(uploads: Sequence[tuple[str, bytes]]) -> Path:
         raise Refusal("bad upload", f"Choose one or more files, of at most {MOST_BYTES // 10**6} MB in all.")
     folder = DATA_FOLDER
     if len(uploads) > 1:
-        folder = next(each for each in _numbered(DATA_FOLDER / "upload") if not each.exists())
+        folder = next(each for each in numbered(DATA_FOLDER / "upload") if not each.exists())
     kept = [keep(folder / safe_name(name), contents) for name, contents in uploads]
     return folder if len(uploads) > 1 else kept[0]
 
@@ -116,20 +135,16 @@ def notebooks() -> Notebooks:
     return found
 
 
-def reports() -> dict[str, dict[str, Any]]:
-    """The record of each report in any folder of results, by its page, the newest first."""
-    records = {page.as_posix(): storage.listed_record(page.parent) for page in Path().glob("*/*/report.html")}
-    done = [(page, record) for page, record in records.items() if record.get("kind") == "report"]
-    return dict(sorted(done, key=lambda pair: pair[1]["finished"], reverse=True))
-
-
-class Preview(NamedTuple):
+@dataclass(frozen=True)
+class Preview:
     """The first rows of the first sheets, as the notebooks' reader sees them."""
 
-    tables: list[tuple[str, list[list[str]], int]]  # title, first rows, and the number of all rows
-    columns: list[str]
-    sheets: list[str]
-    hidden: int  # sheets that are not shown
+    tables: Sequence[tuple[str, list[list[str]], int]] = ()  # title, first rows, and the number of all rows
+    columns: Sequence[str] = ()  # their headings, after those that stand for a column in each year
+    sheets: Sequence[str] = ()
+    hidden: int = 0  # sheets that are not shown
+    examples: Mapping[str, list[str]] = field(default_factory=dict)  # the first few different cells under each heading
+    files: Sequence[str] = ()
 
 
 def preview(path: str, values: Mapping[str, Any]) -> Preview:
@@ -146,8 +161,19 @@ def preview(path: str, values: Mapping[str, Any]) -> Preview:
         (sheet.title, [row[:COLUMNS_SHOWN] for row in sheet.rows[: header_row(sheet) + ROWS_SHOWN]], len(sheet.rows))
         for sheet in sheets[:SHEETS_SHOWN]
     ]
-    columns = dict.fromkeys(cell for sheet in sheets for cell in sheet.rows[header_row(sheet)] if is_text(cell))
-    patterns = Counter(re.sub(r"(?<!\d)(\d\d){1,2}(?!\d)", "{year}", heading, count=1) for heading in columns)
-    by_year = [pattern for pattern, count in patterns.items() if count > 1]
-    names = dict.fromkeys(sheet.name for sheet in every if sheet.name)
-    return Preview(tables, [*by_year, *columns], list(names), len(sheets) - len(tables))
+    examples: dict[str, list[str]] = {}
+    for sheet in sheets:
+        top = header_row(sheet)
+        for column, heading in enumerate(sheet.rows[top]):
+            cells = dict.fromkeys(sheet.cell(row, column) for row in range(top + 1, min(len(sheet.rows), top + 200)))
+            if is_text(heading):
+                examples.setdefault(" ".join(heading.split()), list(filter(None, cells))[:EXAMPLES_SHOWN])
+    by_year = [pattern for pattern, count in Counter(map(with_year_mark, examples)).items() if count > 1]
+    names = list(dict.fromkeys(sheet.name for sheet in every if sheet.name))
+    files = [sheet.file for sheet in sheets]
+    return Preview(tables, [*by_year, *examples], names, len(sheets) - len(tables), examples, files)
+
+
+def with_year_mark(heading: str) -> str:
+    """The heading that would stand for this column and its like in other years."""
+    return re.sub(r"(?<!\d)(\d\d){1,2}(?!\d)", YEAR_MARK, heading, count=1)

@@ -1,26 +1,32 @@
 // No request reloads the page, so what was entered stays. Users' text enters it only as text, or escaped by the server.
 const one = (selector, within = document) => within.querySelector(selector);
-const all = (selector) => [...document.querySelectorAll(selector)];
+const all = (selector, within = document) => [...within.querySelectorAll(selector)];
+const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
 const page = one("main").dataset;
 const fields = Object.fromEntries(all(".field").map((field) => [field.dataset.name, field]));
 const entry = (name) => one(".entry", fields[name]);
-const READING = ["data", "sheets", "sheet", "cells", "decimal", "encoding"];
-const DRAFT = `${page.folder} ${page.notebook}`;
+const isChanged = (name) => entry(name).value !== entry(name).dataset.default;
+const textsOf = (names) => Object.fromEntries(names.map((name) => [name, entry(name).value]));
+const defaultsOf = (names) => Object.fromEntries(names.map((name) => [name, entry(name).dataset.default]));
+const DRAFT = `${page.folder} ${page.notebook} form`;
 const latest = {};
 let timer, outcome;
 
-function say(element, text) {
-  element.textContent = text || "";
+// Shows a text, with a button for each of the `choices`; or hides the element, if there is no text.
+function say(element, text, choices = {}) {
+  const buttons = Object.entries(choices).map(([textContent, onclick]) => make("button", { type: "button", textContent, onclick }));
+  element.replaceChildren(text || "", ...(buttons.length ? [make("br"), ...buttons] : []));
   element.hidden = !text;
 }
 
 // Gives the server's answer; or nothing, if it refused or a later request of this kind has been made.
-async function ask(action, extras = []) {
+async function ask(action, extras = [], box = one("#refusal")) {
   const body = new FormData();
-  const texts = Object.keys(fields).map((name) => [name, entry(name).value]);
-  body.append("fields", JSON.stringify(Object.fromEntries(texts)));
+  body.append("fields", JSON.stringify(textsOf(Object.keys(fields))));
   body.append("out", one("#out").value);
+  for (const form of all("[name=figures]:checked")) body.append("figures", form.value);
   for (const extra of extras) body.append(...extra);
+  if (!body.has("replace")) body.append("replace", one("#replace").checked ? "yes" : "no");
   const address = `${page.actions}/${action}?notebook=${encodeURIComponent(page.notebook)}`;
   const request = (latest[action] = fetch(address, { method: "POST", body, headers: { "X-XSRFToken": page.token } }));
   let answer;
@@ -30,15 +36,21 @@ async function ask(action, extras = []) {
   } catch {
     answer = { refusal: "There is no answer. Is `demography lab` still running?" };
   }
-  if (answer.refusal) say(one("#refusal"), answer.refusal);
-  if (answer.message) say(one("#message"), answer.message);
-  const isStale = request !== latest[action] && action !== "upload";
+  const isStale = request !== latest[action] && !["upload", "role"].includes(action);
+  if (!isStale && (answer.refusal || answer.message)) say(box, answer.refusal || answer.message);
   return isStale || (answer.refusal && !answer.texts) ? null : answer;
 }
 
-function clearMessages() {
-  say(one("#refusal"), "");
-  say(one("#message"), "");
+// Saves a file under the name in `input`. If that is taken, the user chooses in the `box` beside the button.
+async function saveFile(action, input, box, extras, whenSaved, replace = "ask") {
+  const answer = await ask(action, [["name", input.value], ["replace", replace], ...extras()], box);
+  if (answer?.question) {
+    const again = (choice) => () => saveFile(action, input, box, extras, whenSaved, choice);
+    say(box, `Not saved yet: ${answer.question}`, { "Replace it": again("yes"), [`Save as ${answer.free}`]: again("no") });
+  } else if (answer) {
+    input.value = answer.name;
+    whenSaved(answer.path);
+  }
 }
 
 function fillMenus(kind, prompt, items) {
@@ -52,25 +64,43 @@ function fillMenus(kind, prompt, items) {
 }
 
 function unfold(name) {
-  fields[name].closest("details")?.setAttribute("open", "");
+  fields[name].hidden = false;
+  const section = fields[name].closest("details");
+  if (section) Object.assign(section, { open: true, hidden: false });
 }
 
-// Keeps what was entered through a reload of this tab.
+// Keeps what was entered through a reload of this tab. Leave to replace a report is never kept.
 function keepDraft() {
-  const touched = all(".entry").filter((input) => input.value !== input.dataset.default);
-  sessionStorage.setItem(DRAFT, JSON.stringify(Object.fromEntries(touched.map((input) => [input.id, input.value]))));
+  const texts = textsOf(Object.keys(fields).filter(isChanged));
+  const figures = all("[name=figures]:checked").map((form) => form.value);
+  sessionStorage.setItem(DRAFT, JSON.stringify({ texts, figures, out: one("#out").value, study: one("#study").value }));
 }
 
-function restoreDraft() {
+function start() {
   const draft = JSON.parse(sessionStorage.getItem(DRAFT));
-  for (const input of draft ? all(".entry") : []) input.value = draft[input.id] ?? input.dataset.default;
+  const isCarried = "carried" in page;
+  // From here on, a reload keeps what was entered, and does not go back to the report's settings.
+  if (isCarried) history.replaceState(null, "", `?notebook=${encodeURIComponent(page.notebook)}`);
+  if (draft && !isCarried) {
+    [one("#out").value, one("#study").value] = [draft.out, draft.study];
+    for (const form of all("[name=figures]")) form.checked = draft.figures.includes(form.value);
+  }
+  fill(draft && !isCarried ? { ...defaultsOf(Object.keys(fields)), ...draft.texts } : {});
+}
+
+// Sets some fields at once. Any file among them comes with its own columns, so nothing is cleared for it.
+function fill(texts) {
+  for (const name in texts) if (name in fields) entry(name).value = texts[name];
+  currentFile = fields.data && entry("data").value;
+  check();
+  preview();
 }
 
 async function check() {
   keepDraft();
-  for (const input of all(".entry")) input.classList.toggle("changed", input.value !== input.dataset.default);
+  for (const name in fields) entry(name).classList.toggle("changed", isChanged(name));
   for (const section of all(".section")) {
-    const count = section.querySelectorAll(".changed").length;
+    const count = all(".changed", section).length;
     say(one("mark", section), count && `${count} changed`);
   }
   const answer = await ask("check");
@@ -81,44 +111,47 @@ async function check() {
     if (name in answer.errors) unfold(name);
   }
   say(one("#stale"), answer.stale);
+  one("#taken").hidden = !answer.taken || answer.running;
+  one("#destination").textContent = one("#replace").checked ? "" : `The next report will be saved as ${answer.folder}.`;
   show(answer);
+  lists = answer.lists;
+  fillBoxes();
   one("#command").textContent = answer.command;
   fillMenus("files", "Pick a file…", answer.files);
   fillMenus("studies", "Load…", answer.files.filter((file) => /\.ya?ml$/i.test(file)));
 }
 
-async function preview() {
-  if (!fields.data) return;
-  one("#preview").textContent = entry("data").value ? "Reading…" : "";
-  const answer = await ask("preview");
-  if (!answer) return;
-  one("#preview").innerHTML = answer.preview;
-  fillMenus("columns", "Choose a column…", answer.columns);
-  fillMenus("sheets", "Choose a sheet…", answer.sheets);
-}
-
 function changed(name) {
-  fields[name]?.classList.remove("wanted");
+  say(one("#refusal"), "");
+  if (name) say(one("#message"), "");
+  if (name === "data") clearForNewFile();
   check();
-  if (READING.includes(name)) preview();
+  if (name && "reading" in fields[name].dataset) preview();
 }
 
-// A list gains the item, in quotes if it would otherwise be split.
+// An item of a list is put in quotes if it would otherwise be split.
+function asItem(item) {
+  const quote = item.includes('"') ? "'" : '"';
+  return /[,[(]/.test(item) ? quote + item + quote : item;
+}
+
+// A list gains the item, and any other field takes it.
 function choose(name, item) {
   const input = entry(name);
-  if ("list" in fields[name].dataset) {
-    const quote = item.includes('"') ? "'" : '"';
-    item = [input.value.trim(), /[,[(]/.test(item) ? quote + item + quote : item].filter(Boolean).join(", ");
-  }
-  input.value = item;
+  input.value = "list" in fields[name].dataset ? [input.value.trim(), asItem(item)].filter(Boolean).join(", ") : item;
   changed(name);
 }
 
 async function load(path) {
-  const answer = await ask("load", [["path", path]]);
+  const answer = await ask("load", [["path", path]], one("#message"));
   if (!answer) return;
-  for (const [name, text] of Object.entries(answer.texts)) entry(name).value = text;
-  changed("data");
+  if (!path.includes("/")) one("#study").value = path;
+  forgetMessages();
+  fill(answer.texts);
+}
+
+function forgetMessages() {
+  for (const message of all("#refusal, #cleared, #carried")) say(message, "");
 }
 
 // Shows the notebook's latest run, whichever tab began it, and follows it to its end.
@@ -131,10 +164,7 @@ function show(run) {
   if (run.outcome === outcome) return;
   one("#outcome").innerHTML = outcome = run.outcome;
   for (const field of Object.values(fields)) field.classList.remove("wanted");
-  for (const link of all("#outcome [data-field]")) {
-    fields[link.dataset.field].classList.add("wanted");
-    unfold(link.dataset.field);
-  }
+  for (const link of all("#outcome [data-field]")) fields[link.dataset.field].classList.add("wanted");
 }
 
 async function follow() {
@@ -144,45 +174,54 @@ async function follow() {
 }
 
 one("form").addEventListener("change", async ({ target }) => {
+  if (target.closest("#preview")) return settle(target);
   const name = target.closest(".field")?.dataset.name;
-  let path = target.dataset.menu && target.value;
+  let item = (target.dataset.menu || target.id === "populations") && target.value;
   if (target.type === "file" && target.files.length) {
-    clearMessages();
     const files = [...target.files].flatMap((file) => [["name", file.name], ["file", file, "upload"]]);
-    path = (await ask("upload", files))?.path;
+    item = (await ask("upload", files))?.path;
   }
   if (target.type === "file" || target.dataset.menu) target.value = "";
-  if (!path) return changed(name);
-  if (name) return choose(name, path);
-  clearMessages();
-  load(path);
+  if (item) name ? choose(name, item) : load(item);
+  else if (target.type !== "file") changed(name);
+});
+
+one("form").addEventListener("click", (event) => {
+  const name = event.target.dataset.field;
+  if (!name) return;
+  event.preventDefault();
+  unfold(name);
+  fields[name].scrollIntoView({ block: "center" });
+  entry(name).focus({ preventScroll: true });
 });
 
 one("form").addEventListener("submit", async (event) => {
   event.preventDefault();
-  clearMessages();
+  say(one("#refusal"), "");
   one("#run").disabled = true;
-  await ask("run");
+  await settling;
+  if (await ask("run")) one("#replace").checked = false;
   check();
 });
 
-one("#save").addEventListener("click", async () => {
-  clearMessages();
-  await ask("save", [["name", one("#study").value]]);
-  check();
-});
-
+one("#save").addEventListener("click", () => saveFile("save", one("#study"), one("#message"), () => [], check));
 one("#stop").addEventListener("click", () => ask("stop"));
 
-one("#study").addEventListener("keydown", (event) => {
-  if (event.key !== "Enter") return;
+one("#clear").addEventListener("click", () => {
+  const before = textsOf(Object.keys(fields));
+  forgetMessages();
+  fill(defaultsOf(Object.keys(fields)));
+  say(one("#message"), "The form was cleared.", { Undo: () => (say(one("#message"), ""), fill(before)) });
+});
+
+one("form").addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || event.target.id !== "study") return;
   event.preventDefault(); // which would run the notebook
   one("#save").click();
 });
 
+one("#out").addEventListener("input", () => (one("#replace").checked = false));
 one("form").addEventListener("input", keepDraft);
 // Meanwhile a file may have been edited, or another run made.
 window.addEventListener("focus", check);
-
-restoreDraft();
-changed("data");
+window.addEventListener("pageshow", () => (one("#replace").checked = false));
