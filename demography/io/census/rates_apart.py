@@ -90,7 +90,7 @@ def joined(whole: SizeRecords, apart: Mapping[str, SizeRecords], tables: Mapping
         if not check.passed
     ]
     groups = {name: population(group) for name, group in whole.groups.items()}
-    return replace(population(whole), groups=groups, checks=(*whole.checks, *failed, *notes.checks), reader_notes=notes)
+    return replace(population(whole), groups=groups, checks=(*whole.checks, *failed, *notes.checks))
 
 
 def _same_group(rate: str, other: SizeRecords, records: SizeRecords) -> SizeRecords:

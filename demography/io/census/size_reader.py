@@ -301,6 +301,7 @@ def _read(
             year_numbers=year_numbers,
             interval=table.design.interval,
             has_only_growth=has_only_growth,
+            reader_notes=table.sheet.notes,
         )
 
     whole = population(np.ones(len(usable), bool), "")

@@ -29,6 +29,7 @@ from demography.workbook.runner.index import FAILED, prepare_index, write_index
 from demography.workbook.runner.methods_page import methods_page
 from demography.workbook.runner.notebooks import Notebook, bundled_notebooks
 from demography.workbook.runner.pages import failed_checks
+from demography.workbook.runner.saved_notebook import notebook_file
 from demography.workbook.runner.study_file import SAVED, StudyFiles, command_text, describes, lines_to_fill, study_text
 
 
@@ -188,7 +189,7 @@ def _store(run: Run, execution: Execution, out: Path, times: Mapping[str, int]) 
         cell["metadata"].pop("papermill", None)
     details = {"title": run.notebook.title, "finished": time.strftime("%Y-%m-%d %H:%M"), "key": run.key}
     details |= {"changed": plain(run.notebook.changed(run.values))}
-    files = {"notebook.ipynb": (nbformat.v4.writes(execution.notebook) + "\n").encode(errors="replace")}
+    files = {"notebook.ipynb": notebook_file(execution.notebook, run.notebook, run.values, run.folder)}
     failure = execution.failure
     if not failure and SOURCES in execution.files and "results.json" not in execution.files:
         text = "The notebook made a Report but did not finish it. Call report.finish() in its last cell."

@@ -15,7 +15,7 @@ _TAG = "injected-parameters"
 
 
 def notebook_file(node: Mapping[str, Any], notebook: Notebook, values: Mapping[str, Any], folder: Path) -> bytes:
-    """The `node` of a notebook, with or without its outputs, and with papermill's cell of `values` for this `folder`."""
+    """The file of a notebook's `node`, with papermill's cell of `values` as it must be in this `folder`."""
     saved = nbformat.from_dict(copy.deepcopy(node))
     places = {tag: at for at, cell in enumerate(saved.cells) for tag in tags(cell)}
     if values:

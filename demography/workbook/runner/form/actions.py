@@ -141,9 +141,7 @@ class Actions(Page):
 
     def run(self) -> dict[str, Any]:
         if workspace.safe_name(self.out) != self.out:
-            raise Refusal(
-                "bad name", f"The report's name is {self.out!r}, which no folder can have. Give a plainer one."
-            )
+            raise Refusal("bad name", f"The name is {self.out!r}, which no folder can have. Give a plainer one.")
         with _STARTING:
             if self.name in self.jobs and self.jobs[self.name].thread.is_alive():
                 raise Refusal("running", "This notebook is running already, perhaps in another tab. Stop it, or wait.")

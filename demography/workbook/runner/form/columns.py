@@ -30,7 +30,6 @@ WORDS = {
     "px": "survival to the next age, px",
     "qx": "mortality, qx",
     "growth": "share of survivors that move on",
-    "used": "used",
     IGNORED: "beside the point",
 }
 # These roles have no parameter of their own. A column gets one from a line of `compute`.
@@ -66,9 +65,8 @@ def described(
         members = [each for each in shown.examples if heading in (each, with_year_mark(each))]
         declared = (role for role in offered if _is_declared(notebook, values, role, heading))
         role = next(declared, uses.get(heading, ""))
-        menu = {"": "not used" if uses else "Choose…"} | {
-            each: WORDS.get(each, each) for each in [*offered, role] if each
-        }
+        menu = {"": "not used" if uses else "Choose…"}
+        menu |= {each: WORDS.get(each, each.replace("_", " ")) for each in [*offered, role] if each}
         columns.append(DescribedColumn(heading, shown.examples[members[0]], role, menu))
     return columns
 

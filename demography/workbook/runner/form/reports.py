@@ -1,4 +1,4 @@
-"""The user's saved reports, and what can be done with one: compare it, download it, explore it, or ask the next thing."""
+"""The user's saved reports. One can be compared, downloaded or explored, or lead on to the next question."""
 
 import contextlib
 import io

@@ -62,15 +62,16 @@ def starts(notebook: Notebook, name: str, path: str, names: Mapping[str, Sequenc
         found.append(Start(f"Your {kind}", rows, file))
     for parameter in notebook.parameters if name == "data" else [name]:
         if name != "data" or not notebook.parameters[parameter].is_path:
-            templates = _FILES.get(parameter, {}).items()
-            found += [Start(title, _rows(bundled("data", source)), file, _INVENTED) for title, source in templates]
+            for title, source in _FILES.get(parameter, {}).items():
+                rows = [row for row in _rows(bundled("data", source)) if not row[0].startswith("#")]
+                found.append(Start(title, rows, file, _INVENTED))
     return [*found, Start("An empty table", [], file)]
 
 
 def _rows(path: Path) -> list[list[str]]:
     [sheet] = read_sheets(path, Notes())
     _check_size(sheet.rows)
-    return [row for row in sheet.rows if not row[0].startswith("#")]
+    return sheet.rows
 
 
 def _check_size(rows: Sequence[Sequence[str]]) -> None:

@@ -138,11 +138,9 @@ def _counts(values: Mapping[str, Any], found: Understanding) -> None:
 
 def _published(values: Mapping[str, Any], found: Understanding) -> None:
     collection = _database(values["data"])
-    found.names["populations"] = list(collection.populations)
+    found.names["populations"] = populations = list(collection.populations)
     matches = dict.fromkeys(map(collection.population_of, collection.find(values["population"])))
-    found.summary = (
-        f"{collection.name} has {len(collection):,} matrices of {len(collection.populations):,} populations."
-    )
+    found.summary = f"{collection.name} has {len(collection):,} matrices, of {counted(len(populations), 'population')}."
     if values["population"]:
         found.summary += f" Your choice matches {listed(matches)}."
 
