@@ -177,5 +177,6 @@ class Recruitment(NamedTuple):
         if not passed:
             message += (
                 f" If the same plots were searched for both, set recruits_per_offspring to {recruits / total:.3g}."
+                " If it does count recruits, and only some of them were followed, set it to 1."
             )
         return (Check("offspring and recruits", passed, message, parameters=["recruits_per_offspring"]),)

@@ -11,7 +11,9 @@ PARAMETERS: list[Parameter | str] = [
         "stable population with 100 breeders."),
     common.THRESHOLD, common.YEARS,
     Parameter("scenarios", "str", "", "path", "Management options to compare",
-        "Give a YAML file or a table that names each option, with the parameters that it changes."),
+        "Give a table with a row for each option: its `name`, and a column for each parameter that it changes. A cell "
+        "of `changes` is like `deaths of adult * 0.8; births * 1.2`, and one of `release` like `seedling = 50`. A YAML "
+        "file will do too."),
 
     "More on the question", common.HIGH_THRESHOLD,
     Parameter("not_counted", "list[str]", [], "", "Stages that are not counted",

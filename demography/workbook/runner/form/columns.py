@@ -51,10 +51,14 @@ class DescribedColumn(NamedTuple):
 def described(
     notebook: Notebook, values: Mapping[str, Any], shown: Preview, found: Understanding
 ) -> list[DescribedColumn]:
-    """The columns of the data, each with the role that the user declared or else the one that the reader found."""
+    """The columns of the data, each with the role that the user declared or else the one that the reader found.
+
+    A grid has none. Nor has a file that is refused for something that no role would settle.
+    """
     layouts = found.notes.layouts or {values.get("layout", "")}
     uses = {heading: use for (file, heading), use in found.notes.roles.items() if file in shown.files}
-    if (not found.findings and not uses) or layouts == {"matrix"}:
+    asked = [name for finding in found.findings for name in finding.parameters]
+    if layouts == {"matrix"} or not (uses or any(name.endswith(("_column", "layout", "compute")) for name in asked)):
         return []
     offered, columns = _offered_roles(notebook, layouts, found.idle), []
     for heading in shown.columns[:COLUMNS_SHOWN]:

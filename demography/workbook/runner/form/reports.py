@@ -148,4 +148,5 @@ def _single_values(values: Mapping[str, Any], *, is_result: bool) -> Iterator[tu
         elif not is_result:
             yield name, pages.value_text(value)
         elif value is not None and not isinstance(value, list):
-            yield name, f"{value:.4g}" if isinstance(value, float) and abs(value) < 1e3 else pages.value_text(value)
+            digits = ",.0f" if isinstance(value, float) and 1e3 <= abs(value) < 1e12 else ".4g"
+            yield name, format(value, digits) if isinstance(value, float) else pages.value_text(value)

@@ -63,8 +63,9 @@ def starts(notebook: Notebook, name: str, path: str, names: Mapping[str, Sequenc
     for parameter in notebook.parameters if name == "data" else [name]:
         if name != "data" or not notebook.parameters[parameter].is_path:
             for title, source in _FILES.get(parameter, {}).items():
-                rows = [row for row in _rows(bundled("data", source)) if not row[0].startswith("#")]
-                found.append(Start(title, rows, file, _INVENTED))
+                rows = _rows(bundled("data", source))
+                remark = ", ".join(rows.pop(0)).lstrip("# ") if rows[0][0].startswith("#") else _INVENTED
+                found.append(Start(title, rows, file, remark))
     return [*found, Start("An empty table", [], file)]
 
 

@@ -86,6 +86,8 @@ def _matrices(values: Mapping[str, Any], found: Understanding) -> None:
     matrices = "one matrix" if len(years) == 1 else f"{len(years)} matrices ({listed(years, quoted=False)})"
     summary += f" {study.name + ' has' if whole.groups else 'They give'} {matrices}, "
     summary += f"with {counted(len(stages), 'stage')}: {listed(stages, 12, quoted=False)}."
+    if values["births"] and not values.get("seasons"):
+        study.with_births(values["births"])  # which refuses any that do not fit
     births = () if values["births"] else guessed_births(study.models)
     found.keep(whole.notes, [*whole.checks, *births], summary)
     found.accounts = whole.accounts
@@ -97,6 +99,8 @@ def _matrices(values: Mapping[str, Any], found: Understanding) -> None:
         found.idle.add("id_column")
     if len(years) == 1:
         found.idle.update(_FOR_YEARS)
+    if study.model.is_split:
+        found.idle.add("births")
     if not whole.estimates:
         found.idle.update(("estimates", "draws"))
     if "populations" not in found.names:

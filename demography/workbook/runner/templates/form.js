@@ -51,6 +51,7 @@ async function saveFile(action, input, box, extras, whenSaved, replace = "ask") 
     input.value = answer.name;
     whenSaved(answer.path);
   }
+  box.scrollIntoView({ block: "nearest" });
 }
 
 function fillMenus(kind, prompt, items) {
@@ -112,18 +113,18 @@ async function check() {
   }
   say(one("#stale"), answer.stale);
   one("#taken").hidden = !answer.taken || answer.running;
-  one("#destination").textContent = one("#replace").checked ? "" : `The next report will be saved as ${answer.folder}.`;
+  one("#destination").textContent = one("#replace").checked ? "" : `That name is taken, so the next report will be ${answer.folder}.`;
   show(answer);
   lists = answer.lists;
   fillBoxes();
   one("#command").textContent = answer.command;
   fillMenus("files", "Pick a file…", answer.files);
-  fillMenus("studies", "Load…", answer.files.filter((file) => /\.ya?ml$/i.test(file)));
+  fillMenus("studies", "Load a study file…", answer.files.filter((file) => /\.ya?ml$/i.test(file)));
 }
 
 function changed(name) {
   say(one("#refusal"), "");
-  if (name) say(one("#message"), "");
+  if (name) for (const message of all("#message, #loaded")) say(message, "");
   if (name === "data") clearForNewFile();
   check();
   if (name && "reading" in fields[name].dataset) preview();
@@ -143,15 +144,15 @@ function choose(name, item) {
 }
 
 async function load(path) {
-  const answer = await ask("load", [["path", path]], one("#message"));
+  forgetMessages();
+  const answer = await ask("load", [["path", path]], one("#loaded"));
   if (!answer) return;
   if (!path.includes("/")) one("#study").value = path;
-  forgetMessages();
   fill(answer.texts);
 }
 
 function forgetMessages() {
-  for (const message of all("#refusal, #cleared, #carried")) say(message, "");
+  for (const message of all("#refusal, #message, #loaded, #cleared")) say(message, "");
 }
 
 // Shows the notebook's latest run, whichever tab began it, and follows it to its end.
@@ -211,7 +212,7 @@ one("#clear").addEventListener("click", () => {
   const before = textsOf(Object.keys(fields));
   forgetMessages();
   fill(defaultsOf(Object.keys(fields)));
-  say(one("#message"), "The form was cleared.", { Undo: () => (say(one("#message"), ""), fill(before)) });
+  say(one("#loaded"), "The form was cleared.", { Undo: () => (forgetMessages(), fill(before)) });
 });
 
 one("form").addEventListener("keydown", (event) => {
