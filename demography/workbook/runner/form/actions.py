@@ -74,6 +74,7 @@ class Actions(Page):
             found.idle.update(("sheet", "sheets"))
         context = {"preview": shown, "problem": problem, "found": found, "values": values, "layouts": LAYOUTS}
         context |= {"notebook": self.notebook, "columns": columns.described(self.notebook, values, shown, found)}
+        context["most_columns"] = workspace.COLUMNS_SHOWN
         menus = {"columns": shown.columns, "sheets": shown.sheets, "drivers": drivers, **found.names}
         return {"preview": self.html("preview.html", **context), "idle": sorted(found.idle), **menus}
 

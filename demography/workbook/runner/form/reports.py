@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from demography.findings import Finding, Refusal
-from demography.io.bundled import bundled
 from demography.workbook.runner import pages, storage
 from demography.workbook.runner.form import workspace
+from demography.workbook.runner.form.understanding import INVENTED_DATABASE
 from demography.workbook.runner.notebooks import Notebook, read_notebook
 from demography.workbook.runner.prose import answer_html
 from demography.workbook.runner.saved_notebook import notebook_file
@@ -91,7 +91,7 @@ class SavedReport:
         """The values with which another `notebook` analyses the same data. It may not have all of their names."""
         if "download" not in self.notebook.parameters or "download" in notebook.parameters:
             return self.values
-        data = self.values.get("data") or bundled("data", "published_models", "invented_matrices.rda")
+        data = self.values.get("data") or INVENTED_DATABASE
         if "download" in self.values:
             data = next(iter(self.results["inputs"]))
         return {"data": str(data), "population": str(self.results["results"]["row"])}

@@ -37,6 +37,14 @@ _BY_NAME = {
     "year_transitions": ("years", ["from \\ to"]),
     "ranges": ("stages", ["to \\ from"]),
     "sampling_ranges": ("stages", ["to \\ from"]),
+    "covariances": ("entries", ["rate"]),
+}
+_HEADINGS = {
+    "size_scale": ["year", "size", "next_size", "survived", "offspring"],
+    "survival_data": ["size", "survived"],
+    "growth_data": ["size", "next_size"],
+    "offspring_data": ["size", "offspring"],
+    "draws": ["sj", "sa", "f1", "fa"],
 }
 
 
@@ -57,15 +65,17 @@ def starts(notebook: Notebook, name: str, path: str, names: Mapping[str, Sequenc
         with contextlib.suppress(ValueError):  # it is too large, or unreadable
             found.append(Start(f"Your file {path}", _rows(Path(path)), Path(path).name, is_yours=True))
     kind, headings = _BY_NAME.get(name, ("", []))
-    if own := list(names.get(kind, ())):
+    if (own := list(names.get(kind, ()))) and len(own) ** 2 <= MOST_CELLS:
         rows = [headings if len(headings) > 1 else [*headings, *own], *([each] for each in own)]
         found.append(Start(f"Your {kind}", rows, file))
-    for parameter in notebook.parameters if name == "data" else [name]:
-        if name != "data" or not notebook.parameters[parameter].is_path:
-            for title, source in _FILES.get(parameter, {}).items():
-                rows = _rows(bundled("data", source))
-                remark = ", ".join(rows.pop(0)).lstrip("# ") if rows[0][0].startswith("#") else _INVENTED
-                found.append(Start(title, rows, file, remark))
+    others = [each.name for each in notebook.parameters.values() if not each.is_path]
+    for parameter in others if name == "data" else [name]:
+        for title, source in _FILES.get(parameter, {}).items():
+            rows = _rows(bundled("data", source))
+            remark = ", ".join(rows.pop(0)).lstrip("# ") if rows[0][0].startswith("#") else _INVENTED
+            found.append(Start(title, rows, file, remark))
+        if parameter in _HEADINGS:
+            found.append(Start("Headings to fill in", [_HEADINGS[parameter]], file))
     return [*found, Start("An empty table", [], file)]
 
 

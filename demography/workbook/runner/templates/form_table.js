@@ -33,8 +33,8 @@ function startTable() {
 }
 
 async function openTable(name) {
-  const { stages, years, groups } = names;
-  const answer = await ask("templates", [["field", name], ["names", JSON.stringify({ stages, years, groups })]]);
+  const { stages, entries, years, groups } = names;
+  const answer = await ask("templates", [["field", name], ["names", JSON.stringify({ stages, entries, years, groups })]]);
   if (!answer) return;
   [tableField, tableStarts] = [name, answer.starts];
   one("#editor-title").textContent = one("b", fields[name]).textContent;
