@@ -1,4 +1,4 @@
-"""JupyterLab and a report, in real headless Chromium."""
+"""The form, JupyterLab and a report, in real headless Chromium."""
 
 import json
 import os
@@ -7,11 +7,13 @@ import shutil
 import subprocess
 import sys
 import time
+import zipfile
 
 import nbformat
-import pandas as pd
+import openpyxl
 import pytest
 
+import demography as dm
 from demography.io.bundled import bundled
 from demography.processes import kill_family
 from demography.workbook.runner.html_report import report_page
@@ -30,15 +32,17 @@ def page():
     assert chromium, "Put Chromium on the PATH."
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
-        page = browser.new_page(viewport={"width": 1300, "height": 900})
+        clipboard = ["clipboard-read", "clipboard-write"]
+        page = browser.new_context(viewport={"width": 1366, "height": 768}, permissions=clipboard).new_page()
         page.set_default_timeout(1000 * PATIENCE)
-        page.refused = []
+        page.refused, page.errors = [], []
+        page.on("pageerror", lambda error: page.errors.append(error) if "/demography" in page.url else None)
 
         def refuse(route):
             page.refused.append(route.request.url)
             route.abort()
 
-        page.route(lambda url: not url.startswith(("http://127.0.0.1:", "file:")), refuse)
+        page.context.route(lambda url: not url.startswith(("http://127.0.0.1:", "file:")), refuse)
         yield page
         browser.close()
 
@@ -76,67 +80,222 @@ def lab(tmp_path):
         server.wait()
 
 
-def test_from_a_spreadsheet_to_a_report_with_a_mistake_on_the_way(lab, page, tmp_path):
+def open_form(lab, page, name):
+    page.goto(f"{lab['url']}demography/form?notebook={name}&token={lab['token']}")
+
+
+def run(page):
+    """Press Run, and wait for the report that this run makes."""
+    with page.expect_response(lambda response: "/form/run" in response.url):
+        page.click("#run")
+    page.locator("#stop").wait_for()
+    page.get_by_role("link", name="Read the report").or_(page.locator("#outcome [role=alert]")).wait_for()
+
+
+def paste(page, cell, text):
+    page.evaluate("text => navigator.clipboard.writeText(text)", text)
+    page.get_by_label(cell, exact=True).press("ControlOrMeta+V")
+
+
+def results(folder):
+    return json.loads((folder / "results.json").read_bytes())
+
+
+def test_the_tutorial_from_a_spreadsheet_to_ranked_options_a_download_and_sliders(lab, page, tmp_path):
     mine, name, fate = tmp_path / "mine", "Łąka <b>&'1'.xlsx", "<i>a year on</i>"
-    records = pd.read_csv(bundled("data", "your_matrices", "records.csv"), comment="#")
-    records.rename(columns={"stage": "this spring", "fate": fate}).to_excel(tmp_path / name, index=False)
+    book = openpyxl.load_workbook(bundled("data", "your_matrices", "field_sheet.xlsx"))
+    book.active["C3"] = fate
+    book.save(tmp_path / name)
     (mine / "data" / "Łąka _b_&'1'.xlsx").write_text("the user's own")
-    errors = []
-    page.on("pageerror", lambda error: errors.append(error))
 
     page.goto(f"{lab['url']}?token={lab['token']}")
     page.get_by_role("link", name="What do your matrices say").click()
     page.locator("[data-name=data] [type=file]").set_input_files(tmp_path / name)
-    page.locator("#preview").get_by_role("cell", name=fate).wait_for()
+    page.get_by_text("This file cannot be read yet").wait_for()
     assert page.input_value("#field-data") == "data/Łąka _b_&'1'-2.xlsx"
     assert (mine / "data" / "Łąka _b_&'1'.xlsx").read_text() == "the user's own"
+    roles = {"Spring of": "year", "This spring": "stage", fate: "fate", "New plants": "offspring"}
+    for heading, role in roles.items():
+        page.get_by_label(f"What {heading} holds").select_option(role)
+    page.locator("#preview").get_by_role("link", name="Recruits for each fruit").first.click()
+    assert page.locator("#field-births").is_hidden()  # records keep their births apart
+    page.keyboard.type("1")
+    for stage, number in {"seedling": "100", "small": "60", "large": "25", "flowering": "15"}.items():
+        page.locator("[data-name=initial]").get_by_label(stage, exact=True).fill(number)
+    page.locator("#preview .failed-check").wait_for(state="detached")
+    assert "6 matrices" in page.inner_text("#understood")
 
     page.fill("#field-years", "2,5")
     page.click("#run")
     page.locator("#refusal").get_by_text("years is '2,5'").wait_for()
     page.fill("#field-years", "25")
-    page.click("#run")
-    page.locator("#outcome [role=alert]").wait_for()
-    assert page.input_value("#field-years") == "25"
-    page.get_by_label("Choose stage_column").select_option("this spring")  # the refusal has unfolded it
-    page.get_by_label("Choose fate_column").select_option(fate)
-    page.locator("#command").get_by_text("fate_column").wait_for()
+    page.locator("summary", has_text="The simulation").click()
+    assert page.locator("#refusal").is_hidden()
+    for field in ("replicates", "resamples"):
+        page.fill(f"#field-{field}", "200")
+    page.fill("#out", "heath")
+    run(page)
+    first = results(mine / "heath" / "08_your_matrices")["results"]
+    template = dm.read_study(bundled("data", "your_matrices", "records.csv"))
+    assert (first["growth_rate"], first["initial_total"]) == (pytest.approx(template.model.growth_rate), 200)
 
+    page.get_by_role("link", name="Next: What would management do").click()
+    page.locator("[data-name=scenarios]").get_by_role("button", name="Type or paste").click()
+    options = "name\tchanges\tharvest\r\nDig\t\tflowering = 0.2\r\nFence\tdeaths of large * 0.3\t\r\n"
+    paste(page, "Row 1, column 1", options)
+    page.click("#save-table")
+    page.locator("#command").get_by_text("data/scenarios.csv").wait_for()
+    page.locator("summary", has_text="The simulation").click()
+    page.fill("#field-sensitivity_replicates", "0")
+    page.get_by_label("SVG").check()
+    run(page)
+    assert "Fence" in page.inner_text("#outcome .answer")
+    with page.expect_popup() as opened:
+        page.get_by_role("link", name="Read the report").click()
+    with opened.value.expect_download() as download:
+        opened.value.get_by_role("link", name="Download with figures").click()
+    assert download.value.suggested_filename == "heath_Łąka _b_&'1'-2_10_your_viability.zip"
+    with zipfile.ZipFile(download.value.path()) as archive:
+        saved = {name.partition("/")[2]: archive.read(name) for name in archive.namelist()}
+    assert {"report.html", "methods.md", "model/survival.csv", "figures/risk.svg"} <= saved.keys()
+    second = json.loads(saved["results.json"])["results"]
+    assert second["growth_rate"] == pytest.approx(first["growth_rate"])
+    risks = {name: own["extinction_probability"] for name, own in second["options"].items()}
+    assert risks["Fence"] < second["extinction_probability"] < risks["Dig"]
+
+    page.goto(f"{lab['url']}demography")
+    assert page.locator("h1").first.inner_text() == "Your reports"
+    before = {path: path.read_bytes() for path in (mine / "heath").rglob("*.*")}
+    page.goto(lab["url"] + page.get_by_role("link", name="Explore with sliders").last.get_attribute("href")[1:])
+    page.wait_for_function("window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus === 'idle'")
+    page.evaluate("window.jupyterapp.commands.execute('runmenu:run-all').then(() => null)")
+    result = page.locator(".demography-explorer")
+    result.get_by_text(f"by 20% takes λ from {first['growth_rate']:.4f}").wait_for()
+    picture = result.locator("img").get_attribute("src")
+    page.locator(".jp-OutputArea").last.get_by_text("falling from 200 individuals").wait_for()
+    assert page.locator("[data-mime-type='application/vnd.jupyter.error']").count() == 0
+    page.locator(".noUi-handle").first.hover()
+    track = page.locator(".noUi-base").first.bounding_box()
+    page.mouse.down()
+    page.mouse.move(track["x"] + 0.8 * track["width"], track["y"], steps=5)
+    page.mouse.up()
+    result.get_by_text("by 80% takes").wait_for()
+    assert result.locator("img").get_attribute("src") != picture
+    page.evaluate("window.jupyterapp.commands.execute('docmanager:save').then(() => null)")
+    assert {path: path.read_bytes() for path in (mine / "heath").rglob("*.*")} == before
+    assert (page.errors, page.refused) == ([], [])
+
+
+def test_no_report_or_study_is_lost(lab, page, tmp_path):
+    mine = tmp_path / "mine"
+    sources = [
+        "from demography.findings import Check, Refusal\nfrom demography.workbook import Report\nreport = Report()",
+        "years: int = 10  # Years to project\n\n# Rare ones\n\nwait: int = 0  # Seconds to wait",
+        "import time\nreport.check_parameters()\ntime.sleep(wait)\n"
+        "if years < 0:\n    raise Refusal('past', 'That is past.', parameters=['years'])\n"
+        "report.answer('It took {} years.', years)\nreport.record(twice=2 * years)\n"
+        "report.check(Check('haste', wait > 0, 'Wait.', parameters=['wait']))\nreport.finish()",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
+    notebook.cells[1].metadata.tags = ["parameters"]
+    nbformat.write(notebook, mine / "own.ipynb")
+    open_form(lab, page, "own.ipynb")
+
+    page.fill("#out", "short")
+    run(page)
+    page.fill("#out", "$HOME `thirty`")
+    page.fill("#field-years", "30")
+    page.reload()
+    assert (page.input_value("#out"), page.input_value("#field-years")) == ("$HOME `thirty`", "30")
+    page.get_by_text("The form has changed since").wait_for()
+    typed = page.inner_text("#command").replace("demography", shlex.join([sys.executable, "-m", "demography"]), 1)
+    subprocess.run(typed, shell=True, cwd=mine, check=True)
+    page.fill("#out", "short")
+    run(page)
+    saved = {name: results(mine / name / "own") for name in ("short", "short-2", "$HOME `thirty`")}
+    assert [each["results"]["twice"] for each in saved.values()] == [20, 60, 60]
+    assert saved["short-2"] == saved["$HOME `thirty`"]
+
+    page.locator("#outcome .failed-check").get_by_role("link", name="Seconds to wait").click()
+    page.keyboard.type("60")
+    page.get_by_label("Replace the report").check()
     page.click("#run")
     page.click("#stop")
     page.get_by_text("Stopped.").wait_for()
-    page.click("#run")
-    page.wait_for_function("() => document.querySelector('progress').value > 0")
-    with page.expect_popup() as opened:
-        page.get_by_role("link", name="Read the report").click()
-    assert "within 25 years" in opened.value.locator(".answer").inner_text()
-    opened.value.wait_for_load_state()
-    assert opened.value.get_by_role("heading", name="What to cite").count() == 1
+    assert page.locator("#outcome").get_by_role("link", name="short-2").is_visible()
+    assert not page.is_checked("#replace")
+    page.click("#clear")
+    assert (page.input_value("#field-years"), page.input_value("#field-wait")) == ("10", "0")
+    page.fill("#field-years", "-1")
+    run(page)
+    page.get_by_text("That is past.").wait_for()
+    page.fill("#field-years", "5")
+    page.get_by_label("Replace the report").check()
+    page.get_by_text("That is past.").wait_for(state="detached")
+    run(page)
+    assert results(mine / "short" / "own")["results"] == {"twice": 10}
 
     page.press("#study", "Enter")
     page.get_by_text("Saved as study.yml").wait_for()
-    command = shlex.split(page.inner_text("#command"))
-    page.fill("#field-years", "3")
-    page.fill("#field-threshold", "7")
-    page.reload()
-    assert page.input_value("#field-threshold") == "7"
-    page.get_by_text("The form has changed since").wait_for()
+    for years, button, file in (("6", "Replace it", "study.yml"), ("7", "Save as study-2.yml", "study-2.yml")):
+        page.fill("#field-years", years)
+        page.click("#save")
+        page.get_by_role("button", name=button).click()
+        page.get_by_text(f"Saved as {file}").wait_for()
+        assert page.input_value("#study") == file
     page.get_by_label("Load a study file").select_option("study.yml")
     page.get_by_text("Loaded study.yml").wait_for()
-    assert [page.input_value(f"#field-{each}") for each in ("years", "threshold", "fate_column")] == ["25", "0.0", fate]
+    assert page.input_value("#field-years") == "6"
 
-    subprocess.run([sys.executable, "-m", *command, "--out", "again"], cwd=mine, check=True)
-    by_form, by_command = (
-        json.loads((mine / out / "08_your_matrices" / "results.json").read_bytes()) for out in ("reports", "again")
-    )
-    assert by_form == by_command
-    assert (errors, page.refused) == ([], [])
+    # A program that was written for the released routes says nothing of replacing, and is not asked.
+    def post(action, **form):
+        address, token = f"{lab['url']}demography/form/{action}?notebook=own.ipynb", f"token {lab['token']}"
+        form |= {"fields": '{"years": "8"}', "out": "short"}
+        return page.request.post(address, form=form, headers={"Authorization": token}).json()
+
+    assert "Saved as study-3.yml" in post("save", name="study")["message"]
+    assert post("check")["command"] == "demography run own.ipynb -p years 8 --out short"
+
+    page.get_by_role("link", name="Your reports").click()
+    for name in ("short", "short-2"):
+        page.get_by_label(f"Compare {name},").check()
+    page.get_by_role("button", name="side by side").click()
+    assert page.locator("tr", has_text="Years to project").locator("td").all_inner_texts() == ["30", "5"]
+    assert page.locator("tr", has_text="twice").locator("td").all_inner_texts() == ["60", "10"]
+    assert (page.errors, page.refused) == ([], [])
+
+
+def test_a_typed_life_cycle_a_new_file_and_a_database(lab, page):
+    open_form(lab, page, "10_your_viability")
+    page.locator("[data-name=data]").get_by_role("button", name="Type or paste").click()
+    page.get_by_label("Row 2, column 1", exact=True).fill("egg, laid")
+    page.click("#save-table")
+    page.locator("#preview").get_by_label("Timing of the census").select_option("postbreeding")
+    page.locator("[data-name=initial]").get_by_label("egg, laid").fill("40")
+    page.locator("[data-name=initial]").get_by_label("adult", exact=True).fill("5")
+    assert page.input_value("#field-initial") == '"egg, laid = 40", adult = 5'
+
+    page.get_by_label("Choose data").select_option("data/published_models/invented_matrices.rda")
+    page.get_by_text("have been cleared").wait_for()
+    assert (page.input_value("#field-initial"), page.input_value("#field-timing")) == ("", "unknown")
+    page.locator("#populations").wait_for()
+    everyone = page.locator("#populations option").all_inner_texts()
+    page.fill("#field-population", "herba")
+    found = page.locator("#populations option").all_inner_texts()
+    assert found == [name for name in everyone if "Herba" in name] != everyone
+    page.select_option("#populations", found[0])
+    page.locator("#understood").get_by_text(found[0]).wait_for()
+    page.get_by_role("button", name="Put them back").click()
+    assert page.input_value("#field-timing") == "postbreeding"
+    assert page.evaluate("document.documentElement.scrollWidth") <= 1366
+    assert (page.errors, page.refused) == ([], [])
 
 
 def test_the_form_is_behind_the_login_and_the_start_page_tells_of_an_old_copy(lab, page, tmp_path):
     address = f"{lab['url']}demography"
     assert "/login" in page.goto(address).url
     assert page.request.post(f"{address}/form/run?notebook=08_your_matrices", form={"fields": "{}"}).status == 403
+    assert "/login" in page.goto(f"{address}/archive?report=reports/08_your_matrices").url
     copy = tmp_path / "mine" / "02_saiga_birth_distributions.ipynb"
     notebook = nbformat.read(copy, 4)
     del notebook.metadata["demography"], notebook.cells[-1]
@@ -147,27 +306,6 @@ def test_the_form_is_behind_the_login_and_the_start_page_tells_of_an_old_copy(la
     page.locator(".card h3 a").last.click()
     assert "came with version 0.1.0" in page.locator("main > .notice").inner_text()
     assert page.evaluate("document.documentElement.scrollWidth") <= 400
-
-
-def test_a_slider_changes_the_result_in_jupyterlab(lab, page):
-    page.goto(f"{lab['url']}lab/tree/02_saiga_birth_distributions.ipynb?token={lab['token']}")
-    page.wait_for_function("window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus === 'idle'")
-    page.evaluate("window.jupyterapp.commands.execute('runmenu:run-all').then(() => null)")
-    result = page.locator(".demography-explorer")
-    result.get_by_text("Dry summers make up 30.0% of years").wait_for()
-    picture = result.locator("img").get_attribute("src")
-    page.locator(".demography-ledger").wait_for()
-    assert page.locator("[data-mime-type='application/vnd.jupyter.error']").count() == 0
-
-    handle = page.locator(".noUi-handle").first
-    handle.hover()
-    track = page.locator(".noUi-base").first.bounding_box()
-    page.mouse.down()
-    page.mouse.move(track["x"] + 0.8 * track["width"], track["y"], steps=5)
-    page.mouse.up()
-    result.get_by_text("Dry summers make up 80.0% of years").wait_for()
-    assert result.locator("img").get_attribute("src") != picture
-    assert page.refused == []
 
 
 def test_jupyterlab_folds_a_table_and_a_rerun_cell_replaces_its_answer_and_warns_again(lab, page, tmp_path):

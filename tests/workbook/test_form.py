@@ -3,6 +3,8 @@
 import errno
 import json
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -16,8 +18,9 @@ from demography.workbook.parameters import Parameter, Typed, read_parameters
 from demography.workbook.runner import command_line, lab
 from demography.workbook.runner.form import fields, workspace
 from demography.workbook.runner.form.job import Job
+from demography.workbook.runner.form.reports import saved_reports
 from demography.workbook.runner.notebooks import bundled_notebooks, find_notebook, outdated, read_notebook
-from demography.workbook.runner.study_file import study_text
+from demography.workbook.runner.study_file import command_text, study_text
 
 
 @pytest.mark.parametrize("path", bundled_notebooks(), ids=lambda path: path.stem)
@@ -74,8 +77,9 @@ def test_a_run_knows_when_it_is_out_of_date(notebook, no_kernel, command):
     texts = {"data": "a.csv"}
     job = Job(own, texts, Path("mine"), texts)
     job.thread.join()
-    assert (job.what_changed(own, texts), job.is_replaced) == ("", False)
-    assert list(workspace.reports()) == ["mine/own/report.html"]
+    assert (job.what_changed(own, texts), job.is_kept) == ("", True)
+    assert list(saved_reports()) == ["mine/own"]
+    assert [workspace.free_folder(name, own) for name in ("mine", "v1.5")] == ["mine-2", "v1.5"]
     assert workspace.files() == ["a.csv", "mine/own/parameters.yml"]
     assert fields.read_study_file(own, Path("mine/own/parameters.yml")).values["data"] == "a.csv"
     assert job.what_changed(own, texts | {"seed": "2"}) == "The form"
@@ -83,7 +87,7 @@ def test_a_run_knows_when_it_is_out_of_date(notebook, no_kernel, command):
     Path("a.csv").write_text("2", encoding="utf-8")
     assert job.what_changed(own, texts) == "A file"
     command("run", "own.ipynb", "--out", "mine")
-    assert job.is_replaced
+    assert not job.is_kept
 
 
 def test_the_menus_offer_every_sheet_and_columns_by_year():
@@ -98,7 +102,25 @@ def test_the_command_gives_the_same_values(command, no_kernel):
     notebook, values = find_notebook("your_matrices"), {"keep_if": ["site = Fen|Scree", "b > 1"], "dead": "-x y"}
     assert command(*shlex.split(fields.command("your_matrices", notebook, values, "my out"))[1:]).exit_code == 0
     assert no_kernel.calls == [values]
-    assert "Save a study file" in fields.command("your_matrices", notebook, {"dead": "$HOME"}, "reports")
+    assert "Save a study file" in fields.command("your_matrices", notebook, {"dead": 'a "b"'}, "reports")
+
+
+AWKWARD = ["$HOME", "`touch hit`", "$(touch hit)", "it's 5%", "a!b", "a\\", "“a”; touch hit", "a & b", "~", "*"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It needs a POSIX shell.")
+def test_a_pasted_command_gives_every_word_as_it_is():
+    line = command_text(["own", "-f", *AWKWARD], Path("$HOME")).replace("demography run", r"printf '%s\n'")
+    done = subprocess.run(line, shell=True, capture_output=True, encoding="utf-8", check=True)
+    assert done.stdout.splitlines() == ["own", "-f", *AWKWARD, "--out", "$HOME"]
+    assert not Path("hit").exists()
+
+
+def test_on_windows_a_command_that_needs_single_quotes_is_for_powershell_alone(monkeypatch):
+    with monkeypatch.context() as windows:
+        windows.setattr(sys, "platform", "win32")
+        plain, awkward = (command_text(["own"], Path(name)) for name in ("my study", "it's $HOME"))
+    assert (plain, awkward) == ('demography run own --out "my study"', "& demography run own --out 'it''s $HOME'")
 
 
 def test_a_study_loads_but_for_a_path_from_another_machine():

@@ -147,7 +147,7 @@ def _with_help(sheet: Sheet) -> Iterator[None]:
     except Refusal as refusal:
         names = {f"{role}_column": f"columns={{{role!r}: ...}}" for role in SIZE_ROLES} | {"size_scale": "scale"}
         if named := [f"{name} is {names[name]}" for name in refusal.parameters if name in names]:
-            raise refusal.reworded(f"{refusal.text}\nIn a call of read_size_records, {named[0]}.") from None
+            refusal.add_note(f"In a call of read_size_records, {named[0]}.")  # which only a traceback shows
         raise
 
 

@@ -51,14 +51,10 @@ class DescribedColumn(NamedTuple):
 def described(
     notebook: Notebook, values: Mapping[str, Any], shown: Preview, found: Understanding
 ) -> list[DescribedColumn]:
-    """The columns of the data, each with the role that the user declared or else the one that the reader found.
-
-    A grid has none. Nor has a file that is refused for something that no role would settle.
-    """
+    """The columns of the data, each with the role that the user declared or else the one that the reader found."""
     layouts = found.notes.layouts or {values.get("layout", "")}
     uses = {heading: use for (file, heading), use in found.notes.roles.items() if file in shown.files}
-    asked = [name for finding in found.findings for name in finding.parameters]
-    if layouts == {"matrix"} or not (uses or any(name.endswith(("_column", "layout", "compute")) for name in asked)):
+    if layouts == {"matrix"} or not (uses or found.findings):
         return []
     offered, columns = _offered_roles(notebook, layouts, found.idle), []
     for heading in shown.columns[:COLUMNS_SHOWN]:
@@ -69,6 +65,8 @@ def described(
         members = [each for each in shown.examples if heading in (each, with_year_mark(each))]
         declared = (role for role in offered if _is_declared(notebook, values, role, heading))
         role = next(declared, uses.get(heading, ""))
+        if role == IGNORED and uses.get(heading):  # the layout needs it, whatever the user says
+            role = uses[heading]
         menu = {"": "not used" if uses else "Choose…"}
         menu |= {each: WORDS.get(each, each.replace("_", " ")) for each in [*offered, role] if each}
         columns.append(DescribedColumn(heading, shown.examples[members[0]], role, menu))
