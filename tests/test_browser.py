@@ -243,7 +243,7 @@ def test_no_report_or_study_is_lost(lab, page, tmp_path):
         page.get_by_role("button", name=button).click()
         page.get_by_text(f"Saved as {file}").wait_for()
         assert page.input_value("#study") == file
-    page.get_by_label("Load a study file").select_option("study.yml")
+    page.get_by_label("Load a study file", exact=True).select_option("study.yml")
     page.get_by_text("Loaded study.yml").wait_for()
     assert page.input_value("#field-years") == "6"
 
