@@ -194,6 +194,9 @@ one("form").addEventListener("click", (event) => {
   unfold(name);
   fields[name].scrollIntoView({ block: "center" });
   entry(name).focus({ preventScroll: true });
+  // What is typed next replaces a single value, and goes after a list. Typed before a 0, a 1 would be 10.
+  const end = entry(name).value.length;
+  entry(name).setSelectionRange?.("list" in fields[name].dataset ? end : 0, end);
 });
 
 one("form").addEventListener("submit", async (event) => {
