@@ -160,8 +160,7 @@ def test_the_tutorial_from_a_spreadsheet_to_ranked_options_a_download_and_slider
     assert {"report.html", "methods.md", "model/survival.csv", "figures/risk.svg"} <= saved.keys()
     second = json.loads(saved["results.json"])["results"]
     assert second["growth_rate"] == pytest.approx(first["growth_rate"])
-    risks = {name: own["extinction_probability"] for name, own in second["options"].items()}
-    assert risks["Fence"] < second["extinction_probability"] < risks["Dig"]
+    assert list(second["risk_by_option"]) == ["Fence", "as it is", "Dig"]
 
     page.goto(f"{lab['url']}demography")
     assert page.locator("h1").first.inner_text() == "Your reports"

@@ -1,6 +1,5 @@
 """The docs run as written, and the generated pages match the product."""
 
-import math
 import re
 import runpy
 from pathlib import Path
@@ -9,9 +8,10 @@ import matplotlib
 import pytest
 
 import demography as dm
+from demography.workbook.runner.form import columns, tables
 from demography.workbook.runner.lab import copy_templates
 from demography.workbook.runner.notebooks import find_notebook
-from demography.workbook.runner.study_file import StudyFiles
+from demography.workbook.viability import Settings, assess, read_options
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -53,27 +53,31 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_numbers_in_the_tutorial(tmp_path, monkeypatch):
-    """By notebook 08's steps, without a kernel. Simulated numbers get their error, as NumPy's draws can change."""
+    """By the steps of notebooks 08 and 10, without a kernel. Simulated numbers get their error, as NumPy's draws can change."""
     page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
     prose = " ".join(page.split())
 
     def quoted(sentence):
         return [float(number) for number in re.search(sentence.replace("#", r"(\d+(?:\.\d+)?)"), prose).groups()]
 
+    def rows_under(heading):
+        lines = re.search(rf"(?m)^\| {heading} \|.*\n(?:\|.*\n)+", page)[0].replace("`", "").splitlines()
+        return [[cell.strip() for cell in line[1:-1].split("|")] for line in lines if "---" not in line]
+
     monkeypatch.chdir(tmp_path)
     copy_templates(tmp_path)
-    (tmp_path / "study.yml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1], encoding="utf-8")
-    notebook = find_notebook(re.search(r"demography run (\w+) -f study.yml", page)[1])
+    notebook = find_notebook("your_matrices")
     assert f"**{notebook.title}**" in prose
+    roles = {words: role for role, words in columns.WORDS.items()}
+    declared = {f"{roles[words]}_column": heading for heading, words in rows_under("column")[1:]}
+    declared["recruits_per_offspring"] = quoted("under the check, type `#`")[0]
+    data, initial = re.search(r"`(data/.*?xlsx)`", page)[1], quoted("# seedling, # small, # large and # flowering")
     values = {name: parameter.default for name, parameter in notebook.parameters.items()}
-    values |= StudyFiles([tmp_path / "study.yml"], [notebook]).values(notebook)
-    study = dm.read_study(values["data"])
+    study = dm.read_study(data, **declared)
     model, years, census, seed = study.model, study.years(values["persistence"]), study.census(), values["seed"]
 
-    assert quoted("There are # rows, from # years") == [
-        study.individuals.sample_sizes.sum(axis=None),
-        len(years.models),
-    ]
+    sizes = [study.individuals.sample_sizes.sum(axis=None), len(years.models), len(model.stages)]
+    assert quoted("# rows, which give # matrices with # stages") == sizes
     assert quoted("λ is #") == [round(model.growth_rate, 3)]
     assert quoted("shrinks by #%") == [round(100 * (1 - model.growth_rate), 1)]
     resampled = dm.bootstrap(census, resamples=values["resamples"], rng=seed)
@@ -84,17 +88,21 @@ def test_the_numbers_in_the_tutorial(tmp_path, monkeypatch):
     assert quoted("λs is #") == [round(growth.rate, 3)]
     assert quoted("roughly # to #") == pytest.approx(dm.interval_from_years(years.models, growth), abs=0.005)
     assert quoted("R0 is #") == [round(dm.life_history(years).net_reproductive_rate, 2)]
-    passed = [check.passed for check in (*study.checks, *resampled.checks)]
-    assert quoted("Checks passed: # of #") == [sum(passed), len(passed)]
+    assert all(check.passed for check in (*study.checks, *resampled.checks))
 
     assert quoted("within # years") == [values["years"]]
-    for initial, opening in [([], "864"), (values["initial"], "200")]:
-        start = study.start(initial, values["threshold"])
-        threshold, *percents = quoted(f"from {opening} to below # is #%.*?with sampling error it is #%")
-        assert (round(start.total), math.ceil(start.threshold)) == (int(opening), threshold)
-        for percent, error in zip(percents, (None, study.census(years.probabilities)), strict=True):
-            runs = dm.project(
-                years, start.initial, values["years"], values["replicates"], sampling_error=error, rng=seed
-            )
-            risk = runs.risk(start.threshold)
-            assert percent / 100 == pytest.approx(risk.probability, abs=4 * risk.standard_error)
+    start = study.start(initial, values["threshold"])
+    total, threshold, *percents = quoted("from # to below # is #%.*?with sampling error it is #%")
+    assert (start.total, start.threshold) == (total, threshold)
+    for percent, error in zip(percents, (None, study.census(years.probabilities)), strict=True):
+        runs = dm.project(years, start.initial, values["years"], values["replicates"], sampling_error=error, rng=seed)
+        risk = runs.risk(start.threshold)
+        assert percent / 100 == pytest.approx(risk.probability, abs=4 * risk.standard_error)
+
+    Path("options.csv").write_bytes(tables.as_csv(rows_under("name")))
+    plan = assess(Settings(data=data, initial=initial, **declared))
+    plans = {name: option.assessment for name, option in read_options("options.csv", plan).items()} | {"as it is": plan}
+    assert len(rows_under("option")[1:]) == len(plans)
+    for name, percent in rows_under("option")[1:]:
+        risk = plans[name].forecast(rng=seed).risk
+        assert float(percent[:-1]) / 100 == pytest.approx(risk.probability, abs=4 * risk.standard_error)
