@@ -53,7 +53,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_numbers_in_the_tutorial(tmp_path, monkeypatch):
-    """By the steps of notebooks 08 and 10, without a kernel. Simulated numbers get their error, as NumPy's draws can change."""
+    """By the notebooks' steps, with no kernel. Simulated numbers get their error, as NumPy's draws can change."""
     page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
     prose = " ".join(page.split())
 
