@@ -338,7 +338,7 @@ class ClimateFit(Immutable, Result):
 
     def summary(self) -> tuple[str, dict[str, object]]:
         return f"Slopes on the weather of {len(self.seen)} years, with their standard errors", {
-            f"{rate} on {driver}": f"{own['slope']:.3g} ± {own['standard_error']:.2g}"
+            f"{label(RATES[rate])} on {driver}": f"{own['slope']:.3g} ± {own['standard_error']:.2g}"
             for rate, by_driver in self.slopes.items()
             for driver, own in by_driver.items()
         }

@@ -29,7 +29,7 @@ def of_data(settings: Settings, study: Study, years: int, *, is_variance_removed
     if study.estimates:
         said["Named rates"] = f"{listed(map(str, study.estimates.values()), 30, quoted=False)}."
     if is_variance_removed:
-        said["Sampling variance"] = "Removed, by drawing each year towards the pooled rates."
+        said["Sampling variance"] = "Removed, by drawing each year towards the rates of all years together."
     elif settings.uses_each_matrix(years):
         said["Sampling variance"] = "Left in the variation between years, which it exaggerates."
     return said

@@ -237,7 +237,7 @@ class YearlyVariation:
         settings, names = self.settings, list(self.natural)
         shares = ", ".join(f"{name} {share:.3g}" for name, share in zip(names, self.frequencies, strict=True))
         chances = "all equally likely" if np.ptp(self.frequencies) < 1e-12 else f"with the frequencies {shares}"
-        mean = "the pooled matrix" if self.is_pooled else f"the mean of the {len(names)} matrices, {chances}"
+        mean = "the matrix of all years" if self.is_pooled else f"the mean of the {len(names)} matrices, {chances}"
         mean = mean if len(names) > 1 else "the matrix"
         if self.kind == "none":
             return f"None: every year has {mean}."
