@@ -9,7 +9,7 @@ import pytest
 
 import demography as dm
 from demography.io.bundled import bundled
-from demography.workbook.runner.form import fields
+from demography.workbook.runner.form import fields, workspace
 from demography.workbook.runner.form.reports import differences, saved_reports
 from demography.workbook.runner.notebooks import find_notebook, read_notebook
 
@@ -53,6 +53,13 @@ def test_the_copy_to_explore_is_kept_with_its_edits_until_the_report_is_another(
     assert report.copy_to_explore() == copy
     other = saved("your_matrices", "-p", "data", "data/plants.csv", "-p", "seed", "2").copy_to_explore()
     assert (read_notebook(other).injected["seed"], copy.read_text(encoding="utf-8")) == (2, edited)
+
+
+def test_a_report_opens_in_the_form_of_the_copy_that_made_it(saved):
+    source = find_notebook("your_matrices").path
+    Path(source.name).write_bytes(source.read_bytes().replace(b"Is it growing?", b"Mine."))
+    reports = [saved(name, out=out) for name, out in ((source.stem, "bundled"), (source.name, "own"))]
+    assert [report.form_among(workspace.notebooks()) for report in reports] == [source.stem, source.name]
 
 
 def test_each_question_leads_on_with_the_same_data(saved):

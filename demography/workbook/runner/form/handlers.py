@@ -49,7 +49,7 @@ class Page(JupyterHandler):
     async def get(self, *parts: str) -> None:
         try:
             await self.show(*parts)
-        except (Refusal, OSError) as error:
+        except (ValueError, OSError) as error:
             self.set_status(404)
             await self.finish(self.html("problem.html", title="That cannot be shown", problem=explained(error)))
 

@@ -78,6 +78,15 @@ class SavedReport:
         paths = [name for name, each in self.notebook.parameters.items() if each.is_path and name in located]
         return changed | {name: located[name] for name in paths}  # the record's start where the command was given
 
+    def form_among(self, notebooks: workspace.Notebooks) -> str:
+        """The name of the form that made it, or empty text. The user's changed copy has the bundled notebook's folder."""
+        forms = notebooks.bundled | notebooks.own
+        names = [name for name, notebook in forms.items() if notebook.name == self.folder.name]
+        with contextlib.suppress(Refusal, OSError):
+            if len(names) > 1:
+                names.sort(key=lambda name: forms[name].digest != self.notebook.digest)
+        return names[0] if names else ""
+
     @property
     def next_question(self) -> tuple[str, str] | None:
         """The notebook and the question that follow. An example leads nowhere, and nor does an IPM of PADRINO."""
