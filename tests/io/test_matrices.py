@@ -3,6 +3,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -390,6 +391,9 @@ def test_an_empty_year_fails_a_check(save):
 def test_the_templates_are_one_simulated_study():
     folder = bundled("data", "your_matrices")
     files = {path.name: path.read_text(encoding="utf-8") for path in folder.glob("*.csv")}
+    del files["life_cycle.csv"]  # another, invented organism
+    sheet = pd.read_excel(folder / "field_sheet.xlsx", header=2)
+    assert sheet.to_numpy().tolist() == pd.read_csv(folder / "records.csv", comment="#").to_numpy().tolist()
     assert files == simulated_matrices.simulate(rng=1)
     with warnings.catch_warnings(action="error"):
         read = {Path(name).stem: [model.matrix for model in dm.read_matrices(folder / name).values()] for name in files}

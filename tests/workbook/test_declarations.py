@@ -104,8 +104,10 @@ def test_the_form_gives_the_label_the_name_and_the_help_as_text(notebook):
     source = "size: float = 1.0  # <i>Size</i>. Keep it <b>small</b>, as in `x < 2`."
     own = read_notebook(notebook("own.ipynb", ("parameters", source)))
     texts = fields.starting_texts(own)
-    context = dict.fromkeys(["home", "name", "folder", "token", "title", "warning", "out", "nonce"], "")
-    page = render("form.html", notebook=own, texts=texts, defaults=texts, menu_of=fields.menu_of, **context)
+    context = dict.fromkeys(
+        ["home", "name", "folder", "token", "title", "warning", "out", "nonce", "source", "reading"], ""
+    )
+    page = render("form.html", notebook=own, texts=texts, defaults=texts, fields=fields, **context)
     field = BeautifulSoup(page, "html.parser").find(class_="field")
     assert list(field.label.stripped_strings) == ["<i>Size</i>", "size"]
     assert field.find(class_="help").text == "Keep it <b>small</b>, as in x < 2."

@@ -129,7 +129,7 @@ def test_a_description_may_stand_above_but_a_heading_changes_nothing(source, des
 def test_papermill_and_list_agree_with_a_description_above(notebook, command):
     source = "# Size at which\n# λ = 1 [above 0]\nsize: float = 2.0\nseed: int = 1  # Seed"
     path = notebook("model.ipynb", ("parameters", source))
-    assert "size = 2.0  (float, above 0)\n    Size at which λ = 1\n" in command("list", path).output
+    assert "size = 2  (float, above 0)\n    Size at which λ = 1\n" in command("list", path).output
     path.write_text(read_notebook(path).text)  # with the name of a kernel, which papermill needs
     assert {name: found["default"] for name, found in papermill.inspect_notebook(path).items()} == {
         "size": "2.0",

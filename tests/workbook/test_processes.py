@@ -16,6 +16,7 @@ from papermill.clientwrap import PapermillNotebookClient
 from demography.findings import Finding, Place
 from demography.workbook.runner import execution
 from demography.workbook.runner.form.job import Job
+from demography.workbook.runner.form.reports import saved_reports
 from demography.workbook.runner.notebooks import read_notebook
 
 pytestmark = pytest.mark.slow
@@ -95,7 +96,7 @@ def test_a_refusal_reaches_the_runner_as_its_finding_and_gives_the_lines_to_fill
     assert (lines[0], lines[2:]) == ("λ.csv, row 7: Set seed.", ["    # What marks the dead (str)", "    dead_if: ''"])
 
 
-def test_the_form_marks_the_parameters_of_a_failed_check(notebook):
+def test_the_form_knows_the_parameters_of_a_failed_check(notebook):
     path = notebook(
         "model.ipynb",
         "from demography import Check\nfrom demography.workbook import Report\nreport = Report()",
@@ -105,7 +106,8 @@ def test_the_form_marks_the_parameters_of_a_failed_check(notebook):
     )
     job = Job(read_notebook(path), {}, Path("reports"), {})
     job.thread.join()
-    assert (job.error, job.fields_to_check) == ("", ["nodes"])
+    [failed] = saved_reports()["reports/model"].failed_checks
+    assert (job.error, failed.name, failed.parameters) == ("", "mesh", ("nodes",))
     assert [file.name for file in Path("reports/model").glob("[!.]*.json")] == ["results.json"]
 
 

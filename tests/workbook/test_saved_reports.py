@@ -66,7 +66,7 @@ def test_each_question_leads_on_with_the_same_data(saved):
     data = ("-p", "data", "data/plants.csv")
     assert carried(saved("your_matrices", *data, "-p", "initial", "9, 3, 2, 1", "-p", "keep_if", "year > 2015")) == {
         "data": Path("data/plants.csv"),
-        "initial": ["9", "3", "2", "1"],
+        "initial": ["9.0", "3.0", "2.0", "1.0"],
         "keep_if": ["year > 2015"],
     }
     sizes = saved("your_ipm", *data, "-p", "size_column", "h", "-p", "covariate_column", "rain")

@@ -79,7 +79,7 @@ class SavedReport:
         return changed | {name: located[name] for name in paths}  # the record's start where the command was given
 
     def form_among(self, notebooks: workspace.Notebooks) -> str:
-        """The name of the form that made it, or empty text. The user's changed copy has the bundled notebook's folder."""
+        """The name of the form that made it, or empty text. A changed copy shares the bundled notebook's folder."""
         forms = notebooks.bundled | notebooks.own
         names = [name for name, notebook in forms.items() if notebook.name == self.folder.name]
         with contextlib.suppress(Refusal, OSError):

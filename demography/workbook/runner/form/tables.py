@@ -48,7 +48,7 @@ _HEADINGS = {
 }
 
 
-class Start(NamedTuple):
+class StartingTable(NamedTuple):
     """A table to start from, and the name of the file that it would be saved as."""
 
     title: str
@@ -58,25 +58,25 @@ class Start(NamedTuple):
     is_yours: bool = False  # it is the file that the field names
 
 
-def starts(notebook: Notebook, name: str, path: str, names: Mapping[str, Sequence[str]]) -> list[Start]:
+def starts(notebook: Notebook, name: str, path: str, names: Mapping[str, Sequence[str]]) -> list[StartingTable]:
     """What the table for the parameter `name` may start from: the file at `path` if that is small, or a template."""
     found, file = [], "my_data.csv" if name == "data" else f"{name}.csv"
     if path.lower().endswith(".csv"):
         with contextlib.suppress(ValueError):  # it is too large, or unreadable
-            found.append(Start(f"Your file {path}", _rows(Path(path)), Path(path).name, is_yours=True))
+            found.append(StartingTable(f"Your file {path}", _rows(Path(path)), Path(path).name, is_yours=True))
     kind, headings = _BY_NAME.get(name, ("", []))
     if (own := list(names.get(kind, ()))) and len(own) ** 2 <= MOST_CELLS:
         rows = [headings if len(headings) > 1 else [*headings, *own], *([each] for each in own)]
-        found.append(Start(f"Your {kind}", rows, file))
+        found.append(StartingTable(f"Your {kind}", rows, file))
     others = [each.name for each in notebook.parameters.values() if not each.is_path]
     for parameter in others if name == "data" else [name]:
         for title, source in _FILES.get(parameter, {}).items():
             rows = _rows(bundled("data", source))
             remark = ", ".join(rows.pop(0)).lstrip("# ") if rows[0][0].startswith("#") else _INVENTED
-            found.append(Start(title, rows, file, remark))
+            found.append(StartingTable(title, rows, file, remark))
         if parameter in _HEADINGS:
-            found.append(Start("Headings to fill in", [_HEADINGS[parameter]], file))
-    return [*found, Start("An empty table", [], file)]
+            found.append(StartingTable("Headings to fill in", [_HEADINGS[parameter]], file))
+    return [*found, StartingTable("An empty table", [], file)]
 
 
 def _rows(path: Path) -> list[list[str]]:
