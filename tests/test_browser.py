@@ -94,7 +94,8 @@ def run(page):
 
 def paste(page, cell, text):
     page.evaluate("text => navigator.clipboard.writeText(text)", text)
-    page.get_by_label(cell, exact=True).press("ControlOrMeta+V")
+    page.get_by_label(cell, exact=True).click()
+    page.keyboard.press("ControlOrMeta+V")
 
 
 def results(folder):
@@ -273,6 +274,21 @@ def test_a_typed_life_cycle_a_new_file_and_a_database(lab, page):
     page.locator("[data-name=initial]").get_by_label("egg, laid").fill("40")
     page.locator("[data-name=initial]").get_by_label("adult", exact=True).fill("5")
     assert page.input_value("#field-initial") == '"egg, laid = 40", adult = 5'
+
+    page.locator("summary", has_text="Management").click()
+    page.fill("#field-harvest", "0, 0.1, 0.2")
+    page.locator("[data-name=data]").get_by_role("button", name="Type or paste").click()
+    paste(
+        page,
+        "Row 1, column 1",
+        "\tadult\tjuvenile\tegg, laid\nadult\t0.8\t0.3\t0\njuvenile\t0\t0.4\t0.4\negg, laid\t0.7\t0.2\t0",
+    )
+    page.select_option("#starts", "A matrix")
+    page.select_option("#starts", index=0)
+    page.click("#save-table")
+    page.get_by_role("button", name="Replace it").click()
+    page.get_by_text("has been put in the new order").wait_for()
+    assert page.input_value("#field-harvest") == "0.2, 0.1, 0"
 
     page.get_by_label("Choose data").select_option("data/published_models/invented_matrices.rda")
     page.get_by_text("have been cleared").wait_for()

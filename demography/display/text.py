@@ -40,6 +40,11 @@ def csv_text(value: object) -> object:
     return f"'{value}" if value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else value
 
 
+def from_csv_text(cell: str) -> str:
+    """A cell without the apostrophe that `csv_text` gave it."""
+    return cell[1:] if cell.startswith("'") and csv_text(cell[1:]) == cell else cell
+
+
 def file_name(text: str) -> str:
     """A name that is safe on every system. One that had to change gets a digest, so that two never collide."""
     safe = re.sub(r"[^A-Za-z0-9_-]+", "_", text)[:80].lstrip("-")

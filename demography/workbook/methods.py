@@ -48,7 +48,9 @@ def describe(source: object, report: Report) -> None:
 def _of_data(source: Study | SizeRecords | Counts, report: Report) -> None:
     """Say which population this is, and what was declared or dropped in reading it."""
     if not isinstance(source, Counts):
-        if source.name:
+        if source.name and report.parameters.get("dispersal"):
+            report.method("Each site had a model from its own data, built as is described here for {}.", source.name)
+        elif source.name:
             report.method("The data held several groups, and the details here are those of {}.", source.name)
         if source.accounts and (dropped := len(source.accounts.dropped)):
             report.method("We dropped the records behind {} in the data.", counted(dropped, "contradiction"))
@@ -57,15 +59,19 @@ def _of_data(source: Study | SizeRecords | Counts, report: Report) -> None:
             report.method(sentence, "; ".join(given))
 
 
-def _of_fates(report: Report, steps: Transitions, fates: int, years: list[str]) -> None:
+def _of_fates(report: Report, group: str, steps: Transitions, fates: int, years: list[str]) -> None:
     """Say how many were followed, for how long, and whether any that were missed are allowed for."""
     is_followed = steps.starts & np.isfinite(steps.survived) & np.isin(steps.year, [*years, ""])
     marked = len(set(steps.individual[is_followed]) - {""})
     whose = f" of {marked:,} marked individuals" if marked else ""
     span = f", over {len(years)} census intervals that began from {years[0]} to {years[-1]}" if len(years) > 1 else ""
-    report.method("The data were {}.", f"{fates:,} fates{whose}{span}")
+    report.method("{} were {}.", _data_of(group), f"{fates:,} fates{whose}{span}")
     if Sightings(steps).is_allowed_for:
         report.method("We allowed for survivors that were missed or unmeasured, with detection from later sightings.")
+
+
+def _data_of(group: str) -> str:
+    return f"The data of {group}" if group else "The data"
 
 
 def _step(interval: float) -> str:
@@ -79,8 +85,10 @@ def _(study: Study, report: Report) -> None:
     stages = listed(model.stages, 20, quoted=False)
     report.method(sentence, counted(len(model.stages), "stage"), stages, _step(study.interval))
     _of_data(study, report)
+    if study.options.timing != "unknown" and "timing" not in study.notes.idle:
+        report.method("The census was {}.", study.options.timing.replace("breeding", "-breeding"))
     if study.individuals and study.transitions:
-        _of_fates(report, study.transitions, int(study.sample_sizes.sum()), names)
+        _of_fates(report, study.name, study.transitions, int(study.sample_sizes.sum()), names)
         report.method("Transition probabilities were the proportions of each stage that met each fate.")
         if not study.sample_sizes.all():
             report.method("Where a stage had no individuals in a year, it took its rates from all years pooled.")
@@ -88,10 +96,16 @@ def _(study: Study, report: Report) -> None:
             form, ratio = study.individuals.census.form, study.options.recruits_per_offspring
             assumed = f", with an assumed {ratio:g} recruits per offspring" if ratio else ""
             report.method("{}{} (Arrontes 2021).", _FECUNDITY[form], assumed)
+            if form != "known parents" and not ratio:
+                is_yearly = study.options.recruitment == "yearly" or study.options.has_yearly_recruits
+                how = "for each year apart" if is_yearly else "as one ratio for all years"
+                report.method("The number of recruits per unit of reproduction was estimated {}.", how)
         return
     several = f"{len(names)} matrices ({listed(names, 20, quoted=False)})" if len(names) > 1 else "one matrix"
     is_built = isinstance(study.models[names[0]], LifeCycle)
-    report.method("We built {} from tabulated vital rates." if is_built else "The data were {}.", several)
+    report.method("{} gave the vital rates of {}." if is_built else "{} were {}.", _data_of(study.name), several)
+    if any(finding.name == "empty stages filled" for finding in study.notes.findings):
+        report.method("Where a stage was not observed in a year, it took its mean rates in the other years.")
     if study.source:
         report.method("{}", study.source.replace(" Cite ", " Sources: "))
     if study.has_durations:
@@ -109,7 +123,7 @@ def _(fit: SizeFit, report: Report) -> None:
     sentence = "We built an integral projection model (Easterling et al. 2000; Ellner et al. 2016) structured by {}, "
     report.method(sentence + "with a projection interval of {}.", records.size_label, _step(records.interval))
     _of_data(records, report)
-    _of_fates(report, records.transitions, int(np.isfinite(records.survived).sum()), records.years)
+    _of_fates(report, records.name, records.transitions, int(np.isfinite(records.survived).sum()), records.years)
     if records.apart:
         report.method("A separate table supplied {}.", " and ".join(records.apart))
     forms = [

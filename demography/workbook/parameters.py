@@ -133,7 +133,10 @@ class Parameter:
         decimals = ", " in inner and re.search(r"(^|[\s,])-?\d+,\d+($|,)", inner)
         if self.is_by_name:
             thousands = thousands or re.fullmatch(r"\d{1,3},\d{3}|0,\d+", inner)
-        if (kind in ("int", "float") or self.is_by_name) and (thousands or decimals):
+        in_formula = re.search(r"[*/+=<>] *\d+,\d+ *($|,)", inner)  # as in `deaths * 0,9`
+        if ((kind in ("int", "float") or self.is_by_name) and (thousands or decimals)) or (
+            kind == "str" and in_formula
+        ):
             raise ValueError(
                 f"{self.name} is {text!r}, where a comma could be part of a number. Write decimals with a point and "
                 "thousands without commas, and separate all the values in the same way"

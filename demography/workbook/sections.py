@@ -24,6 +24,7 @@ def show_what_was_read(report: Report, whole: Study | SizeRecords | Counts) -> N
     warnings = whole.notes.warnings if isinstance(whole, Study) else whole.warnings
     for warning in warnings:
         report.answer("**Warning:** {}", warning)
+        report.method("- **A warning from reading the data.** {}", warning)
     if notes := [note for note in whole.notes if note not in warnings]:
         report.table("reading_notes", {"note": notes}, "What was skipped or assumed.")
     if isinstance(whole, Counts):

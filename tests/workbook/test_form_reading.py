@@ -4,10 +4,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import demography as dm
-from demography.findings import Refusal
+from demography.display.text import csv_text
+from demography.findings import Notes, Refusal
 from demography.io.bundled import bundled
+from demography.io.formats.files import read_sheets
 from demography.workbook.runner.form import columns, fields, tables, workspace
 from demography.workbook.runner.form.understanding import understand
 from demography.workbook.runner.notebooks import bundled_notebooks, find_notebook, read_notebook
@@ -148,8 +152,60 @@ def test_a_typed_table_stays_text_and_opens_again():
     ]
     start = tables.starts(find_notebook("your_viability"), "scenarios", typed(rows), {})[0]
     assert start.is_yours
-    assert start.rows == [["name", "changes"], ["'=cmd|' /c calc'!A0", 'births * 1.2; "a", b'], ["#1", "-0.5"]]
+    assert "\n'=cmd" in Path("table.csv").read_text(encoding="utf-8")
+    assert start.rows == [["name", "changes"], ["=cmd|' /c calc'!A0", 'births * 1.2; "a", b'], ["#1", "-0.5"]]
     for rows, name in (([["", " "]], "empty table"), ([["1"] * 100] * 51, "table too large")):
         with pytest.raises(Refusal) as refusal:
             tables.as_csv(rows)
         assert refusal.value.name == name
+
+
+@pytest.mark.parametrize("file", ["linked_matrices.csv", "records.csv"])
+def test_each_year_that_is_offered_can_be_left_out(file):
+    header, *rows = Path(RECORDS).read_text(encoding="utf-8").splitlines()[1:]
+    lines = [f"site,{header}", *(f"{site},{row}" for site in ("Fen", "Scree") for row in rows)]
+    Path("records.csv").write_text("\n".join(lines), encoding="utf-8")
+    values = {"data": file, "group_column": ["site"]}
+    if file != "records.csv":
+        values = {"data": str(bundled("data", "your_viability", file))}
+    offered = understand(find_notebook("your_matrices"), values).names["periods"]
+    left = understand(find_notebook("your_matrices"), values | {"leave_out": offered[-1:]}).names["periods"]
+    assert left == offered[:-1]
+
+
+def test_an_option_keeps_a_name_that_starts_with_a_sign_and_a_decimal_comma_is_named():
+    plan = assess(Settings())
+    assert list(read_options(typed([["name", "changes"], ["+10% births", "births * 1.1"]]), plan)) == ["+10% births"]
+    with pytest.raises(Refusal, match="comma could be part of a number"):
+        read_options(typed([["name", "changes"], ["Fence", "deaths * 0,9"]]), plan)
+    texts = {
+        "changes": "deaths * 0,9",
+        "keep_if": "size > 2,5",
+        "compute": "a = max(b * 2,3)",
+        "leave_out": "2019,2020",
+    }
+    assert list(fields.read_fields(find_notebook("your_viability"), texts).errors) == ["changes", "keep_if"]
+
+
+def test_deaths_count_for_the_climate_though_some_individuals_were_missed():
+    rng, rows = np.random.default_rng(2), [["tag", "year", "size"]]
+    for tag in range(300):
+        first = rng.integers(2000, 2008)
+        years = range(first, min(first + rng.geometric(0.3), 2008))
+        rows += [[str(tag), str(year), f"{rng.uniform(4, 6):.2f}"] for year in years if rng.random() < 0.85]
+    records = dm.read_size_records(typed(rows), id_column="tag", only_growth="auto", warn=False)
+    assert not (records.survived == 0).any()
+    assert not records.has_only_growth
+    assert np.nanmean(records.survived) == pytest.approx(0.7, abs=0.06)
+
+
+@given(
+    st.lists(
+        st.lists(st.text("ab1 ,;|*+-=\"'.é", min_size=1).map(str.strip).filter(bool), min_size=2, max_size=2),
+        min_size=1,
+        max_size=4,
+    )
+)
+def test_any_typed_table_is_read_back_cell_for_cell(rows):
+    [sheet] = read_sheets(typed([["name", "changes"], *rows]), Notes())
+    assert sheet.rows[1:] == [list(map(csv_text, row)) for row in rows]

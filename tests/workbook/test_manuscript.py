@@ -104,6 +104,18 @@ def test_a_report_has_only_the_methods_that_it_used_and_a_model_with_its_growth_
     assert not any(words in page for words in ("bootstrap", "λs", "Tuljapurkar", "environmental", str(Path.cwd())))
 
 
+def test_the_methods_say_what_was_declared_of_the_matrices_and_whose_they_are():
+    rates = {"adult,young": 1.5, "young,adult": 0.3, "adult,adult": 0.6}
+    lines = [
+        f"{site},{year},{move},{rate}" for site in ("Fen", "Scree") for year in (1, 2) for move, rate in rates.items()
+    ]
+    Path("mine.csv").write_text("\n".join(["site,year,from,to,value", lines[0], "Fen,1,young,adult,0", *lines[2:]]))
+    given = {"empty_stages": "unobserved", "group_column": ["site"], "replicates": 100, "years": 4, "resamples": 100}
+    given |= {"sample_sizes": ["50"], "timing": "prebreeding"}
+    methods = " ".join(in_process.report("your_matrices", ".", data=Path("mine.csv").resolve(), **given)["methods"])
+    assert all(words in methods for words in ("The data of Fen were", "not observed", "census was pre"))
+
+
 def test_a_cell_that_is_run_again_replaces_its_methods_and_nothing_is_written(tmp_path):
     with in_process.new_shell() as shell:
         report = Report()

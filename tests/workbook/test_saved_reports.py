@@ -55,6 +55,12 @@ def test_the_copy_to_explore_is_kept_with_its_edits_until_the_report_is_another(
     assert (read_notebook(other).injected["seed"], copy.read_text(encoding="utf-8")) == (2, edited)
 
 
+def test_a_file_that_has_moved_is_named_as_it_was_given(saved):
+    report = saved("your_matrices", "-p", "data", "data/plants.csv")
+    Path("data/plants.csv").unlink()
+    assert report.values == {"data": "data/plants.csv"}
+
+
 def test_a_report_opens_in_the_form_of_the_copy_that_made_it(saved):
     source = find_notebook("your_matrices").path
     Path(source.name).write_bytes(source.read_bytes().replace(b"Is it growing?", b"Mine."))

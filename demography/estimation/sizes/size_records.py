@@ -141,7 +141,7 @@ class SizeRecords(Result):
         )
         if examples is None:
             return table
-        kinds = [self.survived == 1, self.survived == 0, self.is_recruit]
+        kinds = [self.survived == 1, self.survived < 1, self.is_recruit]
         if np.isnan(self.survived).all():  # the fates are in another table
             kinds[0] = ~self.is_recruit
         rows = np.concatenate([np.flatnonzero(kind)[:examples] for kind in kinds])

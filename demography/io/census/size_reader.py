@@ -237,11 +237,12 @@ def _read(
         transitions = replace(transitions, year=np.array(years, dtype=object)[transitions.record])
     else:
         transitions = read_transitions(table, rows, years)
-    has_cycle = transitions.having(Outcome.RECRUIT).any() and (transitions.survived == 0).any()
+    any_died = (transitions.survived < 1).any()  # where some are missed, no death is certain
+    has_cycle = transitions.having(Outcome.RECRUIT).any() and any_died
     has_only_growth = only_growth == "yes" or (only_growth == "auto" and not births.is_recorded and not has_cycle)
     if has_only_growth:
         # A blank next size may only mean that it was caught, so deaths count only if a column declares them.
-        has_deaths = only_growth == "auto" and "survived" in table and (transitions.survived == 0).any()
+        has_deaths = only_growth == "auto" and "survived" in table and any_died
         rates, births.is_recorded = {"growth", "survival"} if has_deaths else {"growth"}, True
     rows.refuse_codes(has_recruits=is_main)
     rows.note_fates(transitions, rates)

@@ -1,5 +1,7 @@
 """The parameters of notebook 10, a viability analysis of a user's own population."""
 
+from dataclasses import replace
+
 from demography.workbook.declarations import common, reading
 from demography.workbook.parameters import Parameter
 
@@ -27,19 +29,21 @@ PARAMETERS: list[Parameter | str] = [
     Parameter("changes", "list[str]", [], "", "Changes to the rates",
         "Each multiplies a rate from the first year on, as in `births * 1.2, deaths of adult * 0.5`."),
     Parameter("harvest", "list[str]", [], "by name", "Share harvested",
-        "This share is removed at the end of each year. Give one for all stages, or name them, as in `adult = 0.1`."),
+        "This share is removed at the end of each step, which is a year unless you set `interval`. Give one for all "
+        "stages, or name them, as in `adult = 0.1`."),
     Parameter("harvest_season", "str", "", "", "Season of the harvest",
         "If you set `seasons`, name the one after which the harvest is taken. Empty means the last."),
     Parameter("release", "list[str]", [], "by name", "Individuals released",
-        "These are added each year, after the harvest and before the census, as in `seedling = 50`."),
+        "These are added in each step, which is a year unless you set `interval`, as in `seedling = 50`. They come "
+        "after the harvest and before the census."),
     Parameter("release_years", "int", 0, "0 to 1000", "Years of releases",
         "Releases stop after this many years. With 0, they never stop."),
 
     "Linked sites",
     Parameter("dispersal", "str", "", "path", "Table of movement between sites",
         "This joins the groups into one population. Give a file with the sites' names across and down. Each row has "
-        "the yearly chances of moving from that site. If the diagonal is blank, the rest stay; if a full row sums to "
-        "under 1, the rest die."),
+        "the chances of moving from that site in one step. If the diagonal is blank, the rest stay; if a full row sums "
+        "to under 1, the rest die."),
     Parameter("dispersing_stages", "list[str]", [], "", "Stages that move",
         "Name them as they are after the year's survival and births, as in `juvenile`. Empty means all of them."),
     Parameter("sites", "str", "", "path", "Table of what differs among the sites",
@@ -74,7 +78,8 @@ PARAMETERS: list[Parameter | str] = [
         "Small samples make years look more different than they were. This draws each towards the pooled matrix."),
     Parameter("seasons", "list[str]", [], "", "Seasons",
         "If your matrices are for seasons and not whole years, name those in order, as in `summer, winter`."),
-    common.CATASTROPHE_CHANCE,
+    replace(common.CATASTROPHE_CHANCE,
+        help=f"{common.CATASTROPHE_CHANCE.help} If you set `interval`, give the chance in one step."),
     Parameter("catastrophe_severity", "list[str]", [], "by name", "Share lost in a catastrophe",
         "Give one share for all stages, or name them, as in `seedling = 0.9, adult = 0.3`."),
     Parameter("catastrophe_rates", "list[str]", [], "", "Rates that a catastrophe strikes",

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from demography import checks
+from demography.display.text import from_csv_text
 from demography.findings import Notes, Refusal
 from demography.io.formats.cells import is_number
 from demography.io.formats.sheet import Sheet
@@ -62,7 +63,7 @@ def read_parameter_table(
                 where = sheet.where(row, column, sheet.cell(top, column))
                 name = f"a bad cell of {'options' if parameter == 'scenarios' else parameter}"
                 raise Refusal(name, str(error), where, [parameter]) from None
-        found.append((sheet.cell(row, first), values))
+        found.append((from_csv_text(sheet.cell(row, first)), values))
     return found
 
 

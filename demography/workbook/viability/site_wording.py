@@ -22,6 +22,8 @@ def assumptions_of_sites(whole: Assessment, links: LinkedSites) -> dict[str, str
     for topic in dict.fromkeys(topic for site in sites.values() for topic in site.assumptions):
         first, *others = dict.fromkeys(site.assumptions.get(topic, "None.") for site in sites.values())
         said[topic] = "Differs among the sites: see each site's assumptions." if others else first
+        if topic == "Sampling error" and whole.whole.groups and not others:
+            said[topic] = f"At each site: {first}"
     return said | {"Sexes and places": "One sex. Nobody comes from beyond these sites, releases aside."}
 
 

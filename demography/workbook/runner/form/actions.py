@@ -21,6 +21,7 @@ from demography.workbook.runner.form.handlers import OUT, Page, explained
 from demography.workbook.runner.form.job import Job
 from demography.workbook.runner.form.reports import saved_reports
 from demography.workbook.runner.form.understanding import LAYOUTS, Understanding, understand
+from demography.workbook.runner.runs import input_digests, input_paths
 from demography.workbook.runner.study_file import command_text, study_text
 
 _STARTING = threading.Lock()
@@ -52,6 +53,7 @@ class Actions(Page):
             "command": fields.command(self.name, self.notebook, values, folder, self.figures),
             "files": workspace.files(),
             "folder": folder,
+            "inputs": list(input_digests(input_paths(self.notebook, values)).values()),
             "taken": workspace.free_folder(self.out, self.notebook) != self.out,
         }
 
@@ -156,6 +158,9 @@ class Actions(Page):
             return {"running": True, "share": job.share, "outcome": "", "stale": ""}
         changed = job.what_changed(self.notebook, self.texts) if job else ""
         earlier = [report for report in saved_reports().values() if report.folder.name == self.notebook.name]
+        earlier.sort(key=lambda report: not job or report.folder != job.run.folder)
+        if job and job.texts.get("data") != self.texts.get("data"):  # its answer is about other data
+            job = None
         made = next((each for each in earlier if job and each.folder == job.run.folder and job.is_kept), None)
         # A refusal is about the form as it was, so it goes once that has changed.
         context = {"job": job if made or not changed else None, "made": made, "earlier": earlier}

@@ -13,7 +13,7 @@ from demography.workbook.runner.pages import value_text
 from demography.workbook.runner.study_file import StudyFiles, command_text
 
 _QUOTED = r"""(['"])(.*)\1"""
-_MENUS = {"group": "groups", "leave_out": "years", "not_counted": "stages", "drivers": "drivers"}
+_MENUS = {"group": "groups", "leave_out": "periods", "not_counted": "stages", "drivers": "drivers"}
 _MENUS_BY_ENDING = {"column": "columns", "columns": "columns", "sheet": "sheets", "sheets": "sheets"}
 _MENUS_BY_ENDING |= {"stage": "stages", "stages": "stages"}
 

@@ -4,6 +4,7 @@ import contextlib
 import io
 import itertools
 import json
+import os
 import zipfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from demography.findings import Finding, Refusal
+from demography.names import as_names
 from demography.workbook.runner import pages, storage
 from demography.workbook.runner.form import workspace
 from demography.workbook.runner.form.understanding import INVENTED_DATABASE
@@ -76,7 +78,8 @@ class SavedReport:
         """The values that it was given, with paths as seen from the working folder. A missing file is still named."""
         located, changed = self.notebook.located({}), self.record.get("changed", {})
         paths = [name for name, each in self.notebook.parameters.items() if each.is_path and name in located]
-        return changed | {name: located[name] for name in paths}  # the record's start where the command was given
+        # The record's paths start where the command was given, which may not be here.
+        return changed | {name: located[name] for name in paths if all(map(os.path.exists, as_names(located[name])))}
 
     def form_among(self, notebooks: workspace.Notebooks) -> str:
         """The name of the form that made it, or empty text. A changed copy shares the bundled notebook's folder."""

@@ -7,10 +7,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from demography.display.text import csv_text
+from demography.display.text import csv_text, from_csv_text
 from demography.findings import Notes, Refusal
 from demography.io.bundled import bundled
 from demography.io.formats.files import read_sheets
+from demography.io.guess.delimiter import guess_delimiter
 from demography.workbook.runner.notebooks import Notebook
 
 MOST_CELLS = 5_000
@@ -82,7 +83,7 @@ def starts(notebook: Notebook, name: str, path: str, names: Mapping[str, Sequenc
 def _rows(path: Path) -> list[list[str]]:
     [sheet] = read_sheets(path, Notes())
     _check_size(sheet.rows)
-    return sheet.rows
+    return [list(map(from_csv_text, row)) for row in sheet.rows]
 
 
 def _check_size(rows: Sequence[Sequence[str]]) -> None:
@@ -101,4 +102,6 @@ def as_csv(typed: Sequence[Sequence[str]]) -> bytes:
     _check_size(rows)
     text = io.StringIO()
     csv.writer(text).writerows(rows)
-    return text.getvalue().encode("utf-8-sig", errors="replace")
+    # Excel knows this line, but R does not, so it is written only where the reader would guess wrongly.
+    declaration = "" if guess_delimiter(text.getvalue()) == "," else "sep=,\r\n"
+    return (declaration + text.getvalue()).encode("utf-8-sig", errors="replace")

@@ -85,6 +85,9 @@ def _matrices(values: Mapping[str, Any], found: Understanding) -> None:
     study = whole.group(values["group"])
     stages, years = study.model.stages, list(study.models)
     found.names |= {"stages": stages, "years": years, "groups": list(whole.groups)}
+    # Where groups have matrices of their own, `leave_out` names those, and not their years.
+    in_any_group = [year for each in (study, *whole.groups.values()) for year in each.models]
+    found.names["periods"] = list(dict.fromkeys(in_any_group if study.individuals else whole.models))
     found.names["entries"] = [f"{stages[start]} to {stages[end]}" for start, end in np.argwhere(study.model.matrix.T)]
     layouts = " and ".join(LAYOUTS[name] for name in sorted(whole.notes.layouts))
     summary = whole.source or f"The data were read as {layouts}."
@@ -104,7 +107,7 @@ def _matrices(values: Mapping[str, Any], found: Understanding) -> None:
         found.idle.update(_FOR_NUMBERS)
     else:
         found.idle.add("id_column")
-    if len(years) == 1:
+    if len(whole.models) == 1:
         found.idle.update(_FOR_YEARS)
     if study.model.is_split:
         found.idle.add("births")
@@ -122,14 +125,15 @@ def _sizes(values: Mapping[str, Any], found: Understanding) -> None:
         weather = declarations.arguments("climate reading", values) | {"climate": values["climate"] or values["data"]}
         design["climate"] = read_climate(**weather)
     whole = read_size_records(values["data"], columns=columns, scale=values["size_scale"], warn=False, **design)
-    found.names |= {"years": whole.years, "groups": list(whole.groups)}
+    found.names |= {"groups": list(whole.groups)}
     roles = whole.reader_notes.roles
     layout = "two censuses in each row" if "next_size" in roles.values() else "a row for each individual and census"
     if any(YEAR_MARK in heading for _, heading in roles):
         layout = "columns for each year"
-    counts = listed((f"{number:,} {kind}" for kind, number in whole.counts.items()), quoted=False)
-    summary = f"The data were read as individuals' sizes, with {layout}. They give {counts}"
+    summary = f"The data were read as individuals' sizes, with {layout}"
     summary += f", in {counted(len(whole.years), 'year')}." if whole.years else "."
+    if whole.has_only_growth:
+        summary += " They show growth but no births, so a cohort will be followed. If that is wrong, set only_growth."
     if whole.groups:
         summary += f" They hold {len(whole.groups)} groups: {listed(whole.groups)}."
     of_weather = design["climate"].checks if "climate" in design else ()
@@ -139,7 +143,7 @@ def _sizes(values: Mapping[str, Any], found: Understanding) -> None:
 
 def _counts(values: Mapping[str, Any], found: Understanding) -> None:
     series = read_counts(values["data"], **declarations.arguments("count reading", values))
-    found.names["years"] = years = [f"{year:g}" for year in series.years]
+    found.names["periods"] = years = [f"{year:g}" for year in series.years]
     summary = (
         f"The data were read as {len(years)} counts, from {series.counts[0]:,.10g} in {years[0]} "
         f"to {series.counts[-1]:,.10g} in {years[-1]}."

@@ -10,7 +10,7 @@ const textsOf = (names) => Object.fromEntries(names.map((name) => [name, entry(n
 const defaultsOf = (names) => Object.fromEntries(names.map((name) => [name, entry(name).dataset.default]));
 const DRAFT = `${page.folder} ${page.notebook} form`;
 const latest = {};
-let timer, outcome;
+let timer, outcome, inputs;
 
 // Shows a text, with a button for each of the `choices`; or hides the element, if there is no text.
 function say(element, text, choices = {}) {
@@ -86,15 +86,26 @@ function start() {
     [one("#out").value, one("#study").value] = [draft.out, draft.study];
     for (const form of all("[name=figures]")) form.checked = draft.figures.includes(form.value);
   }
-  fill(draft && !isCarried ? { ...defaultsOf(Object.keys(fields)), ...draft.texts } : {});
+  const drafted = { ...defaultsOf(Object.keys(fields)), ...draft?.texts };
+  if (isCarried && Object.entries(draft?.texts ?? {}).some(([name, text]) => name in fields && entry(name).value !== text)) {
+    const undo = () => (forgetMessages(), (one("#out").value = draft.out), fill(drafted));
+    say(one("#loaded"), one("#loaded").textContent, { "Go back to what was in it": undo });
+  }
+  fill(draft && !isCarried ? drafted : {});
 }
 
 // Sets some fields at once. Any file among them comes with its own columns, so nothing is cleared for it.
 function fill(texts) {
-  for (const name in texts) if (name in fields) entry(name).value = texts[name];
+  for (const name of Object.keys(texts).filter((name) => name in fields)) {
+    entry(name).value = texts[name];
+    if (!one("[data-boxes]", fields[name])) continue;
+    // Numbers that come with their file are in that file's order, which is yet to be read.
+    delete inOrderOf[name];
+    names = {};
+  }
   currentFile = fields.data && entry("data").value;
   check();
-  preview();
+  reading = preview();
 }
 
 async function check() {
@@ -115,7 +126,7 @@ async function check() {
   one("#taken").hidden = !answer.taken || answer.running;
   one("#destination").textContent = one("#replace").checked ? "" : `That name is taken, so the next report will be ${answer.folder}.`;
   show(answer);
-  lists = answer.lists;
+  [lists, inputs] = [answer.lists, answer.inputs.join()];
   fillBoxes();
   one("#command").textContent = answer.command;
   fillMenus("files", "Pick a file…", answer.files);
@@ -127,7 +138,7 @@ function changed(name) {
   if (name) for (const message of all("#message, #loaded")) say(message, "");
   if (name === "data") clearForNewFile();
   check();
-  if (name && "reading" in fields[name].dataset) preview();
+  if (name && "reading" in fields[name].dataset) reading = preview();
 }
 
 // An item of a list is put in quotes if it would otherwise be split.
@@ -180,7 +191,7 @@ one("form").addEventListener("change", async ({ target }) => {
   let item = (target.dataset.menu || target.id === "populations") && target.value;
   if (target.type === "file" && target.files.length) {
     const files = [...target.files].flatMap((file) => [["name", file.name], ["file", file, "upload"]]);
-    item = (await ask("upload", files))?.path;
+    item = (await (settling = ask("upload", files)))?.path; // Run waits for it
   }
   if (target.type === "file" || target.dataset.menu) target.value = "";
   if (item) name ? choose(name, item) : load(item);
@@ -204,6 +215,7 @@ one("form").addEventListener("submit", async (event) => {
   say(one("#refusal"), "");
   one("#run").disabled = true;
   await settling;
+  await reading; // which may put the numbers by stage in a new order
   if (await ask("run")) one("#replace").checked = false;
   check();
 });
@@ -227,5 +239,9 @@ one("form").addEventListener("keydown", (event) => {
 one("#out").addEventListener("input", () => (one("#replace").checked = false));
 one("form").addEventListener("input", keepDraft);
 // Meanwhile a file may have been edited, or another run made.
-window.addEventListener("focus", check);
+window.addEventListener("focus", async () => {
+  const before = inputs;
+  await check();
+  if (inputs !== before) reading = preview();
+});
 window.addEventListener("pageshow", () => (one("#replace").checked = false));

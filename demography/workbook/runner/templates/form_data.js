@@ -1,11 +1,12 @@
 // The parts of the form that follow the data: what was understood, the menus and boxes, and the fields that can act.
-const PROMPTS = { columns: "column", sheets: "sheet", stages: "stage", years: "year", groups: "group", drivers: "column" };
+const PROMPTS = { columns: "column", sheets: "sheet", stages: "stage", periods: "year", groups: "group", drivers: "column" };
 const MOST_BOXES = 40;
 const MOST_MATCHES = 200;
 let names = {}; // the data's stages, years, groups and populations
 let lists = {}; // the items of each field that is a list
 let idle = [];
-let currentFile, settling;
+const inOrderOf = {}; // the names for which each field's numbers were given
+let currentFile, settling, reading;
 
 async function preview() {
   if (!fields.data) return;
@@ -40,6 +41,8 @@ function clearForNewFile() {
   currentFile = entry("data").value;
   if (before === currentFile) return;
   one("#preview").replaceChildren();
+  names = {};
+  for (const name in inOrderOf) delete inOrderOf[name];
   const cleared = Object.keys(fields).filter((name) => "ofFile" in fields[name].dataset && isChanged(name));
   if (!before || !cleared.length) return;
   const texts = textsOf(cleared);
@@ -64,6 +67,7 @@ function fillBoxes() {
     const name = boxes.closest(".field").dataset.name;
     const known = names[boxes.dataset.boxes] ?? [];
     const labels = known.length > 1 && known.length <= MOST_BOXES ? known : [];
+    if (labels.length) followNames(name, labels);
     if (JSON.stringify(labels) !== boxes.dataset.labels) {
       boxes.dataset.labels = JSON.stringify(labels);
       boxes.replaceChildren(...labels.map((label) => make("label", { textContent: label })));
@@ -77,6 +81,19 @@ function fillBoxes() {
       box.value = (named || inOrder)?.[2] ?? "";
     });
   }
+}
+
+// Numbers that are given in order stay with their stages if the file's order changes, or are cleared if they cannot.
+function followNames(name, labels) {
+  const [before, text] = [inOrderOf[name] ?? labels, entry(name).value];
+  const numbers = text.split(",").map((number) => number.trim());
+  inOrderOf[name] = labels;
+  if (/[=:]/.test(text) || numbers.length !== before.length || JSON.stringify(before) === JSON.stringify(labels)) return;
+  const areSame = labels.length === before.length && labels.every((label) => before.includes(label));
+  entry(name).value = areSame ? labels.map((label) => numbers[before.indexOf(label)]).join(", ") : "";
+  const outcome = areSame ? "has been put in the new order" : "has been cleared";
+  say(one("#cleared"), `${one("b", fields[name]).textContent} was ${text}, for ${before.join(", ")}. It ${outcome}.`);
+  check();
 }
 
 // The boxes only write the field above them. A stage that is left empty has 0.

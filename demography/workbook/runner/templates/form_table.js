@@ -1,7 +1,7 @@
 // The grid in which a small table is typed or pasted. It always has an empty row and column to go on in.
 const MOST_CELLS = 5000;
 const grid = one("#grid tbody");
-let tableField, tableStarts;
+let tableField, tableStarts, shownStart;
 
 const gridRows = () => [...grid.rows].map((row) => all("input", row).map((cell) => cell.value));
 const gridCell = (row, column) => grid.rows[row]?.cells[column]?.firstChild;
@@ -24,7 +24,7 @@ function writeGrid(rows, top, left) {
 }
 
 function startTable() {
-  const start = tableStarts[one("#starts").selectedIndex];
+  const start = (shownStart = tableStarts[one("#starts").selectedIndex]);
   grid.replaceChildren();
   writeGrid(start.rows, 0, 0);
   one("#table-name").value = start.file;
@@ -83,12 +83,17 @@ one("#save-table").addEventListener("click", () => {
   saveFile("table", one("#table-name"), one("#table-message"), rows, (path) => {
     one("#editor").close();
     // A table that was edited, though under a new name, is still the one that the other fields describe.
-    if (tableField === "data" && !tableStarts[one("#starts").selectedIndex].is_yours) choose("data", path);
+    if (tableField === "data" && !shownStart.is_yours) choose("data", path);
     else fill({ [tableField]: path });
   });
 });
 
-one("#starts").addEventListener("change", startTable);
+one("#starts").addEventListener("change", () => {
+  // What was typed is there again if the user goes back to this start.
+  Object.assign(shownStart, { rows: gridRows().slice(0, -1).map((row) => row.slice(0, -1)), file: one("#table-name").value });
+  startTable();
+});
+window.addEventListener("beforeunload", (event) => one("#editor").open && event.preventDefault());
 one("#cancel").addEventListener("click", () => one("#editor").close());
 // Escape would lose what was typed, and people press it to leave a cell.
 one("#editor").addEventListener("cancel", (event) => event.preventDefault());
