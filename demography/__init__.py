@@ -51,7 +51,7 @@ from demography.viability.risk_sensitivity import RiskSensitivity, risk_sensitiv
 from demography.viability.sampling_error import SamplingRanges
 from demography.viability.unstructured_risk import project_unstructured, unstructured_risk_sensitivity
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "IPM",
