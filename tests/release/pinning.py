@@ -26,8 +26,10 @@ RELEASES = sorted(
 AS_RELEASED = {("0.1.0", "09_your_ipm"): {"curves": "linear"}}
 # Other BLAS kernels, and NumPy without AVX, move the notebooks' results by about 1e-12 at most.
 TOLERANCE = 1e-10
-# Optimisers fit the yearly rates of 09 and the observation error of 11. Other kernels move those by up to 3e-8.
+# Optimisers fit the yearly rates of 09 and 14, and the observation error of 11. Other kernels move those
+# by up to 3e-8.
 APPROXIMATE = {("0.2.0", "09_your_ipm"): 1e-6, ("0.2.0", "11_your_counts"): 1e-6}
+APPROXIMATE |= {("0.3.0", name): 1e-6 for name in ("09_your_ipm", "11_your_counts", "14_your_climate")}
 # What a run must give again, by its record's file. A bundled notebook's ledger may be reworded, and nbval checks it.
 COMPARED = {"notebooks": ("results", "ledger"), "changed": ("results",)}
 LONGEST_ARRAY_KEPT = 16
@@ -92,7 +94,7 @@ def released(release, name):
 
 
 def tolerance(release, name):
-    return APPROXIMATE.get((release.name, name), TOLERANCE)
+    return APPROXIMATE.get((release.name, name.partition("/")[0]), TOLERANCE)
 
 
 def own_copy(release, name, folder):

@@ -12,10 +12,13 @@ import json
 import sys
 import tempfile
 import zipfile
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import demography as dm
+from demography.cores import free_cores
 
 from . import in_process, interface, monte_carlo, pinning
 
@@ -72,8 +75,13 @@ def record_notebooks():
     (RELEASE / "notebooks").mkdir(exist_ok=True)
     for name in runs.NOTEBOOKS:
         write_without_outputs(NOTEBOOKS / f"{name}.ipynb", pinning.released(RELEASE, name))
-    write("notebooks.json", {name: in_new_folder(pinning.run_released, name) for name in runs.NOTEBOOKS})
-    write("changed.json", {name: in_new_folder(pinning.run_bundled, name) for name in runs.CHANGED})
+    write("notebooks.json", on_every_core(partial(in_new_folder, pinning.run_released), runs.NOTEBOOKS))
+    write("changed.json", on_every_core(partial(in_new_folder, pinning.run_bundled), runs.CHANGED))
+
+
+def on_every_core(work, names):
+    with ProcessPoolExecutor(free_cores(), get_context("spawn")) as pool:
+        return dict(zip(names, pool.map(work, names), strict=True))
 
 
 def write_without_outputs(source, target):
@@ -98,15 +106,32 @@ def record_spread():
         call, tolerance = pinning.program(RELEASE, "cases").CASES[name]
         compute = partial(pinning.snapshot_of, call, recorded)
         spreads[f"results/{name}"] = measured_spread(recorded, compute, tolerance, CASE_STREAMS)
+    runs = [f"{file}/{name}" for file in pinning.COMPARED for name in pinning.read(RELEASE / f"{file}.json")]
+    spreads |= on_every_core(spread_of_run, runs)
+    write("spread.json", {name: spread for name, spread in spreads.items() if spread})
+
+
+def spread_of_run(run):
+    file, _, name = run.partition("/")
+    saved, tolerance = pinning.read(RELEASE / f"{file}.json")[name], pinning.tolerance(RELEASE, name)
+    recorded = {key: saved[key] for key in pinning.COMPARED[file]}
+    if spread := earlier_spread(file, name, recorded, tolerance):
+        return spread
     with tempfile.TemporaryDirectory() as folder:
         pinning.program(RELEASE, "runs").write_inputs(Path(folder))
-        for file in ("notebooks", "changed"):
-            for name, saved in pinning.read(RELEASE / f"{file}.json").items():
-                recorded = {key: saved[key] for key in pinning.COMPARED[file]}
-                notebook, tolerance = pinning.released(RELEASE, name), pinning.tolerance(RELEASE, name)
-                compute = partial(in_process.findings, notebook, saved["parameters"], folder, list(recorded))
-                spreads[f"{file}/{name}"] = measured_spread(recorded, compute, tolerance, NOTEBOOK_STREAMS)
-    write("spread.json", {name: spread for name, spread in spreads.items() if spread})
+        notebook = pinning.released(RELEASE, name)
+        compute = partial(in_process.findings, notebook, saved["parameters"], folder, list(recorded))
+        return measured_spread(recorded, compute, tolerance, NOTEBOOK_STREAMS)
+
+
+def earlier_spread(file, name, recorded, tolerance):
+    """The spread of an earlier release's run that has just these results, to the digit, and so draws as this does."""
+    for release in reversed(pinning.before(RELEASE)):
+        saved = pinning.read(release / f"{file}.json").get(name, {})
+        earlier = {key: saved.get(key) for key in recorded}
+        if not pinning.differences(recorded, earlier, tolerance) + pinning.differences(earlier, recorded, tolerance):
+            return pinning.spreads(release).get(f"{file}/{name}")
+    return None
 
 
 def measured_spread(recorded, compute, tolerance, streams):
@@ -114,7 +139,7 @@ def measured_spread(recorded, compute, tolerance, streams):
     with monte_carlo.stream(0) as seeds:
         found = compute()
     changes = pinning.differences(recorded, found, tolerance)
-    assert not changes, f"This is not the released code: {changes}"
+    assert not changes, f"This is not the released code, or it draws numbers without a seed: {changes}"
     return monte_carlo.spread([found, *monte_carlo.in_other_streams(compute, streams)], tolerance) if seeds else None
 
 

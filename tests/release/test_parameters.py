@@ -49,7 +49,9 @@ def extremes(kind, constraint):
     if constraint == "path":
         return [Path(__file__).as_posix()]
     assert not constraint
-    return {"bool": [True, False], "list[float]": [-1e12, 1e12]}.get(kind, ["any text"])
+    if kind in ("int", "list[int]", "list[float]"):
+        return [-1e12, 1e12]
+    return [True, False] if kind == "bool" else ["any text"]
 
 
 def as_read(cell, values):

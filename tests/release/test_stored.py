@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
 
+import demography as dm
 from demography.io.bundled import bundled
 
 from . import pinning
 
-# The study only multiplies and takes powers.
+# The studies only multiply, take powers, and find λ for two stages.
 TOLERANCE = 1e-13
 
 
@@ -22,7 +23,7 @@ class Study:
     def __init__(self, release, folder):
         with zipfile.ZipFile(release / "stored.zip") as archive:
             archive.extractall(folder)
-        self.commands = pinning.program(release, "runs")
+        self.release, self.commands = release, pinning.program(release, "runs")
         self.folder, self.reports = folder, folder / "reports"
         self.report = self.reports / self.commands.STUDY
         self.sweep = self.reports / f"{self.commands.STUDY}.sweep"
@@ -56,7 +57,8 @@ def results(folder):
     del saved["versions"]
     for check in saved.get("checks", []):
         del check["message"]  # may be reworded
-    return saved
+    # So may the sentences of the methods, but they must not be lost.
+    return saved | {key: bool(saved[key]) for key in ("methods", "model") if key in saved}
 
 
 def as_corrected(recorded):
@@ -68,6 +70,12 @@ def as_corrected(recorded):
         if row["source"] == "Separate calculation" and "recomputed" not in row:
             row["published"], row["recomputed"] = None, row["published"]
     return recorded
+
+
+def match_data_by_digest(recorded, found):
+    """From another folder the data have another path, so check their digest, and take the path out of the record."""
+    assert list(found.pop("inputs").values()) == list(recorded.pop("inputs").values())
+    del recorded["parameters"]["data"]
 
 
 def test_a_finished_sweep_is_resumed_without_a_run_and_is_indexed_with_the_report(study):
@@ -82,6 +90,14 @@ def test_a_finished_sweep_is_resumed_without_a_run_and_is_indexed_with_the_repor
     assert links(study.reports / "index.html") >= {study.report / "report.html", study.sweep / "index.html"}
     assert links(study.sweep / "index.html") >= {run / "report.html" for run in study.runs}
     assert list(study.reports.rglob("*.kept-*")) == []
+
+
+@pytest.mark.parametrize("study", pinning.RELEASES[2:], ids=lambda release: release.name, indirect=True)
+def test_a_reports_model_is_read_back_with_its_growth_rate(study):
+    """The first two releases saved no model."""
+    model = dm.read_study(study.report / "model").model
+    assert model.is_split
+    assert model.growth_rate == pytest.approx(results(study.report)["results"]["growth_rate"], rel=TOLERANCE)
 
 
 @pytest.mark.slow
@@ -110,8 +126,10 @@ def test_a_report_is_replaced_by_its_own_command_and_the_users_edit_is_kept(stud
 @pytest.mark.slow
 def test_a_reports_notebook_runs_again_with_the_parameters_that_it_had(study):
     study.do("run", study.report / "notebook.ipynb", "--out", "again")
-    recorded = as_corrected(results(study.report))
-    assert pinning.differences(recorded, results(study.folder / "again" / "notebook"), TOLERANCE) == []
+    recorded, found = as_corrected(results(study.report)), results(study.folder / "again" / "notebook")
+    if study.release in pinning.RELEASES[2:]:  # its notebook finds the data from the report's folder
+        match_data_by_digest(recorded, found)
+    assert pinning.differences(recorded, found, TOLERANCE) == []
 
 
 @pytest.mark.slow
@@ -122,7 +140,5 @@ def test_a_reports_study_file_gives_the_same_report_from_another_folder(study):
     elsewhere.mkdir()
     pinning.command(elsewhere, "run", f"../{study.commands.STUDY}.ipynb", "-f", study.report / "parameters.yml")
     recorded, found = results(study.report), results(elsewhere / "reports" / study.commands.STUDY)
-    # From there the data have another path, so they are known by their digest.
-    assert list(found.pop("inputs").values()) == list(recorded.pop("inputs").values())
-    del recorded["parameters"]["data"]
+    match_data_by_digest(recorded, found)
     assert pinning.differences(recorded, found, TOLERANCE) == []

@@ -1,0 +1,3 @@
+# An invented study.
+data: herd.csv
+years: 4
