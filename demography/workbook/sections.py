@@ -94,15 +94,18 @@ def _lead_with_risks(report: Report, results: Mapping[str, dict[str, Any]], year
         rate = f"λ {own['growth_rate']:.3f}" if "growth_rate" in own else "no λ"
         if {"extinction_probability", "initial_total", "extinction_threshold"} <= own.keys():
             kind = own.pop("kind_of_risk", "For each group by itself")  # older notebooks do not say
-            start = own["initial_total"], own["extinction_threshold"]
-            kinds.setdefault(kind, []).append((own["extinction_probability"], name, rate, *start))
+            start = f"from {own['initial_total']:,.10g} individuals to below {own['extinction_threshold']:,.10g}"
+            kinds.setdefault(kind, []).append((own["extinction_probability"], name, rate, start))
         else:
             missing.append(f"{name} ({rate})")
     for kind, groups in kinds.items():
-        risks = ", ".join(["**{:.1%}** in {} ({}; from {:,.10g} individuals to below {:,.10g})"] * len(groups))
-        report.lead(
-            "{}, the risk of quasi-extinction within {:g} years is " + risks + ".", kind, years, *chain(*groups)
-        )
+        opening = "{}, the risk of quasi-extinction within {:g} years"
+        if len(starts := {group[-1] for group in groups}) == 1:  # then it is said once
+            risks = ", ".join(["**{:.1%}** in {} ({})"] * len(groups))
+            report.lead(f"{opening}, {{}}, is {risks}.", kind, years, *starts, *chain(*(each[:-1] for each in groups)))
+        else:
+            risks = ", ".join(["**{:.1%}** in {} ({}; {})"] * len(groups))
+            report.lead(f"{opening} is {risks}.", kind, years, *chain(*groups))
     if len(kinds) > 1:
         report.lead("These risks are of different kinds, so compare only those in one sentence.")
     if kinds and not report.parameters.get("initial"):
