@@ -255,6 +255,7 @@ def test_no_report_or_study_is_lost(lab, page, tmp_path):
 
     assert "Saved as study-3.yml" in post("save", name="study")["message"]
     assert post("check")["command"] == "demography run own.ipynb -p years 8 --out short"
+    assert "It took 5 years." in post("status")["outcome"]
 
     page.get_by_role("link", name="Your reports").click()
     for name in ("short", "short-2"):

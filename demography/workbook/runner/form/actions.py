@@ -1,7 +1,8 @@
 """The form's requests. Each sends the fields, and gets what to change on the page. A refusal changes no field.
 
 The page says with `replace` what to do where a name is taken: "yes", "no" to add a number, or "ask". A program that
-leaves it out gets what the routes were released with: a report is replaced, and a study file gets a number.
+leaves it out gets what the routes were released with: a report is replaced, a study file gets a number, and the
+latest run's outcome is given whatever the fields hold.
 """
 
 import asyncio
@@ -159,11 +160,11 @@ class Actions(Page):
         changed = job.what_changed(self.notebook, self.texts) if job else ""
         earlier = [report for report in saved_reports().values() if report.folder.name == self.notebook.name]
         earlier.sort(key=lambda report: not job or report.folder != job.run.folder)
-        if job and job.texts.get("data") != self.texts.get("data"):  # its answer is about other data
-            job = None
         made = next((each for each in earlier if job and each.folder == job.run.folder and job.is_kept), None)
-        # A refusal is about the form as it was, so it goes once that has changed.
-        context = {"job": job if made or not changed else None, "made": made, "earlier": earlier}
+        # The page drops an answer that is about other data, and a refusal once anything has changed.
+        if job and self.replace and (job.texts.get("data") != self.texts.get("data") or (changed and not made)):
+            job = made = None
+        context = {"job": job, "made": made, "earlier": earlier}
         stale = f"{changed} has changed since the run below. Run it again." if changed and made else ""
         outcome = self.html("outcome.html", notebook=self.notebook, **context).strip()
         return {"running": False, "share": 0, "outcome": outcome, "stale": stale}
