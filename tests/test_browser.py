@@ -222,7 +222,7 @@ def test_no_report_or_study_is_lost(lab, page, tmp_path):
     page.click("#run")
     page.click("#stop")
     page.get_by_text("Stopped.").wait_for()
-    assert page.locator("#outcome").get_by_role("link", name="short-2").is_visible()
+    assert page.locator("#outcome").get_by_role("link", name="short", exact=True).is_visible()
     assert not page.is_checked("#replace")
     page.click("#clear")
     assert (page.input_value("#field-years"), page.input_value("#field-wait")) == ("10", "0")
