@@ -25,8 +25,12 @@ test: export MALLOC_TRIM_THRESHOLD_ = 256000000
 test: .venv/installed-dev
 	$(BIN)/python -m pytest --nbval --nbval-current-env -n auto --dist loadscope
 
-test-install test-browser: test-%: .venv/installed-dev
-	$(BIN)/python -m pytest tests/test_*.py -m $*
+# INSTALLS chooses some of these tests by name.
+test-install: .venv/installed-dev
+	$(BIN)/python -m pytest tests/test_*.py -m install -k "$(INSTALLS)"
+
+test-browser: .venv/installed-dev
+	$(BIN)/python -m pytest tests/test_*.py -m browser
 
 lint: .venv/installed-dev
 	$(BIN)/python -m ruff check
