@@ -34,25 +34,30 @@ def read_database(path: str | Path) -> Collection:
     return read_padrino(path) if Path(path).expanduser().is_dir() else read_compadre(path)
 
 
+def downloaded_path(name: str, folder: str | Path | None = None) -> Path:
+    """Where `download_database` keeps a database: PADRINO as a folder, and the others as a file."""
+    target = cache_folder(name) if folder is None else Path(folder).expanduser()
+    return target if name == "padrino" else target / COMPADRE_FILES[name]
+
+
 def download_database(name: str, folder: str | Path | None = None) -> Path:
     """The path of "compadre", "comadre" or "padrino" in `folder` or the user's cache, fetched if it is not there."""
     checks.choice("The database", name, [*COMPADRE_FILES, "padrino"])
-    target = cache_folder(name) if folder is None else Path(folder).expanduser()
+    path = downloaded_path(name, folder)
     advice = "download it in a browser and give its path as data"
     if name == "padrino":
-        fetch(PADRINO_SOURCE, MIRROR_VARIABLE, PADRINO_CHECKSUMS, target, advice)
-        return target
-    file = target / COMPADRE_FILES[name]
-    is_new = not file.exists()
-    fetch(COMPADRE_SOURCE, MIRROR_VARIABLE, {file.name: None}, target, advice)
+        fetch(PADRINO_SOURCE, MIRROR_VARIABLE, PADRINO_CHECKSUMS, path, advice)
+        return path
+    is_new = not path.exists()
+    fetch(COMPADRE_SOURCE, MIRROR_VARIABLE, {path.name: None}, path.parent, advice)
     try:
         if is_new:
-            read_compadre(file)
+            read_compadre(path)
     except Refusal as error:
-        file.unlink()
+        path.unlink()
         raise Refusal(
             "download failed",
             f"What came for {name} could not be read, so it was discarded. A login page, or the database's user "
             f"agreement, can cause this. Try again, or {advice}. The fault: {error}",
         ) from None
-    return file
+    return path

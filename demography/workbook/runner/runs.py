@@ -226,8 +226,8 @@ def _how_to_retry(run: Run, out: Path) -> list[str]:
     if run.studies:
         return [f"To change a value, edit {run.studies[-1]} and repeat the command. Every value is in {saved}"]
     notebook = run.notebook.path.stem if run.notebook.path in bundled_notebooks() else run.notebook.path
-    words = [notebook, "-f", saved, *(word for form in run.figures for word in ("--figures", form))]
-    return [f"To change a value, edit {saved} and pass it back:", "    " + command_text(words, out)]
+    command = command_text([notebook, "-f", saved], out, run.figures)
+    return [f"To change a value, edit {saved} and pass it back:", f"    {command}"]
 
 
 def _store_report(

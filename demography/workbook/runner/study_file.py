@@ -94,8 +94,9 @@ def study_text(notebook: Notebook, values: Mapping[str, Any], folder: Path) -> s
     return "\n".join(lines) + "\n"
 
 
-def command_text(arguments: Sequence[object], out: Path) -> str:
+def command_text(arguments: Sequence[object], out: Path, figures: Sequence[str] = ()) -> str:
     """`demography run`, as it can be pasted into a terminal. No shell will expand or run a part of any word."""
+    arguments = [*arguments, *(word for form in figures for word in ("--figures", form))]
     words = list(map(str, arguments if out == Path("reports") else [*arguments, "--out", out]))
     # Of Windows' two shells, only PowerShell takes single quotes. The other refuses a whole line that starts with &.
     start = "& " if sys.platform == "win32" and any(map(_ACTS_IN_QUOTES.search, words)) else ""

@@ -137,4 +137,4 @@ def command(name: str, notebook: Notebook, values: Mapping[str, Any], out: str, 
     words = [word for key, value in values.items() for word in ("-p", key, as_typed(notebook.parameters[key], value))]
     if any(re.search(r'["\n]|^$', word) for word in words):  # Windows PowerShell drops these, however they are quoted
         return "A terminal would change some of these values. Save a study file, and you will get its command."
-    return command_text([name, *words, *(word for form in figures for word in ("--figures", form))], Path(out))
+    return command_text([name, *words], Path(out), figures)

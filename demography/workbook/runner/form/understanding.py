@@ -14,16 +14,13 @@ from demography.io.bundled import bundled
 from demography.io.census.size_reader import read_size_records
 from demography.io.climate.reader import read_climate
 from demography.io.counts.count_reader import read_counts
-from demography.io.databases.collection import Collection
-from demography.io.databases.compadre import read_compadre
-from demography.io.databases.padrino import read_padrino
-from demography.io.databases.sources import COMPADRE_FILES
-from demography.io.download import cache_folder
+from demography.io.databases.sources import downloaded_path, read_database
 from demography.io.matrices.births import guessed_births
 from demography.io.table.roles import YEAR_MARK
 from demography.names import counted, listed
 from demography.workbook import declarations
 from demography.workbook.runner.notebooks import Notebook
+from demography.workbook.runner.runs import all_values
 from demography.workbook.viability.input_files import read_data
 from demography.workbook.viability.settings import TABLES, Settings
 
@@ -67,7 +64,7 @@ class Understanding:
 
 def understand(notebook: Notebook, changed: Mapping[str, Any]) -> Understanding:
     """Read the data as the notebook will, with the `changed` values. A user's own notebook has no known reader."""
-    found, values = Understanding(), {name: each.default for name, each in notebook.parameters.items()} | dict(changed)
+    found, values = Understanding(), all_values(notebook, changed)
     read = next((read for name, read in _READERS.items() if name in values), None)
     if read and notebook.version and (values.get("data") or read is _published):
         try:
@@ -80,7 +77,7 @@ def understand(notebook: Notebook, changed: Mapping[str, Any]) -> Understanding:
 def _matrices(values: Mapping[str, Any], found: Understanding) -> None:
     if values["population"] or Path(values["data"]).suffix.lower() in (".rda", ".rdata", ".rds"):
         with contextlib.suppress(Refusal):  # an R file need not be a database
-            found.names["populations"] = sorted(_database(values["data"]).populations)
+            found.names["populations"] = sorted(read_database(values["data"]).populations)
     whole = read_data(Settings(**{name: values[name] for name in values.keys() & READING}))
     study = whole.group(values["group"])
     stages, years = study.model.stages, list(study.models)
@@ -154,20 +151,16 @@ def _counts(values: Mapping[str, Any], found: Understanding) -> None:
 def _published(values: Mapping[str, Any], found: Understanding) -> None:
     path, name = values["data"] or INVENTED_DATABASE, values["download"]
     if name != "no" and not values["data"]:
-        path = cache_folder(name) / COMPADRE_FILES.get(name, "")
+        path = downloaded_path(name)
         if not path.exists():  # only a run downloads it
             found.summary = "The first run fetches the database. After that, you can search its populations here."
             return
-    collection = _database(path)
+    collection = read_database(path)
     found.names["populations"] = populations = sorted(collection.populations)
     matches = dict.fromkeys(map(collection.population_of, collection.find(values["population"])))
     found.summary = f"{collection.name} has {len(collection):,} matrices, of {counted(len(populations), 'population')}."
     if values["population"]:
         found.summary += f" Your choice matches {listed(matches, quoted=False)}."
-
-
-def _database(path: str | Path) -> Collection:
-    return read_padrino(path) if Path(path).is_dir() else read_compadre(path)
 
 
 # Each reader goes by a parameter that only its notebooks have.
